@@ -7,11 +7,11 @@ import networkx as nx
 import pytest
 
 import topoform
-from topoform.check.statements import check
 from topoform.errors import Source
+from topoform.language.check.statements import check
+from topoform.language.syntax.program import assemble
 from topoform.library.catalog import LIBRARY
-from topoform.sources import Sources
-from topoform.syntax.program import assemble
+from topoform.run.sources import Sources
 
 bundled = cache(topoform.load)
 

@@ -16,10 +16,10 @@ import pytest
 from tests.specs import bundled
 from topoform.console.main import main
 from topoform.errors import Source
+from topoform.language.syntax.parser import parse
+from topoform.language.syntax.tree import is_shortcut
 from topoform.library.catalog import LIBRARY
 from topoform.plugin.registry import Registry
-from topoform.syntax.parser import parse
-from topoform.syntax.tree import is_shortcut
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -9,8 +9,8 @@ from topoform.errors import DataError, PluginError, SpecError, TopoformError, Us
 
 if TYPE_CHECKING:
     from topoform.result import Result
+    from topoform.run.spec import Spec, load
     from topoform.solve.options import Options
-    from topoform.spec import Spec, load
 
 __all__ = [
     "DataError",
@@ -24,7 +24,7 @@ __all__ = [
     "load",
 ]
 
-_HOMES = {"Options": "solve.options", "Result": "result", "Spec": "spec", "load": "spec"}
+_HOMES = {"Options": "solve.options", "Result": "result", "Spec": "run.spec", "load": "run.spec"}
 
 
 def __getattr__(name: str) -> Any:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 if TYPE_CHECKING:
     from topoform.arrays import Array
-    from topoform.report.writer import Writer
+    from topoform.plugin.writer import Writer
 
 FORMAT = 1
 
@@ -117,6 +117,6 @@ class Result:
         return plain(f"<Result of {self.spec}, {headline(self)}{tables}>")
 
     def _repr_html_(self) -> str:
-        from topoform.report.page import notebook_html
+        from topoform.report.pictures.page import notebook_html
 
         return notebook_html(self)

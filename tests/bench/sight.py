@@ -11,10 +11,10 @@ from pathlib import Path
 import numpy as np
 
 from tests.bench.harness import peak_megabytes
+from topoform.data.geo import line_of_sight, load_surface
+from topoform.data.geo.sight import EARTH_RADIUS
 from topoform.data.positions import Positions
 from topoform.data.values import Domain
-from topoform.geo import line_of_sight, load_surface
-from topoform.geo.sight import EARTH_RADIUS
 
 MAST = 10.0
 

@@ -7,7 +7,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from tests.sweep.loopback import loopback_cluster
+from tests.run.sweep.loopback import loopback_cluster
 
 
 def measure(nodes=100, runs=120) -> dict:

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from tests.specs import both, spec
-from topoform.compile import joins, loops
+from topoform.compile.evaluate import joins, loops
 from topoform.compile.lower import lower
-from topoform.session import Session
-from topoform.syntax import tree as t
+from topoform.language.syntax import tree as t
+from topoform.run.session import Session
 
 HEAD = """
 input N: points(w: real, team: int)

@@ -2,9 +2,9 @@
 
 import pytest
 
-from topoform.data.bind import bind
-from topoform.data.declared import Column, Declared, Key
+from topoform.data.binding.bind import bind
 from topoform.errors import Source, Span, TopoformError
+from topoform.language.declared import Column, Declared, Key
 
 WEIGHT = Column("weight", "real", True)
 COST = Column("cost", "real", False)

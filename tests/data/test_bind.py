@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from tests.data.inputs import COST, WEIGHT, declare, graph, notes, placed, points, refusal, rows, table
-from topoform.data.bind import bind, file_of, with_file
-from topoform.data.manifest import read_manifest
+from topoform.data.binding.bind import bind, file_of, with_file
+from topoform.data.binding.manifest import read_manifest
 from topoform.errors import DataError, PluginError
 from topoform.plugin import Reader
 

@@ -9,8 +9,8 @@ import openpyxl
 import pytest
 
 from tests.data.inputs import WEIGHT, declare, graph, notes, placed, points, refusal, rows
-from topoform.data import opening
-from topoform.data.bind import bind
+from topoform.data.binding.bind import bind
+from topoform.data.tables import opening
 
 TWO = {"Süd": (1.0, 2.0), "007": (3.0, 4.0)}
 MARK = "<Placemark><name>{}</name><Point><coordinates> {}, {},0 </coordinates></Point></Placemark>"

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.data.inputs import COST, WEIGHT, declare, placed, points, refusal, rows, table
-from topoform.data.bind import bind
+from topoform.data.binding.bind import bind
 from topoform.data.generators import is_generator, with_seed
 
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from tests.data.inputs import WEIGHT, declare, graph, notes, refusal, rows, table
-from topoform.data.bind import bind
+from topoform.data.binding.bind import bind
 
 DECLARED = [
     declare("sites", "set", required=False),

@@ -5,9 +5,9 @@ import openpyxl
 import pytest
 
 from tests.data.inputs import COST, WEIGHT, graph, notes, placed, points, refusal
-from topoform.data.declared import Column
-from topoform.data.manifest import read_manifest
+from topoform.data.binding.manifest import read_manifest
 from topoform.data.pairs import distances
+from topoform.language.declared import Column
 
 MAST = Column("mast", "real", False)
 

@@ -5,7 +5,7 @@ import pytest
 from scipy.sparse import csr_array
 
 from tests.data.inputs import COST, WEIGHT, declare, graph, placed, points, refusal, rows, table
-from topoform.data.bind import bind
+from topoform.data.binding.bind import bind
 
 FRAME = pd.DataFrame({"name": ["a", "b"], "x": [1, 3], "y": [2.0, 4.0]})
 PLACED = nx.Graph()

@@ -3,9 +3,9 @@ import pytest
 from pyproj import Geod
 
 from tests.data.inputs import COST, declare, notes, placed, points, refusal, rows
-from topoform.data.bind import bind
-from topoform.data.declared import Column
+from topoform.data.binding.bind import bind
 from topoform.data.pairs import distances
+from topoform.language.declared import Column
 
 CLEAN = {"007": (1200.5, -3.25), "7": (4.0, 5.0), "b": (6.0, 7.5)}
 

@@ -6,7 +6,7 @@ import networkx as nx
 import pytest
 
 from tests.data.inputs import WEIGHT, declare, graph, placed, points, refusal, rows, table
-from topoform.data.bind import bind
+from topoform.data.binding.bind import bind
 
 # The file; the options that its messages must offer in turn; its points; and the first of them.
 POINTS = [

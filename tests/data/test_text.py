@@ -4,7 +4,7 @@ import sys
 import pytest
 
 from tests.data.inputs import refusal
-from topoform.data.text import decode
+from topoform.data.tables.text import decode
 
 TEXT = "id,name\n1,Peñón\n2,Süd\n"
 
@@ -47,5 +47,5 @@ def test_binary_is_refused():
 
 
 def test_decoding_loads_no_numpy():
-    code = "import sys, topoform.data.text; sys.exit('numpy' in sys.modules)"
+    code = "import sys, topoform.data.tables.text; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -7,7 +7,7 @@ import topoform
 from tests.specs import edge_rows, random_graph
 from topoform.errors import Source
 from topoform.plugin import Constraint, Function, Row, Separator, hookimpl
-from topoform.sources import Sources
+from topoform.run.sources import Sources
 
 GRAPH = random_graph(Random(3), 7, 15)
 TREE = """input g: graph(weight: real)

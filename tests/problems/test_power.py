@@ -6,7 +6,7 @@ import pytest
 
 import topoform
 from tests.specs import assert_optimum, both, bundled, reached, run
-from topoform.syntax import tree as t
+from topoform.language.syntax import tree as t
 
 SUMS = ["power/min-power", "power/al", "power/das", "power/mga", "power/mgb"]
 

@@ -10,9 +10,9 @@ import pytest
 from shapely.geometry import shape
 
 from tests.report.samples import AWKWARD, SAMPLES, circles, links, points, solved, tree, valley
-from topoform.report.geojson import geojson
-from topoform.report.graphml import graphml
-from topoform.report.kml import kml
+from topoform.report.maps.geojson import geojson
+from topoform.report.maps.graphml import graphml
+from topoform.report.maps.kml import kml
 from topoform.report.text import plain
 
 KML = {"": "http://www.opengis.net/kml/2.2"}

@@ -6,8 +6,8 @@ import pytest
 
 from tests.report.samples import SAMPLES, numbered, tree, valley
 from topoform.errors import PluginError, UsageError
+from topoform.plugin.writer import Writer
 from topoform.report.save import SUFFIXES, check_drawable, check_target, save
-from topoform.report.writer import Writer
 
 
 def writer_that(action, *suffixes):

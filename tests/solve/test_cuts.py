@@ -8,7 +8,7 @@ import pytest
 
 import topoform
 from tests.bench import instances, printed
-from topoform.compile.mincut import SOURCE, cuts_below
+from topoform.algorithms.mincut import SOURCE, cuts_below
 from topoform.solve import root, tree
 
 

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from topoform.algorithms.mincut import FREE, SINK, SOURCE, cuts_below
 from topoform.arrays import Array
-from topoform.compile.linear import Linear
-from topoform.compile.mincut import FREE, SINK, SOURCE, cuts_below
 from topoform.compile.model import Model, Owner
 from topoform.compile.shapes import CutShape
-from topoform.compile.values import refuse_past_limit
+from topoform.compile.values.base import refuse_past_limit
+from topoform.compile.values.linear import Linear
 
 INSIDE, OUTSIDE = SOURCE, SINK
 

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from topoform.compile.context import Context
+from topoform.compile.evaluate.context import Context
 from topoform.compile.tables import as_rows, cells, evaluated, output_tables
-from topoform.compile.values import Ids, Tuples, Value, take
+from topoform.compile.values.base import Ids, Tuples, Value, take
 from topoform.data.positions import Positions
+from topoform.language.syntax import tree as t
 from topoform.result import Drawing, Layer
-from topoform.syntax import tree as t
 
 
 def drawing(context: Context) -> Drawing:
@@ -41,7 +41,7 @@ def drawing(context: Context) -> Drawing:
     geographic, crs = any(p.geographic for p in placed), next((p.crs for p in placed if p.crs), None)
     backdrop = None
     if placed and (terrain is not None or context.inputs.files):
-        from topoform import geo
+        from topoform.data import geo
 
         if terrain is not None:
             backdrop = geo.backdrop(terrain, placed[0])

@@ -7,21 +7,21 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from topoform.arrays import Array
-from topoform.check.rules import reduced_name, subsets_clause
-from topoform.compile.aggregates import require_convex
-from topoform.compile.context import Context
-from topoform.compile.families import Family
-from topoform.compile.frame import UNIT
-from topoform.compile.graph import Graph
-from topoform.compile.linear import Linear
-from topoform.compile.loops import run_loop
+from topoform.compile.evaluate.aggregates import require_convex
+from topoform.compile.evaluate.context import Context
+from topoform.compile.evaluate.frame import UNIT
+from topoform.compile.evaluate.loops import run_loop
 from topoform.compile.model import Model, Owner, require_finite
 from topoform.compile.rules import lower_rule
-from topoform.compile.sets import Sets
 from topoform.compile.subsets import lower_subsets
-from topoform.compile.values import Tuples, Value, joined, label
+from topoform.compile.values.base import Tuples, Value, joined, label
+from topoform.compile.values.families import Family
+from topoform.compile.values.graph import Graph
+from topoform.compile.values.linear import Linear
+from topoform.compile.values.sets import Sets
 from topoform.errors import DataError, SpecError
-from topoform.syntax import tree as t
+from topoform.language.check.rules import reduced_name, subsets_clause
+from topoform.language.syntax import tree as t
 
 
 def lower(context: Context, rules: Sequence[t.Rule], compact: bool = False) -> Context:

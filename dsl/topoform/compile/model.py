@@ -12,8 +12,8 @@ import numpy as np
 from scipy import sparse
 
 from topoform.arrays import Array, Sparse
-from topoform.compile.linear import Linear
-from topoform.compile.values import Value, label, labels, refuse_past_limit, take
+from topoform.compile.values.base import Value, label, labels, refuse_past_limit, take
+from topoform.compile.values.linear import Linear
 from topoform.errors import DataError, Span
 from topoform.limits import MAX_TERMS
 from topoform.plugin.backend import Matrices, Rows

@@ -8,17 +8,17 @@ from typing import cast
 import numpy as np
 
 from topoform.arrays import Array
-from topoform.check.switches import Switch, cases
-from topoform.compile.aggregates import require_convex
-from topoform.compile.calls import call_library
-from topoform.compile.context import Context
-from topoform.compile.frame import UNIT, Frame
-from topoform.compile.linear import Linear
-from topoform.compile.loops import run_loop
+from topoform.compile.evaluate.aggregates import require_convex
+from topoform.compile.evaluate.calls import call_library
+from topoform.compile.evaluate.context import Context
+from topoform.compile.evaluate.frame import UNIT, Frame
+from topoform.compile.evaluate.loops import run_loop
 from topoform.compile.model import Model, Owner, Sense
-from topoform.compile.values import Value, label, take
+from topoform.compile.values.base import Value, label, take
+from topoform.compile.values.linear import Linear
 from topoform.errors import SpecError
-from topoform.syntax import tree as t
+from topoform.language.check.switches import Switch, cases
+from topoform.language.syntax import tree as t
 
 
 def owner_of(rule: t.Rule) -> Owner:

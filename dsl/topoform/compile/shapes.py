@@ -16,12 +16,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from topoform.arrays import Array
-from topoform.compile.context import Context
-from topoform.compile.frame import UNIT, Frame
-from topoform.compile.linear import Linear, stacked
-from topoform.compile.loops import run_loop
-from topoform.compile.values import Ids, like
-from topoform.syntax import tree as t
+from topoform.compile.evaluate.context import Context
+from topoform.compile.evaluate.frame import UNIT, Frame
+from topoform.compile.evaluate.loops import run_loop
+from topoform.compile.values.base import Ids, like
+from topoform.compile.values.linear import Linear, stacked
+from topoform.language.syntax import tree as t
 
 Test = tuple[t.Node, bool]  # a node, and whether it is in the subset
 _SIDES = {

@@ -9,18 +9,18 @@ import numpy as np
 
 from topoform.arrays import Array
 from topoform.compile import cut_functions
-from topoform.compile.context import Context
-from topoform.compile.frame import Frame
-from topoform.compile.loops import run_loop
+from topoform.compile.evaluate.context import Context
+from topoform.compile.evaluate.frame import Frame
+from topoform.compile.evaluate.loops import run_loop
 from topoform.compile.model import TOLERANCE, Owner, Structure, as_rows, some_rows
 from topoform.compile.rules import lower_rule, owner_of, rows_of
-from topoform.compile.sets import Sets
 from topoform.compile.shapes import CutShape, NotACut, recognise
-from topoform.compile.values import Ids, texts
+from topoform.compile.values.base import Ids, texts
+from topoform.compile.values.sets import Sets
 from topoform.errors import SpecError
+from topoform.language.syntax import tree as t
 from topoform.limits import MAX_ENUMERATED
 from topoform.plugin.backend import Rows
-from topoform.syntax import tree as t
 
 _ENUMERATED_WHEN_COMPACT = 9  # below this, the subsets are fewer than the flows that would replace them
 

@@ -8,13 +8,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from topoform.arrays import Array
-from topoform.check.whole import whole_columns
-from topoform.compile.context import Context
-from topoform.compile.families import Family
-from topoform.compile.sets import Sets
-from topoform.compile.values import Ids, Places, Tuples, Value, is_absent, labels, take, texts
+from topoform.compile.evaluate.context import Context
+from topoform.compile.values.base import Ids, Places, Tuples, Value, is_absent, labels, take, texts
+from topoform.compile.values.families import Family
+from topoform.compile.values.sets import Sets
+from topoform.language.check.whole import whole_columns
+from topoform.language.syntax import tree as t
 from topoform.result import Cell
-from topoform.syntax import tree as t
 
 Columns = dict[str, list[Cell]]
 

@@ -11,8 +11,8 @@ from topoform.console.views import console, show_note
 from topoform.errors import UsageError
 
 if TYPE_CHECKING:
+    from topoform.run.spec import Spec
     from topoform.solve.options import Options
-    from topoform.spec import Spec
 
 
 def add_spec_and_inputs(parser: argparse.ArgumentParser) -> None:
@@ -64,8 +64,8 @@ def pairs(words: list[str], form: str) -> dict[str, str]:
 def _refuse_unnamed(words: list[str], spec: Spec | None) -> None:
     """A file or generator that is given without its input's name."""
     from topoform.data.generators import is_generator
-    from topoform.data.scalars import KINDS
-    from topoform.data.source import means_file, split_options
+    from topoform.data.tables.scalars import KINDS
+    from topoform.data.tables.source import means_file, split_options
 
     named = {word.partition("=")[0] for word in words}
     free = [d.name for d in spec.inputs if d.kind not in KINDS and d.name not in named] if spec else []
@@ -85,7 +85,7 @@ def given_inputs(args: argparse.Namespace, spec: Spec | None = None) -> dict[str
     given: dict[str, object] = dict(pairs(args.inputs, "NAME=VALUE"))
     if args.data is None:
         return given
-    from topoform.data.manifest import read_manifest
+    from topoform.data.binding.manifest import read_manifest
 
     return {**read_manifest(Path(args.data)), **given}
 

@@ -42,12 +42,12 @@ def execute(args: argparse.Namespace) -> int:
 
 
 def _findings(args: argparse.Namespace) -> dict[str, Any]:
-    from topoform.spec import load
+    from topoform.run.spec import load
 
     spec = load(args.spec, args.plugin)
     findings, notes = {}, spec._registry.warnings
     if args.inputs or args.data:
-        from topoform.session import Session
+        from topoform.run.session import Session
         from topoform.solve.options import Options
 
         compiled = Session(spec, arguments.inputs_or_example(spec, args)).compile(

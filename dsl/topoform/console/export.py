@@ -11,11 +11,11 @@ from topoform.console import arguments
 from topoform.console.overwriting import refuse_overwriting
 from topoform.console.views import console, show_note
 from topoform.errors import DataError, UsageError
-from topoform.syntax import tree as t
+from topoform.language.syntax import tree as t
 
 if TYPE_CHECKING:
-    from topoform.export.listing import Listing
-    from topoform.session import Session
+    from topoform.report.export.listing import Listing
+    from topoform.run.session import Session
 
 SUFFIXES = (".lp", ".mps", ".tex")
 _EXTREME = (
@@ -34,8 +34,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     from topoform.report.save import check_writable
-    from topoform.session import Session
-    from topoform.spec import load
+    from topoform.run.session import Session
+    from topoform.run.spec import load
 
     for path in args.out:
         check_writable(path, SUFFIXES)
@@ -52,7 +52,7 @@ def export(
     session: Session, paths: Sequence[Path], without: Collection[str], scaled: bool = False
 ) -> list[str]:
     """Write the files, and give what the user should be told."""
-    from topoform.export.latex import latex_lines
+    from topoform.report.export.latex import latex_lines
     from topoform.report.save import write_files
 
     dropped, notes = session.dropped(without), list(session.spec._registry.warnings)
@@ -61,8 +61,8 @@ def export(
         if path.suffix.lower() == ".tex":
             lines = latex_lines(session.spec, dropped)
         else:
-            from topoform.export.lp import lp_lines
-            from topoform.export.mps import mps_lines
+            from topoform.report.export.lp import lp_lines
+            from topoform.report.export.mps import mps_lines
 
             model = model or _listing(session, dropped, scaled, notes)
             lines = lp_lines(model) if path.suffix.lower() == ".lp" else mps_lines(model)
@@ -71,10 +71,10 @@ def export(
 
 
 def _listing(session: Session, dropped: Collection[str], scaled: bool, notes: list[str]) -> Listing:
-    from topoform.data.scalars import read_scalar
-    from topoform.export.listing import listing
-    from topoform.solve.job import at_value, search_rules
-    from topoform.solve.prepare import prepare
+    from topoform.compile.prepare import prepare
+    from topoform.data.tables.scalars import read_scalar
+    from topoform.report.export.listing import listing
+    from topoform.run.job import at_value, search_rules
 
     checked = session.spec._checked
     search = checked.only(t.Search)

@@ -8,7 +8,7 @@ import re
 from pathlib import Path
 
 from topoform.console.views import console, plain, show_grid, show_note
-from topoform.data.text import decode
+from topoform.data.tables.text import decode
 from topoform.plugin.registry import Registry
 
 

@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING
 
 from topoform.console.views import console, plain
 from topoform.errors import UsageError
-from topoform.syntax import tree as t
+from topoform.language.syntax import tree as t
 
 if TYPE_CHECKING:
-    from topoform.spec import Spec
+    from topoform.run.spec import Spec
 
 _WARNING = """Each `strengthen`, `reduce` and `start` here was written for the unchanged problem.
 If you change a rule or the objective, delete those that you cannot prove again:
@@ -27,9 +27,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from topoform.export.flatten import flattened
+    from topoform.report.export.flatten import flattened
     from topoform.report.save import check_writable, write_files
-    from topoform.spec import load
+    from topoform.run.spec import load
 
     path: Path = args.file
     if not path.suffix and not os.path.isdir(path):
@@ -49,8 +49,8 @@ def execute(args: argparse.Namespace) -> int:
 
 def _example(spec: Spec, path: Path) -> dict[Path, bytes]:
     """The example and its data, named after the copy so that several copies can share a folder."""
-    from topoform.data.source import file_of, split_options
-    from topoform.data.text import decode
+    from topoform.data.tables.source import file_of, split_options
+    from topoform.data.tables.text import decode
 
     manifest = spec._example_path
     if manifest is None:

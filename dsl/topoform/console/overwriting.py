@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from topoform.errors import UsageError
 
 if TYPE_CHECKING:
-    from topoform.spec import Spec
+    from topoform.run.spec import Spec
 
 
 def refuse_overwriting(
@@ -26,7 +26,7 @@ def refuse_replacing(
     given: Iterable[tuple[str, object]],
     manifests: Iterable[str | None],
 ) -> None:
-    from topoform.data.source import file_of
+    from topoform.data.tables.source import file_of
 
     read = [(file, "part of the spec") for spec in specs for file in spec._files]
     read += [(file, f"the input `{name}`") for name, value in given if (file := file_of(value))]

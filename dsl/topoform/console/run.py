@@ -18,7 +18,7 @@ from topoform.errors import TopoformError, raise_all
 
 if TYPE_CHECKING:
     from topoform.data.values import Inputs
-    from topoform.report.writer import Writer
+    from topoform.plugin.writer import Writer
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -33,7 +33,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     from topoform.report.save import check_target
-    from topoform.spec import load
+    from topoform.run.spec import load
 
     errors, options = console(stderr=True), arguments.solving_options(args)
     with redirect_stdout(sys.stderr):  # what a plugin prints must not spoil the result
@@ -44,7 +44,7 @@ def execute(args: argparse.Namespace) -> int:
         given = arguments.inputs_or_example(spec, args)
         refuse_overwriting(args.out, spec, given, args.data)
 
-        from topoform.session import Session
+        from topoform.run.session import Session
 
         session = Session(spec, given)
         session.on_read = lambda inputs: _check_maps(args.out, inputs, writers)
@@ -70,7 +70,7 @@ def execute(args: argparse.Namespace) -> int:
 
 
 def _check_maps(paths: Sequence[Path], inputs: Inputs, writers: Sequence[Writer]) -> None:
-    from topoform.geo import system_of_maps
+    from topoform.data.geo import system_of_maps
     from topoform.report.save import check_drawable
 
     placed = [domain.positions for domain in inputs.domains if domain.positions]

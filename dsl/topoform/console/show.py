@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 from rich.console import Console
 
 from topoform.console.views import console, plain, show_grid
-from topoform.syntax import tree as t
+from topoform.language.syntax import tree as t
 
 if TYPE_CHECKING:
-    from topoform.spec import Spec
+    from topoform.run.spec import Spec
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -20,7 +20,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from topoform.spec import load
+    from topoform.run.spec import load
 
     spec, screen = load(args.spec, args.plugin), console()
     show_spec(spec, screen)
@@ -32,7 +32,7 @@ def execute(args: argparse.Namespace) -> int:
 
 def show_spec(spec: Spec, screen: Console) -> None:
     """In a pipe, this is a spec that needs no other file."""
-    from topoform.export.flatten import flattened
+    from topoform.report.export.flatten import flattened
 
     text = flattened(spec)
     if not screen.is_terminal:
@@ -40,7 +40,7 @@ def show_spec(spec: Spec, screen: Console) -> None:
         return
     from rich.syntax import Syntax
 
-    from topoform.syntax.lexer import TopoformLexer
+    from topoform.language.syntax.lexer import TopoformLexer
 
     safe = "\n".join(plain(line.expandtabs(4)) for line in text.splitlines())
     coloured = Syntax(safe, TopoformLexer(), theme="ansi_dark", background_color="default").highlight(safe)

@@ -13,7 +13,7 @@ from topoform.console.arguments import pairs
 from topoform.errors import UsageError
 
 if TYPE_CHECKING:
-    from topoform.sweep.plan import Grid
+    from topoform.run.sweep.plan import Grid
 
 _INTERRUPTED = 130
 
@@ -62,12 +62,12 @@ def execute(args: argparse.Namespace) -> int:
     from topoform.console.overwriting import refuse_replacing
     from topoform.report.save import check_writable
     from topoform.report.text import counted
-    from topoform.sweep import files
-    from topoform.sweep.cluster import solved_on_cluster
-    from topoform.sweep.log import Log
-    from topoform.sweep.plan import planned
-    from topoform.sweep.processes import solved_here
-    from topoform.sweep.summary import tabulated
+    from topoform.run.sweep import files
+    from topoform.run.sweep.cluster import solved_on_cluster
+    from topoform.run.sweep.log import Log
+    from topoform.run.sweep.plan import planned
+    from topoform.run.sweep.processes import solved_here
+    from topoform.run.sweep.summary import tabulated
 
     errors, targets = views.console(stderr=True), [Path(name) for name in args.out]
 
@@ -122,10 +122,10 @@ def execute(args: argparse.Namespace) -> int:
 
 def _grid(args: argparse.Namespace) -> Grid:
     import topoform
-    from topoform.data.manifest import read_manifest
+    from topoform.data.binding.manifest import read_manifest
     from topoform.plugin.registry import Registry
-    from topoform.sweep.plan import Grid
-    from topoform.sweep.values import seeds_of
+    from topoform.run.sweep.plan import Grid
+    from topoform.run.sweep.values import seeds_of
 
     specs, given = {}, defaultdict(list)
     for word in args.words:

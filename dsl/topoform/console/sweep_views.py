@@ -14,9 +14,9 @@ from topoform.console.live import logging_lines
 from topoform.errors import TopoformError
 from topoform.report.text import cell_text, counted, percent
 from topoform.result import Cell
-from topoform.sweep.job import Outcome
-from topoform.sweep.plan import Run
-from topoform.sweep.summary import UNSOLVED, Row, Tables, shortened
+from topoform.run.sweep.job import Outcome
+from topoform.run.sweep.plan import Run
+from topoform.run.sweep.summary import UNSOLVED, Row, Tables, shortened
 
 _MOST_MESSAGES = 5
 

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from topoform.data.source import Source, file_of, join_options, listing, split_options
-from topoform.data.table import Cells, Table
+from topoform.data.tables.source import Source, file_of, join_options, listing, split_options
+from topoform.data.tables.table import Cells, Table
 from topoform.errors import UsageError, suggestion
 
 if TYPE_CHECKING:
     from topoform.arrays import Array
-    from topoform.data.declared import Column
+    from topoform.language.declared import Column
 
 MAX_POINTS = 10_000_000
 RELATIONS = ("within", "nearest")

@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from typing import Any
 
 from topoform.data import objects
-from topoform.data.declared import Declared
 from topoform.data.formats import (
     delimited,
     geojson,
@@ -22,12 +21,13 @@ from topoform.data.formats import (
     xlsx,
 )
 from topoform.data.formats.features import Features
-from topoform.data.opening import open_archive, read_bytes, text_of
-from topoform.data.reader import Reader
-from topoform.data.sheet import Expected, headed
-from topoform.data.source import Source
-from topoform.data.table import Content, Table
+from topoform.data.tables.opening import open_archive, read_bytes, text_of
+from topoform.data.tables.sheet import Expected, headed
+from topoform.data.tables.source import Source
+from topoform.data.tables.table import Content, Table
 from topoform.errors import DataError, PluginError, TopoformError
+from topoform.language.declared import Declared
+from topoform.plugin.reader import Reader
 
 _FOREIGN = {
     b"\xd0\xcf\x11\xe0": ("an old or password-protected Excel workbook", "save it as .xlsx, or as CSV"),

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from topoform.data.cells import typed
-from topoform.data.declared import Column, Declared
-from topoform.data.source import Source
-from topoform.data.spellings import HEADINGS, NAMES, THINGS, plain
-from topoform.data.table import Cells, Content, Table, as_text, from_columns, from_records, with_roles
+from topoform.data.tables.cells import typed
+from topoform.data.tables.source import Source
+from topoform.data.tables.spellings import HEADINGS, NAMES, THINGS, plain
+from topoform.data.tables.table import Cells, Content, Table, as_text, from_columns, from_records, with_roles
 from topoform.errors import DataError
+from topoform.language.declared import Column, Declared
 
 
 def content_of(value: Any, declared: Declared, source: Source) -> Table | Content:

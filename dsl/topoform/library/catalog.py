@@ -8,9 +8,9 @@ from functools import partial
 from importlib import import_module
 from typing import Any
 
-from topoform.check import types as ty
-from topoform.check.calls import SPECIAL
-from topoform.check.signatures import Arguments, Parameter, Signature, parameters, subject
+from topoform.language.check import types as ty
+from topoform.language.check.calls import SPECIAL
+from topoform.language.check.signatures import Arguments, Parameter, Signature, parameters, subject
 from topoform.plugin.language import Constraint, Function, Separator
 from topoform.plugin.registry import Registry
 
@@ -71,62 +71,87 @@ def _levels(given: Arguments) -> ty.Type:
     return ty.Family((subject(given)[0],), ty.NUMBER)
 
 
-_add("numbers", "sqrt, exp, log, log2, log10, floor, ceil, round", "value: number", ty.NUMBER)
-_add("ordered", "size", "items: set", ty.NUMBER)
-_add("ordered", "first, last", "items: set", _item_of)
-_add("ordered", "rank", "item: item, items: set", lambda given: _item_of(given) and ty.NUMBER)
-_add("ordered", "ancestor, next", "item: item, items: set", _item_of)
+_add("functions.numbers", "sqrt, exp, log, log2, log10, floor, ceil, round", "value: number", ty.NUMBER)
+_add("functions.ordered", "size", "items: set", ty.NUMBER)
+_add("functions.ordered", "first, last", "items: set", _item_of)
+_add("functions.ordered", "rank", "item: item, items: set", lambda given: _item_of(given) and ty.NUMBER)
+_add("functions.ordered", "ancestor, next", "item: item, items: set", _item_of)
 
-_add("graphs", "nodes", "graph: graph", _nodes)
-_add("graphs", "edges", "graph: graph", _edges)
-_add("graphs", "arcs", "graph: graph", _arcs)
-_add("graphs", "degree", "graph: graph, node: node", ty.NUMBER)
-_add("graphs", "incident", "graph: graph, node: node", _edges)
-_add("graphs", "neighbors", "graph: graph, nodes: nodes", _nodes)
-_add("graphs", "cut, inside", "graph: graph, nodes: nodes", _edges)
-_add("graphs", "leaving, entering", "graph: graph, nodes: nodes", _arcs)
-_add("graphs", "reverse", "graph: graph", lambda given: replace(given["graph"], origin=None, name=None))
-_add("paths", "reachable", "graph: graph, nodes: nodes", _nodes)
-_add("paths", "path_length", "graph: graph, start: nodes, end: node, weight?: per_edge", ty.NUMBER)
-_add("paths", "shortest_path", "graph: graph, start: nodes, end: node, weight?: per_edge", _edges)
-_add("tours", "short_tour", "graph: graph, weight: per_edge", lambda given: given["graph"])
-_add("paths", "spanning_tree", "graph: graph, weight?: per_edge", lambda given: given["graph"])
-_add("paths", "min_cuts", "graph: graph, capacity: per_edge, below?: constant", lambda g: ty.Set(_nodes(g)))
-
-_add("geometry", "distance", "one: point, other: point", ty.NUMBER)
-_add("geometry", "position", "point: point", ty.PLACE)
-_CENTRE_COLUMNS = dict.fromkeys(("radius", "rim", "points"), ty.NUMBER)
-_add("geometry", "one_centres", "points: points, within?: constant", ty.NONE, _CENTRE_COLUMNS)
-_add("dominance", "undominated", "holds: pairs, worth?: per_node", lambda given: ty.Set(subject(given)[0]))
-
-_add("radio", "aloha_exact, aloha_approximate", "nodes: number, radius: number, alpha: number", ty.NUMBER)
-_add("radio", "cluster_capacity", "rate: formula, radius: number, least: number, most: number", ty.NUMBER)
-_add("radio", "cluster_radius", "rate: formula, nodes: number, least: number", ty.NUMBER)
-_add("sight", "surface", "terrain?: file, buildings?: file", ty.SURFACE)
+_add("functions.graphs", "nodes", "graph: graph", _nodes)
+_add("functions.graphs", "edges", "graph: graph", _edges)
+_add("functions.graphs", "arcs", "graph: graph", _arcs)
+_add("functions.graphs", "degree", "graph: graph, node: node", ty.NUMBER)
+_add("functions.graphs", "incident", "graph: graph, node: node", _edges)
+_add("functions.graphs", "neighbors", "graph: graph, nodes: nodes", _nodes)
+_add("functions.graphs", "cut, inside", "graph: graph, nodes: nodes", _edges)
+_add("functions.graphs", "leaving, entering", "graph: graph, nodes: nodes", _arcs)
 _add(
-    "sight",
+    "functions.graphs",
+    "reverse",
+    "graph: graph",
+    lambda given: replace(given["graph"], origin=None, name=None),
+)
+_add("functions.paths", "reachable", "graph: graph, nodes: nodes", _nodes)
+_add("functions.paths", "path_length", "graph: graph, start: nodes, end: node, weight?: per_edge", ty.NUMBER)
+_add("functions.paths", "shortest_path", "graph: graph, start: nodes, end: node, weight?: per_edge", _edges)
+_add("functions.tours", "short_tour", "graph: graph, weight: per_edge", lambda given: given["graph"])
+_add("functions.paths", "spanning_tree", "graph: graph, weight?: per_edge", lambda given: given["graph"])
+_add(
+    "functions.paths",
+    "min_cuts",
+    "graph: graph, capacity: per_edge, below?: constant",
+    lambda g: ty.Set(_nodes(g)),
+)
+
+_add("functions.geometry", "distance", "one: point, other: point", ty.NUMBER)
+_add("functions.geometry", "position", "point: point", ty.PLACE)
+_CENTRE_COLUMNS = dict.fromkeys(("radius", "rim", "points"), ty.NUMBER)
+_add("functions.geometry", "one_centres", "points: points, within?: constant", ty.NONE, _CENTRE_COLUMNS)
+_add(
+    "functions.dominance",
+    "undominated",
+    "holds: pairs, worth?: per_node",
+    lambda given: ty.Set(subject(given)[0]),
+)
+
+_add(
+    "functions.radio",
+    "aloha_exact, aloha_approximate",
+    "nodes: number, radius: number, alpha: number",
+    ty.NUMBER,
+)
+_add(
+    "functions.radio",
+    "cluster_capacity",
+    "rate: formula, radius: number, least: number, most: number",
+    ty.NUMBER,
+)
+_add("functions.radio", "cluster_radius", "rate: formula, nodes: number, least: number", ty.NUMBER)
+_add("functions.sight", "surface", "terrain?: file, buildings?: file", ty.SURFACE)
+_add(
+    "functions.sight",
     "line_of_sight",
     "surface: surface, one: point, other: point, one_mast?: number, other_mast?: number, "
     "frequency?: constant, refraction?: constant, clearance?: constant",
     ty.TRUTH,
 )
 
-_add("power", "power statement", "links: ~links, nodes: nodes, need: per_edge", _levels)
+_add("constraints.power", "power statement", "links: ~links, nodes: nodes, need: per_edge", _levels)
 _add(
-    "flow",
+    "constraints.flow",
     "flow statement",
     "graph: graph, sources: nodes, sinks: nodes, capacity?: ~per_edge, supply?: ~amount, demand?: ~amount",
     _flow,
 )
-_add("flow", "total", "flow: ~flow", ty.NUMBER)
+_add("constraints.flow", "total", "flow: ~flow", ty.NUMBER)
 _add(
-    "covers",
+    "constraints.covers",
     "covers",
     "sees: pairs, chosen: ~per_node, times?: per_end, targets?: ends, covered?: ~per_end",
     ty.CONSTRAINT,
 )
 _add(
-    "connected",
+    "constraints.connected.statement",
     "connected",
     "graph: graph, links?: ~per_edge, nodes?: ~chosen, roots?: nodes, terminals?: nodes, "
     "method?: auto|cuts|single_flow|multi_flow",

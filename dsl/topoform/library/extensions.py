@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from topoform.arrays import Array
-from topoform.compile.context import Site
-from topoform.compile.families import Family, per_key
-from topoform.compile.graph import Graph
-from topoform.compile.linear import Linear
+from topoform.compile.evaluate.context import Site
 from topoform.compile.model import Sense
-from topoform.compile.sets import Sets
-from topoform.compile.values import Ids, Value, like, texts
+from topoform.compile.values.base import Ids, Value, like, texts
+from topoform.compile.values.families import Family, per_key
+from topoform.compile.values.graph import Graph
+from topoform.compile.values.linear import Linear
+from topoform.compile.values.sets import Sets
 from topoform.errors import PluginError, TopoformError
 from topoform.plugin.language import Constraint, Function, Separator
 from topoform.plugin.loading import FAILURES, describe

@@ -11,9 +11,9 @@ from topoform.plugin.hooks import hookimpl
 
 if TYPE_CHECKING:
     from topoform.arrays import Array, Sparse
-    from topoform.data.reader import Reader
     from topoform.plugin.language import Constraint, Function, Row, Separator
-    from topoform.report.writer import Writer
+    from topoform.plugin.reader import Reader
+    from topoform.plugin.writer import Writer
     from topoform.result import Result
 
 __all__ = [
@@ -46,12 +46,12 @@ _HOMES = {
     "Array": "topoform.arrays",
     "Constraint": "topoform.plugin.language",
     "Function": "topoform.plugin.language",
-    "Reader": "topoform.data.reader",
+    "Reader": "topoform.plugin.reader",
     "Result": "topoform.result",
     "Row": "topoform.plugin.language",
     "Separator": "topoform.plugin.language",
     "Sparse": "topoform.arrays",
-    "Writer": "topoform.report.writer",
+    "Writer": "topoform.plugin.writer",
 }
 
 

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Protocol
 import pluggy
 
 if TYPE_CHECKING:
-    from topoform.data.reader import Reader
     from topoform.plugin.backend import Backend
     from topoform.plugin.language import Constraint, Function, Separator
-    from topoform.report.writer import Writer
+    from topoform.plugin.reader import Reader
+    from topoform.plugin.writer import Writer
 
 PROJECT = "topoform"  # also the entry-point group
 

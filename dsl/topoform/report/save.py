@@ -10,19 +10,19 @@ from pathlib import Path
 
 from topoform.errors import PluginError, UsageError, suggestion
 from topoform.files import replacing
+from topoform.plugin.writer import Writer
 from topoform.report.tables import result_csv
-from topoform.report.writer import Writer
 from topoform.result import Result
 
 # A module and its function from a result to bytes. Most bring NumPy or Matplotlib, so they load on use.
 _RENDERERS = {
-    ".geojson": ("geojson", "geojson"),
-    ".kml": ("kml", "kml"),
-    ".graphml": ("graphml", "graphml"),
-    ".png": ("picture", "png"),
-    ".svg": ("picture", "svg"),
-    ".html": ("page", "page"),
-    ".htm": ("page", "page"),
+    ".geojson": ("maps.geojson", "geojson"),
+    ".kml": ("maps.kml", "kml"),
+    ".graphml": ("maps.graphml", "graphml"),
+    ".png": ("pictures.picture", "png"),
+    ".svg": ("pictures.picture", "svg"),
+    ".html": ("pictures.page", "page"),
+    ".htm": ("pictures.page", "page"),
 }
 SUFFIXES = (".json", ".csv", *_RENDERERS)
 _OTHER_PLACE = "choose a place that you may write to and that has room"
@@ -73,7 +73,7 @@ def check_drawable(
     if geographic:
         return
     if crs is not None:
-        from topoform.report.earth import to_lonlat
+        from topoform.report.maps.earth import to_lonlat
 
         to_lonlat(crs)
     elif suffix == ".kml":
@@ -101,7 +101,7 @@ def save(result: Result, path: Path, writers: Sequence[Writer] = ()) -> list[Pat
         placed = any(layer.positions is not None for layer in drawn)
         check_drawable(path, drawing.geographic, drawing.crs, placed)
     if suffix == ".png":
-        from topoform.report.picture import font_note
+        from topoform.report.pictures.picture import font_note
 
         if (note := font_note(result)) and note not in result.notes:
             result.notes.append(note)

@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from topoform.compile.prepare import Prepared
 from topoform.errors import PluginError, UsageError
 from topoform.plugin.backend import Backend, Capability, Stop
 from topoform.solve.big_m import BigM
 from topoform.solve.exact import Ending, solve_exactly
 from topoform.solve.leaks import solve_with_big_m
-from topoform.solve.prepare import Prepared
 from topoform.solve.presolve import Infeasible, Working
 from topoform.solve.rays import has_falling_ray
 from topoform.solve.rows import bound_from_bounds

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from topoform.algorithms.kernels import kernel
 from topoform.arrays import Array
-from topoform.kernels import kernel
 from topoform.plugin.backend import Matrices
 from topoform.solve.rows import one_sided, owners
 

@@ -8,12 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from topoform.compile.prepare import Prepared
 from topoform.compile.scaling import cost_unit
 from topoform.errors import PluginError
 from topoform.solve.big_m import BigM
 from topoform.solve.exact import Ending, solve_exactly
 from topoform.solve.plans import Plans
-from topoform.solve.prepare import Prepared
 from topoform.solve.presolve import Infeasible, Working
 from topoform.solve.solver import Solver
 from topoform.solve.stage import Stage

@@ -5,16 +5,16 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
-from topoform.compile.context import Context
+from topoform.compile.evaluate.context import Context
 from topoform.console.shell import typed
-from topoform.data import scalars
+from topoform.data.tables import scalars
 from topoform.data.values import Inputs
 from topoform.errors import TopoformError, UsageError, suggestion
+from topoform.language.syntax import tree as t
 from topoform.result import Result
-from topoform.session import Session
+from topoform.run.session import Session
+from topoform.run.spec import Spec
 from topoform.solve.options import Options
-from topoform.spec import Spec
-from topoform.syntax import tree as t
 
 
 @dataclass

@@ -18,14 +18,14 @@ from topoform.console.shell import looking
 from topoform.console.shell.bench import Bench, Run
 from topoform.console.show import show_inputs, show_spec
 from topoform.console.views import plain, show_error, show_grid, show_note, show_result
-from topoform.data.manifest import read_manifest
+from topoform.data.binding.manifest import read_manifest
 from topoform.errors import TopoformError, UsageError, suggestion
+from topoform.language.syntax import tree as t
+from topoform.language.syntax.mistakes import FORMS
+from topoform.language.syntax.parser import OPENS_STATEMENT
 from topoform.plugin.registry import Registry
+from topoform.run.spec import load
 from topoform.solve.options import Options
-from topoform.spec import load
-from topoform.syntax import tree as t
-from topoform.syntax.mistakes import FORMS
-from topoform.syntax.parser import OPENS_STATEMENT
 
 # Each command's arguments and purpose. The method `_NAME` carries it out.
 COMMANDS = {

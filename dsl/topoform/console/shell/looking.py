@@ -7,21 +7,21 @@ from collections import Counter
 import numpy as np
 from rich.console import Console
 
-from topoform.check.types import Stage
 from topoform.compile import tables
-from topoform.compile.families import Family
-from topoform.compile.graph import Graph
 from topoform.compile.lower import lower
 from topoform.compile.model import Model, RowBlock
-from topoform.compile.sets import Sets
-from topoform.compile.values import Ids, Places, Tuples, Value, slots
+from topoform.compile.values.base import Ids, Places, Tuples, Value, slots
+from topoform.compile.values.families import Family
+from topoform.compile.values.graph import Graph
+from topoform.compile.values.sets import Sets
 from topoform.console.shell.bench import Bench, Run
 from topoform.console.views import plain, show_grid, show_note, show_table
 from topoform.errors import DataError, Source, UsageError, suggestion
-from topoform.export.listing import term
+from topoform.language.check.types import Stage
+from topoform.language.syntax import tree as t
+from topoform.language.syntax.parser import parse_expression
+from topoform.report.export.listing import term
 from topoform.report.text import cell_text, counted, number
-from topoform.syntax import tree as t
-from topoform.syntax.parser import parse_expression
 
 _MOST_ROWS, _MOST_TERMS = 30, 12
 

@@ -14,8 +14,8 @@ from prompt_toolkit.history import FileHistory, History, InMemoryHistory
 from prompt_toolkit.lexers import PygmentsLexer
 
 from topoform.console.shell.commands import ASSIGNMENT, COMMANDS, Shell
-from topoform.syntax import tree as t
-from topoform.syntax.lexer import TopoformLexer
+from topoform.language.syntax import tree as t
+from topoform.language.syntax.lexer import TopoformLexer
 
 
 def typed_lines(shell: Shell) -> Iterator[str]:

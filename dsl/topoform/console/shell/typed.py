@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from topoform.errors import Source, UsageError
-from topoform.sources import Sources
-from topoform.spec import Spec
-from topoform.syntax import tree as t
-from topoform.syntax.parser import parse
-from topoform.syntax.program import namespace
+from topoform.language.syntax import tree as t
+from topoform.language.syntax.parser import parse
+from topoform.language.syntax.program import namespace
+from topoform.run.sources import Sources
+from topoform.run.spec import Spec
 
 _NAME = "<typed>"
 _ONLY_NAMING = (t.Let, t.Formula, t.Graph, t.Output, t.Draw)

@@ -10,9 +10,9 @@ from itertools import repeat
 
 import numpy as np
 
-from topoform.data.sheet import from_rows
-from topoform.data.source import Source, counted
-from topoform.data.table import Cells, Table, from_columns
+from topoform.data.tables.sheet import from_rows
+from topoform.data.tables.source import Source, counted
+from topoform.data.tables.table import Cells, Table, from_columns
 from topoform.errors import DataError
 
 _SEPARATORS = {"tab": "\t", "semicolon": ";", "comma": ",", "bar": "|", "space": " "}

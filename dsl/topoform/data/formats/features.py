@@ -8,9 +8,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from topoform.data.source import Source, counted
 from topoform.data.systems import in_degrees, spelled_crs
-from topoform.data.table import Content, Table, from_records
+from topoform.data.tables.source import Source, counted
+from topoform.data.tables.table import Content, Table, from_records
 from topoform.errors import DataError
 
 Place: TypeAlias = tuple[float, float]

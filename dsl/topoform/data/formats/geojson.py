@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from topoform.data.formats.features import Feature, Features, Place
-from topoform.data.source import Source
+from topoform.data.tables.source import Source
 from topoform.errors import DataError
 
 TYPES = (

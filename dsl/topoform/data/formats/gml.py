@@ -6,8 +6,8 @@ import html
 import re
 from typing import Any, TypeAlias
 
-from topoform.data.source import Source, clipped
-from topoform.data.table import Content, from_records, with_roles
+from topoform.data.tables.source import Source, clipped
+from topoform.data.tables.table import Content, from_records, with_roles
 from topoform.errors import DataError
 
 SIGNATURE = re.compile(r"^\s*graph\s*\[", re.MULTILINE)

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from xml.etree.ElementTree import Element
 
-from topoform.data.source import Source
-from topoform.data.table import Content, Table, from_records, with_roles
+from topoform.data.tables.source import Source
+from topoform.data.tables.table import Content, Table, from_records, with_roles
 from topoform.errors import DataError
 
 

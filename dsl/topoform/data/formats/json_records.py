@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from topoform.data.formats.geojson import flattened
-from topoform.data.source import Source, listing
-from topoform.data.spellings import plain
-from topoform.data.table import Content, Table, as_text, from_records, with_roles
+from topoform.data.tables.source import Source, listing
+from topoform.data.tables.spellings import plain
+from topoform.data.tables.table import Content, Table, as_text, from_records, with_roles
 from topoform.errors import DataError, suggestion
 
 _DEEPEST_PART = 3

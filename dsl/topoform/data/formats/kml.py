@@ -8,8 +8,8 @@ from xml.etree.ElementTree import Element
 
 from topoform.data.formats import markup
 from topoform.data.formats.features import Feature, Features, Place
-from topoform.data.opening import open_archive, read_member
-from topoform.data.source import Source, clipped
+from topoform.data.tables.opening import open_archive, read_member
+from topoform.data.tables.source import Source, clipped
 from topoform.errors import DataError
 
 

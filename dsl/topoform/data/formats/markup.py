@@ -6,9 +6,9 @@ import re
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
-from topoform.data.opening import MAX_EXPANDED_BYTES, refuse_expanded, text_of
-from topoform.data.source import Source
-from topoform.data.text import detect
+from topoform.data.tables.opening import MAX_EXPANDED_BYTES, refuse_expanded, text_of
+from topoform.data.tables.source import Source
+from topoform.data.tables.text import detect
 from topoform.errors import DataError
 
 _ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding=["'](?!utf)([\w.-]+)""", re.IGNORECASE)

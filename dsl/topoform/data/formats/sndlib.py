@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import re
 
-from topoform.data.sheet import from_rows
-from topoform.data.source import Source
-from topoform.data.table import Content, Table, with_roles
+from topoform.data.tables.sheet import from_rows
+from topoform.data.tables.source import Source
+from topoform.data.tables.table import Content, Table, with_roles
 
 SIGNATURE = re.compile(r"\s*\?SNDlib native format")
 _HEADERS = {

@@ -6,9 +6,9 @@ import re
 
 import numpy as np
 
-from topoform.data.sheet import from_rows
-from topoform.data.source import Source, clipped
-from topoform.data.table import Content, Table, from_columns
+from topoform.data.tables.sheet import from_rows
+from topoform.data.tables.source import Source, clipped
+from topoform.data.tables.table import Content, Table, from_columns
 from topoform.errors import DataError
 from topoform.limits import MAX_ITEMS
 

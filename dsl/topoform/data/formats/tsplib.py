@@ -8,11 +8,11 @@ from collections.abc import Callable
 import numpy as np
 
 from topoform.arrays import Array
-from topoform.data.cells import numbers
 from topoform.data.pairs import all_pairs
-from topoform.data.sheet import from_rows
-from topoform.data.source import Source, listing
-from topoform.data.table import Content, Table, from_columns
+from topoform.data.tables.cells import numbers
+from topoform.data.tables.sheet import from_rows
+from topoform.data.tables.source import Source, listing
+from topoform.data.tables.table import Content, Table, from_columns
 from topoform.errors import DataError
 
 SIGNATURE = re.compile(r"^\s*(NODE_COORD_SECTION|EDGE_WEIGHT_SECTION|EDGE_WEIGHT_TYPE\s*:)", re.I | re.M)

@@ -8,11 +8,11 @@ from collections.abc import Iterator
 from typing import Any
 
 from topoform.data.formats.markup import defines_entities
-from topoform.data.opening import damaged
-from topoform.data.sheet import from_rows
-from topoform.data.source import Source, listing
-from topoform.data.spellings import singular
-from topoform.data.table import Table, as_text
+from topoform.data.tables.opening import damaged
+from topoform.data.tables.sheet import from_rows
+from topoform.data.tables.source import Source, listing
+from topoform.data.tables.spellings import singular
+from topoform.data.tables.table import Table, as_text
 from topoform.errors import DataError, TopoformError, suggestion
 from topoform.limits import MAX_ITEMS
 

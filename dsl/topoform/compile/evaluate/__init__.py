@@ -1,0 +1,1 @@
+"""The evaluator: each expression is computed for all the rows of its loop at once."""

@@ -1,0 +1,114 @@
+"""`sum`, `min`, `max` and their kin. A `max` of variables is a new column that no term may exceed."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from topoform.arrays import Array
+from topoform.compile.evaluate.context import Context
+from topoform.compile.evaluate.frame import Frame
+from topoform.compile.evaluate.loops import ordered_loop
+from topoform.compile.model import Model, Owner, Structure
+from topoform.compile.values.base import Value, joined, take
+from topoform.compile.values.families import Family
+from topoform.compile.values.linear import Linear, stacked, summed
+from topoform.errors import DataError, SpecError
+from topoform.language.syntax import tree as t
+
+
+def aggregate(context: Context, node: t.Call, frame: Frame) -> Value:
+    first, size = node.arguments[0], frame.size
+    if node.name == "abs" or len(node.arguments) > 1:
+        parts = [context.number(argument, frame) for argument in node.arguments]
+        parts += [-parts[0]] if node.name == "abs" else []
+        if not any(isinstance(part, Linear) for part in parts):
+            return (np.minimum if node.name == "min" else np.maximum).reduce(parts)
+        terms, owners = stacked(parts), np.tile(np.arange(size), len(parts))
+    elif isinstance(first, t.Comprehension):
+        loop = ordered_loop(context, first, frame)
+        if node.name in ("any", "all"):
+            passed = context.truth(first.element, loop.frame)
+            deciding = np.bincount(loop.parent[passed == (node.name == "any")], minlength=size)
+            return (deciding > 0) == (node.name == "any")
+        terms, owners = context.number(first.element, loop.frame), loop.parent
+        if node.name.startswith("arg"):
+            names = [n.name for c in first.clauses if isinstance(c, t.For) for n in c.targets]
+            fresh = [loop.frame[name] for name in dict.fromkeys(names) if name not in frame.names]
+            return take(fresh[0] if len(fresh) == 1 else joined(fresh), _best(node, terms, owners, size))
+    elif isinstance(whole := context.evaluate(first, frame), Family):
+        terms = whole.content()[1]
+        owners = np.zeros(len(terms), dtype=np.int64)
+    else:
+        owners, terms = whole.spread(first.span)
+    if node.name == "sum":
+        return summed(terms, owners, size)
+    sign = -1.0 if node.name == "min" else 1.0
+    if not isinstance(terms, Linear):
+        return sign * _largest(sign * terms, owners, size)
+    assert context.model is not None
+    return _extreme_column(context.model, node, terms * sign, owners, size) * sign
+
+
+def _largest(terms: Array, owners: Array, size: int) -> Array:
+    largest = np.full(size, -np.inf)
+    np.maximum.at(largest, owners, terms)
+    return largest
+
+
+def _require_terms(node: t.Call, owners: Array, size: int) -> None:
+    if not np.bincount(owners, minlength=size).all():
+        raise DataError(
+            f"this `{node.name}` has nothing to choose from", node.span, "test for that with `if`"
+        )
+
+
+def _best(node: t.Call, terms: Array, owners: Array, size: int) -> Array:
+    _require_terms(node, owners, size)
+    order = np.lexsort([terms if node.name == "argmin" else -terms, owners])
+    return order[np.searchsorted(owners[order], np.arange(size))]
+
+
+@dataclass
+class Extreme(Structure):
+    owner: Owner
+    columns: Array
+    terms: Linear
+    owners: Array
+    tightens = True
+
+    def complete(self, x: Array) -> None:
+        with np.errstate(invalid="ignore"):
+            x[self.columns] = _largest(self.terms.at(x), self.owners, len(self.columns))
+
+
+def _extreme_column(model: Model, node: t.Call, terms: Linear, owners: Array, size: int) -> Linear:
+    _require_terms(node, owners, size)
+    owner = Owner(node.name, node.span, "definition")
+    require_convex(model, terms, "<=", owner)
+    lower, upper, integer = model.bounds()
+    least, most = (_largest(end, owners, size) for end in terms.extent(lower, upper))
+    small = np.abs(terms.coefficients).max(initial=0) <= 1e3  # a large whole number must stay scalable
+    whole = bool(small and terms.whole(integer).all())
+    name = f"{node.name}.{len(model.column_blocks)}"
+    top = model.add_columns(name, owner, [np.arange(1.0, size + 1)], least, most, whole)
+    model.add_rows(name, owner, [np.arange(1.0, len(terms) + 1)], top.take(owners) - terms, ">=")
+    model.structures.append(Extreme(owner, top.columns, terms, owners))
+    return top
+
+
+def require_convex(model: Model, excess: Linear, sense: str, owner: Owner) -> None:
+    """The column of a `max` equals it only where nothing gains from raising it."""
+    extremes = [s for s in model.structures if isinstance(s, Extreme)]
+    if not extremes:
+        return
+    matrix = excess.matrix(model.width)
+    wrong = {"<=": matrix.data < 0, ">=": matrix.data > 0, "==": matrix.data != 0}[sense]
+    for extreme in extremes:
+        if np.isin(matrix.indices[wrong], extreme.columns).any():
+            message = f"with this data, `{owner.name}` pushes this `{extreme.owner.name}` the wrong way"
+            fix = (
+                "a `max` or `abs` may only be held down, and a `min` held up: check the signs of its factors"
+            )
+            raise SpecError(message, extreme.owner.span, fix)

@@ -1,0 +1,103 @@
+"""The values of a spec's global names, computed on demand and kept."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from topoform.arrays import Array
+from topoform.compile.evaluate.frame import UNIT, Frame
+from topoform.compile.model import Model, Owner
+from topoform.compile.values.base import Value
+from topoform.compile.values.families import Family
+from topoform.compile.values.linear import Linear
+from topoform.data.values import Inputs
+from topoform.errors import Span
+from topoform.language.check.statements import Checked
+from topoform.language.check.types import Stage
+from topoform.language.syntax import tree as t
+
+
+@dataclass(eq=False)
+class Context:
+    checked: Checked
+    inputs: Inputs
+    functions: Mapping[str, Callable[..., Value]]
+    notes: list[str] = field(default_factory=list)
+    fixed: dict[str, Value] = field(default_factory=dict)  # by a `reduce`, a `search` or a `start`
+    known: dict[str, Value] = field(default_factory=dict)
+    model: Model | None = None
+    plan: tuple[Context, Array] | None = None  # the context that made the variables, and their values
+    hoisted: dict[t.Node, Value] = field(default_factory=dict)
+
+    def evaluate(self, node: t.Node, frame: Frame = UNIT) -> Value:
+        from topoform.compile.evaluate.expressions import evaluate
+
+        return evaluate(self, node, frame)
+
+    def number(self, node: t.Node, frame: Frame = UNIT) -> Value:
+        value = self.evaluate(node, frame)
+        return value.astype(float) if isinstance(value, np.ndarray) and value.dtype == bool else value
+
+    def truth(self, node: t.Node, frame: Frame = UNIT) -> Array:
+        value = self.evaluate(node, frame)
+        return np.asarray(np.abs(value) > 0 if value.dtype == float else value, dtype=bool)
+
+    def value(self, name: str) -> Value:
+        from topoform.compile.evaluate.definitions import define
+
+        if name in self.fixed:
+            return self.fixed[name]
+        if name not in self.known:
+            statement = self.checked.scope.definitions[name]
+            if self.plan and isinstance(statement, t.Var | t.Built):
+                self.known[name] = _solved(self.plan[0].value(name), self.plan[1])
+            else:
+                self.known[name] = define(self, statement)
+        return self.known[name]
+
+    def is_data(self, name: str) -> bool:
+        return self.checked.scope.known[name].stage == Stage.DATA
+
+    def fixing(self, values: Mapping[str, Value]) -> Context:
+        """The same data with some names changed. What does not depend on them is not computed again."""
+        usage = self.checked.scope.usage
+        kept = {n: v for n, v in self.known.items() if self.is_data(n) and not usage[n].names & values.keys()}
+        return replace(self, fixed={**self.fixed, **values}, known=kept, model=None, plan=None, hoisted={})
+
+    def at_plan(self, x: Array) -> Context:
+        """Here variables are numbers."""
+        return replace(self.fixing({}), plan=(self, x))
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+
+def _solved(value: Any, x: Array) -> Value:
+    if isinstance(value, Family):
+        return value.mapped(lambda entries: _solved(entries, x))
+    return value.at(x) if isinstance(value, Linear) else value
+
+
+@dataclass(frozen=True)
+class Site:
+    """A call of a library function: where it is, and how many rows its loop has."""
+
+    context: Context
+    call: t.Call
+    size: int
+    owner: Owner | None = None  # of a rule, a `power` or a `flow`
+    keys: tuple[Value, ...] = ()  # the owner's index
+
+    @property
+    def span(self) -> Span:
+        return self.call.span
+
+    @property
+    def model(self) -> Model:
+        assert self.context.model is not None
+        return self.context.model

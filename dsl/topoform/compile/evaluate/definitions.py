@@ -1,0 +1,124 @@
+"""The value of each kind of defining statement."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from topoform.arrays import Array
+from topoform.compile.evaluate.calls import call_library
+from topoform.compile.evaluate.context import Context
+from topoform.compile.evaluate.frame import UNIT, Frame
+from topoform.compile.evaluate.inputs import input_value
+from topoform.compile.evaluate.loops import run_loop
+from topoform.compile.model import Owner
+from topoform.compile.values.base import Tuples, Value, joined, label, like, slots
+from topoform.compile.values.families import ComputedFamily, Family
+from topoform.compile.values.graph import Graph
+from topoform.compile.values.sets import Sets
+from topoform.errors import DataError, Span
+from topoform.language.syntax import tree as t
+
+
+def define(context: Context, statement: t.Statement) -> Value:
+    match statement:
+        case t.Input():
+            return input_value(context, statement)
+        case t.Let() if statement.index:
+            return _computed(context, statement) or Family(statement.name, *_entries(context, statement))
+        case t.Let():
+            return context.evaluate(statement.value)
+        case t.Formula():
+            return _formula(context, statement)
+        case t.Graph():
+            value = context.evaluate(statement.value)
+            return Graph.of(value.members) if isinstance(value, Sets) else value
+        case t.Var():
+            return _variables(context, statement)
+        case t.Built():
+            loop = run_loop(context, statement.index, UNIT, keyed=True)
+            owner = Owner(statement.name, statement.span, "definition")
+            return call_library(context, statement.call, loop.frame, owner, tuple(loop.keys))
+        case t.Objective():
+            return context.number(statement.value)
+    return np.array([_no_start_value(context)])
+
+
+def _no_start_value(context: Context) -> float:
+    objective = context.checked.only(t.Objective)
+    return -math.inf if objective and objective.maximize else math.inf
+
+
+def _entries(context: Context, let: t.Let) -> tuple[Tuples, Value]:
+    loop = run_loop(context, let.index, UNIT, keyed=True)
+    return joined(loop.keys), context.evaluate(let.value, loop.frame)
+
+
+def product_names(context: Context, let: t.Statement | None) -> list[str] | None:
+    """The loop names of a `let` that is a plain formula over a full product."""
+    if not isinstance(let, t.Let) or len(let.index) < 2 or not context.is_data(let.name):
+        return None
+    loops = [clause for clause in let.index if isinstance(clause, t.For) and len(clause.targets) == 1]
+    names = [clause.targets[0].name for clause in loops]
+    if len(loops) < len(let.index) or any(clause.source.names & set(names) for clause in loops):
+        return None
+    return None if any(isinstance(node, t.Comprehension) for node in let.value.walk()) else names
+
+
+def _computed(context: Context, let: t.Let) -> Family | None:
+    names = product_names(context, let)
+    if names is None:
+        return None
+    sources = [context.evaluate(clause.source) for clause in let.index if isinstance(clause, t.For)]
+    if any(len(slots(source.table.items)) > 1 for source in sources):
+        return None
+    shape = Tuples(tuple(source.table.items for source in sources))
+
+    def has(keys: Tuples, span: Span) -> Array:
+        asked = like(keys, shape, span).slots
+        return np.asarray(np.all([s.holds(slot) for s, slot in zip(sources, asked, strict=True)], axis=0))
+
+    def compute(keys: Tuples, span: Span) -> Value:
+        bound = dict(zip(names, like(keys, shape, span).slots, strict=True))
+        return context.evaluate(let.value, Frame(len(keys), bound))
+
+    return ComputedFamily(let.name, has, compute, lambda: _entries(context, let))
+
+
+def _formula(context: Context, formula: t.Formula) -> Callable[..., Value]:
+    def apply(*arguments: Array) -> Value:
+        frame = Frame(len(arguments[0]), dict(zip(formula.parameters, arguments, strict=True)))
+        return context.number(formula.value, frame)
+
+    return apply
+
+
+def _variables(context: Context, var: t.Var) -> Value:
+    assert context.model is not None
+    loop = run_loop(context, var.index, UNIT, keyed=True)
+    lower, upper = (
+        context.number(bound, loop.frame) if bound else np.full(loop.frame.size, default)
+        for bound, default in ((var.lower, -math.inf), (var.upper, math.inf))
+    )
+    if var.kind == "binary":
+        lower, upper = np.maximum(lower, 0), np.minimum(upper, 1)
+    for row in np.flatnonzero((lower == math.inf) | (upper == -math.inf))[:1]:
+        message = f"`{var.name}[{label(loop.keys, row)}]` would have to be infinite"
+        raise DataError(message.replace("[]", ""), var.span, "give it a finite bound")
+    owner = Owner(var.name, var.span, "definition")
+    whole = var.kind != "real"
+    if whole:
+        lower, upper = np.ceil(lower - 1e-9), np.floor(upper + 1e-9)
+    # Solvers refuse crossed bounds; as a row, they are an infeasibility that can be explained.
+    crossed = lower > upper
+    columns = context.model.add_columns(
+        var.name, owner, loop.keys, lower, np.maximum(lower, upper), whole, True
+    )
+    if crossed.any():
+        limit = Owner(var.name, var.span, "require")
+        context.model.add_rows(
+            f"{var.name}.bounds", limit, loop.keys, columns - np.where(crossed, upper, math.inf), "<="
+        )
+    return Family(var.name, joined(loop.keys), columns) if var.index else columns

@@ -1,0 +1,161 @@
+"""Evaluate an expression for all the rows of a loop at once."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from topoform.arrays import Array
+from topoform.compile.evaluate import lookups, operators
+from topoform.compile.evaluate.calls import evaluate_call
+from topoform.compile.evaluate.context import Context
+from topoform.compile.evaluate.frame import UNIT, Frame
+from topoform.compile.evaluate.loops import ordered_loop
+from topoform.compile.values.base import (
+    ABSENT,
+    Ids,
+    Places,
+    Tuples,
+    Value,
+    concatenate,
+    in_edge_order,
+    is_absent,
+    joined,
+    repeat,
+    slots,
+    take,
+)
+from topoform.compile.values.keys import KeyIndex
+from topoform.compile.values.linear import Linear, stacked
+from topoform.compile.values.sets import Sets
+from topoform.errors import DataError
+from topoform.language.syntax import tree as t
+
+
+def evaluate(context: Context, node: t.Node, frame: Frame) -> Value:
+    free = node.names & frame.names
+    if not free:
+        if node not in context.hoisted:
+            with np.errstate(all="ignore"):
+                value = _evaluate(context, node, UNIT)
+            if frame is UNIT:
+                return value
+            context.hoisted[node] = value
+        return repeat(context.hoisted[node], frame.size)
+    if free < frame.names and frame.size > 1 and _holds_loop(node):
+        columns = [_identity(frame[name]) for name in sorted(free)]
+        firsts, group = KeyIndex([slot for column in columns for slot in slots(column)]).distinct()
+        if len(firsts) < frame.size:
+            narrow = Frame(len(firsts), {name: take(frame[name], firsts) for name in free})
+            return take(evaluate(context, node, narrow), group)
+    with np.errstate(all="ignore"):
+        return _evaluate(context, node, frame)
+
+
+def _holds_loop(node: t.Node) -> bool:
+    inner = node.arguments[0] if isinstance(node, t.Call) and node.arguments else node
+    return isinstance(inner, t.Comprehension)
+
+
+def _identity(value: Value) -> Value:
+    return value.table.numbered(value.which) if isinstance(value, Sets) else value
+
+
+def _evaluate(context: Context, node: t.Node, frame: Frame) -> Value:
+    match node:
+        case t.Number() | t.Constant():
+            return np.array([np.nan if node.value is None else node.value])
+        case t.Text():
+            return np.array([node.value], dtype=object)
+        case t.Name():
+            return frame[node.name] if node.name in frame.names else context.value(node.name)
+        case t.Subscript():
+            return lookups.subscript(context, node, frame)
+        case t.Attribute():
+            return lookups.attribute(context, context.evaluate(node.base, frame), node.name, node.span)
+        case t.Call():
+            return evaluate_call(context, node, frame)
+        case t.Unary(operator="-"):
+            return -context.number(node.operand, frame)
+        case t.Unary():
+            return ~context.truth(node.operand, frame)
+        case t.Binary():
+            return operators.binary(context, node, frame)
+        case t.Compare():
+            return operators.compare(context, node, frame)
+        case t.Conditional():
+            return _conditional(context, node, frame)
+        case t.Tuple():
+            flat = joined([context.evaluate(item, frame) for item in node.items])
+            return Tuples(in_edge_order(flat.slots, [0]), (0,)) if node.undirected else flat
+        case t.Listed():
+            items = concatenate([context.evaluate(item, frame) for item in node.items])
+            return Sets.collected(items, np.tile(np.arange(frame.size), len(node.items)), frame.size)
+        case t.Record():
+            return {field.name: context.evaluate(field.value, frame) for field in node.fields}
+    assert isinstance(node, t.Comprehension)
+    loop = ordered_loop(context, node, frame)
+    if isinstance(node.element, t.Record):
+        return _evaluate(context, node.element, loop.frame)
+    items, owners = context.evaluate(node.element, loop.frame), loop.parent
+    if context.plan:  # `none` is no member
+        kept = np.flatnonzero(~is_absent(items))
+        items, owners = take(items, kept), owners[kept]
+    return Sets.collected(items, owners, frame.size)
+
+
+def _conditional(context: Context, node: t.Conditional, frame: Frame) -> Value:
+    """Each branch sees only its own rows, so a test can guard an index or a division."""
+    varies = node.condition.names & frame.names
+    chosen = context.truth(node.condition, frame if varies else UNIT)
+    branches = [(node.then, np.flatnonzero(chosen)), (node.otherwise, np.flatnonzero(~chosen))]
+    for branch, rows in branches:
+        if len(rows) == len(chosen) and not _is_none(branch):
+            return context.evaluate(branch, frame)
+    if not varies:
+        everything = np.arange(frame.size)
+        branches = [(branch, everything if len(rows) else rows) for branch, rows in branches]
+    values = [_branch(context, branch, frame.take(rows)) for branch, rows in branches]
+    known = next((value for value in values if not _is_blank(value)), values[0])
+    values = [_none_like(known, len(value)) if _is_blank(value) else value for value in values]
+    return take(_one_after_another(values), np.argsort(np.concatenate([rows for _, rows in branches])))
+
+
+def _branch(context: Context, branch: t.Node, frame: Frame) -> Value:
+    try:
+        return context.evaluate(branch, frame)
+    except DataError:
+        if frame.size:
+            raise
+        return np.zeros(0)  # only its kind was wanted, as in `limit if given(limit) else none`
+
+
+def _is_none(node: t.Node) -> bool:
+    return isinstance(node, t.Constant) and node.value is None
+
+
+def _is_blank(value: Value) -> bool:
+    """`none` in every row, of no particular kind."""
+    return isinstance(value, np.ndarray) and value.dtype == float and bool(np.isnan(value).all())
+
+
+def _none_like(value: Value, size: int) -> Value:
+    if isinstance(value, Ids):
+        return Ids(value.domain, np.full(size, ABSENT))
+    if isinstance(value, Places):
+        return Places({axis: np.full(size, np.nan) for axis in value.axes})
+    if isinstance(value, Tuples):
+        return Tuples(tuple(_none_like(slot, size) for slot in value.slots), value.edges)
+    if isinstance(value, Sets):
+        nothing: Array = np.zeros(0, dtype=np.int64)
+        return Sets.grouped(take(value.table.items, nothing), nothing, size)
+    return np.full(size, np.nan) if value.dtype == float else np.full(size, None, dtype=object)
+
+
+def _one_after_another(values: list[Value]) -> Value:
+    if any(isinstance(value, Linear) for value in values):
+        return stacked(values)
+    if isinstance(values[0], Sets):
+        (first_rows, first), (second_rows, second) = (value.spread() for value in values)
+        owners = np.concatenate([first_rows, second_rows + len(values[0])])
+        return Sets.grouped(concatenate([first, second]), owners, sum(map(len, values)))
+    return concatenate(values)

@@ -1,0 +1,33 @@
+"""The rows of a loop, with a column for each name that it binds."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from topoform.arrays import Array
+from topoform.compile.values.base import Value, take
+
+
+class Frame:
+    def __init__(self, size: int, values: Mapping[str, Value] | None = None) -> None:
+        self.size = size
+        self.names = frozenset(values or ())
+        self._values = dict(values or {})
+        self._source: tuple[Frame, Array] | None = None
+
+    def take(self, rows: Array, **added: Value) -> Frame:
+        """Some rows, with more columns. An old column is copied only when it is used."""
+        child = Frame(len(rows), added)
+        child.names |= self.names
+        child._source = self, rows
+        return child
+
+    def __getitem__(self, name: str) -> Value:
+        if name not in self._values:
+            assert self._source is not None
+            parent, rows = self._source
+            self._values[name] = take(parent[name], rows)
+        return self._values[name]
+
+
+UNIT = Frame(1)

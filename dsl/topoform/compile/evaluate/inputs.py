@@ -1,0 +1,96 @@
+"""Bound data as values, with the spec's defaults and guards applied."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from topoform.arrays import Array
+from topoform.compile.evaluate.context import Context
+from topoform.compile.values.base import Ids, Tuples, Value, is_absent
+from topoform.compile.values.families import Family
+from topoform.compile.values.graph import Graph
+from topoform.compile.values.sets import Sets
+from topoform.data.values import Domain, Relation
+from topoform.errors import DataError, TopoformError, raise_all
+from topoform.language.check.inputs import spelled_choice
+from topoform.language.syntax import tree as t
+
+
+def input_value(context: Context, statement: t.Input) -> Value:
+    declared = context.checked.inputs[statement.name]
+    bound = context.inputs.values.get(statement.name)
+    if isinstance(bound, Domain):
+        return Sets.single(Ids.all(bound))
+    if isinstance(bound, Relation):
+        if declared.kind in ("subset", "element"):
+            ids = Ids(bound.domains[0], bound.keys[0])
+            return ids if declared.kind == "element" else Sets.single(ids)
+        keys = _keys(bound, statement.name, declared.kind == "graph")
+        return Sets.single(keys) if declared.kind == "table" else Graph(keys)
+    if declared.kind == "file":
+        return bound
+    if bound is not None:
+        return np.array(
+            [bound], dtype=object if isinstance(bound, str) else bool if declared.kind == "bool" else float
+        )
+    if statement.default is not None:
+        return _default(context, statement.default, declared.kind)
+    if declared.kind == "subset":
+        within = context.value(declared.within or "")
+        domain = within.domain if isinstance(within, Graph) else within.table.items.domain
+        return Sets.single(Ids(domain, np.zeros(0, dtype=np.int64)))
+    fix = f"pass `{statement.name}=...`, or use it only where `given({statement.name})`"
+    raise DataError(f"the input `{statement.name}` is needed here, but was not given", statement.span, fix)
+
+
+def _keys(relation: Relation, name: str, undirected: bool) -> Tuples:
+    columns = tuple(Ids(domain, key) for domain, key in zip(relation.domains, relation.keys, strict=True))
+    return Tuples(columns, (0,) if undirected else (), name)
+
+
+def _default(context: Context, default: t.Node, kind: str) -> Value:
+    return (
+        np.array([spelled_choice(default)], dtype=object) if kind == "choice" else context.evaluate(default)
+    )
+
+
+def filled_column(context: Context, holder: Domain | Relation, input_name: str, name: str) -> Array:
+    """A column with the spec's default in its gaps."""
+    statement = context.checked.scope.definitions.get(input_name)
+    parts = statement.type.parts if isinstance(statement, t.Input) else ()
+    part = next((part for part in parts if part.name == name), None)
+    values = holder.columns[name]
+    if part is None or part.type is None:
+        return values
+    gaps = is_absent(values)
+    if part.default is not None and gaps.any():
+        values = np.where(gaps, _default(context, part.default, part.type.kind), values)
+    return values != 0 if part.type.kind == "bool" else values
+
+
+def row_column(context: Context, input_name: str, name: str) -> Family:
+    """A column of a table or a graph, by its keys."""
+    context.value(input_name)
+    relation: Any = context.inputs.values[input_name]
+    keys = _keys(relation, input_name, context.checked.inputs[input_name].kind == "graph")
+    shown = input_name if len(relation.columns) == 1 else f"{input_name}.{name}"
+    return Family(shown, keys, filled_column(context, relation, input_name, name))
+
+
+def check_guards(context: Context) -> None:
+    search = context.checked.only(t.Search)
+    errors: list[TopoformError] = []
+    for statement in context.checked.all(t.Input):
+        absent = statement.name not in context.inputs.values and statement.default is None
+        searched = search is not None and search.name in context.checked.uses[statement]
+        if statement.guard is None or absent or searched or context.truth(statement.guard)[0]:
+            continue
+        value = context.value(statement.name)
+        shown = f" = {value[0]:g}" if isinstance(value, np.ndarray) and value.dtype == float else ""
+        message = f"`{statement.name}`{shown} is not allowed"
+        errors.append(
+            DataError(message, statement.guard.span, f"it must satisfy `{statement.guard.span.text}`")
+        )
+    raise_all(errors)

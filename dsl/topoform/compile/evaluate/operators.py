@@ -1,0 +1,146 @@
+"""Arithmetic, set algebra and comparisons."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable
+
+import numpy as np
+
+from topoform.arrays import Array
+from topoform.compile.evaluate.context import Context
+from topoform.compile.evaluate.frame import Frame
+from topoform.compile.evaluate.lookups import positions_of
+from topoform.compile.values.base import (
+    Ids,
+    Value,
+    concatenate,
+    in_edge_order,
+    label,
+    like,
+    ragged,
+    refuse_past_limit,
+    slots,
+    take,
+)
+from topoform.compile.values.linear import Linear
+from topoform.compile.values.sets import Sets, SetTable
+from topoform.errors import DataError, Span
+from topoform.language.syntax import tree as t
+
+_ARITHMETIC: dict[str, Callable[[Value, Value], Value]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": lambda left, right: left * (1 / right) if isinstance(left, Linear) else left / right,
+    "%": operator.mod,
+    "^": operator.pow,
+}
+_ORDER = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+
+
+def binary(context: Context, node: t.Binary, frame: Frame) -> Value:
+    if node.operator in ("and", "or"):
+        result = context.truth(node.left, frame).copy()
+        undecided = np.flatnonzero(result == (node.operator == "and"))
+        if len(undecided):
+            result[undecided] = context.truth(node.right, frame.take(undecided))
+        return result
+    if node.operator == "^" and (exact := _power_of_distance(context, node, frame)) is not None:
+        return exact
+    left, right = context.number(node.left, frame), context.number(node.right, frame)
+    if isinstance(left, Sets):
+        return _set_algebra(node, left, right)
+    if node.operator == "..":
+        return _ranges(left, right, node.span)
+    result = _ARITHMETIC[node.operator](left, right)
+    if isinstance(result, np.ndarray):
+        require_defined(context, result, node, frame)
+    return result
+
+
+def require_defined(context: Context, result: Array, node: t.Node, frame: Frame) -> None:
+    """In a plan's tables an undefined value is an empty cell. In a model it would be a silent misread."""
+    if context.plan is None and np.isnan(result).any():
+        row = int(np.argmax(np.isnan(result)))
+        names = [name for name in sorted(node.names & frame.names) if not isinstance(frame[name], Sets)]
+        where = ", ".join(f"{name} = {label([frame[name]], row)}" for name in names)
+        message = f"`{node.span.text}` is not a number" + (f" for {where}" if where else "")
+        raise DataError(message, node.span, "look for 0 / 0, inf - inf, 0 * inf or the root of a negative")
+
+
+def squared_distance(one: Ids, other: Ids, span: Span) -> Array:
+    """Of the straight line."""
+    here, there = positions_of(one.domain, span), positions_of(other.domain, span)
+    if here.geographic != there.geographic or (here.crs and there.crs and here.crs != there.crs):
+        message = f"`{one.domain.name}` and `{other.domain.name}` are in different coordinate systems"
+        raise DataError(message, span, "give both as latitude and longitude, or both in one plane system")
+    total = np.zeros(len(one))
+    for axis in range(max(here.cartesian.shape[1], there.cartesian.shape[1])):
+        ends = [
+            np.append(place.cartesian[:, axis], np.nan)[ids.index] if axis < place.cartesian.shape[1] else 0.0
+            for place, ids in ((here, one), (there, other))
+        ]
+        total += (ends[0] - ends[1]) ** 2
+    return total
+
+
+def is_distance(context: Context, node: t.Node) -> bool:
+    built_in = not isinstance(context.checked.scope.definitions.get("distance"), t.Formula)
+    return isinstance(node, t.Call) and node.name == "distance" and len(node.arguments) == 2 and built_in
+
+
+def _power_of_distance(context: Context, node: t.Binary, frame: Frame) -> Array | None:
+    """Without the root, whole coordinates give whole needs, and a need that equals a limit is within it."""
+    if not (isinstance(node.left, t.Call) and is_distance(context, node.left)):
+        return None
+    one, other = (context.evaluate(end, frame) for end in node.left.arguments)
+    if positions_of(one.domain, node.span).geographic:
+        return None
+    return np.asarray(squared_distance(one, other, node.left.span) ** (context.number(node.right, frame) / 2))
+
+
+def _ranges(low: Array, high: Array, span: Span) -> Sets:
+    first = np.ceil(low)
+    counts = np.maximum(np.floor(high) - first + 1, 0)
+    refuse_past_limit(float(np.nan_to_num(counts, nan=np.inf, posinf=np.inf).sum()), span)
+    owners, steps = ragged(np.zeros(len(low), dtype=np.int64), counts.astype(np.int64))
+    return Sets.grouped(first[owners] + steps, owners, len(low))
+
+
+def _spelled(sets: Sets, model: Value, span: Span) -> Sets:
+    if all(
+        isinstance(a, Ids) or not isinstance(b, Ids)
+        for a, b in zip(slots(sets.table.items), slots(model), strict=True)
+    ):
+        return sets
+    return Sets(SetTable(like(sets.table.items, model, span), sets.table.offsets), sets.which)
+
+
+def _set_algebra(node: t.Binary, left: Sets, right: Sets) -> Sets:
+    right = _spelled(right, left.table.items, node.right.span)
+    owners, items = left.spread(node.span)
+    if node.operator == "|":
+        more_owners, more = right.spread(node.span)
+        return Sets.collected(concatenate([items, more]), np.concatenate([owners, more_owners]), len(left))
+    kept = np.flatnonzero(right.take(owners).holds(items) == (node.operator == "&"))
+    return Sets.grouped(take(items, kept), owners[kept], len(left))
+
+
+def compare(context: Context, node: t.Compare, frame: Frame) -> Array:
+    left, right = context.number(node.left, frame), context.number(node.right, frame)
+    if isinstance(right, Sets):
+        right = _spelled(right, left, node.right.span)
+        return np.asarray(
+            right.holds(like(left, right.table.items, node.left.span)) == (node.operator == "in")
+        )
+    left = like(left, right, node.left.span)
+    right = like(right, left, node.right.span)
+    edges = getattr(left, "edges", ()) or getattr(right, "edges", ())
+    sides = [
+        [s.index if isinstance(s, Ids) else s for s in in_edge_order(slots(v), edges)] for v in (left, right)
+    ]
+    if node.operator in _ORDER:
+        return np.asarray(_ORDER[node.operator](sides[0][0], sides[1][0]))
+    equal = np.all([one == other for one, other in zip(*sides, strict=True)], axis=0)
+    return np.asarray(equal == (node.operator == "=="))

@@ -1,0 +1,1 @@
+"""The values that expressions take: numbers, ids, sets, families, graphs and linear expressions."""

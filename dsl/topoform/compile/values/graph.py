@@ -1,0 +1,81 @@
+"""A graph over all the ids of one domain."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from topoform.arrays import Array, Sparse
+from topoform.compile.values.base import Ids, Tuples
+from topoform.compile.values.sets import Sets, SetTable
+from topoform.data.values import Domain
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    edges: Tuples  # distinct, and without loops
+
+    @classmethod
+    def of(cls, pairs: Tuples) -> Graph:
+        return cls(pairs.take(np.flatnonzero(pairs.slots[0].index != pairs.slots[1].index)))
+
+    @property
+    def directed(self) -> bool:
+        return not self.edges.edges
+
+    @property
+    def domain(self) -> Domain:
+        domain: Domain = self.edges.slots[0].domain
+        return domain
+
+    @property
+    def order(self) -> int:
+        return len(self.domain)
+
+    @cached_property
+    def edge_set(self) -> Sets:
+        return Sets.single(self.edges)
+
+    @cached_property
+    def arcs(self) -> Tuples:
+        """Of an undirected graph: all edges forwards, then all backwards."""
+        if self.directed:
+            return self.edges
+        low, high = (end.index for end in self.edges.slots)
+        ends = np.concatenate([low, high]), np.concatenate([high, low])
+        return Tuples(tuple(Ids(self.domain, end) for end in ends), origin=self.edges.origin)
+
+    @property
+    def tails(self) -> Array:
+        return np.asarray(self.arcs.slots[0].index)
+
+    @property
+    def heads(self) -> Array:
+        return np.asarray(self.arcs.slots[1].index)
+
+    @cached_property
+    def edge_of_arc(self) -> Array:
+        return np.tile(np.arange(len(self.edges)), 1 if self.directed else 2)
+
+    @cached_property
+    def leaving(self) -> SetTable:
+        """For each node, the numbers of the arcs that leave it, by rising head."""
+        return self._arcs_at(self.tails, self.heads)
+
+    @cached_property
+    def entering(self) -> SetTable:
+        return self._arcs_at(self.heads, self.tails)
+
+    def _arcs_at(self, near: Array, far: Array) -> SetTable:
+        order = np.argsort(near * self.order + far)
+        return Sets.grouped(order, near[order], self.order).table
+
+    def adjacency(self, weights: Array | None = None) -> Sparse:
+        """With a weight for each arc. Zero weights stay as entries."""
+        data = np.ones(len(self.arcs)) if weights is None else weights
+        arcs, offsets = self.leaving.items, self.leaving.offsets
+        structure = self.heads[arcs].astype(np.int32), offsets.astype(np.int32)
+        return sparse.csr_array((data[arcs], *structure), shape=(self.order, self.order))

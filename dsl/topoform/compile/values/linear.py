@@ -1,0 +1,139 @@
+"""A family of linear expressions, as sparse triplets."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from topoform.arrays import Array, Sparse
+from topoform.compile.values.base import PerRow, Value
+from topoform.errors import DataError
+from topoform.limits import MAX_TERMS
+
+_NONE = np.zeros(0, dtype=np.int64)
+
+
+@dataclass(frozen=True, eq=False)
+class Linear(PerRow):
+    """Entry `r` is `constant[r]` plus `coefficients * x[columns]` summed where `rows == r`."""
+
+    rows: Array
+    columns: Array
+    coefficients: Array
+    constant: Array
+
+    __array_ufunc__ = None  # so that `array + linear` comes here
+
+    @classmethod
+    def variables(cls, columns: Array) -> Linear:
+        size = len(columns)
+        return cls(np.arange(size), columns, np.ones(size), np.zeros(size))
+
+    @classmethod
+    def of(cls, value: Value) -> Linear:
+        if isinstance(value, Linear):
+            return value
+        return cls(_NONE, _NONE, np.zeros(0), np.asarray(value, dtype=float))
+
+    def __len__(self) -> int:
+        return len(self.constant)
+
+    @cached_property
+    def plain(self) -> Array | None:
+        """The column of each entry, if each is just one variable."""
+        size = len(self)
+        if len(self.rows) != size or self.constant.any() or (self.coefficients != 1).any():
+            return None
+        return self.columns if (self.rows == np.arange(size)).all() else None
+
+    def matrix(self, width: int) -> Sparse:
+        places = self.rows.astype(np.int32), self.columns.astype(np.int32)  # the limits keep them in range
+        built = sparse.csr_array((self.coefficients, places), shape=(len(self), width))
+        built.eliminate_zeros()
+        return built
+
+    @cached_property
+    def _by_row(self) -> Sparse:
+        return self.matrix(int(self.columns.max(initial=0)) + 1)
+
+    def take(self, rows: Array) -> Linear:
+        if self.plain is not None:
+            return Linear.variables(self.plain[rows])
+        counts = np.diff(self._by_row.indptr)[rows]
+        if counts.sum() > MAX_TERMS:
+            message = f"the model would have over {MAX_TERMS:,} terms, which is the limit"
+            raise DataError(message, help="give a long sum that many rows repeat a `var` of its own")
+        picked = self._by_row[np.ascontiguousarray(rows)]
+        columns = picked.indices.astype(np.int64)
+        return Linear(np.repeat(np.arange(len(rows)), counts), columns, picked.data, self.constant[rows])
+
+    def __add__(self, other: Value) -> Linear:
+        if not isinstance(other, Linear):
+            return Linear(self.rows, self.columns, self.coefficients, self.constant + other)
+        return Linear(
+            np.concatenate([self.rows, other.rows]),
+            np.concatenate([self.columns, other.columns]),
+            np.concatenate([self.coefficients, other.coefficients]),
+            self.constant + other.constant,
+        )
+
+    __radd__ = __add__
+
+    def __neg__(self) -> Linear:
+        return Linear(self.rows, self.columns, -self.coefficients, -self.constant)
+
+    def __sub__(self, other: Value) -> Linear:
+        return self.__add__(-other)
+
+    def __rsub__(self, other: Value) -> Linear:
+        return (-self).__add__(other)
+
+    def __mul__(self, factor: Value) -> Linear:
+        each = factor[self.rows] if np.ndim(factor) else factor
+        return Linear(self.rows, self.columns, self.coefficients * each, self.constant * factor)
+
+    __rmul__ = __mul__
+
+    def summed(self, into: Array, size: int) -> Linear:
+        """Add each entry to the one that `into` names, of `size` new ones."""
+        constant = np.bincount(into, self.constant, size).astype(float)
+        return Linear(into[self.rows], self.columns, self.coefficients, constant)
+
+    def at(self, x: Array) -> Array:
+        terms: Array = np.bincount(self.rows, self.coefficients * x[self.columns], len(self))
+        return np.asarray(terms + self.constant)
+
+    def extent(self, lower: Array, upper: Array) -> tuple[Array, Array]:
+        """The least and the most of each entry within the variables' bounds."""
+        merged = self._by_row.tocoo()
+        ends = merged.data * lower[merged.col], merged.data * upper[merged.col]
+        least = np.bincount(merged.row, np.minimum(*ends), len(self))
+        most = np.bincount(merged.row, np.maximum(*ends), len(self))
+        return least + self.constant, most + self.constant
+
+    def whole(self, integer: Array) -> Array:
+        """Which entries are whole numbers in every plan."""
+        broken = ~integer[self.columns] | (self.coefficients != np.round(self.coefficients))
+        terms_whole = np.bincount(self.rows, broken, len(self)) == 0
+        return np.asarray(terms_whole & (self.constant == np.round(self.constant)))
+
+
+def stacked(parts: list[Value]) -> Linear:
+    """Expressions one after another."""
+    linears = [Linear.of(part) for part in parts]
+    starts = np.cumsum([0, *map(len, linears)])
+    return Linear(
+        np.concatenate([part.rows + start for part, start in zip(linears, starts, strict=False)]),
+        np.concatenate([part.columns for part in linears]),
+        np.concatenate([part.coefficients for part in linears]),
+        np.concatenate([part.constant for part in linears]),
+    )
+
+
+def summed(value: Value, into: Array, size: int) -> Value:
+    if isinstance(value, Linear):
+        return value.summed(into, size)
+    return np.bincount(into, value, size).astype(float)

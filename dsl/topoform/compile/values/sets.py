@@ -1,0 +1,106 @@
+"""Ordered sets, many at a time."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from topoform.arrays import Array
+from topoform.compile.values.base import Ids, PerRow, Tuples, Value, in_edge_order, ragged, slots, take
+from topoform.compile.values.keys import KeyIndex
+from topoform.data.values import Domain
+from topoform.errors import Span
+
+
+@dataclass(frozen=True, eq=False)
+class SetTable:
+    """Set `k` holds `items[offsets[k]:offsets[k + 1]]`."""
+
+    items: Value
+    offsets: Array
+
+    @cached_property
+    def _numbers(self) -> Domain:
+        return Domain("", np.broadcast_to(np.array(None), (len(self.offsets) - 1,)))
+
+    def numbered(self, which: Array) -> Ids:
+        return Ids(self._numbers, which)
+
+    @cached_property
+    def owners(self) -> Array:
+        return np.repeat(np.arange(len(self.offsets) - 1), np.diff(self.offsets))
+
+    @cached_property
+    def index(self) -> KeyIndex:
+        return KeyIndex([self.numbered(self.owners), *slots(self.items)])
+
+
+@dataclass(frozen=True, eq=False)
+class Sets(PerRow):
+    table: SetTable
+    which: Array
+
+    @classmethod
+    def single(cls, items: Value) -> Sets:
+        """One set of items that are already distinct."""
+        return cls(SetTable(items, np.array([0, len(items)])), np.zeros(1, dtype=np.int64))
+
+    @classmethod
+    def grouped(cls, items: Value, owners: Array, size: int) -> Sets:
+        """Sets of distinct items, from the row that owns each. Items keep their order."""
+        if (owners[1:] < owners[:-1]).any():
+            items = take(items, np.argsort(owners, kind="stable"))
+        offsets = np.concatenate([[0], np.cumsum(np.bincount(owners, minlength=size))])
+        return cls(SetTable(items, offsets), np.arange(size))
+
+    @classmethod
+    def collected(cls, items: Value, owners: Array, size: int) -> Sets:
+        """As `grouped`, for items that may repeat. An edge from a node to itself is no edge."""
+        if isinstance(items, Tuples) and items.edges == (0,) and len(items.slots) == 2:
+            proper = np.flatnonzero(items.slots[0].index != items.slots[1].index)
+            items, owners = items.take(proper), owners[proper]
+        table = cls.grouped(items, owners, size).table
+        firsts, _ = table.index.distinct()
+        return cls.grouped(take(table.items, firsts), table.owners[firsts], size)
+
+    def __len__(self) -> int:
+        return len(self.which)
+
+    def take(self, rows: Array) -> Sets:
+        return Sets(self.table, take(self.which, rows))
+
+    @property
+    def sizes(self) -> Array:
+        return np.diff(self.table.offsets)[self.which]
+
+    def spread(self, span: Span | None = None) -> tuple[Array, Value]:
+        """Every member of every row's set, and the row of each."""
+        if len(self.which) == 1 and len(self.table.offsets) == 2:
+            return np.zeros(len(self.table.items), dtype=np.int64), self.table.items
+        rows, positions = ragged(self.table.offsets[self.which], self.sizes, span)
+        return rows, take(self.table.items, positions)
+
+    @property
+    def members(self) -> Value:
+        return self.spread()[1]
+
+    def find(self, items: Value) -> Array:
+        """Where in the table each row's set has that row's item, or ABSENT."""
+        asked = in_edge_order(slots(items), getattr(self.table.items, "edges", ()))
+        which = np.broadcast_to(self.which, (len(items),))
+        return self.table.index.find([self.table.numbered(which), *asked])
+
+    def holds(self, items: Value) -> Array:
+        held = self.find(items) >= 0
+        if getattr(items, "edges", ()) == (0,) and len(items.slots) == 2:
+            held |= self.find(Tuples(items.slots[::-1])) >= 0
+        return held
+
+
+def as_sets(value: Sets | Ids) -> Sets:
+    """Where a function takes one id or a set of them."""
+    if isinstance(value, Sets):
+        return value
+    return Sets.grouped(value, np.arange(len(value)), len(value))

@@ -1,0 +1,123 @@
+"""Whether a table of two keys is a matrix or a row for each entry, and which way round a matrix lies."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from topoform.data.binding.id_index import Roll
+from topoform.data.tables.cells import TRUTHS, filled_words, holds_numbers
+from topoform.data.tables.spellings import plain
+from topoform.data.tables.table import Table
+from topoform.errors import DataError
+from topoform.language.declared import Declared
+
+_ORDERLY = 8  # so many rows are not in order by chance
+
+
+def is_turned(table: Table, names: list[str], rolls: Sequence[Roll]) -> bool:
+    """Whether, as a matrix, its rows would be the second key."""
+    if rolls[0] is rolls[1] or not table.columns:
+        return False
+    if not table.named:
+        return not _fits(table, rolls) and _fits(table, rolls[::-1])
+    labels = (table.text(0), table.headers[1:])
+    straight, turned = (all(map(_knows, order, labels)) for order in (rolls, rolls[::-1]))
+    return turned and (not straight or plain(table.headers[0]) == plain(names[1]))
+
+
+def is_labelled_matrix(table: Table, names: list[str], rolls: Sequence[Roll]) -> bool:
+    across = table.headers[1:]
+    if rolls[1].index:
+        return 2 * sum(header in rolls[1].index for header in across) > len(across)
+    if not across or table.find(names[1]) is not None:
+        return False
+    if sorted(across) == sorted(table.text(0)) or (not table.headers[0] and not table.ends()):
+        return True
+    return (
+        len(across) > 3
+        and not table.ends()
+        and all(_is_filled_in(table, at + 1) for at in range(len(across)))
+    )
+
+
+def is_bare_matrix(table: Table, declared: Declared, names: list[str], rolls: Sequence[Roll]) -> bool:
+    """For a table with no headings. Refuses one that could as well be either."""
+    width, most = len(table.columns), 2 + len(declared.columns)
+    if not len(table) or not all(_is_filled_in(table, at) for at in range(width)):
+        return False
+    same, square = rolls[0] is rolls[1], len(table) == width
+    fits = (square or not same) and (_fits(table, rolls) or _fits(table, rolls[::-1]))
+    valued = bool(declared.columns) or all(_holds_truths(table, at) for at in range(width))
+    has_ids = width > 1 and all(_could_be_ids(table.text(at), roll) for at, roll in enumerate(rolls))
+    if width > most:
+        # A file's edge list may have further columns. An array's are never passed over.
+        listing = table.tuples or table.unit != "index"
+        return not (listing and (has_ids or not fits)) or (fits and (valued or square))
+    if not (fits and valued) or (width == 1 and not rolls[1].index):
+        return False
+    if not has_ids or width < 2 + sum(column.required for column in declared.columns):
+        return True
+    if same and _has_a_diagonal(table):
+        return True
+    if table.tuples or declared.kind != "table" or _lists_pairs(table):
+        return False
+    if table.unit == "index" and all(roll.index for roll in rolls):
+        return True
+    raise _either(table, declared, names, rolls)
+
+
+def _either(table: Table, declared: Declared, names: list[str], rolls: Sequence[Roll]) -> DataError:
+    row = ", ".join([*names, *(column.name for column in declared.columns)][: len(table.columns)])
+    message = f"these numbers may be a {len(table)} by {len(table.columns)} matrix, or rows of ({row})"
+    fix = table.source.adding("form=matrix", "form=long")
+    if not table.source.path:
+        sets = list(dict.fromkeys(f"`{roll.domain.name}`" for roll in rolls))
+        matrix = f"also give {' and '.join(sets)}"
+        if any("." in name for name in sets):
+            matrix = "give `dict(numpy.ndenumerate(array))`"
+        fix = f"for a matrix, {matrix}; for rows, give tuples: `list(map(tuple, array))`"
+    return DataError(message, table.place(), fix)
+
+
+def _fits(table: Table, rolls: Sequence[Roll]) -> bool:
+    shape = (len(table), len(table.columns))
+    return all(len(roll.index) in (0, size) for roll, size in zip(rolls, shape, strict=True))
+
+
+def _knows(roll: Roll, ids: list[str]) -> bool:
+    return not roll.index or all(cell in roll.index or cell in roll.left_out for cell in ids)
+
+
+def _could_be_ids(cells: list[str], roll: Roll) -> bool:
+    if not roll.open:
+        return _knows(roll, cells)
+    distinct = set(cells)
+    whole = all(cell.removeprefix("-").isdecimal() for cell in distinct)
+    return whole or ("" not in distinct and 2 * len(distinct) <= len(cells) >= _ORDERLY)
+
+
+def _is_filled_in(table: Table, at: int) -> bool:
+    return holds_numbers(table, at) or _holds_truths(table, at)
+
+
+def _holds_truths(table: Table, at: int) -> bool:
+    return filled_words(table, at) <= TRUTHS.keys()
+
+
+def _has_a_diagonal(table: Table) -> bool:
+    """One of zeros or blanks, or any constant about which the rest is symmetric."""
+    cells = [table.text(at) for at in range(len(table.columns))]
+    diagonal = {column[at] for at, column in enumerate(cells)}
+    symmetric = cells == [list(row) for row in zip(*cells, strict=True)]
+    return diagonal <= {"0", "0.0", ""} or (len(diagonal) == 1 and symmetric)
+
+
+def _lists_pairs(table: Table) -> bool:
+    """Whether the first two columns run through pairs, as measurements would not."""
+    first, second = table.text(0), table.text(1)
+    counts = len(set(first)), len(set(second))
+    if len(set(zip(first, second, strict=True))) < len(table) or min(counts) < 2:
+        return False
+    runs = [1 + sum(map(str.__ne__, cells, cells[1:])) for cells in (first, second)]
+    grouped = any(run == count <= len(table) / 2 for run, count in zip(runs, counts, strict=True))
+    return counts[0] * counts[1] == len(table) or (grouped and len(table) >= _ORDERLY)

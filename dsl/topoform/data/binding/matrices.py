@@ -1,0 +1,83 @@
+"""A table of two keys, written as a matrix."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from topoform.arrays import Array
+from topoform.data.binding import layouts
+from topoform.data.binding.id_index import Roll
+from topoform.data.tables.cells import is_absent, typed
+from topoform.data.tables.table import Table, from_columns
+from topoform.errors import DataError
+from topoform.language.declared import Column, Declared
+
+
+def unfolded(table: Table, declared: Declared, names: list[str], rolls: Sequence[Roll]) -> Table | None:
+    """The long form, if the table is a matrix. A blank cell is no row."""
+    if len(rolls) != 2 or len(declared.columns) > 1:
+        return None
+    form = table.source.option("form", ("long", "matrix")) or table.form
+    if form != "matrix" and (form or table.roles or table.source.options.keys() & set(names)):
+        return None
+    step = -1 if layouts.is_turned(table, names, rolls) else 1
+    if not form and not (
+        layouts.is_labelled_matrix(table, names[::step], rolls[::step])
+        if table.named
+        else layouts.is_bare_matrix(table, declared, names, rolls)
+    ):
+        return None
+    names, rolls = names[::step], rolls[::step]
+    if len(table.columns) <= table.named:
+        raise DataError(
+            "this matrix has no columns of values", table.place(), "add them, or drop `form=matrix`"
+        )
+    down, across = (table.text(0), table.headers[1:]) if table.named else _implied_ids(table, rolls)
+    if declared.kind == "table" and not all(roll.index and table.named for roll in rolls):
+        shape = f"{len(down)} by {len(across)}"
+        table.source.note(f"read as a {shape} matrix, with a row for each `{names[0]}`")
+    rows = rolls[0].find(from_columns(table.source, [down], table.rows), 0)
+    columns = rolls[1].find(from_columns(table.source, [across], unit="item"), 0)
+    value = replace(next(iter(declared.columns), Column(declared.name, "bool", False)), required=False)
+    matrix = np.column_stack([typed(table, at, value) for at in range(table.named, len(table.columns))])
+    present = ~is_absent(matrix) if declared.columns else matrix == 1
+    if declared.kind != "table":
+        present &= rows[:, None] != columns
+    if declared.kind == "graph":
+        present &= ~_mirrored(matrix, rows, columns)
+    i, j = np.nonzero(present)
+    values = matrix[i, j].tolist() if matrix.dtype == object else matrix[i, j]
+    keys = [rows[i], columns[j]][::step]
+    long = from_columns(table.source, [*keys, values][: 2 + len(declared.columns)], table.rows[i], table.unit)
+    return replace(long, form="positions")
+
+
+def _mirrored(matrix: Array, rows: Array, columns: Array) -> Array:
+    """The cells that only repeat their mirror image, which in a graph is the same edge."""
+    if sorted(rows.tolist()) != sorted(set(columns.tolist())) or len(rows) != len(columns):
+        return np.zeros(matrix.shape, bool)
+    row_of, column_of = (
+        np.argsort(a)[np.argsort(np.argsort(b))] for a, b in ((rows, columns), (columns, rows))
+    )
+    return np.asarray((rows[:, None] > columns) & (matrix == matrix[np.ix_(row_of, column_of)].T))
+
+
+def _implied_ids(table: Table, rolls: Sequence[Roll]) -> tuple[list[str], list[str]]:
+    shape, first = (len(table), len(table.columns)), int(table.unit != "index")
+    down, across = (
+        list(roll.index) or [str(number + first) for number in range(count)]
+        for roll, count in zip(rolls, shape, strict=True)
+    )
+    if rolls[0] is rolls[1] and shape[0] != shape[1] and not rolls[0].index:
+        message = f"this is {shape[0]} by {shape[1]}: no square matrix, and too wide for a list of links"
+        raise DataError(message, table.place(), "give a row for each link, with no further columns")
+    if (len(down), len(across)) != shape:
+        message = f"this matrix is {shape[0]} by {shape[1]}, not {len(down)} by {len(across)}"
+        a, b = (roll.domain.name for roll in rolls)
+        raise DataError(
+            message, table.place(), f"give a row for each of `{a}`, and a column for each of `{b}`"
+        )
+    return down, across

@@ -1,0 +1,93 @@
+"""A table to rows of ids: tables, pairs and edges."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from topoform.data.binding import unread
+from topoform.data.binding.columns import kept, locate, values_of
+from topoform.data.binding.id_index import Roll
+from topoform.data.binding.matrices import unfolded
+from topoform.data.binding.repeats import merged
+from topoform.data.tables.source import counted
+from topoform.data.tables.spellings import singular
+from topoform.data.tables.table import Table, from_columns
+from topoform.data.values import Relation
+from topoform.errors import DataError
+from topoform.language.declared import Declared
+
+
+def read_rows(declared: Declared, table: Table, rolls: Sequence[Roll], both_ways: bool = False) -> Relation:
+    """`both_ways` says that each row stands for an arc in each direction."""
+    source, graph = table.source, declared.kind != "table"
+    names = ["from", "to"] if graph else [key.name for key in declared.keys]
+    if not table.columns:
+        table = from_columns(source, [[] for _ in names])
+    if table.form != "positions":
+        long = unfolded(table, declared, names, rolls)
+        table = kept(table) if long is None else long
+    if table.form == "positions":
+        at, keys = [0, 1], [np.asarray(cells) for cells in table.columns[:2]]
+    else:
+        at = _key_columns(table, declared, names, rolls)
+        if graph and rolls[0].open:  # so that nodes come in the order in which the file names them
+            rolls[0].admit([cell for pair in zip(*map(table.text, at), strict=True) for cell in pair])
+        keys = [roll.find(table, column) for roll, column in zip(rolls, at, strict=True)]
+    wanted = np.logical_and.reduce([key >= 0 for key in keys])
+    if not wanted.all():
+        source.note(f"left out {counted((~wanted).sum(), table.unit)} whose ids were themselves left out")
+    if graph and (loops := wanted & (keys[0] == keys[1])).any():
+        first = f"{table.unit} {table.rows[loops.argmax()]}"
+        source.note(f"left out {counted(loops.sum(), 'loop')} from a node to itself (first at {first})")
+        wanted &= ~loops
+    if not wanted.all():
+        table, keys = table.take(np.flatnonzero(wanted)), [key[wanted] for key in keys]
+    found = locate(table, declared.columns, at, links=True)
+    columns = values_of(table, declared.columns, found)
+    spare = unread.spare_columns(table, [*at, *found.values()])
+    named = unread.note_defaults(table, [c for c in declared.columns if c.name not in found], spare)
+    unread.note_spare_in_rows(table, [column for column in spare if column not in named])
+    if declared.kind == "graph":
+        keys = [np.minimum(*keys), np.maximum(*keys)]
+    elif both_ways:
+        keys = [np.r_[keys[0], keys[1]], np.r_[keys[1], keys[0]]]
+        columns = {name: np.r_[values, values] for name, values in columns.items()}
+        table = replace(table, rows=np.r_[table.rows, table.rows])
+    relation = Relation(tuple(roll.domain for roll in rolls), tuple(keys), columns)
+    return merged(relation, table, graph)
+
+
+def _key_columns(table: Table, declared: Declared, names: list[str], rolls: Sequence[Roll]) -> list[int]:
+    """By option, then by heading, then by the ids that a column holds, then by order."""
+    found = [table.chosen(name) for name in names]
+    for which, roll in enumerate(rolls if declared.kind == "table" else ()):
+        for stem in (names[which], singular(roll.domain.name)):
+            for at in (table.find(stem), table.find(f"{stem} id")):
+                if found[which] is None and at not in found:
+                    found[which] = at
+    ends = table.ends() if len(names) == 2 else None
+    if ends and all(at in (None, end) for at, end in zip(found, ends, strict=True)):
+        return ends
+    values = {table.chosen(column.name) for column in declared.columns}
+    values = (values | {table.find(column.name) for column in declared.columns}) - {None}
+    spare = [at for at in range(len(table.columns)) if at not in found and at not in values]
+    guessed = [which for which, at in enumerate(found) if at is None]
+    in_order = not table.named or len(spare) <= len(guessed) + len(declared.columns) - len(values)
+    for which in sorted(guessed, key=lambda which: rolls[which].open and table.named):
+        known = rolls[which].index.keys() | rolls[which].left_out if table.named else set()
+        fitting = [at for at in spare if known and known.issuperset(table.text(at)[:50])]
+        if not spare or not (fitting or in_order or len(spare) == 1):
+            message = f"no column holds `{names[which]}`; the columns are {table.titles()}"
+            fix = table.source.adding(",".join(f"{names[which]}=COLUMN" for which in guessed))
+            raise DataError(message, table.place(), fix if spare else f"give the columns {', '.join(names)}")
+        found[which] = spare.pop(spare.index(fitting[0]) if fitting else 0)
+    columns = [at for at in found if at is not None]
+    if guessed and table.named:
+        readings = (
+            f"column `{table.title(columns[which])}` is read as `{names[which]}`" for which in guessed
+        )
+        table.source.note(", ".join(readings))
+    return columns

@@ -1,0 +1,65 @@
+"""Latitudes and longitudes as people write them: `53°28'11,36"`, `122.4194° W`, `N 40 26.767`."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from topoform.arrays import Array
+from topoform.data.tables.cells import BLANKS
+from topoform.data.tables.source import clipped
+from topoform.data.tables.table import Table
+from topoform.errors import DataError
+
+_PART = r"(\d+(?:[.,]\d+)?)"
+_ANGLE = re.compile(
+    rf"""([NSEW])?\s*([-+\u2212])?\s*{_PART}
+    (?:(?:\s*(?:[°º˚:D]|DEG)\s*|\s+)
+        (?:{_PART}(?:(?:\s*['\u2032\u2019\u00b4:M]\s*|\s+)(?:{_PART}\s*(?:["\u2033\u201d]|['\u2032\u2019]{{2}})?)?)?)?
+    )?\s*([NSEW])?""",
+    re.VERBOSE,
+)
+_SIDES = {"lat": "NS", "lon": "EW"}
+WORDS = {"lat": "latitude", "lon": "longitude"}
+
+
+def degrees(table: Table, column: int, axis: str) -> Array:
+    """NaN stands where a cell is blank. No angle reaches a thousand, so a comma is a decimal mark."""
+    cells = table.columns[column]
+    if not isinstance(cells, list):
+        return cells.astype(float)
+    try:
+        return np.array(cells, dtype=float)
+    except ValueError:
+        pass
+    values = np.full(len(cells), np.nan)
+    for row, cell in enumerate(cells):
+        value = np.nan if cell.lower() in BLANKS else _angle(cell, _SIDES[axis])
+        if value is None:
+            fix = f"write it as 43.2627 or as 43°15'45.7\"{_SIDES[axis][0]}"
+            raise DataError(f"`{clipped(cell)}` is not a {WORDS[axis]}", table.place(row, column), fix)
+        values[row] = value
+    return values
+
+
+def is_angle(cell: str) -> bool:
+    return "°" in cell and _ANGLE.fullmatch(cell.upper()) is not None
+
+
+def _angle(cell: str, sides: str) -> float | None:
+    try:
+        return float(cell.replace(",", "."))
+    except ValueError:
+        match = _ANGLE.fullmatch(cell.upper())
+    if match is None:
+        return None
+    before, sign, *written, after = match.groups()
+    side = before or after
+    parts = [float(part.replace(",", ".")) for part in written if part]
+    if (before and after) or (side and (side not in sides or (sign and side == sides[0]))):
+        return None
+    if any(part > 60 for part in parts[1:]) or any(part % 1 for part in parts[:-1]):
+        return None
+    size: float = sum(part / 60**place for place, part in enumerate(parts))
+    return -size if side == sides[1] or sign in ("-", "\u2212") else size

@@ -1,0 +1,154 @@
+"""Columns of cells that remember where they came from: what every format is read into."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from topoform.arrays import Array
+from topoform.data.tables.source import Source, listing
+from topoform.data.tables.spellings import ENDS, matching, plain
+from topoform.data.tables.text import tidy
+from topoform.errors import DataError, suggestion
+
+Cells: TypeAlias = "list[str] | Array"  # trimmed text, empty where blank; or numbers, NaN where blank
+
+
+@dataclass
+class Table:
+    source: Source
+    headers: list[str]
+    columns: list[Cells]
+    rows: Array  # the number by which the user knows each row
+    named: bool = True  # False where columns are known only by their order
+    unit: str = "row"
+    roles: dict[str, int] = field(default_factory=dict)  # columns that the format fixes, such as `id`
+    crs: str | None = None
+    semicolons: bool = False  # so a comma in a number is likely its decimal mark
+    form: Literal["long", "matrix", "mask", "positions"] | None = (
+        None  # `positions`: long, and ids are resolved
+    )
+    labels: bool = False  # names are captions here, and free to repeat
+    tuples: bool = False  # given as such, so rows rather than a matrix wherever they can be
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def place(self, row: int | None = None, column: int | None = None) -> str:
+        parts = [self.source.name]
+        if row is not None:
+            parts.append(f"{self.unit} {self.rows[row]}")
+        if column is not None:
+            parts.append(f"column {self.title(column)}")
+        return ", ".join(parts)
+
+    def title(self, column: int) -> str:
+        """What an option would call this column."""
+        header = self.headers[column]
+        return header if header and self.headers.count(header) == 1 else str(column + 1)
+
+    def titles(self) -> str:
+        return listing(map(self.title, range(len(self.headers))), 20)
+
+    def text(self, column: int) -> list[str]:
+        cells = self.columns[column]
+        if isinstance(cells, list):
+            return cells
+        return list(map(str if cells.dtype.kind in "iu" else as_text, cells.tolist()))
+
+    def find(self, name: str) -> int | None:
+        """The column with this heading, in any letter case."""
+        for same in (str.strip, str.casefold, plain):
+            found = [at for at, header in enumerate(self.headers) if same(header) == same(name) != ""]
+            if len(found) > 1:
+                fix = "rename one, or name it by number in an option, as in " + f"`,{name}={found[0] + 1}`"
+                message = f"columns {found[0] + 1} and {found[1] + 1} are both called `{name}`"
+                raise DataError(message, self.place(), fix)
+            if found:
+                return found[0]
+        return None
+
+    def chosen(self, option: str) -> int | None:
+        """The column that the user names in an option."""
+        name = self.source.option(option)
+        return None if name is None else self.require(name)
+
+    def require(self, name: str) -> int:
+        """The column with this heading or number."""
+        found = self.find(name)
+        if found is None and name.isdecimal() and 1 <= int(name) <= len(self.headers):
+            return int(name) - 1
+        if found is None:
+            fix = suggestion(name, self.headers) or f"the columns are {self.titles()}"
+            raise DataError(f"there is no column `{name}`", self.place(), fix)
+        return found
+
+    def ends(self) -> list[int] | None:
+        """The two columns whose headings say that they are the ends of a link."""
+        if "from" in self.roles and "to" in self.roles:
+            return [self.roles["from"], self.roles["to"]]
+        for pair in ENDS:
+            first, second = (matching(self.headers, {word}) for word in pair)
+            if len(first) == len(second) == 1 and first != second:
+                return first + second
+        return None
+
+    def itself(self) -> Table:
+        return self
+
+    def take(self, rows: Array) -> Table:
+        picks = rows.tolist()
+        columns = [list(map(c.__getitem__, picks)) if isinstance(c, list) else c[rows] for c in self.columns]
+        return replace(self, columns=columns, rows=self.rows[rows])
+
+
+@dataclass
+class Content:
+    """What a file holds where it is more than a sheet of cells. Edges are made only if wanted."""
+
+    nodes: Table | None = None
+    edges: Callable[[], Table] | None = None
+    directed: bool | None = None  # None where the format does not say
+    terminals: Table | None = None
+    demands: Table | None = None
+
+
+def as_text(value: object) -> str:
+    """A cell as a spreadsheet would show it: 7.0 is `7`, and nothing is blank."""
+    if isinstance(value, str):
+        return (value if value.isascii() else tidy(value)).strip()
+    if isinstance(value, bool | np.bool_):
+        return "true" if value else "false"
+    if isinstance(value, float | np.floating):
+        number = float(value)
+        return "" if number != number else str(int(number)) if number.is_integer() else repr(number)
+    return "" if value is None or type(value).__name__ in ("NAType", "NaTType") else str(value)
+
+
+def from_records(source: Source, records: Sequence[Mapping[str, object]], unit: str, first: int = 1) -> Table:
+    headers = list(dict.fromkeys(key for record in records for key in record))
+    if len(headers) * len(records) > 100 * sum(map(len, records)) + 10_000_000:
+        raise DataError(
+            "these records have hardly a field in common", source.name, "give them the same fields"
+        )
+    columns: list[Cells] = [[as_text(record.get(key)) for record in records] for key in headers]
+    return Table(source, headers, columns, np.arange(len(records)) + first, unit=unit)
+
+
+def from_columns(
+    source: Source, columns: Iterable[Cells], rows: Array | None = None, unit: str = "row"
+) -> Table:
+    """A table with no headings."""
+    cells = list(columns)
+    numbers = np.arange(len(cells[0]) if cells else 0) + 1 if rows is None else rows
+    return Table(source, [""] * len(cells), cells, numbers, named=False, unit=unit)
+
+
+def with_roles(table: Table, **headers: str) -> Table:
+    table.roles |= {
+        role: table.headers.index(name) for role, name in headers.items() if name in table.headers
+    }
+    return table

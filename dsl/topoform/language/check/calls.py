@@ -1,0 +1,202 @@
+"""Checks of calls: aggregates, a spec's own formulas, and library functions."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from topoform.errors import SpecError, suggestion
+from topoform.language.check import hints, linear_forms
+from topoform.language.check import types as ty
+from topoform.language.check.inputs import spelled_choice
+from topoform.language.check.lookups import check_subscript
+from topoform.language.check.scope import Locals
+from topoform.language.check.signatures import KINDS, Parameter, Signature, match, subject
+from topoform.language.check.types import Known, Stage
+from topoform.language.syntax import tree as t
+
+if TYPE_CHECKING:
+    from topoform.language.check.expressions import Checker
+
+AGGREGATES = ("sum", "min", "max", "any", "all", "argmin", "argmax")
+SPECIAL = (*AGGREGATES, "abs", "given", "subsets")
+_HABITS = {"len": "size", "count": "size", "range": "1..n", "dist": "distance"}
+
+
+def check_call(checker: Checker, node: t.Call, local: Locals, as_rule: bool = False) -> Known:
+    scope = checker.scope
+    if isinstance(scope.definitions.get(node.name), t.Formula):
+        return _formula(checker, node, local)
+    if node.name in SPECIAL:
+        return _special(checker, node, local)
+    if node.name not in scope.signatures:
+        fix = suggestion(node.name, [*scope.signatures, *SPECIAL])
+        if node.name in scope.definitions:
+            fix = f"to index it, write `{node.name}[...]`"
+        elif node.name in _HABITS:
+            fix = f"write `{_HABITS[node.name]}`"
+        else:
+            fix = hints.column(node.name, scope.definitions, node.arguments) or fix
+        fix = fix or "define it with `let`, or load the plugin that has it"
+        raise SpecError(f"there is no function `{node.name}`", node.span, fix)
+    known = _library(checker, node, scope.signatures[node.name], local, as_rule)
+    if known.type == ty.CONSTRAINT and not as_rule:
+        fix = f"write `require NAME: {node.name}(...)`"
+        raise SpecError(f"`{node.name}` is a whole rule, not a value", node.span, fix)
+    return known
+
+
+def _not_linear(node: t.Call) -> SpecError:
+    return SpecError(f"`{node.name}` of a variable is not linear", node.span, "apply it to data alone")
+
+
+def _formula(checker: Checker, node: t.Call, local: Locals) -> Known:
+    formula = checker.scope.resolve(node.name, node.span)
+    assert isinstance(formula.type, ty.Formula)
+    if len(node.arguments) != formula.type.arity or node.keywords:
+        message = f"`{node.name}` takes {formula.type.arity} number{'s' * (formula.type.arity > 1)}, in order"
+        raise SpecError(message, node.span, "give one for each of its parameters")
+    arguments = [checker.number(argument, local) for argument in node.arguments]
+    return ty.combined(ty.NUMBER, formula, ty.only_in_plan(ty.NUMBER, _not_linear(node), *arguments))
+
+
+def _special(checker: Checker, node: t.Call, local: Locals) -> Known:
+    if node.name == "subsets":
+        fix = "write `require NAME[S in subsets(nodes)]: ...`"
+        raise SpecError("`subsets` goes only at the start of a rule's index", node.span, fix)
+    several = node.name in ("min", "max") and len(node.arguments) > 1
+    if node.keywords or (len(node.arguments) != 1 and not several):
+        inside = {"abs": "VALUE", "given": "INPUT"}.get(node.name, "VALUE for i in SET")
+        raise SpecError(f"`{node.name}` takes one argument", node.span, f"write `{node.name}({inside})`")
+    first = node.arguments[0]
+    if node.name == "given":
+        if not (isinstance(first, t.Name) and isinstance(checker.scope.definitions.get(first.name), t.Input)):
+            raise SpecError("`given` takes the name of an input", first.span, "name an `input`")
+        checker.check(first, {})
+        return Known(ty.TRUTH)
+    if several or node.name == "abs":
+        return _extreme(node, ty.combined(ty.NUMBER, *(checker.number(a, local) for a in node.arguments)))
+    if not isinstance(first, t.Comprehension):
+        return _of_family(checker, node, local)
+    inner, loop = checker.loop(first, local)
+    if node.name in ("any", "all"):
+        tests = checker.truth(first.element, inner)
+        return ty.combined(ty.TRUTH, loop, linear_forms.logic(node, tests))
+    terms = ty.combined(ty.NUMBER, loop, checker.number(first.element, inner))
+    if node.name.startswith("arg"):
+        fresh = [known.type for name, known in inner.items() if name not in local]
+        kind = fresh[0] if len(fresh) == 1 else ty.Tuple(tuple(fresh))
+        return ty.only_in_plan(kind, _not_linear(node), terms)
+    return terms if node.name == "sum" else _extreme(node, terms)
+
+
+def _of_family(checker: Checker, node: t.Call, local: Locals) -> Known:
+    first = node.arguments[0]
+    known = checker.check(first, local)
+    whole = isinstance(known.type, ty.Family) and known.type.value in (ty.NUMBER, ty.TRUTH)
+    if node.name not in ("sum", "min", "max") or not (whole or known.type == ty.Set(ty.NUMBER)):
+        fix = f"write `{node.name}({first.span.text} for i in SET)`"
+        raise SpecError(f"`{node.name}` needs a loop", node.span, fix)
+    terms = replace(known, type=ty.NUMBER)
+    return terms if node.name == "sum" else _extreme(node, terms)
+
+
+def _extreme(node: t.Call, terms: Known) -> Known:
+    if terms.stage != Stage.LINEAR:
+        return terms
+    bend = -1 if node.name == "min" else 1
+    if terms.bend == -bend or (node.name == "abs" and terms.bend):
+        return ty.only_in_plan(ty.NUMBER, _not_linear(node), terms)
+    return replace(terms, bend=bend)
+
+
+def _library(checker: Checker, node: t.Call, signature: Signature, local: Locals, as_rule: bool) -> Known:
+    _refuse_edge_for_ends(checker, node, signature, local)
+    given = match(node, signature.parameters)
+    kinds: dict[str, ty.Type] = {}
+    parts = []
+    for parameter in signature.parameters:
+        written = given.get(parameter.name)
+        if written is None:
+            continue
+        if parameter.choices and _is_word(checker, parameter, written):
+            continue
+        if as_rule and isinstance(written, t.Subscript):
+            known = check_subscript(checker, written, local, partial=True)
+        else:
+            known = checker.check(written, local)
+        _check_argument(node, parameter, written, known.type, kinds)
+        once = not as_rule and not parameter.choices and KINDS[parameter.kind].whole
+        if once and written.names & local.keys():
+            message = f"the `{parameter.name}` of `{node.name}` cannot vary with a loop"
+            raise SpecError(message, written.span, "compute it once, with `let`")
+        kinds[parameter.name] = known.type
+        if parameter.linear and known.bend != 0:
+            known = ty.only_in_plan(known.type, _not_linear(node), known)
+        message = f"the `{parameter.name}` of `{node.name.removesuffix(' statement')}` cannot hold variables"
+        why = SpecError(message, written.span, "use data here")
+        parts.append(known if parameter.linear else ty.only_in_plan(known.type, why, known))
+    if signature.columns is None:
+        try:
+            return ty.combined(signature.returns(kinds), *parts)
+        except TypeError as mismatch:
+            raise SpecError(str(mismatch), node.span, "check the order of the arguments") from None
+    domain = f"{node.name}@{node.span}"
+    checker.scope.columns[domain] = dict(signature.columns)
+    return ty.combined(ty.Set(ty.Member(domain)), *parts)
+
+
+def _refuse_edge_for_ends(checker: Checker, node: t.Call, signature: Signature, local: Locals) -> None:
+    """`distance(e)`, which would otherwise be told only that an argument is missing."""
+    points = [at for at, parameter in enumerate(signature.parameters) if parameter.kind == "point"]
+    written = node.arguments[points[0]] if len(points) == 2 and points[0] < len(node.arguments) else None
+    if isinstance(written, t.Name) and written.name in local and type(local[written.name].type) is ty.Tuple:
+        arguments = ", ".join("i, j" if other is written else other.span.text for other in node.arguments)
+        fix = f"name its ends in the loop, as in `(i, j) in SET`, and write `{node.name}({arguments})`"
+        message = f"`{node.name}` takes two points, but `{written.name}` is {local[written.name].type}"
+        raise SpecError(message, written.span, fix)
+
+
+def _is_word(checker: Checker, parameter: Parameter, written: t.Node) -> bool:
+    """Whether a choice is spelled out, bare or in quotes, and not computed."""
+    word = spelled_choice(written)
+    if word in parameter.choices:
+        return True
+    if word is not None and not (isinstance(written, t.Name) and word in checker.scope.definitions):
+        fix = f"the choices are {', '.join(parameter.choices)}"
+        raise SpecError(f"`{word}` is no `{parameter.name}`", written.span, fix)
+    return False
+
+
+def _check_argument(
+    node: t.Call, parameter: Parameter, written: t.Node, kind: ty.Type, earlier: dict[str, ty.Type]
+) -> None:
+    if parameter.choices:
+        accepted, wanted = isinstance(kind, ty.Text), f"one of {', '.join(parameter.choices)}"
+    else:
+        ends = subject(earlier)
+        accepted = KINDS[parameter.kind].accepts(kind, ends)
+        wanted = KINDS[parameter.kind].words.format(*map(ty.plural, ends))
+    if not accepted:
+        name = node.name.removesuffix(" statement")
+        message = f"`{written.span.text}` is {kind}, which cannot be the `{parameter.name}` of `{name}`"
+        raise SpecError(message, written.span, _instead(node, parameter, written, kind) or f"give {wanted}")
+
+
+def _instead(node: t.Call, parameter: Parameter, written: t.Node, kind: ty.Type) -> str | None:
+    """For a graph in place of one of its parts, and the other way round."""
+    text = written.span.text
+    if isinstance(kind, ty.Graph):
+        parts = {"set": ["nodes", "edges"], "pairs": ["edges"], "points": ["nodes"], "nodes": ["nodes"]}
+        options = " or ".join(f"`{part}({text})`" for part in parts.get(parameter.kind, ()))
+        caveat = "; a node then sees its neighbours, but not itself" * (node.name == "covers")
+        return f"give {options}{caveat}" if options else None
+    if parameter.kind != "graph":
+        return None
+    if isinstance(kind, ty.Set) and isinstance(kind.item, ty.Tuple):
+        if node.name == "connected" and kind.item.graph and isinstance(written, t.Binary):
+            return hints.graph_algebra(kind.item.graph, kind)
+        return f"give a graph: name one with `graph NAME = {text}`"
+    if isinstance(kind, ty.Family) and node.name == "degree":
+        return f"to count the links that are on, write `sum({text}[e] for e in incident(GRAPH, i))`"
+    return None

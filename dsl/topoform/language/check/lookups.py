@@ -1,0 +1,128 @@
+"""Checks of `family[index]` and `thing.column`."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from topoform.errors import SpecError, suggestion
+from topoform.language.check import hints
+from topoform.language.check import types as ty
+from topoform.language.check.scope import Locals
+from topoform.language.check.types import Known, Stage
+from topoform.language.syntax import tree as t
+
+if TYPE_CHECKING:
+    from topoform.language.check.expressions import Checker
+
+COORDINATES = ("x", "y", "z", "lat", "lon")
+
+
+def check_subscript(checker: Checker, node: t.Subscript, local: Locals, partial: bool = False) -> Known:
+    """With `partial`, the first indices alone give the family over the rest."""
+    _refuse_misspelt(checker, node, local)
+    base = checker.check(node.base, local)
+    name = node.base.span.text
+    family = base.type
+    if isinstance(family, ty.Set) and isinstance(family.item, ty.Tuple) and isinstance(node.base, t.Name):
+        columns = list(checker.scope.row_columns.get(name, {}).values())
+        family = ty.Family((family.item,), columns[0]) if len(columns) == 1 else family
+    if not isinstance(family, ty.Family):
+        fix = hints.no_index(node, family, checker.scope.row_columns.get(name, ()))
+        raise SpecError(f"`{name}` is {family}, which takes no index", node.span, fix)
+    _refuse_bare_ids(checker, node, family, local)
+    indices = [checker.key(index, local) for index in node.indices]
+    given = ty.slots(*(index.type for index in indices))
+    for cut in range(1, len(family.index)) if partial else ():
+        if ty.fits(given, ty.slots(*family.index[:cut])):
+            return ty.combined(ty.Family(family.index[cut:], family.value), base, *indices)
+    if not ty.fits(given, ty.slots(*family.index)):
+        raise _wrong_index(node, family, [index.type for index in indices])
+    undirected = [kind for kind in (index.type for index in indices) if ty.is_edge(kind)]
+    if undirected and base.stage != Stage.DATA and not any(map(ty.is_edge, family.index)):
+        message = f"`{name}` has a value for each direction, but this edge has none"
+        raise SpecError(message, node.span, f"loop over `(i, j)`, and write `{name}[i, j] + {name}[j, i]`")
+    return ty.combined(family.value, base, *indices)
+
+
+def _refuse_misspelt(checker: Checker, node: t.Subscript, local: Locals) -> None:
+    """`cost[i]` for a column, and `x[i][j]`."""
+    scope, root, indices = checker.scope, node.base, node.indices
+    if scope.lacks(root, local) and (fix := hints.column(root.span.text, scope.definitions, indices)):
+        raise SpecError(f"`{root.span.text}` is not defined", root.span, fix)
+    while isinstance(root, t.Subscript):
+        indices = (*root.indices, *indices)
+        root = root.base
+    if root is node.base:
+        return
+    kind = checker.check(root, local).type
+    if isinstance(kind, ty.Family) and not isinstance(kind.value, ty.Set | ty.Tuple):
+        fix = f"write `{root.span.text}[{hints.listed(indices)}]`"
+        raise SpecError("all the indices go in one pair of brackets", node.span, fix)
+
+
+def _refuse_bare_ids(checker: Checker, node: t.Subscript, family: ty.Family, local: Locals) -> None:
+    """`y[a]`, where `a` is either an id or a name that no loop binds."""
+    scope, wanted = checker.scope, ty.slots(*family.index)
+    bare = [
+        index
+        for index, kind in zip(node.indices, wanted, strict=False)
+        if isinstance(kind, ty.Member | ty.Text) and scope.lacks(index, local)
+    ]
+    if bare and not suggestion(name := bare[0].span.text, scope.usable(local)):
+        quoted = ", ".join(f'"{i.span.text}"' if i in bare else i.span.text for i in node.indices)
+        fix = f"for an id, write `{node.base.span.text}[{quoted}]`; otherwise bind it, as in `{name} in SET`"
+        raise SpecError(f"`{name}` is not defined", bare[0].span, fix)
+
+
+def _wrong_index(node: t.Subscript, family: ty.Family, given: list[ty.Type]) -> SpecError:
+    name = node.base.span.text
+    found = " and ".join(f"`{i.span.text}` is {kind}" for i, kind in zip(node.indices, given, strict=True))
+    wanted = ty.slots(*family.index)
+    fix = f"give {', then '.join(map(str, wanted))}"
+    only, written = family.index[0], node.indices[0].span.text
+    if isinstance(only, ty.Tuple) and only.graph and given == wanted[:1] and len(wanted) == 2:
+        noun, function = ("edges", "incident") if only.undirected else ("arcs", "leaving")
+        fix = f"for the {noun} at {given[0]}, write `{name}[e] for e in {function}({only.graph}, {written})`"
+    elif ty.NUMBER in given and len(given) == len(wanted) and ty.NUMBER not in wanted:
+        fix = 'ids are text: write them in quotes, as in "7"'
+    indexed = " and ".join(map(ty.plural, family.index))
+    span = replace(node.indices[0].span, end=node.indices[-1].span.end)
+    return SpecError(f"`{name}` is indexed by {indexed}, but {found}", span, fix)
+
+
+def check_attribute(checker: Checker, node: t.Attribute, local: Locals) -> Known:
+    if isinstance(row := node.base, t.Subscript) and isinstance(row.base, t.Name):
+        kind = checker.check(row.base, local).type
+        if isinstance(kind, ty.Set | ty.Graph) and node.name in _attributes(checker, kind):
+            fix = f"write `{hints.column_of(row.base.name, node.name, row.indices)}`"
+            raise SpecError(f"`{row.base.name}` is {kind}, so an index gives no row of it", node.span, fix)
+    base = checker.check(node.base, local)
+    offered = _attributes(checker, base.type)
+    if node.name not in offered:
+        fix = hints.no_column(node, base.type, offered)
+        raise SpecError(f"`{node.base.span.text}` has no column `{node.name}`", node.span, fix)
+    return replace(base, type=offered[node.name])
+
+
+def _attributes(checker: Checker, kind: ty.Type) -> dict[str, ty.Type]:
+    scope = checker.scope
+    if isinstance(kind, ty.Member):
+        return {
+            "id": ty.Text(),
+            **dict.fromkeys(COORDINATES, ty.NUMBER),
+            **scope.columns.get(kind.domain, {}),
+        }
+    if isinstance(kind, ty.Tuple) and kind.origin:
+        keys = zip(scope.row_keys[kind.origin], kind.items, strict=False)
+        return {**dict(keys), **scope.row_columns[kind.origin]}
+    if isinstance(kind, ty.Family):
+        return dict(kind.parts)
+    if isinstance(kind, ty.Set | ty.Graph):
+        item = kind.item if isinstance(kind, ty.Set) else kind.edge
+        keys_of = scope.row_keys[item.origin] if isinstance(item, ty.Tuple) and item.origin else []
+        return {
+            name: ty.Set(value) if name in keys_of else ty.Family((item,), value)
+            for name, value in _attributes(checker, item).items()
+        }
+    return {}

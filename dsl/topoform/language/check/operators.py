@@ -1,0 +1,132 @@
+"""Arithmetic, set algebra and comparisons: their types, and whether they stay linear."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from topoform.errors import SpecError, suggestion
+from topoform.language.check import hints, linear_forms
+from topoform.language.check import types as ty
+from topoform.language.check.scope import Locals
+from topoform.language.check.types import Known, Stage
+from topoform.language.syntax import tree as t
+
+if TYPE_CHECKING:
+    from topoform.language.check.expressions import Checker
+
+
+def check_binary(checker: Checker, node: t.Binary, local: Locals) -> Known:
+    if node.operator in ("and", "or"):
+        sides = checker.truth(node.left, local), checker.truth(node.right, local)
+        return linear_forms.logic(node, ty.combined(ty.TRUTH, *sides))
+    left = checker.check(node.left, local)
+    if node.operator in ("|", "&") or (node.operator == "-" and isinstance(left.type, ty.Set)):
+        if node.operator == "-":
+            checker.scope.differences.add(node)
+        return _set_algebra(node, left, checker.check(node.right, local))
+    if isinstance(left.type, ty.Set | ty.Graph):
+        _refuse_arithmetic(node, left.type, checker.check(node.right, local).type)
+    if left.type != ty.NUMBER:
+        left = checker.number(node.left, local)
+    right = checker.number(node.right, local)
+    if node.operator in "+-":
+        return ty.combined(ty.NUMBER, left, ty.negated(right) if node.operator == "-" else right)
+    if node.operator in "*/" and right.stage == Stage.DATA:
+        return _scaled(left, node.right, right)
+    if node.operator == "*" and left.stage == Stage.DATA:
+        return _scaled(right, node.left, left)
+    if node.operator == "*":
+        message = f"`{node.left.span.text}` times `{node.right.span.text}` is a product of variables"
+        fix = (
+            "to switch a row by a binary, write `ROW when x[i]`; "
+            "a binary `p` is the product of binaries `a` and `b` if `p <= a and p <= b and p >= a + b - 1`"
+        )
+    elif node.operator == "/":
+        message = "dividing by a variable is not linear"
+        fix = (
+            "minimise the inverse in place of maximising this, or multiply the row through; "
+            "for a ratio of variables, make it an input and `search` for its best value"
+        )
+    else:
+        message, fix = f"`{node.operator}` of a variable is not linear", "apply it to data alone"
+    kind = ty.Set(ty.NUMBER) if node.operator == ".." else ty.NUMBER
+    return ty.only_in_plan(kind, SpecError(message, node.span, fix), left, right)
+
+
+def _refuse_arithmetic(node: t.Binary, left: ty.Set | ty.Graph, right: ty.Type) -> None:
+    one, other = node.left.span.text, node.right.span.text
+    if isinstance(left, ty.Graph):
+        if node.operator != "-":
+            return
+        fix = hints.graph_algebra(one, right)
+    elif node.operator == "*" and isinstance(right, ty.Set):
+        fix = f"for every pair, list both sets: `[{one}, {other}]`, or `i in {one}, j in {other}`"
+    elif node.operator == "+" and isinstance(right, ty.Set):
+        fix = f"for their union, write `{one} | {other}`"
+    else:
+        return
+    raise SpecError(f"`{one}` is {left}, which has no `{node.operator}`", node.span, fix)
+
+
+def _scaled(term: Known, written: t.Node, factor: Known) -> Known:
+    known = ty.combined(ty.NUMBER, term, factor)
+    return known if isinstance(written, t.Number) or not known.bend else replace(known, bend=None)
+
+
+def _set_algebra(node: t.Binary, left: Known, right: Known) -> Known:
+    for written, known in ((node.left, left), (node.right, right)):
+        if not isinstance(known.type, ty.Set):
+            text = written.span.text
+            fix = {"|": "for tests, write `or`", "&": "for tests, write `and`"}.get(node.operator, "")
+            fix = f"for a set of one, write `{{{text}}}`" if ty.is_key(known.type) else fix or "use a set"
+            raise SpecError(f"`{text}` is {known.type}, not a set", written.span, fix)
+    assert isinstance(left.type, ty.Set) and isinstance(right.type, ty.Set)
+    own, other = left.type.item, right.type.item
+    pairs = len(ty.slots(own)) == 2 and ty.fits(ty.slots(other), ty.slots(own))
+    # A plain pair can pick out an edge, but cannot join a set of them.
+    picks = pairs and not ty.is_edge(other) and not (ty.is_edge(own) and node.operator == "|")
+    if not ty.is_key(own) or not (picks or ty.fits([other], [own])):
+        raise SpecError(f"this joins {left.type} with {right.type}", node.span, "use sets of one kind")
+    return ty.combined(left.type, left, right)
+
+
+def check_compare(checker: Checker, node: t.Compare, local: Locals) -> Known:
+    left, right = checker.check(node.left, local), checker.check(node.right, local)
+    if node.operator in ("in", "not in"):
+        if not isinstance(right.type, ty.Set):
+            text = node.right.span.text
+            fix = f"write `edges({text})`" if isinstance(right.type, ty.Graph) else "test against a set"
+            raise SpecError(f"`{text}` is {right.type}, not a set", node.right.span, fix)
+        given, held = ty.slots(left.type), ty.slots(right.type.item)
+        comparable = ty.fits(given, held) or ty.fits(held, given)
+    else:
+        one, other = (ty.slots(ty.NUMBER if k == ty.TRUTH else k) for k in (left.type, right.type))
+        ordered = node.operator in ("==", "!=") or one == [ty.NUMBER] or isinstance(left.type, ty.Member)
+        comparable = ordered and all(map(ty.is_key, one)) and (ty.fits(one, other) or ty.fits(other, one))
+    if not comparable and node.operator not in ("in", "not in"):
+        for side, known, partner in ((node.left, left, right), (node.right, right, left)):
+            if isinstance(known.type, ty.Family | ty.Set) and partner.type == ty.NUMBER:
+                checker.number(side, local)  # its error says how to get a number from these
+    if not comparable:
+        message = f"`{node.operator}` cannot compare {left.type} with {right.type}"
+        spelled = isinstance(left.type, ty.Member) and isinstance(node.right, t.Number)
+        fix = f'ids are text: write "{node.right.span.text}"' if spelled else "compare things of one kind"
+        raise SpecError(message, node.span, fix)
+    _check_choice(left.type, node.right)
+    _check_choice(right.type, node.left)
+    fix = "a comparison of variables is a row of its own; to switch a row by a binary, write `ROW when x[i]`"
+    return ty.only_in_plan(
+        ty.TRUTH, SpecError("this test depends on a variable", node.span, fix), left, right
+    )
+
+
+def _check_choice(kind: ty.Type, other: t.Node) -> None:
+    for word in other.items if isinstance(other, t.Listed) else [other]:
+        if (
+            isinstance(kind, ty.Text)
+            and isinstance(word, t.Text)
+            and word.value not in (kind.choices or [word.value])
+        ):
+            fix = suggestion(word.value, kind.choices) or f"the choices are {', '.join(kind.choices)}"
+            raise SpecError(f"`{word.value}` is not one of the choices", word.span, fix)

@@ -1,0 +1,116 @@
+"""Global names, resolved on demand so that statements may come in any order."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+from topoform.errors import Span, SpecError, TopoformError
+from topoform.language.check import hints
+from topoform.language.check import types as ty
+from topoform.language.check.signatures import Signature
+from topoform.language.syntax import tree as t
+from topoform.limits import MAX_DEPTH, MAX_EXPANSION
+
+Locals = Mapping[str, ty.Known]
+
+
+class AlreadyReported(Exception):
+    """A definition that this one uses is faulty, so its own errors would be noise."""
+
+
+@dataclass
+class Usage:
+    """What checking one statement met."""
+
+    names: set[str] = field(default_factory=set)  # global names, also through other definitions
+    depth: int = 0
+    expansion: int = 0
+
+
+class Scope:
+    def __init__(self, definitions: dict[str, t.Statement], signatures: Mapping[str, Signature]) -> None:
+        self.definitions = definitions
+        self.signatures = signatures
+        self.known: dict[str, ty.Known] = {}
+        self.usage: dict[str, Usage] = {}
+        self.columns: dict[str, dict[str, ty.Type]] = {}  # by domain
+        self.row_columns: dict[str, dict[str, ty.Type]] = {}  # by table or graph input
+        self.row_keys: dict[str, list[str]] = {}
+        self.differences: set[t.Node] = set()  # each `-` that is between sets
+        self.errors: list[TopoformError] = []
+        self.define: Callable[[t.Statement], ty.Known]
+        self.current = Usage()
+        self.in_reduce = False
+        self._open: list[str] = []
+        self._faulty: set[str] = set()
+        self._depth = 0
+        self._base = 0
+
+    def enter(self, span: Span) -> None:
+        self._depth += 1
+        self.count(span, 0, 1)
+
+    def leave(self) -> None:
+        self._depth -= 1
+
+    def count(self, span: Span, depth: int, expansion: int) -> None:
+        self.current.depth = max(self.current.depth, self._depth - self._base + depth)
+        self.current.expansion += expansion
+        if max(self.current.depth, self._depth) > MAX_DEPTH:
+            raise SpecError(f"definitions may nest {MAX_DEPTH:,} deep at most", span, "join some of them")
+        if self.current.expansion > MAX_EXPANSION:
+            message = f"with its formulas written out, this passes {MAX_EXPANSION:,} parts"
+            raise SpecError(message, span, "keep a repeated value in a `let`")
+
+    def usable(self, local: Locals) -> list[str]:
+        """The names that could stand here. One that is being defined would make a circle."""
+        return [*(name for name in self.definitions if name not in self._open), *local]
+
+    def lacks(self, node: t.Node, local: Locals) -> bool:
+        return isinstance(node, t.Name) and node.name not in local and node.name not in self.definitions
+
+    def resolve(self, name: str, span: Span, local: Locals | None = None) -> ty.Known:
+        statement = self.definitions.get(name)
+        if statement is None:
+            fix = hints.undefined(name, self.definitions, self.usable(local or {}), self.signatures)
+            raise SpecError(f"`{name}` is not defined", span, fix)
+        if name in self._open:
+            chain = " -> ".join([*self._open[self._open.index(name) :], name])
+            raise SpecError(f"`{name}` is defined by itself ({chain})", span, "break the circle")
+        self.settle(statement)
+        if name in self._faulty:
+            raise AlreadyReported
+        usage = self.usage[name]
+        self.current.names |= {name} | usage.names
+        self.count(span, usage.depth, usage.expansion if isinstance(statement, t.Formula) else 0)
+        return self.known[name]
+
+    def settle(self, statement: t.Statement) -> None:
+        """Check a definition, once."""
+        name = statement.name
+        if name in self.usage:
+            return
+
+        def define() -> None:
+            self.known[name] = self.define(statement)
+
+        self._open.append(name)
+        self.usage[name] = self.attempt(define)
+        self._open.pop()
+        if name not in self.known:
+            self._faulty.add(name)
+
+    def attempt(self, work: Callable[[], object], in_reduce: bool = False) -> Usage:
+        """Run one statement's checks, keeping any error for the report."""
+        outer = self.current, self.in_reduce, self._base
+        self.current, self.in_reduce, self._base = Usage(), in_reduce, self._depth
+        try:
+            work()
+        except SpecError as error:
+            self.errors.append(error)
+        except AlreadyReported:
+            pass
+        usage, self._depth = self.current, self._base
+        self.current, self.in_reduce, self._base = outer
+        return usage

@@ -1,0 +1,241 @@
+"""Check a whole program, and report every fault that can be found without data."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TypeVar
+
+from topoform.errors import Span, SpecError, raise_all, suggestion
+from topoform.language.check import hints
+from topoform.language.check import types as ty
+from topoform.language.check.calls import check_call
+from topoform.language.check.expressions import Checker
+from topoform.language.check.inputs import check_default, declare
+from topoform.language.check.rules import check_rule, data_only, in_model, reduced_name
+from topoform.language.check.scope import Locals, Scope
+from topoform.language.check.shown import check_draw, check_table
+from topoform.language.check.signatures import Signature
+from topoform.language.check.types import Known, Stage
+from topoform.language.declared import Declared
+from topoform.language.syntax import tree as t
+from topoform.language.syntax.program import Program
+from topoform.limits import MAX_DEPTH
+
+S = TypeVar("S", bound=t.Statement)
+_VALUES = (t.Input, t.Let, t.Formula, t.Graph, t.Var, t.Built, t.Objective, t.Start)
+_FRAMES_PER_LEVEL = 12
+
+
+@dataclass
+class Checked:
+    """A program with no static fault."""
+
+    program: Program
+    scope: Scope
+    inputs: dict[str, Declared]  # each after those that it refers to
+    uses: dict[t.Statement, set[str]]  # the global names that a statement depends on
+
+    def all(self, kind: type[S]) -> list[S]:
+        return [statement for statement in self.program.statements if isinstance(statement, kind)]
+
+    def only(self, kind: type[S]) -> S | None:
+        return next(iter(self.all(kind)), None)
+
+    def check_expression(self, node: t.Node) -> Known:
+        """Check an expression that is not part of the program, such as one typed in the shell."""
+        found: list[Known] = []
+        self.scope.errors = []
+        self.scope.attempt(lambda: found.append(Checker(self.scope).check(node, {})))
+        raise_all(self.scope.errors)
+        return found[0]
+
+
+def check(program: Program, signatures: Mapping[str, Signature]) -> Checked:
+    sys.setrecursionlimit(max(sys.getrecursionlimit(), _FRAMES_PER_LEVEL * MAX_DEPTH))
+    scope = Scope({}, signatures)
+    for statement in program.statements:
+        if (
+            isinstance(statement, _VALUES)
+            and scope.definitions.setdefault(statement.name, statement) is not statement
+        ):
+            message = f"`{statement.name}` is already defined, at {scope.definitions[statement.name].span}"
+            scope.errors.append(SpecError(message, statement.span, "rename one"))
+    checks = _Statements(scope)
+    uses = {}
+    for statement in program.statements:
+        defined = set()
+        if scope.definitions.get(statement.name) is statement:
+            scope.settle(statement)
+            defined = scope.usage[statement.name].names
+        usage = scope.attempt(partial(checks.inspect, statement), isinstance(statement, t.Reduce))
+        uses[statement] = usage.names | defined
+    raise_all(sorted(scope.errors, key=lambda error: _position(error.diagnostics[0].place)))
+    return Checked(program, scope, checks.inputs, uses)
+
+
+def _position(place: Span | str | None) -> tuple[str, int]:
+    return (place.source.name, place.start) if isinstance(place, Span) else ("", 0)
+
+
+class _Statements:
+    def __init__(self, scope: Scope) -> None:
+        self.scope = scope
+        self.checker = Checker(scope)
+        self.inputs: dict[str, Declared] = {}
+        scope.define = self.define
+
+    def define(self, statement: t.Statement) -> Known:
+        checker = self.checker
+        match statement:
+            case t.Input():
+                return self._input(statement)
+            case t.Let():
+                local, index, loop = checker.clauses(statement.index, {})
+                value = checker.check(statement.value, local)
+                if index and not (
+                    ty.is_key(value.type) or value.type == ty.TRUTH or type(value.type) is ty.Set
+                ):
+                    fix = "give a number, an id or a set for each index"
+                    raise SpecError(f"a family cannot hold {value.type}", statement.value.span, fix)
+                return ty.combined(_indexed(index, value.type), loop, value)
+            case t.Formula():
+                return self._formula(statement)
+            case t.Graph():
+                return self._graph(statement)
+            case t.Var():
+                return Known(_indexed(self._index(statement.index)[1], ty.NUMBER), Stage.LINEAR)
+            case t.Built():
+                return self._built(statement)
+            case t.Objective():
+                return self._objective(statement)
+        return Known(ty.NUMBER)
+
+    def inspect(self, statement: t.Statement) -> None:
+        """The checks that no other statement waits for."""
+        checker = self.checker
+        match statement:
+            case t.Input(guard=t.Node() as guard):
+                data_only(checker.truth(guard, {}), guard, "a `where`")
+            case t.Var():
+                for bound in filter(None, (statement.lower, statement.upper)):
+                    data_only(checker.number(bound, self._index(statement.index)[0]), bound, "a bound")
+            case t.Rule():
+                check_rule(checker, statement)
+            case t.Reduce():
+                reduced_name(statement, self.scope.definitions)
+                self._index(statement.clauses)
+            case t.Start():
+                for assignment in statement.assignments:
+                    self._assignment(assignment)
+            case t.Search():
+                self._search(statement)
+            case t.Output():
+                check_table(checker, statement.table)
+            case t.Draw():
+                check_draw(checker, statement)
+
+    def _index(self, clauses: t.Clauses) -> tuple[Locals, list[ty.Type]]:
+        local, index, loop = self.checker.clauses(clauses, {})
+        if loop.why:
+            raise loop.why
+        return local, index
+
+    def _input(self, statement: t.Input) -> Known:
+        declared, kind = declare(self.checker, statement)
+        if statement.default:
+            if declared.kind in ("points", "set", "table", "graph", "digraph", "file"):
+                raise SpecError(f"{kind} takes no default", statement.default.span, "mark it `optional`")
+            check_default(self.checker, statement.default, kind)
+            if (
+                declared.kind == "int"
+                and isinstance(default := statement.default, t.Number)
+                and default.value % 1 > 0
+            ):
+                raise SpecError("the default is not a whole number", default.span, "make the input `real`")
+        columns = self.scope.row_columns.get(statement.name) or self.scope.columns.get(statement.name, {})
+        for part in statement.type.parts:
+            if part.default:
+                check_default(self.checker, part.default, columns[part.name])
+        self.inputs[statement.name] = declared
+        return Known(kind)
+
+    def _formula(self, statement: t.Formula) -> Known:
+        try:
+            body = self.checker.number(statement.value, dict.fromkeys(statement.parameters, Known(ty.NUMBER)))
+        except SpecError as error:
+            raise hints.formula_of_ids(error, statement, self.scope.definitions) from None
+        return replace(body, type=ty.Formula(len(statement.parameters)))
+
+    def _graph(self, statement: t.Graph) -> Known:
+        known = self.checker.check(statement.value, {})
+        if isinstance(known.type, ty.Graph):
+            return replace(known, type=replace(known.type, name=statement.name))
+        edge = known.type.item if isinstance(known.type, ty.Set) else ty.NONE
+        ends = ty.slots(edge)
+        if not (isinstance(edge, ty.Tuple) and isinstance(ends[0], ty.Member) and ends == [ends[0]] * 2):
+            fix = "write `{i -- j for ...}`, or `{i -> j for ...}` for a directed one"
+            raise SpecError(f"a graph is made of edges, but this is {known.type}", statement.value.span, fix)
+        return replace(known, type=ty.Graph(ends[0], not edge.undirected, edge.origin, statement.name))
+
+    def _built(self, statement: t.Built) -> Known:
+        local, index = self._index(statement.index)
+        family = in_model(check_call(self.checker, statement.call, local)).type
+        assert isinstance(family, ty.Family)
+        parts = [
+            (n, ty.Family((*index, *p.index), p.value)) for n, p in family.parts if isinstance(p, ty.Family)
+        ]
+        return Known(ty.Family((*index, *family.index), family.value, tuple(parts)), Stage.LINEAR)
+
+    def _objective(self, statement: t.Objective) -> Known:
+        known = in_model(self.checker.number(statement.value, {}))
+        if known.bend == (1 if statement.maximize else -1):
+            message = (
+                "a `max` or `abs` cannot be maximised"
+                if statement.maximize
+                else "a `min` cannot be minimised"
+            )
+            raise SpecError(message, statement.value.span, "minimise a `max` or `abs`, or maximise a `min`")
+        return known
+
+    def _assignment(self, assignment: t.Assignment) -> None:
+        variables = [name for name, other in self.scope.definitions.items() if isinstance(other, t.Var)]
+        if assignment.name not in variables:
+            fix = suggestion(assignment.name, variables) or "name a `var`; levels and flows follow from those"
+            raise SpecError(f"`{assignment.name}` is not a `var`", assignment.span, fix)
+        variable = self.scope.resolve(assignment.name, assignment.span).type
+        wanted = ty.slots(*variable.index) if isinstance(variable, ty.Family) else []
+        local, index = self._index(assignment.index)
+        check_value = self.checker.number if index else self.checker.check
+        kind = data_only(check_value(assignment.value, local), assignment.value, "a start").type
+        if isinstance(kind, ty.Graph | ty.Set):
+            index = [kind.edge if isinstance(kind, ty.Graph) else kind.item]
+        elif isinstance(kind, ty.Family) and kind.value in (ty.NUMBER, ty.TRUTH):
+            index = list(kind.index)
+        elif not index and kind in (ty.NUMBER, ty.TRUTH):
+            return
+        if not index or not ty.fits(ty.slots(*index), wanted):
+            fix = "give a number, a family with the same index, or the set of indices where it is 1"
+            raise SpecError(
+                f"this does not fit `{assignment.name}`, which is {variable}", assignment.value.span, fix
+            )
+
+    def _search(self, statement: t.Search) -> None:
+        values = data_only(self.checker.check(statement.values, {}), statement.values, "what a search tries")
+        if values.type != ty.Set(ty.NUMBER):
+            raise SpecError(f"this is {values.type}", statement.values.span, "give a set of numbers")
+        if statement.name in self.scope.current.names:
+            message = f"the values to try depend on `{statement.name}` itself"
+            raise SpecError(message, statement.values.span, "compute them from the other inputs")
+        searched = self.scope.resolve(statement.name, statement.span)
+        if not isinstance(self.scope.definitions[statement.name], t.Input) or searched.type != ty.NUMBER:
+            fix = f"declare `input {statement.name}: real`"
+            raise SpecError(f"`{statement.name}` is not a number input", statement.span, fix)
+        if statement.condition:
+            check_rule(self.checker, t.Rule(statement.span, "search", True, (), statement.condition, None))
+
+
+def _indexed(index: list[ty.Type], value: ty.Type) -> ty.Type:
+    return ty.Family(tuple(index), value) if index else value

@@ -1,0 +1,86 @@
+"""Which columns of a table are whole numbers by how they are written, whatever the data."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from topoform.language.check import types as ty
+from topoform.language.check.scope import Scope
+from topoform.language.syntax import tree as t
+
+_COUNTS = ("size", "rank", "degree", "floor", "ceil", "round", "cluster_capacity", "any", "all")
+_KEEP_WHOLE = ("sum", "min", "max", "abs")
+
+
+def whole_columns(scope: Scope, table: t.Node) -> set[str]:
+    return _Judge(scope).columns(table, {})
+
+
+def _bound(clauses: t.Clauses, local: Mapping[str, bool]) -> dict[str, bool]:
+    names = {
+        target.name: isinstance(clause.source, t.Binary) and clause.source.operator == ".."
+        for clause in clauses
+        if isinstance(clause, t.For)
+        for target in clause.targets
+    }
+    return {**names, **local}
+
+
+class _Judge:
+    def __init__(self, scope: Scope) -> None:
+        self.scope = scope
+        self.judged: dict[str, bool] = {}
+
+    def columns(self, node: t.Node, local: Mapping[str, bool]) -> set[str]:
+        match node:
+            case t.Record():
+                return {field.name for field in node.fields if self.whole(field.value, local)}
+            case t.Comprehension():
+                return self.columns(node.element, _bound(node.clauses, local))
+            case t.Name() if isinstance(let := self.scope.definitions[node.name], t.Let):
+                return self.columns(let.value, {})
+        return set()
+
+    def whole(self, node: t.Node, local: Mapping[str, bool]) -> bool:
+        match node:
+            case t.Number():
+                return node.span.text.replace("_", "").strip("() ").isdigit()
+            case t.Constant() | t.Compare() | t.Unary(operator="not") | t.Binary(operator="and" | "or"):
+                return True
+            case t.Name():
+                return local[node.name] if node.name in local else self._defined(node.name)
+            case t.Subscript():
+                return self.whole(node.base, local)
+            case t.Attribute():
+                return self._column(node.name)
+            case t.Unary() | t.Binary(operator="+" | "-" | "*" | "%"):
+                return all(self.whole(part, local) for part in node.children())
+            case t.Conditional():
+                return self.whole(node.then, local) and self.whole(node.otherwise, local)
+            case t.Comprehension():
+                return self.whole(node.element, _bound(node.clauses, local))
+            case t.Call() if not isinstance(self.scope.definitions.get(node.name), t.Formula):
+                kept = node.name in _KEEP_WHOLE and all(self.whole(part, local) for part in node.arguments)
+                return kept or node.name in _COUNTS
+        return False
+
+    def _column(self, name: str) -> bool:
+        inputs = [s for s in self.scope.definitions.values() if isinstance(s, t.Input)]
+        kinds = {part.type.kind for s in inputs for part in s.type.parts if part.name == name and part.type}
+        return bool(kinds) and kinds <= {"int", "integer", "bool"}
+
+    def _defined(self, name: str) -> bool:
+        if name not in self.judged:
+            match statement := self.scope.definitions[name]:
+                case t.Var():
+                    whole = statement.kind != "real"
+                case t.Input():
+                    whole = statement.type.kind in ("int", "integer")
+                case t.Let():
+                    whole = self.whole(statement.value, _bound(statement.index, {}))
+                case t.Objective():
+                    whole = self.whole(statement.value, {})
+                case _:
+                    whole = False
+            self.judged[name] = whole or self.scope.known[name].type == ty.TRUTH
+        return self.judged[name]

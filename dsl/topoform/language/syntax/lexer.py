@@ -1,0 +1,50 @@
+"""Highlighting of specs, for Pygments and all that builds on it."""
+
+from __future__ import annotations
+
+from typing import Any, ClassVar
+
+from pygments.lexer import RegexLexer, bygroups, words
+from pygments.token import Comment, Keyword, Name, Number, Operator, Punctuation, String, Whitespace
+
+from topoform.language.syntax.mistakes import FORMS
+
+_STATEMENTS = "|".join(word for word in FORMS if word != "replace")
+_JOINERS = (
+    "for", "if", "else", "where", "when", "from", "to", "on", "of", "at", "by", "reaches", "keep", "with",
+    "shortcuts", "such", "that", "optional", "capacity", "supply", "demand", "largest", "smallest",
+)  # fmt: skip
+_TYPES = "binary|int|real|bool|text|choice|file|points|set|subset|element|table|pairs|graph|digraph"
+_NAME = r"[^\W\d]\w*"
+
+
+class TopoformLexer(RegexLexer):  # type: ignore[misc]
+    name = "Topoform"
+    aliases: ClassVar[list[str]] = ["topoform", "topo"]
+    filenames: ClassVar[list[str]] = ["*.topo"]
+
+    # Keywords are not reserved, so a statement's counts only where it opens a line.
+    tokens: ClassVar[dict[str, list[Any]]] = {
+        "root": [
+            (r'"""[\s\S]*?"""', String.Doc),
+            (r'"[^"\n]*"?', String),
+            (r"#.*", Comment.Single),
+            (
+                rf"^(replace[ \t]+)?({_STATEMENTS})([ \t]+)((?:largest|smallest)\b)?({_NAME})?",
+                bygroups(Keyword, Keyword, Whitespace, Keyword, Name.Function),
+            ),
+            (
+                rf"(:)([ \t]*)(optional[ \t]+)?({_TYPES})\b(?!\[)",
+                bygroups(Punctuation, Whitespace, Keyword, Keyword.Type),
+            ),
+            (words(("and", "or", "not", "in"), suffix=r"\b"), Operator.Word),
+            (words(("true", "false", "none", "inf"), suffix=r"\b"), Keyword.Constant),
+            (words(_JOINERS, suffix=r"\b(?![:\[]| =)"), Keyword),
+            (rf"{_NAME}(?=\()", Name.Builtin),
+            (_NAME, Name),
+            (r"\.\.|[-+*/%^|&<>=!]+", Operator),
+            (r"(\d[\d_]*(\.\d+)?|\.\d+)([eE][+-]?\d+)?", Number),
+            (r"\s", Whitespace),
+            (r".", Punctuation),
+        ]
+    }

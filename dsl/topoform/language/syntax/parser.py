@@ -1,0 +1,102 @@
+"""Cut a spec into statements and parse each, so that one run reports every syntax error."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from functools import cache
+from typing import Any
+
+from lark import Lark, UnexpectedInput
+
+from topoform.errors import Source, Span, SpecError, TopoformError, raise_all
+from topoform.language.syntax import tree as t
+from topoform.language.syntax.builder import Builder
+from topoform.language.syntax.mistakes import FORMS, explain
+from topoform.limits import MAX_NESTING, MAX_SPEC_CHARACTERS
+
+OPENS_STATEMENT = re.compile(rf'[ \t]*({"|".join(FORMS)})[ \t]+(?!(?:in|for|if|else|and|or|not|to)\b)[\w"]')
+_PIECES = re.compile(r'""".*?"""|"[^"\n]*"|#[^\n]*|[()\[\]{}\n]', re.DOTALL)
+
+
+@cache
+def _lark() -> Lark:
+    return Lark.open(
+        "grammar.lark", __file__, parser="lalr", propagate_positions=True, start=["start", "expr"]
+    )
+
+
+def parse(source: Source) -> list[t.Statement]:
+    if len(source.text) > MAX_SPEC_CHARACTERS:
+        message = f"a spec may have at most {MAX_SPEC_CHARACTERS:,} characters"
+        raise SpecError(message, source.name, "bind large data to an `input`")
+    statements: list[t.Statement] = []
+    errors: list[TopoformError] = []
+    for start, end in _stretches(source.text):
+        if not re.sub(r"#[^\n]*", "", source.text[start:end]).strip():
+            continue
+        try:
+            statements.append(_parse(source, start, end, "start"))
+        except SpecError as error:
+            errors.append(error)
+    raise_all(errors[:20])
+    return statements
+
+
+def parse_expression(source: Source) -> t.Node:
+    expression: t.Node = _parse(source, 0, len(source.text), "expr")
+    return expression
+
+
+def _stretches(text: str) -> Iterator[tuple[int, int]]:
+    """A statement goes on while a bracket is open or the next line is indented."""
+    start = depth = 0
+    for piece in _PIECES.finditer(text):
+        depth += (piece[0] in "([{") - (piece[0] in ")]}")
+        if piece[0] != "\n":
+            continue
+        following = text[piece.end() : piece.end() + 1]
+        flush = depth <= 0 and not following.isspace() and following != "#"
+        if flush or OPENS_STATEMENT.match(text, piece.end()):
+            yield start, piece.start()
+            start, depth = piece.end(), 0
+    yield start, len(text)
+
+
+def _parse(source: Source, start: int, end: int, rule: str) -> Any:
+    _check_brackets(source, start, end)
+    try:
+        parsed = _lark().parse(source.text[start:end], start=rule)
+    except UnexpectedInput as error:
+        raise explain(error, source, start, end, statement=rule == "start") from None
+    built = Builder(source, start).build(parsed)
+    level: list[t.Node] = [built]
+    for _ in range(MAX_NESTING):
+        level = list(dict.fromkeys(child for parent in level for child in parent.children()))
+    if level:
+        raise _too_deep(level[0].span)
+    return built
+
+
+def _too_deep(span: Span) -> SpecError:
+    return SpecError(f"expressions may nest {MAX_NESTING} deep at most", span, "name a part with `let`")
+
+
+def _check_brackets(source: Source, start: int, end: int) -> None:
+    closing = dict(zip("([{", ")]}", strict=True))
+    unclosed: list[Span] = []
+    for piece in _PIECES.finditer(source.text, start, end):
+        span = Span(source, piece.start(), piece.end())
+        if piece[0] in closing:
+            unclosed.append(span)
+            if len(unclosed) > MAX_NESTING:
+                raise _too_deep(span)
+        elif piece[0] in closing.values():
+            if not unclosed:
+                raise SpecError(f"this `{piece[0]}` closes nothing", span, "remove it, or open it earlier")
+            if closing[unclosed[-1].text] != piece[0]:
+                break
+            unclosed.pop()
+    if unclosed:
+        bracket = unclosed[-1].text
+        raise SpecError(f"this `{bracket}` is never closed", unclosed[-1], f"add the `{closing[bracket]}`")

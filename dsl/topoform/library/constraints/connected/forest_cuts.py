@@ -1,0 +1,128 @@
+"""Stronger cuts for a spanning `connected` whose links a `power` governs at both ends.
+
+Give some nodes a rung each, and let F be the edges that need at least that rung at both ends. The
+plan's edges in F are a forest on the nodes whose rung is on, so for any one node k of them
+
+    edges in F  <=  sum of the rungs, less k's
+
+With every rung at the bottom these are the subtour rows, and they imply the layered cuts. The most
+broken one is a minimum cut: to move the root to k, a unit of flow turns parent arcs round, and
+climbs a node's ladder only as far as that node's rungs exceed what its parent arcs already use.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from topoform.algorithms.kernels import kernel
+from topoform.algorithms.mincut import SOURCE, cuts_below
+from topoform.arrays import Array
+from topoform.compile.model import as_rows
+from topoform.library.constraints.connected.arborescence import Parents
+from topoform.plugin.backend import Rows
+
+_BROKEN = 1e-4
+_BOTTOM, _ABSENT = 0, 2**62  # below and above every rung's column
+
+
+def applies(parents: Parents) -> bool:
+    inner = len(parents.arcs)
+    return bool(
+        inner and parents.connection.must.all() and all((end[:inner] >= 0).all() for end in parents.rungs)
+    )
+
+
+class ForestCuts:
+    def __init__(self, parents: Parents) -> None:
+        self.count = parents.connection.graph.order
+        order = np.argsort(parents.heads, kind="stable")
+        self.tails, self.heads, self.columns = (
+            parents.tails[order],
+            parents.heads[order],
+            parents.columns[order],
+        )
+        self.at_tail, self.at_head = (np.maximum(end[order], _BOTTOM) for end in parents.rungs)
+        self.first = np.searchsorted(self.heads, np.arange(self.count + 1))
+        self.node_of = np.full(max(self.at_tail.max(), self.at_head.max()) + 1, -1)
+        self.node_of[self.at_tail], self.node_of[self.at_head] = self.tails, self.heads
+        self.node_of[_BOTTOM] = -1
+
+    def rows(self, x: Array, upper: Array) -> Rows:
+        count = self.count + 1  # with the roots' parent
+        used = np.flatnonzero(x[self.columns] > 1e-9)
+        values, inner = x[self.columns[used]], self.tails[used] < self.count
+        rungs = np.unique(np.append(self.at_tail[used[inner]], self.at_head[used[inner]]))
+        owners, steps = self.node_of[rungs], count + np.arange(len(rungs))
+        tails = np.where(inner, count + np.searchsorted(rungs, self.at_tail[used]), self.count)
+        heads = np.where(inner, count + np.searchsorted(rungs, self.at_head[used]), self.heads[used])
+        taken = np.append(0, np.cumsum(np.bincount(heads, values, count + len(rungs))[count:]))
+        spare = x[rungs] - (taken[np.searchsorted(owners, owners, side="right")] - taken[:-1])
+        below = np.where(np.diff(owners, prepend=-1) != 0, owners, steps - 1)
+        network = (
+            np.concatenate([tails, below, steps]),
+            np.concatenate([heads, steps, below]),
+            np.concatenate([values, spare, np.full(len(rungs), 8.0)]),
+        )
+        wanted = np.concatenate([np.ones(self.count), [0], x[rungs]])
+        sinks = np.flatnonzero(wanted > _BROKEN)
+        sinks = sinks[np.argsort(-np.round(wanted[sinks], 6), kind="stable")]
+        roles = np.where(np.arange(len(wanted)) == self.count, SOURCE, 0)
+        cuts = cuts_below(*network, roles, sinks, wanted[sinks] - _BROKEN)
+        nodes, heights = np.append(np.arange(count), owners), np.append(np.full(count, _BOTTOM), rungs)
+        arcs = self.first, self.tails, self.columns, self.at_tail, self.at_head
+        offsets, columns, entries, sides = _rows(
+            nodes[cuts.nodes], heights[cuts.nodes], cuts.offsets, *arcs, x, upper
+        )
+        return as_rows(sparse.csr_array((entries, columns, offsets), shape=(len(sides), len(x))), ">=", sides)
+
+
+@kernel
+def _rows(
+    nodes: Array,
+    heights: Array,
+    bounds: Array,
+    first: Array,
+    tails: Array,
+    columns: Array,
+    at_tail: Array,
+    at_head: Array,
+    x: Array,
+    upper: Array,
+) -> tuple[Array, Array, Array, Array]:
+    """A node's parent arcs sum to 1, so its arcs in F can be written as 1 less the others. The fewer are."""
+    rung, members = np.full(len(first), _ABSENT), np.empty(len(first), np.int64)
+    offsets, sides = np.zeros(len(bounds), np.int64), np.zeros(len(bounds) - 1)
+    found, entries = [0], [0.0]
+    for cut in range(len(bounds) - 1):
+        size = 0
+        for at in range(bounds[cut], bounds[cut + 1]):
+            if rung[nodes[at]] == _ABSENT:
+                members[size] = nodes[at]
+                size += 1
+            rung[nodes[at]] = min(rung[nodes[at]], heights[at])
+        spared, most = -1, -1.0
+        for node in members[:size]:
+            value = 2.0 if rung[node] == _BOTTOM else x[rung[node]]
+            if value > most:
+                spared, most = node, value
+        for node in members[:size]:
+            if node != spared and rung[node] == _BOTTOM:
+                sides[cut] -= 1
+            elif node != spared:
+                found.append(rung[node])
+                entries.append(1.0)
+            balance = 0
+            for arc in range(first[node], first[node + 1]):
+                if upper[columns[arc]] > 0:
+                    balance += 1 if at_head[arc] >= rung[node] and at_tail[arc] >= rung[tails[arc]] else -1
+            sides[cut] += balance > 0
+            for arc in range(first[node], first[node + 1]):
+                within = at_head[arc] >= rung[node] and at_tail[arc] >= rung[tails[arc]]
+                if upper[columns[arc]] > 0 and within != (balance > 0):
+                    found.append(columns[arc])
+                    entries.append(-1.0 if within else 1.0)
+        for node in members[:size]:
+            rung[node] = _ABSENT
+        offsets[cut + 1] = len(found) - 1
+    return offsets, np.array(found)[1:], np.array(entries)[1:], sides

@@ -1,0 +1,150 @@
+"""Good trees for `connected`, from the costs alone or near a relaxation's solution.
+
+They are only guesses: each is checked against the whole model before it counts.
+"""
+
+from __future__ import annotations
+
+import heapq
+
+import numpy as np
+
+from topoform.algorithms.kernels import kernel
+from topoform.arrays import Array
+from topoform.library.constraints.connected.connection import Connection
+from topoform.library.constraints.power import Ladder
+from topoform.library.functions.paths import lightest_forest
+
+
+def propose_tree(
+    connection: Connection, rungs: tuple[Ladder, Array] | None, guide: Array | None, cost: Array
+) -> Array:
+    """The numbers of its edges."""
+    graph, links = connection.graph, connection.links.plain
+    assert links is not None and connection.roots is not None
+    size, roots = len(graph.edges), connection.roots
+    price, reach = np.maximum(cost[links], 0), np.zeros(2 * size)
+    weights = price * (1 if guide is None else 1.001 - np.minimum(guide[links], 1))
+    if rungs is not None:
+        ladder, needed = rungs
+        reach[needed >= 0] = ladder.cost_to_reach(cost, needed[needed >= 0])
+        unpaid = reach * (1 if guide is None else 1.001 - np.minimum(guide[needed], 1))
+        weights = weights + unpaid[:size] + unpaid[size:]
+    # The roots count as one node.
+    merged = np.arange(graph.order)
+    merged[roots] = roots[:1]
+    one, other = (merged[end.index] for end in graph.edges.slots)
+    edges = np.flatnonzero(one != other)
+    if connection.relays and len(roots):
+        leaving, both = graph.leaving, np.tile(weights, 2)
+        arcs = leaving.offsets, graph.heads[leaving.items], both[leaving.items]
+        reached = _nearest_first(*arcs, np.array(roots), connection.must)
+        edges = edges[reached[one[edges]] & reached[other[edges]]]
+        weights = price + reach[:size] + reach[size:]
+    if len(roots) > 1:  # merging makes parallel edges
+        edges = edges[np.argsort(weights[edges], kind="stable")]
+        pairs = np.minimum(one, other)[edges] * graph.order + np.maximum(one, other)[edges]
+        edges = edges[np.unique(pairs, return_index=True)[1]]
+    tree = edges[lightest_forest(graph.order, one[edges], other[edges], weights[edges])]
+    if connection.relays:
+        return _without_idle_leaves(
+            tree, one, other, connection.must | (merged != np.arange(graph.order)), roots
+        )
+    if rungs is not None and len(roots) == 1 and len(tree) == graph.order - 1:
+        return _exchange(tree, one, other, reach[:size].copy(), reach[size:].copy(), price)
+    return tree
+
+
+def _without_idle_leaves(tree: Array, one: Array, other: Array, needed: Array, roots: Array) -> Array:
+    needed[roots] = True
+    while True:
+        idle = (np.bincount(np.append(one[tree], other[tree]), minlength=len(needed)) == 1) & ~needed
+        if not idle.any():
+            return tree
+        tree = tree[~idle[one[tree]] & ~idle[other[tree]]]
+
+
+@kernel
+def _nearest_first(first: Array, heads: Array, weights: Array, roots: Array, terminal: Array) -> Array:
+    """The nodes of a tree that grows by the shortest path to the nearest terminal."""
+    count = len(terminal)
+    distance, before, inside = np.full(count, np.inf), np.full(count, -1), np.zeros(count, np.bool_)
+    waiting = [(0.0, root) for root in roots]
+    for root in roots:
+        distance[root], inside[root] = 0.0, True
+    while waiting:
+        length, node = heapq.heappop(waiting)
+        if length > distance[node]:
+            continue
+        if terminal[node] and not inside[node]:
+            while not inside[node]:
+                distance[node], inside[node] = 0.0, True
+                heapq.heappush(waiting, (0.0, node))
+                node = before[node]
+            continue
+        for arc in range(first[node], first[node + 1]):
+            if length + weights[arc] < distance[heads[arc]]:
+                distance[heads[arc]], before[heads[arc]] = length + weights[arc], node
+                heapq.heappush(waiting, (length + weights[arc], heads[arc]))
+    return inside
+
+
+@kernel
+def _exchange(tree: Array, one: Array, other: Array, at_one: Array, at_other: Array, price: Array) -> Array:
+    """Swap an edge in and one of its cycle out, while that lowers the cost of the links and the levels."""
+    count = len(tree) + 1
+    top, second, top_edge = np.zeros(count), np.zeros(count), np.zeros(count, np.int64)
+    parent, up, depth = np.zeros(count, np.int64), np.zeros(count, np.int64), np.zeros(count, np.int64)
+    head, following, queue = (
+        np.zeros(count, np.int64),
+        np.zeros(2 * count, np.int64),
+        np.zeros(count, np.int64),
+    )
+    edge, idle = 0, 0
+    while idle < len(one):
+        top[:], second[:], top_edge[:], head[:] = 0.0, 0.0, -1, -1
+        for slot in range(2 * len(tree)):
+            held = tree[slot // 2]
+            node, need = (one[held], at_one[held]) if slot % 2 else (other[held], at_other[held])
+            following[slot], head[node] = head[node], slot
+            second[node] = max(second[node], min(need, top[node]))
+            if need > top[node]:
+                top[node], top_edge[node] = need, held
+        queue[0], parent[0], depth[0], end, most = 0, -1, 0, 1, 0.0
+        for at in range(count):
+            node = queue[at]
+            slot = head[node]
+            while slot >= 0:
+                held = tree[slot // 2]
+                child = one[held] + other[held] - node
+                if child != parent[node]:
+                    parent[child], up[child], depth[child], queue[end] = (
+                        node,
+                        slot // 2,
+                        depth[node] + 1,
+                        child,
+                    )
+                    end += 1
+                    most = max(most, price[held] + top[node] - second[node] + top[child] - second[child])
+                slot = following[slot]
+        while idle < len(one):
+            edge, idle = (edge + 1) % len(one), idle + 1
+            u, v = one[edge], other[edge]
+            added = price[edge] + max(at_one[edge] - top[u], 0.0) + max(at_other[edge] - top[v], 0.0)
+            best, dropped, a, b = added * (1 + 1e-9) + most * 1e-12, -1, u, v
+            while added < most and a != b:
+                if depth[a] < depth[b]:
+                    a, b = b, a
+                held = tree[up[a]]
+                saved = price[held]
+                for node in (a, parent[a]):
+                    if top_edge[node] == held:
+                        floor = at_one[edge] if node == u else at_other[edge] if node == v else 0.0
+                        saved += max(top[node] - max(second[node], floor), 0.0)
+                if saved > best:
+                    best, dropped = saved, up[a]
+                a = parent[a]
+            if dropped >= 0:
+                tree[dropped], idle = edge, 0
+                break
+    return tree

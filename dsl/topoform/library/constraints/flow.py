@@ -1,0 +1,144 @@
+"""`flow`: one commodity for each entry of the statement's index, all sharing the capacities.
+
+    out[v] - in[v] = sent[v] - received[v],    sent <= supply at sources,    received = demand at sinks
+
+A capacity over edges holds both directions together; one over arcs holds each alone.
+No arc carries more of a commodity than there is of it, which lets a huge capacity be cut down to size.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from topoform.arrays import Array
+from topoform.compile.evaluate.context import Site
+from topoform.compile.values.base import (
+    Ids,
+    Tuples,
+    Value,
+    in_edge_order,
+    joined,
+    label,
+    refuse_past_limit,
+    take,
+)
+from topoform.compile.values.families import Family, per_key
+from topoform.compile.values.graph import Graph
+from topoform.compile.values.keys import KeyIndex
+from topoform.compile.values.linear import Linear, summed
+from topoform.compile.values.sets import Sets, as_sets
+from topoform.errors import DataError
+
+_TRICKLE = 1e3
+
+
+def flow_statement(
+    site: Site,
+    graph: Graph,
+    sources: Sets | Ids,
+    sinks: Sets | Ids,
+    capacity: Value = None,
+    supply: Value = None,
+    demand: Value = None,
+) -> Family:
+    model, owner, count = site.model, site.owner, graph.order
+    assert owner is not None
+    refuse_past_limit(site.size * max(len(graph.arcs), count), site.span)
+
+    def keyed(commodities: Array, items: Value) -> Tuples:
+        return joined([*(take(key, commodities) for key in site.keys), items])
+
+    ends = {
+        "sent": _Ends.of(site, sources, supply, count),
+        "received": _Ends.of(site, sinks, demand, count),
+    }
+    every = np.divmod(np.arange(site.size * count), max(count, 1))
+    node_keys, size = keyed(every[0], Ids(graph.domain, every[1])), site.size * count
+    most = np.minimum(*(each.total(site) for each in ends.values()))
+    starts, stops = (each.places[most[each.commodities] > 0] for each in ends.values())
+    for both in np.intersect1d(starts, stops)[:1]:
+        message = f"{label(node_keys.slots[-1:], both)} is both a source and a sink of `{owner.name}`"
+        fix = "take it out of one, as in `from sites - gateways`, or with `if s != t` in the index"
+        raise DataError(message, owner.span, fix)
+    commodity, arc = np.divmod(np.arange(site.size * len(graph.arcs)), max(len(graph.arcs), 1))
+    keys = keyed(commodity, graph.arcs.take(arc))
+    along = model.add_columns(owner.name, owner, [keys], 0.0, most[commodity], integer=False)
+    parts = {}
+    for part, each in ends.items():
+        name, end_keys = f"{owner.name}.{part}", [keyed(each.commodities, each.nodes)]
+        moved = model.add_columns(name, owner, end_keys, 0.0, np.inf, integer=False)
+        if each.amounts is not None:
+            limit, excess = "supply" if part == "sent" else "demand", moved - each.amounts
+            model.add_rows(f"{owner.name}.{limit}", owner, end_keys, excess, "<=" if part == "sent" else "==")
+        parts[part] = Family(name, node_keys, moved.summed(each.places, size))
+    out, back = (along.summed(commodity * count + end[arc], size) for end in (graph.tails, graph.heads))
+    balance = out - back - parts["sent"].content()[1] + parts["received"].content()[1]
+    model.add_rows(f"{owner.name}.balance", owner, [node_keys], balance, "==")
+    if capacity is not None:
+        held, into = _sharing(graph, capacity)
+        room = Linear.of(per_key(capacity, held, site.span))
+        load = along.summed(into[arc], len(held))
+        model.add_rows(f"{owner.name}.capacity", owner, [held], load - room, "<=")
+        _limit_trickles(site, keys, along, room, into[arc], most, commodity)
+    return Family(owner.name, keys, along, parts)
+
+
+@dataclass(frozen=True)
+class _Ends:
+    """The sources, or the sinks, of all the commodities."""
+
+    commodities: Array
+    nodes: Ids
+    places: Array  # among all pairs of a commodity and a node
+    amounts: Value
+
+    @classmethod
+    def of(cls, site: Site, ends: Sets | Ids, amount: Value, count: int) -> _Ends:
+        rows, nodes = as_sets(ends).spread(site.span)
+        if amount is not None:
+            amount = per_key(amount, nodes, site.span) if isinstance(amount, Family) else take(amount, rows)
+        return cls(rows, nodes, rows * count + nodes.index, amount)
+
+    def total(self, site: Site) -> Array:
+        """The most that each commodity can move through these."""
+        if self.amounts is None:
+            return np.full(site.size, np.inf)
+        most = Linear.of(self.amounts).extent(*site.model.bounds()[:2])[1]
+        return np.bincount(self.commodities, np.fmax(most, 0), site.size).astype(float)
+
+
+def _limit_trickles(
+    site: Site, keys: Tuples, along: Linear, room: Linear, into: Array, most: Array, commodity: Array
+) -> None:
+    """A commodity that is tiny beside a module could pass where the solver takes a sliver of one for none."""
+    assert site.owner is not None
+    lower, _, integer = site.model.bounds()
+    unfit = (room.coefficients < 0) | ~integer[room.columns] | (lower[room.columns] < 0)
+    modular = (np.bincount(room.rows, unfit, len(room)) == 0) & (room.constant == 0)
+    largest = np.zeros(len(room))
+    np.maximum.at(largest, room.rows, room.coefficients)
+    module = np.minimum(largest * modular, most.sum())[into]
+    tiny = np.flatnonzero((most[commodity] > 0) & (most[commodity] * _TRICKLE < module))
+    if len(tiny):
+        own = room.take(into[tiny])
+        own = replace(own, coefficients=np.minimum(own.coefficients, most[commodity[tiny]][own.rows]))
+        name = f"{site.owner.name}.own_capacity"
+        site.model.add_rows(name, site.owner, [keys.take(tiny)], along.take(tiny) - own, "<=")
+
+
+def _sharing(graph: Graph, capacity: Value) -> tuple[Tuples, Array]:
+    """What has a capacity of its own, and which of those each arc uses."""
+    if not isinstance(capacity, Family) or (capacity.undirected and not graph.directed):
+        return graph.edges, graph.edge_of_arc
+    if not capacity.undirected:
+        return graph.arcs, np.arange(len(graph.arcs))
+    edges = Tuples(in_edge_order(graph.arcs.slots, [0]), (0,))
+    firsts, into = KeyIndex(edges.slots).distinct()
+    return edges.take(firsts), into
+
+
+def total(site: Site, flow: Family) -> Value:
+    sent = flow.parts["sent"].content()[1]
+    return summed(sent, np.zeros(len(sent), dtype=np.int64), 1)

@@ -1,0 +1,22 @@
+"""Functions of one number."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from topoform.arrays import Array
+from topoform.compile.evaluate.context import Site
+
+
+def _each(function: Callable[[Array], Array]) -> Callable[[Site, Array], Array]:
+    def apply(site: Site, value: Array) -> Array:
+        return function(value)
+
+    return apply
+
+
+sqrt, exp, log, log2, log10 = map(_each, (np.sqrt, np.exp, np.log, np.log2, np.log10))
+floor, ceil = _each(np.floor), _each(np.ceil)
+round_ = _each(lambda value: np.floor(value + 0.5))

@@ -1,0 +1,46 @@
+"""Line of sight, for specs. The work is in `topoform.data.geo`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from topoform.arrays import Array
+from topoform.compile.evaluate.context import Site
+from topoform.compile.evaluate.lookups import positions_of
+from topoform.compile.values.base import Ids
+from topoform.data import geo
+
+
+def surface(site: Site, terrain: Any = None, buildings: Any = None) -> Any:
+    return geo.load_surface(terrain, buildings)
+
+
+def line_of_sight(
+    site: Site,
+    surface: Any,
+    one: Ids,
+    other: Ids,
+    one_mast: Array | None = None,
+    other_mast: Array | None = None,
+    frequency: Array | None = None,
+    **settings: Array,
+) -> Array:
+    for ids in (one, other):
+        positions_of(ids.domain, site.span)
+    masts = [np.zeros(site.size) if mast is None else np.array(mast) for mast in (one_mast, other_mast)]
+    sight = geo.line_of_sight(
+        surface,
+        one.domain,
+        np.array(one.index),
+        other.domain,
+        np.array(other.index),
+        masts[0],
+        masts[1],
+        None if frequency is None else float(frequency[0]),
+        **{name: float(value[0]) for name, value in settings.items()},
+    )
+    for note in sight.notes:
+        site.context.note(note)
+    return np.asarray(sight.clear)

@@ -1,0 +1,48 @@
+"""The free MPS format."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from itertools import groupby
+
+from topoform.report.export.listing import Listing, figure
+
+_KINDS = {"<=": "L", ">=": "G", "==": "E"}
+
+
+def mps_lines(model: Listing) -> Iterator[str]:
+    # Padding carries each name past the fields of fixed MPS, so that no reader takes it for that.
+    rows, columns = ([name.ljust(16) for name in names] for names in (model.rows, model.columns))
+    yield from (f"* {remark}" for remark in model.remarks)
+    yield "NAME          topoform"
+    if model.maximize:
+        yield from ("OBJSENSE", "    MAX")
+    yield from ("ROWS", f" N  {model.objective}")
+    yield from (f" {_KINDS[sense]}  {name}" for name, sense in zip(model.rows, model.senses, strict=True))
+    yield "COLUMNS"
+    matrix = model.matrix.tocsc()
+    for whole, run in groupby(range(len(columns)), model.integer.__getitem__):
+        if whole:
+            yield "    MARKER    'MARKER'    'INTORG'"
+        for column in run:
+            own = slice(matrix.indptr[column], matrix.indptr[column + 1])
+            if model.cost[column] or own.start == own.stop:
+                yield f"    {columns[column]} {model.objective:16} {figure(model.cost[column])}"
+            for row, value in zip(matrix.indices[own].tolist(), matrix.data[own].tolist(), strict=True):
+                yield f"    {columns[column]} {rows[row]} {figure(value)}"
+        if whole:
+            yield "    MARKER    'MARKER'    'INTEND'"
+    yield "RHS"
+    yield from (
+        f"    RHS {name} {figure(side)}" for name, side in zip(rows, model.sides, strict=True) if side
+    )
+    yield "BOUNDS"
+    # Both ends are always written: readers differ on what an integer column has by default.
+    for name, lower, upper in zip(columns, model.lower, model.upper, strict=True):
+        if lower == -math.inf and upper == math.inf:
+            yield f" FR BOUND {name}".rstrip()
+            continue
+        yield f" MI BOUND {name}".rstrip() if lower == -math.inf else f" LO BOUND {name} {figure(lower)}"
+        yield f" PL BOUND {name}".rstrip() if upper == math.inf else f" UP BOUND {name} {figure(upper)}"
+    yield "ENDATA"

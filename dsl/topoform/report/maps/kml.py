@@ -1,0 +1,73 @@
+"""A drawing as KML, with a folder for each layer."""
+
+from __future__ import annotations
+
+from html import escape
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+from topoform.arrays import Array
+from topoform.report.maps import earth, shapes
+from topoform.report.maps.styles import Look, looks
+from topoform.report.text import cell_text, headline, plain, standing
+from topoform.result import Result
+
+
+def kml(result: Result) -> bytes:
+    drawing = result._drawing
+    root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
+    document = SubElement(root, "Document")
+    _leaf(document, "name", plain(result.spec))
+    _leaf(document, "description", escape(", ".join([headline(result), *standing(result)])))
+    folders = []
+    for number, (layer, look) in enumerate(zip(drawing.layers, looks(drawing.layers), strict=True)):
+        for colour in dict.fromkeys(look.colours):
+            _style(document, f"layer{number}-{colour[1:]}", look, colour)
+        folder = Element("Folder")
+        folders.append(folder)
+        _leaf(folder, "name", plain(layer.name))
+        for row, outline in shapes.mapped(layer, drawing):
+            facts = {plain(name): cell_text(value) for name, value in shapes.properties(layer, row).items()}
+            placemark = SubElement(folder, "Placemark")
+            _leaf(placemark, "name", plain(shapes.title(layer, row)))
+            # A viewer reads the description as HTML, so it is escaped once for that and once for XML.
+            lines = (escape(f"{name}: {value}") for name, value in facts.items())
+            _leaf(placemark, "description", "<br>".join(lines))
+            _leaf(placemark, "styleUrl", f"#layer{number}-{look.colours[row][1:]}")
+            data = SubElement(placemark, "ExtendedData")
+            for name, value in facts.items():
+                _leaf(SubElement(data, "Data", name=name), "value", value)
+            if outline is not None:
+                _geometry(placemark, outline)
+    document.extend(folders)  # the schema wants styles first
+    indent(root)
+    return bytes(tostring(root, encoding="utf-8", xml_declaration=True))
+
+
+def _style(document: Element, name: str, look: Look, colour: str) -> None:
+    def tinted(opacity: float) -> str:
+        return f"{round(255 * opacity):02x}{colour[5:7]}{colour[3:5]}{colour[1:3]}"
+
+    style = SubElement(document, "Style", id=name)
+    icon = SubElement(style, "IconStyle")
+    _leaf(icon, "color", tinted(1))
+    _leaf(icon, "scale", f"{look.radius / 5:.2f}")
+    line = SubElement(style, "LineStyle")
+    _leaf(line, "color", tinted(look.opacity))
+    _leaf(line, "width", f"{max(1, 1.5 * look.width):.1f}")
+    _leaf(SubElement(style, "PolyStyle"), "color", tinted(2 * look.fill))
+    # The default balloon would show the name and the raw data as HTML.
+    _leaf(SubElement(style, "BalloonStyle"), "text", "$[description]")
+
+
+def _geometry(placemark: Element, outline: Array) -> None:
+    shape = SubElement(placemark, {1: "Point", 2: "LineString"}.get(len(outline), "Polygon"))
+    if len(outline) > 1:
+        _leaf(shape, "tessellate", "1")
+    if len(outline) > 2:
+        shape = SubElement(SubElement(shape, "outerBoundaryIs"), "LinearRing")
+    places = earth.near_longitude(outline, 0)
+    _leaf(shape, "coordinates", " ".join(f"{lon:.8f},{lat:.8f}" for lon, lat in places.tolist()))
+
+
+def _leaf(parent: Element, tag: str, text: str) -> None:
+    SubElement(parent, tag).text = text

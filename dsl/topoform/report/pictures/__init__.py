@@ -1,0 +1,1 @@
+"""A plan's drawing as a picture or a web page."""

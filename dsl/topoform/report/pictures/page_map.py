@@ -1,0 +1,140 @@
+"""The page's map: SVG that reads without a script, and that page.js lets one pan, zoom and query."""
+
+from __future__ import annotations
+
+import base64
+import io
+import math
+from html import escape
+
+import numpy as np
+from matplotlib.image import imsave
+
+from topoform.arrays import Array
+from topoform.report.maps import shapes
+from topoform.report.maps.styles import Look
+from topoform.report.pictures.scene import Marks, Scene
+from topoform.report.pictures.terrain import relief
+from topoform.report.text import cell_text, plain, shortened
+
+_WIDTH = 1000.0  # of the frame, in the SVG's units
+_PIXELS = 4 / 3  # in a point
+
+
+def map_html(scene: Scene) -> str:
+    height = _WIDTH * scene.size[1] / scene.size[0]
+
+    def on_page(vertices: Array) -> Array:
+        flipped: Array = scene.scaled(vertices, _WIDTH) * np.array([1, -1]) + np.array([0, height])
+        return flipped
+
+    groups, legend = [], []
+    if ground := relief(scene, margin=0.5):
+        west, east, south, north = ground.extent
+        (left, top), (right, bottom) = on_page(np.array([[west, north], [east, south]]))
+        buffer = io.BytesIO()
+        imsave(buffer, ground.image, format="png")
+        groups.append(
+            f'<image id="ground" x="{left:.3f}" y="{top:.3f}" width="{right - left:.3f}" '
+            f'height="{bottom - top:.3f}" preserveAspectRatio="none" '
+            f'href="{data_url(buffer.getvalue(), "png")}"/>'
+        )
+        legend.append(_switch("ground", _patch("#dfd5bb"), ground.caption))
+    for number, marks in enumerate(scene.marks):
+        things = (
+            _thing(marks, row, outline)
+            for row, outline in zip(
+                marks.rows.tolist(), on_page(marks.vertices).round(4).tolist(), strict=True
+            )
+        )
+        groups.append(f'<g id="layer{number}" {_styled(marks)}>{"".join(things)}</g>')
+        legend.append(_switch(f"layer{number}", _key(marks), marks.caption))
+    for group, colour in scene.groups.items():
+        legend.append(f'<span class="group">{_icon(_patch(colour))}{escape(shortened(group, 28))}</span>')
+    scale = "" if scene.invented else f' data-unit="{scene.size[0] / _WIDTH!r}"'
+    hint = "The data has no positions: this layout shows only what is joined. " if scene.invented else ""
+    return (
+        '<section class="atlas"><div id="stage">'
+        f'<svg id="map" viewBox="0 0 {_WIDTH:g} {height:.3f}" tabindex="0" role="img" '
+        f'aria-label="Map of the plan"{scale} data-metres="{int(scene.geographic)}">'
+        f'{"".join(groups)}<g id="names"></g></svg>'
+        '<div id="buttons"><button id="in" title="Zoom in">+</button>'
+        '<button id="out" title="Zoom out">&minus;</button>'
+        '<button id="fit" title="Show all">Fit</button></div>'
+        '<div id="scale"></div><div id="tip" hidden></div></div>'
+        f'<div id="legend">{"".join(legend)}</div></section>'
+        f'<p class="muted">{hint}Drag to pan, scroll to zoom, point at anything for its details.</p>'
+    )
+
+
+def data_url(content: bytes, kind: str) -> str:
+    return f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
+
+
+def _styled(marks: Marks) -> str:
+    look = marks.look
+    if marks.layer.shape == "points":
+        return f'class="points" stroke-width="{look.radius / 6 * _PIXELS:.2f}"'
+    width = max(0.6, look.width * _PIXELS)
+    dashes = " ".join(f"{dash * width:.1f}" for dash in look.dashes) or "none"
+    fill = look.fill if marks.layer.shape == "circles" else look.opacity
+    return (
+        f'class="{marks.layer.shape}" stroke-width="{width:.2f}" stroke-dasharray="{dashes}" '
+        f'stroke-opacity="{look.opacity:.2f}" fill-opacity="{fill:.3f}"'
+    )
+
+
+def _thing(marks: Marks, row: int, outline: list[list[float]]) -> str:
+    layer, look = marks.layer, marks.look
+    lines = [plain(f"{layer.name}: {shapes.title(layer, row)}")]
+    lines += [f"{plain(name)}: {cell_text(value)}" for name, value in shapes.details(layer, row).items()]
+    common = f'color="{look.colours[row]}" data-tip="{"&#10;".join(map(escape, lines))}"'
+    x, y = outline[0]
+    if layer.shape == "points":
+        name = escape(shortened(shapes.label(layer, row), 22))
+        return f'<g {common} data-name="{name}" transform="translate({x} {y})">{_symbol(look)}</g>'
+    line = f'<path class="line" d="M{" ".join(f"{x:.7g},{y:.7g}" for x, y in outline)}"/>'
+    if layer.shape == "arrows" and outline[0] != outline[1]:
+        across, down = outline[1][0] - x, outline[1][1] - y
+        turn = math.degrees(math.atan2(down, across))
+        place = f"translate({x + 0.6 * across:.3f} {y + 0.6 * down:.3f}) rotate({turn:.1f})"
+        line += f'<g transform="{place}">{_arrowhead(look)}</g>'
+    return f"<g {common}>{line}</g>"
+
+
+def _symbol(look: Look) -> str:
+    radius = max(2.0, look.radius * _PIXELS)
+    if not look.corners:
+        return f'<circle class="symbol" r="{radius:.1f}"/>'
+    corners = " ".join(f"{x * radius:.1f},{-y * radius:.1f}" for x, y in look.corners)
+    return f'<polygon class="symbol" points="{corners}"/>'
+
+
+def _arrowhead(look: Look) -> str:
+    size = (2.2 + 1.3 * look.width) * _PIXELS
+    corners = f"{size:.1f},0 {-size:.1f},{0.6 * size:.1f} {-size:.1f},{-0.6 * size:.1f}"
+    return f'<polygon class="symbol" points="{corners}"/>'
+
+
+def _key(marks: Marks) -> str:
+    line = '<path class="line" d="M-12,0 12,0"/>'
+    sample = {
+        "points": _symbol(marks.look),
+        "links": line,
+        "arrows": line + _arrowhead(marks.look),
+        "circles": '<circle class="line" r="8"/>',
+    }
+    return f'<g color="{marks.look.colour}" {_styled(marks)}>{sample[marks.layer.shape]}</g>'
+
+
+def _patch(colour: str) -> str:
+    return f'<rect x="-9" y="-6" width="18" height="12" rx="2" fill="{colour}"/>'
+
+
+def _icon(sample: str) -> str:
+    return f'<svg viewBox="-13 -11 26 22" width="26" height="22" aria-hidden="true">{sample}</svg>'
+
+
+def _switch(target: str, sample: str, caption: str) -> str:
+    box = f'<input type="checkbox" checked data-layer="{target}">'
+    return f"<label>{box}{_icon(sample)}{escape(caption)}</label>"

@@ -1,0 +1,184 @@
+"""A small set of rules, and then of their rows, that cannot hold together."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+
+from topoform.compile.model import Model, RowBlock
+from topoform.compile.prepare import prepare
+from topoform.language.syntax import tree as t
+from topoform.run.explain.facts import described, row_name
+from topoform.run.explain.flows import flow_words, is_flow
+from topoform.run.explain.shortfall import shortfall
+from topoform.run.explain.trials import Trials, blocks_of, keep_rows
+from topoform.run.explain.words import MOST_LISTED, Finding, finding, series
+
+T = TypeVar("T")
+
+
+class Conflict:
+    """At every moment, the members and their kept rows are known to have no plan."""
+
+    def __init__(self, trials: Trials, model: Model, report: Callable[[list[Finding]], None]) -> None:
+        self._trials, self._model, self._report = trials, model, report
+        # A flow with a demand asks for something, as a rule does.
+        self._demands = [s for s in trials.checked.all(t.Built) if not self._only_ties(s)]
+        self.members: list[t.Statement] = [*trials.rules, *self._demands]
+        self._kept: dict[t.Statement, list[int]] = {}
+        self._proven = False  # that no member can be left out
+        self._unsettled = False
+        self._headline: tuple[t.Statement, str] | None = None
+
+    def among_rules(self) -> None:
+        trials = self._trials
+        shortcuts = [
+            s for s in trials.checked.program.statements if t.is_shortcut(s) and s.name not in trials.dropped
+        ]
+        if shortcuts and trials.feasible(self._variant(self.members)):
+            self.members = []
+            return self._blame(shortcuts)
+        self._publish()
+        for fewer in self._thinned(self.members, self._variant, 1):
+            self.members = fewer
+            self._publish()
+        self._proven = not self._unsettled
+        return self._publish()
+
+    def among_rows(self) -> None:
+        self._model = self._variant(self.members, blank=False)
+        if self._measure():
+            return
+        for member in sorted(filter(self._is_rows, self.members), key=self._only_ties):
+            rows = list(range(self._height(member)))
+            for fewer in self._thinned(rows, partial(self._with_rows, member), len(rows) // 2):
+                self._kept[member] = fewer
+                self._publish()
+        self._measure()
+
+    def _thinned(self, items: list[T], variant: Callable[[list[T]], Model], run: int) -> Iterator[list[T]]:
+        """A deletion filter, which tries long runs of items first. Gives each smaller conflict."""
+        while run and len(items) > 1:
+            start = 0
+            while start < len(items):
+                fewer = items[:start] + items[start + run :]
+                feasible = self._trials.feasible(variant(fewer)) if fewer else True
+                self._unsettled |= feasible is None
+                if feasible is False:
+                    yield (items := fewer)
+                else:
+                    start += run
+            run //= 2
+
+    def _variant(self, members: Sequence[t.Statement], blank: bool = True) -> Model:
+        model = self._trials.lower([member for member in members if isinstance(member, t.Rule)])
+        unwanted: dict[t.Statement, list[int]] = {d: [] for d in self._demands if d not in members}
+        for statement, kept in {**self._kept, **unwanted}.items() if blank else ():
+            keep_rows(model, statement, kept)
+        return model
+
+    def _with_rows(self, member: t.Statement, rows: list[int]) -> Model:
+        model = self._variant(self.members)
+        keep_rows(model, member, rows)
+        return model
+
+    def _height(self, member: t.Statement) -> int:
+        return sum(block.size for block in blocks_of(self._model, member))
+
+    def _is_rows(self, member: t.Statement) -> bool:
+        """Whether its rows are all that it says, and mean something to the user."""
+        model = self._model
+        own_columns = any(block.owner.span == member.span for block in model.column_blocks)
+        lazy = any(s.lazy and s.owner.span == member.span for s in model.structures)
+        return not lazy and (not own_columns or isinstance(member, t.Built))
+
+    def _only_ties(self, member: t.Statement) -> bool:
+        """Whether it only relates variables to each other, and asks for no amount."""
+        blocks = blocks_of(self._model, member)
+        if isinstance(member, t.Built):
+            return not any(block.side.any() for block in blocks if block.sense != "<=")
+        mixed = all((b.matrix.data > 0).any() and (b.matrix.data < 0).any() for b in blocks)
+        plain = not any(s.owner.span == member.span for s in self._model.structures)
+        return plain and mixed and not any(block.side.any() for block in blocks)
+
+    def _rows(self, member: t.Statement) -> list[tuple[RowBlock, int]]:
+        blocks = blocks_of(self._model, member)
+        starts = np.cumsum([0, *(block.size for block in blocks)])
+        kept = np.array(self._kept.get(member, range(starts[-1])), dtype=np.int64)
+        which = np.searchsorted(starts, kept, side="right") - 1
+        return [(blocks[at], int(row - starts[at])) for at, row in zip(which, kept, strict=True)]
+
+    def _measure(self) -> bool:
+        """Say by how much the others overrun a member that is a single row, if there is one."""
+        asking = [member for member in self.members if not self._only_ties(member)]
+        single = [
+            m for m in asking if self._is_rows(m) and len(self._kept.get(m, range(self._height(m)))) == 1
+        ]
+        for member in sorted(single, key=lambda m: self._rows(m)[0][0].sense != "<="):
+            others = [other.name for other in asking if other is not member]
+            others = others or [other.name for other in self.members if other is not member]
+            rest = partial(self._with_rows, member, [])
+            if others and (message := shortfall(self._trials, rest, *self._rows(member)[0], others)):
+                self._headline = member, message
+                self._publish()
+                return True
+        return False
+
+    def _publish(self) -> None:
+        names = [member.name for member in self.members]
+        if not names:
+            return
+        found = [finding(self._together(names), rules=names, proven=self._proven)]
+        if self._headline:
+            found.insert(0, finding(self._headline[1], self._headline[0]))
+        for member in sorted(self.members, key=self._only_ties):
+            if self._headline and member is self._headline[0]:
+                if member in self._kept:
+                    found[0]["rows"] = self._rows_finding(member)["rows"]
+            elif member in self._kept:
+                found.append(self._rows_finding(member))
+            else:
+                asks = "must meet its demands" if is_flow(member) else "must hold"
+                part = "ties the others together" if self._only_ties(member) else asks
+                found.append(finding(f"{member.name} {part}", member))
+        self._report(found)
+
+    def _together(self, names: list[str]) -> str:
+        if len(names) == 1:
+            return f"{names[0]} cannot {'meet its demands' if is_flow(self.members[0]) else 'hold'}"
+        if len(names) == 2:
+            rest = ", though each can alone" if self._proven else "; one of them may fail alone too"
+        else:
+            rest = ", though any fewer of them can" if self._proven else "; fewer of them may conflict too"
+        return f"{series(names)} cannot hold together{rest}"
+
+    def _rows_finding(self, member: t.Statement) -> Finding:
+        rows = self._rows(member)
+        names = [row_name(*row) for row in rows]
+        if is_flow(member):
+            return finding(flow_words(self._model, rows, len(self.members) == 1), member, rows=names)
+        words = [described(self._model, *row) for row in rows[:MOST_LISTED]]
+        told = len(rows) <= MOST_LISTED and all(words)
+        message = "; ".join(filter(None, words)) if told else f"{series(names)} must hold"
+        return finding(message, member, rows=names)
+
+    def _blame(self, shortcuts: list[t.Statement]) -> None:
+        """The rules have a plan, so a shortcut is wrong for this data."""
+        trials, needed = self._trials, shortcuts
+
+        def publish() -> None:
+            message = "the rules allow a plan, but the shortcut {0} helps to cut it off; try `--without {0}`"
+            self._report([finding(message.format(shortcut.name), shortcut) for shortcut in needed])
+
+        def variant(kept: list[t.Statement]) -> Model:
+            trials.watch.check()
+            dropped = {*trials.dropped, *(s.name for s in shortcuts if s not in kept)}
+            return prepare(trials.at({}), dropped, trials.extra).model
+
+        publish()
+        for fewer in self._thinned(shortcuts, variant, 1):
+            needed = fewer
+            publish()

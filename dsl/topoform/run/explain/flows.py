@@ -1,0 +1,120 @@
+"""The rows of a `flow`, as the amounts that it must move and the room that it has."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from topoform.compile.model import Model, RowBlock
+from topoform.compile.values.base import joined, texts
+from topoform.compile.values.linear import Linear
+from topoform.language.syntax import tree as t
+from topoform.report.text import number
+from topoform.run.explain.words import series
+
+
+@dataclass(frozen=True)
+class _Amount:
+    """A demand, a supply or a capacity. It is a range where it holds variables."""
+
+    key: tuple[str, ...]
+    place: str
+    least: float
+    most: float
+
+
+def is_flow(statement: t.Statement) -> bool:
+    return isinstance(statement, t.Built) and statement.call.name == "flow statement"
+
+
+def flow_words(model: Model, rows: Sequence[tuple[RowBlock, int]], alone: bool) -> str:
+    """Such as `route must bring 120 to C, but B -- C can carry at most 42`.
+
+    The rows are of one flow. It is `alone` if no rule is in conflict with it.
+    """
+    name = rows[0][0].owner.name
+
+    def kept(part: str) -> set[tuple[str, ...]]:
+        blocks = {id(block): block for block, _ in rows if block.name == f"{name}.{part}"}
+        return {key for b in blocks.values() for key in _keys(b, [at for block, at in rows if block is b])}
+
+    all_demands, all_supplies = (_amounts(model, f"{name}.{part}") for part in ("demand", "supply"))
+    wanted, sources, links = kept("demand"), kept("supply"), kept("capacity")
+    demands = [amount for amount in all_demands if amount.key in wanted and amount.most > 0]
+    # The bounds on arcs repeat a commodity's supplies, so its rows can be missing from a conflict.
+    short = _short(all_demands, all_supplies) & {amount.key[:-1] for amount in demands}
+    supplies = [amount for amount in all_supplies if amount.key in sources or amount.key[:-1] in short]
+    links |= {ends for key in kept("own_capacity") for ends in (key[-2:], key[:-3:-1])}
+    capacities = [amount for amount in _amounts(model, f"{name}.capacity") if amount.key in links]
+    but = ", and ".join([*_limits(supplies, "send", alone), *_limits(capacities, "carry", alone)])
+    if not demands:
+        return f"in {name}, {but or 'all that enters a node must leave it'}"
+    return (
+        f"{name} must bring {series([_asked(d) for d in demands])}, but {but or 'no source has a path there'}"
+    )
+
+
+def _keys(block: RowBlock, rows: Sequence[int]) -> list[tuple[str, ...]]:
+    chosen = joined(block.keys).take(np.array(rows, dtype=np.int64))
+    return list(zip(*map(texts, chosen.slots), strict=True))
+
+
+def _amounts(model: Model, name: str) -> list[_Amount]:
+    """What each row of a block sets against the flow's own columns."""
+    block = next((block for block in model.row_blocks if block.name == name), None)
+    if block is None:
+        return []
+    own = np.repeat(
+        [b.owner == block.owner for b in model.column_blocks], [b.size for b in model.column_blocks]
+    )
+    terms = block.matrix.tocoo()
+    others = ~own[terms.col]
+    against = Linear(terms.row[others], terms.col[others], -terms.data[others], block.side)
+    least, most = against.extent(*model.bounds()[:2])
+    sign = " -- " if joined(block.keys).edges else " -> "
+
+    def place(key: tuple[str, ...]) -> str:
+        if name.endswith(".capacity"):
+            return sign.join(key)
+        return f"{key[-1]} (as {block.owner.name}[{', '.join(key[:-1])}])" if len(key) > 1 else key[0]
+
+    keys = _keys(block, range(block.size))
+    return [_Amount(key, place(key), low, high) for key, low, high in zip(keys, least, most, strict=True)]
+
+
+def _short(demands: list[_Amount], supplies: list[_Amount]) -> set[tuple[str, ...]]:
+    """The commodities whose supplies add up to less than their demands may."""
+    spare = dict.fromkeys((supply.key[:-1] for supply in supplies), 0.0)
+    for supply in supplies:
+        spare[supply.key[:-1]] += supply.most
+    for demand in demands:
+        if math.isfinite(spare.get(demand.key[:-1], math.inf)):
+            spare[demand.key[:-1]] -= demand.most
+    return {commodity for commodity, amount in spare.items() if amount < 0}
+
+
+def _asked(demand: _Amount) -> str:
+    if demand.least == demand.most:
+        return f"{number(demand.least)} to {demand.place}"
+    return f"{f'at least {number(demand.least)}' if demand.least > 0 else 'its demand'} to {demand.place}"
+
+
+def _limits(amounts: list[_Amount], verb: str, alone: bool) -> list[str]:
+    """One phrase for each amount, or for all of them if they are many."""
+    groups: dict[str, list[str]] = {}
+    for amount in amounts:
+        # With rules in the conflict, it may be those that hold a variable amount down, and not its bounds.
+        settled = math.isfinite(amount.most) and (alone or amount.least == amount.most)
+        groups.setdefault(number(amount.most) if settled else "", []).append(amount.place)
+    phrases = [
+        f"{series(places)} can {verb} "
+        + (f"at most {most}{' each' * (len(places) > 1)}" if most else "only what the other rules allow")
+        for most, places in groups.items()
+    ]
+    if len(phrases) <= 3:
+        return phrases
+    total = f"at most {number(sum(a.most for a in amounts))} in all" if "" not in groups else "too little"
+    return [f"{series([amount.place for amount in amounts])} can {verb} {total}"]

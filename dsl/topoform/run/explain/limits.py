@@ -1,0 +1,58 @@
+"""Which number inputs bear on a conflict, and which of those are limits."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+from topoform.language.syntax import tree as t
+from topoform.run.explain.trials import Trials
+from topoform.run.explain.words import series, shown
+
+
+def adjustable(trials: Trials, statements: Sequence[t.Statement]) -> tuple[list[str], list[str]]:
+    """The inputs that these statements compare something with, and the other numbers that they use."""
+    checked = trials.checked
+    used = set().union(*map(trials.uses, statements))
+    search = checked.only(t.Search)
+    numbers = [
+        s.name
+        for s in checked.all(t.Input)
+        if s.name in used
+        and checked.inputs[s.name].kind in ("real", "int")
+        and (s.name in trials.context.inputs.values or s.default is not None)
+        and not (search and search.name == s.name)
+    ]
+    definitions = [checked.scope.definitions[name] for name in used if name in checked.scope.definitions]
+    sides = [side for s in (*statements, *definitions) if not isinstance(s, t.Input) for side in _sides(s)]
+    compared = {name for side in sides for name in _terms(side)}
+    for statement in definitions:  # a column stands for its default, as in `points(range: real = reach)`
+        for part in statement.type.parts if isinstance(statement, t.Input) else ():
+            if part.default and f".{part.name}" in compared:
+                compared |= part.default.names
+    return [n for n in numbers if n in compared], [n for n in numbers if n not in compared]
+
+
+def within(trials: Trials, statement: t.Statement) -> str:
+    """Such as ` within max_power = 500`."""
+    values = {name: trials.context.value(name)[0] for name in adjustable(trials, [statement])[0]}
+    limits = [f"{name} = {shown(value)}" for name, value in values.items() if abs(value) < float("inf")]
+    return f" within {series(limits)}" if limits else ""
+
+
+def _sides(statement: t.Statement) -> Iterator[t.Node]:
+    if isinstance(statement, t.Var):
+        yield from filter(None, (statement.lower, statement.upper))
+    for node in statement.walk():
+        if isinstance(node, t.Compare) and node.operator in ("<", "<=", "==", ">=", ">"):
+            yield from (node.left, node.right)
+
+
+def _terms(node: t.Node) -> Iterator[str]:
+    """The names and `.columns` in an expression, less its exponents."""
+    if isinstance(node, t.Name | t.Attribute):
+        yield node.name if isinstance(node, t.Name) else f".{node.name}"
+    elif isinstance(node, t.Binary) and node.operator == "^":
+        yield from _terms(node.left)
+    else:
+        for child in node.children():
+            yield from _terms(child)

@@ -1,0 +1,231 @@
+"""The least change of one number input that allows a plan.
+
+As in a `search`, a value is taken to allow a plan whenever one nearer to the given value does.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+
+import numpy as np
+from scipy import sparse
+
+from topoform.arrays import Array
+from topoform.compile.evaluate.inputs import check_guards
+from topoform.compile.model import Model, widened
+from topoform.errors import TopoformError
+from topoform.language.check import types as ty
+from topoform.language.check.rules import subsets_clause
+from topoform.language.syntax import tree as t
+from topoform.run.explain.trials import Trials
+from topoform.run.explain.words import Finding, finding, shown
+
+_STRIDES = (1, 2, 4, 16, 2**8, 2**12, 2**16, 2**32, 2**64)
+_GROWTH = 200  # past this many times the given model's size, a value is not worth trying
+_ROUNDING = 8  # the floats within which a threshold is taken to be a short decimal
+_DIGITS = 8  # in words; `value` has them all
+_BLUR = 1e-5  # the relative distance within which solvers' tolerances hide a smooth threshold
+
+
+class Relaxing:
+    def __init__(self, trials: Trials, name: str) -> None:
+        self._trials, self._name = trials, name
+        self._whole = trials.checked.inputs[name].kind == "int"
+        self._given = float(trials.context.value(name)[0])
+        self._bad = self._given
+        self._good: float | None = None
+        self._edge: float | None = None  # just short of allowing a plan, where every value past it does
+        self._proven = self._unsettled = False
+        self._verdicts: dict[bytes, bool | None] = {}  # by model: many values give the same one
+        self._hidden = any(subsets_clause(rule) and self._sets_numbers_of(rule) for rule in trials.rules)
+        self._size = 0
+
+    def _sets_numbers_of(self, rule: t.Rule) -> bool:
+        """Whether the input may reach a rule's coefficients, and not only the sets that it runs over."""
+        scope = self._trials.checked.scope
+        numbers = [
+            name
+            for name in rule.names & scope.definitions.keys()
+            if not isinstance(scope.definitions[name], t.Var | t.Built)
+            and not isinstance(scope.known[name].type, ty.Set | ty.Graph)
+        ]
+        by_column = any(isinstance(node, t.Attribute) for node in rule.walk())
+        return self._name in self._trials.uses(rule) and (
+            by_column or any(self._name in {name, *scope.usage[name].names} for name in numbers)
+        )
+
+    @property
+    def by_rounding(self) -> bool:
+        """Whether only a value that rounding makes act like a forbidden 0 allows a plan."""
+        good = self._good
+        return good is not None and abs(good) < 1e-13 * abs(self._given) and not self._allowed(0.0)
+
+    def findings(self) -> list[Finding]:
+        if self._good is None:
+            return []
+        name, rising, now = self._name, self._good > self._given, f"it is {shown(self._given)} now"
+        statement, allows = self._trials.checked.scope.definitions[name], f"{name} = {shown(self._good)}"
+        if self._edge is not None:
+            past = f"{name} {'above' if rising else 'below'} {shown(self._edge)}"
+            message = f"{past} allows a plan, such as {allows} ({now})"
+            return [finding(message, statement, value=self._good, proven=self._proven, beyond=self._edge)]
+        standing = f"the {'least' if rising else 'most'} that does" if self._proven else None
+        if not self._whole and float(f"{self._good:.{_DIGITS}g}") != self._good:
+            short = float(
+                Context(_DIGITS, ROUND_CEILING if rising else ROUND_FLOOR).create_decimal(self._good)
+            )
+            allows, standing = f"{name} = {shown(short)}", standing and f"{standing}, to {_DIGITS} digits"
+        message = f"{allows} allows a plan ({standing or 'a smaller change may do too'}; {now})"
+        value = int(self._good) if self._whole else self._good
+        return [finding(message, statement, value=value, proven=self._proven)]
+
+    def run(self) -> None:
+        given = self._model(self._given)
+        if given is None or not math.isfinite(self._given):
+            return
+        self._verdicts[self._key(given, self._given)] = False
+        largest = _GROWTH * max(given.nonzeros, 5000)
+        for direction in (1.0, -1.0):
+            self._bad, self._unsettled = self._given, False
+            for value in self._outwards(direction):
+                if self._try(value):
+                    self._narrow()
+                    self._proven = not self._unsettled
+                    self._step_past_edge(direction)
+                    return
+                if self._size > largest:
+                    break
+
+    def _outwards(self, direction: float) -> Iterator[float]:
+        given = self._given
+        if self._whole:
+            values = [given + direction * stride for stride in _STRIDES[:-1]]
+        elif given * direction < 0:
+            values = [*(given / stride for stride in _STRIDES[1:]), 0.0, *(-given * s for s in _STRIDES)]
+        else:
+            values = [given + direction * (abs(given) or 1.0) * stride for stride in _STRIDES]
+        last = given
+        for value in values:
+            if not self._allowed(value):  # end at the edge of what the guards allow
+                while (middle := self._between(last, value)) is not None:
+                    self._trials.watch.check()
+                    last, value = (middle, value) if self._allowed(middle) else (last, middle)
+                yield last
+                return
+            yield (last := value)
+
+    def _between(self, one: float, other: float) -> float | None:
+        middle = float((one + other) // 2) if self._whole else (one + other) / 2
+        negligible = not self._whole and max(abs(one), abs(other)) < 1e-30 * (abs(self._given) or 1)
+        return None if middle in (one, other) or negligible else middle
+
+    def _narrow(self) -> None:
+        assert self._good is not None
+        if not self._whole and self._by_optimising(self._bad, self._good):
+            return
+        novel = 0  # values in a row that each gave a new model
+        while (middle := self._between(self._bad, self._good)) is not None:
+            models = len(self._verdicts)
+            self._try(middle)
+            novel = novel + 1 if len(self._verdicts) > models else 0
+            close = not self._whole and abs(self._good - self._bad) < 1e-9 * abs(self._good)
+            if close and novel >= 20:  # no step in the model marks the threshold
+                self._settle(self._good, _BLUR)
+                return
+
+    def _step_past_edge(self, direction: float) -> None:
+        """Where a short decimal just fails, as at a strict test, its neighbouring float is no use to type."""
+        good = self._good
+        assert good is not None
+        unit = abs(self._given) or 1.0
+        edge = 0.0 if abs(good) < 1e-29 * unit else float(f"{good:.12g}")
+        near = edge == 0 or abs(good - edge) <= _ROUNDING * math.ulp(edge)
+        if self._whole or not self._proven or not near or (good - edge) * direction <= 0:
+            return
+        magnitude = math.floor(math.log10(abs(edge) or unit))
+        for digits in range(3, 13):
+            if self._try(float(f"{edge + direction * 10.0 ** (magnitude + 1 - digits):.12g}")):
+                self._edge = edge
+                return
+
+    def _settle(self, value: float, blur: float) -> bool:
+        """Take the shortest decimal near `value` that allows a plan."""
+        near = dict.fromkeys(float(f"{value:.{digits}g}") for digits in range(1, 18))
+        return any(self._try(v) for v in near if abs(v - value) <= blur * abs(value) and self._allowed(v))
+
+    def _by_optimising(self, bad: float, good: float) -> bool:
+        """Where the input only moves right-hand sides, in proportion, make it a variable."""
+        models = [self._model(value) for value in (bad, (bad + good) / 2, good)]
+        if self._hidden or len({model and _shape(model) for model in models}) > 1:
+            return False
+        first, middle, model = models
+        if not (first and middle and model):
+            return False
+        start, halfway, end = _sides(first), _sides(middle), _sides(model)
+        if not np.allclose(halfway, (start + end) / 2, rtol=1e-12, atol=0):
+            return False
+        width, slopes = model.width, (end - start) / abs(good - bad)
+        change = model.add_columns("change", model.row_blocks[0].owner, [], 0.0, abs(good - bad), False)
+        for position, block in enumerate(model.row_blocks):
+            own = slice(block.first, block.first + block.size)
+            parts = [widened(block.matrix, width), sparse.csr_array(-slopes[own, None])]
+            model.row_blocks[position] = replace(block, matrix=sparse.hstack(parts, "csr"), side=start[own])
+        best, bound = self._trials.least(model, change)
+        if best == math.inf or best != bound:
+            return False
+        threshold = bad + math.copysign(best, good - bad)
+        if not self._settle(threshold, 1e-9):
+            self._bad = bad
+            return False
+        # A structure may hold the input too, and keep the optimum too high: look just short of it.
+        short = threshold - math.copysign(min(10 * _BLUR * max(abs(threshold), best), best), good - bad)
+        self._bad = bad
+        return not self._try(short)
+
+    def _allowed(self, value: float) -> bool:
+        try:
+            check_guards(self._trials.context.fixing({self._name: np.array([value])}))
+        except TopoformError:
+            return False
+        return True
+
+    def _model(self, value: float) -> Model | None:
+        try:
+            return self._trials.lower(context=self._trials.at({self._name: value}))
+        except TopoformError:
+            return None
+
+    def _key(self, model: Model, value: float) -> bytes:
+        unwritten = repr(value).encode() if self._hidden else b""  # rows over subsets are not in the model
+        return hashlib.sha256(_shape(model) + _sides(model).tobytes() + unwritten).digest()
+
+    def _try(self, value: float) -> bool:
+        feasible = None
+        if self._allowed(value) and (model := self._model(value)):
+            key, self._size = self._key(model, value), model.nonzeros
+            if key not in self._verdicts:
+                self._verdicts[key] = self._trials.feasible(model)
+            feasible = self._verdicts[key]
+        self._unsettled |= feasible is None
+        if feasible:
+            self._good = value
+        else:
+            self._bad = value
+        return bool(feasible)
+
+
+def _sides(model: Model) -> Array:
+    return np.concatenate([np.zeros(0), *(block.side for block in model.row_blocks)])
+
+
+def _shape(model: Model) -> bytes:
+    """A digest of all but the right-hand sides and the objective."""
+    digest = hashlib.sha256(b"".join(part.tobytes() for part in model.bounds()))
+    for block in model.row_blocks:
+        for part in (block.matrix.indptr, block.matrix.indices, block.matrix.data):
+            digest.update(part.tobytes())
+    return digest.digest()

@@ -1,0 +1,132 @@
+"""Solve variants of an infeasible problem: with fewer rules or rows, or with an input changed.
+
+No variant has the spec's shortcuts, which are known to be right only for the problem as it was given.
+"""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import sparse
+
+from topoform.arrays import Array
+from topoform.compile.evaluate.context import Context
+from topoform.compile.lower import lower
+from topoform.compile.model import Model, Owner, RowBlock
+from topoform.compile.prepare import Prepared
+from topoform.compile.scaling import scale
+from topoform.compile.values.linear import Linear
+from topoform.errors import TopoformError
+from topoform.language.syntax import tree as t
+from topoform.plugin.backend import Capability
+from topoform.run.explain.facts import plain_facts
+from topoform.run.job import at_value, search_rules
+from topoform.solve.engine import solve_model
+from topoform.solve.plans import Plans
+from topoform.solve.watch import Allowance, OutOfTime
+
+if TYPE_CHECKING:
+    from topoform.run.job import Job
+
+# With no time limit, an explanation may take ten times the run so far, within these seconds.
+_LEAST_SECONDS, _MOST_SECONDS = 20.0, 120.0
+
+
+class Trials:
+    def __init__(self, job: Job, context: Context) -> None:
+        self.checked, self.dropped = context.checked, job.dropped
+        self.context = replace(context, notes=[])
+        run = job.solver.watch
+        budget = min(max(10 * run.elapsed, _LEAST_SECONDS), _MOST_SECONDS)
+        self.watch = Allowance(run, budget if run.deadline == math.inf else run.remaining)
+        self.solver = replace(job.solver, watch=self.watch)
+        self._search = self.checked.only(t.Search)
+        self.extra = search_rules(self._search) if self._search else []
+        required = [r for r in self.checked.all(t.Rule) if r.required and r.name not in job.dropped]
+        self.rules = [*required, *self.extra]
+
+    @contextmanager
+    def share(self, fraction: float) -> Iterator[None]:
+        """Give the block this much of the time that is left, and leave it quietly when that is spent."""
+        deadline = self.watch.deadline
+        self.watch.deadline = time.perf_counter() + fraction * self.watch.remaining
+        try:
+            yield
+        except (OutOfTime, TopoformError, MemoryError):  # the verdict stands, whatever befalls a variant
+            pass
+        finally:
+            self.watch.deadline = deadline
+
+    def statement(self, owner: Owner) -> t.Statement:
+        statements = (*self.rules, *self.checked.program.statements)
+        return next((s for s in statements if s.span == owner.span), t.Statement(owner.span, owner.name))
+
+    def uses(self, statement: t.Statement) -> set[str]:
+        """The names that a statement depends on, also through the bounds of its variables."""
+        uses = self.checked.uses
+        names = uses.get(self._search if self._search and statement in self.extra else statement, set())
+        return names.union(*(uses[var] for var in self.checked.all(t.Var) if var.name in names))
+
+    def at(self, changes: Mapping[str, float]) -> Context:
+        """The data with these inputs changed, and a `search` at its least demanding value."""
+        context = self.context
+        if changes:
+            context = context.fixing({name: np.array([value]) for name, value in changes.items()})
+        if self._search:
+            values = context.evaluate(self._search.values).members
+            easiest = values.min(initial=math.inf) if self._search.largest else values.max(initial=-math.inf)
+            context = at_value(context, self._search, easiest)
+        return context
+
+    def lower(self, rules: Sequence[t.Rule] | None = None, context: Context | None = None) -> Model:
+        self.watch.check()
+        lowered = lower(context or self.at({}), self.rules if rules is None else rules)
+        if context is None and not self._search:
+            self.context = lowered.fixing({})  # keeps the data that was computed on the way
+        assert lowered.model is not None
+        return lowered.model
+
+    def feasible(self, model: Model) -> bool | None:
+        """None where that could not be settled."""
+        if plain_facts(model):
+            return False
+        best, bound = self.least(model, Linear.of(np.zeros(1)), math.inf)
+        return True if best < math.inf else False if bound == math.inf else None
+
+    def least(self, model: Model, objective: Linear, gap: float = 1e-9) -> tuple[float, float]:
+        """The value of the best plan found, and a bound on all plans. This uses the model up."""
+        if self.solver.can(Capability.HEURISTIC):
+            return math.inf, -math.inf
+        model.objective, model.maximize = objective, False
+        vars(model).pop("matrices", None)
+        plans = Plans(model, scale(model))
+        try:
+            ending = solve_model(Prepared(self.context, model, plans), self.solver, gap)
+        except (TopoformError, OutOfTime):
+            ending = "stopped"
+        if ending == "finished" or ending == "infeasible":
+            return plans.value, plans.value
+        return plans.value, min(plans.bound, plans.value)
+
+
+def blocks_of(model: Model, statement: t.Statement) -> list[RowBlock]:
+    return [block for block in model.row_blocks if block.owner.span == statement.span]
+
+
+def keep_rows(model: Model, statement: t.Statement, kept: Sequence[int] | Array) -> None:
+    """Blank the statement's other rows. `kept` counts through its own rows, from 0."""
+    first = 0
+    for position, block in enumerate(model.row_blocks):
+        if block.owner.span == statement.span:
+            mask = np.isin(first + np.arange(block.size), kept).astype(float)
+            matrix = sparse.csr_array(sparse.diags_array(mask) @ block.matrix)
+            matrix.eliminate_zeros()
+            model.row_blocks[position] = replace(block, matrix=matrix, side=block.side * mask)
+            first += block.size
+    model.structures[:] = [s for s in model.structures if s.owner.span != statement.span]

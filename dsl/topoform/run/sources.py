@@ -1,0 +1,83 @@
+"""Find and read a spec, and the specs that it uses."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from topoform.data.tables.text import decode
+from topoform.errors import Source, Span, SpecError, suggestion
+from topoform.language.syntax import tree as t
+from topoform.limits import MAX_SPEC_CHARACTERS
+from topoform.plugin.registry import Registry
+
+
+@dataclass
+class Sources:
+    """All the text of a spec, so that another machine can load it with no files."""
+
+    name: str
+    main: Source
+    used: dict[tuple[str, str], Source] = field(default_factory=dict)  # by the user's name and its `use`
+
+    def resolve(self, use: t.Use) -> Source:
+        return self.used[use.span.source.name, use.name]
+
+    @property
+    def fingerprint(self) -> str:
+        texts = [self.main.text, *(source.text for source in self.used.values())]
+        return hashlib.sha256(repr(texts).encode()).hexdigest()
+
+
+class Finder:
+    def __init__(self, wanted: str | os.PathLike[str], registry: Registry) -> None:
+        self._registry = registry
+        self._paths: dict[str, Path] = {}  # by the name shown
+        self._read: dict[Path, Source] = {}
+        name = os.fspath(wanted)
+        self.path, shown = self._locate(name, Path(), "", None)
+        self.sources = Sources(
+            name if self.path == Path(name) else shown.removesuffix(".topo"),
+            self._source(self.path, shown, None),
+        )
+
+    def resolve(self, use: t.Use) -> Source:
+        user = use.span.source.name
+        path, shown = self._locate(use.name, self._paths[user].parent, os.path.dirname(user), use.span)
+        source = self.sources.used[user, use.name] = self._source(path, shown, use.span)
+        return source
+
+    def _locate(self, name: str, folder: Path, shown_folder: str, place: Span | None) -> tuple[Path, str]:
+        stem = name.removesuffix(".topo")
+        if os.path.isfile(folder / name):
+            return folder / name, os.path.normpath(os.path.join(shown_folder, name))
+        if bundled := self._registry.problem(stem):
+            return bundled, f"{stem}.topo"
+        if os.path.isfile(folder / f"{name}.topo"):
+            return folder / f"{name}.topo", os.path.normpath(os.path.join(shown_folder, f"{name}.topo"))
+        names = self._registry.problems()
+        same_end = [known for known in names if known.endswith(f"/{stem}") or known.startswith(f"{stem}/")]
+        fix = (
+            f"did you mean {' or '.join(f'`{known}`' for known in same_end)}?"
+            if same_end
+            else suggestion(stem, names)
+        )
+        raise SpecError(
+            f"there is no spec `{name}`", place, fix or "give a .topo file, or a name from `topoform list`"
+        )
+
+    def _source(self, path: Path, shown: str, place: Span | None) -> Source:
+        real = path.resolve()
+        if real not in self._read:
+            try:
+                with path.open("rb") as file:
+                    raw = file.read(4 * MAX_SPEC_CHARACTERS + 4)
+            except OSError as error:
+                raise SpecError(
+                    f"cannot read `{shown}`: {error.strerror}", place, "check its permissions"
+                ) from None
+            shown = str(real) if shown in self._paths else shown
+            self._read[real], self._paths[shown] = Source(shown, decode(raw, shown)), path
+        return self._read[real]

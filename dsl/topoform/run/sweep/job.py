@@ -1,0 +1,98 @@
+"""One run, packed with all that it needs, so that any machine can solve it."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+from importlib import metadata
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from topoform.data.binding.bind import file_of, with_file
+from topoform.errors import DataError
+from topoform.run.sources import Sources
+
+Outcome: TypeAlias = dict[str, Any]  # {"result": what `run --json` prints}, or what `failure` gives
+
+# Files that a reader of rasters or shapes opens beside the one that it is given.
+_COMPANIONS = (".prj", ".PRJ", ".tfw", ".wld", ".aux.xml", ".shx", ".dbf", ".cpg")
+
+
+def failure(message: str, exit_code: int = 3) -> Outcome:
+    return {"error": {"message": message, "exit": exit_code}}
+
+
+@cache
+def version() -> str:
+    return metadata.version("topoform")
+
+
+@dataclass(frozen=True, eq=False)
+class Packed:
+    """A value that names a file, with the file as it was when the sweep began."""
+
+    value: object
+    path: str
+    contents: dict[str, bytes] = field(repr=False)  # by name; the file itself comes first
+
+    @cached_property
+    def digest(self) -> str:
+        """The same wherever the file lies, and different if it or its options change."""
+        parts = [(name, hashlib.sha256(content).hexdigest()) for name, content in self.contents.items()]
+        return _hashed([parts, str(with_file(self.value, Path("file")))])
+
+    def place(self, folder: Path) -> Path:
+        return folder / self.digest / next(iter(self.contents))
+
+    def unpack(self, folder: Path) -> object:
+        """Write the files under `folder`, and give the value that names them there."""
+        place = self.place(folder)
+        place.parent.mkdir(parents=True, exist_ok=True)
+        for name, content in self.contents.items():
+            place.with_name(name).write_bytes(content)
+        return with_file(self.value, place)
+
+
+def packed(value: object) -> object:
+    """A value that names no file comes back as it is."""
+    path = file_of(value)
+    if path is None:
+        return value
+    beside = [path.with_name(stem + suffix) for suffix in _COMPANIONS for stem in (path.stem, path.name)]
+    try:
+        contents = {file.name: file.read_bytes() for file in [path, *filter(os.path.isfile, beside)]}
+    except OSError as error:
+        fix = "check that you may read it"
+        raise DataError(f"cannot read this file: {error.strerror}", str(error.filename), fix) from error
+    return Packed(value, str(path), contents)
+
+
+@dataclass(frozen=True)
+class Job:
+    sources: Sources
+    fingerprint: str
+    inputs: Mapping[str, object]
+    options: Mapping[str, Any]  # the fields of `Options`
+    plugins: tuple[object, ...] = ()
+    version: str = field(default_factory=version)
+
+    @property
+    def files(self) -> list[tuple[str, object]]:
+        """Each input that names a file, with its value as it was given."""
+        return [(name, value.value) for name, value in self.inputs.items() if isinstance(value, Packed)]
+
+    @cached_property
+    def key(self) -> str:
+        """Equal for two jobs only if the log's answer to one will do for the other."""
+        return _hashed([self.version, self.fingerprint, self.inputs, self.options, self.plugins])
+
+
+def _hashed(parts: object) -> str:
+    def spelt(value: object) -> object:
+        return {"file": value.digest} if isinstance(value, Packed) else repr(value)
+
+    return hashlib.sha256(json.dumps(parts, sort_keys=True, default=spelt).encode()).hexdigest()[:32]

@@ -1,0 +1,172 @@
+"""The runs of a sweep: the product of everything that varies."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import product
+from typing import TYPE_CHECKING, Any
+
+from topoform.data.binding.bind import file_of
+from topoform.data.generators import is_generator, with_seed
+from topoform.data.tables.scalars import KINDS as SCALAR_KINDS
+from topoform.data.tables.source import listing, open_source
+from topoform.errors import UsageError, raise_all, suggestion
+from topoform.language.declared import Declared
+from topoform.language.syntax.tree import is_shortcut
+from topoform.result import Cell
+from topoform.run.sweep.job import Job, packed
+from topoform.run.sweep.values import refuse_too_many, values_of
+
+if TYPE_CHECKING:
+    from topoform import Spec
+
+_MAY_LIST_IDS = ("set", "subset", "element")
+
+
+@dataclass(frozen=True)
+class Grid:
+    """What the user asked for."""
+
+    specs: Mapping[str, Spec]  # by the name that the user wrote
+    given: Mapping[str, Sequence[str]]  # the text of each `NAME=VALUE`
+    manifests: Mapping[str, Mapping[str, object]] = field(default_factory=dict)
+    together: Sequence[Sequence[str]] = ()
+    seeds: Sequence[int] = ()
+    backends: Sequence[str] = ()
+    without: Sequence[str] = ()
+    with_and_without: Sequence[Sequence[str]] = ()
+    options: Mapping[str, Any] = field(default_factory=dict)
+    plugins: Sequence[object] = ()
+
+
+@dataclass(frozen=True)
+class Run:
+    job: Job
+    spec: str
+    without: str
+    backend: str | None
+    data: str | None
+    inputs: Mapping[str, Cell]  # those given on the command line
+    seed: int | None
+
+    def described(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "job"}
+
+
+def planned(grid: Grid, notes: list[str]) -> list[Run]:
+    """Refuses here whatever would fail every run alike and shows without reading data."""
+    specs = grid.specs.values()
+    inputs = [declared.name for spec in specs for declared in spec.inputs]
+    _refuse_unknown("input", [*grid.given, *(n for each in grid.manifests.values() for n in each)], inputs)
+    dropped = [*grid.without, *(name for names in grid.with_and_without for name in names)]
+    _refuse_unknown(
+        "`strengthen` or `reduce`", dropped, [name for spec in specs for name in _shortcuts(spec)]
+    )
+    planner = _Planner(grid, notes)
+    runs: list[Run] = []
+    for name, spec in grid.specs.items():
+        runs += planner.runs(name, spec)
+        refuse_too_many(len(runs))
+    if grid.seeds and all(run.seed is None for run in runs):
+        fix = "give a generator in place of a file, as in `nodes=uniform:40`"
+        raise UsageError("`--seeds` has nothing to vary: no input is generated", help=fix)
+    return runs
+
+
+class _Planner:
+    def __init__(self, grid: Grid, notes: list[str]) -> None:
+        self.grid = grid
+        self.notes = notes
+        self.files: dict[object, object] = {}
+        self.plugins = tuple(map(packed, grid.plugins))
+
+    def runs(self, name: str, spec: Spec) -> Iterator[Run]:
+        grid, sources, fingerprint = self.grid, spec.sources, spec.fingerprint
+        axes: list[Sequence[Any]] = [
+            self._dropped(spec),
+            list(dict.fromkeys(grid.backends)) or [None],
+            list(grid.manifests) or [None],
+        ]
+        steps = self._steps({declared.name: declared for declared in spec.inputs})
+        refuse_too_many(math.prod(map(len, [*axes, *steps])) * max(1, len(grid.seeds)))
+        for without, backend, data, *chosen in product(*axes, *steps):
+            given = {key: value for step in chosen for key, value in step.items()}
+            inputs = self._inputs(name, spec, {**grid.manifests.get(data, {}), **given})
+            options = {**grid.options, "backend": backend, "without": without}
+            labels = {key: _label(value) for key, value in given.items()}
+            random = any(with_seed(value, 1) != with_seed(value, 2) for value in inputs.values())
+            for seed in grid.seeds if grid.seeds and random else [None]:
+                seeded = inputs if seed is None else {key: with_seed(v, seed) for key, v in inputs.items()}
+                job = Job(sources, fingerprint, seeded, options, self.plugins)
+                yield Run(job, name, ",".join(without), backend, data, labels, seed)
+
+    def _dropped(self, spec: Spec) -> list[tuple[str, ...]]:
+        choices: list[Sequence[Sequence[str]]] = [[(), names] for names in self.grid.with_and_without]
+        sets = (set(self.grid.without).union(*chosen) for chosen in product(*choices))
+        return list(dict.fromkeys(tuple(sorted(names.intersection(_shortcuts(spec)))) for names in sets))
+
+    def _steps(self, declared: Mapping[str, Declared]) -> list[list[dict[str, object]]]:
+        """For each axis, the values that its inputs take at each step."""
+        values = {
+            name: [value for text in texts for value in values_of(declared[name], text)]
+            for name, texts in self.grid.given.items()
+            if name in declared
+        }
+        groups = {name: [name] for name in self.grid.given}
+        for names in self.grid.together:
+            for name in names:
+                if name not in groups:
+                    raise UsageError(
+                        f"`--together` names `{name}`, which has no values", help=f"add `{name}=`"
+                    )
+            joined = list(dict.fromkeys(other for name in names for other in groups[name]))
+            groups |= dict.fromkeys(joined, joined)
+        axes = []
+        for group in dict.fromkeys(tuple(n for n in groups[name] if n in values) for name in values):
+            if len({len(values[name]) for name in group}) > 1:
+                counts = ", ".join(f"`{name}` has {len(values[name])}" for name in group)
+                fix = "give each the same number of values"
+                raise UsageError(f"inputs that vary together differ in length: {counts}", help=fix)
+            steps = dict.fromkeys(zip(*(values[name] for name in group), strict=True))
+            axes.append([dict(zip(group, step, strict=True)) for step in steps])
+        return axes
+
+    def _inputs(self, name: str, spec: Spec, given: Mapping[str, object]) -> dict[str, object]:
+        own, (given, is_example) = given, spec._or_example(given)
+        if is_example and (note := spec._example_note(own, name)) not in self.notes:
+            self.notes.append(note)
+        # A subset may come with the file of another input.
+        missing = [d for d in spec.inputs if d.required and d.name not in given and d.kind != "subset"]
+        raise_all(
+            [UsageError(f"the input `{d.name}` is not given", d.span, f"add `{d.name}=`") for d in missing]
+        )
+        return {each.name: self._packed(each, given[each.name]) for each in spec.inputs if each.name in given}
+
+    def _packed(self, declared: Declared, value: object) -> object:
+        if declared.kind in SCALAR_KINDS or not isinstance(value, str | os.PathLike) or is_generator(value):
+            return value
+        if declared.kind not in _MAY_LIST_IDS and file_of(value) is None:
+            open_source(value)  # says what is wrong with the path
+        if value not in self.files:
+            self.files[value] = packed(value)
+        return self.files[value]
+
+
+def _shortcuts(spec: Spec) -> list[str]:
+    return [statement.name for statement in spec._checked.program.statements if is_shortcut(statement)]
+
+
+def _refuse_unknown(what: str, names: Sequence[str], known: Sequence[str]) -> None:
+    for name in names:
+        if name not in known:
+            fix = suggestion(name, known) or f"there are: {listing(dict.fromkeys(known), 30) or 'none'}"
+            raise UsageError(f"no spec of this sweep has the {what} `{name}`", help=fix)
+
+
+def _label(value: object) -> Cell:
+    if isinstance(value, float) and math.isfinite(value):
+        return int(value) if value.is_integer() and abs(value) < 1e15 else value
+    return value if isinstance(value, bool) else str(value)

@@ -1,0 +1,103 @@
+"""A sweep's summary as a picture: time and objective against the first input that varies."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import cycle, takewhile
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from topoform.arrays import Array
+from topoform.report import text as words
+from topoform.report.maps.styles import MUTED, nth_colour
+from topoform.report.pictures.figures import house_style, rendered
+from topoform.result import Cell
+from topoform.run.sweep.summary import METHOD, Row, Tables, shortened
+
+_TITLES = {"seconds": "mean seconds", "objective": "mean objective", "of_optimum": "objective / optimum"}
+_MOST_TICKS = 16
+_WIDE = 30  # the ratio of values that calls for a logarithmic axis
+
+
+def plot(tables: Tables, kind: str) -> bytes:
+    rows, varying = tables.summary, tables.varying
+    across = next((name for name in varying if name not in METHOD), varying[0] if varying else "spec")
+    values = list(dict.fromkeys(row[across] for row in rows))
+    title, ticks, places = _axis(across, values)
+    # An input that moves with the axis is no series of its own.
+    apart = [name for name in varying if len({(row[across], row[name]) for row in rows}) > len(values)]
+    names = {name: shortened([row[name] for row in rows]) for name in apart}
+    series: dict[str, list[Row]] = defaultdict(list)
+    for row in rows:
+        series[", ".join(filter(None, (_caption(n, names[n][row[n]]) for n in apart)))].append(row)
+    measures = ["seconds", "objective", *["of_optimum"] * any(r["of_optimum"] not in (None, 1) for r in rows)]
+    with house_style([title, *ticks, *series]):
+        figure = Figure(figsize=(4.4 * len(measures), 3.6), layout="constrained")
+        panels = figure.subplots(1, len(measures))
+        handles = []
+        for rank, (members, marker) in enumerate(zip(series.values(), cycle("osD^v"))):
+            colour, line = nth_colour(rank), "" if across in METHOD else "-"
+            handles.append(Line2D([], [], color=colour, marker=marker, ls=line, ms=5))
+            for axes, measure in zip(panels, measures, strict=True):
+                x = np.array([places[values.index(row[across])] for row in members])
+                y = np.array([row[measure] for row in members], dtype=float)
+                fills = [colour if row["solved"] == row["runs"] else "white" for row in members]
+                axes.plot(np.sort(x), y[np.argsort(x)], color=colour, ls=line, lw=1.4)
+                axes.scatter(x, y, 26, fills, marker=marker, edgecolors=colour, zorder=3)
+        for axes, measure in zip(panels, measures, strict=True):
+            _dress(axes, np.array([row[measure] for row in rows], dtype=float), ticks, places)
+            if measure == "seconds" and axes.get_yscale() == "linear":
+                axes.set_ylim(bottom=0)
+            axes.set(xlabel=title, ylabel=_TITLES[measure])
+        if apart:
+            captions = [caption or "nothing dropped" for caption in series]
+            figure.legend(handles, captions, loc="outside upper left", ncols=3)
+        if any(row["solved"] != row["runs"] for row in rows):
+            figure.supxlabel("A hollow mark: not every run was proven optimal.", fontsize=8, color=MUTED)
+        return rendered(figure, kind)
+
+
+def _axis(name: str, values: Sequence[Cell]) -> tuple[str, list[str], list[float]]:
+    """Its title, and each value's text and place. Texts that differ in one number give that number."""
+    texts = [words.cell_text(value) for value in shortened(values).values()]
+    before = re.sub(r"[\d.]+$", "", _shared_start(texts))
+    after = _shared_start([text[len(before) :][::-1] for text in texts])[::-1].lstrip("0123456789")
+    middles = [text[len(before) : len(text) - len(after)] for text in texts]
+    if all(isinstance(value, int | float) and not isinstance(value, bool) for value in values):
+        return name, texts, [float(text) for text in texts]
+    if len(values) > 1 and all(re.fullmatch(r"\d+(\.\d+)?", middle) for middle in middles):
+        return words.shortened(f"{name} = {before}N{after}", 60), middles, [float(each) for each in middles]
+    return name, [words.shortened(text, 30) or "nothing" for text in texts], list(range(len(values)))
+
+
+def _shared_start(texts: list[str]) -> str:
+    alike = takewhile(lambda letters: len(set(letters)) == 1, zip(*texts, strict=False))
+    return "".join(letters[0] for letters in alike)
+
+
+def _caption(name: str, value: Cell) -> str:
+    if value is None or value == "":
+        return ""
+    text = words.cell_text(value)
+    return (
+        text if name in ("spec", "backend") else f"without {text}" if name == "without" else f"{name}={text}"
+    )
+
+
+def _dress(axes: Axes, values: Array, ticks: list[str], places: list[float]) -> None:
+    known = values[np.isfinite(values)]
+    if len(known) and known.min() > 0 and known.max() > _WIDE * known.min():
+        axes.set_yscale("log")
+        axes.yaxis.set_major_locator(LogLocator())
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        axes.yaxis.set_minor_formatter(NullFormatter())
+    step = -(-len(ticks) // _MOST_TICKS)
+    slanted = sum(map(len, ticks[::step])) > 40
+    axes.set_xticks(places[::step], ticks[::step], rotation=30 * slanted, ha="right" if slanted else "center")
+    axes.grid()

@@ -1,0 +1,142 @@
+"""Solving jobs in processes of their own, so that a solver that crashes or hangs costs one run.
+
+A ProcessPoolExecutor fails all its work when one process dies, and a Dask worker may not start one.
+"""
+
+from __future__ import annotations
+
+import math
+import os
+import pickle
+import queue
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import suppress
+from pathlib import Path
+
+from topoform.run.sweep.job import Job, Outcome, failure
+
+GRACE_SECONDS = 60.0  # past twice its time limit, for a process that must first start
+_IDLE_SECONDS = 30.0
+_THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
+
+
+class _Process:
+    def __init__(self, threads: int) -> None:
+        self.threads = threads
+        self.folder = Path(tempfile.mkdtemp(prefix="topoform-"))
+        self.replies: queue.SimpleQueue[Outcome | None] = queue.SimpleQueue()
+        with (self.folder / "printed").open("ab") as printed:
+            self.process = subprocess.Popen(
+                [sys.executable, "-P", "-m", "topoform.run.sweep.worker", str(self.folder)],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=printed,
+                env=os.environ | dict.fromkeys(_THREAD_SETTINGS, str(threads)),
+                # Ctrl-C would make a solver return early, and the cut-off run would be logged as done.
+                start_new_session=True,
+                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+            )
+
+    def solve(self, job: Job, abandoned: Callable[[], bool]) -> Outcome:
+        limit = job.options.get("time_limit")
+        deadline = math.inf if limit is None else time.monotonic() + 2 * limit + GRACE_SECONDS
+        threading.Thread(target=self._exchange, args=(job,), daemon=True).start()
+        while not abandoned() and time.monotonic() < deadline:
+            with suppress(queue.Empty):
+                return self.replies.get(timeout=0.1) or self._crash()
+        self.close()
+        return failure("error: the solver ran far past its time limit, and was stopped")
+
+    def is_alive(self) -> bool:
+        return self.process.poll() is None
+
+    def close(self) -> None:
+        if self.is_alive() and hasattr(os, "killpg"):
+            with suppress(OSError):
+                os.killpg(self.process.pid, signal.SIGKILL)  # a backend may have started a program
+        with suppress(OSError), self.process:
+            self.process.kill()
+        self.process.wait()
+        shutil.rmtree(self.folder, ignore_errors=True)
+
+    def _exchange(self, job: Job) -> None:
+        assert self.process.stdin and self.process.stdout
+        reply = None
+        with suppress(OSError, EOFError, ValueError, pickle.UnpicklingError):
+            os.truncate(self.folder / "printed", 0)
+            pickle.dump(pickle.dumps(job), self.process.stdin)
+            self.process.stdin.flush()
+            reply = pickle.load(self.process.stdout)
+        self.replies.put(reply)
+
+    def _crash(self) -> Outcome:
+        last = []
+        with suppress(OSError, subprocess.TimeoutExpired):
+            self.process.wait(timeout=5)
+            last = (self.folder / "printed").read_text(errors="replace").strip().splitlines()[-1:]
+        self.close()
+        code = self.process.returncode
+        how = signal.strsignal(-code) if code < 0 else f"exit code {code}"
+        words = f", after printing: {last[0][:300]}" if last else ""
+        return failure(f"error: the solver's process died ({how}){words}")
+
+
+class Pool:
+    """Keeps a process for a while after its job, as a new one spends seconds on imports."""
+
+    def __init__(self) -> None:
+        self._idle: dict[_Process, threading.Timer] = {}
+        self._lock = threading.Lock()
+
+    def solve(self, job: Job, abandoned: Callable[[], bool]) -> Outcome:
+        """Blocks, and may be called from many threads. Kills the solver once `abandoned()`."""
+        threads = job.options.get("threads") or 1
+        try:
+            process = self._take(lambda idle: idle.threads == threads and idle.is_alive()) or _Process(
+                threads
+            )
+        except OSError as error:
+            return failure(f"error: cannot start a process for the solver: {error}")
+        outcome = process.solve(job, abandoned)
+        if process.is_alive():
+            timer = threading.Timer(_IDLE_SECONDS, self._retire, [process])
+            timer.daemon = True
+            with self._lock:
+                self._idle[process] = timer
+                timer.start()
+        return outcome
+
+    def close(self) -> None:
+        while process := self._take(lambda _: True):
+            process.close()
+
+    def _retire(self, process: _Process) -> None:
+        if self._take(lambda idle: idle is process):
+            process.close()
+
+    def _take(self, fits: Callable[[_Process], bool]) -> _Process | None:
+        with self._lock:
+            if process := next(filter(fits, self._idle), None):
+                self._idle.pop(process).cancel()
+            return process
+
+
+def solved_here(jobs: Sequence[Job], count: int) -> Generator[tuple[Job, Outcome], None, None]:
+    """Each job as it finishes, with `count` being solved at a time."""
+    pool, stop, threads = Pool(), threading.Event(), ThreadPoolExecutor(count)
+    try:
+        futures = {threads.submit(pool.solve, job, stop.is_set): job for job in jobs}
+        for future in as_completed(futures):
+            yield futures.pop(future), future.result()
+    finally:
+        stop.set()
+        threads.shutdown(cancel_futures=True)
+        pool.close()

@@ -1,0 +1,106 @@
+"""The tables of a sweep: a row for each run, and a row for each setting over its seeds."""
+
+from __future__ import annotations
+
+import statistics
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from topoform.result import Cell
+from topoform.run.sweep.job import Outcome
+from topoform.run.sweep.plan import Run
+
+Row: TypeAlias = dict[str, Cell]
+
+METHOD = ("spec", "without", "backend")
+UNSOLVED = ("feasible", "infeasible", "unbounded", "unknown", "failed")
+_SIZES = ("variables", "constraints", "nonzeros")
+_MEASURES = ("status", "objective", "bound", "gap", "of_optimum", "seconds", *_SIZES, "error")
+_SPREAD = ("objective", "seconds")
+_STATISTICS = (
+    "runs", "solved", *UNSOLVED, "objective", "objective_sd", "gap", "of_optimum", "seconds", "seconds_sd",
+)  # fmt: skip
+_RESERVED = {*METHOD, "data", "seed", *_MEASURES, *_STATISTICS}
+
+
+@dataclass(frozen=True)
+class Tables:
+    settings: list[str]  # the columns that say what was run
+    runs: list[Row]
+    summary: list[Row]
+
+    @property
+    def columns(self) -> dict[str, list[str]]:
+        return {"runs": [*self.settings, "seed", *_MEASURES], "summary": [*self.settings, *_STATISTICS]}
+
+    @property
+    def varying(self) -> list[str]:
+        """An input that only some specs take does not vary for that alone."""
+        return [name for name in self.settings if len({row[name] for row in self.summary} - {None}) > 1]
+
+
+def tabulated(runs: Sequence[Run], outcomes: Mapping[str, Outcome]) -> Tables:
+    """Of the runs that have an outcome."""
+    inputs = {name: f"input.{name}" if name in _RESERVED else name for run in runs for name in run.inputs}
+    manifests = any(run.data for run in runs)
+    settings = [*METHOD, *["data"] * manifests, *inputs.values()]
+    rows: list[Row] = []
+    groups: dict[object, list[Row]] = defaultdict(list)
+    for run in runs:
+        if outcome := outcomes.get(run.job.key):
+            row: Row = {"spec": run.spec, "without": run.without, "backend": run.backend or "default"}
+            row |= {"data": run.data} if manifests else {}
+            row |= {column: run.inputs.get(name) for name, column in inputs.items()}
+            groups[tuple(row.values())].append(row)
+            rows.append(row)
+            row["backend"] = run.backend or outcome.get("result", {}).get("backend")
+            row |= {"seed": run.seed, **_measures(outcome)}
+    _compare(rows, [name for name in [*settings, "seed"] if name not in ("without", "backend")])
+    return Tables(settings, rows, [_summarised(group, settings) for group in groups.values()])
+
+
+def shortened(values: Sequence[Cell]) -> dict[Cell, Cell]:
+    """For each value, the value less the options that all share: `grid:10,side=5` becomes `grid:10`."""
+    parts = {value: value.split(",") for value in values if isinstance(value, str)}
+    shared = set.intersection(*(set(each[1:]) for each in parts.values())) if parts else set()
+    options = {part for part in shared if "=" in part}
+    short = {value: ",".join(part for part in each if part not in options) for value, each in parts.items()}
+    return {value: short[value] if isinstance(value, str) else value for value in values}
+
+
+def _measures(outcome: Outcome) -> Row:
+    row: Row = dict.fromkeys(_MEASURES)
+    if "result" not in outcome:
+        lines = outcome["error"]["message"].removeprefix("error: ").splitlines()
+        return row | {"status": "failed", "error": " ".join(map(str.strip, lines))}
+    result = outcome["result"]
+    row |= {name: result.get(name) for name in ("status", "objective", "bound", "gap")}
+    row |= {name: result.get("size", {}).get(name) for name in _SIZES}
+    return row | {"seconds": round(sum(result["seconds"].values()), 6)}
+
+
+def _compare(rows: list[Row], instance: list[str]) -> None:
+    """Set each objective against the optimum, where some run proved it for the same spec and data."""
+    keys = [tuple(row[name] for name in instance) for row in rows]
+    optima = {
+        key: row["objective"] for key, row in zip(keys, rows, strict=True) if row["status"] == "optimal"
+    }
+    for key, row in zip(keys, rows, strict=True):
+        value, best = row["objective"], optima.get(key)
+        if isinstance(value, int | float) and isinstance(best, int | float):
+            row["of_optimum"] = 1.0 if value == best else value / best if best else None
+
+
+def _summarised(rows: list[Row], settings: list[str]) -> Row:
+    statuses = Counter(row["status"] for row in rows)
+    summary: Row = {name: rows[0][name] for name in settings}
+    summary["backend"] = ",".join(sorted({str(row["backend"]) for row in rows if row["backend"]})) or None
+    summary |= {"runs": len(rows), "solved": statuses["optimal"], **{s: statuses[s] for s in UNSOLVED}}
+    for name in ("objective", "gap", "of_optimum", "seconds"):
+        known = [float(value) for row in rows if (value := row[name]) is not None]
+        summary[name] = statistics.fmean(known) if known else None
+        if name in _SPREAD:
+            summary[f"{name}_sd"] = statistics.stdev(known) if len(known) > 1 else None
+    return summary

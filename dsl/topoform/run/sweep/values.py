@@ -1,0 +1,79 @@
+"""The shorthands for several values: `2,4`, `10..40:5` and `uniform:{10,20}`."""
+
+from __future__ import annotations
+
+import re
+from decimal import Decimal
+
+from topoform.data.binding.bind import file_of
+from topoform.data.generators import is_generator
+from topoform.data.tables.scalars import read_scalar
+from topoform.data.tables.source import means_file
+from topoform.errors import UsageError
+from topoform.language.declared import Declared
+
+MAX_RUNS = 1_000_000
+
+_NUMBER = r"\s*([+-]?(?:\d+(?:\.\d+)?|\.\d+)(?:[eE][+-]?\d{1,3})?)\s*"
+_RANGE = re.compile(rf"{_NUMBER}\.\.{_NUMBER}(?::{_NUMBER})?")
+_BRACES = re.compile(r"\{([^{}]*(?:,|\.\.)[^{}]*)\}")
+_UNBRACED = re.compile(r"(?<=[:=])[\d.]+(?:,[\d.]+)+(?=,|$)")
+_LISTED_KINDS = ("real", "int", "bool", "choice")  # in any other value, a comma has its own meaning
+
+
+def values_of(declared: Declared, text: str) -> list[object]:
+    """Each value that one `NAME=TEXT` stands for."""
+    texts = [text] if file_of(text) else _unbraced(text)
+    if declared.kind == "element":
+        return [item for each in texts for item in _ids(each)]
+    if declared.kind not in _LISTED_KINDS:
+        if is_generator(text) and (braced := _UNBRACED.sub(r"{\g<0>}", text)) != text:
+            fix = f'put them in braces: `"{declared.name}={braced}"`'
+            raise UsageError(f"`{text}` has several numbers where a generator takes one", help=fix)
+        return list(texts)
+    return [read_scalar(declared, item) for each in texts for item in _items(each)]
+
+
+def seeds_of(text: str) -> list[int]:
+    """A number alone is a count."""
+    items = _items(f"1..{text}" if text.isdecimal() and int(text) else text)
+    if text.strip("0") == "" or not all(item.isdecimal() for item in items):
+        fix = "give a count such as `50`, a range such as `11..20`, or a list such as `3,7`"
+        raise UsageError(f"`--seeds` cannot be `{text}`", help=fix)
+    return list(dict.fromkeys(map(int, items)))
+
+
+def refuse_too_many(count: int) -> None:
+    if count > MAX_RUNS:
+        raise UsageError(f"a sweep may hold {MAX_RUNS:,} runs at most", help="give fewer values or seeds")
+
+
+def _ids(text: str) -> list[str]:
+    """Each of `a,b`. A file stays whole, with its options."""
+    return [text] if means_file(text) else [part.strip() for part in text.split(",")]
+
+
+def _unbraced(text: str) -> list[str]:
+    texts = [""]
+    for position, part in enumerate(_BRACES.split(text)):
+        endings = _items(part) if position % 2 else [part]
+        refuse_too_many(len(texts) * len(endings))
+        texts = [start + ending for start in texts for ending in endings]
+    return texts
+
+
+def _items(text: str) -> list[str]:
+    return [item for part in text.split(",") for item in _counted_out(part.strip())]
+
+
+def _counted_out(text: str) -> list[str]:
+    """In decimal arithmetic, so that `0.1..0.3:0.1` ends on 0.3."""
+    found = _RANGE.fullmatch(text)
+    if not found:
+        return [text]
+    first, last, step = (Decimal(number or 1) for number in found.groups())
+    if step <= 0 or last < first:
+        raise UsageError(f"the range `{text}` is empty", help="write LOW..HIGH:STEP, as in `10..40:5`")
+    count = int((last - first) / step) + 1
+    refuse_too_many(count)
+    return [f"{first + position * step:f}" for position in range(count)]
