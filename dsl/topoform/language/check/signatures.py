@@ -20,6 +20,7 @@ class Parameter:
     optional: bool = False
     linear: bool = False  # may hold variables without needing a plan
     choices: tuple[str, ...] = ()
+    description: str = ""  # Markdown, for editors and the reference
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class Signature:
     returns: Callable[[Arguments], ty.Type]
     columns: Mapping[str, ty.Type] | None = field(default=None)  # it makes a new domain, with these
     constraint: bool = False  # a whole rule, not a value
+    description: str = ""
 
 
 def parameters(text: str) -> tuple[Parameter, ...]:

@@ -1,0 +1,38 @@
+"""Descriptions of the functions that the checker knows itself, as they take a loop or a name."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class BuiltIn:
+    """`takes` is what stands between the brackets."""
+
+    takes: str
+    description: str
+
+
+_VALUES, _TESTS = "VALUE for i in SET", "TEST for i in SET"
+_WHOLE = "It also takes a whole family, a set of numbers, or several arguments."
+
+BUILT_IN = {
+    "sum": BuiltIn(_VALUES, "The sum, or 0 of nothing. It also takes a whole family, or a set of numbers."),
+    "min": BuiltIn(
+        _VALUES, f"The smallest, or `inf` of nothing. {_WHOLE} A `min` of variables may only be held up."
+    ),
+    "max": BuiltIn(
+        _VALUES, f"The largest, or `-inf` of nothing. {_WHOLE} A `max` of variables may only be held down."
+    ),
+    "any": BuiltIn(_TESTS, "Whether the test holds for some item. `false` of nothing."),
+    "all": BuiltIn(_TESTS, "Whether the test holds for every item. `true` of nothing."),
+    "argmin": BuiltIn(_VALUES, "The first item of the loop at which the value is smallest."),
+    "argmax": BuiltIn(_VALUES, "The first item of the loop at which the value is largest."),
+    "abs": BuiltIn("VALUE", "The absolute value. An `abs` of variables may only be held down."),
+    "given": BuiltIn("INPUT", "Whether an input was given."),
+    "subsets": BuiltIn(
+        "NODES",
+        "Each non-empty proper subset, as the start of a rule's index: `[S in subsets(nodes)]`. "
+        "The rule's rows are added as they are broken.",
+    ),
+}

@@ -1,0 +1,81 @@
+"""The entries for constraints, and for the calls that `power` and `flow` statements stand for."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from topoform.language.check import types as ty
+from topoform.language.check.signatures import Arguments, subject
+from topoform.library.catalog.entry import Section
+
+CONSTRAINTS = Section("Constraints")
+
+
+def _flow(given: Any) -> ty.Type:
+    per_node = ty.Family((given["graph"].node,), ty.NUMBER)
+    return ty.Family((given["graph"].arc,), ty.NUMBER, (("sent", per_node), ("received", per_node)))
+
+
+def _levels(given: Arguments) -> ty.Type:
+    return ty.Family((subject(given)[0],), ty.NUMBER)
+
+
+CONSTRAINTS.add(
+    "constraints.connected.statement",
+    "connected(graph: graph, links?: ~per_edge, nodes?: ~chosen, roots?: nodes, terminals?: nodes, "
+    "method?: auto|cuts|single_flow|multi_flow)",
+    ty.CONSTRAINT,
+    "Requires that the links that are on join the nodes. It does not switch off the links of a node that "
+    "is off.",
+    graph="the links that could be used",
+    links="a whole-number family that says which edges, or arcs, are on; all are on if absent",
+    nodes="a binary family, or a set: the nodes to join. Paths pass through no others. All nodes if absent",
+    roots="each node to join is reached from one of these; if absent, each reaches every other",
+    terminals="nodes that must be joined. Without `nodes`, the rest only relay",
+    method="how it is formulated. All give the same optimum; `auto` if absent",
+)
+CONSTRAINTS.add(
+    "constraints.covers",
+    "covers(sees: pairs, chosen: ~per_node, times?: per_end, targets?: ends, covered?: ~per_end)",
+    ty.CONSTRAINT,
+    "Requires, for each target, that the sum of `chosen` over the sites that see it is at least "
+    "`times * covered`.",
+    sees="pairs `(site, target)`. An edge sees both ways",
+    chosen="a family over the sites",
+    times="how many sites each target needs: a number or a family; 1 if absent",
+    targets="the targets that the rule is for; all if absent",
+    covered="a number, or a family over the targets that may hold variables; 1 if absent",
+)
+CONSTRAINTS.add(
+    "constraints.power",
+    "power statement(links: ~links, nodes: nodes, need: per_edge)",
+    _levels,
+    "Gives each node a power level that is at least the need of each of its links that is on. "
+    "A level is 0 or one of the node's needs.",
+    links="a binary family over edges or arcs. An edge needs power at both ends, and an arc at its tail",
+    nodes="the nodes that have a level",
+    need="the power that a link needs: a number, or a family over the links",
+)
+CONSTRAINTS.add(
+    "constraints.flow",
+    "flow statement(graph: graph, sources: nodes, sinks: nodes, capacity?: ~per_edge, supply?: ~amount, "
+    "demand?: ~amount)",
+    _flow,
+    "Sends flow over the graph's arcs, conserved at every node but the sources and sinks. "
+    "Each entry of the index is a commodity. `NAME[i, j]` is the flow on an arc, and `NAME.sent[i]` and "
+    "`NAME.received[i]` that at a node.",
+    graph="the graph that carries the flow",
+    sources="the node, or the set of nodes, that sends",
+    sinks="the node, or the set of nodes, that receives",
+    capacity="the most that a link carries, of all commodities together. Over edges it holds both directions "
+    "together, and over arcs each alone. No limit if absent",
+    supply="the most that each source sends; no limit if absent",
+    demand="what each sink receives; any amount if absent",
+)
+CONSTRAINTS.add(
+    "constraints.flow",
+    "total(flow: ~flow)",
+    ty.NUMBER,
+    "All that a flow's sources send.",
+    flow="the name of a `flow`",
+)

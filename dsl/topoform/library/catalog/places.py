@@ -1,0 +1,98 @@
+"""The entries for functions of positions, of terrain and of radio."""
+
+from __future__ import annotations
+
+from topoform.language.check import types as ty
+from topoform.library.catalog.entry import Section
+
+GEOMETRY = Section("Geometry and terrain")
+RADIO = Section("Radio")
+
+GEOMETRY.add(
+    "functions.geometry",
+    "distance(one: point, other: point)",
+    ty.NUMBER,
+    "The distance between two points: in the data's unit, or in metres for latitude and longitude.",
+    one="a point",
+    other="another point, of the same set or of another",
+)
+GEOMETRY.add(
+    "functions.geometry",
+    "position(point: point)",
+    ty.PLACE,
+    "Where a point is. In a table, it gives the columns `x`, `y` and perhaps `z`, or `lat` and `lon`.",
+    point="a point",
+)
+GEOMETRY.add(
+    "functions.geometry",
+    "one_centres(points: points, within?: constant)",
+    ty.NONE,
+    "The centres of the smallest circles round subsets of the points, as a set of new points. Each has the "
+    "columns `radius`, `rim` (the radius with room for rounding) and `points` (how many points settle it: "
+    "1, 2 or 3).",
+    dict.fromkeys(("radius", "rim", "points"), ty.NUMBER),
+    points="a set of points",
+    within="the largest radius to keep; no limit if absent",
+)
+GEOMETRY.add(
+    "functions.sight",
+    "surface(terrain?: file, buildings?: file)",
+    ty.SURFACE,
+    "The heights of the ground and of what stands on it, for `line_of_sight` and `draw terrain`.",
+    terrain="a `file` input with heights above the sea; a smooth Earth if absent",
+    buildings="a `file` input with heights above the ground, as a raster or as polygons; none if absent",
+)
+GEOMETRY.add(
+    "functions.sight",
+    "line_of_sight(surface: surface, one: point, other: point, one_mast?: number, other_mast?: number, "
+    "frequency?: constant, refraction?: constant, clearance?: constant)",
+    ty.TRUTH,
+    "Whether the path between two masts clears the surface, the Earth's bulge and the Fresnel zone.",
+    surface="the heights, from `surface(...)`",
+    one="where one mast stands",
+    other="where the other stands",
+    one_mast="the first mast's height above the ground or roof, in metres; 0 if absent",
+    other_mast="the other mast's height; 0 if absent",
+    frequency="in GHz; if absent, no Fresnel zone is kept clear",
+    refraction="the factor on the Earth's radius; 4/3 if absent",
+    clearance="the share of the first Fresnel zone to keep clear; 0.6 if absent",
+)
+
+_CLUSTER = {"nodes": "how many nodes share the channel", "radius": "the cluster's radius"}
+_RATE = {
+    "rate": "a formula `rate(nodes, radius)` that rises with neither argument",
+    "least": "the rate that each node must get",
+}
+RADIO.add(
+    "functions.radio",
+    "aloha_exact(nodes: number, radius: number, alpha: number)",
+    ty.NUMBER,
+    "A node's throughput under slotted Aloha: `(1 - 1 / nodes) ^ (nodes - 1) / (nodes * radius ^ alpha)`.",
+    **_CLUSTER,
+    alpha="the path-loss exponent",
+)
+RADIO.add(
+    "functions.radio",
+    "aloha_approximate(nodes: number, radius: number, alpha: number)",
+    ty.NUMBER,
+    "The limit of `aloha_exact` for many nodes: `1 / (e * nodes * radius ^ alpha)`.",
+    **_CLUSTER,
+    alpha="the path-loss exponent",
+)
+RADIO.add(
+    "functions.radio",
+    "cluster_capacity(rate: formula, radius: number, least: number, most: number)",
+    ty.NUMBER,
+    "The largest number of nodes `n`, up to `most`, with `rate(n, radius) >= least`.",
+    **_RATE,
+    radius=_CLUSTER["radius"],
+    most="the largest number to try",
+)
+RADIO.add(
+    "functions.radio",
+    "cluster_radius(rate: formula, nodes: number, least: number)",
+    ty.NUMBER,
+    "The largest radius `r` with `rate(nodes, r) >= least`.",
+    **_RATE,
+    nodes=_CLUSTER["nodes"],
+)

@@ -1,0 +1,66 @@
+"""The entries for functions of numbers and of sets."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from topoform.language.check import types as ty
+from topoform.language.check.signatures import subject
+from topoform.library.catalog.entry import Section
+
+NUMBERS = Section("Numbers")
+SETS = Section("Sets")
+
+for _name, _description in {
+    "sqrt": "The square root.",
+    "exp": "e to the power of `value`.",
+    "log": "The natural logarithm.",
+    "log2": "The logarithm to base 2.",
+    "log10": "The logarithm to base 10.",
+    "floor": "The largest whole number that is not above `value`.",
+    "ceil": "The smallest whole number that is not below `value`.",
+    "round": "The nearest whole number. Halves go up.",
+}.items():
+    NUMBERS.add("functions.numbers", f"{_name}(value: number)", ty.NUMBER, _description)
+
+
+def _item_of(given: Any) -> ty.Type:
+    held: ty.Type = given["items"].item
+    if "item" in given and ty.slots(given["item"]) != ty.slots(held):
+        raise TypeError(f"this looks for {given['item']} in {given['items']}")
+    return held
+
+
+SETS.add("functions.ordered", "size(items: set)", ty.NUMBER, "How many items the set holds.")
+SETS.add("functions.ordered", "first(items: set)", _item_of, "The first item, in the set's order.")
+SETS.add("functions.ordered", "last(items: set)", _item_of, "The last item, in the set's order.")
+SETS.add(
+    "functions.ordered",
+    "rank(item: item, items: set)",
+    lambda given: _item_of(given) and ty.NUMBER,
+    "The place of an item in the set's order, counted from 1.",
+    item="an item of the set",
+)
+SETS.add(
+    "functions.ordered",
+    "ancestor(item: item, items: set)",
+    _item_of,
+    "The item just before this one, in the set's order.",
+    item="an item of the set, other than its first",
+)
+SETS.add(
+    "functions.ordered",
+    "next(item: item, items: set)",
+    _item_of,
+    "The item just after this one, in the set's order.",
+    item="an item of the set, other than its last",
+)
+SETS.add(
+    "functions.dominance",
+    "undominated(holds: pairs, worth?: per_node)",
+    lambda given: ty.Set(subject(given)[0]),
+    "The candidates that no other dominates. One dominates another if it holds all of the other's items "
+    "and is worth at least as much. Of equal candidates, the first stays.",
+    holds="pairs `(candidate, item)`",
+    worth="a family over the candidates; all are worth the same if absent",
+)
