@@ -10,7 +10,13 @@ from typing import Any
 import numpy as np
 
 from topoform.plugin import Array, Backend, Capability, Outcome, PluginError, Rows, Stop, Task
-from topoform_backends.common import option_value, unknown_option, without_columns, wrong_value
+from topoform_backends.common import (
+    allow_for_options,
+    option_value,
+    unknown_option,
+    without_columns,
+    wrong_value,
+)
 
 _MANUAL = "see the list of options in HiGHS's manual"
 STOPS = {
@@ -27,12 +33,28 @@ STOPS = {
     "kInterrupt": Stop.LIMIT,
     "kHighsInterrupt": Stop.LIMIT,
 }
-_scheduler = threading.local()  # HiGHS keeps a pool of workers for each thread that calls it
+_FEASIBLE = 2  # HiGHS's kSolutionStatusFeasible
+# With any of these set, callbacks get the numbers of the scaled model.
+_SCALING_OPTIONS = ("user_objective_scale", "user_cost_scale", "user_bound_scale")
+
+
+class _ThreadState(threading.local):
+    """HiGHS's "global" scheduler is one pool of workers for each calling thread. This tracks that pool."""
+
+    pool_size: int | None = None  # the `threads` setting of this thread's last run
+    in_callback = False  # whether this thread is inside a callback of a running solve
+
+
+_this_thread = _ThreadState()
 
 
 class Highs(Backend):
+    """The default backend. It keeps no state and releases the GIL, so threads can solve with it at once."""
+
     name = "highs"
-    capabilities = frozenset({Capability.LIVE, Capability.START, Capability.PROGRESS, Capability.INTERRUPT})
+    capabilities = frozenset(
+        {Capability.LIVE, Capability.START, Capability.PROGRESS, Capability.INTERRUPT, Capability.THREADSAFE}
+    )
     install = "pip install highspy"
 
     def version(self) -> str:
@@ -44,14 +66,15 @@ class Highs(Backend):
     def solve(self, task: Task) -> Outcome:
         if not len(task.matrices.cost):
             return without_columns(task.matrices)
-        return _Model(task, branching=bool(task.matrices.integer.any())).solve(task.time_limit)
+        model = _Model(task, branching=bool(task.matrices.integer.any()))
+        return allow_for_options(task, model.solve(task.time_limit), model.cutoff)
 
     def relax(self, task: Task) -> _Model:
         return _Model(task, branching=False)
 
 
 def settings(backend: str, task: Task) -> dict[str, Any]:
-    """All that the task sets but its time limit."""
+    """HiGHS's options for a task, apart from its time limit."""
     return {
         "mip_rel_gap": float(task.gap),
         "mip_abs_gap": 0.0,
@@ -62,7 +85,9 @@ def settings(backend: str, task: Task) -> dict[str, Any]:
 
 
 def typed_options(backend: str, options: Mapping[str, str]) -> dict[str, Any]:
-    """The options as HiGHS takes them, after it has accepted each."""
+    """Convert the user's options to HiGHS's types. Raises UsageError for one that it does not accept."""
+    if not options:
+        return {}
     solver = _quiet_solver()
     typed = {}
     for key, text in options.items():
@@ -76,16 +101,36 @@ def typed_options(backend: str, options: Mapping[str, str]) -> dict[str, Any]:
             accepted = False
         if not accepted:
             raise wrong_value(backend, key, text, _MANUAL)
+        if key == "solve_relaxation" and typed[key]:
+            raise wrong_value(backend, key, text, "leave it out: a plan needs its integer variables whole")
     return typed
 
 
-def size_scheduler(threads: int) -> None:
-    """HiGHS refuses to run if `threads` differs from the size of the pool that it first made."""
+def size_scheduler(threads: int) -> int:
+    """Ready this thread's pool of workers for a run, and give the `threads` option to run with.
+
+    HiGHS refuses to run if `threads` differs from the size of the pool, so the pool is made anew.
+    A solve inside another's callback must not destroy that one's pool: it shares it, by asking for 0.
+    """
     import highspy
 
-    if getattr(_scheduler, "threads", None) != threads:
+    if _this_thread.in_callback:
+        return 0
+    if _this_thread.pool_size != threads:
         highspy.Highs.resetGlobalScheduler(True)
-        _scheduler.threads = threads
+        _this_thread.pool_size = threads
+    return threads
+
+
+def has_plan(stop: Stop, info: Any) -> bool:
+    """Whether a MIP run found a plan. Without one, HiGHS still hands out a vector of zeros."""
+    return stop is Stop.OPTIMAL or info.primal_solution_status == _FEASIBLE
+
+
+def dual_bound(info: Any) -> float | None:
+    """The bound that a MIP run proved. If the search never began, HiGHS leaves a 0 there, and -1 nodes."""
+    searched = info.valid and info.mip_node_count >= 0
+    return float(info.mip_dual_bound) if searched and math.isfinite(info.mip_dual_bound) else None
 
 
 def _quiet_solver() -> Any:
@@ -97,11 +142,13 @@ def _quiet_solver() -> Any:
 
 
 def _accept(status: Any, what: str) -> None:
+    """Raise PluginError if `status` says that HiGHS refused `what`."""
     if status.name == "kError":
         raise PluginError(f"HiGHS refused {what}", help="look for numbers of 1e15 or more in the data")
 
 
 def _csr(rows: Rows) -> tuple[Array, Array, Array]:
+    """The rows' starts, columns and coefficients, in the types that HiGHS takes."""
     matrix = rows.matrix
     if not matrix.has_canonical_format:  # HiGHS refuses a column that occurs twice in a row
         matrix = matrix.copy()
@@ -114,7 +161,7 @@ def _vector(values: list[float]) -> Array:
 
 
 class _Model:
-    """A task loaded into HiGHS; without `branching`, its relaxation."""
+    """A task loaded into HiGHS: a MIP with `branching`, and otherwise a live LP `Relaxation`."""
 
     def __init__(self, task: Task, branching: bool) -> None:
         import highspy
@@ -127,6 +174,8 @@ class _Model:
         self._settings = settings(Highs.name, task)
         for key, value in self._settings.items():
             solver.setOptionValue(key, value)
+        self.cutoff: float = self._settings.get("objective_bound", math.inf)
+        self._reports = branching and not any(self._settings.get(key) for key in _SCALING_OPTIONS)
         matrices, rows = task.matrices, task.matrices.rows
         starts, columns, entries = _csr(rows)
         integrality = (matrices.integer & branching).astype(np.int32)
@@ -171,11 +220,12 @@ class _Model:
         return self._outcome(stop)
 
     def _run(self) -> None:
+        """Run HiGHS with our callback attached, and raise whatever the callback caught."""
         import highspy
 
         events = highspy.cb.HighsCallbackType
         solver = self._solver
-        size_scheduler(self._settings["threads"])
+        solver.setOptionValue("threads", size_scheduler(self._settings["threads"]))
         solver.setCallback(self._on_event, None)
         for event in (
             (events.kCallbackMipSolution, events.kCallbackMipInterrupt)
@@ -184,7 +234,8 @@ class _Model:
         ):
             solver.startCallback(event)
         try:
-            if solver.run().name == "kError" and solver.getModelStatus().name == "kNotset":
+            refused = solver.run().name == "kError" and solver.getModelStatus().name == "kNotset"
+            if refused and not _this_thread.in_callback:
                 highspy.Highs.resetGlobalScheduler(True)  # other code in this thread resized the pool
                 solver.run()
         finally:
@@ -193,18 +244,27 @@ class _Model:
             raise self._error
 
     def _on_event(self, event: int, message: str, state: Any, reply: Any, data: None) -> None:
+        """HiGHS's callback: pass on progress, and interrupt the run if the task says so."""
         is_solution = event == self._solution_event
+        was_in_callback, _this_thread.in_callback = _this_thread.in_callback, True
         try:
-            if is_solution:
+            if self._reports and is_solution:
                 self._task.report(x=np.array(state.mip_solution))
-            elif self._branching and self._bound < state.mip_dual_bound < math.inf:
-                self._bound = state.mip_dual_bound
-                self._task.report(bound=self._bound)
+            elif self._reports:
+                self._report_bound(state.mip_dual_bound)
             stopping = self._task.should_stop()
         except BaseException as error:  # it must not unwind through HiGHS's workers
             self._error, stopping = self._error or error, True
+        finally:
+            _this_thread.in_callback = was_in_callback
         if not is_solution:
             reply.user_interrupt = bool(stopping or self._error)
+
+    def _report_bound(self, bound: float) -> None:
+        bound = min(bound, self.cutoff)  # nodes above the cutoff are dropped unsolved
+        if self._bound < bound < math.inf:
+            self._bound = bound
+            self._task.report(bound=bound)
 
     def _outcome(self, stop: Stop) -> Outcome:
         if stop not in (Stop.OPTIMAL, Stop.LIMIT):
@@ -216,7 +276,4 @@ class _Model:
             x, duals = _vector(solution.col_value), _vector(solution.row_dual)
             return Outcome(stop, x, self._solver.getObjectiveValue(), duals)
         info = self._solver.getInfo()
-        # With no incumbent, HiGHS still hands out a vector of zeros.
-        has_plan = stop is Stop.OPTIMAL or info.primal_solution_status == 2
-        bound = info.mip_dual_bound if info.valid and math.isfinite(info.mip_dual_bound) else None
-        return Outcome(stop, np.array(solution.col_value) if has_plan else None, bound)
+        return Outcome(stop, np.array(solution.col_value) if has_plan(stop, info) else None, dual_bound(info))

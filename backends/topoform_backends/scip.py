@@ -15,7 +15,9 @@ _MANUAL = "see the list of parameters in SCIP's manual"
 
 class Scip(Backend):
     name = "scip"
-    capabilities = frozenset(Capability) - {Capability.HEURISTIC}
+    capabilities = frozenset(
+        {Capability.LIVE, Capability.START, Capability.LAZY, Capability.PROGRESS, Capability.INTERRUPT}
+    )
     install = "pip install pyscipopt"
     note = "it searches on one thread"
 

@@ -48,7 +48,7 @@ def test_the_list_as_json(command):
     code, out, _ = command("--json")
     listed = {entry["name"]: entry for entry in json.loads(out)["backends"]}
     assert code == 0 and {"scip", "greedy", "cvxpy:SCIPY", "cbc", "gurobi"} <= listed.keys()
-    assert listed["highs"]["capabilities"] == ["live", "start", "progress", "interrupt"]
+    assert listed["highs"]["capabilities"] == ["live", "start", "progress", "interrupt", "threadsafe"]
     assert [listed[name]["status"] for name in ("highs", "absent", "broken")] == [
         "ready",
         "missing",

@@ -22,6 +22,7 @@ class Capability(StrEnum):
     PROGRESS = "progress"  # calls `Task.report`
     INTERRUPT = "interrupt"  # polls `Task.should_stop`
     HEURISTIC = "heuristic"  # proves no optimum, and gets the model as the spec wrote it
+    THREADSAFE = "threadsafe"  # solves may run in several threads at once, and release the GIL
 
 
 class Stop(StrEnum):
