@@ -9,7 +9,7 @@ from tests.backends.shapes import Builder, ones
 from topoform.plugin import Stop, Task, UsageError
 from topoform.plugin.kit import judge
 from topoform.plugin.kit.models import Case, knapsack
-from topoform_backends.greedy import Greedy, kernels, search
+from topoform_backends.greedy import Greedy, execution, search
 from topoform_backends.highs import Highs
 
 SUBMODULAR = [shapes.stationary, shapes.moving, shapes.printed, shapes.max_cover, shapes.network]
@@ -178,7 +178,7 @@ def test_compiled_kernels_give_the_plans_of_the_plain_ones(monkeypatch):
     ]
     plain = [Greedy().solve(task) for task in tasks]
     monkeypatch.setattr(search, "COMPILE_FROM", 0)
-    monkeypatch.setattr(kernels, "PLAIN", None)
+    monkeypatch.setattr(execution, "PLAIN", None)
     for task, expected in zip(tasks, plain, strict=True):
         outcome = Greedy().solve(task)
         assert (outcome.x, outcome.bound) == (pytest.approx(expected.x), pytest.approx(expected.bound))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any, NamedTuple
 
+from topoform.plugin import kernel
 from topoform_backends.greedy.flow import TINY, Flow, grant, reduced_cost
 
 MODULUS = 2**31 - 1  # of the Lehmer generator, which gives the same numbers in Python and in Numba
@@ -27,6 +28,7 @@ class Choices(NamedTuple):
     rivals: Any
 
 
+@kernel
 def choose(flow: Flow, choices: Choices, choice: int, times: int) -> None:
     """Make a choice, or with negative `times` take it back."""
     first, last = choices.first[choice], choices.first[choice + 1]
@@ -72,6 +74,7 @@ def sink_top(choices: Choices, gain: float) -> None:
     heap[place] = choice
 
 
+@kernel
 def choose_best(flow: Flow, choices: Choices, looks: int) -> int:
     """Make the choice that adds most, and return it; or -1, if `looks` were too few to find it."""
     for _ in range(looks):
@@ -103,6 +106,7 @@ def rival(flow: Flow, choices: Choices, choice: int, seed: Any) -> int:
     return int(choices.rivals[first + draw(seed, choices.first_rival[node + 1] - first)])
 
 
+@kernel
 def swap(flow: Flow, choices: Choices, made: Any, seed: Any, heat: float, tries: int, record: float) -> int:
     """Anneal the choices `made`, until the profit passes `record`. Returns the number of tries used."""
     for used in range(tries):
@@ -128,6 +132,7 @@ def swap(flow: Flow, choices: Choices, made: Any, seed: Any, heat: float, tries:
     return tries
 
 
+@kernel
 def open_arcs(flow: Flow, capacities: Any, first: int, last: int) -> None:
     for arc in range(first, last):
         grant(flow, arc, capacities[arc])

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from topoform.plugin import Array, Task
-from topoform_backends.greedy import kernels
+from topoform_backends.greedy import execution
 from topoform_backends.greedy.flow import TINY
 from topoform_backends.greedy.moves import MODULUS
 from topoform_backends.greedy.network import Network
@@ -34,11 +34,11 @@ class Search:
         self._last_gain = 0.0
         self.bound = math.inf  # on the profit
         flow, choices = network.empty_flow(), network.no_choices()
-        self._run = kernels.PLAIN
+        self._run = execution.PLAIN
         if len(network.arcs.tail) >= COMPILE_FROM:
             patience = (time.monotonic() + deadline) / 2
-            self._run = kernels.compiled(flow, choices, lambda: time.monotonic() > patience or self._over())
-        self._flow, self._choices = self._run.adopt(flow), self._run.adopt(choices)
+            self._run = execution.compiled(flow, choices, lambda: time.monotonic() > patience or self._over())
+        self._flow, self._choices = self._run.convert(flow), self._run.convert(choices)
         self._open(self._flow, network.arcs.base)
 
     @property
@@ -55,7 +55,7 @@ class Search:
         self._bound_by_every_choice()
         while len(self._made) < count and not self._done(self.profit, enough):
             before = self.profit
-            choice = self._run.choose_best(self._flow, self._choices, self._run.stride)
+            choice = self._run.choose_best(self._flow, self._choices, self._run.batch)
             if choice >= 0:
                 self._made.append(choice)
                 gain = self.profit - before
@@ -66,16 +66,16 @@ class Search:
     def improve(self, swaps: int | None, enough: float) -> None:
         if swaps is None:
             gates = self._network.arcs.gates.nnz / len(self._network.most)
-            usual = _PLAIN_SWAPS if self._run is kernels.PLAIN else _COMPILED_SWAPS
+            usual = _PLAIN_SWAPS if self._run is execution.PLAIN else _COMPILED_SWAPS
             swaps = math.ceil(usual * (_USUAL_GATES / max(gates, _USUAL_GATES)) ** 2)
         tries, used = swaps * len(self._made), 0
         hottest = self._last_gain * _HOT * min(swaps / _COMPILED_SWAPS, 1)  # a short search cannot recover
         best, record = self._made, self.profit
-        made = self._run.adopt(np.array(best, dtype=int))
-        seed = self._run.adopt(np.random.default_rng(self._task.seed % 2**63).integers(1, MODULUS, 1))
+        made = self._run.convert(np.array(best, dtype=int))
+        seed = self._run.convert(np.random.default_rng(self._task.seed % 2**63).integers(1, MODULUS, 1))
         while used < tries and not self._done(record, enough):
             heat = hottest * (_COLD / _HOT) ** (used / tries)
-            stride = min(tries - used, self._run.stride // 8)
+            stride = min(tries - used, self._run.batch // 8)
             to_beat = record + TINY * max(1, abs(record))
             used += self._run.swap(self._flow, self._choices, made, seed, heat, stride, to_beat)
             if self.profit > to_beat:
@@ -111,8 +111,8 @@ class Search:
 
     def _open(self, flow: Any, capacities: Array) -> bool:
         """False if the run had to stop first."""
-        count, stride = len(capacities), 8 * self._run.stride
-        capacities = self._run.adopt(np.minimum(capacities, self._network.arcs.upper))
+        count, stride = len(capacities), 8 * self._run.batch
+        capacities = self._run.convert(np.minimum(capacities, self._network.arcs.upper))
         for first in range(0, count, stride):
             if self._over():
                 return False
@@ -120,7 +120,7 @@ class Search:
         return True
 
     def _bound_by_every_choice(self) -> None:
-        flow, arcs = self._run.adopt(self._network.empty_flow()), self._network.arcs
+        flow, arcs = self._run.convert(self._network.empty_flow()), self._network.arcs
         if self._open(flow, arcs.upper):
             if max(flow.room[1::2], default=0) >= self._network.endless - TINY:
                 raise refusal("nothing limits its flow")

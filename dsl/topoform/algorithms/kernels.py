@@ -1,42 +1,187 @@
-"""Inner loops that Numba compiles when they are first needed, and keeps on disk."""
+"""Kernels: inner loops that Numba compiles when they are first worth it, and caches on disk.
+
+Plugins get `kernel` and `precompile` from `topoform.plugin`.
+"""
 
 from __future__ import annotations
 
+import threading
 import time
-from collections.abc import Callable
-from functools import cache, wraps
-from typing import Any, ParamSpec, TypeVar, cast
+import zlib
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Future, wait
+from functools import cache, update_wrapper
+from pathlib import Path
+from types import CodeType, FunctionType, ModuleType
+from typing import Any, Generic, ParamSpec, TypeVar, cast
 
 P = ParamSpec("P")
 R = TypeVar("R")
 
-# Loading Numba takes longer than a small model does in plain Python.
+# Loading compiled code takes longer than a small model does in plain Python. So a kernel
+# stays plain until it meets an array of this size, or has used this much time in all.
 _SMALL_ARRAY = 1000
 _PLAIN_SECONDS = 0.1
+_POLL_SECONDS = 0.05
 
 
-def kernel(function: Callable[P, R]) -> Callable[P, R]:
-    """A kernel cannot call another: it is compiled alone."""
-    spent = 0.0
+class _ThreadState(threading.local):
+    in_plain_kernel = False  # whether this thread is inside a kernel that runs as plain Python
 
-    @cache
-    def compiled() -> Any:
-        import numba
 
-        try:
-            return numba.njit(cache=True, nogil=True)(function)
-        except RuntimeError:  # no folder can be written
-            return numba.njit(nogil=True)(function)
+_this_thread = _ThreadState()
+_setup_lock = threading.Lock()
 
-    @wraps(function)
-    def call(*arguments: P.args, **keywords: P.kwargs) -> R:
-        nonlocal spent
-        if spent < _PLAIN_SECONDS and all(getattr(each, "size", 0) < _SMALL_ARRAY for each in arguments):
-            began = time.perf_counter()
-            result = function(*arguments, **keywords)
-            spent += time.perf_counter() - began
+
+class Kernel(Generic[P, R]):
+    """A function that runs as plain Python on small inputs, and compiled on large ones. See `kernel`."""
+
+    def __init__(self, function: Callable[P, R]) -> None:
+        update_wrapper(self, function)
+        self.function = function
+        self._plain_seconds = 0.0
+        self._dispatcher: Any = None
+
+    def __call__(self, *arguments: P.args, **keywords: P.kwargs) -> R:
+        if _this_thread.in_plain_kernel:
+            return self.function(*arguments, **keywords)
+        if self._plain_seconds < _PLAIN_SECONDS and _are_small(*arguments, *keywords.values()):
+            began = time.thread_time()  # not the wall clock: a busy machine is no reason to compile
+            result = self.plain(*arguments, **keywords)
+            self._plain_seconds += time.thread_time() - began
             return result
-        spent = _PLAIN_SECONDS
-        return cast(R, compiled()(*arguments, **keywords))
+        self._plain_seconds = _PLAIN_SECONDS
+        return self.compiled(*arguments, **keywords)
 
-    return call
+    def plain(self, *arguments: P.args, **keywords: P.kwargs) -> R:
+        """Run as plain Python whatever the size, and so also the kernels that this one calls."""
+        was_inside, _this_thread.in_plain_kernel = _this_thread.in_plain_kernel, True
+        try:
+            return self.function(*arguments, **keywords)
+        finally:
+            _this_thread.in_plain_kernel = was_inside
+
+    @property
+    def compiled(self) -> Callable[P, R]:
+        """The compiled form, which releases the GIL. Its first call compiles it, or reads the cache."""
+        if self._dispatcher is None:
+            with _setup_lock:
+                self._dispatcher = self._dispatcher or _jit(self.function)
+        return cast("Callable[P, R]", self._dispatcher)
+
+
+def kernel(function: Callable[P, R]) -> Kernel[P, R]:
+    """Decorate an inner loop, written in the subset of Python and NumPy that Numba compiles.
+
+    It may call other kernels, and undecorated functions of its own package. It may not call itself.
+    """
+    return Kernel(function)
+
+
+def precompile(calls: Mapping[Kernel[..., Any], tuple[Any, ...]], give_up: Callable[[], bool]) -> bool:
+    """Compile each kernel for the types of its sample arguments, without running it.
+
+    Returns False as soon as `give_up()` is true. The work then goes on in the background, for later calls.
+    """
+    done: Future[None] = Future()
+
+    def work() -> None:
+        try:
+            import numba
+
+            for each, samples in calls.items():
+                cast(Any, each.compiled).compile(tuple(map(numba.typeof, samples)))
+            done.set_result(None)
+        except BaseException as error:
+            done.set_exception(error)
+
+    threading.Thread(target=work, daemon=True).start()
+    while not wait([done], timeout=_POLL_SECONDS).done:
+        if give_up():
+            return False
+    done.result()
+    return True
+
+
+def _are_small(*arguments: Any) -> bool:
+    """Whether every array is small, also those inside tuples."""
+    return all(
+        _are_small(*each) if isinstance(each, tuple) else getattr(each, "size", 0) < _SMALL_ARRAY
+        for each in arguments
+    )
+
+
+def _jit(function: Any) -> Any:
+    """Numba's dispatcher for a function, after all that it calls has been made known to Numba."""
+    import numba
+
+    callees = _all_callees(function)
+    for callee in callees:
+        _make_callable_from_compiled_code(callee)
+    function = _named_after_sources(function, callees)
+    try:
+        return numba.njit(cache=True, nogil=True)(function)
+    except RuntimeError:  # there is no folder that the cache may be written to
+        return numba.njit(nogil=True)(function)
+
+
+def _body(callee: Any) -> Any:
+    return callee.function if isinstance(callee, Kernel) else callee
+
+
+@cache
+def _make_callable_from_compiled_code(callee: Any) -> None:
+    from numba.extending import overload
+
+    overload(callee, strict=False)(lambda *arguments, **keywords: _body(callee))
+
+
+def _all_callees(function: Any) -> set[Any]:
+    """The kernels and helper functions that `function` calls, directly or through others."""
+    found: set[Any] = set()
+    waiting = [function]
+    while waiting:
+        new = set(_direct_callees(waiting.pop())) - found
+        found |= new
+        waiting.extend(map(_body, new))
+    return found
+
+
+def _direct_callees(function: Any) -> Iterator[Any]:
+    """The kernels, and the functions of its own package, that `function` names as `f` or `module.f`."""
+    names = set(_names_in(function.__code__))
+    values = [function.__globals__.get(name) for name in names]
+    values += [cell.cell_contents for cell in function.__closure__ or ()]
+    modules = [value for value in values if isinstance(value, ModuleType)]
+    values += [vars(module).get(name) for module in modules for name in names]
+    for value in values:
+        is_helper = isinstance(value, FunctionType) and _package(value) == _package(function)
+        if is_helper or isinstance(value, Kernel):
+            yield value
+
+
+def _names_in(code: CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _names_in(constant)
+
+
+def _package(function: Any) -> str:
+    return str(function.__module__).partition(".")[0]
+
+
+def _named_after_sources(function: Any, callees: set[Any]) -> Any:
+    """A copy of `function` whose name holds a checksum of the other files that its callees are in.
+
+    Numba names its cache after the function, and drops it only when the function's own file changes.
+    """
+    files = {_body(callee).__code__.co_filename for callee in callees} - {function.__code__.co_filename}
+    sources = [path.read_bytes() for path in map(Path, sorted(files)) if path.is_file()]
+    if not sources:
+        return function
+    copy = FunctionType(
+        function.__code__, function.__globals__, None, function.__defaults__, function.__closure__
+    )
+    copy.__qualname__ = f"{function.__qualname__}_{zlib.crc32(b''.join(sources)):08x}"
+    return copy

@@ -10,6 +10,7 @@ from topoform.plugin.backend import Backend, Capability, Matrices, Outcome, Rela
 from topoform.plugin.hooks import hookimpl
 
 if TYPE_CHECKING:
+    from topoform.algorithms.kernels import kernel, precompile
     from topoform.arrays import Array, Sparse
     from topoform.plugin.language import Constraint, Function, Row, Separator
     from topoform.plugin.reader import Reader
@@ -39,6 +40,8 @@ __all__ = [
     "UsageError",
     "Writer",
     "hookimpl",
+    "kernel",
+    "precompile",
     "suggestion",
 ]
 
@@ -52,6 +55,8 @@ _HOMES = {
     "Separator": "topoform.plugin.language",
     "Sparse": "topoform.arrays",
     "Writer": "topoform.plugin.writer",
+    "kernel": "topoform.algorithms.kernels",
+    "precompile": "topoform.algorithms.kernels",
 }
 
 

@@ -20,7 +20,7 @@ from topoform.language.syntax import tree as t
 from topoform.result import Result
 from topoform.run.job import Job, at_value, search_rules
 from topoform.run.worker_thread import supervise
-from topoform.solve.imports import import_heavy_modules, loading_seconds
+from topoform.solve.imports import compiling_seconds, import_heavy_modules
 from topoform.solve.options import Options
 from topoform.solve.solver import Solver
 from topoform.solve.watch import Watch, relative_gap
@@ -153,11 +153,11 @@ class Session:
             notes.append(context.notes)
             job.run(context)
 
-        loaded = loading_seconds()
+        loaded = compiling_seconds()
         supervise(work, watch, may_leave=lambda: job.started or not checked.all(t.Start))
         result = self._result(job, watch)
         result.notes = [note for part in notes for note in part] + result.notes
-        if (loading := loading_seconds() - loaded) > _NOTICED_SECONDS:
+        if (loading := compiling_seconds() - loaded) > _NOTICED_SECONDS:
             result.notes.append(f"a further {loading:.0f} s went on compiling inner loops, to keep on disk")
         if result.status == "infeasible":  # of course no start was a plan
             result.notes = [note for note in result.notes if not note.startswith("the start `")]

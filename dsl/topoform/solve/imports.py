@@ -1,7 +1,8 @@
-"""Load what a solve needs before its clock starts. Loading a compiled kernel counts as an import too."""
+"""Start-up costs that a solve is not charged for: heavy imports, and loading or compiling kernels."""
 
 from __future__ import annotations
 
+import threading
 import time
 from functools import cache
 from importlib import import_module
@@ -10,34 +11,51 @@ from typing import Any
 _HEAVY = ("cvxpy", "networkx", "numba", "scipy.optimize", "scipy.spatial", "scipy.sparse.csgraph")
 
 
-class _Loading:
-    """Adds up the time in which Numba compiles a kernel or reads one from disk."""
+class _EventTimer:
+    """A Numba listener that adds up the time during which one kind of event is open, in any thread."""
 
     def __init__(self) -> None:
-        self.seconds, self.depth, self.since = 0.0, 0, 0.0
+        self._lock = threading.Lock()
+        self._open_events = 0  # they nest, and those of two threads overlap
+        self._opened_at = 0.0
+        self._seconds = 0.0
 
     def notify(self, event: Any) -> None:
-        now = time.perf_counter()
-        self.seconds += (now - self.since) * (self.depth > 0)
-        self.depth, self.since = self.depth + (1 if event.is_start else -1), now
+        with self._lock:
+            now = time.perf_counter()
+            if self._open_events:
+                self._seconds += now - self._opened_at
+            self._opened_at = now
+            self._open_events = max(self._open_events + (1 if event.is_start else -1), 0)
+
+    def read(self) -> tuple[float, float]:
+        """The time by `perf_counter`, and the seconds spent in events up to then."""
+        with self._lock:
+            now = time.perf_counter()
+            return now, self._seconds + (now - self._opened_at if self._open_events else 0.0)
 
 
-_loading = _Loading()
+_loading = _EventTimer()  # compiling a kernel, or reading it from the cache
+_compiling = _EventTimer()  # compiling alone
 
 
 @cache
 def import_heavy_modules() -> None:
+    """Import the large libraries that a solve needs, and start to time Numba. Call it before the clock."""
     for module in _HEAVY:
         import_module(module)
     events = import_module("numba.core.event")
-    events.Listener.register(_Loading)
+    events.Listener.register(_EventTimer)
     events.register("numba:compiler_lock", _loading)
+    events.register("numba:compile", _compiling)
 
 
-def loading_seconds() -> float:
-    return time.perf_counter() - working_clock()
+def compiling_seconds() -> float:
+    """The time that this process has spent compiling kernels. Reading one from the cache does not count."""
+    return _compiling.read()[1]
 
 
 def working_clock() -> float:
-    """Seconds that stand still while a kernel loads."""
-    return (_loading.since if _loading.depth else time.perf_counter()) - _loading.seconds
+    """A clock, in seconds, that stands still while a kernel is compiled or read from the cache."""
+    now, loading = _loading.read()
+    return now - loading

@@ -1,0 +1,93 @@
+import importlib
+import sys
+import threading
+
+import numpy as np
+import pytest
+
+from topoform.plugin import kernel, precompile
+from topoform.solve.imports import compiling_seconds, import_heavy_modules
+
+INNER = """
+from topoform.plugin import kernel
+
+def factor():
+    return {factor}
+
+@kernel
+def scaled(value):
+    return factor() * value
+"""
+OUTER = """
+from topoform.plugin import kernel
+from loops import inner
+
+@kernel
+def total(values):
+    result = 0.0
+    for value in values:
+        result += inner.scaled(value)
+    return result
+"""
+
+
+@pytest.fixture
+def fresh_kernel(tmp_path, monkeypatch):
+    """Imports a kernel anew, as a new process would. It calls a kernel in another file."""
+    folder = tmp_path / "loops"
+    folder.mkdir()
+    (folder / "outer.py").write_text(OUTER)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    import_heavy_modules()
+
+    def forget():
+        for name in "loops", "loops.inner", "loops.outer":
+            sys.modules.pop(name, None)
+
+    def load(factor):
+        (folder / "inner.py").write_text(INNER.format(factor=factor))
+        forget()
+        importlib.invalidate_caches()
+        return importlib.import_module("loops.outer").total
+
+    yield load
+    forget()
+
+
+def compiles(call, expected):
+    before = compiling_seconds()
+    assert call() == expected
+    return compiling_seconds() > before
+
+
+def test_only_a_large_first_run_or_a_changed_callee_compiles(fresh_kernel):
+    small, large = np.ones(5), np.ones(5000)
+    assert not compiles(lambda: fresh_kernel(2)(small), 10)
+    assert compiles(lambda: fresh_kernel(2)(large), 10_000)
+    assert not compiles(lambda: fresh_kernel(2)(large), 10_000)
+    assert compiles(lambda: fresh_kernel(3)(large), 15_000)
+
+
+def test_a_plain_kernel_calls_plain_kernels():
+    @kernel
+    def describe(values):
+        return type(values).__name__  # which Numba cannot compile
+
+    @kernel
+    def outer(count):
+        return describe(np.zeros(count))
+
+    assert outer(5000) == "ndarray"
+
+
+def test_precompiling_can_be_given_up_and_goes_on(fresh_kernel):
+    from numba.core.compiler_lock import global_compiler_lock
+
+    total, threads = fresh_kernel(2), set(threading.enumerate())
+    with global_compiler_lock:
+        assert not precompile({total: (np.ones(1),)}, give_up=lambda: True)
+        background = set(threading.enumerate()) - threads
+    for thread in background:
+        thread.join()
+    assert not compiles(lambda: total(np.ones(5000)), 10_000)
