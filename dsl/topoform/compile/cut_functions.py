@@ -11,7 +11,7 @@ from topoform.arrays import Array
 from topoform.compile.model import Model, Owner
 from topoform.compile.shapes import CutShape
 from topoform.compile.values.base import refuse_past_limit
-from topoform.compile.values.linear import Linear
+from topoform.model.linear import Linear
 
 INSIDE, OUTSIDE = SOURCE, SINK
 

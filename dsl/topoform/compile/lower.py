@@ -17,11 +17,11 @@ from topoform.compile.subsets import lower_subsets
 from topoform.compile.values.base import Tuples, Value, joined, label
 from topoform.compile.values.families import Family
 from topoform.compile.values.graph import Graph
-from topoform.compile.values.linear import Linear
 from topoform.compile.values.sets import Sets
 from topoform.errors import DataError, SpecError
 from topoform.language.check.rules import reduced_name, subsets_clause
 from topoform.language.syntax import tree as t
+from topoform.model.linear import Linear
 
 
 def lower(context: Context, rules: Sequence[t.Rule], compact: bool = False) -> Context:

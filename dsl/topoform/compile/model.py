@@ -13,9 +13,9 @@ from scipy import sparse
 
 from topoform.arrays import Array, Sparse
 from topoform.compile.values.base import Value, label, labels, refuse_past_limit, take
-from topoform.compile.values.linear import Linear
 from topoform.errors import DataError, Span
 from topoform.limits import MAX_TERMS
+from topoform.model.linear import Linear
 from topoform.plugin.backend import Matrices, Rows
 
 Sense: TypeAlias = Literal["<=", ">=", "=="]

@@ -15,10 +15,10 @@ from topoform.compile.evaluate.frame import UNIT, Frame
 from topoform.compile.evaluate.loops import run_loop
 from topoform.compile.model import Model, Owner, Sense
 from topoform.compile.values.base import Value, label, take
-from topoform.compile.values.linear import Linear
 from topoform.errors import SpecError
 from topoform.language.check.switches import Switch, cases
 from topoform.language.syntax import tree as t
+from topoform.model.linear import Linear
 
 
 def owner_of(rule: t.Rule) -> Owner:

@@ -20,8 +20,8 @@ from topoform.compile.evaluate.context import Context
 from topoform.compile.evaluate.frame import UNIT, Frame
 from topoform.compile.evaluate.loops import run_loop
 from topoform.compile.values.base import Ids, like
-from topoform.compile.values.linear import Linear, stacked
 from topoform.language.syntax import tree as t
+from topoform.model.linear import Linear, stacked
 
 Test = tuple[t.Node, bool]  # a node, and whether it is in the subset
 _SIDES = {

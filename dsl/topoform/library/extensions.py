@@ -14,9 +14,9 @@ from topoform.compile.model import Sense
 from topoform.compile.values.base import Ids, Value, like, texts
 from topoform.compile.values.families import Family, per_key
 from topoform.compile.values.graph import Graph
-from topoform.compile.values.linear import Linear
 from topoform.compile.values.sets import Sets
 from topoform.errors import PluginError, TopoformError
+from topoform.model.linear import Linear
 from topoform.plugin.language import Constraint, Function, Separator
 from topoform.plugin.loading import FAILURES, describe
 

@@ -13,9 +13,9 @@ from topoform.compile.evaluate.loops import ordered_loop
 from topoform.compile.model import Model, Owner, Structure
 from topoform.compile.values.base import Value, joined, take
 from topoform.compile.values.families import Family
-from topoform.compile.values.linear import Linear, stacked, summed
 from topoform.errors import DataError, SpecError
 from topoform.language.syntax import tree as t
+from topoform.model.linear import Linear, stacked, summed
 
 
 def aggregate(context: Context, node: t.Call, frame: Frame) -> Value:

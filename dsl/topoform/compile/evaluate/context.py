@@ -13,12 +13,12 @@ from topoform.compile.evaluate.frame import UNIT, Frame
 from topoform.compile.model import Model, Owner
 from topoform.compile.values.base import Value
 from topoform.compile.values.families import Family
-from topoform.compile.values.linear import Linear
 from topoform.data.values import Inputs
 from topoform.errors import Span
 from topoform.language.check.statements import Checked
 from topoform.language.check.types import Stage
 from topoform.language.syntax import tree as t
+from topoform.model.linear import Linear
 
 
 @dataclass(eq=False)

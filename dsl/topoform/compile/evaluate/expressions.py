@@ -25,10 +25,10 @@ from topoform.compile.values.base import (
     take,
 )
 from topoform.compile.values.keys import KeyIndex
-from topoform.compile.values.linear import Linear, stacked
 from topoform.compile.values.sets import Sets
 from topoform.errors import DataError
 from topoform.language.syntax import tree as t
+from topoform.model.linear import Linear, stacked
 
 
 def evaluate(context: Context, node: t.Node, frame: Frame) -> Value:

@@ -23,10 +23,10 @@ from topoform.compile.values.base import (
     slots,
     take,
 )
-from topoform.compile.values.linear import Linear
 from topoform.compile.values.sets import Sets, SetTable
 from topoform.errors import DataError, Span
 from topoform.language.syntax import tree as t
+from topoform.model.linear import Linear
 
 _ARITHMETIC: dict[str, Callable[[Value, Value], Value]] = {
     "+": operator.add,

@@ -15,6 +15,7 @@ from topoform.arrays import Array
 from topoform.data.values import Domain
 from topoform.errors import DataError, Span, suggestion
 from topoform.limits import MAX_ITEMS
+from topoform.model.linear import Linear
 
 Value: TypeAlias = Any  # the checker has settled which kind it is
 ABSENT = -1
@@ -80,7 +81,7 @@ def take(value: Value, rows: Array) -> Value:
         if len(value) == 1 or (len(value) and value.strides == (0,)):
             return np.broadcast_to(value[:1], rows.shape)
         return value[rows]
-    return value.take(rows) if isinstance(value, PerRow) else value
+    return value.take(rows) if isinstance(value, PerRow | Linear) else value
 
 
 def repeat(value: Value, size: int) -> Value:

@@ -11,8 +11,8 @@ from topoform.compile.evaluate.context import Site
 from topoform.compile.model import TOLERANCE, Owner, RowBlock, Structure
 from topoform.compile.values.base import Ids, Tuples, Value, both_ways, label
 from topoform.compile.values.families import Family, per_key
-from topoform.compile.values.linear import Linear
 from topoform.compile.values.sets import Sets, as_sets
+from topoform.model.linear import Linear
 
 _ONE = np.ones(1)
 

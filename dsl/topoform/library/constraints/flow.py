@@ -27,9 +27,9 @@ from topoform.compile.values.base import (
 from topoform.compile.values.families import Family, per_key
 from topoform.compile.values.graph import Graph
 from topoform.compile.values.keys import KeyIndex
-from topoform.compile.values.linear import Linear, summed
 from topoform.compile.values.sets import Sets, as_sets
 from topoform.errors import DataError
+from topoform.model.linear import Linear, summed
 
 _TRICKLE = 1e3
 

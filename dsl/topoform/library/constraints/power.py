@@ -19,9 +19,9 @@ from topoform.compile.model import Model, Owner, Structure
 from topoform.compile.values.base import Ids, Tuples, Value, label
 from topoform.compile.values.families import Family, per_key
 from topoform.compile.values.graph import Graph
-from topoform.compile.values.linear import Linear
 from topoform.compile.values.sets import Sets, as_sets
 from topoform.errors import DataError
+from topoform.model.linear import Linear
 
 
 @dataclass

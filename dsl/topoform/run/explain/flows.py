@@ -10,8 +10,8 @@ import numpy as np
 
 from topoform.compile.model import Model, RowBlock
 from topoform.compile.values.base import joined, texts
-from topoform.compile.values.linear import Linear
 from topoform.language.syntax import tree as t
+from topoform.model.linear import Linear
 from topoform.report.text import number
 from topoform.run.explain.words import series
 

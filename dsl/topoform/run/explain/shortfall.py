@@ -10,8 +10,8 @@ import numpy as np
 from topoform.arrays import Array
 from topoform.compile.model import Model, RowBlock, block_at
 from topoform.compile.values.base import Ids, joined
-from topoform.compile.values.linear import Linear
 from topoform.library.constraints.covers import noun
+from topoform.model.linear import Linear
 from topoform.report.text import number
 from topoform.run.explain.facts import described, row_name
 from topoform.run.explain.trials import Trials

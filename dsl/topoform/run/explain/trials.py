@@ -21,9 +21,9 @@ from topoform.compile.lower import lower
 from topoform.compile.model import Model, Owner, RowBlock
 from topoform.compile.prepare import Prepared
 from topoform.compile.scaling import scale
-from topoform.compile.values.linear import Linear
 from topoform.errors import TopoformError
 from topoform.language.syntax import tree as t
+from topoform.model.linear import Linear
 from topoform.plugin.backend import Capability
 from topoform.run.explain.facts import plain_facts
 from topoform.run.job import at_value, search_rules

@@ -16,8 +16,8 @@ import numpy as np
 from topoform.arrays import Array
 from topoform.compile.model import Model, Owner, Structure
 from topoform.compile.values.base import Ids, ragged
-from topoform.compile.values.linear import Linear
 from topoform.library.constraints.connected.connection import Connection
+from topoform.model.linear import Linear
 from topoform.plugin.backend import Rows
 
 if TYPE_CHECKING:

@@ -11,9 +11,9 @@ from topoform.arrays import Array
 from topoform.compile.model import Model, Owner, Structure
 from topoform.compile.values.base import Ids, texts
 from topoform.compile.values.graph import Graph
-from topoform.compile.values.linear import Linear
 from topoform.library.constraints.covers import noun
 from topoform.library.constraints.power import Ladder
+from topoform.model.linear import Linear
 
 _LISTED = 6
 

@@ -14,9 +14,9 @@ import numpy as np
 from topoform.arrays import Array
 from topoform.compile.model import Model, Owner, Structure
 from topoform.compile.values.base import Ids, refuse_past_limit
-from topoform.compile.values.linear import Linear
 from topoform.library.constraints.connected.arborescence import Parents, root_switches
 from topoform.library.constraints.connected.connection import Connection
+from topoform.model.linear import Linear
 
 
 @dataclass

@@ -18,10 +18,10 @@ from topoform.algorithms.mincut import SOURCE, cuts_below
 from topoform.arrays import Array
 from topoform.compile.model import as_rows
 from topoform.compile.values.base import ragged
-from topoform.compile.values.linear import Linear, stacked
 from topoform.library.constraints.connected import forest_cuts
 from topoform.library.constraints.connected.arborescence import Parents
 from topoform.library.constraints.covers import Cover
+from topoform.model.linear import Linear, stacked
 from topoform.plugin.backend import Rows
 
 _BROKEN = 1e-4  # an integral point misses a cut by 1, so this loses nothing

@@ -11,13 +11,13 @@ from topoform.compile.evaluate.context import Site
 from topoform.compile.values.base import Ids, Tuples, Value, label
 from topoform.compile.values.families import Family, per_key
 from topoform.compile.values.graph import Graph
-from topoform.compile.values.linear import Linear
 from topoform.compile.values.sets import Sets, as_sets
 from topoform.errors import DataError
 from topoform.library.constraints.connected.arborescence import add_parents
 from topoform.library.constraints.connected.connection import Connection
 from topoform.library.constraints.connected.flows import multi_flow, single_flow
 from topoform.library.constraints.power import require_switch
+from topoform.model.linear import Linear
 
 _ON = np.ones(1)
 

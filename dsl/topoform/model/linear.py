@@ -4,20 +4,21 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy import sparse
 
 from topoform.arrays import Array, Sparse
-from topoform.compile.values.base import PerRow, Value
 from topoform.errors import DataError
 from topoform.limits import MAX_TERMS
 
+Value: TypeAlias = Any  # a `Linear`, an array of numbers or one number
 _NONE = np.zeros(0, dtype=np.int64)
 
 
 @dataclass(frozen=True, eq=False)
-class Linear(PerRow):
+class Linear:
     """Entry `r` is `constant[r]` plus `coefficients * x[columns]` summed where `rows == r`."""
 
     rows: Array
@@ -29,11 +30,13 @@ class Linear(PerRow):
 
     @classmethod
     def variables(cls, columns: Array) -> Linear:
+        """One entry for each of these columns."""
         size = len(columns)
         return cls(np.arange(size), columns, np.ones(size), np.zeros(size))
 
     @classmethod
     def of(cls, value: Value) -> Linear:
+        """Constants as expressions. A `Linear` is given back as it is."""
         if isinstance(value, Linear):
             return value
         return cls(_NONE, _NONE, np.zeros(0), np.asarray(value, dtype=float))
@@ -50,6 +53,7 @@ class Linear(PerRow):
         return self.columns if (self.rows == np.arange(size)).all() else None
 
     def matrix(self, width: int) -> Sparse:
+        """The coefficients, with a row for each entry. The constants are left out."""
         places = self.rows.astype(np.int32), self.columns.astype(np.int32)  # the limits keep them in range
         built = sparse.csr_array((self.coefficients, places), shape=(len(self), width))
         built.eliminate_zeros()
@@ -60,6 +64,7 @@ class Linear(PerRow):
         return self.matrix(int(self.columns.max(initial=0)) + 1)
 
     def take(self, rows: Array) -> Linear:
+        """The entries at these positions, in their order."""
         if self.plain is not None:
             return Linear.variables(self.plain[rows])
         counts = np.diff(self._by_row.indptr)[rows]
@@ -103,6 +108,7 @@ class Linear(PerRow):
         return Linear(into[self.rows], self.columns, self.coefficients, constant)
 
     def at(self, x: Array) -> Array:
+        """The value of each entry at the point `x`."""
         terms: Array = np.bincount(self.rows, self.coefficients * x[self.columns], len(self))
         return np.asarray(terms + self.constant)
 
