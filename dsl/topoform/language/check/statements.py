@@ -63,6 +63,7 @@ def check(program: Program, signatures: Mapping[str, Signature]) -> Checked:
         ):
             message = f"`{statement.name}` is already defined, at {scope.definitions[statement.name].span}"
             scope.errors.append(SpecError(message, statement.span, "rename one"))
+    scope.errors += _misplaced_goals(program)
     checks = _Statements(scope)
     uses = {}
     for statement in program.statements:
@@ -74,6 +75,20 @@ def check(program: Program, signatures: Mapping[str, Signature]) -> Checked:
         uses[statement] = usage.names | defined
     raise_all(sorted(scope.errors, key=lambda error: _position(error.diagnostics[0].place)))
     return Checked(program, scope, checks.inputs, uses)
+
+
+def _misplaced_goals(program: Program) -> list[SpecError]:
+    """Every `then` needs a goal before it, which may be a `search`."""
+    first = next((s for s in program.statements if isinstance(s, t.Objective)), None)
+    if first is None or not first.later:
+        return []
+    if not any(isinstance(statement, t.Search) for statement in program.statements):
+        fix = "remove `then`, or add a `minimize` or `maximize` with none"
+        return [SpecError(f"there is no goal before `{first.name}`", first.span, fix)]
+    if first.within:
+        fix = "remove `within`, or leave the more demanding values out of the search"
+        return [SpecError("`within` cannot give up part of a `search`", first.within.span, fix)]
+    return []
 
 
 def _position(place: Span | str | None) -> tuple[str, int]:
@@ -122,6 +137,8 @@ class _Statements:
             case t.Var():
                 for bound in filter(None, (statement.lower, statement.upper)):
                     data_only(checker.number(bound, self._index(statement.index)[0]), bound, "a bound")
+            case t.Objective(within=t.Allowance(amount=amount)):
+                data_only(checker.number(amount, {}), amount, "`within`")
             case t.Rule():
                 check_rule(checker, statement)
             case t.Reduce():

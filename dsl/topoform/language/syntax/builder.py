@@ -104,6 +104,15 @@ class Builder:
     def _objective(self, span: Span, word: Token, name: Token, value: t.Node) -> t.Node:
         return t.Objective(*self._named(name), word == "maximize", value)
 
+    def _later_goal(self, span: Span, word: Token, name: Token, within: Any, value: t.Node) -> t.Node:
+        return t.Objective(*self._named(name), word == "maximize", value, True, within)
+
+    def _allowance(self, span: Span, amount: t.Node, percent: Token | None) -> t.Node:
+        return t.Allowance(span, amount, percent is not None)
+
+    def _exact_supply(self, span: Span, _: Token, value: t.Node) -> t.Node:
+        return t.Field(span, "exact_supply", value)
+
     def _start_plan(self, span: Span, name: Token, *assignments: t.Assignment) -> t.Node:
         return t.Start(*self._named(name), assignments)
 

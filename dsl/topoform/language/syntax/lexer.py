@@ -9,10 +9,12 @@ from pygments.token import Comment, Keyword, Name, Number, Operator, Punctuation
 
 from topoform.language.syntax.mistakes import FORMS
 
-_STATEMENTS = "|".join(word for word in FORMS if word != "replace")
+_STATEMENTS = "|".join(word for word in FORMS if word not in ("replace", "then"))
+_PREFIXES = r"(?:replace[ \t]+)?(?:then[ \t]+)?"
 _JOINERS = (
     "for", "if", "else", "where", "when", "from", "to", "on", "of", "at", "by", "reaches", "keep", "with",
     "shortcuts", "such", "that", "optional", "capacity", "supply", "demand", "largest", "smallest",
+    "factor", "within",
 )  # fmt: skip
 _TYPES = "binary|int|real|bool|text|choice|file|points|set|subset|element|table|pairs|graph|digraph"
 _NAME = r"[^\W\d]\w*"
@@ -30,7 +32,7 @@ class TopoformLexer(RegexLexer):  # type: ignore[misc]
             (r'"[^"\n]*"?', String),
             (r"#.*", Comment.Single),
             (
-                rf"^(replace[ \t]+)?({_STATEMENTS})([ \t]+)((?:largest|smallest)\b)?({_NAME})?",
+                rf"^({_PREFIXES})({_STATEMENTS})([ \t]+)((?:largest|smallest)\b)?({_NAME})?",
                 bygroups(Keyword, Keyword, Whitespace, Keyword, Name.Function),
             ),
             (

@@ -15,7 +15,9 @@ from topoform.language.syntax.builder import Builder
 from topoform.language.syntax.mistakes import FORMS, explain
 from topoform.limits import MAX_NESTING, MAX_SPEC_CHARACTERS
 
-OPENS_STATEMENT = re.compile(rf'[ \t]*({"|".join(FORMS)})[ \t]+(?!(?:in|for|if|else|and|or|not|to)\b)[\w"]')
+# `then` may also be a name at the start of a line that goes on.
+_OPENERS = "|".join(r"then(?=[ \t]+m(?:in|ax)imize\b)" if word == "then" else word for word in FORMS)
+OPENS_STATEMENT = re.compile(rf'[ \t]*({_OPENERS})[ \t]+(?!(?:in|for|if|else|and|or|not|to)\b)[\w"]')
 _PIECES = re.compile(r'""".*?"""|"[^"\n]*"|#[^\n]*|[()\[\]{}\n]', re.DOTALL)
 
 

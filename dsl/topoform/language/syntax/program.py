@@ -23,6 +23,8 @@ class Program:
 
 def namespace(statement: t.Statement) -> tuple[str, str]:
     """Two statements clash when this is equal. Rules and outputs may share a name with a value."""
+    if t.is_later_goal(statement):
+        return "goal", statement.name
     if isinstance(statement, t.Objective | t.Search):
         return type(statement).__name__.lower(), ""
     if isinstance(statement, t.Rule | t.Reduce):
@@ -36,7 +38,14 @@ def assemble(source: Source, resolve: Resolver) -> Program:
     assembly = _Assembly(resolve)
     doc = assembly.take(source, shortcuts=True, users=())
     raise_all(assembly.errors)
-    return Program(doc, list(assembly.statements.values()), assembly.left_behind)
+    return Program(doc, _first_goal_first(list(assembly.statements.values())), assembly.left_behind)
+
+
+def _first_goal_first(statements: list[t.Statement]) -> list[t.Statement]:
+    """The same statements, with the goal that has no `then` before those that have."""
+    goals = [statement for statement in statements if isinstance(statement, t.Objective)]
+    in_order = iter(sorted(goals, key=t.is_later_goal))
+    return [next(in_order) if isinstance(statement, t.Objective) else statement for statement in statements]
 
 
 class _Assembly:
@@ -81,6 +90,10 @@ class _Assembly:
         elif earlier is not None and not replaces:
             message = f"{what} is already defined, at {earlier.span}"
             fix = "keep one, rename one, or put `replace` before this statement"
+            if key[0] == "objective":
+                fix = (
+                    f"for a goal that comes after `{earlier.name}`, put `then` before this; or put `replace`"
+                )
             self.errors.append(SpecError(message, statement.span, fix))
         elif isinstance(earlier, t.Input) and isinstance(statement, t.Input):
             self.statements[key] = with_columns_of(earlier, statement)

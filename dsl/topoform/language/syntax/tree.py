@@ -245,9 +245,21 @@ class Reduce(Statement):
 
 
 @dataclass(frozen=True, eq=False)
+class Allowance(Node):
+    """`within 2%` or `within 100`: how much of the goal before it a later goal may give up."""
+
+    amount: Node
+    percent: bool
+
+
+@dataclass(frozen=True, eq=False)
 class Objective(Statement):
+    """A goal. A program lists its goals in their order of priority."""
+
     maximize: bool
     value: Node
+    later: bool = False  # written with `then`
+    within: Allowance | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -286,6 +298,10 @@ def conjuncts(condition: Node) -> list[Node]:
     if isinstance(condition, Binary) and condition.operator == "and":
         return conjuncts(condition.left) + conjuncts(condition.right)
     return [condition]
+
+
+def is_later_goal(statement: Statement) -> bool:
+    return isinstance(statement, Objective) and statement.later
 
 
 def is_shortcut(statement: Statement) -> bool:
