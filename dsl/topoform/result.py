@@ -1,4 +1,4 @@
-"""What a run gives back."""
+"""The public `Result`: a run's data, with the methods that report it."""
 
 from __future__ import annotations
 
@@ -6,117 +6,38 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
-if TYPE_CHECKING:
-    from topoform.arrays import Array
-    from topoform.plugin.writer import Writer
-
-FORMAT = 1
-
-Status: TypeAlias = Literal["optimal", "feasible", "infeasible", "unbounded", "unknown"]
-Cell: TypeAlias = str | int | float | bool | None  # None stands for a number that is not finite
+from topoform.model.result import ResultData
+from topoform.plugin.writer import Writer
+from topoform.report.save import save
+from topoform.report.tables import read_result_fields, strict_json
+from topoform.report.text import counted, headline, plain
 
 
-@dataclass(frozen=True)
-class Progress:
-    """The state of a run, in the user's units."""
-
-    seconds: float
-    phase: str
-    objective: float | None = None
-    bound: float | None = None
-    gap: float | None = None
-
-
-@dataclass(frozen=True)
-class Layer:
-    """One `draw` statement, evaluated on the plan. Each array has a row for each thing drawn."""
-
-    name: str
-    shape: Literal["points", "links", "arrows", "circles"]
-    style: Literal["faint", "plain", "strong"]
-    domain: str  # what `ids` name; two domains may use the same id
-    ids: list[str]  # the point, a circle's centre, or a link's first end
-    positions: Array | None  # x and y, or longitude and latitude; None if the data has no positions
-    details: list[dict[str, Cell]]  # the statement's other fields; a field `group` sets the colour
-    end_domain: str = ""
-    end_ids: list[str] | None = None
-    end_positions: Array | None = None
-    radii: Array | None = None  # in the units of `distance`
-
-
-@dataclass(frozen=True)
-class Backdrop:
-    """Heights to shade behind the layers, in their coordinates. Row 0 is the north; NaN is no data."""
-
-    name: str
-    heights: Array
-    extent: tuple[float, float, float, float]  # west, east, south, north
-
-
-@dataclass(frozen=True)
-class Drawing:
-    layers: list[Layer] = field(default_factory=list)  # from the bottom up
-    geographic: bool = False
-    crs: str | None = None  # of plane coordinates, where known
-    backdrop: Backdrop | None = None
-
-
-@dataclass
-class Result:
+@dataclass(repr=False)
+class Result(ResultData):
     """The verdict on one run, and the spec's output tables if there is a plan."""
 
-    spec: str
-    backend: str
-    status: Status
-    objective: float | None = None
-    bound: float | None = None
-    gap: float | None = None
-    verified: bool = False
-    size: dict[str, int] = field(default_factory=dict)
-    seconds: dict[str, float] = field(default_factory=dict)
-    outputs: dict[str, list[dict[str, Cell]]] = field(default_factory=dict)
-    objective_name: str = ""
-    notes: list[str] = field(default_factory=list)
-    explanation: dict[str, Any] | None = None  # why there is no plan
-    _columns: dict[str, list[str]] = field(default_factory=dict, repr=False)  # also of empty tables
-    _tables: dict[str, list[str]] = field(default_factory=dict, repr=False, compare=False)  # had it a plan
-    _history: list[Progress] = field(default_factory=list, repr=False)
-    _drawing: Drawing = field(default_factory=Drawing, repr=False, compare=False)
-    _writers: Sequence[Writer] = field(default=(), repr=False, compare=False)  # those of the run's plugins
-
-    def to_dict(self) -> dict[str, Any]:
-        """What `topoform run --json` prints."""
-        public = {name: value for name, value in vars(self).items() if not name.startswith("_")}
-        return {"format": FORMAT, **public}
+    _writers: Sequence[Writer] = field(default=(), compare=False)  # those of the run's plugins
 
     def to_json(self) -> str:
         """`to_dict` as strict JSON."""
-        from topoform.report.tables import strict_json
-
         return strict_json(self.to_dict(), indent=2)
 
     def save(self, path: str | os.PathLike[str]) -> list[Path]:
         """Write the kind of file that the extension names, as `--out` does. Gives the files written."""
-        from topoform.report.save import save
-
         return save(self, Path(path), self._writers)
 
     @staticmethod
     def load(path: str | os.PathLike[str]) -> Result:
         """Read a result saved as JSON, which holds the verdict and the tables but no drawing."""
-        from topoform.report.tables import read_result
-
-        return read_result(Path(path))
+        return Result(**read_result_fields(Path(path)))
 
     def __repr__(self) -> str:
-        from topoform.report.text import counted, headline, plain
-
         tables = "".join(f"; {name}: {counted(len(rows), 'row')}" for name, rows in self.outputs.items())
         return plain(f"<Result of {self.spec}, {headline(self)}{tables}>")
 
     def _repr_html_(self) -> str:
-        from topoform.report.pictures.page import notebook_html
+        from topoform.report.pictures.page import notebook_html  # loads Matplotlib
 
         return notebook_html(self)

@@ -10,7 +10,7 @@ from rich.console import Console
 from tests.report.samples import AWKWARD, no_plan, numbered, tree
 from topoform.console import live, views
 from topoform.errors import DataError
-from topoform.result import Progress
+from topoform.model.result import Progress
 
 
 def screen(terminal):

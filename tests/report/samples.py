@@ -4,7 +4,8 @@ import numpy as np
 from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial import distance_matrix
 
-from topoform.result import Backdrop, Drawing, Layer, Progress, Result
+from topoform.model.result import Backdrop, Drawing, Layer, Progress
+from topoform.result import Result
 
 AWKWARD = [
     "<script>alert(1)</script>", "=1+1", "[red]", "$x$", "$\\frac$", "東京", "Αθήνα", 'a"b\'&amp;',

@@ -7,12 +7,12 @@ from matplotlib.colors import to_rgb
 from matplotlib.image import imread
 
 from tests.report.samples import AWKWARD, SAMPLES, links, points, solved, tree
+from topoform.model.result import Progress
 from topoform.report.maps.styles import looks
 from topoform.report.pictures.convergence import course_svg
 from topoform.report.pictures.picture import png, svg
 from topoform.report.pictures.scene import scene_of
 from topoform.report.text import shortened
-from topoform.result import Progress
 
 
 def texts(result):

@@ -12,7 +12,7 @@ from topoform.compile.tables import as_rows, cells, evaluated, output_tables
 from topoform.compile.values.base import Ids, Tuples, Value, take
 from topoform.data.positions import Positions
 from topoform.language.syntax import tree as t
-from topoform.result import Drawing, Layer
+from topoform.model.result import Drawing, Layer
 
 
 def drawing(context: Context) -> Drawing:

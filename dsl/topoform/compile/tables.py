@@ -14,7 +14,7 @@ from topoform.compile.values.families import Family
 from topoform.compile.values.sets import Sets
 from topoform.language.check.whole import whole_columns
 from topoform.language.syntax import tree as t
-from topoform.result import Cell
+from topoform.model.result import Cell
 
 Columns = dict[str, list[Cell]]
 

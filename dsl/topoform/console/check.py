@@ -17,7 +17,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from topoform.result import FORMAT
+    from topoform.model.result import FORMAT
 
     report: dict[str, Any] = {"format": FORMAT, "spec": args.spec, "errors": []}
     try:

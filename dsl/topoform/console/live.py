@@ -12,8 +12,8 @@ from rich.live import Live
 from rich.spinner import Spinner
 from rich.text import Text
 
+from topoform.model.result import Progress
 from topoform.report.text import finite, number, percent, plain
-from topoform.result import Progress
 
 QUIET_SECONDS = 10.0  # between lines in a log
 

@@ -12,8 +12,8 @@ from rich.text import Text
 from topoform.console import views
 from topoform.console.live import logging_lines
 from topoform.errors import TopoformError
+from topoform.model.result import Cell
 from topoform.report.text import cell_text, counted, percent
-from topoform.result import Cell
 from topoform.run.sweep.job import Outcome
 from topoform.run.sweep.plan import Run
 from topoform.run.sweep.summary import UNSOLVED, Row, Tables, shortened

@@ -14,9 +14,10 @@ from rich.table import Table
 from rich.text import Text
 
 from topoform.errors import TopoformError
+from topoform.model.result import Cell
 from topoform.report import text as words
 from topoform.report.text import cell_text, counted, plain, plain_lines
-from topoform.result import Cell, Result
+from topoform.result import Result
 
 __all__ = ["console", "plain", "show_error", "show_grid", "show_note", "show_result", "show_table"]
 

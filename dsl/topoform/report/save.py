@@ -7,12 +7,15 @@ import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from topoform.errors import PluginError, UsageError, suggestion
 from topoform.files import replacing
 from topoform.plugin.writer import Writer
 from topoform.report.tables import result_csv
-from topoform.result import Result
+
+if TYPE_CHECKING:
+    from topoform.result import Result
 
 # A module and its function from a result to bytes. Most bring NumPy or Matplotlib, so they load on use.
 _RENDERERS = {

@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any, get_args
 
 from topoform.errors import DataError
+from topoform.model.result import FORMAT, Cell, ResultData, Status
 from topoform.report.text import plain, table_columns
-from topoform.result import FORMAT, Cell, Result, Status
 
 _FORMULA = re.compile(r"\s*[=+\-@\uff1d\uff0b\uff0d\uff20]")
 _SIGNED_NUMBER = re.compile(r"[+-][0-9]+(\.[0-9]+)?")
@@ -42,7 +42,9 @@ def _strict(value: Any) -> Any:
     return _strict(value.tolist()) if hasattr(value, "tolist") else value
 
 
-def read_result(path: Path) -> Result:
+def read_result_fields(path: Path) -> dict[str, Any]:
+    """The fields of a result that was saved as JSON, each checked."""
+
     def refuse(cause: str, help: str = "save one with `--out FILE.json`") -> DataError:
         return DataError(f"cannot read this as a result: {cause}", str(path), help)
 
@@ -73,7 +75,7 @@ def read_result(path: Path) -> Result:
         items = (saved.get("explanation") or {}).get(part, [])
         if not isinstance(items, list) or not all(map(_has_message, items)):
             raise refuse(f"the explanation's `{part}` is not a list of messages")
-    return Result(**{name: saved[name] for name in _FIELD_TYPES if name in saved})
+    return {name: saved[name] for name in _FIELD_TYPES if name in saved}
 
 
 def _is_row(row: object) -> bool:
@@ -84,7 +86,7 @@ def _has_message(item: object) -> bool:
     return isinstance(item, dict) and isinstance(item.get("message"), str)
 
 
-def result_csv(result: Result, path: Path) -> dict[Path, bytes]:
+def result_csv(result: ResultData, path: Path) -> dict[Path, bytes]:
     """The result's tables; or else its verdict, and no rows where an earlier plan's other tables may lie."""
     if columns := table_columns(result):
         return csv_files(result.outputs, columns, path)

@@ -7,7 +7,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from topoform.result import Cell, Result
+from topoform.model.result import Cell, ResultData
 
 # Controls, line separators, overrides of the writing direction, and what XML cannot hold.
 _HIDDEN = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
@@ -64,7 +64,7 @@ def is_numeric(rows: Sequence[Mapping[str, Cell]], column: str) -> bool:
     return not any(isinstance(row.get(column), str | bool) for row in rows)
 
 
-def table_columns(result: Result) -> dict[str, list[str]]:
+def table_columns(result: ResultData) -> dict[str, list[str]]:
     """The columns of each table, also of those that have no rows."""
     return {
         name: result._columns.get(name)
@@ -73,7 +73,7 @@ def table_columns(result: Result) -> dict[str, list[str]]:
     }
 
 
-def headline(result: Result) -> str:
+def headline(result: ResultData) -> str:
     """Such as `optimal: total_power = 983.5`."""
     if result.objective is not None:
         name = plain(result.objective_name) or "objective"
@@ -83,7 +83,7 @@ def headline(result: Result) -> str:
     return f"{result.status}: {_MEANINGS[result.status]}"
 
 
-def standing(result: Result) -> list[str]:
+def standing(result: ResultData) -> list[str]:
     """How far the headline can be trusted."""
     facts = []
     if result.status == "feasible" and result.objective is not None:
@@ -98,7 +98,7 @@ def standing(result: Result) -> list[str]:
     return facts
 
 
-def effort(result: Result) -> list[str]:
+def effort(result: ResultData) -> list[str]:
     """What solved it, how large it was and how long it took."""
     facts = [f"backend {plain(result.backend)}"] if result.backend else []
     facts += [counted(count, plain(name).removesuffix("s")) for name, count in result.size.items()]
@@ -107,7 +107,7 @@ def effort(result: Result) -> list[str]:
     return facts
 
 
-def explained(result: Result) -> dict[str, list[dict[str, Any]]]:
+def explained(result: ResultData) -> dict[str, list[dict[str, Any]]]:
     """The parts of the explanation that have something to say, by their headings."""
     explanation = result.explanation or {}
     lacking = "best plan" if result.status == "unbounded" else "plan"

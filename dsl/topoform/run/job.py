@@ -13,8 +13,8 @@ from topoform.compile.evaluate.context import Context
 from topoform.compile.prepare import Prepared, prepare
 from topoform.errors import DataError
 from topoform.language.syntax import tree as t
+from topoform.model.result import Status
 from topoform.plugin.backend import Capability
-from topoform.result import Status
 from topoform.solve.engine import solve_model
 from topoform.solve.exact import Ending
 from topoform.solve.solver import Solver

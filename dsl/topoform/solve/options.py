@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from numbers import Integral, Real
 
 from topoform.errors import UsageError
-from topoform.result import Progress
+from topoform.model.result import Progress
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from topoform.result import Progress
+from topoform.model.result import Progress
 from topoform.solve.imports import working_clock
 
 

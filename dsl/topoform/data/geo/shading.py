@@ -10,7 +10,7 @@ from topoform.arrays import Array
 from topoform.data.geo.grid import Grid
 from topoform.data.geo.surface import Surface
 from topoform.data.positions import Positions
-from topoform.result import Backdrop
+from topoform.model.result import Backdrop
 
 _MOST_PIXELS = 1000  # along one side
 _MARGIN = 0.5  # of the points' spread: how much more of a wide map is shown

@@ -5,16 +5,16 @@ from __future__ import annotations
 from typing import Any
 
 from topoform.arrays import Array
+from topoform.model.result import ResultData
 from topoform.report.maps import shapes
 from topoform.report.maps.styles import looks
 from topoform.report.tables import strict_json
-from topoform.result import Result
 
 # RFC 7946 takes unlabelled coordinates for degrees. GDAL, and so QGIS, still honours the older `crs` member.
 _LOCAL_PLANE = {"type": "name", "properties": {"name": 'LOCAL_CS["local plane",UNIT["unknown",1]]'}}
 
 
-def geojson(result: Result) -> bytes:
+def geojson(result: ResultData) -> bytes:
     drawing = result._drawing
     features = []
     for layer, look in zip(drawing.layers, looks(drawing.layers), strict=True):

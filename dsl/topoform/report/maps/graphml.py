@@ -11,15 +11,15 @@ from collections.abc import Iterable
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from topoform.arrays import Array
+from topoform.model.result import Cell, Drawing, Layer, ResultData
 from topoform.report.maps.shapes import add_details
 from topoform.report.text import plain
-from topoform.result import Cell, Drawing, Layer, Result
 
 Node = tuple[str, str]  # domain and id
 Facts = dict[str, Cell]
 
 
-def graphml(result: Result) -> bytes:
+def graphml(result: ResultData) -> bytes:
     nodes, edges = _gather(result._drawing)
     verdict: Facts = {"spec": result.spec, "status": result.status, "objective": result.objective}
     directed = bool(edges) and all(facts["directed"] for _, _, facts in edges)

@@ -6,13 +6,13 @@ from html import escape
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from topoform.arrays import Array
+from topoform.model.result import ResultData
 from topoform.report.maps import earth, shapes
 from topoform.report.maps.styles import Look, looks
 from topoform.report.text import cell_text, headline, plain, standing
-from topoform.result import Result
 
 
-def kml(result: Result) -> bytes:
+def kml(result: ResultData) -> bytes:
     drawing = result._drawing
     root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
     document = SubElement(root, "Document")

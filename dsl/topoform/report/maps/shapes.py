@@ -7,9 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from topoform.arrays import Array
+from topoform.model.result import Cell, Drawing, Layer
 from topoform.report.maps import earth
 from topoform.report.text import cell_text
-from topoform.result import Cell, Drawing, Layer
 
 
 def outlines(layer: Layer, geographic: bool) -> tuple[Array, Array]:

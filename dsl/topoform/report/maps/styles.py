@@ -7,8 +7,8 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from topoform.model.result import Layer
 from topoform.report.text import cell_text
-from topoform.result import Layer
 
 INK, MUTED, RULE = "#1f2933", "#616e7c", "#d5dae0"
 PALETTE = (

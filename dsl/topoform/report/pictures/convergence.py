@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 from matplotlib.figure import Figure
 
+from topoform.model.result import ResultData
 from topoform.report.maps.styles import PALETTE
 from topoform.report.pictures.figures import house_style, rendered
 from topoform.report.text import plain
-from topoform.result import Result
 
 
-def course_svg(result: Result) -> bytes | None:
+def course_svg(result: ResultData) -> bytes | None:
     """None if the run never had a plan or a bound."""
     states = np.array([(step.seconds, step.objective, step.bound) for step in result._history], dtype=float)
     if not len(states) or not np.isfinite(states[:, 1:]).any():

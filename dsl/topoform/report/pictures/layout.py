@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
 from topoform.arrays import Array
-from topoform.result import Layer
+from topoform.model.result import Layer
 
 _MOST_FOR_SPRINGS = 200  # their cost is quadratic
 _PIVOTS = 40

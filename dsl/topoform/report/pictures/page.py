@@ -7,18 +7,18 @@ import hashlib
 from html import escape
 from importlib.resources import files
 
+from topoform.model.result import ResultData
 from topoform.report import text as words
 from topoform.report.pictures.convergence import course_svg
 from topoform.report.pictures.page_map import data_url, map_html
 from topoform.report.pictures.picture import png
 from topoform.report.pictures.scene import scene_of, why_blank
-from topoform.result import Result
 
 _MOST_PAGE_ROWS = 10_000
 _MOST_NOTEBOOK_ROWS = 30
 
 
-def page(result: Result) -> bytes:
+def page(result: ResultData) -> bytes:
     script, styles = (
         files(__package__).joinpath(name).read_text("utf-8") for name in ("page.js", "page.css")
     )
@@ -48,7 +48,7 @@ def page(result: Result) -> bytes:
     ).encode()
 
 
-def notebook_html(result: Result) -> str:
+def notebook_html(result: ResultData) -> str:
     """No script and no style sheet, which would leak into the notebook or be stripped from it."""
     drawn = any(layer.ids for layer in result._drawing.layers)
     picture = f'<img alt="The plan" src="{data_url(png(result, dpi=80), "png")}">' if drawn else ""
@@ -64,13 +64,13 @@ def _text(text: object) -> str:
     return escape(words.plain(str(text)))
 
 
-def _facts(result: Result) -> str:
+def _facts(result: ResultData) -> str:
     facts = " &middot; ".join(map(_text, [*words.standing(result), *words.effort(result)]))
     notes = "".join(f'<p class="note">Note: {_text(note)}</p>' for note in result.notes)
     return f'<p class="muted">{facts}</p>{notes}'
 
 
-def _explanation(result: Result, level: str) -> str:
+def _explanation(result: ResultData, level: str) -> str:
     parts = []
     for heading, items in words.explained(result).items():
         parts.append(f'<{level}>{heading}</{level}><ul class="explanation">')
@@ -82,7 +82,7 @@ def _explanation(result: Result, level: str) -> str:
     return "".join(parts)
 
 
-def _tables(result: Result, level: str, most: int) -> str:
+def _tables(result: ResultData, level: str, most: int) -> str:
     parts = []
     every = words.table_columns(result)
     for name, rows in result.outputs.items():

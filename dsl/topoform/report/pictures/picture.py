@@ -16,28 +16,28 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from matplotlib.transforms import IdentityTransform
 
+from topoform.model.result import ResultData
 from topoform.report import text as words
 from topoform.report.maps.styles import INK, MUTED, Look, group_colours
 from topoform.report.pictures.figures import house_style, rendered, unprintable
 from topoform.report.pictures.labels import FONT_SIZE, labels
 from topoform.report.pictures.scene import Marks, Scene, round_length, scene_of, why_blank
 from topoform.report.pictures.terrain import relief
-from topoform.result import Result
 
 _LARGEST_INCHES = (8.6, 7.2)
 _ARROWHEAD = np.array([1.0, -1 + 0.62j, -0.55, -1 - 0.62j])  # as complex numbers, which turn by a product
 _PLATE = {"boxstyle": "round,pad=0.08", "facecolor": "white", "linewidth": 0, "alpha": 0.6}  # behind a label
 
 
-def png(result: Result, dpi: int = 160) -> bytes:
+def png(result: ResultData, dpi: int = 160) -> bytes:
     return _picture(result, "png", dpi)
 
 
-def svg(result: Result) -> bytes:
+def svg(result: ResultData) -> bytes:
     return _picture(result, "svg", 160)
 
 
-def font_note(result: Result) -> str | None:
+def font_note(result: ResultData) -> str | None:
     """A PNG is drawn with this machine's fonts, and an SVG or a page with the reader's."""
     letters = unprintable(_texts(result))
     if not letters:
@@ -46,11 +46,11 @@ def font_note(result: Result) -> str | None:
     return f"no installed font has `{shown}`, so a PNG shows boxes for them; write .svg or .html instead"
 
 
-def _reasons(result: Result) -> list[str]:
+def _reasons(result: ResultData) -> list[str]:
     return [words.plain(item["message"]) for items in words.explained(result).values() for item in items]
 
 
-def _texts(result: Result) -> list[str]:
+def _texts(result: ResultData) -> list[str]:
     texts = [result.spec, result.objective_name, *_reasons(result), *group_colours(result._drawing.layers)]
     for layer in result._drawing.layers:
         texts += [layer.name, *layer.ids, *(layer.end_ids or [])]
@@ -58,7 +58,7 @@ def _texts(result: Result) -> list[str]:
     return list(map(words.plain, texts))
 
 
-def _picture(result: Result, kind: str, dpi: int) -> bytes:
+def _picture(result: ResultData, kind: str, dpi: int) -> bytes:
     scene, reasons = scene_of(result._drawing), _reasons(result)
     with house_style(_texts(result)):
         width, height = scene.size if scene else (_LARGEST_INCHES[0], 0.1)

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from topoform.arrays import Array
+from topoform.model.result import Backdrop, Drawing, Layer, ResultData
 from topoform.report.maps import earth
 from topoform.report.maps.shapes import outlines
 from topoform.report.maps.styles import Look, group_colours, looks
 from topoform.report.text import shortened
-from topoform.result import Backdrop, Drawing, Layer, Result
 
 _MOST_GROUPS_LISTED = 14
 _MARGIN = 0.05
@@ -98,7 +98,7 @@ def scene_of(drawing: Drawing) -> Scene | None:
     return Scene(marks, listed, _frame(marks, units, geographic), units, geographic, invented, backdrop)
 
 
-def why_blank(result: Result) -> str:
+def why_blank(result: ResultData) -> str:
     if result.status not in ("optimal", "feasible"):
         return "There is no plan to draw."
     if result._drawing.layers:

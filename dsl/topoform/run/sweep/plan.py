@@ -16,7 +16,7 @@ from topoform.data.tables.source import listing, open_source
 from topoform.errors import UsageError, raise_all, suggestion
 from topoform.language.declared import Declared
 from topoform.language.syntax.tree import is_shortcut
-from topoform.result import Cell
+from topoform.model.result import Cell
 from topoform.run.sweep.job import Job, packed
 from topoform.run.sweep.values import refuse_too_many, values_of
 

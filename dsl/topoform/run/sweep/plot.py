@@ -14,10 +14,10 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from topoform.arrays import Array
+from topoform.model.result import Cell
 from topoform.report import text as words
 from topoform.report.maps.styles import MUTED, nth_colour
 from topoform.report.pictures.figures import house_style, rendered
-from topoform.result import Cell
 from topoform.run.sweep.summary import METHOD, Row, Tables, shortened
 
 _TITLES = {"seconds": "mean seconds", "objective": "mean objective", "of_optimum": "objective / optimum"}

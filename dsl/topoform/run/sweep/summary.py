@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from topoform.result import Cell
+from topoform.model.result import Cell
 from topoform.run.sweep.job import Outcome
 from topoform.run.sweep.plan import Run
 

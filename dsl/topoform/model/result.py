@@ -1,0 +1,89 @@
+"""What a run gives back, as plain data: its verdict, its tables, its progress and what it draws."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+
+if TYPE_CHECKING:
+    from topoform.arrays import Array
+
+FORMAT = 1  # of the JSON that `to_dict` gives
+
+Status: TypeAlias = Literal["optimal", "feasible", "infeasible", "unbounded", "unknown"]
+Cell: TypeAlias = str | int | float | bool | None  # None stands for a number that is not finite
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The state of a run, in the user's units."""
+
+    seconds: float
+    phase: str
+    objective: float | None = None
+    bound: float | None = None
+    gap: float | None = None
+
+
+@dataclass(frozen=True)
+class Layer:
+    """One `draw` statement, evaluated on the plan. Each array has a row for each thing drawn."""
+
+    name: str
+    shape: Literal["points", "links", "arrows", "circles"]
+    style: Literal["faint", "plain", "strong"]
+    domain: str  # what `ids` name; two domains may use the same id
+    ids: list[str]  # the point, a circle's centre, or a link's first end
+    positions: Array | None  # x and y, or longitude and latitude; None if the data has no positions
+    details: list[dict[str, Cell]]  # the statement's other fields; a field `group` sets the colour
+    end_domain: str = ""
+    end_ids: list[str] | None = None
+    end_positions: Array | None = None
+    radii: Array | None = None  # in the units of `distance`
+
+
+@dataclass(frozen=True)
+class Backdrop:
+    """Heights to shade behind the layers, in their coordinates. Row 0 is the north; NaN is no data."""
+
+    name: str
+    heights: Array
+    extent: tuple[float, float, float, float]  # west, east, south, north
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """All that a spec's `draw` statements show of one plan."""
+
+    layers: list[Layer] = field(default_factory=list)  # from the bottom up
+    geographic: bool = False
+    crs: str | None = None  # of plane coordinates, where known
+    backdrop: Backdrop | None = None
+
+
+@dataclass
+class ResultData:
+    """The fields of a result. Reports are made from these, and `topoform.Result` adds ways to save them."""
+
+    spec: str
+    backend: str
+    status: Status
+    objective: float | None = None
+    bound: float | None = None
+    gap: float | None = None
+    verified: bool = False
+    size: dict[str, int] = field(default_factory=dict)
+    seconds: dict[str, float] = field(default_factory=dict)
+    outputs: dict[str, list[dict[str, Cell]]] = field(default_factory=dict)
+    objective_name: str = ""
+    notes: list[str] = field(default_factory=list)
+    explanation: dict[str, Any] | None = None  # why there is no plan
+    _columns: dict[str, list[str]] = field(default_factory=dict, repr=False)  # also of empty tables
+    _tables: dict[str, list[str]] = field(default_factory=dict, repr=False, compare=False)  # had it a plan
+    _history: list[Progress] = field(default_factory=list, repr=False)
+    _drawing: Drawing = field(default_factory=Drawing, repr=False, compare=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `topoform run --json` prints."""
+        public = {name: value for name, value in vars(self).items() if not name.startswith("_")}
+        return {"format": FORMAT, **public}
