@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from topoform.algorithms.kernels import kernel, precompile
     from topoform.arrays import Array, Sparse
     from topoform.plugin.language import Constraint, Function, Row, Separator
-    from topoform.plugin.reader import Reader
+    from topoform.plugin.reader import ContentReader, InputFile, Reader
     from topoform.plugin.writer import Writer
     from topoform.result import Result
 
@@ -22,8 +22,10 @@ __all__ = [
     "Backend",
     "Capability",
     "Constraint",
+    "ContentReader",
     "DataError",
     "Function",
+    "InputFile",
     "Matrices",
     "Outcome",
     "PluginError",
@@ -48,7 +50,9 @@ __all__ = [
 _HOMES = {
     "Array": "topoform.arrays",
     "Constraint": "topoform.plugin.language",
+    "ContentReader": "topoform.plugin.reader",
     "Function": "topoform.plugin.language",
+    "InputFile": "topoform.plugin.reader",
     "Reader": "topoform.plugin.reader",
     "Result": "topoform.result",
     "Row": "topoform.plugin.language",

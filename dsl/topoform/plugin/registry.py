@@ -15,6 +15,7 @@ from topoform.errors import PluginError, UsageError, suggestion
 from topoform.plugin.backend import Backend, Capability
 from topoform.plugin.hooks import PROJECT, Hooks
 from topoform.plugin.loading import FAILURES, describe, load
+from topoform.plugin.reader import ContentReader
 
 Kind: TypeAlias = Literal["backend", "function", "constraint", "reader", "writer", "problem"]
 
@@ -221,6 +222,8 @@ def _keyed(kind: Kind, thing: Any) -> list[tuple[str, Any]]:
     if kind in ("reader", "writer"):
         if isinstance(thing.suffixes, str):
             raise TypeError(f"`suffixes` must be a tuple, such as ({thing.suffixes!r},)")
+        if isinstance(thing, ContentReader) and not thing.suffixes:  # it can clash with no other
+            return [(f"#{id(thing)}", thing)]
         return [(suffix.lower(), thing) for suffix in thing.suffixes]
     if kind == "backend" and not isinstance(thing, Backend):
         raise TypeError(f"{type(thing).__name__} does not derive from topoform.plugin.Backend")

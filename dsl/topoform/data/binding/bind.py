@@ -10,7 +10,7 @@ from topoform.data import generators, loading, systems
 from topoform.data.binding import links
 from topoform.data.binding.columns import refuse_overflow
 from topoform.data.binding.domains import read_domain
-from topoform.data.binding.id_index import Roll
+from topoform.data.binding.id_index import IdIndex
 from topoform.data.binding.relations import read_rows
 from topoform.data.binding.subsets import read_subset
 from topoform.data.tables import scalars
@@ -62,7 +62,7 @@ class _Binder:
         self.given = given
         self.readers = readers
         self.inputs = Inputs({}, set())
-        self.rolls: dict[str, Roll] = {}
+        self.indexes: dict[str, IdIndex] = {}
         self.terminals: dict[str, Table] = {}
         self.failed: set[str] = set()
         self.generated = 0
@@ -76,7 +76,7 @@ class _Binder:
             self.inputs.given.add(name)
         elif name == "terminals" and wanted.kind == "subset" and wanted.within in self.terminals:
             self.inputs.values[name] = read_subset(
-                wanted, self.terminals[wanted.within], self.rolls[wanted.within]
+                wanted, self.terminals[wanted.within], self.indexes[wanted.within]
             )
             self.inputs.given.add(name)
         elif wanted.required and not (name == "terminals" and wanted.within in self.failed):
@@ -91,9 +91,9 @@ class _Binder:
         return [wanted.name for wanted in absent if wanted.kind in _TURN and not wanted.required]
 
     def finish(self) -> Inputs:
-        for name, roll in self.rolls.items():
+        for name, index in self.indexes.items():
             if name not in self.inputs.values and self.declared[name].kind in ("points", "set"):
-                self.inputs.values[name] = roll.domain
+                self.inputs.values[name] = index.domain
         self.inputs.notes = list(dict.fromkeys(self.inputs.notes))
         return self.inputs
 
@@ -105,87 +105,91 @@ class _Binder:
                 raise DataError(f"`{wanted.name}` must be a file", wanted.span, "give its path")
             source = open_source(value)
             return Path(str(with_file(value, source.path or Path())))
-        rolls = self._rolls(wanted)
-        source, content = self._content(wanted, value, rolls)
-        bound = self._shape(wanted, content, rolls, source)
+        indexes = self._indexes(wanted)
+        source, content = self._content(wanted, value, indexes)
+        bound = self._shape(wanted, content, indexes, source)
         source.refuse_unused()
-        self.inputs.notes += source.notes + systems.align([roll.domain for roll in self.rolls.values()])
+        self.inputs.notes += source.notes + systems.align([index.domain for index in self.indexes.values()])
         return bound
 
-    def _rolls(self, wanted: Declared) -> list[Roll]:
+    def _indexes(self, wanted: Declared) -> list[IdIndex]:
         """The domains whose ids this input uses."""
         if wanted.kind == "table":
             return [
-                self._roll(key.within) if key.within else Roll.empty(f"{wanted.name}.{key.name}")
+                self._index(key.within) if key.within else IdIndex.empty(f"{wanted.name}.{key.name}")
                 for key in wanted.keys
             ]
         if wanted.kind in ("points", "set"):
             return []
-        roll = self._roll(wanted.within) if wanted.within else Roll.empty(wanted.name)
+        index = self._index(wanted.within) if wanted.within else IdIndex.empty(wanted.name)
         if wanted.kind in ("subset", "element"):
-            return [roll]
-        self.rolls[wanted.name] = roll
-        return [roll, roll]
+            return [index]
+        self.indexes[wanted.name] = index
+        return [index, index]
 
-    def _roll(self, name: str) -> Roll:
-        if name not in self.rolls:
+    def _index(self, name: str) -> IdIndex:
+        if name not in self.indexes:
             owner = self.declared[name]
             if owner.within:
-                return self._roll(owner.within)
-            self.rolls[name] = Roll.empty(name, owner.columns if owner.kind in ("points", "set") else ())
-        return self.rolls[name]
+                return self._index(owner.within)
+            self.indexes[name] = IdIndex.empty(name, owner.columns if owner.kind in ("points", "set") else ())
+        return self.indexes[name]
 
-    def _content(self, wanted: Declared, value: object, rolls: list[Roll]) -> tuple[Source, Table | Content]:
+    def _content(
+        self, wanted: Declared, value: object, indexes: list[IdIndex]
+    ) -> tuple[Source, Table | Content]:
         source = Source(f"input `{wanted.name}`")
         if not isinstance(value, str | os.PathLike):
             return source, loading.interpreted(value, wanted, source)
         if isinstance(value, str) and generators.is_generator(value):
             family, argument, source = generators.parse(value)
             if family in generators.RELATIONS:
-                return source, links.generated(wanted, family, argument, source, rolls)
-            columns = () if rolls else wanted.columns
+                return source, links.generated(wanted, family, argument, source, indexes)
+            columns = () if indexes else wanted.columns
             self.generated += 1
             return source, Content(generators.points(family, argument, source, columns, self.generated - 1))
-        if isinstance(value, str) and (ids := _listed(wanted, value, rolls)) is not None:
+        if isinstance(value, str) and (ids := _listed(wanted, value, indexes)) is not None:
             return source, from_columns(source, [ids], unit="item")
         generators.refuse_misspelled(value)
         source = open_source(value)
         names = [wanted.name, *wanted.headings, *source.options.values()]
-        names += [roll.domain.name for roll in rolls]
+        names += [index.domain.name for index in indexes]
         spellings = frozenset(spell(name) for name in names for spell in (plain, singular) if len(name) > 1)
-        expected = Expected(spellings, [roll.index for roll in rolls], matrix=len(rolls) == 2)
+        expected = Expected(spellings, [index.position_of for index in indexes], matrix=len(indexes) == 2)
         content = loading.load(source, wanted, expected, self.readers)
         if isinstance(content, Table):
             refuse_overflow(content)
         return source, content
 
-    def _shape(self, wanted: Declared, content: Table | Content, rolls: list[Roll], source: Source) -> Bound:
+    def _shape(
+        self, wanted: Declared, content: Table | Content, indexes: list[IdIndex], source: Source
+    ) -> Bound:
         if wanted.kind in ("graph", "digraph") or (wanted.kind == "table" and isinstance(content, Content)):
             if isinstance(content, Content) and content.terminals is not None:
                 self.terminals[wanted.name] = self.terminals[wanted.within or wanted.name] = content.terminals
-            return links.read_links(wanted, content, rolls, source)
+            return links.read_links(wanted, content, indexes, source)
         table = content if isinstance(content, Table) else content.nodes
-        if isinstance(content, Content) and rolls and content.terminals is not None:
+        if isinstance(content, Content) and indexes and content.terminals is not None:
             table = content.terminals
         if table is None:
             raise DataError(
                 f"this file lists links, but `{wanted.name}` needs nodes", source.name, "give a file of nodes"
             )
         if wanted.kind == "table":
-            return read_rows(wanted, table, rolls)
-        if rolls:
-            return read_subset(wanted, table, rolls[0])
-        self.rolls[wanted.name] = read_domain(wanted.name, table, wanted.columns, wanted.kind == "points")
-        return self.rolls[wanted.name].domain
+            return read_rows(wanted, table, indexes)
+        if indexes:
+            return read_subset(wanted, table, indexes[0])
+        self.indexes[wanted.name] = read_domain(wanted.name, table, wanted.columns, wanted.kind == "points")
+        return self.indexes[wanted.name].domain
 
 
-def _listed(wanted: Declared, value: str, rolls: list[Roll]) -> list[str] | None:
+def _listed(wanted: Declared, value: str, indexes: list[IdIndex]) -> list[str] | None:
     """The ids in `a,b,c`, unless the value names a file."""
     if wanted.kind not in ("set", "subset", "element"):
         return None
     ids = [as_text(part) for part in value.split(",") if part.strip()]
-    if rolls and as_text(value) in rolls[0].index:
+    if indexes and as_text(value) in indexes[0].position_of:
         return [as_text(value)]
-    if rolls and all(part in rolls[0].index for part in ids):
+    if indexes and all(part in indexes[0].position_of for part in ids):
         return ids
     return None if means_file(value) else ids

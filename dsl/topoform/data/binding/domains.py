@@ -6,7 +6,7 @@ import numpy as np
 
 from topoform.data.binding import unread
 from topoform.data.binding.columns import kept, locate, values_of
-from topoform.data.binding.id_index import Roll
+from topoform.data.binding.id_index import IdIndex
 from topoform.data.binding.ids import distinct, identified
 from topoform.data.places import coordinates as places
 from topoform.data.places.packed import unpacked
@@ -19,7 +19,7 @@ from topoform.errors import DataError
 from topoform.language.declared import Column
 
 
-def read_domain(name: str, table: Table, columns: tuple[Column, ...], placed: bool) -> Roll:
+def read_domain(name: str, table: Table, columns: tuple[Column, ...], placed: bool) -> IdIndex:
     """`placed` says that every row needs a position. Otherwise positions are taken if all rows have one."""
     source = table.source
     dropping = source.option("unplaced", ("drop",)) is not None
@@ -48,9 +48,9 @@ def read_domain(name: str, table: Table, columns: tuple[Column, ...], placed: bo
     named = unread.note_defaults(table, [column for column in columns if column.name not in found], spare)
     if positions and "z" not in axes:
         unread.note_heights(table, [column for column in spare if column not in named], positions.geographic)
-    index = dict(zip(ids, range(len(ids)), strict=True))
-    left_out = set(whole.text(at)) - index.keys() if len(table) < len(whole) else set()
-    return Roll(domain, index, declared=columns, table=table, left_out=left_out)
+    position_of = dict(zip(ids, range(len(ids)), strict=True))
+    left_out = set(whole.text(at)) - position_of.keys() if len(table) < len(whole) else set()
+    return IdIndex(domain, position_of, declared=columns, table=table, left_out=left_out)
 
 
 def _axes_if_usable(table: Table) -> dict[str, int]:

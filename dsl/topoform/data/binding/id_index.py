@@ -16,18 +16,18 @@ from topoform.language.declared import Column
 
 
 @dataclass
-class Roll:
+class IdIndex:
     """A domain while inputs are bound. An open one takes in every id that it is asked for."""
 
     domain: Domain
-    index: dict[str, int]
+    position_of: dict[str, int]
     open: bool = False
     declared: tuple[Column, ...] = ()
     table: Table | None = None
     left_out: set[str] = field(default_factory=set)  # by the user's own options
 
     @classmethod
-    def empty(cls, name: str, columns: tuple[Column, ...] = ()) -> Roll:
+    def empty(cls, name: str, columns: tuple[Column, ...] = ()) -> IdIndex:
         return cls(Domain(name, np.empty(0, object)), {}, open=True, declared=columns)
 
     def find(self, table: Table, column: int) -> Array:
@@ -36,26 +36,31 @@ class Roll:
         if self.open:
             self.admit(cells)
         try:
-            return np.fromiter(map(self.index.__getitem__, cells), np.int64, len(cells))
+            return np.fromiter(map(self.position_of.__getitem__, cells), np.int64, len(cells))
         except KeyError:
-            unknown = [cell for cell in dict.fromkeys(cells) if cell not in self.index]
+            unknown = [cell for cell in dict.fromkeys(cells) if cell not in self.position_of]
         unknown = [cell for cell in unknown if cell not in self.left_out]
         if unknown:
             raise self._unknown(table, cells.index(unknown[0]), column, unknown)
-        return np.array([self.index.get(cell, -1) for cell in cells], dtype=np.int64)
+        return np.array([self.position_of.get(cell, -1) for cell in cells], dtype=np.int64)
 
-    def adopt(self, other: Roll) -> None:
+    def adopt(self, other: IdIndex) -> None:
         """Become the nodes that a graph file lists."""
         self.domain.ids, self.domain.columns = other.domain.ids, other.domain.columns
         self.domain.positions = other.domain.positions
-        self.index, self.table, self.left_out, self.open = other.index, other.table, other.left_out, False
+        self.position_of, self.table, self.left_out, self.open = (
+            other.position_of,
+            other.table,
+            other.left_out,
+            False,
+        )
 
     def admit(self, ids: list[str]) -> None:
         for new in dict.fromkeys(ids):
             if new:
-                self.index.setdefault(new, len(self.index))
-        domain, added = self.domain, len(self.index) - len(self.domain)
-        domain.ids = np.array(list(self.index), dtype=object)
+                self.position_of.setdefault(new, len(self.position_of))
+        domain, added = self.domain, len(self.position_of) - len(self.domain)
+        domain.ids = np.array(list(self.position_of), dtype=object)
         for column in self.declared:
             domain.columns[column.name] = np.r_[
                 domain.columns.get(column.name, absent(column, 0)), absent(column, added)
@@ -86,7 +91,7 @@ class Roll:
         return None
 
     def _near(self, cell: str) -> str:
-        ids = list(self.index)
+        ids = list(self.position_of)
         for known in ids:
             if known.casefold().lstrip("0") == cell.casefold().lstrip("0").removesuffix(".0"):
                 return f"did you mean `{known}`? Ids are text, and must match exactly"

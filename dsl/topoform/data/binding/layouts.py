@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from topoform.data.binding.id_index import Roll
+from topoform.data.binding.id_index import IdIndex
 from topoform.data.tables.cells import TRUTHS, filled_words, holds_numbers
 from topoform.data.tables.spellings import plain
 from topoform.data.tables.table import Table
@@ -14,21 +14,21 @@ from topoform.language.declared import Declared
 _ORDERLY = 8  # so many rows are not in order by chance
 
 
-def is_turned(table: Table, names: list[str], rolls: Sequence[Roll]) -> bool:
+def is_turned(table: Table, names: list[str], indexes: Sequence[IdIndex]) -> bool:
     """Whether, as a matrix, its rows would be the second key."""
-    if rolls[0] is rolls[1] or not table.columns:
+    if indexes[0] is indexes[1] or not table.columns:
         return False
     if not table.named:
-        return not _fits(table, rolls) and _fits(table, rolls[::-1])
+        return not _fits(table, indexes) and _fits(table, indexes[::-1])
     labels = (table.text(0), table.headers[1:])
-    straight, turned = (all(map(_knows, order, labels)) for order in (rolls, rolls[::-1]))
+    straight, turned = (all(map(_knows, order, labels)) for order in (indexes, indexes[::-1]))
     return turned and (not straight or plain(table.headers[0]) == plain(names[1]))
 
 
-def is_labelled_matrix(table: Table, names: list[str], rolls: Sequence[Roll]) -> bool:
+def is_labelled_matrix(table: Table, names: list[str], indexes: Sequence[IdIndex]) -> bool:
     across = table.headers[1:]
-    if rolls[1].index:
-        return 2 * sum(header in rolls[1].index for header in across) > len(across)
+    if indexes[1].position_of:
+        return 2 * sum(header in indexes[1].position_of for header in across) > len(across)
     if not across or table.find(names[1]) is not None:
         return False
     if sorted(across) == sorted(table.text(0)) or (not table.headers[0] and not table.ends()):
@@ -40,20 +40,20 @@ def is_labelled_matrix(table: Table, names: list[str], rolls: Sequence[Roll]) ->
     )
 
 
-def is_bare_matrix(table: Table, declared: Declared, names: list[str], rolls: Sequence[Roll]) -> bool:
+def is_bare_matrix(table: Table, declared: Declared, names: list[str], indexes: Sequence[IdIndex]) -> bool:
     """For a table with no headings. Refuses one that could as well be either."""
     width, most = len(table.columns), 2 + len(declared.columns)
     if not len(table) or not all(_is_filled_in(table, at) for at in range(width)):
         return False
-    same, square = rolls[0] is rolls[1], len(table) == width
-    fits = (square or not same) and (_fits(table, rolls) or _fits(table, rolls[::-1]))
+    same, square = indexes[0] is indexes[1], len(table) == width
+    fits = (square or not same) and (_fits(table, indexes) or _fits(table, indexes[::-1]))
     valued = bool(declared.columns) or all(_holds_truths(table, at) for at in range(width))
-    has_ids = width > 1 and all(_could_be_ids(table.text(at), roll) for at, roll in enumerate(rolls))
+    has_ids = width > 1 and all(_could_be_ids(table.text(at), index) for at, index in enumerate(indexes))
     if width > most:
         # A file's edge list may have further columns. An array's are never passed over.
         listing = table.tuples or table.unit != "index"
         return not (listing and (has_ids or not fits)) or (fits and (valued or square))
-    if not (fits and valued) or (width == 1 and not rolls[1].index):
+    if not (fits and valued) or (width == 1 and not indexes[1].position_of):
         return False
     if not has_ids or width < 2 + sum(column.required for column in declared.columns):
         return True
@@ -61,17 +61,17 @@ def is_bare_matrix(table: Table, declared: Declared, names: list[str], rolls: Se
         return True
     if table.tuples or declared.kind != "table" or _lists_pairs(table):
         return False
-    if table.unit == "index" and all(roll.index for roll in rolls):
+    if table.unit == "index" and all(index.position_of for index in indexes):
         return True
-    raise _either(table, declared, names, rolls)
+    raise _either(table, declared, names, indexes)
 
 
-def _either(table: Table, declared: Declared, names: list[str], rolls: Sequence[Roll]) -> DataError:
+def _either(table: Table, declared: Declared, names: list[str], indexes: Sequence[IdIndex]) -> DataError:
     row = ", ".join([*names, *(column.name for column in declared.columns)][: len(table.columns)])
     message = f"these numbers may be a {len(table)} by {len(table.columns)} matrix, or rows of ({row})"
     fix = table.source.adding("form=matrix", "form=long")
     if not table.source.path:
-        sets = list(dict.fromkeys(f"`{roll.domain.name}`" for roll in rolls))
+        sets = list(dict.fromkeys(f"`{index.domain.name}`" for index in indexes))
         matrix = f"also give {' and '.join(sets)}"
         if any("." in name for name in sets):
             matrix = "give `dict(numpy.ndenumerate(array))`"
@@ -79,18 +79,18 @@ def _either(table: Table, declared: Declared, names: list[str], rolls: Sequence[
     return DataError(message, table.place(), fix)
 
 
-def _fits(table: Table, rolls: Sequence[Roll]) -> bool:
+def _fits(table: Table, indexes: Sequence[IdIndex]) -> bool:
     shape = (len(table), len(table.columns))
-    return all(len(roll.index) in (0, size) for roll, size in zip(rolls, shape, strict=True))
+    return all(len(index.position_of) in (0, size) for index, size in zip(indexes, shape, strict=True))
 
 
-def _knows(roll: Roll, ids: list[str]) -> bool:
-    return not roll.index or all(cell in roll.index or cell in roll.left_out for cell in ids)
+def _knows(index: IdIndex, ids: list[str]) -> bool:
+    return not index.position_of or all(cell in index.position_of or cell in index.left_out for cell in ids)
 
 
-def _could_be_ids(cells: list[str], roll: Roll) -> bool:
-    if not roll.open:
-        return _knows(roll, cells)
+def _could_be_ids(cells: list[str], index: IdIndex) -> bool:
+    if not index.open:
+        return _knows(index, cells)
     distinct = set(cells)
     whole = all(cell.removeprefix("-").isdecimal() for cell in distinct)
     return whole or ("" not in distinct and 2 * len(distinct) <= len(cells) >= _ORDERLY)

@@ -10,7 +10,7 @@ import numpy as np
 
 from topoform.arrays import Array
 from topoform.data.binding.domains import read_domain
-from topoform.data.binding.id_index import Roll
+from topoform.data.binding.id_index import IdIndex
 from topoform.data.binding.relations import read_rows
 from topoform.data.generators import number
 from topoform.data.pairs import all_pairs, distances, pairs_within, refuse_too_many
@@ -24,7 +24,9 @@ from topoform.errors import DataError, UsageError
 from topoform.language.declared import Declared
 
 
-def read_links(wanted: Declared, content: Table | Content, rolls: Sequence[Roll], source: Source) -> Relation:
+def read_links(
+    wanted: Declared, content: Table | Content, indexes: Sequence[IdIndex], source: Source
+) -> Relation:
     if isinstance(content, Table):
         content = Content(content) if _lists_points(content) else Content(edges=content.itself)
     if (
@@ -32,14 +34,14 @@ def read_links(wanted: Declared, content: Table | Content, rolls: Sequence[Roll]
         and content.demands is not None
         and source.option("part", ("links", "demands")) != "links"
     ):
-        return read_rows(wanted, content.demands, rolls)
-    if wanted.kind == "table" and len(rolls) != 2 and content.nodes is not None:
-        return read_rows(wanted, content.nodes, rolls)
+        return read_rows(wanted, content.demands, indexes)
+    if wanted.kind == "table" and len(indexes) != 2 and content.nodes is not None:
+        return read_rows(wanted, content.nodes, indexes)
     own = None
     if content.nodes is not None:
-        own = _nodes(content.nodes, rolls[0], source, placed=content.edges is None)
-        if rolls[0].open and not rolls[0].index:
-            rolls[0].adopt(own)
+        own = _nodes(content.nodes, indexes[0], source, placed=content.edges is None)
+        if indexes[0].open and not indexes[0].position_of:
+            indexes[0].adopt(own)
     if content.edges is None:
         assert own is not None and own.domain.positions is not None
         first, second = all_pairs(len(own.domain), source.name)
@@ -49,7 +51,7 @@ def read_links(wanted: Declared, content: Table | Content, rolls: Sequence[Roll]
     else:
         edges = content.edges()
     if own is not None:
-        edges = _by_ids(edges, own, content.nodes, rolls)
+        edges = _by_ids(edges, own, content.nodes, indexes)
     measured = [column.name for column in wanted.columns if source.options.get(column.name) == "geometry"]
     filled = replace(
         wanted, columns=tuple(column for column in wanted.columns if column.name not in measured)
@@ -62,14 +64,14 @@ def read_links(wanted: Declared, content: Table | Content, rolls: Sequence[Roll]
         == "no"
     )
     try:
-        relation = read_rows(filled, edges, rolls, both_ways)
+        relation = read_rows(filled, edges, indexes, both_ways)
     except DataError as error:
-        raise _offering_geometry(error, wanted, rolls, source) from None
+        raise _offering_geometry(error, wanted, indexes, source) from None
     for name in measured:
         source.option(name)
-        a, b = _positions(rolls, source)
+        a, b = _positions(indexes, source)
         relation.columns[name] = distances(a, relation.keys[0], b, relation.keys[1])
-    rolls[0].open &= wanted.kind == "table" or wanted.within is not None
+    indexes[0].open &= wanted.kind == "table" or wanted.within is not None
     return relation
 
 
@@ -82,28 +84,28 @@ def _lists_points(table: Table) -> bool:
     return bool(placed or stated & {"x", "lat"}) and table.ends() is None and "from" not in stated
 
 
-def _nodes(table: Table, roll: Roll, source: Source, placed: bool) -> Roll:
+def _nodes(table: Table, index: IdIndex, source: Source, placed: bool) -> IdIndex:
     """The file's own nodes. The options `keep` and `repeats` are for its edges."""
     for_edges = {"keep"} if source.options.get("repeats") == "rename" else {"keep", "repeats"}
     options = {key: value for key, value in source.options.items() if placed or key not in for_edges}
     for key in options.keys() & {"keep", "repeats"}:
         del source.options[key]
-    quiet = [] if not roll.open else source.notes
+    quiet = [] if not index.open else source.notes
     view = replace(table, source=replace(source, options=options, notes=quiet))
-    return read_domain(roll.domain.name, view, roll.declared if roll.open else (), placed)
+    return read_domain(index.domain.name, view, index.declared if index.open else (), placed)
 
 
-def _by_ids(edges: Table, own: Roll, nodes: Table | None, rolls: Sequence[Roll]) -> Table:
+def _by_ids(edges: Table, own: IdIndex, nodes: Table | None, indexes: Sequence[IdIndex]) -> Table:
     """Edges in the ids that the nodes go by, which `id=COLUMN` may have changed."""
     assert nodes is not None and own.table is not None
     if edges.form == "positions":
-        if all(roll.index == own.index for roll in rolls):
+        if all(index.position_of == own.position_of for index in indexes):
             return edges
         ends: list[Cells] = [own.domain.ids[np.asarray(cells)].tolist() for cells in edges.columns[:2]]
         return replace(edges, columns=ends + edges.columns[2:], roles={"from": 0, "to": 1}, form=None)
     if "id" not in edges.source.options or "id" not in nodes.roles or "from" not in edges.roles:
         return edges
-    renamed = dict(zip(own.table.text(nodes.roles["id"]), own.index, strict=True))
+    renamed = dict(zip(own.table.text(nodes.roles["id"]), own.position_of, strict=True))
     columns = list(edges.columns)
     for at in (edges.roles["from"], edges.roles["to"]):
         columns[at] = [renamed.get(cell, cell) for cell in edges.text(at)]
@@ -111,28 +113,30 @@ def _by_ids(edges: Table, own: Roll, nodes: Table | None, rolls: Sequence[Roll])
 
 
 def _offering_geometry(
-    error: DataError, wanted: Declared, rolls: Sequence[Roll], source: Source
+    error: DataError, wanted: Declared, indexes: Sequence[IdIndex], source: Source
 ) -> DataError:
     fault = error.diagnostics[0]
     for column in wanted.columns:
-        placed = all(roll.domain.positions is not None for roll in rolls)
+        placed = all(index.domain.positions is not None for index in indexes)
         if placed and fault.message.startswith(f"there is no column `{column.name}`"):
             fix = source.adding(f"{column.name}=COLUMN", f"{column.name}=geometry")
             return DataError(fault.message, fault.place, f"{fix}; the second takes each link's length")
     return error
 
 
-def _positions(rolls: Sequence[Roll], source: Source) -> tuple[Positions, Positions]:
-    for roll in rolls:
-        if roll.domain.positions is None:
-            fix = f"give `{roll.domain.name}` as points"
-            if "." in roll.domain.name:
+def _positions(indexes: Sequence[IdIndex], source: Source) -> tuple[Positions, Positions]:
+    for index in indexes:
+        if index.domain.positions is None:
+            fix = f"give `{index.domain.name}` as points"
+            if "." in index.domain.name:
                 fix = "list the pairs in a file, since no input says where these stand"
-            raise DataError(f"`{roll.domain.name}` has no positions to measure from", source.name, fix)
-    a, b = (roll.domain.positions for roll in rolls)
+            raise DataError(f"`{index.domain.name}` has no positions to measure from", source.name, fix)
+    a, b = (index.domain.positions for index in indexes)
     assert a is not None and b is not None
     if (a.geographic, a.cartesian.shape[1]) != (b.geographic, b.cartesian.shape[1]):
-        message = f"`{rolls[0].domain.name}` and `{rolls[1].domain.name}` have different kinds of position"
+        message = (
+            f"`{indexes[0].domain.name}` and `{indexes[1].domain.name}` have different kinds of position"
+        )
         raise DataError(
             message, source.name, "give both as latitude and longitude, or both with the same axes"
         )
@@ -151,12 +155,14 @@ def _measured(
     return table
 
 
-def generated(wanted: Declared, rule: str, argument: str, source: Source, rolls: Sequence[Roll]) -> Table:
+def generated(
+    wanted: Declared, rule: str, argument: str, source: Source, indexes: Sequence[IdIndex]
+) -> Table:
     """`within:300` pairs the points that are so near; `nearest:5` pairs each with so many."""
-    if len(rolls) != 2:
+    if len(indexes) != 2:
         fix = "it makes a graph on points, or pairs of points; for points, try `uniform:40`"
         raise UsageError(f"`{rule}` cannot make `{wanted.name}`", source.name, fix)
-    a, b = _positions(rolls, source)
+    a, b = _positions(indexes, source)
     if rule == "within":
         reach = math.inf if argument == "inf" else number(argument, "the distance", source)
         first, second = pairs_within(a, b, reach, source.name)

@@ -9,38 +9,38 @@ import numpy as np
 
 from topoform.arrays import Array
 from topoform.data.binding import layouts
-from topoform.data.binding.id_index import Roll
+from topoform.data.binding.id_index import IdIndex
 from topoform.data.tables.cells import is_absent, typed
 from topoform.data.tables.table import Table, from_columns
 from topoform.errors import DataError
 from topoform.language.declared import Column, Declared
 
 
-def unfolded(table: Table, declared: Declared, names: list[str], rolls: Sequence[Roll]) -> Table | None:
+def unfolded(table: Table, declared: Declared, names: list[str], indexes: Sequence[IdIndex]) -> Table | None:
     """The long form, if the table is a matrix. A blank cell is no row."""
-    if len(rolls) != 2 or len(declared.columns) > 1:
+    if len(indexes) != 2 or len(declared.columns) > 1:
         return None
     form = table.source.option("form", ("long", "matrix")) or table.form
     if form != "matrix" and (form or table.roles or table.source.options.keys() & set(names)):
         return None
-    step = -1 if layouts.is_turned(table, names, rolls) else 1
+    step = -1 if layouts.is_turned(table, names, indexes) else 1
     if not form and not (
-        layouts.is_labelled_matrix(table, names[::step], rolls[::step])
+        layouts.is_labelled_matrix(table, names[::step], indexes[::step])
         if table.named
-        else layouts.is_bare_matrix(table, declared, names, rolls)
+        else layouts.is_bare_matrix(table, declared, names, indexes)
     ):
         return None
-    names, rolls = names[::step], rolls[::step]
+    names, indexes = names[::step], indexes[::step]
     if len(table.columns) <= table.named:
         raise DataError(
             "this matrix has no columns of values", table.place(), "add them, or drop `form=matrix`"
         )
-    down, across = (table.text(0), table.headers[1:]) if table.named else _implied_ids(table, rolls)
-    if declared.kind == "table" and not all(roll.index and table.named for roll in rolls):
+    down, across = (table.text(0), table.headers[1:]) if table.named else _implied_ids(table, indexes)
+    if declared.kind == "table" and not all(index.position_of and table.named for index in indexes):
         shape = f"{len(down)} by {len(across)}"
         table.source.note(f"read as a {shape} matrix, with a row for each `{names[0]}`")
-    rows = rolls[0].find(from_columns(table.source, [down], table.rows), 0)
-    columns = rolls[1].find(from_columns(table.source, [across], unit="item"), 0)
+    rows = indexes[0].find(from_columns(table.source, [down], table.rows), 0)
+    columns = indexes[1].find(from_columns(table.source, [across], unit="item"), 0)
     value = replace(next(iter(declared.columns), Column(declared.name, "bool", False)), required=False)
     matrix = np.column_stack([typed(table, at, value) for at in range(table.named, len(table.columns))])
     present = ~is_absent(matrix) if declared.columns else matrix == 1
@@ -65,18 +65,18 @@ def _mirrored(matrix: Array, rows: Array, columns: Array) -> Array:
     return np.asarray((rows[:, None] > columns) & (matrix == matrix[np.ix_(row_of, column_of)].T))
 
 
-def _implied_ids(table: Table, rolls: Sequence[Roll]) -> tuple[list[str], list[str]]:
+def _implied_ids(table: Table, indexes: Sequence[IdIndex]) -> tuple[list[str], list[str]]:
     shape, first = (len(table), len(table.columns)), int(table.unit != "index")
     down, across = (
-        list(roll.index) or [str(number + first) for number in range(count)]
-        for roll, count in zip(rolls, shape, strict=True)
+        list(index.position_of) or [str(number + first) for number in range(count)]
+        for index, count in zip(indexes, shape, strict=True)
     )
-    if rolls[0] is rolls[1] and shape[0] != shape[1] and not rolls[0].index:
+    if indexes[0] is indexes[1] and shape[0] != shape[1] and not indexes[0].position_of:
         message = f"this is {shape[0]} by {shape[1]}: no square matrix, and too wide for a list of links"
         raise DataError(message, table.place(), "give a row for each link, with no further columns")
     if (len(down), len(across)) != shape:
         message = f"this matrix is {shape[0]} by {shape[1]}, not {len(down)} by {len(across)}"
-        a, b = (roll.domain.name for roll in rolls)
+        a, b = (index.domain.name for index in indexes)
         raise DataError(
             message, table.place(), f"give a row for each of `{a}`, and a column for each of `{b}`"
         )

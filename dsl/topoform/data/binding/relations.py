@@ -9,7 +9,7 @@ import numpy as np
 
 from topoform.data.binding import unread
 from topoform.data.binding.columns import kept, locate, values_of
-from topoform.data.binding.id_index import Roll
+from topoform.data.binding.id_index import IdIndex
 from topoform.data.binding.matrices import unfolded
 from topoform.data.binding.repeats import merged
 from topoform.data.tables.source import counted
@@ -20,22 +20,24 @@ from topoform.errors import DataError
 from topoform.language.declared import Declared
 
 
-def read_rows(declared: Declared, table: Table, rolls: Sequence[Roll], both_ways: bool = False) -> Relation:
+def read_rows(
+    declared: Declared, table: Table, indexes: Sequence[IdIndex], both_ways: bool = False
+) -> Relation:
     """`both_ways` says that each row stands for an arc in each direction."""
     source, graph = table.source, declared.kind != "table"
     names = ["from", "to"] if graph else [key.name for key in declared.keys]
     if not table.columns:
         table = from_columns(source, [[] for _ in names])
     if table.form != "positions":
-        long = unfolded(table, declared, names, rolls)
+        long = unfolded(table, declared, names, indexes)
         table = kept(table) if long is None else long
     if table.form == "positions":
         at, keys = [0, 1], [np.asarray(cells) for cells in table.columns[:2]]
     else:
-        at = _key_columns(table, declared, names, rolls)
-        if graph and rolls[0].open:  # so that nodes come in the order in which the file names them
-            rolls[0].admit([cell for pair in zip(*map(table.text, at), strict=True) for cell in pair])
-        keys = [roll.find(table, column) for roll, column in zip(rolls, at, strict=True)]
+        at = _key_columns(table, declared, names, indexes)
+        if graph and indexes[0].open:  # so that nodes come in the order in which the file names them
+            indexes[0].admit([cell for pair in zip(*map(table.text, at), strict=True) for cell in pair])
+        keys = [index.find(table, column) for index, column in zip(indexes, at, strict=True)]
     wanted = np.logical_and.reduce([key >= 0 for key in keys])
     if not wanted.all():
         source.note(f"left out {counted((~wanted).sum(), table.unit)} whose ids were themselves left out")
@@ -56,15 +58,15 @@ def read_rows(declared: Declared, table: Table, rolls: Sequence[Roll], both_ways
         keys = [np.r_[keys[0], keys[1]], np.r_[keys[1], keys[0]]]
         columns = {name: np.r_[values, values] for name, values in columns.items()}
         table = replace(table, rows=np.r_[table.rows, table.rows])
-    relation = Relation(tuple(roll.domain for roll in rolls), tuple(keys), columns)
+    relation = Relation(tuple(index.domain for index in indexes), tuple(keys), columns)
     return merged(relation, table, graph)
 
 
-def _key_columns(table: Table, declared: Declared, names: list[str], rolls: Sequence[Roll]) -> list[int]:
+def _key_columns(table: Table, declared: Declared, names: list[str], indexes: Sequence[IdIndex]) -> list[int]:
     """By option, then by heading, then by the ids that a column holds, then by order."""
     found = [table.chosen(name) for name in names]
-    for which, roll in enumerate(rolls if declared.kind == "table" else ()):
-        for stem in (names[which], singular(roll.domain.name)):
+    for which, index in enumerate(indexes if declared.kind == "table" else ()):
+        for stem in (names[which], singular(index.domain.name)):
             for at in (table.find(stem), table.find(f"{stem} id")):
                 if found[which] is None and at not in found:
                     found[which] = at
@@ -76,8 +78,8 @@ def _key_columns(table: Table, declared: Declared, names: list[str], rolls: Sequ
     spare = [at for at in range(len(table.columns)) if at not in found and at not in values]
     guessed = [which for which, at in enumerate(found) if at is None]
     in_order = not table.named or len(spare) <= len(guessed) + len(declared.columns) - len(values)
-    for which in sorted(guessed, key=lambda which: rolls[which].open and table.named):
-        known = rolls[which].index.keys() | rolls[which].left_out if table.named else set()
+    for which in sorted(guessed, key=lambda which: indexes[which].open and table.named):
+        known = indexes[which].position_of.keys() | indexes[which].left_out if table.named else set()
         fitting = [at for at in spare if known and known.issuperset(table.text(at)[:50])]
         if not spare or not (fitting or in_order or len(spare) == 1):
             message = f"no column holds `{names[which]}`; the columns are {table.titles()}"

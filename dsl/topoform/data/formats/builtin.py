@@ -1,0 +1,122 @@
+"""The built-in formats, as readers. Content decides between them, since file names often mislead."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NoReturn, cast
+
+from topoform.data.formats import (
+    delimited,
+    geojson,
+    gml,
+    graphml,
+    json_records,
+    kml,
+    markup,
+    sndlib,
+    stp,
+    tsplib,
+    xlsx,
+)
+from topoform.data.tables.input_file import OpenFile
+from topoform.data.tables.opening import open_archive
+from topoform.data.tables.source import Source
+from topoform.errors import DataError
+from topoform.plugin.hooks import hookimpl
+from topoform.plugin.reader import ContentReader, InputFile, Reader
+
+# By their first bytes: what the file is, and what to do about it.
+_UNSUPPORTED = {
+    b"\xd0\xcf\x11\xe0": ("an old or password-protected Excel workbook", "save it as .xlsx, or as CSV"),
+    b"\x00\x00\x27\x0a": ("a shapefile", "convert it: `ogr2ogr -f GeoJSON out.geojson in.shp`"),
+    b"SQLite format 3": (
+        "a GeoPackage or SQLite file",
+        "convert it: `ogr2ogr -f GeoJSON out.geojson in.gpkg`",
+    ),
+    b"II*\x00": ("a raster", "give it as terrain or buildings"),
+    b"MM\x00*": ("a raster", "give it as terrain or buildings"),
+    b"%PDF": ("a PDF", "give the table itself, as CSV or xlsx"),
+}
+_XML = re.compile(rb"[\0\s\xef\xbb\xbf\xfe\xff]*<\0*(\?|!|k\0*m\0*l|g\0*r\0*a\0*p\0*h\0*m|\w+\s+\w+=)")
+_JSON = re.compile(r'\s*(\{\s*["}\']|\[\s*([\[\]{"\d-]|$))')
+
+
+@dataclass(frozen=True)
+class Format(ContentReader):
+    """A built-in reader: a test of the content, and a function that reads it.
+
+    The function may give a `Table`, `Content` or `Features`, whose cells know their place in the file.
+    """
+
+    test: Callable[[OpenFile], object]
+    reading: Callable[[OpenFile], object]
+
+    def recognises(self, file: InputFile) -> bool:
+        return bool(self.test(cast(OpenFile, file)))
+
+    def parse(self, file: InputFile) -> object:
+        return self.reading(cast(OpenFile, file))
+
+
+@hookimpl
+def topoform_readers() -> list[Reader]:
+    """In the order in which they are asked. The last takes any text."""
+    return [
+        Format(lambda file: file.data.startswith(tuple(_UNSUPPORTED)), _refuse_unsupported),
+        Format(lambda file: file.data.startswith(b"PK\x03\x04"), _read_archive),
+        Format(lambda file: _XML.match(file.data), _read_xml),
+        Format(lambda file: not file.text or file.text.isspace(), _refuse_empty),
+        Format(lambda file: _JSON.match(file.text) or file.path.name.lower().endswith("json"), _read_json),
+        *(_signed_text(form.SIGNATURE, form.read) for form in (sndlib, stp, tsplib, gml)),
+        Format(lambda file: True, lambda file: delimited.read(file.text, file.source)),
+    ]
+
+
+def _signed_text(signature: re.Pattern[str], read: Callable[[str, Source], object]) -> Format:
+    """A text format that a pattern near its start gives away."""
+    return Format(lambda file: signature.search(file.head), lambda file: read(file.text, file.source))
+
+
+def _refuse_unsupported(file: OpenFile) -> NoReturn:
+    what, fix = next(advice for start, advice in _UNSUPPORTED.items() if file.data.startswith(start))
+    raise DataError(f"this is {what}, which cannot be read as `{file.input_name}`", file.source.name, fix)
+
+
+def _refuse_empty(file: OpenFile) -> NoReturn:
+    fix = "save or export it again; an empty table has headings"
+    raise DataError("this file is empty", file.source.name, fix)
+
+
+def _read_archive(file: OpenFile) -> object:
+    """An Excel workbook or a KMZ."""
+    raw, source = file.data, file.source
+    members = open_archive(raw, source).namelist()
+    if "[Content_Types].xml" in members:
+        return xlsx.read(raw, file.input_name, file.wide, source)
+    if "content.xml" in members:
+        raise DataError("this is an OpenDocument file", source.name, "save it as .xlsx, or as CSV")
+    return kml.read(kml.unpacked(raw, source), source)
+
+
+def _read_xml(file: OpenFile) -> object:
+    """GraphML or KML."""
+    source = file.source
+    root = markup.parse(file.data, source)
+    if root.tag == "graphml":
+        return graphml.read(root, source)
+    if root.tag in ("kml", "Document", "Folder"):
+        return kml.read(root, source)
+    fix = "convert it to CSV, GeoJSON, KML or GraphML, or add a reader with `--plugin`"
+    raise DataError(f"this XML is `{root.tag}`, which is neither KML nor GraphML", source.name, fix)
+
+
+def _read_json(file: OpenFile) -> object:
+    """The features of GeoJSON, or else the document as it is."""
+    document = json_records.parse(file.text, file.source)
+    return geojson.read(document, file.source) if is_geojson(document) else document
+
+
+def is_geojson(value: object) -> bool:
+    return isinstance(value, dict) and isinstance(value.get("type"), str) and value["type"] in geojson.TYPES
