@@ -1,9 +1,9 @@
 """Limits far above real use. Past one, a run is refused before it allocates."""
 
 MAX_SPEC_CHARACTERS = 1_000_000
-MAX_NESTING = 200  # of one statement
+MAX_NESTING = 200  # of one statement; a chain such as `a + b - c` is one level, however long
 MAX_DEPTH = 1_000  # of an expression, through the definitions that it uses
-MAX_EXPANSION = 100_000  # nodes of an expression, with its formulas written out
+MAX_EXPANSION = 100_000  # nodes that writing out its formulas adds to a statement
 MAX_USES = 50  # specs that one spec takes in
 MAX_ITEMS = 50_000_000  # of one index set or loop; and variables, or rows, in a model
 MAX_TERMS = 200_000_000  # nonzeros

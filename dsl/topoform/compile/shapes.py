@@ -98,15 +98,33 @@ class _Reader:
         elif self.name not in node.names or not isinstance(node, t.Binary):
             yield node, factor
         elif node.operator in ("+", "-"):
-            yield from self.terms(node.left, factor, cases)
-            yield from self.terms(node.right, factor if node.operator == "+" else -factor, cases)
+            signs = [1, *(1 if link.operator == "+" else -1 for link in t.chain(node))]
+            for sign, operand in zip(signs, node.children(), strict=True):
+                yield from self.terms(operand, sign * factor, cases)
         else:
-            swap = node.operator == "*" and self.name in node.right.names
-            term, number = (node.right, node.left) if swap else (node.left, node.right)
-            value = None if number.names & {self.name, *cases.names} else self.context.number(number)
-            if node.operator not in ("*", "/") or not isinstance(value, np.ndarray):
-                raise NotACut(f"`{node.span.text}` is not a constant times a sum")
-            yield from self.terms(term, factor * (value[0] if node.operator == "*" else 1 / value[0]), cases)
+            term, multiplier = self._factored(node, cases)
+            yield from self.terms(term, factor * multiplier, cases)
+
+    def _factored(self, node: t.Binary, cases: Frame) -> tuple[t.Node, float]:
+        """Split a product into its one factor that holds the subset, and the value of the others."""
+        refusal = NotACut(f"`{node.span.text}` is not a constant times a sum")
+        operators = ["*", *(link.operator for link in t.chain(node))]
+        term, multiplier = None, 1.0
+        for operator, operand in zip(operators, node.children(), strict=True):
+            if term is None and operator == "*" and self.name in operand.names:
+                term = operand
+                continue
+            value = None if operand.names & {self.name, *cases.names} else self.context.number(operand)
+            if not isinstance(value, np.ndarray):
+                raise refusal
+            if operator == "%" and term is None:
+                multiplier %= value[0]
+            elif operator in ("*", "/"):
+                multiplier *= value[0] if operator == "*" else 1 / value[0]
+            else:
+                raise refusal
+        assert term is not None
+        return term, multiplier
 
     def without_subset(self, clauses: t.Clauses, sizes: bool = False) -> tuple[t.Clauses, list[Test], bool]:
         """The clauses over all ids, and the tests of membership that were taken out."""

@@ -11,6 +11,7 @@ import numpy as np
 from topoform.compile import tables
 from topoform.compile.drawing import drawing
 from topoform.compile.evaluate.context import Context
+from topoform.compile.evaluate.evaluator import Evaluator
 from topoform.compile.evaluate.inputs import check_guards
 from topoform.compile.prepare import Prepared, prepare
 from topoform.data.binding.bind import bind
@@ -92,7 +93,7 @@ class Session:
             given = {name: value for name, value in self.given.items() if value is not None}
             self.inputs = bind(self.spec.inputs, given, self.spec._registry.readers())
             self.on_read(self.inputs)
-        context = Context(
+        context = Evaluator(
             checked, self.inputs, {name: entry.run for name, entry in self.spec._library.items()}
         )
         context.notes += self.inputs.notes

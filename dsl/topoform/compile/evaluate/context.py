@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -22,7 +23,12 @@ from topoform.model.linear import Linear
 
 
 @dataclass(eq=False)
-class Context:
+class Context(ABC):
+    """A checked spec with its data, and the values that have been computed from them.
+
+    Each kind of expression evaluates its parts through this interface. `Evaluator` implements it.
+    """
+
     checked: Checked
     inputs: Inputs
     functions: Mapping[str, Callable[..., Value]]
@@ -33,10 +39,13 @@ class Context:
     plan: tuple[Context, Array] | None = None  # the context that made the variables, and their values
     hoisted: dict[t.Node, Value] = field(default_factory=dict)
 
+    @abstractmethod
     def evaluate(self, node: t.Node, frame: Frame = UNIT) -> Value:
-        from topoform.compile.evaluate.expressions import evaluate
+        """The value of an expression, with an entry for each row of `frame`."""
 
-        return evaluate(self, node, frame)
+    @abstractmethod
+    def define(self, statement: t.Statement) -> Value:
+        """The value that a statement gives its name. A `var` adds its columns to `model`."""
 
     def number(self, node: t.Node, frame: Frame = UNIT) -> Value:
         value = self.evaluate(node, frame)
@@ -47,8 +56,6 @@ class Context:
         return np.asarray(np.abs(value) > 0 if value.dtype == float else value, dtype=bool)
 
     def value(self, name: str) -> Value:
-        from topoform.compile.evaluate.definitions import define
-
         if name in self.fixed:
             return self.fixed[name]
         if name not in self.known:
@@ -56,7 +63,7 @@ class Context:
             if self.plan and isinstance(statement, t.Var | t.Built):
                 self.known[name] = _solved(self.plan[0].value(name), self.plan[1])
             else:
-                self.known[name] = define(self, statement)
+                self.known[name] = self.define(statement)
         return self.known[name]
 
     def is_data(self, name: str) -> bool:

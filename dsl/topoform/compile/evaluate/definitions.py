@@ -12,6 +12,7 @@ from topoform.compile.evaluate.calls import call_library
 from topoform.compile.evaluate.context import Context
 from topoform.compile.evaluate.frame import UNIT, Frame
 from topoform.compile.evaluate.inputs import input_value
+from topoform.compile.evaluate.lookups import product_names
 from topoform.compile.evaluate.loops import run_loop
 from topoform.compile.model import Owner
 from topoform.compile.values.base import Tuples, Value, joined, label, like, slots
@@ -54,17 +55,6 @@ def _no_start_value(context: Context) -> float:
 def _entries(context: Context, let: t.Let) -> tuple[Tuples, Value]:
     loop = run_loop(context, let.index, UNIT, keyed=True)
     return joined(loop.keys), context.evaluate(let.value, loop.frame)
-
-
-def product_names(context: Context, let: t.Statement | None) -> list[str] | None:
-    """The loop names of a `let` that is a plain formula over a full product."""
-    if not isinstance(let, t.Let) or len(let.index) < 2 or not context.is_data(let.name):
-        return None
-    loops = [clause for clause in let.index if isinstance(clause, t.For) and len(clause.targets) == 1]
-    names = [clause.targets[0].name for clause in loops]
-    if len(loops) < len(let.index) or any(clause.source.names & set(names) for clause in loops):
-        return None
-    return None if any(isinstance(node, t.Comprehension) for node in let.value.walk()) else names
 
 
 def _computed(context: Context, let: t.Let) -> Family | None:

@@ -13,6 +13,7 @@ import numpy as np
 from topoform.arrays import Array
 from topoform.compile.evaluate.context import Context
 from topoform.compile.evaluate.frame import Frame
+from topoform.compile.evaluate.lookups import product_names
 from topoform.compile.evaluate.operators import is_distance
 from topoform.compile.values.base import Ids, Value, both_ways, refuse_past_limit, slots, take
 from topoform.compile.values.keys import KeyIndex
@@ -21,6 +22,7 @@ from topoform.language.syntax import tree as t
 
 Matches = tuple[Array, Array]  # rows of the frame, and positions among the items
 _SMALL_PRODUCT = 256
+_MOST_FACTORS = 20  # of a distance; a longer product is left to the plain loop
 
 
 @dataclass(frozen=True)
@@ -148,7 +150,6 @@ def _rising_with_distance(
     context: Context, node: t.Node, bound: Mapping[str, str]
 ) -> tuple[list[str], Inverse] | None:
     """If `node` rises with the distance of two loop names: those, and the inverse of that rise."""
-    from topoform.compile.evaluate.definitions import product_names
 
     def loop_names(nodes: tuple[t.Node, ...]) -> list[str] | None:
         names = [bound[n.name] for n in nodes if isinstance(n, t.Name) and n.name in bound]
@@ -166,7 +167,7 @@ def _rising_with_distance(
         formal, actual = product_names(context, let), loop_names(node.indices)
         if isinstance(let, t.Let) and formal and actual and len(formal) == len(actual):
             return _rising_with_distance(context, let.value, dict(zip(formal, actual, strict=True)))
-    if isinstance(node, t.Binary) and node.operator in ("*", "/", "^"):
+    if isinstance(node, t.Binary) and node.operator in _UNDO and len(t.chain(node)) <= _MOST_FACTORS:
         swap = node.operator == "*" and not node.left.names & bound.keys()
         varying, constant = (node.right, node.left) if swap else (node.left, node.right)
         inner = None if constant.names & bound.keys() else _rising_with_distance(context, varying, bound)

@@ -29,6 +29,17 @@ def subscript(context: Context, node: t.Subscript, frame: Frame, partial: bool =
     return family.at(keys, node.span)
 
 
+def product_names(context: Context, let: t.Statement | None) -> list[str] | None:
+    """The loop names of a `let` that is a plain formula over a full product."""
+    if not isinstance(let, t.Let) or len(let.index) < 2 or not context.is_data(let.name):
+        return None
+    loops = [clause for clause in let.index if isinstance(clause, t.For) and len(clause.targets) == 1]
+    names = [clause.targets[0].name for clause in loops]
+    if len(loops) < len(let.index) or any(clause.source.names & set(names) for clause in loops):
+        return None
+    return None if any(isinstance(node, t.Comprehension) for node in let.value.walk()) else names
+
+
 def attribute(context: Context, base: Value, name: str, span: Span) -> Value:
     if isinstance(base, np.ndarray):  # `none`
         return base

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable
+from functools import reduce
 
 import numpy as np
 
@@ -40,15 +41,49 @@ _ORDER = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.
 
 
 def binary(context: Context, node: t.Binary, frame: Frame) -> Value:
+    """The value of a chain of operators, such as `a + b - c`, from left to right."""
     if node.operator in ("and", "or"):
-        result = context.truth(node.left, frame).copy()
-        undecided = np.flatnonzero(result == (node.operator == "and"))
-        if len(undecided):
-            result[undecided] = context.truth(node.right, frame.take(undecided))
-        return result
+        return _logic(context, node, frame)
     if node.operator == "^" and (exact := _power_of_distance(context, node, frame)) is not None:
         return exact
-    left, right = context.number(node.left, frame), context.number(node.right, frame)
+    links = t.chain(node)
+    value = context.number(links[0].left, frame)
+    for position, link in enumerate(links):
+        if isinstance(value, Linear) and link.operator in ("+", "-"):
+            return _linear_sum(context, value, links[position:], frame)
+        value = _apply(context, link, value, frame)
+    return value
+
+
+def _logic(context: Context, node: t.Binary, frame: Frame) -> Array:
+    """`and` or `or`. Each operand sees only the rows that are still undecided, so one can guard the next."""
+    first, *rest = node.children()
+    result = context.truth(first, frame).copy()
+    for operand in rest:
+        undecided = np.flatnonzero(result == (node.operator == "and"))
+        if not len(undecided):
+            break
+        result[undecided] = context.truth(operand, frame.take(undecided))
+    return result
+
+
+def _linear_sum(context: Context, first: Linear, links: list[t.Binary], frame: Frame) -> Linear:
+    """Add all the terms at once: one at a time would copy the growing sum for each."""
+    terms = [first]
+    for link in links:
+        term = Linear.of(context.number(link.right, frame))
+        terms.append(term if link.operator == "+" else -term)
+    return Linear(
+        np.concatenate([term.rows for term in terms]),
+        np.concatenate([term.columns for term in terms]),
+        np.concatenate([term.coefficients for term in terms]),
+        reduce(operator.add, (term.constant for term in terms)),
+    )
+
+
+def _apply(context: Context, node: t.Binary, left: Value, frame: Frame) -> Value:
+    """One operator of a chain, whose left side has been evaluated."""
+    right = context.number(node.right, frame)
     if isinstance(left, Sets):
         return _set_algebra(node, left, right)
     if node.operator == "..":

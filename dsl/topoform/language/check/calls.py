@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 from topoform.errors import SpecError, suggestion
 from topoform.language.check import hints, linear_forms
 from topoform.language.check import types as ty
+from topoform.language.check.checking import Checking
 from topoform.language.check.inputs import spelled_choice
 from topoform.language.check.lookups import check_subscript
 from topoform.language.check.scope import Locals
@@ -15,15 +15,12 @@ from topoform.language.check.signatures import KINDS, Parameter, Signature, matc
 from topoform.language.check.types import Known, Stage
 from topoform.language.syntax import tree as t
 
-if TYPE_CHECKING:
-    from topoform.language.check.expressions import Checker
-
 AGGREGATES = ("sum", "min", "max", "any", "all", "argmin", "argmax")
 SPECIAL = (*AGGREGATES, "abs", "given", "subsets")
 _HABITS = {"len": "size", "count": "size", "range": "1..n", "dist": "distance"}
 
 
-def check_call(checker: Checker, node: t.Call, local: Locals, as_rule: bool = False) -> Known:
+def check_call(checker: Checking, node: t.Call, local: Locals, as_rule: bool = False) -> Known:
     scope = checker.scope
     if isinstance(scope.definitions.get(node.name), t.Formula):
         return _formula(checker, node, local)
@@ -50,7 +47,7 @@ def _not_linear(node: t.Call) -> SpecError:
     return SpecError(f"`{node.name}` of a variable is not linear", node.span, "apply it to data alone")
 
 
-def _formula(checker: Checker, node: t.Call, local: Locals) -> Known:
+def _formula(checker: Checking, node: t.Call, local: Locals) -> Known:
     formula = checker.scope.resolve(node.name, node.span)
     assert isinstance(formula.type, ty.Formula)
     if len(node.arguments) != formula.type.arity or node.keywords:
@@ -60,7 +57,7 @@ def _formula(checker: Checker, node: t.Call, local: Locals) -> Known:
     return ty.combined(ty.NUMBER, formula, ty.only_in_plan(ty.NUMBER, _not_linear(node), *arguments))
 
 
-def _special(checker: Checker, node: t.Call, local: Locals) -> Known:
+def _special(checker: Checking, node: t.Call, local: Locals) -> Known:
     if node.name == "subsets":
         fix = "write `require NAME[S in subsets(nodes)]: ...`"
         raise SpecError("`subsets` goes only at the start of a rule's index", node.span, fix)
@@ -90,7 +87,7 @@ def _special(checker: Checker, node: t.Call, local: Locals) -> Known:
     return terms if node.name == "sum" else _extreme(node, terms)
 
 
-def _of_family(checker: Checker, node: t.Call, local: Locals) -> Known:
+def _of_family(checker: Checking, node: t.Call, local: Locals) -> Known:
     first = node.arguments[0]
     known = checker.check(first, local)
     whole = isinstance(known.type, ty.Family) and known.type.value in (ty.NUMBER, ty.TRUTH)
@@ -110,7 +107,7 @@ def _extreme(node: t.Call, terms: Known) -> Known:
     return replace(terms, bend=bend)
 
 
-def _library(checker: Checker, node: t.Call, signature: Signature, local: Locals, as_rule: bool) -> Known:
+def _library(checker: Checking, node: t.Call, signature: Signature, local: Locals, as_rule: bool) -> Known:
     _refuse_edge_for_ends(checker, node, signature, local)
     given = match(node, signature.parameters)
     kinds: dict[str, ty.Type] = {}
@@ -146,7 +143,7 @@ def _library(checker: Checker, node: t.Call, signature: Signature, local: Locals
     return ty.combined(ty.Set(ty.Member(domain)), *parts)
 
 
-def _refuse_edge_for_ends(checker: Checker, node: t.Call, signature: Signature, local: Locals) -> None:
+def _refuse_edge_for_ends(checker: Checking, node: t.Call, signature: Signature, local: Locals) -> None:
     """`distance(e)`, which would otherwise be told only that an argument is missing."""
     points = [at for at, parameter in enumerate(signature.parameters) if parameter.kind == "point"]
     written = node.arguments[points[0]] if len(points) == 2 and points[0] < len(node.arguments) else None
@@ -157,7 +154,7 @@ def _refuse_edge_for_ends(checker: Checker, node: t.Call, signature: Signature, 
         raise SpecError(message, written.span, fix)
 
 
-def _is_word(checker: Checker, parameter: Parameter, written: t.Node) -> bool:
+def _is_word(checker: Checking, parameter: Parameter, written: t.Node) -> bool:
     """Whether a choice is spelled out, bare or in quotes, and not computed."""
     word = spelled_choice(written)
     if word in parameter.choices:

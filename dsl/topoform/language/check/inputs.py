@@ -2,22 +2,20 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, cast, get_args
+from typing import cast, get_args
 
 from topoform.errors import Span, SpecError, suggestion
 from topoform.language.check import types as ty
+from topoform.language.check.checking import Checking
 from topoform.language.declared import Column, Declared, Key, Kind
 from topoform.language.syntax import tree as t
-
-if TYPE_CHECKING:
-    from topoform.language.check.expressions import Checker
 
 _SPELLINGS = {"integer": "int", "pairs": "table", "one": "element"}
 _SCALARS = {"real": ty.NUMBER, "int": ty.NUMBER, "bool": ty.TRUTH, "text": ty.Text()}
 _WORDS = [*(kind for kind in get_args(Kind) if kind != "element"), "pairs", "one"]
 
 
-def declare(checker: Checker, statement: t.Input) -> tuple[Declared, ty.Type]:
+def declare(checker: Checking, statement: t.Input) -> tuple[Declared, ty.Type]:
     written, name = statement.type, statement.name
     kind = _kind(written)
     words = [part for part in written.parts if part.type is None]
@@ -102,7 +100,7 @@ def _column(part: t.Part) -> tuple[Column, ty.Type]:
     return column, _SCALARS.get(kind, ty.Text(choices))
 
 
-def _member(checker: Checker, name: str, span: Span) -> ty.Member:
+def _member(checker: Checking, name: str, span: Span) -> ty.Member:
     kind = checker.scope.resolve(name, span).type
     item = kind.node if isinstance(kind, ty.Graph) else kind.item if isinstance(kind, ty.Set) else None
     if not isinstance(checker.scope.definitions[name], t.Input) or not isinstance(item, ty.Member):
@@ -112,7 +110,7 @@ def _member(checker: Checker, name: str, span: Span) -> ty.Member:
     return item
 
 
-def check_default(checker: Checker, default: t.Node, kind: ty.Type) -> None:
+def check_default(checker: Checking, default: t.Node, kind: ty.Type) -> None:
     if isinstance(kind, ty.Text) and kind.choices:
         if spelled_choice(default) not in kind.choices:
             fix = f"use one of {', '.join(kind.choices)}"

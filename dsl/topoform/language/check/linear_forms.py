@@ -11,6 +11,7 @@ from topoform.language.syntax import tree as t
 from topoform.language.syntax.foreign import IMPLIES
 
 _HELD = "a `max` or `abs` may only be held down, and a `min` held up"
+_MOST_OPERATORS = 10  # past this, the rows would be too long to print as help
 _TURNED = {"<=": ">=", ">=": "<=", "==": "=="}
 _OPPOSITE = {"<=": ">", ">=": "<", "<": ">=", ">": "<=", "==": "!=", "!=": "=="}
 
@@ -25,9 +26,13 @@ def _one_if(switch: Switch) -> str:
     return _term(switch.value) if switch.on else f"(1 - {_term(switch.value)})"
 
 
+def _operator_count(node: t.Node) -> int:
+    return sum(len(t.chain(part)) for part in node.walk() if isinstance(part, t.Binary))
+
+
 def _flat(node: t.Node) -> tuple[str, list[str]] | None:
     """For a few plain values, joined all by `and` or all by `or`: which, and a 0 or 1 term for each."""
-    found = cases(node) if sum(isinstance(part, t.Binary) for part in node.walk()) < 10 else []
+    found = cases(node) if _operator_count(node) < _MOST_OPERATORS else []
     switches = [switch for case in found for switch in case]
     if not switches or not all(isinstance(switch.value, t.Name | t.Subscript) for switch in switches):
         return None

@@ -3,22 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 from topoform.errors import SpecError, suggestion
 from topoform.language.check import hints
 from topoform.language.check import types as ty
+from topoform.language.check.checking import Checking
 from topoform.language.check.scope import Locals
 from topoform.language.check.types import Known, Stage
 from topoform.language.syntax import tree as t
 
-if TYPE_CHECKING:
-    from topoform.language.check.expressions import Checker
-
 COORDINATES = ("x", "y", "z", "lat", "lon")
 
 
-def check_subscript(checker: Checker, node: t.Subscript, local: Locals, partial: bool = False) -> Known:
+def check_subscript(checker: Checking, node: t.Subscript, local: Locals, partial: bool = False) -> Known:
     """With `partial`, the first indices alone give the family over the rest."""
     _refuse_misspelt(checker, node, local)
     base = checker.check(node.base, local)
@@ -45,7 +42,7 @@ def check_subscript(checker: Checker, node: t.Subscript, local: Locals, partial:
     return ty.combined(family.value, base, *indices)
 
 
-def _refuse_misspelt(checker: Checker, node: t.Subscript, local: Locals) -> None:
+def _refuse_misspelt(checker: Checking, node: t.Subscript, local: Locals) -> None:
     """`cost[i]` for a column, and `x[i][j]`."""
     scope, root, indices = checker.scope, node.base, node.indices
     if scope.lacks(root, local) and (fix := hints.column(root.span.text, scope.definitions, indices)):
@@ -61,7 +58,7 @@ def _refuse_misspelt(checker: Checker, node: t.Subscript, local: Locals) -> None
         raise SpecError("all the indices go in one pair of brackets", node.span, fix)
 
 
-def _refuse_bare_ids(checker: Checker, node: t.Subscript, family: ty.Family, local: Locals) -> None:
+def _refuse_bare_ids(checker: Checking, node: t.Subscript, family: ty.Family, local: Locals) -> None:
     """`y[a]`, where `a` is either an id or a name that no loop binds."""
     scope, wanted = checker.scope, ty.slots(*family.index)
     bare = [
@@ -91,7 +88,7 @@ def _wrong_index(node: t.Subscript, family: ty.Family, given: list[ty.Type]) -> 
     return SpecError(f"`{name}` is indexed by {indexed}, but {found}", span, fix)
 
 
-def check_attribute(checker: Checker, node: t.Attribute, local: Locals) -> Known:
+def check_attribute(checker: Checking, node: t.Attribute, local: Locals) -> Known:
     if isinstance(row := node.base, t.Subscript) and isinstance(row.base, t.Name):
         kind = checker.check(row.base, local).type
         if isinstance(kind, ty.Set | ty.Graph) and node.name in _attributes(checker, kind):
@@ -105,7 +102,7 @@ def check_attribute(checker: Checker, node: t.Attribute, local: Locals) -> Known
     return replace(base, type=offered[node.name])
 
 
-def _attributes(checker: Checker, kind: ty.Type) -> dict[str, ty.Type]:
+def _attributes(checker: Checking, kind: ty.Type) -> dict[str, ty.Type]:
     scope = checker.scope
     if isinstance(kind, ty.Member):
         return {

@@ -3,32 +3,38 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 from topoform.errors import SpecError, suggestion
 from topoform.language.check import hints, linear_forms
 from topoform.language.check import types as ty
+from topoform.language.check.checking import Checking
 from topoform.language.check.scope import Locals
 from topoform.language.check.types import Known, Stage
 from topoform.language.syntax import tree as t
 
-if TYPE_CHECKING:
-    from topoform.language.check.expressions import Checker
 
-
-def check_binary(checker: Checker, node: t.Binary, local: Locals) -> Known:
+def check_binary(checker: Checking, node: t.Binary, local: Locals) -> Known:
+    """The type and stage of a chain of operators, such as `a + b - c`."""
     if node.operator in ("and", "or"):
-        sides = checker.truth(node.left, local), checker.truth(node.right, local)
-        return linear_forms.logic(node, ty.combined(ty.TRUTH, *sides))
-    left = checker.check(node.left, local)
+        operands = [checker.truth(operand, local) for operand in node.children()]
+        return linear_forms.logic(node, ty.combined(ty.TRUTH, *operands))
+    links = t.chain(node)
+    known = checker.check(links[0].left, local)
+    for link in links:
+        known = _check_link(checker, link, known, local)
+    return known
+
+
+def _check_link(checker: Checking, node: t.Binary, left: Known, local: Locals) -> Known:
+    """One operator of a chain, whose left side has been checked."""
     if node.operator in ("|", "&") or (node.operator == "-" and isinstance(left.type, ty.Set)):
         if node.operator == "-":
             checker.scope.differences.add(node)
         return _set_algebra(node, left, checker.check(node.right, local))
     if isinstance(left.type, ty.Set | ty.Graph):
         _refuse_arithmetic(node, left.type, checker.check(node.right, local).type)
-    if left.type != ty.NUMBER:
-        left = checker.number(node.left, local)
+    if left.type not in (ty.NUMBER, ty.TRUTH):
+        checker.number(node.left, local)  # its error says how to get a number from this
     right = checker.number(node.right, local)
     if node.operator in "+-":
         return ty.combined(ty.NUMBER, left, ty.negated(right) if node.operator == "-" else right)
@@ -91,7 +97,7 @@ def _set_algebra(node: t.Binary, left: Known, right: Known) -> Known:
     return ty.combined(left.type, left, right)
 
 
-def check_compare(checker: Checker, node: t.Compare, local: Locals) -> Known:
+def check_compare(checker: Checking, node: t.Compare, local: Locals) -> Known:
     left, right = checker.check(node.left, local), checker.check(node.right, local)
     if node.operator in ("in", "not in"):
         if not isinstance(right.type, ty.Set):

@@ -25,7 +25,8 @@ class Usage:
 
     names: set[str] = field(default_factory=set)  # global names, also through other definitions
     depth: int = 0
-    expansion: int = 0
+    parts: int = 0  # nodes of its own
+    expansion: int = 0  # nodes of the formulas that it calls, once for each call
 
 
 class Scope:
@@ -49,7 +50,8 @@ class Scope:
 
     def enter(self, span: Span) -> None:
         self._depth += 1
-        self.count(span, 0, 1)
+        self.current.parts += 1
+        self.count(span, 0, 0)
 
     def leave(self) -> None:
         self._depth -= 1
@@ -83,7 +85,9 @@ class Scope:
             raise AlreadyReported
         usage = self.usage[name]
         self.current.names |= {name} | usage.names
-        self.count(span, usage.depth, usage.expansion if isinstance(statement, t.Formula) else 0)
+        self.count(
+            span, usage.depth, usage.parts + usage.expansion if isinstance(statement, t.Formula) else 0
+        )
         return self.known[name]
 
     def settle(self, statement: t.Statement) -> None:

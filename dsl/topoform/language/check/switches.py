@@ -22,12 +22,14 @@ def cases(condition: t.Node, wanted: bool = True) -> list[list[Switch]]:
         return cases(condition.operand, not wanted)
     if not (isinstance(condition, t.Binary) and condition.operator in ("and", "or")):
         return [[_switch(condition, wanted)]]
-    left, right = cases(condition.left, wanted), cases(condition.right, wanted)
     either = (condition.operator == "or") == wanted
-    found = left + right if either else [one + other for one in left for other in right]
-    if len(found) > MAX_CASES:
-        message = f"this condition has over {MAX_CASES} cases, and each is a copy of the rule"
-        raise SpecError(message, condition.span, "give a part of it a binary of its own")
+    found: list[list[Switch]] = [] if either else [[]]
+    for operand in condition.children():
+        more = cases(operand, wanted)
+        found = found + more if either else [one + other for one in found for other in more]
+        if len(found) > MAX_CASES:
+            message = f"this condition has over {MAX_CASES} cases, and each is a copy of the rule"
+            raise SpecError(message, condition.span, "give a part of it a binary of its own")
     return found
 
 

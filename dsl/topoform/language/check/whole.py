@@ -53,7 +53,9 @@ class _Judge:
                 return self.whole(node.base, local)
             case t.Attribute():
                 return self._column(node.name)
-            case t.Unary() | t.Binary(operator="+" | "-" | "*" | "%"):
+            case t.Binary() if any(link.operator not in ("+", "-", "*", "%") for link in t.chain(node)):
+                return False
+            case t.Unary() | t.Binary():
                 return all(self.whole(part, local) for part in node.children())
             case t.Conditional():
                 return self.whole(node.then, local) and self.whole(node.otherwise, local)

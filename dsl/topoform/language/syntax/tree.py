@@ -89,9 +89,20 @@ class Unary(Node):
 
 @dataclass(frozen=True, eq=False)
 class Binary(Node):
+    """One operator. `a + b - c` is `(a + b) - c`, so a long sum is as deep as it is long.
+
+    Loop over `chain(node)` instead of recursing into `left`.
+    """
+
     operator: str
     left: Node
     right: Node
+
+    def children(self) -> Iterator[Node]:
+        """The operands of the whole chain, which therefore counts as one level of nesting."""
+        links = chain(self)
+        yield links[0].left
+        yield from (link.right for link in links)
 
 
 @dataclass(frozen=True, eq=False)
@@ -293,10 +304,25 @@ class Draw(Statement):
     table: Node
 
 
+_CHAINING = ({"or"}, {"and"}, {"|"}, {"&"}, {"+", "-"}, {"*", "/", "%"})  # each binds equally tightly
+
+
+def chain(node: Binary) -> list[Binary]:
+    """The run of equally tight operators that ends at `node`, in the order in which they apply.
+
+    For `a + b - c * d` that is `a + b`, and then the whole.
+    """
+    operators = next((group for group in _CHAINING if node.operator in group), set())
+    links = [node]
+    while isinstance(left := links[-1].left, Binary) and left.operator in operators:
+        links.append(left)
+    return links[::-1]
+
+
 def conjuncts(condition: Node) -> list[Node]:
     """The parts of `a and b and c`."""
     if isinstance(condition, Binary) and condition.operator == "and":
-        return conjuncts(condition.left) + conjuncts(condition.right)
+        return [part for operand in condition.children() for part in conjuncts(operand)]
     return [condition]
 
 

@@ -6,7 +6,7 @@ import math
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import fields, replace
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from topoform.language.syntax import tree as t
 from topoform.report.export.names import in_ascii
@@ -27,7 +27,7 @@ _COMPARISON, _SUM, _PRODUCT, _SIGN, _POWER, _ATOM = 4, 8, 9, 10, 11, 12
 _OPERATORS = {
     "or": (r"\lor", 1), "and": (r"\land", 2), "|": (r"\cup", 6), "&": (r"\cap", 7),
     "+": ("+", _SUM), "-": ("-", _SUM), "*": (r"\cdot", _PRODUCT), "/": ("/", _PRODUCT),
-    "%": (r"\bmod", _PRODUCT), "without": (r"\setminus", _SUM),
+    "%": (r"\bmod", _PRODUCT),
 }  # fmt: skip
 _RELATIONS = {"<=": r"\le", ">=": r"\ge", "==": "=", "!=": r"\ne", "in": r"\in", "not in": r"\notin"}
 _LARGE = {
@@ -51,18 +51,26 @@ def symbol(name: str) -> str:
     return name if len(name) == 1 and name.isascii() and name.isalpha() else rf"\textit{{{prose(name)}}}"
 
 
+class SetDifference(t.Binary):
+    """A `-` between sets."""
+
+
 def with_setminus(node: N, differences: Collection[t.Node]) -> N:
-    """A copy in which each `-` between sets, which only the checker can tell, is an operator of its own."""
+    """A copy in which each `-` between sets, which only the checker can tell, is a `SetDifference`."""
 
     def copied(value: object) -> Any:
         if isinstance(value, tuple):
             return tuple(map(copied, value))
         return with_setminus(value, differences) if isinstance(value, t.Node) else value
 
-    parts = {field.name: copied(getattr(node, field.name)) for field in fields(node)}
-    if node in differences:
-        parts["operator"] = "without"
-    return replace(node, **parts)
+    if not isinstance(node, t.Binary):
+        return replace(node, **{field.name: copied(getattr(node, field.name)) for field in fields(node)})
+    links = t.chain(node)
+    copy = copied(links[0].left)
+    for link in links:
+        kind = SetDifference if link in differences else t.Binary
+        copy = kind(link.span, link.operator, copy, copied(link.right))
+    return cast(N, copy)
 
 
 def clauses(index: Sequence[t.For | t.If]) -> list[str]:
@@ -109,9 +117,7 @@ def _written(node: t.Node) -> tuple[str, int]:
         case t.Binary(operator=".."):
             return rf"\{{{formula(node.left)}, \dots, {formula(node.right)}\}}", _ATOM
         case t.Binary():
-            sign, binding = _OPERATORS[node.operator]
-            left = formula(node.left, binding + _is_large(node.left) * (binding == _PRODUCT))
-            return f"{left} {sign} {formula(node.right, binding + 1)}", binding
+            return _chain(node)
         case t.Compare():
             left, right = (formula(side, _COMPARISON + 1) for side in (node.left, node.right))
             return f"{left} {_RELATIONS.get(node.operator, node.operator)} {right}", _COMPARISON
@@ -135,6 +141,22 @@ def _written(node: t.Node) -> tuple[str, int]:
     assert isinstance(node, t.Comprehension)
     order = rf" \text{{ ordered by }} {formula(node.order)}" if node.order else ""
     return rf"\{{{formula(node.element)} : {COMMA.join(clauses(node.clauses))}{order}\}}", _ATOM
+
+
+def _chain(node: t.Binary) -> tuple[str, int]:
+    """Operators that bind equally tightly, as in `a + b - c`."""
+    links = t.chain(node)
+    binding = _OPERATORS[node.operator][1]
+    operands = list(node.children())
+    parts = []
+    for position, operand in enumerate(operands):
+        # A large operator would seem to take in the factors that follow it.
+        swallows = binding == _PRODUCT and _is_large(operand)
+        parts.append(formula(operand, binding + 1 if position or swallows else binding))
+        if position < len(links):
+            link = links[position]
+            parts.append(r"\setminus" if isinstance(link, SetDifference) else _OPERATORS[link.operator][0])
+    return " ".join(parts), binding
 
 
 def _is_large(node: t.Node) -> bool:
