@@ -129,3 +129,33 @@ def test_undominated_equals_its_definition(seed):
     assert ids(result.outputs["t"][0]["kept"]) == {
         str(n) for n in holds if not any(beats(m, n) for m in holds)
     }
+
+
+def test_trigonometry():
+    text = "output t = {sin: sin(radians(30)), cos: cos(1), tan: tan(-2), angle: degrees(atan2(1, -1))}"
+    expected = {"sin": 0.5, "cos": math.cos(1), "tan": math.tan(-2), "angle": 135}
+    assert solve(text).outputs["t"] == [pytest.approx(expected)]
+
+
+BEARINGS = "input P: points\noutput t = {bearing: bearing(first(P), j) for j in P}"
+
+
+def test_bearings_in_a_plane():
+    rows = solve(BEARINGS, P=[(0, 0), (0, 1), (1, 1), (0, -1), (-1, 0), (-1e-12, 1)]).outputs["t"]
+    assert [row["bearing"] for row in rows] == [0, 0, 45, 180, 270, 0]
+
+
+@pytest.mark.parametrize("projected", [False, True])
+def test_bearings_are_from_true_north(projected, tmp_path):
+    pyproj = pytest.importorskip("pyproj")
+    places = [(-5.9, 60.0), (-5.9, 60.3), (-5.2, 59.9), (-5.95, 60.01)]
+    expected = [pyproj.Geod(ellps="WGS84").inv(*places[0], *place)[0] for place in places[1:]]
+    if projected:  # grid north is 2.5 degrees off here
+        places = pyproj.Transformer.from_crs(4326, 25830, always_xy=True).itransform(places)
+    file = tmp_path / "p.csv"
+    file.write_text(("x,y\n" if projected else "lon,lat\n") + "".join(f"{x},{y}\n" for x, y in places))
+    rows = solve(BEARINGS, P=f"{file},crs=EPSG:25830" if projected else file).outputs["t"]
+    assert (
+        max(abs((row["bearing"] - e + 180) % 360 - 180) for row, e in zip(rows[1:], expected, strict=True))
+        < 1e-4
+    )

@@ -19,7 +19,7 @@ from topoform.arrays import Array
 from topoform.compile.evaluate.context import Context
 from topoform.compile.evaluate.frame import UNIT, Frame
 from topoform.compile.evaluate.loops import run_loop
-from topoform.compile.values.base import Ids, like
+from topoform.compile.values.base import Ids, Value, like
 from topoform.language.syntax import tree as t
 from topoform.model.linear import Linear, stacked
 
@@ -90,7 +90,13 @@ class _Reader:
         return isinstance(node, t.Call) and node.name == "size" and any(map(self.is_subset, node.arguments))
 
     def nodes(self, node: t.Node, frame: Frame) -> Array:
-        return np.asarray(like(self.context.evaluate(node, frame), self.ground, node.span).index)
+        return self._positions(self.context.evaluate(node, frame), node)
+
+    def _positions(self, ids: Value, node: t.Node) -> Array:
+        index = np.asarray(like(ids, self.ground, node.span).index)
+        if (index < 0).any():
+            raise NotACut(f"`{node.span.text}` has ids of other sets than the subsets have")
+        return index
 
     def terms(self, node: t.Node, factor: float, cases: Frame) -> Iterator[tuple[t.Node, float]]:
         if self.name in node.names and isinstance(node, t.Unary) and node.operator == "-":
@@ -188,7 +194,9 @@ class _Reader:
         value = Linear.of(self.context.number(inner.element, loop.frame)) * factor
         known = [(self.nodes(node, loop.frame), inside) for node, inside in tests]
         for sides in _SIDES[call.name] if across and isinstance(call, t.Call) else [()]:
-            ends = [(loop.keys[0].slots[end].index, inside) for end, inside in enumerate(sides)]
+            ends = [
+                (self._positions(loop.keys[0].slots[end], term), inside) for end, inside in enumerate(sides)
+            ]
             if len(known + ends) > 2:
                 raise NotACut(f"a term of `{term.span.text}` depends on more than two nodes")
             self._product(value, known + ends)

@@ -1,32 +1,40 @@
-"""`output`, evaluated on a plan."""
+"""A spec's `output` tables, evaluated on a plan.
+
+A plan may have taken hours, so no fault here is raised. What cannot be computed is left empty, with a note.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 
 from topoform.arrays import Array
 from topoform.compile.evaluate.context import Context
-from topoform.compile.values.base import Ids, Places, Tuples, Value, is_absent, labels, take, texts
+from topoform.compile.values.base import Ids, Places, Tuples, Value, is_absent, labels, take, written
 from topoform.compile.values.families import Family
 from topoform.compile.values.sets import Sets
+from topoform.errors import TopoformError
 from topoform.language.check.whole import whole_columns
 from topoform.language.syntax import tree as t
 from topoform.model.result import Cell
 
-Columns = dict[str, list[Cell]]
+Table = dict[str, Value]  # a value for each column, as the evaluator holds it
+Columns = dict[str, list[Cell]]  # the same, as users get it
 
 
 def outputs(context: Context) -> dict[str, Columns]:
+    """Each output of the plan that `context` is at, by its name."""
     return {name: cells(table) for name, table in output_tables(context).items()}
 
 
-def output_tables(context: Context) -> dict[str, dict[str, Value]]:
-    """A spec with no `output` shows its variables that are not zero."""
-    if written := context.checked.all(t.Output):
-        return {output.name: evaluated(context, output.table) for output in written}
+def output_tables(context: Context) -> dict[str, Table]:
+    """Each output, before it is turned into cells. With no `output`, the variables that are not zero."""
+    if stated := context.checked.all(t.Output):
+        return {each.name: evaluated(context, each.table, f"the output `{each.name}`") for each in stated}
     tables = {}
     for var in (*context.checked.all(t.Var), *context.checked.all(t.Built)):
         table = family_table(context.value(var.name), nonzero=True)
@@ -35,11 +43,57 @@ def output_tables(context: Context) -> dict[str, dict[str, Value]]:
     return tables
 
 
-def evaluated(context: Context, table: t.Node) -> dict[str, Value]:
-    return _with_ints(context.evaluate(table), whole_columns(context.checked.scope, table))
+@contextmanager
+def noting_faults(context: Context, consequence: str) -> Iterator[None]:
+    """Turn any failure of the block into a note that begins with `consequence`."""
+    try:
+        yield
+    except TopoformError as error:
+        fault = error.diagnostics[0]
+        place = f" ({fault.place})" if fault.place else ""
+        context.note(f"{consequence}: {fault.message}{place}" + (f"; {fault.help}" if fault.help else ""))
+    except Exception as error:  # such as running out of memory
+        context.note(f"{consequence}: {type(error).__name__}: {error}")
 
 
-def _with_ints(table: dict[str, Value], whole: set[str]) -> dict[str, Value]:
+def evaluated(context: Context, node: t.Node, what: str) -> Table:
+    """The table that `node` stands for. `what` names it in notes."""
+    table: Table = {}
+    try:
+        table = context.evaluate(node)
+    except Exception:  # it will fail again, where we can tell in which column
+        with noting_faults(context, f"{what} is empty"):
+            _fill_by_column(context, node, what, table)
+    return _with_ints(table, whole_columns(context.checked.scope, node) & table.keys())
+
+
+def _fill_by_column(context: Context, node: t.Node, what: str, table: Table) -> None:
+    """Evaluate each column alone, so that a fault in one spares the others."""
+    while isinstance(node, t.Name | t.Conditional):
+        if isinstance(node, t.Conditional):
+            node = node.then if context.truth(node.condition)[0] else node.otherwise
+        else:
+            definition = context.checked.scope.definitions[node.name]
+            assert isinstance(definition, t.Let)
+            node = definition.value
+    row = node.element if isinstance(node, t.Comprehension) else node
+    assert isinstance(row, t.Record)
+
+    def column(field: t.Field) -> Value:
+        alone = replace(row, fields=(field,))
+        whole = replace(node, element=alone) if isinstance(node, t.Comprehension) else alone
+        return context.evaluate(whole)[field.name]
+
+    table.update({field.name: np.zeros(0) for field in row.fields})  # the headings, if the loop itself fails
+    blank = column(t.Field(row.span, "", t.Constant(row.span, None)))
+    for field in row.fields:
+        table[field.name] = blank
+        with noting_faults(context, f"the column `{field.name}` of {what} is empty"):
+            table[field.name] = column(field)
+
+
+def _with_ints(table: Table, whole: set[str]) -> Table:
+    """The table with Python integers in the columns `whole`, where their values allow it."""
     table = dict(table)
     for name in whole:
         if isinstance(table[name], np.ndarray) and table[name].dtype == float:
@@ -50,7 +104,8 @@ def _with_ints(table: dict[str, Value], whole: set[str]) -> dict[str, Value]:
     return table
 
 
-def family_table(value: Value, nonzero: bool = False) -> dict[str, Value]:
+def family_table(value: Value, nonzero: bool = False) -> Table:
+    """A family as a table, with a column for each place of its index and one named `value`."""
     if not isinstance(value, Family):
         return {"value": value}
     keys, values = value.content()
@@ -64,39 +119,36 @@ def family_table(value: Value, nonzero: bool = False) -> dict[str, Value]:
     }
 
 
-def cells(table: dict[str, Value]) -> Columns:
+def cells(table: Table) -> Columns:
+    """A table in plain Python values. A position is a column for each axis, prefixed if its name is taken."""
     columns: Columns = {}
     for name, value in table.items():
-        for shown, column in _columns(name, value):
-            columns[shown if shown == name or shown not in {*table, *columns} else f"{name}_{shown}"] = column
+        if not isinstance(value, Places):
+            columns[name] = _cells(value)
+            continue
+        for axis, column in value.axes.items():
+            is_taken = axis != name and (axis in table or axis in columns)
+            columns[f"{name}_{axis}" if is_taken else axis] = _numbers(column)
     return columns
 
 
-def _columns(name: str, value: Value) -> Iterator[tuple[str, list[Cell]]]:
-    if isinstance(value, Places):
-        yield from ((axis, _numbers(column)) for axis, column in value.axes.items())
-    elif isinstance(value, Ids):
-        yield name, np.append(value.domain.ids, np.array([None]))[value.index].tolist()
-    elif isinstance(value, Tuples):
-        joint = " -- " if value.edges == (0,) and len(value.slots) == 2 else ", "
-        whole = np.flatnonzero(~is_absent(value))
-        parts = zip(*map(texts, value.take(whole).slots), strict=True)
-        written = dict(zip(whole.tolist(), map(joint.join, parts), strict=True))
-        yield name, [written.get(row) for row in range(len(value))]
-    elif isinstance(value, Sets):
+def _cells(value: Value) -> list[Cell]:
+    if isinstance(value, Ids):
+        return list(np.append(value.domain.ids, np.array([None]))[value.index])
+    if isinstance(value, Tuples):
+        known = np.flatnonzero(~is_absent(value))
+        by_row = dict(zip(known.tolist(), written(value.take(known)), strict=True))
+        return [by_row.get(row) for row in range(len(value))]
+    if isinstance(value, Sets):
         members = value.members
         words, ends = labels([members], np.arange(len(members))), np.cumsum(value.sizes)
         joint = "; " if isinstance(members, Tuples) else ", "
-        yield (
-            name,
-            [joint.join(words[end - count : end]) for count, end in zip(value.sizes, ends, strict=True)],
-        )
-    else:
-        yield name, _numbers(value) if value.dtype == float else value.tolist()
+        return [joint.join(words[end - count : end]) for count, end in zip(value.sizes, ends, strict=True)]
+    return _numbers(value) if value.dtype == float else value.tolist()
 
 
 def _numbers(values: Array) -> list[Cell]:
-    # Adding up a ladder's steps leaves noise in the last two digits.
+    # A value that is a sum of many terms, such as a power level, has noise in its last two digits.
     return [float(f"{value:.14g}") + 0.0 if math.isfinite(value) else None for value in values.tolist()]
 
 

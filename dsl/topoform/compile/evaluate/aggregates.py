@@ -13,6 +13,7 @@ from topoform.compile.evaluate.loops import ordered_loop
 from topoform.compile.model import Model, Owner, Structure
 from topoform.compile.values.base import Value, joined, take
 from topoform.compile.values.families import Family
+from topoform.compile.values.missing import with_gaps
 from topoform.errors import DataError, SpecError
 from topoform.language.syntax import tree as t
 from topoform.model.linear import Linear, stacked, summed
@@ -36,7 +37,11 @@ def aggregate(context: Context, node: t.Call, frame: Frame) -> Value:
         if node.name.startswith("arg"):
             names = [n.name for c in first.clauses if isinstance(c, t.For) for n in c.targets]
             fresh = [loop.frame[name] for name in dict.fromkeys(names) if name not in frame.names]
-            return take(fresh[0] if len(fresh) == 1 else joined(fresh), _best(node, terms, owners, size))
+            if context.plan is None:
+                _require_terms(node, owners, size)
+            found = np.bincount(owners, minlength=size) > 0
+            best = _best(terms if node.name == "argmin" else -terms, owners, np.flatnonzero(found))
+            return with_gaps(take(fresh[0] if len(fresh) == 1 else joined(fresh), best), found)
     elif isinstance(whole := context.evaluate(first, frame), Family):
         terms = whole.content()[1]
         owners = np.zeros(len(terms), dtype=np.int64)
@@ -64,10 +69,10 @@ def _require_terms(node: t.Call, owners: Array, size: int) -> None:
         )
 
 
-def _best(node: t.Call, terms: Array, owners: Array, size: int) -> Array:
-    _require_terms(node, owners, size)
-    order = np.lexsort([terms if node.name == "argmin" else -terms, owners])
-    return order[np.searchsorted(owners[order], np.arange(size))]
+def _best(terms: Array, owners: Array, rows: Array) -> Array:
+    """The position of the first smallest term of each of `rows`."""
+    order = np.lexsort([terms, owners])
+    return order[np.searchsorted(owners[order], rows)]
 
 
 @dataclass

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from topoform.compile.evaluate.aggregates import aggregate
@@ -10,14 +12,17 @@ from topoform.compile.evaluate.frame import Frame
 from topoform.compile.evaluate.lookups import subscript
 from topoform.compile.evaluate.operators import require_defined
 from topoform.compile.model import Owner
-from topoform.compile.values.base import Ids, Value, is_absent, like, slots
+from topoform.compile.values.base import Ids, Tuples, Value, is_absent, label, like, slots, take
 from topoform.compile.values.graph import Graph
+from topoform.compile.values.missing import with_gaps
 from topoform.compile.values.sets import Sets, SetTable
 from topoform.errors import DataError, Span, SpecError
 from topoform.language.check.calls import AGGREGATES
 from topoform.language.check.inputs import spelled_choice
 from topoform.language.check.signatures import KINDS, match
 from topoform.language.syntax import tree as t
+
+_KEYS = ("point", "node", "nodes", "item", "failed")  # the kinds of argument that `none` may stand for
 
 
 def evaluate_call(context: Context, node: t.Call, frame: Frame) -> Value:
@@ -52,20 +57,26 @@ def call_library(
             arguments[parameter.name] = context.number(written)
         else:
             arguments[parameter.name] = context.number(written, frame)
-        if context.plan and parameter.kind in ("point", "node", "nodes", "item"):
-            _refuse_none(node, written, arguments[parameter.name])
-        if parameter.kind in ("node", "nodes", "ends", "chosen"):
+        if written in context.checked.scope.turned:
+            arguments[parameter.name] = arguments[parameter.name].turned()
+        if parameter.kind in ("node", "nodes", "ends", "chosen", "failed"):
             ends = _ends(next(iter(arguments.values())))
             arguments[parameter.name] = _as_ids(
                 arguments[parameter.name], ends[parameter.kind == "ends"], written.span
             )
-    return context.functions[node.name](Site(context, node, frame.size, owner, keys), **arguments)
-
-
-def _refuse_none(call: t.Call, written: t.Node, value: Value) -> None:
-    passes_through = isinstance(value, Ids) and call.name in ("distance", "position")
-    if not isinstance(value, Sets) and not passes_through and is_absent(value).any():
-        raise DataError(f"`{call.name}` was given `none`", written.span, "leave that case out with `if`")
+    known = np.ones(frame.size, dtype=bool)
+    for parameter in parameters if context.plan else ():
+        value = arguments.get(parameter.name)
+        if parameter.kind in _KEYS and value is not None and not isinstance(value, Sets):
+            known &= ~is_absent(value)
+    if known.all():
+        return context.functions[node.name](Site(context, node, frame.size, owner, keys), **arguments)
+    # In an output, a function of `none` is `none`.
+    rows = np.flatnonzero(known)
+    for parameter in parameters:
+        if parameter.name in arguments and not parameter.choices and not KINDS[parameter.kind].whole:
+            arguments[parameter.name] = take(arguments[parameter.name], rows)
+    return with_gaps(context.functions[node.name](Site(context, node, len(rows)), **arguments), known)
 
 
 def _was_left_out(context: Context, written: t.Node) -> bool:
@@ -90,6 +101,19 @@ def _ends(subject: Value) -> tuple[Value, ...]:
 
 
 def _as_ids(value: Value, model: Ids, span: Span) -> Value:
-    if isinstance(value, Sets) and not isinstance(value.table.items, Ids):
-        return Sets(SetTable(like(value.table.items, model, span), value.table.offsets), value.which)
-    return like(value, model, span) if isinstance(value, np.ndarray) and value.dtype == object else value
+    """An argument that names nodes, as ids of the same set as `model`."""
+    if isinstance(value, Sets):
+        items = _as_ids(value.table.items, model, span)
+        return (
+            value if items is value.table.items else Sets(SetTable(items, value.table.offsets), value.which)
+        )
+    if isinstance(value, Tuples):
+        return replace(value, slots=tuple(_as_ids(slot, model, span) for slot in value.slots))
+    if not isinstance(value, Ids) and not (isinstance(value, np.ndarray) and value.dtype == object):
+        return value
+    ids = like(value, model, span)
+    for row in np.flatnonzero(is_absent(ids) & ~is_absent(value))[:1] if ids is not value else ():
+        name = model.domain.name
+        message = f"{label([value], row)} is not one of `{name}`"
+        raise DataError(message, span, f"leave it out, as with `if i in {name}`")
+    return ids

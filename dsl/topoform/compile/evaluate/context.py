@@ -14,7 +14,8 @@ from topoform.compile.evaluate.frame import UNIT, Frame
 from topoform.compile.model import Model, Owner
 from topoform.compile.values.base import Value
 from topoform.compile.values.families import Family
-from topoform.data.values import Inputs
+from topoform.compile.values.unions import Union
+from topoform.data.values import Domain, Inputs
 from topoform.errors import Span
 from topoform.language.check.statements import Checked
 from topoform.language.check.types import Stage
@@ -38,6 +39,7 @@ class Context(ABC):
     model: Model | None = None
     plan: tuple[Context, Array] | None = None  # the context that made the variables, and their values
     hoisted: dict[t.Node, Value] = field(default_factory=dict)
+    unions: dict[frozenset[Domain], Union] = field(default_factory=dict)  # by their parts
 
     @abstractmethod
     def evaluate(self, node: t.Node, frame: Frame = UNIT) -> Value:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from topoform.compile.evaluate.frame import UNIT, Frame
 from topoform.compile.evaluate.inputs import input_value
 from topoform.compile.evaluate.lookups import product_names
 from topoform.compile.evaluate.loops import run_loop
+from topoform.compile.evaluate.uniting import united
 from topoform.compile.model import Owner
 from topoform.compile.values.base import Tuples, Value, joined, label, like, slots
 from topoform.compile.values.families import ComputedFamily, Family
@@ -35,7 +37,11 @@ def define(context: Context, statement: t.Statement) -> Value:
             return _formula(context, statement)
         case t.Graph():
             value = context.evaluate(statement.value)
-            return Graph.of(value.members) if isinstance(value, Sets) else value
+            if not isinstance(value, Sets):
+                return value
+            pairs = value.members
+            ends = united(context, pairs.slots[0], pairs.slots[1], statement.span)
+            return Graph.of(replace(pairs, slots=ends))
         case t.Var():
             return _variables(context, statement)
         case t.Built():

@@ -4,16 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from topoform.arrays import Array
 from topoform.compile.evaluate import lookups, operators
 from topoform.compile.evaluate.calls import evaluate_call
 from topoform.compile.evaluate.context import Context
 from topoform.compile.evaluate.frame import UNIT, Frame
 from topoform.compile.evaluate.loops import ordered_loop
+from topoform.compile.evaluate.uniting import united
 from topoform.compile.values.base import (
-    ABSENT,
-    Ids,
-    Places,
     Tuples,
     Value,
     concatenate,
@@ -25,6 +22,7 @@ from topoform.compile.values.base import (
     take,
 )
 from topoform.compile.values.keys import KeyIndex
+from topoform.compile.values.missing import none_like
 from topoform.compile.values.sets import Sets
 from topoform.errors import DataError
 from topoform.language.syntax import tree as t
@@ -86,7 +84,9 @@ def _evaluate(context: Context, node: t.Node, frame: Frame) -> Value:
             return _conditional(context, node, frame)
         case t.Tuple():
             flat = joined([context.evaluate(item, frame) for item in node.items])
-            return Tuples(in_edge_order(flat.slots, [0]), (0,)) if node.undirected else flat
+            if not node.undirected:
+                return flat
+            return Tuples(in_edge_order(united(context, flat.slots[0], flat.slots[1], node.span), [0]), (0,))
         case t.Listed():
             items = concatenate([context.evaluate(item, frame) for item in node.items])
             return Sets.collected(items, np.tile(np.arange(frame.size), len(node.items)), frame.size)
@@ -116,7 +116,7 @@ def _conditional(context: Context, node: t.Conditional, frame: Frame) -> Value:
         branches = [(branch, everything if len(rows) else rows) for branch, rows in branches]
     values = [_branch(context, branch, frame.take(rows)) for branch, rows in branches]
     known = next((value for value in values if not _is_blank(value)), values[0])
-    values = [_none_like(known, len(value)) if _is_blank(value) else value for value in values]
+    values = [none_like(known, len(value)) if _is_blank(value) else value for value in values]
     return take(_one_after_another(values), np.argsort(np.concatenate([rows for _, rows in branches])))
 
 
@@ -136,19 +136,6 @@ def _is_none(node: t.Node) -> bool:
 def _is_blank(value: Value) -> bool:
     """`none` in every row, of no particular kind."""
     return isinstance(value, np.ndarray) and value.dtype == float and bool(np.isnan(value).all())
-
-
-def _none_like(value: Value, size: int) -> Value:
-    if isinstance(value, Ids):
-        return Ids(value.domain, np.full(size, ABSENT))
-    if isinstance(value, Places):
-        return Places({axis: np.full(size, np.nan) for axis in value.axes})
-    if isinstance(value, Tuples):
-        return Tuples(tuple(_none_like(slot, size) for slot in value.slots), value.edges)
-    if isinstance(value, Sets):
-        nothing: Array = np.zeros(0, dtype=np.int64)
-        return Sets.grouped(take(value.table.items, nothing), nothing, size)
-    return np.full(size, np.nan) if value.dtype == float else np.full(size, None, dtype=object)
 
 
 def _one_after_another(values: list[Value]) -> Value:

@@ -15,7 +15,7 @@ from topoform.compile.evaluate.context import Context
 from topoform.compile.evaluate.frame import Frame
 from topoform.compile.evaluate.lookups import product_names
 from topoform.compile.evaluate.operators import is_distance
-from topoform.compile.values.base import Ids, Value, both_ways, refuse_past_limit, slots, take
+from topoform.compile.values.base import Ids, Value, both_ways, like, refuse_past_limit, slots, take
 from topoform.compile.values.keys import KeyIndex
 from topoform.errors import DataError
 from topoform.language.syntax import tree as t
@@ -60,14 +60,15 @@ class Step:
 def held_fixed(step: Step) -> tuple[Array, Value]:
     """`(i, j) in pairs` where `i` is already bound. An edge matches either way round."""
     source, frame = step.clause.source, step.frame
-    asked = [frame[step.names[slot]] for slot in step.fixed]
+    asked = []
     if source.names & frame.names:
         sets = step.context.evaluate(source, frame)
         items = both_ways(sets.table.items)
         owners = np.resize(sets.table.owners, len(items))
-        known, asked = [sets.table.numbered(owners)], [sets.table.numbered(sets.which), *asked]
+        known, asked = [sets.table.numbered(owners)], [sets.table.numbered(sets.which)]
     else:
         known, items = [], both_ways(step.context.evaluate(source).members)
+    asked += [like(frame[step.names[slot]], items.slots[slot], source.span) for slot in step.fixed]
     index = KeyIndex([*known, *(items.slots[slot] for slot in step.fixed)])
     rows, positions = index.join(asked, step.clause.span)
     return rows, items.take(positions)
@@ -94,7 +95,9 @@ def candidates(step: Step, items: Value, tests: list[t.Node]) -> Matches | None:
 
 
 def _alike(one: list[Value], other: list[Value]) -> bool:
-    return all(isinstance(a, Ids) == isinstance(b, Ids) for a, b in zip(one, other, strict=True))
+    """Whether equal keys have equal codes: ids are of one set, and text does not stand for an id."""
+    kinds = [[slot.domain.name if isinstance(slot, Ids) else None for slot in side] for side in (one, other)]
+    return kinds[0] == kinds[1]
 
 
 def _equal(step: Step, items: Value, test: t.Compare) -> Matches | None:

@@ -8,13 +8,16 @@ from topoform.arrays import Array
 from topoform.compile.evaluate.context import Context
 from topoform.compile.evaluate.frame import Frame
 from topoform.compile.evaluate.inputs import filled_column, row_column
-from topoform.compile.values.base import Ids, Tuples, Value, joined
+from topoform.compile.values.base import Ids, Tuples, Value, is_absent, joined, label
 from topoform.compile.values.families import Family
 from topoform.compile.values.graph import Graph
+from topoform.compile.values.missing import with_gaps
 from topoform.compile.values.sets import Sets
+from topoform.compile.values.unions import Union, moved
 from topoform.data.positions import Positions
 from topoform.data.values import Domain
 from topoform.errors import DataError, Span
+from topoform.language.check.lookups import COORDINATES
 from topoform.language.syntax import tree as t
 
 
@@ -23,9 +26,11 @@ def subscript(context: Context, node: t.Subscript, frame: Frame, partial: bool =
     if isinstance(family, Sets):
         table = node.base.span.text
         family = row_column(context, table, next(iter(context.checked.scope.row_columns[table])))
-    keys = joined([context.evaluate(index, frame) for index in node.indices])
+    keys = joined([_index(context, index, frame) for index in node.indices])
     if partial and len(keys.slots) < len(family.content()[0].slots):
         return family.below(keys, node.span)
+    if context.plan and not (known := ~is_absent(keys)).all():
+        return with_gaps(family.at(keys.take(np.flatnonzero(known)), node.span), known)
     return family.at(keys, node.span)
 
 
@@ -40,9 +45,17 @@ def product_names(context: Context, let: t.Statement | None) -> list[str] | None
     return None if any(isinstance(node, t.Comprehension) for node in let.value.walk()) else names
 
 
+def _index(context: Context, node: t.Node, frame: Frame) -> Value:
+    """An arc of `reverse(g)` picks the entry of the arc of `g` that it was made from."""
+    key = context.evaluate(node, frame)
+    return Tuples(key.slots[::-1]) if node in context.checked.scope.turned else key
+
+
 def attribute(context: Context, base: Value, name: str, span: Span) -> Value:
     if isinstance(base, np.ndarray):  # `none`
         return base
+    if isinstance(base, Ids) and isinstance(base.domain, Union) and name != "id":
+        return _union_column(context, base, base.domain, name, span)
     if isinstance(base, Ids):
         column = _column(context, base.domain, name, span)
         if (base.index < 0).any():
@@ -53,7 +66,10 @@ def attribute(context: Context, base: Value, name: str, span: Span) -> Value:
         keys = context.checked.scope.row_keys[base.origin]
         if name in keys:
             return base.slots[keys.index(name)]
-        return row_column(context, base.origin, name).at(base, span)
+        known = ~is_absent(base)
+        return with_gaps(
+            row_column(context, base.origin, name).at(base.take(np.flatnonzero(known)), span), known
+        )
     if isinstance(base, Family):
         return base.parts[name]
     owners, items = (None, base.edges) if isinstance(base, Graph) else base.spread(span)
@@ -63,6 +79,23 @@ def attribute(context: Context, base: Value, name: str, span: Span) -> Value:
     if owners is not None and len(base) > 1:
         raise DataError("a column of a set cannot vary with a loop", span, f"write `i.{name}` for each `i`")
     return Family(span.text, joined([items]), values)
+
+
+def _union_column(context: Context, ids: Ids, union: Union, name: str, span: Span) -> Value:
+    """Each id has the column of the set that it comes from. In an output, one that lacks it has `none`."""
+    rows, values = [np.zeros(0, dtype=np.int64)], []
+    for part in union.parts:
+        index = moved(ids.index, union, part)
+        own = np.flatnonzero(index >= 0)
+        if name in part.columns or (name in COORDINATES and (len(own) or part.positions is not None)):
+            rows.append(own)
+            values.append(_column(context, part, name, span)[index[own]])
+        elif len(own) and context.plan is None:
+            message = f"{label([ids], own[0])} is of `{part.name}`, which has no column `{name}`"
+            raise DataError(message, span, f"test for that, as in `0 if i in {part.name} else i.{name}`")
+    found = np.concatenate(rows)
+    column = np.concatenate(values or [np.zeros(0)])[np.argsort(found)]
+    return with_gaps(column, np.bincount(found, minlength=len(ids)) > 0)
 
 
 def positions_of(domain: Domain, span: Span) -> Positions:

@@ -54,11 +54,18 @@ def ordered_loop(context: Context, node: t.Comprehension, outer: Frame) -> Loop:
     if node.order is None:
         return loop
     columns = slots(context.number(node.order, loop.frame))
-    if context.plan and any(is_absent(column).any() for column in columns):
-        raise DataError("`none` has no place in an order", node.order.span, "leave that case out with `if`")
-    ranks = [c.index if isinstance(c, Ids) else np.unique(c, return_inverse=True)[1] for c in columns]
+    ranks = [_ranks(column) for column in columns]
     order = np.lexsort([*ranks[::-1], loop.parent])
     return Loop(loop.frame.take(order), loop.parent[order], [])
+
+
+def _ranks(column: Value) -> Array:
+    """Each row's place in rising order, with `none` last."""
+    known = np.flatnonzero(~is_absent(column))
+    values = column.index if isinstance(column, Ids) else column
+    ranks = np.full(len(column), len(column))
+    ranks[known] = np.unique(values[known], return_inverse=True)[1]
+    return ranks
 
 
 def _extend(step: Step, tests: list[t.Node]) -> tuple[Array, Frame, list[t.Node]]:

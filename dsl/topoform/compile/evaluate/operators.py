@@ -12,6 +12,7 @@ from topoform.arrays import Array
 from topoform.compile.evaluate.context import Context
 from topoform.compile.evaluate.frame import Frame
 from topoform.compile.evaluate.lookups import positions_of
+from topoform.compile.evaluate.uniting import united
 from topoform.compile.values.base import (
     Ids,
     Value,
@@ -85,7 +86,7 @@ def _apply(context: Context, node: t.Binary, left: Value, frame: Frame) -> Value
     """One operator of a chain, whose left side has been evaluated."""
     right = context.number(node.right, frame)
     if isinstance(left, Sets):
-        return _set_algebra(node, left, right)
+        return _set_algebra(context, node, left, right)
     if node.operator == "..":
         return _ranges(left, right, node.span)
     result = _ARITHMETIC[node.operator](left, right)
@@ -152,13 +153,15 @@ def _spelled(sets: Sets, model: Value, span: Span) -> Sets:
     return Sets(SetTable(like(sets.table.items, model, span), sets.table.offsets), sets.which)
 
 
-def _set_algebra(node: t.Binary, left: Sets, right: Sets) -> Sets:
+def _set_algebra(context: Context, node: t.Binary, left: Sets, right: Sets) -> Sets:
     right = _spelled(right, left.table.items, node.right.span)
     owners, items = left.spread(node.span)
     if node.operator == "|":
         more_owners, more = right.spread(node.span)
-        return Sets.collected(concatenate([items, more]), np.concatenate([owners, more_owners]), len(left))
-    kept = np.flatnonzero(right.take(owners).holds(items) == (node.operator == "&"))
+        both = concatenate(united(context, items, more, node.span))
+        return Sets.collected(both, np.concatenate([owners, more_owners]), len(left))
+    held = right.take(owners).holds(like(items, right.table.items, node.span))
+    kept = np.flatnonzero(held == (node.operator == "&"))
     return Sets.grouped(take(items, kept), owners[kept], len(left))
 
 
@@ -169,6 +172,7 @@ def compare(context: Context, node: t.Compare, frame: Frame) -> Array:
         return np.asarray(
             right.holds(like(left, right.table.items, node.left.span)) == (node.operator == "in")
         )
+    left, right = united(context, left, right, node.span)
     left = like(left, right, node.left.span)
     right = like(right, left, node.right.span)
     edges = getattr(left, "edges", ()) or getattr(right, "edges", ())

@@ -12,6 +12,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from topoform.arrays import Array
+from topoform.compile.values.unions import moved, overlap
 from topoform.data.values import Domain
 from topoform.errors import DataError, Span, suggestion
 from topoform.limits import MAX_ITEMS
@@ -125,10 +126,15 @@ def concatenate(parts: Sequence[Value]) -> Value:
 
 
 def like(value: Value, model: Value, span: Span) -> Value:
-    """`value`, with text read as ids wherever `model` has ids."""
+    """`value`, with ids of the same set as `model` wherever that has ids.
+
+    Text is read as an id. An id of a union that `model`'s set lacks becomes ABSENT, which matches nothing.
+    """
     if isinstance(value, Tuples):
         pairs = zip(value.slots, slots(model), strict=True)
         return replace(value, slots=tuple(like(slot, other, span) for slot, other in pairs))
+    if isinstance(value, Ids) and isinstance(model, Ids) and overlap(value.domain, model.domain):
+        return Ids(model.domain, moved(value.index, value.domain, model.domain))
     if not isinstance(model, Ids) or isinstance(value, Ids):
         return value
     positions = {name: position for position, name in enumerate(model.domain.ids)}
@@ -166,6 +172,12 @@ def labels(keys: Sequence[Value], rows: Array) -> list[str]:
     """Some rows of an index, in the user's ids."""
     columns = [texts(take(slot, rows)) for key in keys for slot in slots(key)]
     return [", ".join(row) for row in zip(*columns, strict=True)] if columns else [""] * len(rows)
+
+
+def written(item: Value) -> list[str]:
+    """Each row of a key as a table shows it: `a`, `a -- b` or `a, 2`."""
+    is_edge = isinstance(item, Tuples) and item.edges == (0,) and len(item.slots) == 2
+    return list(map((" -- " if is_edge else ", ").join, zip(*map(texts, slots(item)), strict=True)))
 
 
 def label(keys: Sequence[Value], row: int) -> str:

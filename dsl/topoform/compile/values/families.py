@@ -75,6 +75,11 @@ class Family:
         rest = Tuples(keys.slots[count:], tuple(e - count for e in keys.edges if e >= count))
         return Family(self.name, rest.take(rows), take(values, rows))
 
+    def turned(self) -> Family:
+        """Of a family over arcs: the same values, over those arcs turned round."""
+        keys, values = self.content()
+        return Family(self.name, Tuples(keys.slots[::-1]), values)
+
     def mapped(self, change: Callable[[Value], Value]) -> Family:
         keys, values = self.content()
         parts = {name: part.mapped(change) for name, part in self.parts.items()}

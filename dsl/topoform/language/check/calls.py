@@ -127,6 +127,8 @@ def _library(checker: Checking, node: t.Call, signature: Signature, local: Local
         if once and written.names & local.keys():
             message = f"the `{parameter.name}` of `{node.name}` cannot vary with a loop"
             raise SpecError(message, written.span, "compute it once, with `let`")
+        if _is_against_graph(known.type, kinds):
+            checker.scope.turned.add(written)
         kinds[parameter.name] = known.type
         if parameter.linear and known.bend != 0:
             known = ty.only_in_plan(known.type, _not_linear(node), known)
@@ -141,6 +143,14 @@ def _library(checker: Checking, node: t.Call, signature: Signature, local: Local
     domain = f"{node.name}@{node.span}"
     checker.scope.columns[domain] = dict(signature.columns)
     return ty.combined(ty.Set(ty.Member(domain)), *parts)
+
+
+def _is_against_graph(kind: ty.Type, earlier: dict[str, ty.Type]) -> bool:
+    """Whether this is a family over the arcs of `g` in a call on `reverse(g)`, or the other way round."""
+    graph = earlier.get("graph")
+    return (
+        isinstance(kind, ty.Family) and isinstance(graph, ty.Graph) and ty.opposed(kind.index[0], graph.arc)
+    )
 
 
 def _refuse_edge_for_ends(checker: Checking, node: t.Call, signature: Signature, local: Locals) -> None:

@@ -155,7 +155,7 @@ class Checker:
                 self._refuse_hidden_id(target)
                 inner[target.name] = Known(kind)
                 fresh.append(kind)
-            elif inner[target.name].type != kind:
+            elif inner[target.name].type != kind and not ty.overlap(inner[target.name].type, kind):
                 message = f"`{target.name}` is {inner[target.name].type}, but this place holds {kind}"
                 raise SpecError(message, target.span, "check the order of the names")
         return [item] if len(fresh) == len(kinds) else fresh
@@ -189,7 +189,7 @@ class Checker:
             raise SpecError(message, node.span, "make them the same kind of value")
         if isinstance(then.type, ty.Graph | ty.Family | ty.Table | ty.Formula) and node.names & local.keys():
             raise SpecError(f"{then.type} cannot vary with a loop", node.span, "name it with `let`")
-        kind = then.type if len(kinds) == 1 else ty.NUMBER
+        kind = ty.common(then.type, otherwise.type) if len(kinds) == 1 else ty.NUMBER
         if isinstance(kind, ty.Text) and isinstance(otherwise.type, ty.Text):
             kind = ty.Text()
         return ty.combined(kind, condition, then, otherwise)
@@ -197,10 +197,13 @@ class Checker:
     def _tuple(self, node: t.Tuple, local: Locals) -> Known:
         items = [self.key(item, local) for item in node.items]
         kinds = tuple(item.type for item in items)
-        if node.undirected and not (isinstance(kinds[0], ty.Member) and kinds[0] == kinds[1]):
-            message = f"an edge joins two ids of one kind, not {kinds[0]} and {kinds[1]}"
+        if not node.undirected:
+            return ty.combined(ty.Tuple(kinds), *items)
+        end = ty.union(kinds[0], kinds[1])
+        if not isinstance(end, ty.Member):
+            message = f"an edge joins two ids, not {kinds[0]} and {kinds[1]}"
             raise SpecError(message, node.span, "for a pair, write `(a, b)`; to subtract, write `a - b`")
-        return ty.combined(ty.Tuple(kinds, node.undirected), *items)
+        return ty.combined(ty.Tuple((end, end), undirected=True), *items)
 
     def _listed(self, node: t.Listed, local: Locals) -> Known:
         items = [self.key(item, local) for item in node.items]

@@ -43,7 +43,7 @@ def declare(checker: Checking, statement: t.Input) -> tuple[Declared, ty.Type]:
     if kind in ("graph", "digraph"):
         scope.row_columns[name], scope.row_keys[name] = column_types, []
         node = _member(checker, written.within, written.span) if written.within else ty.Member(name)
-        return declared, ty.Graph(node, kind == "digraph", name, name)
+        return declared, ty.Graph(node, kind == "digraph", name, name, ty.Lineage(name))
     if kind == "table":
         scope.row_columns[name], scope.row_keys[name] = column_types, [part.name for part in words]
         keys = [

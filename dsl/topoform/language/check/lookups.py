@@ -30,6 +30,7 @@ def check_subscript(checker: Checking, node: t.Subscript, local: Locals, partial
     _refuse_bare_ids(checker, node, family, local)
     indices = [checker.key(index, local) for index in node.indices]
     given = ty.slots(*(index.type for index in indices))
+    _follow_reverse(checker, node, family, [index.type for index in indices])
     for cut in range(1, len(family.index)) if partial else ():
         if ty.fits(given, ty.slots(*family.index[:cut])):
             return ty.combined(ty.Family(family.index[cut:], family.value), base, *indices)
@@ -40,6 +41,14 @@ def check_subscript(checker: Checking, node: t.Subscript, local: Locals, partial
         message = f"`{name}` has a value for each direction, but this edge has none"
         raise SpecError(message, node.span, f"loop over `(i, j)`, and write `{name}[i, j] + {name}[j, i]`")
     return ty.combined(family.value, base, *indices)
+
+
+def _follow_reverse(checker: Checking, node: t.Subscript, family: ty.Family, given: list[ty.Type]) -> None:
+    """Mark each index that is an arc of `reverse(g)` in the place of an arc of `g`, or the opposite."""
+    wanted = {len(ty.slots(*family.index[:at])): kind for at, kind in enumerate(family.index)}
+    for at, (index, kind) in enumerate(zip(node.indices, given, strict=True)):
+        if ty.opposed(kind, wanted.get(len(ty.slots(*given[:at])), ty.NONE)):
+            checker.scope.turned.add(index)
 
 
 def _refuse_misspelt(checker: Checking, node: t.Subscript, local: Locals) -> None:
@@ -102,13 +111,27 @@ def check_attribute(checker: Checking, node: t.Attribute, local: Locals) -> Know
     return replace(base, type=offered[node.name])
 
 
+def _columns(checker: Checking, kind: ty.Member) -> dict[str, ty.Type]:
+    """A union has each column of its parts, unless they give it different types."""
+    if len(kind.parts) == 1:
+        return checker.scope.columns.get(kind.domain, {})
+    columns = [
+        column for part in sorted(kind.parts) for column in checker.scope.columns.get(part, {}).items()
+    ]
+    return {
+        name: ty.Text() if isinstance(held, ty.Text) else held
+        for name, held in columns
+        if all(other == held for same, other in columns if same == name)
+    }
+
+
 def _attributes(checker: Checking, kind: ty.Type) -> dict[str, ty.Type]:
     scope = checker.scope
     if isinstance(kind, ty.Member):
         return {
             "id": ty.Text(),
             **dict.fromkeys(COORDINATES, ty.NUMBER),
-            **scope.columns.get(kind.domain, {}),
+            **_columns(checker, kind),
         }
     if isinstance(kind, ty.Tuple) and kind.origin:
         keys = zip(scope.row_keys[kind.origin], kind.items, strict=False)

@@ -89,12 +89,15 @@ def _set_algebra(node: t.Binary, left: Known, right: Known) -> Known:
             raise SpecError(f"`{text}` is {known.type}, not a set", written.span, fix)
     assert isinstance(left.type, ty.Set) and isinstance(right.type, ty.Set)
     own, other = left.type.item, right.type.item
+    if node.operator == "|" and ty.is_key(own) and (both := ty.union(own, other)):
+        return ty.combined(ty.Set(both), left, right)
     pairs = len(ty.slots(own)) == 2 and ty.fits(ty.slots(other), ty.slots(own))
     # A plain pair can pick out an edge, but cannot join a set of them.
     picks = pairs and not ty.is_edge(other) and not (ty.is_edge(own) and node.operator == "|")
+    picks = picks or (pairs and ty.is_edge(own) and ty.is_edge(other))
     if not ty.is_key(own) or not (picks or ty.fits([other], [own])):
         raise SpecError(f"this joins {left.type} with {right.type}", node.span, "use sets of one kind")
-    return ty.combined(left.type, left, right)
+    return ty.combined(ty.common(left.type, right.type), left, right)
 
 
 def check_compare(checker: Checking, node: t.Compare, local: Locals) -> Known:

@@ -39,6 +39,7 @@ class Scope:
         self.row_columns: dict[str, dict[str, ty.Type]] = {}  # by table or graph input
         self.row_keys: dict[str, list[str]] = {}
         self.differences: set[t.Node] = set()  # each `-` that is between sets
+        self.turned: set[t.Node] = set()  # arcs, and families over arcs, that must follow a `reverse`
         self.errors: list[TopoformError] = []
         self.define: Callable[[t.Statement], ty.Known]
         self.current = Usage()

@@ -94,6 +94,11 @@ def _many(kind: ty.Type, member: ty.Type) -> bool:
     return isinstance(kind, ty.Set) and _one(kind.item, member)
 
 
+def _failed(kind: ty.Type, ends: list[ty.Type]) -> bool:
+    item = kind.item if isinstance(kind, ty.Set) else kind
+    return _one(item, ends[0]) or ty.fits(ty.slots(item), ends)
+
+
 def _pairs(kind: ty.Type) -> bool:
     return isinstance(kind, ty.Set) and [type(end) for end in ty.slots(kind.item)] == [ty.Member] * 2
 
@@ -126,6 +131,7 @@ KINDS = {
     "flow": Kind("a flow", lambda k, _: isinstance(k, ty.Family) and bool(k.parts), whole=True),
     "node": Kind("one of {0}", lambda k, e: _one(k, e[0])),
     "nodes": Kind("one or a set of {0}", lambda k, e: _one(k, e[0]) or _many(k, e[0])),
+    "failed": Kind("one or a set of {0}, or of links between them", _failed),
     "ends": Kind("one or a set of {1}", lambda k, e: _one(k, e[1]) or _many(k, e[1])),
     "per_edge": Kind("a number, or a family over the graph's edges", _over, whole=True),
     "per_node": Kind("a number, or a family over {0}", lambda k, e: _over(k, e[:1]), whole=True),

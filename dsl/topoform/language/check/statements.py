@@ -192,10 +192,15 @@ class _Statements:
             return replace(known, type=replace(known.type, name=statement.name))
         edge = known.type.item if isinstance(known.type, ty.Set) else ty.NONE
         ends = ty.slots(edge)
-        if not (isinstance(edge, ty.Tuple) and isinstance(ends[0], ty.Member) and ends == [ends[0]] * 2):
+        node = ty.union(ends[0], ends[1]) if len(ends) == 2 else None
+        if not (isinstance(edge, ty.Tuple) and isinstance(node, ty.Member)):
             fix = "write `{i -- j for ...}`, or `{i -> j for ...}` for a directed one"
             raise SpecError(f"a graph is made of edges, but this is {known.type}", statement.value.span, fix)
-        return replace(known, type=ty.Graph(ends[0], not edge.undirected, edge.origin, statement.name))
+        origin, lineage = (
+            edge.origin if ends[0] == ends[1] else None,
+            edge.lineage or ty.Lineage(statement.name),
+        )
+        return replace(known, type=ty.Graph(node, not edge.undirected, origin, statement.name, lineage))
 
     def _built(self, statement: t.Built) -> Known:
         local, index = self._index(statement.index)

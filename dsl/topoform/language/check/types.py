@@ -41,16 +41,32 @@ class Text(Type):
 
 @dataclass(frozen=True)
 class Member(Type):
+    """An id of one input, or of a union of inputs, whose `domain` joins their names with ` | `."""
+
     domain: str
 
     @property
+    def parts(self) -> frozenset[str]:
+        return frozenset(self.domain.split(" | "))
+
+    @property
     def noun(self) -> str:
+        if len(self.parts) > 1:
+            return f"member of {plural(self)}"
         name = self.domain.split("@")[0].rpartition(".")[2]
-        plural = name.endswith("s") and not name.endswith(("ss", "us", "is", "ies"))
-        return name[:-1] if plural else name if "." in self.domain else f"member of `{name}`"
+        is_plural = name.endswith("s") and not name.endswith(("ss", "us", "is", "ies"))
+        return name[:-1] if is_plural else name if "." in self.domain else f"member of `{name}`"
 
     def __str__(self) -> str:
         return f"{'an' if self.noun[0] in 'aeio' else 'a'} {self.noun}"
+
+
+@dataclass(frozen=True)
+class Lineage:
+    """The graph that some arcs come from, and whether `reverse` has turned them since."""
+
+    graph: str
+    turned: bool = False
 
 
 @dataclass(frozen=True)
@@ -59,6 +75,7 @@ class Tuple(Type):
     undirected: bool = False
     origin: str | None = field(default=None, compare=False)  # the input whose columns it has
     graph: str | None = field(default=None, compare=False)  # the graph to name in a message
+    lineage: Lineage | None = field(default=None, compare=False)
 
     def __str__(self) -> str:
         if self.undirected or self.graph:
@@ -82,10 +99,11 @@ class Graph(Type):
     directed: bool
     origin: str | None = field(default=None, compare=False)
     name: str | None = field(default=None, compare=False)
+    lineage: Lineage | None = field(default=None, compare=False)
 
     @property
     def edge(self) -> Tuple:
-        return Tuple((self.node, self.node), not self.directed, self.origin, self.name)
+        return Tuple((self.node, self.node), not self.directed, self.origin, self.name, self.lineage)
 
     @property
     def arc(self) -> Tuple:
@@ -123,7 +141,7 @@ class Table(Type):
 
 def plural(kind: Type) -> str:
     if isinstance(kind, Member):
-        return f"`{kind.domain.split('@')[0]}`"
+        return f"`{' | '.join(sorted(part.split('@')[0] for part in kind.parts))}`"
     if isinstance(kind, Tuple) and (kind.undirected or kind.graph):
         return ("edges" if kind.undirected else "arcs") + (f" of `{kind.graph}`" if kind.graph else "")
     if isinstance(kind, Tuple):
@@ -139,8 +157,44 @@ def slots(*kinds: Type) -> list[Type]:
 def fits(given: list[Type], wanted: list[Type]) -> bool:
     """Whether values can stand for others, slot by slot. Text may spell an id."""
     return len(given) == len(wanted) and all(
-        g == w or (isinstance(g, Text) and isinstance(w, Member)) for g, w in zip(given, wanted, strict=True)
+        g == w or overlap(g, w) or (isinstance(g, Text) and isinstance(w, Member))
+        for g, w in zip(given, wanted, strict=True)
     )
+
+
+def overlap(one: Type, other: Type) -> bool:
+    """Whether an id can be of both kinds, as a site is one of `sites | customers`."""
+    return isinstance(one, Member) and isinstance(other, Member) and bool(one.parts & other.parts)
+
+
+def union(one: Type, other: Type) -> Type | None:
+    """The kind that holds both ids of different sets, or both tuples of such ids."""
+    if isinstance(one, Member) and isinstance(other, Member):
+        return Member(" | ".join(sorted(one.parts | other.parts)))
+    if one == other:
+        return common(one, other)
+    if isinstance(one, Tuple) and isinstance(other, Tuple) and len(one.items) == len(other.items):
+        items = [kind for pair in zip(one.items, other.items, strict=True) if (kind := union(*pair))]
+        if len(items) == len(one.items) and one.undirected == other.undirected:
+            return Tuple(tuple(items), one.undirected)
+    return None
+
+
+def opposed(one: Type, other: Type) -> bool:
+    """Whether these are arcs of one graph and of its reverse."""
+    if not (isinstance(one, Tuple) and isinstance(other, Tuple) and one.lineage and other.lineage):
+        return False
+    turned = one.lineage.graph == other.lineage.graph and one.lineage.turned != other.lineage.turned
+    return turned and not one.undirected and not other.undirected
+
+
+def common(one: Type, other: Type) -> Type:
+    """`one`, for a value that may also be `other`. Arcs of a graph and of its reverse follow neither."""
+    if isinstance(one, Set) and isinstance(other, Set):
+        return Set(common(one.item, other.item))
+    if isinstance(one, Graph) and isinstance(other, Graph) and opposed(one.arc, other.arc):
+        return replace(one, lineage=None)
+    return replace(one, lineage=None) if isinstance(one, Tuple) and opposed(one, other) else one
 
 
 def is_edge(kind: Type) -> bool:

@@ -8,7 +8,7 @@ from topoform.language.check import types as ty
 from topoform.language.check.scope import Scope
 from topoform.language.syntax import tree as t
 
-_COUNTS = ("size", "rank", "degree", "floor", "ceil", "round", "cluster_capacity", "any", "all")
+_COUNTS = ("size", "rank", "degree", "hops", "floor", "ceil", "round", "cluster_capacity", "any", "all")
 _KEEP_WHOLE = ("sum", "min", "max", "abs")
 
 

@@ -24,23 +24,35 @@ SECTIONS = (
     values.SETS,
     graphs.GRAPHS,
     graphs.PATHS,
+    graphs.ROUTES,
     places.GEOMETRY,
     places.RADIO,
 )
 LIBRARY: dict[str, Entry] = {name: entry for section in SECTIONS for name, entry in section.entries.items()}
 
+# A plugin may use any other name, even the library's, so that a function that we add breaks no plugin.
+_RESERVED = (
+    "aloha_approximate", "aloha_exact", "ancestor", "arcs", "ceil", "cluster_capacity", "cluster_radius",
+    "connected", "covers", "cut", "degree", "distance", "edges", "entering", "exp", "first", "floor",
+    "flow statement", "incident", "inside", "last", "leaving", "line_of_sight", "log", "log10", "log2",
+    "min_cuts", "neighbors", "next", "nodes", "one_centres", "path_length", "position", "power statement",
+    "rank", "reachable", "reverse", "round", "short_tour", "shortest_path", "size", "spanning_tree", "sqrt",
+    "surface", "total", "undominated",
+)  # fmt: skip
+
 
 def with_plugins(registry: Registry) -> dict[str, Entry]:
     """The library, and what the registry's plugins add to it."""
-    entries = dict(LIBRARY)
+    entries, taken = dict(LIBRARY), {*_RESERVED, *SPECIAL}
     for offered in (*registry.functions(), *registry.constraints()):
         origin = registry.origin(offered)
-        if offered.name in entries or offered.name in SPECIAL:
+        if offered.name in taken:
             registry.warnings.append(
                 f"`{offered.name}` of plugin `{origin}` is left out, as that name is taken"
             )
         elif isinstance(offered, Function | Separator | Constraint):
             signature = _signature(offered, origin)
+            taken.add(offered.name)
             entries[offered.name] = Entry(signature, partial(_run_extension, offered, origin))
         else:
             registry.warnings.append(

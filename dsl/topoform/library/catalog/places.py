@@ -18,6 +18,15 @@ GEOMETRY.add(
 )
 GEOMETRY.add(
     "functions.geometry",
+    "bearing(one: point, other: point)",
+    ty.NUMBER,
+    "The direction from one point to another, in degrees clockwise from true north, from 0 up to 360. In a "
+    "plane with no known coordinate system, north is the direction of rising `y`.",
+    one="where to look from",
+    other="what to look at",
+)
+GEOMETRY.add(
+    "functions.geometry",
     "position(point: point)",
     ty.PLACE,
     "Where a point is. In a table, it gives the columns `x`, `y` and perhaps `z`, or `lat` and `lon`.",

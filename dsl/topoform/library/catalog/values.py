@@ -20,8 +20,21 @@ for _name, _description in {
     "floor": "The largest whole number that is not above `value`.",
     "ceil": "The smallest whole number that is not below `value`.",
     "round": "The nearest whole number. Halves go up.",
+    "sin": "The sine of an angle in radians.",
+    "cos": "The cosine of an angle in radians.",
+    "tan": "The tangent of an angle in radians.",
+    "radians": "An angle in degrees, as radians.",
+    "degrees": "An angle in radians, as degrees.",
 }.items():
     NUMBERS.add("functions.numbers", f"{_name}(value: number)", ty.NUMBER, _description)
+NUMBERS.add(
+    "functions.numbers",
+    "atan2(y: number, x: number)",
+    ty.NUMBER,
+    "The angle from the x axis to the point `(x, y)`, in radians from -π to π.",
+    y="a number",
+    x="a number",
+)
 
 
 def _item_of(given: Any) -> ty.Type:
@@ -54,6 +67,13 @@ SETS.add(
     _item_of,
     "The item just after this one, in the set's order.",
     item="an item of the set, other than its last",
+)
+SETS.add(
+    "functions.ordered",
+    "text(item: item)",
+    ty.Text(),
+    "An item as a table shows it, so that one column can hold both nodes and links.",
+    item="an id, a number, an edge or a tuple",
 )
 SETS.add(
     "functions.dominance",

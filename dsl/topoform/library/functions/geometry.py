@@ -1,4 +1,4 @@
-"""Distances, and the 1-centres of a set of points.
+"""Distances, bearings, and the 1-centres of a set of points.
 
 The smallest circle around any subset is that of one point, of two on a diameter, or of an acute triangle.
 """
@@ -17,6 +17,7 @@ from topoform.compile.evaluate.operators import squared_distance
 from topoform.compile.values.base import Ids, Places, ragged, refuse_past_limit
 from topoform.compile.values.sets import Sets
 from topoform.data.positions import Positions
+from topoform.data.systems import WGS84, converted, crs_of
 from topoform.data.values import Domain
 from topoform.errors import DataError
 
@@ -26,6 +27,32 @@ _TRIPLES_AT_A_TIME = 1_000_000
 
 def distance(site: Site, one: Ids, other: Ids) -> Array:
     return positions_of(one.domain, site.span).distance(np.sqrt(squared_distance(one, other, site.span)))
+
+
+def bearing(site: Site, one: Ids, other: Ids) -> Array:
+    squared_distance(one, other, site.span)  # refuses points of different systems
+    here, there = (positions_of(ids.domain, site.span) for ids in (one, other))
+    start, end = here.flat[one.index], there.flat[other.index]
+    system = crs_of(here) or crs_of(there) or _system_of_maps(site)
+    if system is None:
+        east, north = (end - start).T
+    else:
+        start, end = (converted(places, system, WGS84) for places in (start, end))
+        x, y, z = (Positions.on_earth(end).cartesian - Positions.on_earth(start).cartesian).T
+        lon, lat = np.radians(start).T
+        east = np.cos(lon) * y - np.sin(lon) * x
+        north = np.cos(lat) * z - np.sin(lat) * (np.cos(lon) * x + np.sin(lon) * y)
+    # Rounded first, so that a hair west of north is 0 and not 360.
+    return np.asarray(np.round(np.degrees(np.arctan2(east, north + 0.0)), 7) % 360)
+
+
+def _system_of_maps(site: Site) -> str | None:
+    """Points that name no coordinate system are in that of the spec's maps, if it has any."""
+    if not site.context.inputs.files:
+        return None
+    from topoform.data import geo
+
+    return geo.system_of_maps(site.context.inputs.files)
 
 
 def position(site: Site, point: Ids) -> Places:

@@ -6,9 +6,12 @@ import numpy as np
 
 from topoform.arrays import Array
 from topoform.compile.evaluate.context import Site
-from topoform.compile.values.base import Ids, Tuples
+from topoform.compile.values.base import Ids, Tuples, Value, joined
+from topoform.compile.values.families import Family, per_key
 from topoform.compile.values.graph import Graph
 from topoform.compile.values.sets import Sets, as_sets
+
+_ON = np.ones(1)
 
 
 def nodes(site: Site, graph: Graph) -> Sets:
@@ -25,6 +28,24 @@ def arcs(site: Site, graph: Graph) -> Sets:
 
 def reverse(site: Site, graph: Graph) -> Graph:
     return Graph(Tuples(graph.edges.slots[::-1])) if graph.directed else graph
+
+
+def subgraph(site: Site, graph: Graph, links: Value = _ON, nodes: Family | Sets | None = None) -> Graph:
+    """The links that are on, between nodes that are on. An entry that a family lacks is off."""
+    if isinstance(links, Family) and not links.undirected:
+        graph = Graph(graph.arcs)  # each direction is switched alone
+    kept = _switched_on(site, links, graph.edges)
+    if nodes is not None:
+        every = Ids.all(graph.domain)
+        on = nodes.holds(every) if isinstance(nodes, Sets) else _switched_on(site, nodes, every)
+        kept &= on[graph.edges.slots[0].index] & on[graph.edges.slots[1].index]
+    return Graph(graph.edges.take(np.flatnonzero(kept)))
+
+
+def _switched_on(site: Site, switches: Value, keys: Ids | Tuples) -> Array:
+    on = switches.has(joined([keys]), site.span) if isinstance(switches, Family) else np.ones(len(keys), bool)
+    on[on] = np.abs(per_key(switches, keys.take(np.flatnonzero(on)), site.span)) > 0
+    return on
 
 
 def _around(site: Site, graph: Graph, nodes: Sets | Ids, outward: bool) -> tuple[Array, Array, Array]:

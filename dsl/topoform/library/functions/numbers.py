@@ -1,4 +1,4 @@
-"""Functions of one number."""
+"""Functions of numbers."""
 
 from __future__ import annotations
 
@@ -20,3 +20,8 @@ def _each(function: Callable[[Array], Array]) -> Callable[[Site, Array], Array]:
 sqrt, exp, log, log2, log10 = map(_each, (np.sqrt, np.exp, np.log, np.log2, np.log10))
 floor, ceil = _each(np.floor), _each(np.ceil)
 round_ = _each(lambda value: np.floor(value + 0.5))
+sin, cos, tan, radians, degrees = map(_each, (np.sin, np.cos, np.tan, np.radians, np.degrees))
+
+
+def atan2(site: Site, y: Array, x: Array) -> Array:
+    return np.asarray(np.arctan2(y, x))

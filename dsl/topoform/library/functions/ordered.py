@@ -1,4 +1,4 @@
-"""A set's size, and places in its order."""
+"""A set's size, places in its order, and its items as text."""
 
 from __future__ import annotations
 
@@ -6,7 +6,8 @@ import numpy as np
 
 from topoform.arrays import Array
 from topoform.compile.evaluate.context import Site
-from topoform.compile.values.base import Value, label, take
+from topoform.compile.values.base import Value, label, take, written
+from topoform.compile.values.missing import with_gaps
 from topoform.compile.values.sets import Sets
 from topoform.errors import DataError
 
@@ -15,10 +16,16 @@ def size(site: Site, items: Sets) -> Array:
     return items.sizes.astype(float)
 
 
+def text(site: Site, item: Value) -> Array:
+    return np.array(written(item), dtype=object)
+
+
 def _at(site: Site, items: Sets, places: Array, lack: str) -> Value:
-    if ((places < 0) | (places >= items.sizes)).any():
+    """The item at a place of each set. Past either end it is `none` in an output, and elsewhere an error."""
+    held = (places >= 0) & (places < items.sizes)
+    if site.context.plan is None and not held.all():
         raise DataError(lack, site.span, "leave that case out with `if`, by `size` or `rank`")
-    return take(items.table.items, items.table.offsets[items.which] + places)
+    return with_gaps(take(items.table.items, (items.table.offsets[items.which] + places)[held]), held)
 
 
 def first(site: Site, items: Sets) -> Value:

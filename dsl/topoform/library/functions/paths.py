@@ -1,4 +1,4 @@
-"""Reachability, shortest paths, spanning trees and minimum cuts."""
+"""Reachability, shortest paths and routes, spanning trees and minimum cuts."""
 
 from __future__ import annotations
 
@@ -11,13 +11,23 @@ from scipy.sparse import csgraph
 from topoform.algorithms.mincut import SOURCE, cuts_below
 from topoform.arrays import Array
 from topoform.compile.evaluate.context import Site
-from topoform.compile.values.base import Ids, Tuples, Value, in_edge_order, label, refuse_past_limit
+from topoform.compile.values.base import ABSENT, Ids, Tuples, Value, in_edge_order, label, refuse_past_limit
 from topoform.compile.values.families import per_key
 from topoform.compile.values.graph import Graph
 from topoform.compile.values.sets import Sets
 from topoform.errors import DataError
 
 _ONE = np.ones(1)
+
+
+def by_start(start: Sets | Ids) -> Iterator[tuple[Array, Array]]:
+    """For each distinct start that is not empty: the rows of the loop that have it, and its nodes."""
+    which = start.index if isinstance(start, Ids) else start.which
+    order = np.argsort(which, kind="stable")
+    for rows in np.split(order, np.flatnonzero(np.diff(which[order])) + 1) if len(order) else ():
+        sources = which[rows[:1]] if isinstance(start, Ids) else start.take(rows[:1]).members.index
+        if len(sources):
+            yield rows, sources
 
 
 def _searches(
@@ -29,13 +39,9 @@ def _searches(
         message = f"the length of {label([graph.arcs], arc)} is negative"
         raise DataError(message, site.span, "a shortest path needs lengths of 0 or more")
     adjacency = graph.adjacency(lengths)
-    which = start.index if isinstance(start, Ids) else start.which
-    order = np.argsort(which, kind="stable")
-    for rows in np.split(order, np.flatnonzero(np.diff(which[order])) + 1) if len(order) else ():
-        sources = which[rows[:1]] if isinstance(start, Ids) else start.take(rows[:1]).members.index
-        if len(sources):
-            found = csgraph.dijkstra(adjacency, indices=sources, min_only=True, return_predecessors=True)
-            yield rows, found[0], found[1]
+    for rows, sources in by_start(start):
+        found = csgraph.dijkstra(adjacency, indices=sources, min_only=True, return_predecessors=True)
+        yield rows, found[0], found[1]
 
 
 def reachable(site: Site, graph: Graph, nodes: Sets | Ids) -> Sets:
@@ -66,6 +72,33 @@ def shortest_path(site: Site, graph: Graph, start: Sets | Ids, end: Ids, weight:
     owners, tails, heads = (np.concatenate(column) for column in zip(*steps[::-1], strict=True))
     ends = in_edge_order([Ids(graph.domain, tails), Ids(graph.domain, heads)], graph.edges.edges)
     return Sets.grouped(Tuples(ends, graph.edges.edges, graph.edges.origin), owners, site.size)
+
+
+def hops(site: Site, graph: Graph, roots: Sets | Ids, node: Ids) -> Array:
+    return path_length(site, graph, roots, node)
+
+
+def route(site: Site, graph: Graph, roots: Sets | Ids, node: Ids, weight: Value = _ONE) -> Sets:
+    steps = [(np.zeros(0, dtype=np.int64),) * 2]  # rows and their nodes, from the far end back
+    for rows, distances, before in _searches(site, graph, roots, weight):
+        rows = rows[np.isfinite(distances[node.index[rows]])]
+        at = node.index[rows]
+        while len(rows):
+            steps.append((rows, at))
+            going = before[at] >= 0
+            rows, at = rows[going], before[at[going]].astype(np.int64)
+    owners, nodes = (np.concatenate(column) for column in zip(*steps[::-1], strict=True))
+    return Sets.grouped(Ids(graph.domain, nodes), owners, site.size)
+
+
+def parent(site: Site, graph: Graph, roots: Sets | Ids, node: Ids, weight: Value = _ONE) -> Ids:
+    parents = np.full(site.size, ABSENT)
+    for rows, _, before in _searches(site, graph, roots, weight):
+        parents[rows] = np.maximum(before[node.index[rows]], ABSENT)
+    if site.context.plan is None and (parents == ABSENT).any():
+        message = f"{label([node], int(np.argmin(parents)))} is a root or out of reach, so it has no parent"
+        raise DataError(message, site.span, "leave that case out with `if 0 < hops(...) < inf`")
+    return Ids(graph.domain, parents)
 
 
 def lightest_forest(count: int, one: Array, other: Array, weights: Array) -> Array:
