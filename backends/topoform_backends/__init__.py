@@ -5,7 +5,7 @@ from topoform.plugin import Backend, hookimpl
 
 @hookimpl
 def topoform_backends() -> list[Backend]:
-    from topoform_backends.cvxpy_backend import Cvxpy
+    from topoform_backends.cvxpy import Cvxpy
     from topoform_backends.greedy import Greedy
     from topoform_backends.highs import Highs
     from topoform_backends.scip import Scip

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from topoform.plugin import Matrices, Outcome, Stop, Task, UsageError, suggestion
+from topoform.plugin import Array, Matrices, Outcome, Stop, Task, UsageError, suggestion
 
 _TRUTHS = {"true": True, "on": True, "yes": True, "1": True}
 _TRUTHS |= {"false": False, "off": False, "no": False, "0": False}
@@ -21,6 +21,14 @@ def without_columns(matrices: Matrices) -> Outcome:
     if (rows.lower > 0).any() or (rows.upper < 0).any():
         return Outcome(Stop.INFEASIBLE)
     return Outcome(Stop.OPTIMAL, np.zeros(0), matrices.offset, np.zeros(len(rows)))
+
+
+def is_feasible(model: Matrices, x: Array, tolerance: float) -> bool:
+    """Whether `x` meets the model's bounds, rows and integrality, each to an absolute `tolerance`."""
+    values = np.append(x, model.rows.matrix @ x)
+    lower, upper = np.append(model.lower, model.rows.lower), np.append(model.upper, model.rows.upper)
+    is_whole = (np.abs(x - np.round(x))[model.integer] <= tolerance).all()
+    return bool(is_whole and ((values >= lower - tolerance) & (values <= upper + tolerance)).all())
 
 
 def allow_for_options(task: Task, outcome: Outcome, cutoff: float = math.inf) -> Outcome:

@@ -33,6 +33,13 @@ STOPS = {
     "kInterrupt": Stop.LIMIT,
     "kHighsInterrupt": Stop.LIMIT,
 }
+LIMIT_OPTIONS = {
+    **dict.fromkeys(["mip_max_nodes", "mip_max_leaves", "mip_max_stall_nodes"], "count"),
+    **dict.fromkeys(["mip_max_improving_sols", "simplex_iteration_limit"], "count"),
+    **dict.fromkeys(["mip_rel_gap", "mip_abs_gap"], "gap"),
+    **dict.fromkeys(["objective_bound", "objective_target"], "objective"),
+    "time_limit": "seconds",
+}
 _FEASIBLE = 2  # HiGHS's kSolutionStatusFeasible
 # With any of these set, callbacks get the numbers of the scaled model.
 _SCALING_OPTIONS = ("user_objective_scale", "user_cost_scale", "user_bound_scale")
@@ -56,6 +63,7 @@ class Highs(Backend):
         {Capability.LIVE, Capability.START, Capability.PROGRESS, Capability.INTERRUPT, Capability.THREADSAFE}
     )
     install = "pip install highspy"
+    limit_options = LIMIT_OPTIONS
 
     def version(self) -> str:
         return str(_quiet_solver().version())

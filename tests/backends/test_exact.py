@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import connected_components
 from topoform.plugin import PluginError, Stop, Task, UsageError
 from topoform.plugin.kit import judge, models
 from topoform.plugin.registry import Registry
-from topoform_backends.cvxpy_dialects import DIALECTS
+from topoform_backends.cvxpy.solvers import DIALECTS
 
 backend = Registry().backend
 NODE_LIMITS = {"highs": "mip_max_nodes", "scip": "limits/nodes", "cvxpy:SCIPY": "node_limit"}
@@ -128,7 +128,7 @@ def test_scip_finds_the_shortest_tour_with_lazy_subtour_rows(seed, cuts):
 
 @pytest.mark.parametrize("name", ["highs", "scip"])
 def test_a_live_relaxation_equals_a_fresh_solve_after_random_changes(name, monkeypatch):
-    monkeypatch.setattr("topoform_backends.scip_live._ITERATIONS", 10)
+    monkeypatch.setattr("topoform_backends.scip.live._ITERATIONS", 10)
     random, stops = np.random.default_rng(1), set()
     cost, upper, matrix = random.random(40), np.ones(40), np.zeros((0, 40))
     live = backend(name).relax(Task(models.model(cost)))

@@ -133,6 +133,9 @@ class Backend:
     note: str = ""  # a limitation that users should know of
     # On a heuristic: ask it for a first plan before an exact solve. It refuses with a UsageError.
     warm_up: bool = False
+    # The options that can end a solve early, each with its kind: "count" (of nodes, plans or
+    # iterations), "seconds", "gap" or "objective". The conformance kit stops the backend by each.
+    limit_options: Mapping[str, str] = {}
 
     def solve(self, task: Task) -> Outcome:
         raise NotImplementedError

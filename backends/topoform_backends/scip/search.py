@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -13,8 +13,8 @@ from pyscipopt import SCIP_EVENTTYPE, SCIP_STAGE
 from pyscipopt.scip import Expr, ExprCons, Term
 
 from topoform.plugin import Array, Outcome, PluginError, Rows, Stop, Task
-from topoform_backends.scip import settings
-from topoform_backends.scip_lazy import LazyRows
+from topoform_backends.scip.lazy import LazyRows
+from topoform_backends.scip.options import settings
 
 STOPS = {
     "optimal": Stop.OPTIMAL,
@@ -32,10 +32,11 @@ _EVENTS = (
     SCIP_EVENTTYPE.NODESOLVED,
 )
 _INFINITY = 1e20
-_ROWS_BETWEEN_LOOKS = 4096
+_ROWS_BETWEEN_CLOCK_CHECKS = 4096
 
 
-def stop_of(status: str) -> Stop:
+def _stop_of(status: str) -> Stop:
+    """Translate SCIP's status. Raises PluginError for one that is neither an answer nor a limit."""
     if status in STOPS:
         return STOPS[status]
     if status.endswith("limit"):
@@ -43,7 +44,8 @@ def stop_of(status: str) -> Stop:
     raise PluginError(f"SCIP gave up with the status `{status}`", help="try another backend")
 
 
-def bound_of(model: Any) -> float | None:
+def _dual_bound(model: Any) -> float | None:
+    """The bound that SCIP has proven, if it has a finite one."""
     if model.getStage() < SCIP_STAGE.TRANSFORMED:
         return None
     bound = float(model.getDualbound())
@@ -51,29 +53,34 @@ def bound_of(model: Any) -> float | None:
 
 
 class Search:
+    """A task loaded into SCIP, for a single call of `run`."""
+
     def __init__(self, task: Task) -> None:
         self.task = task
         self._deadline = time.monotonic() + task.time_limit
         self._error: BaseException | None = None
-        self._bound = -math.inf
+        self._bound = -math.inf  # the last that was reported
+        self._has_ended = False
         self.model: Any = pyscipopt.Model()
         self.model.hideOutput()
         self.variables: list[Any] = []
 
-    def run(self, options: Mapping[str, Any]) -> Outcome:
+    def run(self) -> Outcome:
+        """Load the task, solve it with the GIL released, and free the model."""
         try:
             if not self._load():
                 return Outcome(Stop.LIMIT)
-            self._configure(options)
+            self._configure()
             self.model.optimizeNogil()
             if self._error is not None:
                 raise self._error
-            stop = stop_of(self.model.getStatus())
+            stop = _stop_of(self.model.getStatus())
             if stop not in (Stop.OPTIMAL, Stop.LIMIT):
                 return Outcome(stop)
             x = self.values(self.model.getBestSol()) if self.model.getNSols() else None
-            return Outcome(stop, x, bound_of(self.model))
+            return Outcome(stop, x, _dual_bound(self.model))
         finally:
+            self._has_ended = True
             self.model.free()  # the model and its handlers refer to each other
 
     def values(self, solution: Any) -> Array:
@@ -81,7 +88,7 @@ class Search:
         return np.asarray(self.model.getSolVal(solution, self._vector), dtype=float)
 
     @staticmethod
-    def sides(rows: Rows) -> Iterator[tuple[list[int], list[float], float, float]]:
+    def unpack_rows(rows: Rows) -> Iterator[tuple[list[int], list[float], float, float]]:
         """Each row's columns, coefficients and limits, as the plain numbers that PySCIPOpt is quick with."""
         matrix = rows.matrix
         if not matrix.has_canonical_format:
@@ -93,11 +100,16 @@ class Search:
             yield matrix.indices[first:last].tolist(), matrix.data[first:last].tolist(), lower, upper
 
     def add_row(self, columns: list[int], entries: list[float], lower: float, upper: float) -> None:
+        """Add a linear constraint, before the search or during it."""
         terms = dict(zip(map(self._terms.__getitem__, columns), entries, strict=True))
         self.model.addCons(ExprCons(Expr(terms), lower, upper), name="row")
 
-    def guarded(self, step: Callable[[], Any], otherwise: Any = None) -> Any:
-        """Run a callback. An exception cannot cross SCIP, so it ends the search and is raised after."""
+    def run_callback(self, step: Callable[[], Any], otherwise: Any = None) -> Any:
+        """Run the body of a callback, and interrupt SCIP if the task says to stop.
+
+        An exception cannot cross SCIP's C code. It ends the search, the callback gives `otherwise`, and
+        `run` raises it afterwards.
+        """
         try:
             if self._error is None:
                 otherwise = step()
@@ -110,7 +122,7 @@ class Search:
         return otherwise
 
     def _load(self) -> bool:
-        """False if the time ran out first."""
+        """Give SCIP the columns and rows. Returns False if the time ran out first."""
         matrices, model = self.task.matrices, self.model
         lower = np.where(matrices.integer, np.ceil(matrices.lower), matrices.lower)
         upper = np.where(matrices.integer, np.floor(matrices.upper), matrices.upper)
@@ -125,8 +137,8 @@ class Search:
         model.addObjoffset(matrices.offset)
         if crossed.any():
             self.add_row([], [], 1.0, 1.0)
-        for count, row in enumerate(self.sides(matrices.rows)):
-            if count % _ROWS_BETWEEN_LOOKS == 0 and count and self._out_of_time():
+        for count, row in enumerate(self.unpack_rows(matrices.rows)):
+            if count % _ROWS_BETWEEN_CLOCK_CHECKS == 0 and count and self._out_of_time():
                 return False
             self.add_row(*row)
         return True
@@ -134,9 +146,9 @@ class Search:
     def _out_of_time(self) -> bool:
         return self.task.should_stop() or time.monotonic() > self._deadline
 
-    def _configure(self, options: Mapping[str, Any]) -> None:
+    def _configure(self) -> None:
+        """Install the callbacks, the starting plan and the parameters."""
         task, model = self.task, self.model
-        model.setParams(settings(task))
         if task.separate is not None:
             LazyRows(self, task.separate).install()
         model.attachEventHandlerCallback(self._on_event, _EVENTS, name="progress")
@@ -145,18 +157,23 @@ class Search:
             for column in np.flatnonzero(task.start).tolist():
                 start[self.variables[column]] = task.start[column]
             model.addSol(start)
-        model.setParams(options)
+        model.setParams(settings(task))
         left = max(self._deadline - time.monotonic(), 0.0)
         model.setParam("limits/time", min(left, model.getParam("limits/time")))
 
     def _on_event(self, model: Any, event: Any) -> None:
-        self.guarded(lambda: self._report(event.getType()))
+        if not self._has_ended:  # freeing the model fires events too
+            self.run_callback(lambda: self._report(event.getType()))
 
     def _report(self, event: int) -> None:
+        """Pass a new plan or a better bound on to the task."""
+        model = self.model
         if event == SCIP_EVENTTYPE.BESTSOLFOUND:
-            self.task.report(x=self.values(self.model.getBestSol()))
-        elif self.model.getStage() == SCIP_STAGE.SOLVING:
-            bound = bound_of(self.model)
-            if bound is not None and bound > self._bound:
+            self.task.report(x=self.values(model.getBestSol()))
+        elif model.getStage() == SCIP_STAGE.SOLVING:
+            bound = _dual_bound(model)
+            # SCIP's bound is the least over its open nodes and its best plan. When it discards the tree,
+            # as at a restart, only the plan is left. So a bound that meets the plan waits for the outcome.
+            if bound is not None and bound > self._bound and model.isLT(bound, model.getPrimalbound()):
                 self._bound = bound
                 self.task.report(bound=bound)

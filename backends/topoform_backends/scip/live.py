@@ -8,14 +8,16 @@ import numpy as np
 from pyscipopt import LP, SCIP_LPPARAM
 
 from topoform.plugin import Array, Outcome, Rows, Stop, Task
-from topoform_backends.scip_search import Search
+from topoform_backends.scip.search import Search
 
 # `LP.solve` holds the GIL and cannot be interrupted, so it runs a few iterations at a time.
 _ITERATIONS = 500
 _TOLERANCE = 1e-7
 
 
-class Live:
+class LiveRelaxation:
+    """A task's LP relaxation, kept loaded so that each solve starts from the last basis."""
+
     def __init__(self, task: Task) -> None:
         self._task, matrices = task, task.matrices
         self._lp = lp = LP()
@@ -28,7 +30,7 @@ class Live:
 
     def add_rows(self, rows: Rows) -> None:
         if len(rows):
-            entries = [list(zip(*row[:2], strict=True)) for row in Search.sides(rows)]
+            entries = [list(zip(*row[:2], strict=True)) for row in Search.unpack_rows(rows)]
             self._lp.addRows(entries, *self._limits(rows.lower, rows.upper))
 
     def delete_rows(self, positions: Array) -> None:
@@ -62,6 +64,7 @@ class Live:
         return Outcome(Stop.LIMIT)
 
     def _limits(self, lower: Array, upper: Array) -> list[list[float]]:
+        """Bounds as lists, with the LP solver's own value for infinity."""
         infinity = self._lp.infinity()
         limits: list[list[float]] = np.clip([lower, upper], -infinity, infinity).tolist()
         return limits
