@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from topoform.plugin import Backend, Matrices, Outcome, PluginError, Stop, Task, hookimpl
+from topoform.plugin import Backend, Capability, Matrices, Outcome, PluginError, Stop, Task, hookimpl
 
 # CBC's preprocessing calls some feasible models infeasible, and misses the optimum of others.
 SETTINGS = "-preprocess off -increment 1e-9 -timeMode elapsed"
@@ -22,7 +22,10 @@ VERDICTS = {
 
 
 class Cbc(Backend):
+    """Writes the task as an MPS file, runs CBC on it, and reads CBC's log and solution file."""
+
     name = "cbc"
+    capabilities = frozenset({Capability.THREADSAFE})  # each solve has its own process and folder
     install = 'pip install "pulp<4"'
     note = "the threads and seed are not passed on"
 
@@ -31,7 +34,8 @@ class Cbc(Backend):
 
     def solve(self, task: Task) -> Outcome:
         columns, seconds, began = len(task.matrices.cost), min(task.time_limit, 1e8), time.monotonic()
-        limits = f"-seconds {seconds} -ratioGap {task.gap}"
+        # CBC divides the gap by the larger of plan and bound. The task's gap is relative to the plan.
+        limits = f"-seconds {seconds} -ratioGap {task.gap / (1 + task.gap)}"
         with tempfile.TemporaryDirectory() as folder:
             Path(folder, "model.mps").write_text("\n".join(mps_lines(task.matrices)))
             log = run_cbc(folder, f"model.mps {SETTINGS} {limits} -solve -saveSolution plan")
@@ -48,6 +52,7 @@ class Cbc(Backend):
 
 
 def run_cbc(folder: str, commands: str) -> str:
+    """Run the CBC program that PuLP carries, in `folder`, and return its log."""
     from pulp import PULP_CBC_CMD
 
     call = [PULP_CBC_CMD.pulp_cbc_path, *commands.split()]
@@ -55,6 +60,7 @@ def run_cbc(folder: str, commands: str) -> str:
 
 
 def mps_lines(model: Matrices) -> Iterator[str]:
+    """The model in free MPS format. Row i is named `r{i}`, and column j `x{j}`."""
     rows, matrix = model.rows, model.rows.matrix.tocsc()
     kinds = np.select([rows.lower == rows.upper, rows.upper < np.inf, rows.lower > -np.inf], list("ELG"), "N")
     yield from ("NAME model FREE", "ROWS", " N cost", *(f" {kind} r{i}" for i, kind in enumerate(kinds)))

@@ -32,13 +32,24 @@ STOPS = {
     4: Stop.INFEASIBLE_OR_UNBOUNDED,
     5: Stop.INFEASIBLE_OR_UNBOUNDED,
 }
-ROUNDS_AT_A_NODE = 2
+LIMIT_OPTIONS = {
+    **dict.fromkeys(["NodeLimit", "SolutionLimit", "IterationLimit"], "count"),
+    **dict.fromkeys(["MIPGap", "MIPGapAbs"], "gap"),
+    **dict.fromkeys(["Cutoff", "BestObjStop", "BestBdStop"], "objective"),
+    "TimeLimit": "seconds",
+}
+ROUNDS_AT_A_NODE = 2  # of cuts; below the root, branching gains more than further rounds do
 
 
 class Gurobi(Backend):
+    """The backend. Each solve has an environment of its own, so threads can solve at once."""
+
     name = "gurobi"
-    capabilities = frozenset({Capability.LAZY, Capability.START, Capability.PROGRESS, Capability.INTERRUPT})
+    capabilities = frozenset(
+        {Capability.LAZY, Capability.START, Capability.PROGRESS, Capability.INTERRUPT, Capability.THREADSAFE}
+    )
     install = "pip install gurobipy"
+    limit_options = LIMIT_OPTIONS
 
     def version(self) -> str:
         import gurobipy
@@ -58,23 +69,36 @@ class Gurobi(Backend):
             x = load(model, task)
             model.Params.MIPGap, model.Params.MIPGapAbs = task.gap, 0.0
             model.Params.Threads, model.Params.Seed = task.threads or 0, task.seed % GRB.MAXINT
+            if np.isinf(task.matrices.upper - task.matrices.lower)[task.matrices.integer].any():
+                model.Params.Presolve = 0  # with such columns it can lose the optimum
             set_options(model, task.options)
             model.Params.TimeLimit = min(model.Params.TimeLimit, max(deadline - time.monotonic(), 0.0))
             if task.separate is not None:
                 model.Params.LazyConstraints = 1
-            callback = Callback(task, x.tolist())
+            callback = Callback(task, x.tolist(), model.Params.Cutoff)
             model.optimize(callback)
             if callback.error is not None:
                 raise callback.error
-            if model.Status in (GRB.LOADED, GRB.NUMERIC):
-                raise PluginError(f"Gurobi gave up with status {model.Status}", help="try another backend")
-            stop = STOPS.get(model.Status, Stop.LIMIT)
-            if stop not in (Stop.OPTIMAL, Stop.LIMIT):
-                return Outcome(stop)
-            bound = getattr(model, "ObjBound", -math.inf)
-            return Outcome(
-                stop, x.X if model.SolCount else None, bound if abs(bound) < GRB.INFINITY else None
-            )
+            return read_outcome(model, x, task.gap)
+
+
+def read_outcome(model: Any, x: Any, gap: float) -> Outcome:
+    """What a finished run has shown. The user's options can make that less than its status says."""
+    from gurobipy import GRB
+
+    if model.Status in (GRB.LOADED, GRB.NUMERIC):
+        raise PluginError(f"Gurobi gave up with status {model.Status}", help="try another backend")
+    stop, cutoff = STOPS.get(model.Status, Stop.LIMIT), model.Params.Cutoff
+    # Gurobi skips the plans that cost more than the cutoff, so it proves nothing about them.
+    if cutoff < GRB.INFINITY and model.Status in (GRB.INFEASIBLE, GRB.CUTOFF):
+        return Outcome(Stop.LIMIT, bound=cutoff)
+    if stop not in (Stop.OPTIMAL, Stop.LIMIT):
+        return Outcome(stop)
+    bound = min(getattr(model, "ObjBound", -math.inf), cutoff)
+    gap_was_widened = model.Params.MIPGap > gap or model.Params.MIPGapAbs > 0
+    if stop is Stop.OPTIMAL and gap_was_widened and model.ObjVal - bound > gap * abs(model.ObjVal):
+        stop = Stop.LIMIT
+    return Outcome(stop, x.X if model.SolCount else None, bound if abs(bound) < GRB.INFINITY else None)
 
 
 @contextmanager
@@ -96,6 +120,7 @@ def new_model() -> Iterator[Any]:
 
 
 def set_options(model: Any, options: Mapping[str, str]) -> None:
+    """Set the user's options. Raises UsageError for a key or value that Gurobi does not take."""
     from gurobipy import GRB, GurobiError
 
     names = [name for name in dir(GRB.Param) if not name.startswith("_")]
@@ -109,12 +134,13 @@ def set_options(model: Any, options: Mapping[str, str]) -> None:
                 raise ValueError(text)
             model.setParam(key, kind(text))
         except (ValueError, GurobiError) as error:
-            wanted = f"give a {'whole ' * (kind is int)}number from {least} to {most}"
+            wanted = f"give a {'whole number' if kind is int else 'number'} from {least} to {most}"
             fix = wanted if isinstance(error, ValueError) else str(error)
             raise UsageError(f"option `{key}` of backend `gurobi` cannot be `{text}`", help=fix) from error
 
 
 def load(model: Any, task: Task) -> Any:
+    """Give Gurobi the task's columns, rows and start. Returns the vector of variables."""
     matrices = task.matrices
     kinds = np.where(matrices.integer, "I", "C")
     x = model.addMVar(len(kinds), matrices.lower, matrices.upper, matrices.cost, kinds)
@@ -129,6 +155,7 @@ def load(model: Any, task: Task) -> Any:
 
 
 def one_sided(rows: Rows) -> Iterator[tuple[str, Any, Array]]:
+    """The rows in Gurobi's form, as (sense, matrix, right-hand sides). A range becomes two rows."""
     equal = rows.lower == rows.upper
     for sense, side, among in (
         ("=", rows.upper, equal),
@@ -140,8 +167,10 @@ def one_sided(rows: Rows) -> Iterator[tuple[str, Any, Array]]:
 
 
 class Callback:
-    def __init__(self, task: Task, variables: list[Any]) -> None:
-        self.task, self.variables = task, variables
+    """Gurobi's callback: it adds lazy rows and cuts, reports progress, and stops the run when asked."""
+
+    def __init__(self, task: Task, variables: list[Any], cutoff: float) -> None:
+        self.task, self.variables, self.cutoff = task, variables, cutoff
         self.error: BaseException | None = None
         self.bound = -math.inf
         self.node, self.rounds = 0.0, 0
@@ -157,6 +186,7 @@ class Callback:
             model.terminate()
 
     def respond(self, model: Any, where: int) -> None:
+        """Handle one event: a candidate plan, a node's LP solution, or a new bound."""
         from gurobipy import GRB
 
         events, separate = GRB.Callback, self.task.separate
@@ -175,12 +205,13 @@ class Callback:
                 # As lazy rows, not user cuts: they cut off points that the model's own rows allow.
                 self.add(model.cbLazy, separate(np.array(model.cbGetNodeRel(self.variables)), False))
         elif where == events.MIP:
-            bound = model.cbGet(events.MIP_OBJBND)
+            bound = min(model.cbGet(events.MIP_OBJBND), self.cutoff)
             if bound > self.bound and abs(bound) < GRB.INFINITY:
                 self.bound = bound
                 self.task.report(bound=bound)
 
     def add(self, add_row: Any, rows: Rows) -> None:
+        """Pass each row to `add_row`, as an expression, a sense and a right-hand side."""
         from gurobipy import LinExpr
 
         for sense, matrix, sides in one_sided(rows):
