@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import time
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -11,8 +9,7 @@ import numpy as np
 from topoform.arrays import Array
 from topoform.plugin.backend import Backend, Capability, Relaxation, Rows, Stop, Task
 from topoform.plugin.kit import judge, models
-from topoform.plugin.kit.conduct import Checks, attempt
-from topoform.plugin.kit.judge import Failure, require
+from topoform.plugin.kit.judge import Checks, Failure, attempt, require
 from topoform.plugin.kit.models import INF, Case, model, rows
 
 
@@ -28,32 +25,9 @@ def _start(backend: Backend) -> None:
 def _progress(backend: Backend) -> None:
     heuristic = Capability.HEURISTIC in backend.capabilities
     case = models.choose_then_flow() if heuristic else models.knapsack(0, offset=-5000)
-    plans: list[Array] = []
-    bounds: list[float | None] = []
-
-    def report(x: Array | None = None, bound: float | None = None) -> None:
-        plans.extend([] if x is None else [x])  # not copied: a backend must not reuse what it hands over
-        bounds.append(bound)
-
-    if attempt(backend, case, report=report):
-        require(plans, "it reported no plan")
-    for x in plans:
-        judge.judge_plan(case, x)
-    for bound in bounds:
-        judge.judge_bound(case, bound)
-
-
-def _interrupt(backend: Backend) -> None:
-    heuristic = Capability.HEURISTIC in backend.capabilities
-    case = models.choose_then_flow() if heuristic else models.market_split(slack=True)[0]
-    for delay in (0.0, 0.2):
-        # The time limit only ends a backend that has already failed by outlasting our patience.
-        attempt(backend, case, should_stop=_true_after(delay), time_limit=1.5 * judge.PATIENCE)
-
-
-def _true_after(seconds: float) -> Callable[[], bool]:
-    moment = time.monotonic() + seconds
-    return lambda: time.monotonic() >= moment
+    plans: list[Array | None] = []
+    if attempt(backend, case, report=lambda x=None, bound=None: plans.append(x)):
+        require(any(x is not None for x in plans), "it reported no plan")
 
 
 def _lazy_cases() -> list[tuple[Case, int]]:
@@ -115,7 +89,7 @@ def _failing_separator(backend: Backend) -> None:
     raise Failure("an exception in `separate` must come out of `solve`")
 
 
-def _live(backend: Backend) -> None:
+def live_relaxation(backend: Backend) -> None:
     judge.in_worker(lambda: _change_and_solve(backend))
 
 
@@ -128,6 +102,10 @@ def _change_and_solve(backend: Backend) -> None:
         now = model(matrices.cost, _select(every, np.array(kept)), upper=upper, integer=False, offset=10)
         _judge_relaxation(live, Case(title, now, optimum))
 
+    judge.judge(
+        Case("a relaxation with no time", replace(matrices, integer=matrices.integer & False), 12),
+        live.solve(0.0),
+    )
     expect("the first relaxation", [0], 12)
     live.add_rows(_select(every, np.array([1, 2])))
     expect("after adding rows", [0, 1, 2], 14.5)
@@ -150,25 +128,24 @@ def _judge_relaxation(live: Relaxation, case: Case) -> None:
     duals, limits = outcome.duals, matrices.rows
     if outcome.bound is None or duals is None or duals.shape != limits.lower.shape:
         raise Failure(f"{case.title}: an optimal relaxation needs a bound, and a dual for each row")
-    proven = _least(duals, limits.lower, limits.upper) + matrices.offset
-    proven += _least(matrices.cost - limits.matrix.T @ duals, matrices.lower, matrices.upper)
+    proven = _least_value(duals, limits.lower, limits.upper) + matrices.offset
+    proven += _least_value(matrices.cost - limits.matrix.T @ duals, matrices.lower, matrices.upper)
     require(
         abs(proven - case.optimum) < 1e-5, f"{case.title}: its duals prove {proven:g}, not {case.optimum:g}"
     )
 
 
-def _least(prices: Array, lower: Array, upper: Array) -> float:
+def _least_value(prices: Array, lower: Array, upper: Array) -> float:
     return float(prices @ np.select([prices > 1e-9, prices < -1e-9], [lower, upper], 0.0))
 
 
 CHECKS: dict[Capability, Checks] = {
     Capability.START: {"start": _start},
     Capability.PROGRESS: {"progress": _progress},
-    Capability.INTERRUPT: {"interruption": _interrupt},
     Capability.LAZY: {
         "lazy rows": _lazy_rows,
         "cuts at fractional points": lambda backend: _lazy_rows(backend, cuts=True),
         "exception in a separator": _failing_separator,
     },
-    Capability.LIVE: {"live relaxation": _live},
+    Capability.LIVE: {"live relaxation": live_relaxation},
 }

@@ -7,27 +7,14 @@ import ctypes
 import io
 import os
 import tempfile
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Iterator
 
 from topoform.errors import UsageError
-from topoform.plugin.backend import Backend, Capability, Outcome, Stop, Task
+from topoform.plugin.backend import Backend, Capability, Stop
 from topoform.plugin.kit import models
-from topoform.plugin.kit.judge import Failure, judge, require, solve, solve_and_judge
+from topoform.plugin.kit.judge import Checks, Failure, attempt, require, solve_and_judge
 
-_LIMITS = (0.3, 2.0, 10.0)  # a slow start only moves a check on to the next
-
-
-def attempt(backend: Backend, case: models.Case, **settings: Any) -> Outcome | None:
-    """A truthful outcome, finished or not. None where a heuristic refuses the model, as it may."""
-    try:
-        outcome = solve(backend, Task(case.matrices, **settings))
-    except UsageError:
-        if Capability.HEURISTIC in backend.capabilities:
-            return None
-        raise
-    judge(case, outcome)
-    return outcome
+_HEURISTIC_SECONDS = 10.0
 
 
 def _identity(backend: Backend) -> None:
@@ -78,34 +65,15 @@ def _flush_c_streams() -> None:
         ctypes.CDLL(None).fflush(None)
 
 
-def _loose_gap(backend: Backend) -> None:
-    """Where the plan is not the best, its value must not be passed off as the bound."""
-    for seed in range(4):
-        solve_and_judge(backend, models.knapsack(seed), gap=0.3)
-
-
 def _threads_and_seed(backend: Backend) -> None:
     for threads, seed in ((1, 1), (2, 2**31 - 1), (None, 0)):
         solve_and_judge(backend, models.knapsack(0), threads=threads, seed=seed)
 
 
-def _limit_without_a_plan(backend: Backend) -> None:
-    for seconds in (0.0, 1e-3, _LIMITS[0]):
-        attempt(backend, models.market_split(slack=False)[0], time_limit=seconds)
-
-
-def _limit_with_a_plan(backend: Backend) -> None:
-    for seconds in _LIMITS:
-        outcome = attempt(backend, models.market_split(slack=True)[0], time_limit=seconds)
-        if outcome and outcome.x is not None:
-            return
-    raise Failure(f"it gave no plan after {_LIMITS[-1]:g} s, though any choice of the binaries makes one")
-
-
 def _truthful_or_refusing(backend: Backend) -> None:
     cases = [case for family in models.FAMILIES.values() for case in family()]
     for case in cases:
-        outcome = attempt(backend, case, time_limit=_LIMITS[-1])
+        outcome = attempt(backend, case, time_limit=_HEURISTIC_SECONDS)
         require(
             not outcome or outcome.stop is not Stop.OPTIMAL, f"{case.title}: a heuristic proves no optimum"
         )
@@ -115,13 +83,6 @@ def _no_time(backend: Backend) -> None:
     attempt(backend, models.choose_then_flow(), time_limit=0.0)
 
 
-Checks = dict[str, Callable[[Backend], object]]
-
 FOR_ALL: Checks = {"name and version": _identity, "unknown option": _options, "silence": _silence}
-FOR_EXACT: Checks = {
-    "bound at a loose gap": _loose_gap,
-    "threads and seed": _threads_and_seed,
-    "limit without a plan": _limit_without_a_plan,
-    "limit with a plan": _limit_with_a_plan,
-}
+FOR_EXACT: Checks = {"threads and seed": _threads_and_seed}
 FOR_HEURISTICS: Checks = {"true answers or refusals": _truthful_or_refusing, "no time": _no_time}

@@ -6,18 +6,21 @@ import math
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
 
 from topoform.arrays import Array
-from topoform.plugin.backend import Backend, Matrices, Outcome, Rows, Stop, Task
+from topoform.errors import UsageError
+from topoform.plugin.backend import Backend, Capability, Matrices, Outcome, Rows, Stop, Task
 from topoform.plugin.kit.models import Case
 
 PATIENCE = 30.0  # seconds; far above what any check needs, so that a busy machine fails nothing
 _TOLERANCE = 1e-5
 
 T = TypeVar("T")
+Checks = dict[str, Callable[[Backend], object]]  # by name
 
 
 class Failure(AssertionError):
@@ -59,13 +62,40 @@ def _contents(matrices: Matrices) -> list[Any]:
     return [array.tolist() for array in (*arrays, rows.matrix.toarray())]
 
 
-def solve_and_judge(backend: Backend, case: Case, **settings: Any) -> Outcome:
-    """With no limit, the backend must finish and be right."""
-    task = Task(case.matrices, **settings)
-    outcome = solve(backend, task)
-    require(outcome.stop is not Stop.LIMIT, f"{case.title}: it stopped at a limit, though none was set")
+def attempt(backend: Backend, case: Case, **settings: Any) -> Outcome | None:
+    """Solve a case with these `Task` settings, and judge the outcome and every progress report.
+
+    The solve need not finish. Returns None where a heuristic refuses the model, as it may.
+    """
+    reports: list[tuple[Array | None, float | None]] = []
+    listener = settings.pop("report", None)
+
+    def report(x: Array | None = None, bound: float | None = None) -> None:
+        reports.append((x, bound))  # not copied: a backend must not reuse an array that it hands over
+        if listener is not None:
+            listener(x=x, bound=bound)
+
+    task = Task(case.matrices, report=report, **settings)
+    try:
+        outcome = solve(backend, task)
+    except UsageError:
+        if Capability.HEURISTIC in backend.capabilities:
+            return None
+        raise
     judge(case, outcome, task.gap)
+    reported = replace(case, title=f"{case.title}, in a progress report")
+    for x, bound in reports:
+        judge_bound(reported, bound)
+        if x is not None:
+            judge_plan(reported, x)
     return outcome
+
+
+def solve_and_judge(backend: Backend, case: Case, **settings: Any) -> None:
+    """Solve a case with no limit. The backend must finish, and be right."""
+    outcome = attempt(backend, case, **settings)
+    finished = outcome is not None and outcome.stop is not Stop.LIMIT
+    require(finished, f"{case.title}: it stopped at a limit, though none was set")
 
 
 def judge(case: Case, outcome: Outcome, gap: float = 1e-6) -> None:
@@ -87,7 +117,9 @@ def judge(case: Case, outcome: Outcome, gap: float = 1e-6) -> None:
     if outcome.stop is Stop.OPTIMAL:
         room = gap * max(abs(value), abs(case.optimum)) + _noise(case)
         require(value - case.optimum <= room, f"{case.title}: it called {value:.12g} optimal; it is {truth}")
-        if outcome.bound is not None:
+        if outcome.bound is None:  # the core then takes the gap for a bound
+            judge_bound(case, value - gap * abs(value))
+        else:
             complaint = f"{case.title}: it called {value:.12g} optimal with a bound of {outcome.bound:.12g}"
             require(value - outcome.bound <= room + gap * abs(outcome.bound - case.optimum), complaint)
 
