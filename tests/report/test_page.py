@@ -74,10 +74,10 @@ def test_names_stay_text_on_hover_and_in_tables(opened):
     assert page.locator("script").count() == 1
 
 
-def test_terrain_layers_scale_and_course(opened):
+def test_terrain_layers_scale_and_convergence(opened):
     page = opened(valley())
     assert page.inner_text("#scale").endswith("km")
-    assert page.locator("#course").evaluate("image => image.naturalWidth") > 0
+    assert page.locator("#convergence").evaluate("image => image.naturalWidth") > 0
     assert page.is_visible("#ground")
     page.get_by_label("terrain").uncheck()
     assert page.is_hidden("#ground")

@@ -8,8 +8,8 @@ from matplotlib.image import imread
 
 from tests.report.samples import AWKWARD, SAMPLES, links, points, solved, tree
 from topoform.model.result import Progress
-from topoform.report.maps.styles import looks
-from topoform.report.pictures.convergence import course_svg
+from topoform.report.maps.styles import layer_styles
+from topoform.report.pictures.convergence import convergence_svg
 from topoform.report.pictures.picture import png, svg
 from topoform.report.pictures.scene import scene_of
 from topoform.report.text import shortened
@@ -53,8 +53,8 @@ def test_a_png_shows_each_layer_in_its_colour():
     result = tree("abcdef")
     pixels = imread(io.BytesIO(png(result)))[..., :3]
     pixels = pixels[:, : pixels.shape[1] * 3 // 4]  # without the legend
-    for look in looks(result._drawing.layers)[1:]:
-        assert (np.abs(pixels - to_rgb(look.colour)).max(axis=2) < 0.01).sum() > 200
+    for style in layer_styles(result._drawing.layers)[1:]:
+        assert (np.abs(pixels - to_rgb(style.colour)).max(axis=2) < 0.01).sum() > 200
 
 
 def test_the_same_result_gives_the_same_file():
@@ -66,10 +66,10 @@ def test_a_network_across_the_date_line_stays_in_one_piece():
     assert scene_of(result._drawing).size[0] == pytest.approx(1.1 * 2226, rel=0.01)
 
 
-def test_a_trivial_first_bound_does_not_flatten_the_course():
+def test_a_trivial_first_bound_does_not_flatten_the_convergence_chart():
     result = solved()
     result._history.insert(0, Progress(0.05, "start", None, 0.0))
-    shown = {text.text for text in ElementTree.fromstring(course_svg(result)).findall(".//{*}text")}
+    shown = {text.text for text in ElementTree.fromstring(convergence_svg(result)).findall(".//{*}text")}
     assert {"900", "1100"} <= shown and "200" not in shown
 
 

@@ -7,8 +7,9 @@ from contextlib import contextmanager
 from typing import Any
 
 from topoform.data import objects
-from topoform.data.formats import builtin, geojson, json_records
-from topoform.data.formats.features import Features
+from topoform.data.formats import builtin, json_records
+from topoform.data.formats.maps import geojson
+from topoform.data.formats.maps.features import Features
 from topoform.data.tables.input_file import OpenFile
 from topoform.data.tables.sheet import Expected, headed
 from topoform.data.tables.source import Source

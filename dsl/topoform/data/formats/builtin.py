@@ -9,17 +9,16 @@ from typing import NoReturn, cast
 
 from topoform.data.formats import (
     delimited,
-    geojson,
     gml,
     graphml,
     json_records,
-    kml,
     markup,
     sndlib,
     stp,
     tsplib,
     xlsx,
 )
+from topoform.data.formats.maps import geojson, kml
 from topoform.data.tables.input_file import OpenFile
 from topoform.data.tables.opening import open_archive
 from topoform.data.tables.source import Source

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
-from topoform.data.formats.geojson import flattened
+from topoform.data.formats.maps.geojson import flattened
 from topoform.data.tables.source import Source, listing
 from topoform.data.tables.spellings import plain
 from topoform.data.tables.table import Content, Table, as_text, from_records, with_roles

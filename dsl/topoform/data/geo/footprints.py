@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from topoform.arrays import Array
-from topoform.data.formats.features import Feature, Features
+from topoform.data.formats.maps.features import Feature, Features
 from topoform.data.generators import number
 from topoform.data.geo.grid import OPEN, Grid, refuse_large
 from topoform.data.geo.rasters import FOOT

@@ -7,7 +7,7 @@ import numpy as np
 from topoform.arrays import Array
 from topoform.data.places.angles import WORDS, degrees, is_angle
 from topoform.data.places.hemispheres import holds_sides, signed
-from topoform.data.places.outliers import note_strays
+from topoform.data.places.outliers import note_outliers
 from topoform.data.positions import Positions
 from topoform.data.systems import WGS84, converted, in_degrees, length_unit, needs_degrees, spelled_crs
 from topoform.data.tables.cells import holds_numbers, is_number, numbers
@@ -201,7 +201,7 @@ def _on_earth(table: Table, values: Array, crs: str | None, had_z: bool) -> Posi
     if had_z:
         table.source.note("z is not read; with latitude and longitude, distances are along the ground")
     found = Positions.on_earth(lonlat)
-    note_strays(table, found)
+    note_outliers(table, found)
     return found
 
 

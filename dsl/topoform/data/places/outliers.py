@@ -12,7 +12,7 @@ _FAR = 1_000_000  # metres
 _SPREADS = 20  # times the usual distance from the middle
 
 
-def note_strays(table: Table, positions: Positions) -> None:
+def note_outliers(table: Table, positions: Positions) -> None:
     lonlat = positions.flat
     zero = (lonlat == 0).all(axis=1)
     if zero.any() and np.median(np.abs(lonlat).max(axis=1)) > 1:

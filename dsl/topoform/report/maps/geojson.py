@@ -7,7 +7,7 @@ from typing import Any
 from topoform.arrays import Array
 from topoform.model.result import ResultData
 from topoform.report.maps import shapes
-from topoform.report.maps.styles import looks
+from topoform.report.maps.styles import layer_styles
 from topoform.report.tables import strict_json
 
 # RFC 7946 takes unlabelled coordinates for degrees. GDAL, and so QGIS, still honours the older `crs` member.
@@ -17,7 +17,7 @@ _LOCAL_PLANE = {"type": "name", "properties": {"name": 'LOCAL_CS["local plane",U
 def geojson(result: ResultData) -> bytes:
     drawing = result._drawing
     features = []
-    for layer, look in zip(drawing.layers, looks(drawing.layers), strict=True):
+    for layer, look in zip(drawing.layers, layer_styles(drawing.layers), strict=True):
         for row, outline in shapes.mapped(layer, drawing):
             colour = look.colours[row]
             style: dict[str, Any] = {"stroke": colour, "stroke-width": round(look.width, 2)}

@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 from topoform.arrays import Array
 from topoform.model.result import ResultData
 from topoform.report.maps import earth, shapes
-from topoform.report.maps.styles import Look, looks
+from topoform.report.maps.styles import Style, layer_styles
 from topoform.report.text import cell_text, headline, plain, standing
 
 
@@ -19,7 +19,7 @@ def kml(result: ResultData) -> bytes:
     _leaf(document, "name", plain(result.spec))
     _leaf(document, "description", escape(", ".join([headline(result), *standing(result)])))
     folders = []
-    for number, (layer, look) in enumerate(zip(drawing.layers, looks(drawing.layers), strict=True)):
+    for number, (layer, look) in enumerate(zip(drawing.layers, layer_styles(drawing.layers), strict=True)):
         for colour in dict.fromkeys(look.colours):
             _style(document, f"layer{number}-{colour[1:]}", look, colour)
         folder = Element("Folder")
@@ -43,7 +43,7 @@ def kml(result: ResultData) -> bytes:
     return bytes(tostring(root, encoding="utf-8", xml_declaration=True))
 
 
-def _style(document: Element, name: str, look: Look, colour: str) -> None:
+def _style(document: Element, name: str, look: Style, colour: str) -> None:
     def tinted(opacity: float) -> str:
         return f"{round(255 * opacity):02x}{colour[5:7]}{colour[3:5]}{colour[1:3]}"
 

@@ -32,7 +32,7 @@ _ROOMY = 120  # marks shrink in a layer with more things than this
 
 
 @dataclass(frozen=True)
-class Look:
+class Style:
     colour: str  # of the layer as a whole
     colours: list[str]  # of each row
     corners: tuple[tuple[float, float], ...]  # of a point's symbol of radius 1; none for a circle
@@ -49,9 +49,9 @@ def group_colours(layers: Sequence[Layer]) -> dict[str, str]:
     return {group: nth_colour(rank) for rank, group in enumerate(sorted(groups, key=_natural))}
 
 
-def looks(layers: Sequence[Layer], on_terrain: bool = False) -> list[Look]:
+def layer_styles(layers: Sequence[Layer], on_terrain: bool = False) -> list[Style]:
     groups = group_colours(layers)
-    found: list[Look] = []
+    found: list[Style] = []
     coloured = 0
     for position, layer in enumerate(layers):
         family = [below for below in layers[:position] if _family(below) == _family(layer)]
@@ -73,7 +73,7 @@ def looks(layers: Sequence[Layer], on_terrain: bool = False) -> list[Look]:
         if on_terrain and layer.style == "faint":
             width, opacity = 1.3 * width, 1.3 * opacity
         found.append(
-            Look(
+            Style(
                 colour,
                 [groups[cell_text(row["group"])] if "group" in row else colour for row in rows],
                 list(_SYMBOLS.values())[len(family) % len(_SYMBOLS)],

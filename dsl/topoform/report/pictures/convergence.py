@@ -11,7 +11,7 @@ from topoform.report.pictures.figures import house_style, rendered
 from topoform.report.text import plain
 
 
-def course_svg(result: ResultData) -> bytes | None:
+def convergence_svg(result: ResultData) -> bytes | None:
     """None if the run never had a plan or a bound."""
     states = np.array([(step.seconds, step.objective, step.bound) for step in result._history], dtype=float)
     if not len(states) or not np.isfinite(states[:, 1:]).any():

@@ -51,7 +51,7 @@ def labels(scene: Scene, width: float) -> list[Label]:
 def _named(scene: Scene) -> list[tuple[str, Array, float]]:
     """Whole layers while they are few: points, the most prominent first, and then the ends of links."""
     chosen: dict[tuple[str, float, float], tuple[str, Array, float]] = {}
-    for marks in sorted(scene.marks, key=lambda marks: (marks.layer.shape != "points", -marks.look.radius)):
+    for marks in sorted(scene.marks, key=lambda marks: (marks.layer.shape != "points", -marks.style.radius)):
         layer, is_points = marks.layer, marks.layer.shape == "points"
         if layer.shape == "circles":
             continue
@@ -59,7 +59,7 @@ def _named(scene: Scene) -> list[tuple[str, Array, float]]:
             (ids[row], *place.tolist()): (
                 shortened(label(layer, row) if is_points else ids[row], 22),
                 place,
-                marks.look.radius if is_points else 1.0,
+                marks.style.radius if is_points else 1.0,
             )
             for row, vertices in zip(marks.rows, marks.vertices, strict=True)
             for ids, place in zip([layer.ids, layer.end_ids or []], vertices, strict=False)
@@ -75,7 +75,7 @@ def _obstacles(scene: Scene, width: float) -> tuple[Array, Array]:
     for marks in scene.marks:
         vertices = scene.scaled(marks.vertices, width)
         if marks.layer.shape == "points":
-            rim = _SIDES / np.hypot(*_SIDES.T)[:, None] * marks.look.radius * 0.7
+            rim = _SIDES / np.hypot(*_SIDES.T)[:, None] * marks.style.radius * 0.7
             spots.append((vertices + rim).reshape(-1, 2))
         elif marks.layer.shape != "circles" and len(vertices) <= _MOST_LINKS_AVOIDED:
             spots.append(np.linspace(vertices[:, 0], vertices[:, 1], 30).reshape(-1, 2))

@@ -9,7 +9,7 @@ from importlib.resources import files
 
 from topoform.model.result import ResultData
 from topoform.report import text as words
-from topoform.report.pictures.convergence import course_svg
+from topoform.report.pictures.convergence import convergence_svg
 from topoform.report.pictures.page_map import data_url, map_html
 from topoform.report.pictures.picture import png
 from topoform.report.pictures.scene import scene_of, why_blank
@@ -30,10 +30,10 @@ def page(result: ResultData) -> bytes:
         map_html(scene) if scene else f'<p class="muted">{escape(why_blank(result))}</p>',
         f'<div class="tables">{_tables(result, "h2", _MOST_PAGE_ROWS)}</div>',
     ]
-    if course := course_svg(result):
+    if chart := convergence_svg(result):
         parts.append(
-            '<h2>Course of the run</h2><img id="course" alt="The best plan and the bound over time" '
-            f'src="{data_url(course, "svg+xml")}">'
+            '<h2>Convergence</h2><img id="convergence" alt="The best plan and the bound over time" '
+            f'src="{data_url(chart, "svg+xml")}">'
         )
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     policy = f"default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'sha256-{digest}'"

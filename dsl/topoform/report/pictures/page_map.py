@@ -12,7 +12,7 @@ from matplotlib.image import imsave
 
 from topoform.arrays import Array
 from topoform.report.maps import shapes
-from topoform.report.maps.styles import Look
+from topoform.report.maps.styles import Style
 from topoform.report.pictures.scene import Marks, Scene
 from topoform.report.pictures.terrain import relief
 from topoform.report.text import cell_text, plain, shortened
@@ -72,46 +72,46 @@ def data_url(content: bytes, kind: str) -> str:
 
 
 def _styled(marks: Marks) -> str:
-    look = marks.look
+    style = marks.style
     if marks.layer.shape == "points":
-        return f'class="points" stroke-width="{look.radius / 6 * _PIXELS:.2f}"'
-    width = max(0.6, look.width * _PIXELS)
-    dashes = " ".join(f"{dash * width:.1f}" for dash in look.dashes) or "none"
-    fill = look.fill if marks.layer.shape == "circles" else look.opacity
+        return f'class="points" stroke-width="{style.radius / 6 * _PIXELS:.2f}"'
+    width = max(0.6, style.width * _PIXELS)
+    dashes = " ".join(f"{dash * width:.1f}" for dash in style.dashes) or "none"
+    fill = style.fill if marks.layer.shape == "circles" else style.opacity
     return (
         f'class="{marks.layer.shape}" stroke-width="{width:.2f}" stroke-dasharray="{dashes}" '
-        f'stroke-opacity="{look.opacity:.2f}" fill-opacity="{fill:.3f}"'
+        f'stroke-opacity="{style.opacity:.2f}" fill-opacity="{fill:.3f}"'
     )
 
 
 def _thing(marks: Marks, row: int, outline: list[list[float]]) -> str:
-    layer, look = marks.layer, marks.look
+    layer, style = marks.layer, marks.style
     lines = [plain(f"{layer.name}: {shapes.title(layer, row)}")]
     lines += [f"{plain(name)}: {cell_text(value)}" for name, value in shapes.details(layer, row).items()]
-    common = f'color="{look.colours[row]}" data-tip="{"&#10;".join(map(escape, lines))}"'
+    common = f'color="{style.colours[row]}" data-tip="{"&#10;".join(map(escape, lines))}"'
     x, y = outline[0]
     if layer.shape == "points":
         name = escape(shortened(shapes.label(layer, row), 22))
-        return f'<g {common} data-name="{name}" transform="translate({x} {y})">{_symbol(look)}</g>'
+        return f'<g {common} data-name="{name}" transform="translate({x} {y})">{_symbol(style)}</g>'
     line = f'<path class="line" d="M{" ".join(f"{x:.7g},{y:.7g}" for x, y in outline)}"/>'
     if layer.shape == "arrows" and outline[0] != outline[1]:
         across, down = outline[1][0] - x, outline[1][1] - y
         turn = math.degrees(math.atan2(down, across))
         place = f"translate({x + 0.6 * across:.3f} {y + 0.6 * down:.3f}) rotate({turn:.1f})"
-        line += f'<g transform="{place}">{_arrowhead(look)}</g>'
+        line += f'<g transform="{place}">{_arrowhead(style)}</g>'
     return f"<g {common}>{line}</g>"
 
 
-def _symbol(look: Look) -> str:
-    radius = max(2.0, look.radius * _PIXELS)
-    if not look.corners:
+def _symbol(style: Style) -> str:
+    radius = max(2.0, style.radius * _PIXELS)
+    if not style.corners:
         return f'<circle class="symbol" r="{radius:.1f}"/>'
-    corners = " ".join(f"{x * radius:.1f},{-y * radius:.1f}" for x, y in look.corners)
+    corners = " ".join(f"{x * radius:.1f},{-y * radius:.1f}" for x, y in style.corners)
     return f'<polygon class="symbol" points="{corners}"/>'
 
 
-def _arrowhead(look: Look) -> str:
-    size = (2.2 + 1.3 * look.width) * _PIXELS
+def _arrowhead(style: Style) -> str:
+    size = (2.2 + 1.3 * style.width) * _PIXELS
     corners = f"{size:.1f},0 {-size:.1f},{0.6 * size:.1f} {-size:.1f},{-0.6 * size:.1f}"
     return f'<polygon class="symbol" points="{corners}"/>'
 
@@ -119,12 +119,12 @@ def _arrowhead(look: Look) -> str:
 def _key(marks: Marks) -> str:
     line = '<path class="line" d="M-12,0 12,0"/>'
     sample = {
-        "points": _symbol(marks.look),
+        "points": _symbol(marks.style),
         "links": line,
-        "arrows": line + _arrowhead(marks.look),
+        "arrows": line + _arrowhead(marks.style),
         "circles": '<circle class="line" r="8"/>',
     }
-    return f'<g color="{marks.look.colour}" {_styled(marks)}>{sample[marks.layer.shape]}</g>'
+    return f'<g color="{marks.style.colour}" {_styled(marks)}>{sample[marks.layer.shape]}</g>'
 
 
 def _patch(colour: str) -> str:

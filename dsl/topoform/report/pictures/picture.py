@@ -18,7 +18,7 @@ from matplotlib.transforms import IdentityTransform
 
 from topoform.model.result import ResultData
 from topoform.report import text as words
-from topoform.report.maps.styles import INK, MUTED, Look, group_colours
+from topoform.report.maps.styles import INK, MUTED, Style, group_colours
 from topoform.report.pictures.figures import house_style, rendered, unprintable
 from topoform.report.pictures.labels import FONT_SIZE, labels
 from topoform.report.pictures.scene import Marks, Scene, round_length, scene_of, why_blank
@@ -113,24 +113,24 @@ def _map(axes: Axes, scene: Scene, width: float) -> None:
 
 
 def _paint(axes: Axes, scene: Scene, marks: Marks, order: float) -> None:
-    look, vertices, colours = marks.look, marks.vertices, marks.colours
+    style, vertices, colours = marks.style, marks.vertices, marks.colours
     if marks.layer.shape == "points":
-        marker, diameter = _symbol(look)
+        marker, diameter = _symbol(style)
         x, y = vertices[:, 0].T
-        rim = look.radius / 6
+        rim = style.radius / 6
         axes.scatter(x, y, diameter**2, colours, marker=marker, ec="white", lw=rim, zorder=order)
         return
-    line: dict[str, Any] = {"linewidths": look.width, "linestyles": [_dashes(look)], "zorder": order}
-    edges = to_rgba_array(colours, look.opacity)
+    line: dict[str, Any] = {"linewidths": style.width, "linestyles": [_dashes(style)], "zorder": order}
+    edges = to_rgba_array(colours, style.opacity)
     if marks.layer.shape == "circles":
-        fills = to_rgba_array(colours, look.fill)
+        fills = to_rgba_array(colours, style.fill)
         axes.add_collection(PolyCollection(list(vertices), facecolors=fills, edgecolors=edges, **line))
         return
     axes.add_collection(LineCollection(list(vertices), colors=edges, **line))
     steps = (vertices[:, 1] - vertices[:, 0]) * scene.units @ np.array([1, 1j])
     if marks.layer.shape == "arrows" and (moves := steps != 0).any():
         # A head part of the way along is not hidden by the point at the end.
-        heads = np.outer(steps[moves] / abs(steps[moves]), _ARROWHEAD) * (2.2 + 1.3 * look.width)
+        heads = np.outer(steps[moves] / abs(steps[moves]), _ARROWHEAD) * (2.2 + 1.3 * style.width)
         middles = (0.4 * vertices[:, 0] + 0.6 * vertices[:, 1])[moves]
         arrowheads = PolyCollection(
             list(np.stack([heads.real, heads.imag], axis=-1)), sizes=[1], offsets=middles, zorder=order,
@@ -140,27 +140,27 @@ def _paint(axes: Axes, scene: Scene, marks: Marks, order: float) -> None:
         axes.add_collection(arrowheads, autolim=False)
 
 
-def _symbol(look: Look) -> tuple[Any, float]:
+def _symbol(style: Style) -> tuple[Any, float]:
     """A marker and its size. Matplotlib shrinks any polygon to fit the size."""
-    if not look.corners:
-        return "o", 2 * look.radius
-    return [*look.corners, look.corners[0]], 2 * look.radius * float(np.abs(look.corners).max())
+    if not style.corners:
+        return "o", 2 * style.radius
+    return [*style.corners, style.corners[0]], 2 * style.radius * float(np.abs(style.corners).max())
 
 
-def _dashes(look: Look) -> Any:
-    return (0, look.dashes) if look.dashes else "solid"
+def _dashes(style: Style) -> Any:
+    return (0, style.dashes) if style.dashes else "solid"
 
 
 def _key(marks: Marks) -> Artist:
-    look, shape = marks.look, marks.layer.shape
+    style, shape = marks.style, marks.layer.shape
     if shape == "points":
-        marker, diameter = _symbol(look)
-        return Line2D([], [], ls="", marker=marker, ms=max(diameter, 4), color=look.colour, mew=0)
+        marker, diameter = _symbol(style)
+        return Line2D([], [], ls="", marker=marker, ms=max(diameter, 4), color=style.colour, mew=0)
     if shape == "circles":
-        fill = to_rgba(look.colour, 2 * look.fill)
-        return Line2D([], [], ls="", marker="o", ms=13, mfc=fill, mec=look.colour, mew=look.width)
+        fill = to_rgba(style.colour, 2 * style.fill)
+        return Line2D([], [], ls="", marker="o", ms=13, mfc=fill, mec=style.colour, mew=style.width)
     head = ">" if shape == "arrows" else ""
-    return Line2D([], [], color=look.colour, lw=max(look.width, 0.8), ls=_dashes(look), marker=head, ms=5)
+    return Line2D([], [], color=style.colour, lw=max(style.width, 0.8), ls=_dashes(style), marker=head, ms=5)
 
 
 def _ticks(axes: Axes, scene: Scene) -> None:

@@ -11,7 +11,7 @@ from topoform.arrays import Array
 from topoform.model.result import Backdrop, Drawing, Layer, ResultData
 from topoform.report.maps import earth
 from topoform.report.maps.shapes import outlines
-from topoform.report.maps.styles import Look, group_colours, looks
+from topoform.report.maps.styles import Style, group_colours, layer_styles
 from topoform.report.text import shortened
 
 _MOST_GROUPS_LISTED = 14
@@ -23,13 +23,13 @@ _FLATTEST = 0.35  # the least ratio of the frame's sides
 @dataclass(frozen=True)
 class Marks:
     layer: Layer
-    look: Look
+    style: Style
     rows: Array  # those of the layer that have a place
     vertices: Array  # row, vertex, x and y
 
     @property
     def colours(self) -> list[str]:
-        return [self.look.colours[row] for row in self.rows]
+        return [self.style.colours[row] for row in self.rows]
 
     @property
     def caption(self) -> str:
@@ -72,8 +72,8 @@ def scene_of(drawing: Drawing) -> Scene | None:
         layers = laid_out(layers)
     geographic = drawing.geographic and not invented
     marks = [
-        Marks(layer, look, *outlines(layer, geographic))
-        for layer, look in zip(layers, looks(layers, drawing.backdrop is not None), strict=True)
+        Marks(layer, style, *outlines(layer, geographic))
+        for layer, style in zip(layers, layer_styles(layers, drawing.backdrop is not None), strict=True)
         if layer.ids
     ]
     if not any(len(each.rows) for each in marks):

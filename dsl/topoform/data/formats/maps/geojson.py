@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from topoform.data.formats.features import Feature, Features, Place
+from topoform.data.formats.maps.features import Feature, Features, Place
 from topoform.data.tables.source import Source
 from topoform.errors import DataError
 

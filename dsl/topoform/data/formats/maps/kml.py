@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from xml.etree.ElementTree import Element
 
 from topoform.data.formats import markup
-from topoform.data.formats.features import Feature, Features, Place
+from topoform.data.formats.maps.features import Feature, Features, Place
 from topoform.data.tables.opening import open_archive, read_member
 from topoform.data.tables.source import Source, clipped
 from topoform.errors import DataError
