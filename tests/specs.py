@@ -1,6 +1,6 @@
 """Specs from text, and small exhaustive searches, for the tests of the language."""
 
-from functools import cache
+from functools import cache, partial
 from itertools import chain, combinations
 
 import networkx as nx
@@ -12,6 +12,8 @@ from topoform.language.check.statements import check
 from topoform.language.syntax.program import assemble
 from topoform.library.catalog import LIBRARY
 from topoform.run.sources import Sources
+from topoform.solve import solver
+from topoform.solve.settings import Settings
 
 bundled = cache(topoform.load)
 
@@ -19,6 +21,11 @@ bundled = cache(topoform.load)
 @cache
 def spec(text):
     return topoform.Spec.from_sources(Sources("test", Source("test.topo", text)))
+
+
+def tuned(monkeypatch, **settings):
+    """Give every solve of this test these settings."""
+    monkeypatch.setattr(solver, "Settings", partial(Settings, **settings))
 
 
 def checked(text):

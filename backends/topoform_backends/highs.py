@@ -40,6 +40,7 @@ LIMIT_OPTIONS = {
     **dict.fromkeys(["objective_bound", "objective_target"], "objective"),
     "time_limit": "seconds",
 }
+_UNWATCHED_SECONDS = 0.25
 _FEASIBLE = 2  # HiGHS's kSolutionStatusFeasible
 # With any of these set, callbacks get the numbers of the scaled model.
 _SCALING_OPTIONS = ("user_objective_scale", "user_cost_scale", "user_bound_scale")
@@ -177,6 +178,7 @@ class _Model:
         self._task, self._branching = task, branching
         self._error: BaseException | None = None
         self._bound = -math.inf
+        self._is_warm = False  # an LP that has been solved before
         self._solution_event = int(highspy.cb.HighsCallbackType.kCallbackMipSolution)
         self._solver = solver = _quiet_solver()
         self._settings = settings(Highs.name, task)
@@ -204,6 +206,13 @@ class _Model:
         )
         _accept(added, "new rows")
 
+    def add_columns(self, cost: Array, lower: Array, upper: Array, entries: Any) -> None:
+        structure = entries.indptr.astype(np.int32), entries.indices.astype(np.int32)
+        _accept(
+            self._solver.addCols(len(cost), cost, lower, upper, entries.nnz, *structure, entries.data),
+            "new columns",
+        )
+
     def delete_rows(self, positions: Array) -> None:
         _accept(self._solver.deleteRows(len(positions), positions.astype(np.int32)), "to delete rows")
 
@@ -213,8 +222,15 @@ class _Model:
     def solve(self, time_limit: float) -> Outcome:
         solver = self._solver
         time_limit = min(max(time_limit, 0.0), self._settings.get("time_limit", math.inf))
-        solver.setOptionValue("time_limit", solver.getRunTime() + time_limit)  # its clock never restarts
-        self._run()
+        deadline = solver.getRunTime() + time_limit  # its clock never restarts
+        # A callback in each simplex iteration would slow a short re-solve, so that runs unwatched at first.
+        unwatched = self._is_warm and time_limit > 0
+        if unwatched:
+            solver.setOptionValue("time_limit", min(deadline, solver.getRunTime() + _UNWATCHED_SECONDS))
+            self._run(watched=False)
+        solver.setOptionValue("time_limit", deadline)
+        if not unwatched or solver.getModelStatus().name == "kTimeLimit":
+            self._run()
         stop = STOPS.get(solver.getModelStatus().name)
         if stop is None:
             solver.clearSolver()  # a basis left by many changes can be too ill-conditioned to go on from
@@ -223,24 +239,24 @@ class _Model:
         if stop is None:
             status = solver.modelStatusToString(solver.getModelStatus())
             raise PluginError(f"HiGHS gave up with the status `{status}`", help="try another backend")
-        if not self._branching:
+        if not self._branching and not self._is_warm:
+            self._is_warm = True
             solver.setOptionValue("presolve", "off")  # it can settle a re-solve and leave no basis behind
         return self._outcome(stop)
 
-    def _run(self) -> None:
+    def _run(self, watched: bool = True) -> None:
         """Run HiGHS with our callback attached, and raise whatever the callback caught."""
         import highspy
 
         events = highspy.cb.HighsCallbackType
         solver = self._solver
         solver.setOptionValue("threads", size_scheduler(self._settings["threads"]))
-        solver.setCallback(self._on_event, None)
-        for event in (
-            (events.kCallbackMipSolution, events.kCallbackMipInterrupt)
-            if self._branching
-            else (events.kCallbackSimplexInterrupt, events.kCallbackIpmInterrupt)
-        ):
-            solver.startCallback(event)
+        of_mip = events.kCallbackMipSolution, events.kCallbackMipInterrupt
+        of_lp = events.kCallbackSimplexInterrupt, events.kCallbackIpmInterrupt
+        if watched:
+            solver.setCallback(self._on_event, None)
+            for event in of_mip if self._branching else of_lp:
+                solver.startCallback(event)
         try:
             refused = solver.run().name == "kError" and solver.getModelStatus().name == "kNotset"
             if refused and not _this_thread.in_callback:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from topoform.plugin import kernel, precompile
-from topoform.solve.imports import compiling_seconds, import_heavy_modules
+from topoform.solve.startup import compiling_seconds, import_heavy_modules
 
 INNER = """
 from topoform.plugin import kernel

@@ -7,9 +7,8 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from tests.specs import assert_optimum, edge_rows, random_graph, run, solve, spec, subsets
+from tests.specs import assert_optimum, edge_rows, random_graph, run, solve, spec, subsets, tuned
 from topoform import SpecError
-from topoform.solve import leaks
 
 wide = pytest.mark.parametrize("m", [1e5, 1e6, 1e9, 1e12])
 seeded = pytest.mark.parametrize("seed", range(3))
@@ -141,7 +140,7 @@ def test_a_big_m_beside_connected(m):
 
 
 def test_a_proof_that_the_numbers_prevent_names_the_row(monkeypatch):
-    monkeypatch.setattr(leaks, "_BRANCHING_SECONDS", 0.0)
+    tuned(monkeypatch, big_m_seconds=0.0)
     graph = joined_graph(0)
     result = spec(TREE + BY_HAND).solve(g=graph, m=1e9)
     assert (result.status, result.objective) == ("feasible", nx.minimum_spanning_tree(graph).size("weight"))
@@ -159,7 +158,7 @@ def test_a_proof_that_the_numbers_prevent_names_the_row(monkeypatch):
 )
 def test_verification_sees_past_a_large_term(rule, w, y):
     compiled = spec(f"var w: real in 0..1e9\nvar y: binary\nrequire a: {rule}").compile()
-    assert compiled._prepared.plans.fault(np.array([w, y], dtype=float)).startswith("it breaks `a")
+    assert compiled._prepared.incumbent.fault(np.array([w, y], dtype=float)).startswith("it breaks `a")
 
 
 def test_bounds_so_wide_that_a_switched_row_loses_its_constant_are_refused():

@@ -8,8 +8,10 @@ import pytest
 
 import topoform
 from tests.bench import instances, printed
+from tests.specs import tuned
 from topoform.algorithms.mincut import SOURCE, cuts_below
-from topoform.solve import root, tree
+from topoform.solve.completion import completed_by_handlers
+from topoform.solve.search import root
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -32,18 +34,19 @@ def test_no_forest_cut_removes_a_spanning_tree():
     spec, random = topoform.load("power/min-power"), np.random.default_rng(0)
     options = topoform.Options(without=["pruning", "spanning"])
     prepared = spec.compile(options, nodes=[(0, 0), (1, 0), (0, 1), (2, 2), (3, 0)])._prepared
-    plans, model = prepared.plans, prepared.model
+    incumbent, model = prepared.incumbent, prepared.incumbent.problem
     trees = []
     for chosen in combinations(range(10), 4):
         partial = np.full(model.width, np.nan)
         partial[:10] = np.isin(np.arange(10), chosen)
-        if plans.fault(x := plans.completed(partial)) is None:
+        if incumbent.fault(x := completed_by_handlers(model, partial)) is None:
             trees.append(x)
     assert len(trees) == 5**3
+    generators = [part for each in model.handlers for part in each.parts(model) if hasattr(part, "separate")]
     found = 0
     for _ in range(200):
         point = random.random(model.width) * (random.random(model.width) < 0.5)
-        for rows in (r for s in model.structures for r in s.separate(point, np.ones(model.width))):
+        for rows in (r for each in generators for r in each.separate(point, model.matrices)):
             activity = np.array(trees) @ rows.matrix.toarray().T
             assert ((activity >= rows.lower) & (activity <= rows.upper)).all()
             found += len(rows)
@@ -53,12 +56,15 @@ def test_no_forest_cut_removes_a_spanning_tree():
 @pytest.fixture(params=["whole cut loop", "early tree", "early solver"])
 def route(request, monkeypatch):
     """Stopping the earlier stages short leaves the later ones a real problem."""
-    monkeypatch.setattr(root, "_SMALL", 0)
+    tuned(
+        monkeypatch,
+        reload_columns=0,
+        pricing_columns=0,
+        first_columns=2,
+        own_tree=request.param != "early solver",
+    )
     if request.param != "whole cut loop":
-        monkeypatch.setattr(root, "_stalled", lambda values, cutoff: True)
-        monkeypatch.setattr(root, "try_restrictions", lambda *_: None)
-    if request.param == "early solver":
-        monkeypatch.setattr(tree.Tree, "grow", lambda self: None)
+        monkeypatch.setattr(root, "_stalled", lambda *_: True)
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+from topoform.model.rows import distinct
 from topoform.plugin import Matrices, Rows
-from topoform.solve.fixing import Implications
-from topoform.solve.presolve import Infeasible, Working
-from topoform.solve.rows import distinct
+from topoform.solve.presolve.presolved import Presolved
+from topoform.solve.presolve.propagation import Infeasible, Locks
+from topoform.solve.presolve.reduced_costs import Implications
 
 WIDTH = 7
 
@@ -47,7 +48,7 @@ def test_presolve_keeps_an_optimum_and_maps_every_plan_back():
         model = random_model(np.random.default_rng(seed))
         plans = plans_of(model)
         try:
-            small = Working.of(model, np.zeros(WIDTH, bool)).presolved()
+            small = Presolved.of(model, Locks(*np.zeros((2, WIDTH), bool))).presolved()
         except Infeasible:
             assert not len(plans), seed
             infeasible += 1
@@ -60,11 +61,11 @@ def test_presolve_keeps_an_optimum_and_maps_every_plan_back():
     assert removed > 400 and infeasible < 100
 
 
-def test_presolve_keeps_every_plan_of_guarded_columns():
+def test_presolve_keeps_every_plan_of_locked_columns():
     for seed in range(100):
         model = random_model(np.random.default_rng(seed))
         if len(plans := plans_of(model)):
-            small = Working.of(model, np.ones(WIDTH, bool)).presolved()
+            small = Presolved.of(model, Locks(*np.ones((2, WIDTH), bool))).presolved()
             assert {tuple(small.expand(y)) for y in plans_of(small.matrices)} == set(map(tuple, plans)), seed
 
 

@@ -149,7 +149,7 @@ def test_a_small_optimum_among_huge_costs(solve, seed):
 def test_the_solver_gets_what_cvxpy_itself_makes_of_the_problem():
     spec = topoform.load("backbone/flow")
     compiled = spec.compile(**spec.example)
-    data, ours = compiled.problem.get_problem_data("SCIPY")[0], compiled._prepared.matrices
+    data, ours = compiled.problem.get_problem_data("SCIPY")[0], compiled._prepared.incumbent.scaled.matrices
     rows, point = ours.rows, np.random.default_rng(0).random(len(ours.cost))
     activity, equal = rows.matrix @ point, rows.lower == rows.upper
     assert data["c"] == pytest.approx(ours.cost)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from topoform.compile.evaluate.aggregates import require_convex
 from topoform.compile.evaluate.context import Context
 from topoform.compile.evaluate.frame import UNIT
 from topoform.compile.evaluate.loops import run_loop
+from topoform.compile.formulation import formulate
 from topoform.compile.model import Model, Owner, require_finite
 from topoform.compile.rules import lower_rule
 from topoform.compile.subsets import lower_subsets
@@ -24,23 +25,43 @@ from topoform.language.syntax import tree as t
 from topoform.model.linear import Linear
 
 
-def lower(context: Context, rules: Sequence[t.Rule], compact: bool = False) -> Context:
-    """A new context, whose `model` is the result."""
+def lower(
+    context: Context,
+    rules: Sequence[t.Rule],
+    compact: bool = False,
+    is_final: bool = True,
+    extend: Callable[[Context], None] | None = None,
+) -> Context:
+    """A new context, whose `model` is the result. See `Model` for the flags.
+
+    `extend` may add to the model, or change its objective, before the handlers formulate.
+    """
     context = context.fixing({})
-    model = context.model = Model(compact=compact)
+    model = context.model = Model(compact=compact, is_final=is_final)
     for statement in (*context.checked.all(t.Var), *context.checked.all(t.Built)):
         context.value(statement.name)
+    model.defined = model.width
     for rule in rules:
         if clause := subsets_clause(rule):
             lower_subsets(context, rule, clause)
         else:
             lower_rule(context, rule)
-    if objective := context.checked.only(t.Objective):
-        model.objective, model.maximize = Linear.of(context.value(objective.name)), objective.maximize
-        require_finite(model.objective, objective.name, objective.span, [], constant_too=True)
-        owner = Owner(objective.name, objective.span, "definition")
-        require_convex(model, model.objective, ">=" if objective.maximize else "<=", owner)
+    if (objective := context.checked.only(t.Objective)) and not objective.later:
+        set_objective(context, objective)
+    if extend:
+        extend(context)
+    formulate(model)
     return context
+
+
+def set_objective(context: Context, goal: t.Objective) -> None:
+    """Make a goal the objective of the context's model."""
+    model = context.model
+    assert model is not None
+    model.objective, model.maximize = Linear.of(context.value(goal.name)), goal.maximize
+    require_finite(model.objective, goal.name, goal.span, [], constant_too=True)
+    owner = Owner(goal.name, goal.span, "definition")
+    require_convex(model, model.objective, ">=" if goal.maximize else "<=", owner)
 
 
 def reductions(context: Context, dropped: Collection[str]) -> list[tuple[str, t.Reduce]]:

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Literal, TypeAlias
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -16,10 +14,10 @@ from topoform.compile.values.base import Value, label, labels, refuse_past_limit
 from topoform.errors import DataError, Span
 from topoform.limits import MAX_TERMS
 from topoform.model.linear import Linear
+from topoform.model.problem import Problem
+from topoform.model.rows import Sense, as_rows, stack_rows
 from topoform.plugin.backend import Matrices, Rows
-
-Sense: TypeAlias = Literal["<=", ">=", "=="]
-TOLERANCE = 1e-6  # by which a plan may miss a row, relative to the row's terms
+from topoform.plugin.parts import ConstraintHandler
 
 
 @dataclass(frozen=True)
@@ -33,6 +31,8 @@ class Owner:
 
 @dataclass(frozen=True)
 class Block:
+    """A family of columns or rows that stand together, from `first` on."""
+
     name: str
     owner: Owner
     keys: Sequence[Value]
@@ -53,6 +53,7 @@ class ColumnBlock(Block):
     upper: Array
     integer: bool
     declared: bool  # by a `var`; the others follow from those
+    auxiliary: bool  # of a formulation, so that a heuristic leaves them to be filled in
 
 
 @dataclass(frozen=True)
@@ -62,54 +63,28 @@ class RowBlock(Block):
     side: Array
 
 
-class Structure:
-    """What rows alone do not say of a statement: rows to come, a check of its own, and good guesses."""
+class Handled(NamedTuple):
+    """A constraint handler, and the statement that it stands for."""
 
     owner: Owner
-    lazy = False  # the model is incomplete without `separate`
-    separates = False
-    tightens = False  # `complete` gives the least values that its columns can have
-
-    def complete(self, x: Array) -> None:
-        """Fill this statement's own columns where `x` is NaN, if what they follow from is known."""
-
-    def separate(self, x: Array, upper: Array) -> list[Rows]:
-        """Rows that `x` breaks. They may leave out columns whose `upper` bound has become 0."""
-        return []
-
-    def guarded(self) -> Array | slice:
-        """Columns that its missing rows may need, so that presolve must not reason from the rest alone."""
-        return slice(None) if self.lazy else slice(0)
-
-    def verify(self, x: Array) -> str | None:
-        """What is wrong with a plan, judged from the data and not from the rows."""
-        return None
-
-    def propose(self, guide: Array | None, cost: Array) -> Iterator[Array]:
-        """Partial plans, NaN where open, that may follow a relaxation's solution."""
-        return iter(())
-
-    def restriction(self, guide: Array, best: Array | None, random: np.random.Generator) -> Array | None:
-        """Columns to hold at 0, leaving an easy model that is likely to have a good plan."""
-        return None
-
-    def obstacle(self, lower: Array, upper: Array) -> str | None:
-        """Why this cannot hold within these bounds, in the user's words."""
-        return None
-
-    def describe(self, block: RowBlock, offset: int) -> str | None:
-        """What one of its rows asks for, in the user's words."""
-        return None
+    handler: ConstraintHandler
 
 
 @dataclass(eq=False)
 class Model:
+    """The columns, rows and handlers of a spec, as lowering adds them."""
+
     compact: bool = False  # every rule must be written out, with nothing left to separate
     column_blocks: list[ColumnBlock] = field(default_factory=list)
     row_blocks: list[RowBlock] = field(default_factory=list)
-    structures: list[Structure] = field(default_factory=list)
+    is_final: bool = True  # no row or cost will change, so that a formulation may rely on them
+    has_unwritten_rows: bool = False  # a rule over subsets may add rows in any column
+    handlers: list[Handled] = field(default_factory=list)
+    derived: list[Array] = field(default_factory=list)  # columns that the search leaves out
+    implied: list[Array] = field(default_factory=list)  # and rows
     objective: Linear = field(default_factory=lambda: Linear.of(np.zeros(1)))
     maximize: bool = False
+    defined: int = 0  # the first columns, those of `var`, `power` and `flow`, are the same whatever the rules
     width: int = 0
     height: int = 0
     nonzeros: int = 0
@@ -123,22 +98,28 @@ class Model:
         upper: Value = 1.0,
         integer: bool = True,
         declared: bool = False,
+        auxiliary: bool = False,
     ) -> Linear:
+        """Add a column for each key, or one if there are no keys."""
         size = len(keys[0]) if keys else 1
         refuse_past_limit(self.width + size, owner.span)
         if integer:
             lower, upper = np.ceil(lower - 1e-9) + 0.0, np.floor(upper + 1e-9)
         ends = (np.broadcast_to(np.asarray(end, dtype=float), (size,)) for end in (lower, upper))
-        block = ColumnBlock(name, owner, keys, self.width, size, next(ends), next(ends), integer, declared)
+        block = ColumnBlock(
+            name, owner, keys, self.width, size, next(ends), next(ends), integer, declared, auxiliary
+        )
         self.column_blocks.append(block)
         self.width += size
         return Linear.variables(block.positions)
 
-    def add_rows(self, name: str, owner: Owner, keys: Sequence[Value], excess: Value, sense: Sense) -> None:
-        """Require `excess SENSE 0`."""
+    def add_rows(self, name: str, owner: Owner, keys: Sequence[Value], excess: Value, sense: Sense) -> Array:
+        """Require `excess SENSE 0`. Gives each entry's row, or -1 where it always holds and has none."""
         matrix, side, kept = self.tidy_rows(name, owner.span, keys, excess, sense)
+        numbers = np.full(len(excess), -1)
+        numbers[slice(None) if kept is None else kept] = self.height + np.arange(len(side))
         if not len(side):
-            return
+            return numbers
         refuse_past_limit(self.height + len(side), owner.span)
         self.nonzeros += matrix.nnz
         if self.nonzeros > MAX_TERMS:
@@ -147,6 +128,7 @@ class Model:
         shown = keys if kept is None else [take(key, kept) for key in keys]
         self.row_blocks.append(RowBlock(name, owner, shown, self.height, len(side), matrix, sense, side))
         self.height += len(side)
+        return numbers
 
     def tidy_rows(
         self, name: str, span: Span, keys: Sequence[Value], excess: Value, sense: Sense
@@ -170,16 +152,50 @@ class Model:
         return (
             np.concatenate([np.zeros(0), *(block.lower for block in blocks)]),
             np.concatenate([np.zeros(0), *(block.upper for block in blocks)]),
-            np.repeat([block.integer for block in blocks], [block.size for block in blocks]).astype(bool),
+            self.column_mask(lambda block: block.integer),
         )
 
-    @cached_property
-    def matrices(self) -> Matrices:
-        """The finished model as a minimisation."""
-        sign = -1.0 if self.maximize else 1.0
+    def cost(self) -> Array:
+        """The objective's coefficients, as a minimisation."""
         cost = np.bincount(self.objective.columns, self.objective.coefficients, self.width).astype(float)
-        rows = stack_rows([as_rows(b.matrix, b.sense, b.side) for b in self.row_blocks], self.width)
-        return Matrices(sign * cost, sign * float(self.objective.constant[0]), rows, *self.bounds())
+        return -cost if self.maximize else cost
+
+    def stacked_rows(self, blocks: int, width: int) -> Rows:
+        """The rows of the first so many blocks."""
+        return stack_rows([as_rows(b.matrix, b.sense, b.side) for b in self.row_blocks[:blocks]], width)
+
+    def column_mask(self, test: Callable[[ColumnBlock], bool]) -> Array:
+        """For each column, whether its block passes the test."""
+        blocks = self.column_blocks
+        return np.repeat([test(block) for block in blocks], [block.size for block in blocks]).astype(bool)
+
+    def problem(self) -> Problem:
+        """The finished model, as the solver takes it."""
+        offset = float(self.objective.constant[0]) * (-1.0 if self.maximize else 1.0)
+        rows = self.stacked_rows(len(self.row_blocks), self.width)
+        derived, implied = np.zeros(self.width, dtype=bool), np.zeros(self.height, dtype=bool)
+        for mask, parts in ((derived, self.derived), (implied, self.implied)):
+            for part in parts:
+                mask[part] = True
+        return Problem(
+            Matrices(self.cost(), offset, rows, *self.bounds()),
+            [handler for _, handler in self.handlers],
+            [range(block.first, block.first + block.size) for block in self.column_blocks],
+            self.column_mask(lambda block: block.declared),
+            self.column_mask(lambda block: block.auxiliary),
+            derived,
+            implied,
+            self.column_name,
+            self.row_name,
+        )
+
+    def handle(self, owner: Owner, handler: ConstraintHandler) -> None:
+        """Give a statement a handler. It is asked to formulate once all rules have been lowered."""
+        self.handlers.append(Handled(owner, handler))
+
+    def handlers_of(self, span: Span) -> list[ConstraintHandler]:
+        """Those of the statement at this place."""
+        return [handler for owner, handler in self.handlers if owner.span == span]
 
     def column_name(self, column: int) -> str:
         block = block_at(self.column_blocks, column)
@@ -201,26 +217,3 @@ def require_finite(linear: Linear, name: str, span: Span, keys: Sequence[Value],
         where = f"{name}[{label(keys, int(row))}]" if keys else name
         fix = "look for a division by zero or an `inf`, and leave such terms out with `if`"
         raise DataError(f"`{where}` has a term that is not a finite number", span, fix)
-
-
-def as_rows(matrix: Sparse, sense: Sense, side: Array) -> Rows:
-    free = np.full(len(side), math.inf)
-    return Rows(matrix, -free if sense == "<=" else side, free if sense == ">=" else side)
-
-
-def widened(matrix: Sparse, width: int) -> Sparse:
-    return sparse.csr_array((matrix.data, matrix.indices, matrix.indptr), shape=(matrix.shape[0], width))
-
-
-def stack_rows(parts: Sequence[Rows], width: int) -> Rows:
-    if not parts:
-        return Rows(sparse.csr_array((0, width)), np.zeros(0), np.zeros(0))
-    return Rows(
-        sparse.vstack([widened(part.matrix, width) for part in parts], format="csr"),
-        np.concatenate([part.lower for part in parts]),
-        np.concatenate([part.upper for part in parts]),
-    )
-
-
-def some_rows(rows: Rows, chosen: Array) -> Rows:
-    return Rows(rows.matrix[chosen], rows.lower[chosen], rows.upper[chosen])

@@ -7,48 +7,45 @@ first valued in a small model of only what it uses, and must then do as well in 
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from topoform.compile.evaluate.context import Context
 from topoform.compile.lower import apply_reduce, assigned, lower, reductions, start_values, thinned
 from topoform.compile.model import Model
-from topoform.compile.scaling import scale
 from topoform.compile.values.base import Ids, in_edge_order, slots, take
 from topoform.compile.values.graph import Graph
 from topoform.compile.values.keys import KeyIndex
-from topoform.errors import DataError
+from topoform.errors import DataError, UsageError
 from topoform.language.syntax import tree as t
-from topoform.plugin.backend import Matrices
-from topoform.solve.plans import Plans
-
-if TYPE_CHECKING:
-    from topoform.compile.problem import Stated
+from topoform.solve.completion import completed
+from topoform.solve.incumbent import Incumbent
+from topoform.solve.solver import Solver
 
 _SLACK = 1e-9  # so that rounding never prunes the start itself
 
 
 @dataclass(eq=False)
 class Prepared:
+    """A lowered spec, ready to solve. The incumbent holds its best start."""
+
     context: Context
     model: Model
-    plans: Plans
+    incumbent: Incumbent
 
-    @cached_property
-    def stated(self) -> Stated:
-        from topoform.compile.problem import state
+    @classmethod
+    def of(cls, context: Context) -> Prepared:
+        """From a context that `lower` gave."""
+        assert context.model is not None
+        return cls(context, context.model, Incumbent(context.model.problem()))
 
-        return state(self.model, self.plans.scaled)
-
-    @cached_property
-    def matrices(self) -> Matrices:
-        from topoform.compile.problem import solver_matrices
-
-        return solver_matrices(self.stated, self.plans.scaled)
+    def require_written_out(self) -> None:
+        """Refuse a model that was to be compact, and still has lazy rows."""
+        for owner in (owner for owner, handler in self.model.handlers if handler.lazy):
+            message = f"`{owner.name}` has no compact form: its rows are only found while solving"
+            raise UsageError(message, owner.span, "write it with flows, or use `topoform run`")
 
     @property
     def size(self) -> dict[str, int]:
@@ -59,21 +56,22 @@ class Prepared:
         }
 
 
-def lowered(context: Context, rules: Sequence[t.Rule], compact: bool = False) -> Prepared:
-    context = lower(context, rules, compact)
-    assert context.model is not None
-    return Prepared(context, context.model, Plans(context.model, scale(context.model)))
-
-
 def prepare(
-    context: Context, dropped: Collection[str], extra: Sequence[t.Rule] = (), compact: bool = False
+    context: Context,
+    solver: Solver,
+    dropped: Collection[str],
+    extra: Sequence[t.Rule] = (),
+    compact: bool = False,
+    extend: Callable[[Context], None] | None = None,
 ) -> Prepared:
+    """Lower the spec less the `dropped` statements and with the `extra` rules. `solver` completes starts."""
     checked = context.checked
     rules = [*(rule for rule in checked.all(t.Rule) if rule.name not in dropped), *extra]
     thinnings, starts = reductions(context, dropped), checked.all(t.Start)
     needed = [s for s in starts if any(s.name in checked.uses[statement] for _, statement in thinnings)]
     values = {
-        start.name: _value_alone(context, start, [name for name, _ in thinnings], rules) for start in needed
+        start.name: _value_alone(context, solver, start, [name for name, _ in thinnings], rules)
+        for start in needed
     }
     objective = checked.only(t.Objective)
     sign = -1.0 if objective and objective.maximize else 1.0
@@ -82,29 +80,36 @@ def prepare(
         reduced = context.fixing({name: np.array([sign * limit]) for name, limit in limits.items()})
         for name, statement in thinnings:
             reduced = apply_reduce(reduced, name, statement)
-        prepared = lowered(reduced, rules, compact)
-        outcomes = {start.name: _try_start(prepared, start) for start in starts}
+        prepared = Prepared.of(lower(reduced, rules, compact, extend=extend))
+        outcomes = {start.name: _try_start(prepared, solver, start) for start in starts}
         unkept = [name for name, limit in limits.items() if outcomes[name][0] > limit]
         if not unkept:
             break
         values.update(dict.fromkeys(unkept, math.inf))
     for name, (_, fault) in outcomes.items():
-        if fault and not extra:
+        if fault and not extra and not extend:
             context.note(f"the start `{name}` was dropped: {fault}")
     return prepared
 
 
-def _try_start(prepared: Prepared, start: t.Start) -> tuple[float, str | None]:
-    plans = prepared.plans
+def _try_start(prepared: Prepared, solver: Solver, start: t.Start) -> tuple[float, str | None]:
+    """Complete a start and offer it. Gives its value, and its fault if it is no plan."""
+    incumbent = prepared.incumbent
     try:
-        x = plans.completed(start_values(prepared.context, start), by_solver=True)
+        partial = start_values(prepared.context, start)
     except DataError as error:
         return math.inf, error.diagnostics[0].message
-    fault = "no plan has these values" if np.isnan(x).any() else plans.offer(x)
-    return (math.inf if fault else plans.cost(x)), fault
+    with solver.stats.call("heuristic", f"start {start.name}"):
+        x = completed(incumbent, solver, partial)
+        fault = "no plan has these values" if np.isnan(x).any() else incumbent.offer(x)
+        solver.stats.count(plans=not fault)
+    return (math.inf if fault else incumbent.cost(x)), fault
 
 
-def _value_alone(context: Context, start: t.Start, names: list[str], rules: Sequence[t.Rule]) -> float:
+def _value_alone(
+    context: Context, solver: Solver, start: t.Start, names: list[str], rules: Sequence[t.Rule]
+) -> float:
+    """The value of a start in a model whose sets `names` hold only what the start uses."""
     required = [rule for rule in rules if rule.required]
     try:
         given = [assigned(context, assignment) for assignment in start.assignments]
@@ -118,9 +123,9 @@ def _value_alone(context: Context, start: t.Start, names: list[str], rules: Sequ
                     rows = KeyIndex(slots(items)).find(in_edge_order(keys.slots, getattr(items, "edges", ())))
                     small = thinned(small, name, take(items, np.unique(rows[rows >= 0])))
                     break
-        return _try_start(lowered(small, required), start)[0]
+        return _try_start(Prepared.of(lower(small, required)), solver, start)[0]
     except DataError:  # a rule names something that the start does not use
-        return _try_start(lowered(context, required), start)[0]
+        return _try_start(Prepared.of(lower(context, required)), solver, start)[0]
 
 
 def _domains(columns: Sequence[object]) -> list[str | None]:

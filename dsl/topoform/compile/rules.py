@@ -13,12 +13,13 @@ from topoform.compile.evaluate.calls import call_library
 from topoform.compile.evaluate.context import Context
 from topoform.compile.evaluate.frame import UNIT, Frame
 from topoform.compile.evaluate.loops import run_loop
-from topoform.compile.model import Model, Owner, Sense
+from topoform.compile.model import Model, Owner
 from topoform.compile.values.base import Value, label, take
 from topoform.errors import SpecError
 from topoform.language.check.switches import Switch, cases
 from topoform.language.syntax import tree as t
 from topoform.model.linear import Linear
+from topoform.model.rows import Sense
 
 
 def owner_of(rule: t.Rule) -> Owner:

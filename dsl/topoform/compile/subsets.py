@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+import threading
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from itertools import combinations, pairwise
 
 import numpy as np
@@ -12,7 +14,6 @@ from topoform.compile import cut_functions
 from topoform.compile.evaluate.context import Context
 from topoform.compile.evaluate.frame import Frame
 from topoform.compile.evaluate.loops import run_loop
-from topoform.compile.model import TOLERANCE, Owner, Structure, as_rows, some_rows
 from topoform.compile.rules import lower_rule, owner_of, rows_of
 from topoform.compile.shapes import CutShape, NotACut, recognise
 from topoform.compile.values.base import Ids, texts
@@ -20,7 +21,10 @@ from topoform.compile.values.sets import Sets
 from topoform.errors import SpecError
 from topoform.language.syntax import tree as t
 from topoform.limits import MAX_ENUMERATED
+from topoform.model.problem import Problem
+from topoform.model.rows import TOLERANCE, as_rows, some_rows
 from topoform.plugin.backend import Rows
+from topoform.plugin.parts import ConstraintHandler, CutGenerator, Part, Search
 
 _ENUMERATED_WHEN_COMPACT = 9  # below this, the subsets are fewer than the flows that would replace them
 
@@ -31,7 +35,8 @@ def lower_subsets(context: Context, rule: t.Rule, clause: t.For) -> None:
     ground = context.evaluate(clause.source.arguments[0]).members
     if len(ground) < 2 or (model.compact and not rule.required):
         return
-    family = SubsetRows(owner_of(rule), context, rule, clause, ground)
+    owner = owner_of(rule)
+    family = SubsetRows(rule.name, context, rule, clause, ground)
     try:
         family.shape = family.exact_shape() if rule.required or not clause.proposer else None
     except NotACut as reason:
@@ -42,11 +47,11 @@ def lower_subsets(context: Context, rule: t.Rule, clause: t.For) -> None:
     if model.compact and len(ground) < _ENUMERATED_WHEN_COMPACT:
         family.write_out(len(ground) - 1)
     elif model.compact and family.shape:
-        cut_functions.write_as_flows(model, family.owner, family.shape, ground.index)
+        cut_functions.write_as_flows(model, owner, family.shape, ground.index)
     else:
         family.write_out(1)
-        family.lazy, family.separates = rule.required, True
-        model.structures.append(family)
+        family.lazy, model.has_unwritten_rows = rule.required, True
+        model.handle(owner, family)
 
 
 def _refusal(rule: t.Rule, clause: t.For, count: int, reason: NotACut) -> SpecError:
@@ -59,13 +64,16 @@ def _refusal(rule: t.Rule, clause: t.For, count: int, reason: NotACut) -> SpecEr
 
 
 @dataclass
-class SubsetRows(Structure):
-    owner: Owner
+class SubsetRows(ConstraintHandler):
+    """A rule with a row for each subset of `ground`. Its `shape`, if it has one, gives exact separation."""
+
+    name: str
     context: Context
     rule: t.Rule
     clause: t.For
     ground: Ids
     shape: CutShape | None = None
+    _evaluating: threading.Lock = field(default_factory=threading.Lock)  # the context caches what it computes
 
     def exact_shape(self) -> CutShape:
         shape = recognise(self.context, self.rule, self.clause, self.ground)
@@ -120,7 +128,15 @@ class SubsetRows(Structure):
         owners, nodes = np.nonzero(members)
         return Sets.grouped(Ids(self.ground.domain, nodes), owners, len(members))
 
-    def separate(self, x: Array, upper: Array) -> list[Rows]:
+    def parts(self, problem: Problem) -> Iterator[Part]:
+        yield _SubsetCuts(f"subsets of {self.name}", self, self.lazy)
+
+    def violated_rows(self, x: Array) -> list[Rows]:
+        """Those of the subsets that a minimum cut finds, and of those that the rule itself proposes."""
+        with self._evaluating:
+            return self._violated_rows(x)
+
+    def _violated_rows(self, x: Array) -> list[Rows]:
         found = self._broken(self._exactly(x), x) if self.shape else []
         if self.clause.proposer:
             proposed: Sets = self.context.at_plan(x).evaluate(self.clause.proposer).members
@@ -131,13 +147,24 @@ class SubsetRows(Structure):
             found += self._broken(subsets.take(np.flatnonzero(proper)), x)
         return found
 
-    def verify(self, x: Array) -> str | None:
+    def check(self, x: Array) -> str | None:
         subsets = self._exactly(x) if self.lazy else None
-        if subsets is None or not self._broken(subsets, x):
-            return None
+        with self._evaluating:
+            if subsets is None or not self._broken(subsets, x):
+                return None
         members = texts(subsets.take(np.array([np.argmin(subsets.sizes)])).members)
         listed = ", ".join(members[:8]) + ", ..." * (len(members) > 8)
-        return f"it breaks `{self.owner.name}` for the subset {listed}"
+        return f"it breaks `{self.name}` for the subset {listed}"
+
+
+@dataclass
+class _SubsetCuts(CutGenerator):
+    name: str
+    rule: SubsetRows
+    required: bool = False
+
+    def separate(self, x: Array, search: Search) -> list[Rows]:
+        return self.rule.violated_rows(x)
 
 
 def _without_sizes(clause: t.For | t.If, name: str) -> t.For | t.If:

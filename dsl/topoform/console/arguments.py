@@ -28,6 +28,9 @@ def add_spec_and_inputs(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--without", action="append", default=[], metavar="NAME", help="drop a `strengthen` or `reduce`"
     )
+    parser.add_argument(
+        "--no-shortcuts", dest="shortcuts", action="store_false", help="drop every `strengthen` and `reduce`"
+    )
 
 
 def add_solving(parser: argparse.ArgumentParser) -> None:
@@ -42,7 +45,9 @@ def add_solving(parser: argparse.ArgumentParser) -> None:
         metavar="G",
         help="the relative gap that counts as optimal (default: 1e-6)",
     )
-    parser.add_argument("--threads", type=int, metavar="N", help="for the solver")
+    parser.add_argument(
+        "--threads", type=int, metavar="N", help="1 makes a run repeatable (default: all cores)"
+    )
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="for the solver")
     parser.add_argument(
         "--option", action="append", default=[], metavar="KEY=VALUE", help="a setting of the solver's own"
@@ -108,5 +113,6 @@ def solving_options(args: argparse.Namespace) -> Options:
         threads=args.threads,
         seed=args.seed,
         without=args.without,
+        shortcuts=args.shortcuts,
         solver_options=pairs(args.option, "KEY=VALUE"),
     )

@@ -51,7 +51,7 @@ def _findings(args: argparse.Namespace) -> dict[str, Any]:
         from topoform.solve.options import Options
 
         compiled = Session(spec, arguments.inputs_or_example(spec, args)).compile(
-            Options(without=args.without)
+            Options(without=args.without, shortcuts=args.shortcuts)
         )
         findings = {"size": compiled.size, "seconds": compiled.seconds}
         notes = notes + compiled._prepared.context.notes

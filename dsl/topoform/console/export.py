@@ -43,7 +43,8 @@ def execute(args: argparse.Namespace) -> int:
     needs_data = any(path.suffix.lower() != ".tex" for path in args.out)
     given = arguments.inputs_or_example(spec, args) if needs_data else arguments.given_inputs(args)
     refuse_overwriting(args.out, spec, given, args.data)
-    for note in export(Session(spec, given), args.out, args.without, args.scaled):
+    session = Session(spec, given)
+    for note in export(session, args.out, session.dropped(args.without, args.shortcuts), args.scaled):
         show_note(note, console(stderr=True))
     return 0
 
@@ -75,6 +76,7 @@ def _listing(session: Session, dropped: Collection[str], scaled: bool, notes: li
     from topoform.data.tables.scalars import read_scalar
     from topoform.report.export.listing import listing
     from topoform.run.job import at_value, search_rules
+    from topoform.solve.options import Options
 
     checked = session.spec._checked
     search = checked.only(t.Search)
@@ -90,7 +92,9 @@ def _listing(session: Session, dropped: Collection[str], scaled: bool, notes: li
         if guard and not context.truth(guard)[0]:
             message = f"`{search.name}` = {value} is not allowed"
             raise DataError(message, guard.span, f"it must satisfy `{guard.span.text}`")
-    prepared = prepare(context, dropped, search_rules(search) if search else (), compact=True)
+    prepared = prepare(
+        context, session.solver(Options()), dropped, search_rules(search) if search else (), compact=True
+    )
     model = listing(prepared, session.spec.name, scaled)
     notes += [*context.notes, *model.remarks[1:], *[_EXTREME] * (model.is_extreme and not scaled)]
     if thinned := [s.name for s in checked.all(t.Reduce) if s.name not in dropped]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -50,6 +51,25 @@ def live_progress(console: Console) -> Iterator[Callable[[Progress], None]]:
 
 
 @contextmanager
+def logged(verbosity: int, console: Console) -> Iterator[None]:
+    """Print the package's log while the block runs: its main events, or from verbosity 2 all of them."""
+    began, logger = time.time(), logging.getLogger("topoform")
+
+    class Lines(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            console.out(f"{record.created - began:7.2f} s  {plain(record.getMessage())}", highlight=False)
+
+    handler, usual = Lines(), logger.level
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO if verbosity == 1 else logging.DEBUG)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(usual)
+
+
+@contextmanager
 def logging_lines(console: Console, line: Callable[[], str]) -> Iterator[None]:
     """Print `line()` now and then while the block runs."""
     finished = threading.Event()
@@ -69,6 +89,8 @@ def logging_lines(console: Console, line: Callable[[], str]) -> Iterator[None]:
 
 def _describe(progress: Progress, seconds: float) -> str:
     parts = [f"{seconds:.1f} s", plain(progress.phase)]
+    if progress.goal:
+        parts.append(f"goal {plain(progress.goal)}")
     for name, value, show in (
         ("best", progress.objective, number),
         ("bound", progress.bound, number),

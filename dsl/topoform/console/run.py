@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from topoform.console import arguments
-from topoform.console.live import live_progress
+from topoform.console.live import live_progress, logged
 from topoform.console.overwriting import refuse_overwriting
-from topoform.console.views import console, show_note, show_result
+from topoform.console.views import console, show_note, show_result, show_stats
 from topoform.errors import TopoformError, raise_all
 
 if TYPE_CHECKING:
@@ -25,6 +25,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     arguments.add_spec_and_inputs(parser)
     arguments.add_solving(parser)
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
+    parser.add_argument(
+        "--stats", action="store_true", help="show what each part of the solver cost and gained"
+    )
+    parser.add_argument(
+        "-v", "--verbose", action="count", default=0, help="log the solve; twice for every LP"
+    )
     kinds = ".json, .csv, .geojson, .kml, .graphml, .png, .svg or .html"
     parser.add_argument(
         "--out", action="append", default=[], type=Path, metavar="FILE", help=f"also write {kinds}"
@@ -48,7 +54,7 @@ def execute(args: argparse.Namespace) -> int:
 
         session = Session(spec, given)
         session.on_read = lambda inputs: _check_maps(args.out, inputs, writers)
-        with live_progress(errors) as progress:
+        with logged(args.verbose, errors) if args.verbose else live_progress(errors) as progress:
             result = session.solve(replace(options, progress=progress))
     failures: list[TopoformError] = []
     written: list[Path] = []
@@ -63,6 +69,8 @@ def execute(args: argparse.Namespace) -> int:
         print(result.to_json())
     else:
         show_result(result, console())
+    if args.stats:
+        show_stats(result, errors if args.json else console())
     if written:
         show_note(f"wrote {', '.join(map(str, written))}", errors)
     raise_all(failures)

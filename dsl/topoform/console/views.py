@@ -56,6 +56,9 @@ def show_result(result: Result, console: Console) -> None:
     effort = Text(", ".join([plain(result.spec), *words.effort(result)]), style="dim")
     for facts in (verdict, effort):  # a terminal would break a line in the middle of a number
         console.print(facts, soft_wrap=not console.is_terminal)
+    if len(result.objectives) > 1 and result.verified:
+        console.print()
+        show_table("goals", result.objectives, list(result.objectives[0]), console)
     columns = words.table_columns(result)
     for name, rows in result.outputs.items():
         console.print()
@@ -68,6 +71,23 @@ def show_result(result: Result, console: Console) -> None:
                 console.print(Text(f"  --> {plain(str(item['place']))}", style="blue"), soft_wrap=True)
             for line in (item.get("source") or "").expandtabs(4).splitlines():
                 console.print(Text(f"      {plain(line)}", style="dim"), soft_wrap=True)
+
+
+def show_stats(result: Result, console: Console) -> None:
+    """What each part of the solver cost and gained. With two threads, the seconds can exceed the run's."""
+    console.print(Text("\nparts of the solver", style="bold"))
+    counts = "cuts", "plans", "fixings"
+    cells = [
+        [
+            plain(row["part"]),
+            row["kind"],
+            f"{row['calls']:,}",
+            f"{row['seconds']:.2f}",
+            *(f"{row[key]:,}" if row[key] else "" for key in counts),
+        ]
+        for row in result.stats
+    ]
+    show_grid(["part", "kind", "calls", "seconds", *counts], cells, [False, False, *[True] * 5], console)
 
 
 def show_table(

@@ -10,13 +10,13 @@ import numpy as np
 
 from topoform.arrays import Array
 from topoform.compile.evaluate.context import Site
-from topoform.compile.model import Sense
 from topoform.compile.values.base import Ids, Value, like, texts
 from topoform.compile.values.families import Family, per_key
 from topoform.compile.values.graph import Graph
 from topoform.compile.values.sets import Sets
 from topoform.errors import PluginError, TopoformError
 from topoform.model.linear import Linear
+from topoform.model.rows import Sense
 from topoform.plugin.language import Constraint, Function, Separator
 from topoform.plugin.loading import FAILURES, describe
 

@@ -52,6 +52,21 @@ class Linear:
             return None
         return self.columns if (self.rows == np.arange(size)).all() else None
 
+    @cached_property
+    def varies(self) -> Array:
+        """For each entry, whether it has a variable."""
+        return np.asarray(np.bincount(self.rows, self.coefficients != 0, len(self)) > 0)
+
+    @cached_property
+    def single(self) -> Array:
+        """For each entry, its column if it is just one variable, and otherwise -1."""
+        terms = np.flatnonzero(self.coefficients != 0)
+        alone = (np.bincount(self.rows[terms], minlength=len(self)) == 1) & (self.constant == 0)
+        terms = terms[alone[self.rows[terms]] & (self.coefficients[terms] == 1)]
+        columns = np.full(len(self), -1)
+        columns[self.rows[terms]] = self.columns[terms]
+        return columns
+
     def matrix(self, width: int) -> Sparse:
         """The coefficients, with a row for each entry. The constants are left out."""
         places = self.rows.astype(np.int32), self.columns.astype(np.int32)  # the limits keep them in range

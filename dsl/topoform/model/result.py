@@ -23,6 +23,7 @@ class Progress:
     objective: float | None = None
     bound: float | None = None
     gap: float | None = None
+    goal: str = ""  # the one that these figures are of, where a spec has several
 
 
 @dataclass(frozen=True)
@@ -82,6 +83,10 @@ class ResultData:
     _tables: dict[str, list[str]] = field(default_factory=dict, repr=False, compare=False)  # had it a plan
     _history: list[Progress] = field(default_factory=list, repr=False)
     _drawing: Drawing = field(default_factory=Drawing, repr=False, compare=False)
+    # For each goal in order, its `name`, `value`, `bound` and `gap`.
+    objectives: list[dict[str, Any]] = field(default_factory=list, kw_only=True)
+    # For each part of the solver, its `part`, `kind`, `calls`, `seconds`, `cuts`, `plans` and `fixings`.
+    stats: list[dict[str, Any]] = field(default_factory=list, kw_only=True, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """What `topoform run --json` prints."""

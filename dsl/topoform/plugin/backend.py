@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 if TYPE_CHECKING:
     from topoform.arrays import Array, Sparse
+    from topoform.model.cvxpy_model import CvxpyModel
 
 
 class Capability(StrEnum):
@@ -97,21 +98,25 @@ class Task:
     @cached_property
     def problem(self) -> Any:
         """The task as a `cvxpy.Problem`. After solving it, read the plan with `values`."""
-        return self._cvxpy[0]
+        return self._cvxpy.problem
 
     def values(self) -> Array | None:
         """What CVXPY holds for the variables of `problem`, in the order of `matrices`."""
-        return self._cvxpy[1]()
+        return self._cvxpy.values()
 
     @cached_property
-    def _cvxpy(self) -> tuple[Any, Callable[[], Array | None]]:
-        from topoform.plugin._cvxpy import to_problem
+    def _cvxpy(self) -> CvxpyModel:
+        from topoform.model.cvxpy_model import build
 
-        return to_problem(self.matrices)
+        return build(self.matrices)
 
 
 class Relaxation(Protocol):
-    """A linear programme that stays loaded, so that each solve starts from the last basis."""
+    """A linear programme that stays loaded, so that each solve starts from the last basis.
+
+    It may also have `add_columns(cost, lower, upper, entries)`, where `entries` is a CSC matrix with a row
+    for each loaded row. Without that, the core loads the programme anew when it prices columns in.
+    """
 
     def add_rows(self, rows: Rows) -> None: ...
 

@@ -23,7 +23,7 @@ _NUMBER = int | float | None
 _FIELD_TYPES: dict[str, Any] = {
     "spec": str, "backend": str, "status": str, "objective": _NUMBER, "bound": _NUMBER, "gap": _NUMBER,
     "verified": bool, "size": dict, "seconds": dict, "outputs": dict, "objective_name": str, "notes": list,
-    "explanation": dict | None,
+    "explanation": dict | None, "objectives": list, "stats": list,
 }  # fmt: skip
 
 
@@ -68,6 +68,9 @@ def read_result_fields(path: Path) -> dict[str, Any]:
     for name, rows in saved.get("outputs", {}).items():
         if not isinstance(rows, list) or not all(map(_is_row, rows)):
             raise refuse(f"the output `{plain(name)}` is not a list of rows")
+    for name in ("objectives", "stats"):
+        if not all(map(_is_row, saved.get(name, []))):
+            raise refuse(f"`{name}` is not a list of rows")
     for name in ("size", "seconds"):
         if not all(isinstance(value, int | float) for value in saved.get(name, {}).values()):
             raise refuse(f"`{name}` holds something other than numbers")

@@ -1,140 +1,256 @@
-"""The work of one run. Another thread may take its findings at any moment."""
+"""The work of one run: its `search` and its goals. Another thread may take its findings at any time."""
 
 from __future__ import annotations
 
+import logging
 import math
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
+import threading
+from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from topoform.arrays import Array
 from topoform.compile.evaluate.context import Context
+from topoform.compile.lower import lower
 from topoform.compile.prepare import Prepared, prepare
-from topoform.errors import DataError
+from topoform.errors import DataError, UsageError
 from topoform.language.syntax import tree as t
 from topoform.model.result import Status
-from topoform.plugin.backend import Capability
-from topoform.solve.engine import solve_model
-from topoform.solve.exact import Ending
+from topoform.plugin.backend import Capability, Stop
+from topoform.run.goals import Goal, carried_plan, limit_for, pose
+from topoform.solve.clock import OutOfTime, TimeSlice, relative_gap
+from topoform.solve.completion import completed
+from topoform.solve.cuts.carried import CarriedCuts
+from topoform.solve.engine import solve_problem
+from topoform.solve.incumbent import DualBound
 from topoform.solve.solver import Solver
-from topoform.solve.watch import relative_gap
 
+_log = logging.getLogger("topoform.run")
 _NOISE = 2e-9  # a relative gap below this is the solver's arithmetic
+_GOAL_SHARE = 0.6  # of the time that is left, for a goal that others follow
 
 
 @dataclass
 class Job:
+    """One run of a spec. `extend` adds to each of its models, and may bring the only objective."""
+
     solver: Solver
     dropped: Collection[str]
+    extend: Callable[[Context], None] | None = None
+    has_own_objective: bool = False
+    goals: list[Goal] = field(default_factory=list)  # a `search` is one, and so is having none
     prepared: Prepared | None = None  # the model that holds the best plan, or else the latest
-    objective: float | None = None  # these two are in the user's units and sense
-    bound: float | None = None
+    plan: Array | None = None
     verdict: Status | None = None  # where there is no optimum
+    failed_goal: Goal | None = None  # the one that the verdict is about
     started: bool = False  # any start has had its chance
     explanation: dict[str, Any] | None = None
     size: dict[str, int] = field(
         default_factory=lambda: dict.fromkeys(("variables", "constraints", "nonzeros"), 0)
     )
+    lock: threading.RLock = field(default_factory=threading.RLock)  # held while the findings change
+    closed: bool = False  # the findings have been taken, and must stay as they are
 
     @property
     def status(self) -> Status:
-        if self.verdict or self.objective is None:
+        if self.verdict or self.plan is None:
             return self.verdict or "unknown"
-        gap = relative_gap(self.objective, self.bound)
-        proven = (
-            gap is not None and gap <= self.solver.options.gap and not self.solver.can(Capability.HEURISTIC)
-        )
+        proven = all(goal.proven for goal in self.goals) and not self.solver.can(Capability.HEURISTIC)
         return "optimal" if proven else "feasible"
 
     def run(self, context: Context) -> None:
-        search = context.checked.only(t.Search)
-        if search:
-            self._search(context, search)
+        if search := context.checked.only(t.Search):
+            self._bisect(context, search)
+            if self.plan is not None and (found := self.goals[0].value) is not None:
+                self._optimise_goals(at_value(context, search, found), 1)
         else:
-            self._optimise(context)
+            statements = [] if self.has_own_objective else context.checked.all(t.Objective)
+            self.goals = [Goal(s.name, s.maximize, s) for s in statements] or [Goal("", False)]
+            self._optimise_goals(context, 0)
         if self.verdict and self.solver.options.explain:
             from topoform.run.explain import explain
 
-            self.solver.watch.phase("explaining")
+            self.solver.clock.phase("explaining")
             explain(self, context)
 
     def prepare(self, context: Context, extra: Sequence[t.Rule] = (), compact: bool = False) -> Prepared:
-        self.solver.watch.phase("compiling")
-        with self.solver.watch.timing("compile"):
-            return prepare(context, self.dropped, extra, compact)
+        self.solver.clock.phase("compiling")
+        with self.solver.clock.timing("compile"):
+            return prepare(context, self.solver, self.dropped, extra, compact, self.extend)
 
-    def _publish(self, objective: float | None, bound: float | None) -> None:
-        gap = relative_gap(objective, bound)
-        self.objective, self.bound = objective, objective if gap is not None and gap <= _NOISE else bound
-        self.solver.watch.show(self.objective, self.bound)
+    def _optimise_goals(self, context: Context, first: int) -> None:
+        shortcuts = [
+            s for s in context.checked.program.statements if t.is_shortcut(s) and s.name not in self.dropped
+        ]
+        carried = CarriedCuts() if len(self.goals) > 1 else None
+        for position, goal in list(enumerate(self.goals))[first:]:
+            if self.verdict or (position and self.plan is None):
+                return
 
-    def _optimise(self, context: Context, compact: bool = False) -> None:
-        prepared = self.prepared = self.prepare(context, compact=compact)
-        plans, sign = prepared.plans, -1.0 if prepared.model.maximize else 1.0
+            def lowered(compact: bool, position: int = position) -> Prepared:
+                return (
+                    self._later(context, position, compact)
+                    if position
+                    else self.prepare(context, compact=compact)
+                )
+
+            # A shortcut is known to be right only for the first goal, and so are the cuts that lean on it.
+            self._optimise(goal, lowered, None if shortcuts and not position else carried)
+
+    def _later(self, context: Context, position: int, compact: bool) -> Prepared:
+        """The model of a later goal, with no shortcuts, and with the plan so far as its incumbent."""
+        earlier = [
+            goal for goal in self.goals[:position] if goal.statement
+        ]  # a `search` is held by its value
+        statement, search = self.goals[position].statement, context.checked.only(t.Search)
+        assert statement is not None and self.prepared is not None and self.plan is not None
+        for previous in earlier[-1:]:
+            previous.limit = limit_for(context, previous, statement)
+        rules = [
+            rule for rule in context.checked.all(t.Rule) if rule.required and rule.name not in self.dropped
+        ]
+        rules += search_rules(search) if search else []
+
+        def extend(lowering: Context) -> None:
+            if self.extend:
+                self.extend(lowering)
+            pose(lowering, earlier, statement)
+
+        self.solver.clock.phase(f"compiling {statement.name}")
+        with self.solver.clock.timing("compile"):
+            prepared = Prepared.of(lower(context, rules, compact, extend=extend))
+        partial = carried_plan(self.prepared, self.plan, prepared)
+        prepared.incumbent.offer(completed(prepared.incumbent, self.solver, partial))
+        return prepared
+
+    def _optimise(self, goal: Goal, lowered: Callable[[bool], Prepared], carried: CarriedCuts | None) -> None:
+        for compact in (False, True):
+            prepared, bound = lowered(compact), DualBound()
+            goal.maximize = prepared.model.maximize
+            if goal is self.goals[0]:
+                self.size, self.prepared = prepared.size, prepared
+            self._follow(goal, prepared, bound)
+            self.started, stop = True, Stop.LIMIT
+            with suppress(OutOfTime):
+                stop = self._solve(
+                    prepared, bound, self._solver_for(goal), self.solver.options.gap, carried=carried
+                )
+            if stop is not Stop.INFEASIBLE_OR_UNBOUNDED or not prepared.incumbent.problem.lazy:
+                break  # otherwise the lazy rows may be what bounds it
+        prepared.incumbent.on_plan = bound.on_change = lambda: None
+        if stop is Stop.INFEASIBLE_OR_UNBOUNDED:
+            stop = self._any_plan(prepared, ignore_cost=True)
+            if prepared.incumbent.best:
+                self._conclude("unbounded", prepared, goal)
+        if stop is Stop.INFEASIBLE and goal is self.goals[0]:
+            self._conclude("infeasible", prepared, goal)
+
+    def _solver_for(self, goal: Goal) -> Solver:
+        """A goal that others follow stops at its share of the time, once there is a plan."""
+        clock = self.solver.clock
+        if goal is self.goals[-1] or clock.remaining == math.inf:
+            return self.solver
+        share = TimeSlice(clock, _GOAL_SHARE * clock.remaining)
+        own = TimeSlice(clock, math.inf, lambda: share.over() and self.plan is not None, quiet=False)
+        return replace(self.solver, clock=own)
+
+    def _solve(self, prepared: Prepared, bound: DualBound, solver: Solver, gap: float, **how: Any) -> Stop:
+        if solver.can(Capability.HEURISTIC):
+            for owner in (owner for owner, handler in prepared.model.handlers if handler.lazy):
+                message = f"backend `{solver.backend.name}` cannot keep the rule `{owner.name}`"
+                raise UsageError(message, owner.span, "use an exact backend, such as `highs`")
+        return solve_problem(prepared.incumbent, bound, solver, gap, prepared.context.note, **how)
+
+    def _any_plan(self, prepared: Prepared, ignore_cost: bool = False) -> Stop:
+        stop = self._solve(prepared, DualBound(), self.solver, math.inf, ignore_cost=ignore_cost)
+        return (
+            self._any_plan(prepared, True)
+            if stop is Stop.INFEASIBLE_OR_UNBOUNDED and not ignore_cost
+            else stop
+        )
+
+    def _follow(self, goal: Goal, prepared: Prepared, bound: DualBound) -> None:
+        """Keep the findings up to date with the incumbent and the bound of one goal's solve."""
+        incumbent, sign = prepared.incumbent, -1.0 if goal.maximize else 1.0
+
+        def in_user_terms(least: float, value: float) -> float | None:
+            least = min(least, value)
+            least = 0.0 if value == 0 and least >= -incumbent.noise else least
+            return sign * least + 0.0 if math.isfinite(least) else None
 
         def publish() -> None:
-            bound = min(plans.bound, plans.value)
-            if plans.value == 0 and bound >= -plans.noise:
-                bound = 0.0
-            self._publish(
-                plans.best and sign * plans.value + 0.0, sign * bound + 0.0 if math.isfinite(bound) else None
-            )
+            with self.lock:
+                value, x = incumbent.best or (math.inf, None)
+                if x is not None and not self.closed:
+                    self.prepared, self.plan = prepared, x
+                objective = None if x is None else sign * value + 0.0
+                self._record(goal, objective, in_user_terms(bound.value, value))
+                self.solver.clock.show(objective, in_user_terms(max(bound.value, bound.reported), value))
 
-        plans.changed = publish
+        def on_plan() -> None:
+            self.solver.stats.count(plans=1)
+            _log.info("%s found a plan of %.9g", self.solver.stats.running_part(), sign * incumbent.value)
+            publish()
+
+        self.solver.clock.goal = goal.name if len(self.goals) > 1 else ""
+        incumbent.on_plan, bound.on_change = on_plan, publish
         publish()
-        self.size, self.started = prepared.size, True
-        ending = solve_model(prepared, self.solver, self.solver.options.gap)
-        if ending == "no bound" and any(structure.lazy for structure in prepared.model.structures):
-            return self._optimise(context, compact=True)  # the missing rows may be what bounds it
-        if ending == "no bound":
-            plans.changed = lambda: None
-            ending = self._any_plan(prepared, ignore_cost=True)
-            self.verdict = "unbounded" if plans.best else None
-        if ending == "infeasible":
-            self.verdict = "infeasible"
-        if self.verdict:
-            self._publish(None, None)
-        return None
 
-    def _any_plan(self, prepared: Prepared, ignore_cost: bool = False) -> Ending:
-        ending = solve_model(prepared, self.solver, math.inf, ignore_cost)
-        return self._any_plan(prepared, True) if ending == "no bound" and not ignore_cost else ending
+    def _record(self, goal: Goal, value: float | None, bound: float | None) -> None:
+        gap = relative_gap(value, bound)
+        if not self.closed:
+            goal.value, goal.bound = value, value if gap is not None and gap <= _NOISE else bound
+            goal.proven = gap is not None and gap <= max(self.solver.options.gap, _NOISE)
 
-    def _search(self, context: Context, search: t.Search) -> None:
-        """Bisection. A value is taken to be possible whenever a more demanding one is."""
-        with self.solver.watch.timing("compile"):
+    def _conclude(self, verdict: Status, prepared: Prepared | None, goal: Goal) -> None:
+        """End with no plan, on account of this goal."""
+        with self.lock:
+            if not self.closed:
+                self.verdict, self.prepared, self.plan, self.failed_goal = verdict, prepared, None, goal
+            for each in self.goals:
+                self._record(each, None, None)
+            self.solver.clock.show(None, None)
+
+    def _bisect(self, context: Context, search: t.Search) -> None:
+        """A value is taken to be possible whenever a more demanding one is."""
+        with self.solver.clock.timing("compile"):
             values = np.unique(context.evaluate(search.values).members)[:: 1 if search.largest else -1]
         if not len(values):
             raise DataError("there is no value to try", search.values.span, "check the data behind this set")
-        self.started = True
+        goal, later = Goal(search.name, search.largest), context.checked.all(t.Objective)
+        self.goals, self.started = [goal, *(Goal(s.name, s.maximize, s) for s in later)], True
         possible, impossible, proven = -1, len(values), len(values)
         while impossible - possible > 1:
             middle = (possible + impossible) // 2
-            tried = at_value(context, search, values[middle])
-            prepared = self.prepare(tried, search_rules(search))
-            self.solver.watch.phase(f"trying {search.name} = {values[middle]:.6g}")
-            ending = self._any_plan(prepared)
-            if prepared.plans.best or possible < 0:
-                self.prepared, self.size = prepared, prepared.size
-            if prepared.plans.best:
+            prepared = self.prepare(at_value(context, search, values[middle]), search_rules(search))
+            self.solver.clock.phase(f"trying {search.name} = {values[middle]:.6g}")
+            stop, best = self._any_plan(prepared), prepared.incumbent.best
+            if best:
                 possible = middle
             else:
-                impossible, proven = middle, middle if ending == "infeasible" else proven
-            self._publish(
-                *(
-                    float(values[at]) if at >= 0 and np.isfinite(values[at]) else None
-                    for at in (possible, proven - 1)
-                )
-            )
+                impossible, proven = middle, middle if stop is Stop.INFEASIBLE else proven
+            ends = [
+                float(values[at]) if at >= 0 and np.isfinite(values[at]) else None
+                for at in (possible, proven - 1)
+            ]
+            with self.lock:
+                if (best or possible < 0) and not self.closed:
+                    self.prepared, self.size = prepared, prepared.size
+                    self.plan = best[1] if best else None
+                self._record(goal, *ends)
+                self.solver.clock.show(goal.value, goal.bound)
         if proven == 0 or (possible >= 0 and np.isinf(values[possible])):
-            self.verdict = "infeasible" if proven == 0 else "unbounded"
-            self._publish(None, None)
+            self._conclude("infeasible" if proven == 0 else "unbounded", self.prepared, goal)
 
 
 def at_value(context: Context, search: t.Search, value: float) -> Context:
+    """The data with the searched input at one value."""
     return context.fixing({search.name: np.array([value])})
 
 
 def search_rules(search: t.Search) -> list[t.Rule]:
+    """What a `search` asks of each value, as a rule."""
     return [t.Rule(search.span, "search", True, (), search.condition or t.Constant(search.span, True), None)]

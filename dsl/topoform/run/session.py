@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,63 +18,27 @@ from topoform.data.binding.bind import bind
 from topoform.data.values import Inputs
 from topoform.errors import UsageError, suggestion
 from topoform.language.syntax import tree as t
+from topoform.plugin.backend import Capability
 from topoform.result import Result
+from topoform.run.compiled import Compiled, Sequel
 from topoform.run.job import Job, at_value, search_rules
 from topoform.run.worker_thread import supervise
-from topoform.solve.imports import compiling_seconds, import_heavy_modules
+from topoform.solve.clock import Clock, relative_gap
 from topoform.solve.options import Options
 from topoform.solve.solver import Solver
-from topoform.solve.watch import Watch, relative_gap
+from topoform.solve.startup import compiling_seconds, import_heavy_modules
 
 if TYPE_CHECKING:
     from topoform.run.spec import Spec
 
+_DEFAULT_BACKEND = "highs"
 _NOTICED_SECONDS = 2.0
-
-
-class Compiled:
-    """A model that has not been solved."""
-
-    def __init__(
-        self, prepared: Prepared, complete: Callable[[], Prepared], seconds: dict[str, float]
-    ) -> None:
-        self._prepared, self._make_complete = prepared, complete
-        self.size = prepared.size
-        self.seconds = seconds
-
-    @cached_property
-    def _complete(self) -> Prepared:
-        return self._make_complete()
-
-    @property
-    def problem(self) -> Any:
-        """The whole model as a `cvxpy.Problem`. Rules that a solve would add as cuts are written as flows."""
-        return self._complete.stated.problem
-
-    @property
-    def objective_unit(self) -> float:
-        """The spec's objective is `problem.value` times this. It is 1 unless the costs are extreme."""
-        return self._complete.stated.unit
-
-    def outputs(self) -> dict[str, list[dict[str, Any]]]:
-        """After solving `problem` yourself: verify what its variables hold, and give the output tables."""
-        prepared = self._complete
-        values = [variable.value for _, variable in prepared.stated.variables]
-        if any(value is None for value in values):
-            raise UsageError("the variables of `problem` have no values", help="call `problem.solve()` first")
-        x = prepared.plans.rounded(
-            np.concatenate([np.zeros(0), *values]) * prepared.plans.scaled.column_units
-        )
-        if fault := prepared.plans.fault(x):
-            raise UsageError(
-                f"the variables of `problem` hold no plan: {fault}", help="check the solver's status"
-            )
-        return {
-            name: tables.as_rows(table) for name, table in tables.outputs(prepared.context.at_plan(x)).items()
-        }
+_SAME = 2e-9  # a relative gap below this is rounding
 
 
 class Session:
+    """Reads the inputs once, and compiles or solves the spec with them."""
+
     def __init__(self, spec: Spec, given: Mapping[str, object]) -> None:
         self.spec, self.given = spec, dict(given)
         self.inputs: Inputs | None = None  # once read; a caller may keep it for another session
@@ -100,7 +64,8 @@ class Session:
         check_guards(context)
         return context
 
-    def dropped(self, without: Collection[str]) -> set[str]:
+    def dropped(self, without: Collection[str], keep_shortcuts: bool = True) -> set[str]:
+        """The names of the statements to leave out. Refuses a name that is no shortcut."""
         program = self.spec._checked.program
         shortcuts = [statement.name for statement in program.statements if t.is_shortcut(statement)]
         for name in set(without) - {*shortcuts, *program.left_behind}:
@@ -113,90 +78,134 @@ class Session:
                 help=suggestion(name, shortcuts) or listed,
             )
         # A shortcut is known to be right only for the whole problem.
-        return {*self.off, *shortcuts} if self.off else set(without)
+        return {*self.off, *shortcuts} if self.off or not keep_shortcuts else set(without)
+
+    def solver(self, options: Options, clock: Clock | None = None) -> Solver:
+        """The backend that the options name. With no clock, one that serves to complete starts."""
+        registry = self.spec._registry
+        backend = registry.backend((clock and options.backend) or _DEFAULT_BACKEND)
+        exact = registry.backend(_DEFAULT_BACKEND) if Capability.HEURISTIC in backend.capabilities else None
+        return Solver(
+            backend, registry.origin(backend), options, clock or Clock(None), registry.warm_ups(), exact
+        )
 
     def compile(self, options: Options) -> Compiled:
-        dropped, search = self.dropped(options.without), self.spec._checked.only(t.Search)
-        watch = _start_clock(Options())
-        with watch.timing("read"):
+        dropped, search = self.dropped(options.without, options.shortcuts), self.spec._checked.only(t.Search)
+        clock, solver = _start_clock(Options()), self.solver(options)
+        with clock.timing("read"):
             context = self.context()
-        with watch.timing("compile"):
+        with clock.timing("compile"):
             if search:  # one of the models that it would solve
                 values = np.unique(context.evaluate(search.values).members)
                 context = at_value(context, search, values[len(values) // 2] if len(values) else 0.0)
-            self.prepared = prepared = prepare(context, dropped, search_rules(search) if search else ())
-            _ = prepared.matrices
+            self.prepared = prepared = prepare(
+                context, solver, dropped, search_rules(search) if search else ()
+            )
 
-        def complete() -> Prepared:
+        def refuse_search() -> None:
             if search:
                 raise UsageError(
                     "a `search` solves a model for each value that it tries, so there is no single model",
                     help="take the spec without its `search`, and give that input a value",
                 )
-            lazy = any(structure.lazy for structure in prepared.model.structures)
-            return prepare(context, dropped, compact=True) if lazy else prepared
 
-        return Compiled(prepared, complete, {**watch.seconds(), "solve": 0.0})
+        def compact() -> Prepared:
+            refuse_search()
+            problem = prepared.incumbent.problem
+            return (
+                prepare(context, solver, dropped, compact=True)
+                if problem.lazy or problem.derived.any()
+                else prepared
+            )
 
-    def solve(self, options: Options) -> Result:
+        def solve(
+            own: Options | None, extend: Callable[[Context], None] | None, has_objective: bool
+        ) -> tuple[Result, Context | None]:
+            if extend:
+                refuse_search()
+            chosen = replace(
+                self.spec._options(own or options), without=options.without, shortcuts=options.shortcuts
+            )
+            return self.solve(chosen, extend, has_objective), self.plan
+
+        kept = [
+            s.name
+            for s in self.spec._checked.program.statements
+            if t.is_shortcut(s) and s.name not in dropped
+        ]
+        return Compiled(prepared, Sequel(compact, solve, kept), {**clock.seconds(), "solve": 0.0})
+
+    def solve(
+        self, options: Options, extend: Callable[[Context], None] | None = None, has_objective: bool = False
+    ) -> Result:
+        """`extend` adds to the model before it is solved. With `has_objective`, it replaces the goals."""
         registry, checked = self.spec._registry, self.spec._checked
-        backend = registry.backend(options.backend or "highs")
-        dropped, helpers = self.dropped(options.without), registry.warm_ups()
-        watch = _start_clock(options)
-        job = Job(Solver(backend, registry.origin(backend), options, watch, helpers), dropped)
-        with job.solver.blamed():
-            backend.check_options({key: str(value) for key, value in options.solver_options.items()})
+        registry.backend(options.backend or _DEFAULT_BACKEND)  # a wrong name is refused before the imports
+        dropped = self.dropped(options.without, options.shortcuts)
+        solver = self.solver(options, clock := _start_clock(options))
+        job = Job(solver, dropped, extend, has_objective)
+        with solver.blamed():
+            solver.backend.check_options({key: str(value) for key, value in options.solver_options.items()})
         notes: list[list[str]] = [registry.warnings]
 
         def work() -> None:
-            with watch.timing("read"):
+            with clock.timing("read"):
                 context = self.context()
             notes.append(context.notes)
             job.run(context)
 
-        loaded = compiling_seconds()
-        supervise(work, watch, may_leave=lambda: job.started or not checked.all(t.Start))
-        result = self._result(job, watch)
+        compiled_before = compiling_seconds()
+        supervise(work, clock, has_started=lambda: job.started or not checked.all(t.Start))
+        with job.lock:
+            job.closed = True
+        result = self._result(job)
         result.notes = [note for part in notes for note in part] + result.notes
-        if (loading := compiling_seconds() - loaded) > _NOTICED_SECONDS:
-            result.notes.append(f"a further {loading:.0f} s went on compiling inner loops, to keep on disk")
+        if (compiling := compiling_seconds() - compiled_before) > _NOTICED_SECONDS:
+            result.notes.append(f"a further {compiling:.0f} s went on compiling inner loops, to keep on disk")
         if result.status == "infeasible":  # of course no start was a plan
             result.notes = [note for note in result.notes if not note.startswith("the start `")]
         return result
 
-    def _result(self, job: Job, watch: Watch) -> Result:
-        goal = self.spec._checked.only(t.Search) or self.spec._checked.only(t.Objective)
-        prepared = self.prepared = job.prepared
-        if prepared:
-            prepared.plans.changed = lambda: None
-        status, objective, bound, best = (
-            job.status,
-            job.objective,
-            job.bound,
-            prepared and prepared.plans.best,
-        )
+    def _result(self, job: Job) -> Result:
+        checked, clock = self.spec._checked, job.solver.clock
         result = Result(
-            self.spec.name, job.solver.backend.name, status, size=job.size, explanation=job.explanation
+            self.spec.name, job.solver.backend.name, job.status, size=job.size, explanation=job.explanation
         )
-        result.objective_name, result.bound, self.plan = goal.name if goal else "", bound, None
-        if prepared and best and (objective is not None or isinstance(goal, t.Search)):
-            if isinstance(goal, t.Objective):
-                objective = (-best[0] if goal.maximize else best[0]) + 0.0
-            result.objective, result.gap, result.verified = objective, relative_gap(objective, bound), True
-            self.plan = prepared.context.at_plan(best[1])
+        self.prepared, self.plan = job.prepared, None
+        if job.prepared and job.plan is not None:
+            self.plan, result.verified = job.prepared.context.at_plan(job.plan), True
             columns = tables.outputs(self.plan)
             result.outputs = {name: tables.as_rows(table) for name, table in columns.items()}
             result._columns = {name: list(table) for name, table in columns.items()}
             result._drawing = drawing(self.plan)
-        if goal is None:
-            result.objective = result.bound = result.gap = None
-        if status in ("feasible", "unknown") and watch.over():
-            result.notes.append("stopped by Ctrl-C" if watch.interrupted else "stopped at the time limit")
-        result._history, result._writers = list(watch.history), self.spec._registry.writers()
-        result._tables, result.seconds = self.spec._tables, watch.seconds()
+        named = [*checked.all(t.Search), *checked.all(t.Objective)]
+        for position, name in enumerate(
+            ["objective"] if job.has_own_objective else [goal.name for goal in named]
+        ):
+            value, bound = (
+                (job.goals[position].value, job.goals[position].bound) if job.goals else (None, None)
+            )
+            if (
+                self.plan and len(job.goals) > 1 and job.goals[position].statement
+            ):  # a later goal's plan has other values for the earlier ones
+                value = float(self.plan.value(name)[0]) + 0.0
+                bound = value if (relative_gap(value, bound) or 1) <= _SAME else bound
+            result.objectives.append(
+                {"name": name, "value": value, "bound": bound, "gap": relative_gap(value, bound)}
+            )
+        for first in result.objectives[:1]:
+            result.objective_name, result.objective, result.bound, result.gap = first.values()
+        if result.status in ("feasible", "unknown") and clock.over():
+            result.notes.append("stopped by Ctrl-C" if clock.interrupted else "stopped at the time limit")
+        result._history, result._writers = list(clock.history), self.spec._registry.writers()
+        result._tables, result.seconds, result.stats = (
+            self.spec._tables,
+            clock.seconds(),
+            job.solver.stats.table(),
+        )
         return result
 
 
-def _start_clock(options: Options) -> Watch:
+def _start_clock(options: Options) -> Clock:
     import_heavy_modules()
-    return Watch(options.time_limit, options.progress)
+    return Clock(options.time_limit, options.progress)

@@ -19,7 +19,7 @@ from topoform.run.sources import Finder, Sources
 from topoform.solve.options import Options
 
 if TYPE_CHECKING:
-    from topoform.run.session import Compiled
+    from topoform.run.compiled import Compiled
 
 _DATA_KINDS = ("points", "set", "table", "graph", "digraph")
 
@@ -120,7 +120,7 @@ class Spec:
         return Session(self, inputs).solve(self._options(options))
 
     def compile(self, options: Options | None = None, **inputs: object) -> Compiled:
-        """The model for these inputs, unsolved. Of the options, only `without` matters."""
+        """The model for these inputs, unsolved. Of the options, `without` and `shortcuts` shape it."""
         from topoform.run.session import Session
 
         return Session(self, inputs).compile(self._options(options))

@@ -6,15 +6,18 @@ import threading
 from collections.abc import Callable
 
 from topoform.errors import DataError
-from topoform.solve.watch import OutOfTime, Watch
+from topoform.solve.clock import Clock, OutOfTime
 
 _GRACE_SECONDS = 1.0  # for a solver to notice, and hand over its best plan
-_STACK_BYTES = 256 * 2**20  # the deepest spec that the limits allow
+_STACK_BYTES = 64 * 2**20  # for the deepest spec that the limits allow; Windows refuses 256 MiB
 WORKER = "topoform solver"
 
 
-def supervise(work: Callable[[], None], watch: Watch, may_leave: Callable[[], bool]) -> None:
-    """Return when the work ends, or soon after it should have. A second Ctrl-C does not wait."""
+def supervise(work: Callable[[], None], clock: Clock, has_started: Callable[[], bool]) -> None:
+    """Return when the work ends, or soon after it should have. A second Ctrl-C does not wait.
+
+    Work that has not `started`, as its start is still being built, gets a second period of grace.
+    """
     failures: list[BaseException] = []
     done = threading.Event()
 
@@ -39,13 +42,13 @@ def supervise(work: Callable[[], None], watch: Watch, may_leave: Callable[[], bo
         threading.stack_size(usual)
     while not done.is_set():
         try:
-            if not watch.over():
-                done.wait(min(watch.remaining, 0.1))
-            elif not done.wait(_GRACE_SECONDS) and may_leave():
+            if not clock.over():
+                done.wait(min(clock.remaining, 0.1))
+            elif not done.wait(_GRACE_SECONDS) and (has_started() or not done.wait(_GRACE_SECONDS)):
                 return
         except KeyboardInterrupt:
-            if watch.interrupted:
+            if clock.interrupted:
                 raise
-            watch.interrupted = True
+            clock.interrupted = True
     if failures:
         raise failures[0]

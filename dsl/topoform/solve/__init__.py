@@ -1,1 +1,1 @@
-"""The cut loop, search, verification, explanation and sweeps."""
+"""Branch-and-cut on a lowered problem. `engine` is the way in; docs/architecture.md has the map."""

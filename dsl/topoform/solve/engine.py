@@ -1,84 +1,168 @@
-"""Solve one model: first plans, then the way that suits the backend and the model's numbers."""
+"""Solve one problem: gather the parts, find first plans, and pick the search that suits its numbers."""
 
 from __future__ import annotations
 
+import logging
+import math
+import os
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import replace
 
 import numpy as np
 
-from topoform.compile.prepare import Prepared
 from topoform.errors import PluginError, UsageError
-from topoform.plugin.backend import Backend, Capability, Stop
-from topoform.solve.big_m import BigM
-from topoform.solve.exact import Ending, solve_exactly
-from topoform.solve.leaks import solve_with_big_m
-from topoform.solve.presolve import Infeasible, Working
-from topoform.solve.rays import has_falling_ray
-from topoform.solve.rows import bound_from_bounds
+from topoform.model.problem import Problem
+from topoform.model.rows import bound_from_bounds
+from topoform.plugin.backend import Backend, Capability, Matrices, Rows, Stop
+from topoform.plugin.parts import Part
+from topoform.solve.completion import polish
+from topoform.solve.cuts.carried import CarriedCuts
+from topoform.solve.heuristics.trivial import Rounding, TrivialPlans
+from topoform.solve.incumbent import DualBound, Incumbent
+from topoform.solve.presolve.big_m import BigM
+from topoform.solve.presolve.presolved import Presolved
+from topoform.solve.presolve.propagation import Infeasible, Locks
+from topoform.solve.presolve.rays import improving_ray
+from topoform.solve.search.background import background_heuristics
+from topoform.solve.search.big_m import solve_with_big_m
+from topoform.solve.search.exact import solve_exactly, solve_sub_mip
+from topoform.solve.search.scheduler import Scheduler
+from topoform.solve.search.subproblem import Subproblem
 from topoform.solve.solver import Solver
 
-_WARM_UP_SECONDS = 15.0
+_log = logging.getLogger("topoform.solve")
 
 
-def solve_model(prepared: Prepared, solver: Solver, gap: float, ignore_cost: bool = False) -> Ending:
-    """Leaves its findings in `prepared.plans`. With an infinite gap, any plan will do."""
-    plans, model = prepared.plans, prepared.model
-    solver.watch.check()
-    with solver.watch.timing("compile"):
-        matrices = prepared.matrices
+def general_parts(problem: Problem) -> Iterator[Part]:
+    """The parts that no handler brings, each for the problems that it suits."""
+    if problem.lazy:
+        yield TrivialPlans()
+        yield Rounding()
+
+
+def solve_problem(
+    incumbent: Incumbent,
+    bound: DualBound,
+    solver: Solver,
+    gap: float,
+    note: Callable[[str], None],
+    ignore_cost: bool = False,
+    carried: CarriedCuts | None = None,
+) -> Stop:
+    """Improve `incumbent` and `bound` until they are within `gap`. With an infinite gap, any plan will do.
+
+    `INFEASIBLE_OR_UNBOUNDED` says that the objective has no bound, whether or not there is a plan.
+    """
+    solver.clock.check()
+    whole = Subproblem(solver, incumbent, bound, gap, _unpresolved(incumbent, ignore_cost))
     if solver.can(Capability.HEURISTIC):
-        return _heuristic(prepared, solver)
-    solver.watch.phase("first plans")
-    plans.raise_bound(bound_from_bounds(matrices))
-    if plans.bound < plans.cutoff(gap):
-        plans.guess(None)
-    for helper in solver.warm_ups if plans.best is None and not ignore_cost else ():
-        _warm_up(prepared, solver, helper)
-    if plans.bound >= plans.cutoff(gap):
-        return "finished"
-    if ignore_cost:
-        matrices = replace(matrices, cost=np.zeros(model.width))
-    if has_falling_ray(matrices, solver.watch.remaining / 2):
-        return "no bound"
-    guarded = np.zeros(model.width, dtype=bool)
-    for structure in model.structures:
-        guarded[structure.guarded()] = True
-    working = Working.of(matrices, guarded)
+        return _ask_heuristic_backend(whole)
     try:
-        if rows := BigM.of(matrices):
-            return solve_with_big_m(prepared, solver, working, rows, gap)
-        return solve_exactly(plans, solver, working, gap)
+        stop = _solve(whole, note, ignore_cost, carried)
     except Infeasible:
-        plans.raise_bound(plans.value)
-        return "infeasible" if plans.best is None else "finished"
+        bound.raise_to(incumbent.value)
+        stop = Stop.INFEASIBLE if incumbent.best is None else Stop.OPTIMAL
+    finally:
+        _remove_slack(whole)
+    _log.info("the search ended: %s", stop)
+    return stop
 
 
-def _warm_up(prepared: Prepared, solver: Solver, helper: Backend) -> None:
-    """Only its plan is taken, so that a fault in it cannot spoil the chosen backend's proof."""
-    seconds = min(solver.watch.remaining / 2, _WARM_UP_SECONDS)
-    task = replace(solver.task(prepared.matrices), options={}, time_limit=seconds)
-    try:
-        x = replace(solver, backend=helper).solve(task).x
-    except UsageError:  # not its kind of model
-        return
-    except PluginError as error:
-        prepared.context.note(f"no first plan was had, as {error.diagnostics[0].message}")
-        return
-    if x is not None:
-        prepared.plans.offer(prepared.plans.rounded(x * prepared.plans.scaled.column_units))
+def _solve(
+    whole: Subproblem, note: Callable[[str], None], ignore_cost: bool, carried: CarriedCuts | None
+) -> Stop:
+    solver, incumbent = whole.solver, whole.incumbent
+    solver.clock.phase("first plans")
+    whole.raise_bound(bound_from_bounds(incumbent.scaled.matrices))
+    two_threads = (solver.options.threads or _cores()) > 1
+    scheduler = _scheduler(whole, 0, inline=not two_threads, carried=carried)
+    scheduler.at_start(whole)
+    for helper in solver.warm_ups if incumbent.best is None and not ignore_cost else ():
+        _warm_up(whole, helper, note)
+    if whole.proven:
+        return Stop.OPTIMAL
+    if improving_ray(whole.matrices, solver) is not None:
+        return Stop.INFEASIBLE_OR_UNBOUNDED
+    if rows := BigM.of(whole.matrices):
+        return solve_with_big_m(whole, scheduler, rows, note)
+    second_thread: AbstractContextManager[None] = nullcontext()
+    if two_threads and scheduler.has_background_work and solver.can(Capability.THREADSAFE):
+        second_thread = background_heuristics(solver, scheduler, lambda: _scheduler(whole, 1, inline=False))
+    else:
+        scheduler.inline = True
+    with second_thread:
+        return solve_exactly(whole, scheduler)
 
 
-def _heuristic(prepared: Prepared, solver: Solver) -> Ending:
-    plans = prepared.plans
-    for structure in prepared.model.structures:
-        if structure.lazy:
-            message = f"backend `{solver.backend.name}` cannot keep the rule `{structure.owner.name}`"
-            raise UsageError(message, structure.owner.span, "use an exact backend, such as `highs`")
-    outcome = solver.solve(solver.task(prepared.matrices))
-    if outcome.x is not None and (fault := plans.offer(plans.rounded(outcome.x * plans.scaled.column_units))):
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _scheduler(whole: Subproblem, thread: int, inline: bool, carried: CarriedCuts | None = None) -> Scheduler:
+    """A scheduler with parts of its own, so that no two threads share one."""
+    problem = whole.incumbent.problem
+    parts = [part for handler in problem.handlers for part in handler.parts(problem)]
+    parts = parts if carried is None else list(carried.recording(parts))
+    random = np.random.default_rng([whole.solver.options.seed, thread])
+    return Scheduler([*parts, *general_parts(problem)], random, solve_sub_mip, inline)
+
+
+def _unpresolved(incumbent: Incumbent, ignore_cost: bool) -> Presolved:
+    """The scaled problem, with its derived columns held at their lower bounds and its implied rows free."""
+    problem, scaled = incumbent.problem, incumbent.scaled.matrices
+    rows = scaled.rows
+    # Copies, so that no backend can change what its plan is verified against.
+    sides = np.where(problem.implied, -math.inf, rows.lower), np.where(problem.implied, math.inf, rows.upper)
+    matrices = Matrices(
+        np.zeros(problem.width) if ignore_cost else scaled.cost.copy(),
+        scaled.offset,
+        Rows(rows.matrix.copy(), *sides),
+        scaled.lower.copy(),
+        np.where(problem.derived, scaled.lower, scaled.upper),
+        scaled.integer.copy(),
+    )
+    down, up = np.zeros((2, problem.width), dtype=bool)
+    for handler in problem.handlers:
+        locked_down, locked_up = handler.locks()
+        down[locked_down] = up[locked_up] = True
+    return Presolved.of(matrices, Locks(down, up))
+
+
+def _remove_slack(whole: Subproblem) -> None:
+    """Solve for the incumbent's real variables again, so that no solver's tolerance reaches the user."""
+    best, integer = whole.incumbent.best, whole.matrices.integer
+    shown = ~integer & ~whole.incumbent.problem.derived
+    if best is not None and integer.any() and (best[1][shown] % 1).any() and whole.gap < math.inf:
+        with whole.solver.stats.call("heuristic", "polishing"), suppress(PluginError):
+            polish(whole.incumbent, whole.solver, best[1], replace=True)
+
+
+def _warm_up(whole: Subproblem, helper: Backend, note: Callable[[str], None]) -> None:
+    """Ask a heuristic backend for a first plan. Its bound is ignored, so that it cannot spoil a proof."""
+    solver = whole.solver
+    seconds = min(solver.clock.remaining / 2, solver.settings.warm_up_seconds)
+    task = solver.task(whole.matrices, options={}, time_limit=seconds)
+    with solver.stats.call("heuristic", f"backend {helper.name}"):
+        try:
+            y = replace(solver, backend=helper).solve(task).x
+        except UsageError:  # not its kind of model
+            return
+        except PluginError as error:
+            note(f"no first plan was had, as {error.diagnostics[0].message}")
+            return
+        if y is not None:
+            whole.incumbent.offer(whole.candidate(y))
+
+
+def _ask_heuristic_backend(whole: Subproblem) -> Stop:
+    """The whole solve, where the user chose a backend that proves nothing."""
+    solver, incumbent = whole.solver, whole.incumbent
+    outcome = solver.solve(solver.task(whole.matrices))
+    if outcome.x is not None and (fault := incumbent.offer(whole.candidate(outcome.x))):
         raise solver.failure(f"gave a plan that failed verification: {fault}")
     if outcome.bound is not None:
-        if outcome.bound > plans.value + 1e-6 * abs(plans.value):
+        if outcome.bound > incumbent.value + 1e-6 * abs(incumbent.value):
             raise solver.failure("gave a bound that a verified plan beats")
-        plans.raise_bound(min(outcome.bound, plans.value))
-    return "infeasible" if outcome.stop is Stop.INFEASIBLE and plans.best is None else "stopped"
+        whole.raise_bound(outcome.bound)
+    return Stop.INFEASIBLE if outcome.stop is Stop.INFEASIBLE and incumbent.best is None else Stop.LIMIT

@@ -13,12 +13,15 @@ from topoform.model.result import Progress
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
+    """The backend, limits and seed of a solve."""
+
     backend: str | None = None  # HiGHS, unless named
     time_limit: float | None = None  # seconds, for reading, compiling and solving together
     gap: float = 1e-6  # the relative gap that counts as optimal
     threads: int | None = None
     seed: int = 0
     without: Sequence[str] = ()  # names of `strengthen` and `reduce` statements to drop
+    shortcuts: bool = True  # False drops all of them
     solver_options: Mapping[str, object] = field(default_factory=dict)
     explain: bool = True  # look for the reason when there is no plan
     progress: Callable[[Progress], None] | None = field(

@@ -1,45 +1,53 @@
-"""Call a backend, and name it when it fails or answers nonsense."""
+"""Call the backend, and name it when it fails or answers nonsense."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from topoform.arrays import Array
-from topoform.compile.model import some_rows, stack_rows
 from topoform.errors import PluginError, TopoformError
+from topoform.model.rows import some_rows, stack_rows
 from topoform.plugin.backend import Backend, Capability, Matrices, Outcome, Relaxation, Rows, Stop, Task
 from topoform.plugin.loading import FAILURES, describe
+from topoform.solve.clock import Clock, OutOfTime, TimeSlice
 from topoform.solve.options import Options
-from topoform.solve.watch import OutOfTime, Watch
+from topoform.solve.settings import Settings
+from topoform.solve.stats import Stats
 
 
-@dataclass
+@dataclass(frozen=True)
 class Solver:
-    backend: Backend
-    origin: str
-    options: Options
-    watch: Watch
-    warm_ups: list[Backend]
+    """The backend that the user chose, with what all solves of a run share: options, clock and statistics."""
 
-    @cached_property
-    def random(self) -> np.random.Generator:
-        return np.random.default_rng(self.options.seed)
+    backend: Backend
+    origin: str  # the plugin that brought the backend
+    options: Options
+    clock: Clock
+    warm_ups: Sequence[Backend] = ()  # heuristic backends that are asked for a first plan
+    exact: Backend | None = None  # stands in for a heuristic backend where an LP or a MIP must be solved
+    settings: Settings = field(default_factory=lambda: Settings())
+    stats: Stats = field(default_factory=Stats)
 
     def can(self, capability: Capability) -> bool:
         return capability in self.backend.capabilities
 
+    def within(self, seconds: float) -> Solver:
+        """The same solver, with at most this much of its time."""
+        return replace(self, clock=TimeSlice(self.clock, seconds))
+
     def failure(self, what: str) -> PluginError:
+        """The error that says what the backend did wrong."""
         plugin = "" if self.origin == "topoform" else f" of plugin `{self.origin}`"
         return PluginError(f"backend `{self.backend.name}`{plugin} {what}", help="try another backend")
 
     @contextmanager
     def blamed(self) -> Iterator[None]:
+        """Turn whatever the block raises into an error that names the backend."""
         try:
             yield
         except (TopoformError, OutOfTime, MemoryError):
@@ -47,22 +55,26 @@ class Solver:
         except FAILURES as error:
             raise self.failure(f"failed: {describe(error)}") from error
 
-    def task(self, matrices: Matrices, **settings: Any) -> Task:
+    def task(self, matrices: Matrices, **changes: Any) -> Task:
+        """A task with the user's options and the time that is left."""
         options = self.options
         own = {key: str(value) for key, value in options.solver_options.items()}
-        task = Task(matrices, self.watch.remaining, options.gap, options.threads, options.seed, own)
-        return (
-            replace(task, should_stop=self.watch.over, **settings)
-            if "should_stop" not in settings
-            else replace(task, **settings)
-        )
+        task = Task(matrices, self.clock.remaining, options.gap, options.threads, options.seed, own)
+        return replace(task, **{"should_stop": self.clock.over, **changes})
 
     def solve(self, task: Task) -> Outcome:
-        self.watch.check()
+        self.clock.check()
         with self.blamed():
             return self.checked(self.backend.solve(task), len(task.matrices.cost))
 
+    def solve_aside(self, matrices: Matrices, seconds: float) -> Outcome:
+        """Solve a small problem of the core's own, in a time of its own, and without the user's limits."""
+        clock = Clock(seconds)
+        task = Task(matrices, seconds, 1e-9, self.options.threads, self.options.seed, should_stop=clock.over)
+        return replace(self, backend=self.exact or self.backend, clock=Clock(None)).solve(task)
+
     def checked(self, outcome: Outcome, width: int) -> Outcome:
+        """The outcome in its proper types. Raises `PluginError` if it is malformed."""
         if not isinstance(outcome, Outcome) or outcome.stop not in list(Stop):
             raise self.failure("gave no `Outcome` with a `Stop`")
         x = None if outcome.x is None else np.asarray(outcome.x, dtype=float)
@@ -74,30 +86,29 @@ class Solver:
         return Outcome(Stop(outcome.stop), x, bound, outcome.duals)
 
     def relax(self, matrices: Matrices) -> Relaxation:
+        """Load the LP relaxation of a problem."""
         task = self.task(replace(matrices, integer=np.zeros(len(matrices.cost), dtype=bool)))
         with self.blamed():
             return self.backend.relax(task) if self.can(Capability.LIVE) else _Reloaded(self, task)
 
 
 class _Reloaded:
-    """For a backend that keeps nothing between solves."""
+    """A `Relaxation` for a backend that keeps nothing between solves."""
 
     def __init__(self, solver: Solver, task: Task) -> None:
         self._solver, self._task, self._matrices = solver, task, task.matrices
 
     def add_rows(self, rows: Rows) -> None:
-        self._matrices = replace(
-            self._matrices, rows=stack_rows([self._matrices.rows, rows], rows.matrix.shape[1])
-        )
+        stacked = stack_rows([self._matrices.rows, rows], rows.matrix.shape[1])
+        self._matrices = replace(self._matrices, rows=stacked)
 
     def delete_rows(self, positions: Array) -> None:
         kept = np.delete(np.arange(len(self._matrices.rows)), positions)
         self._matrices = replace(self._matrices, rows=some_rows(self._matrices.rows, kept))
 
     def set_bounds(self, columns: Array, lower: Array, upper: Array) -> None:
-        self._matrices = replace(
-            self._matrices, lower=self._matrices.lower.copy(), upper=self._matrices.upper.copy()
-        )
+        old = self._matrices
+        self._matrices = replace(old, lower=old.lower.copy(), upper=old.upper.copy())
         self._matrices.lower[columns], self._matrices.upper[columns] = lower, upper
 
     def solve(self, time_limit: float) -> Outcome:

@@ -8,7 +8,7 @@ import pytest
 
 import topoform
 from topoform.run.explain.trials import Trials
-from topoform.solve.watch import OutOfTime
+from topoform.solve.clock import OutOfTime
 
 # A path from the gateway g. Covering t1 and t2 takes a, b and c; t1 alone takes a.
 TOWN = {

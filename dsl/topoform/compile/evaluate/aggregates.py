@@ -10,13 +10,14 @@ from topoform.arrays import Array
 from topoform.compile.evaluate.context import Context
 from topoform.compile.evaluate.frame import Frame
 from topoform.compile.evaluate.loops import ordered_loop
-from topoform.compile.model import Model, Owner, Structure
+from topoform.compile.model import Model, Owner
 from topoform.compile.values.base import Value, joined, take
 from topoform.compile.values.families import Family
 from topoform.compile.values.missing import with_gaps
 from topoform.errors import DataError, SpecError
 from topoform.language.syntax import tree as t
 from topoform.model.linear import Linear, stacked, summed
+from topoform.plugin.parts import ConstraintHandler
 
 
 def aggregate(context: Context, node: t.Call, frame: Frame) -> Value:
@@ -76,8 +77,10 @@ def _best(terms: Array, owners: Array, rows: Array) -> Array:
 
 
 @dataclass
-class Extreme(Structure):
-    owner: Owner
+class Extreme(ConstraintHandler):
+    """The columns of a `max`, each of which is the largest of its terms."""
+
+    name: str
     columns: Array
     terms: Linear
     owners: Array
@@ -99,21 +102,21 @@ def _extreme_column(model: Model, node: t.Call, terms: Linear, owners: Array, si
     name = f"{node.name}.{len(model.column_blocks)}"
     top = model.add_columns(name, owner, [np.arange(1.0, size + 1)], least, most, whole)
     model.add_rows(name, owner, [np.arange(1.0, len(terms) + 1)], top.take(owners) - terms, ">=")
-    model.structures.append(Extreme(owner, top.columns, terms, owners))
+    model.handle(owner, Extreme(name, top.columns, terms, owners))
     return top
 
 
 def require_convex(model: Model, excess: Linear, sense: str, owner: Owner) -> None:
     """The column of a `max` equals it only where nothing gains from raising it."""
-    extremes = [s for s in model.structures if isinstance(s, Extreme)]
+    extremes = [(its, handler) for its, handler in model.handlers if isinstance(handler, Extreme)]
     if not extremes:
         return
     matrix = excess.matrix(model.width)
     wrong = {"<=": matrix.data < 0, ">=": matrix.data > 0, "==": matrix.data != 0}[sense]
-    for extreme in extremes:
+    for statement, extreme in extremes:
         if np.isin(matrix.indices[wrong], extreme.columns).any():
-            message = f"with this data, `{owner.name}` pushes this `{extreme.owner.name}` the wrong way"
+            message = f"with this data, `{owner.name}` pushes this `{statement.name}` the wrong way"
             fix = (
                 "a `max` or `abs` may only be held down, and a `min` held up: check the signs of its factors"
             )
-            raise SpecError(message, extreme.owner.span, fix)
+            raise SpecError(message, statement.span, fix)

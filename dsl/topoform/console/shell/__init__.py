@@ -15,7 +15,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("inputs", nargs="*", default=[], metavar="NAME=VALUE", help="its inputs")
     parser.add_argument("--data", metavar="FILE.toml", help="inputs from a file")
     arguments.add_solving(parser)
-    parser.set_defaults(without=[])
+    parser.set_defaults(without=[], shortcuts=True)
 
 
 def execute(args: argparse.Namespace) -> int:

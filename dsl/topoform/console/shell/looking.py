@@ -98,7 +98,7 @@ def show_rows(text: str, bench: Bench, screen: Console) -> None:
     summary = counted(len(rows), "row") + (
         f"; {most} are shown, so narrow it: `rows {name}[ID`" * (len(rows) > most)
     )
-    lazy = any(s.lazy and s.owner.name == name for s in model.structures)
+    lazy = any(handler.lazy and owner.name == name for owner, handler in model.handlers)
     screen.print(summary + "; more are added as cuts while solving" * lazy, style="dim")
 
 

@@ -23,7 +23,7 @@ def _levels(given: Arguments) -> ty.Type:
 CONSTRAINTS.add(
     "constraints.connected.statement",
     "connected(graph: graph, links?: ~per_edge, nodes?: ~chosen, roots?: nodes, terminals?: nodes, "
-    "method?: auto|cuts|single_flow|multi_flow)",
+    "method?: auto|cuts|single_flow|multi_flow, paths?: per_node, disjoint?: links|nodes, hops?: per_node)",
     ty.CONSTRAINT,
     "Requires that the links that are on join the nodes. It does not switch off the links of a node that "
     "is off.",
@@ -33,6 +33,13 @@ CONSTRAINTS.add(
     roots="each node to join is reached from one of these; if absent, each reaches every other",
     terminals="nodes that must be joined. Without `nodes`, the rest only relay",
     method="how it is formulated. All give the same optimum; `auto` if absent",
+    paths="how many disjoint paths each node to join needs: a whole number, or a family over the nodes. With "
+    "`roots` they lead to the set of roots; without, each pair has the lesser of its two numbers. A node "
+    "with 0 only relays. 1 if absent",
+    disjoint='`"links"`: the paths share no link. `"nodes"`: they share no inner node either. A root never '
+    'fails, and a direct link is one path. `"links"` if absent',
+    hops="the most links between a node to join and its nearest root: a whole number, or a family over the "
+    "nodes. It needs `roots`. No limit if absent",
 )
 CONSTRAINTS.add(
     "constraints.covers",

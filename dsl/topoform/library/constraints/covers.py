@@ -8,37 +8,47 @@ import numpy as np
 
 from topoform.arrays import Array
 from topoform.compile.evaluate.context import Site
-from topoform.compile.model import TOLERANCE, Owner, RowBlock, Structure
 from topoform.compile.values.base import Ids, Tuples, Value, both_ways, label
 from topoform.compile.values.families import Family, per_key
 from topoform.compile.values.sets import Sets, as_sets
 from topoform.model.linear import Linear
+from topoform.model.rows import TOLERANCE
+from topoform.plugin.parts import ConstraintHandler
 
 _ONE = np.ones(1)
 
 
 @dataclass
-class Cover(Structure):
-    owner: Owner
+class Cover(ConstraintHandler):
+    """Checks `covers` on the data, and words its rows. The solver detects their `Coverage` by itself."""
+
+    name: str
+    rows: Array  # for each target
     targets: Ids
     seen: Array  # for each pair of a site and a target: the target, as a row
     chosen: Linear  # and whether the site is chosen
     wanted: Linear  # for each target
     nouns: tuple[str, str]
 
-    def verify(self, x: Array) -> str | None:
+    def check(self, x: Array) -> str | None:
         count = np.bincount(self.seen, self.chosen.at(x), len(self.targets))
         for row in np.flatnonzero(count < self.wanted.at(x) - TOLERANCE)[:1]:
             return f"{self.nouns[1]} {label([self.targets], row)} is not covered"
         return None
 
-    def describe(self, block: RowBlock, offset: int) -> str | None:
-        seers = block.matrix.indptr[offset + 1] - block.matrix.indptr[offset]
-        target = f"{self.nouns[1]} {label(block.keys[-1:], offset)}"
+    def describe(self, row: int) -> str | None:
+        if row not in self.rows:
+            return None
+        at = int(np.argmax(self.rows == row))
+        pairs, need = np.flatnonzero(self.seen == at), self.wanted.take(np.array([at]))
+        terms = self.chosen.take(pairs)
+        seers = np.unique(np.append(terms.columns[terms.coefficients != 0], need.columns)).size
+        short_of = need.constant[0] - terms.constant.sum()
+        target = f"{self.nouns[1]} {label([self.targets], at)}"
         if not seers:
             return f"{target} is seen by no {self.nouns[0]}"
-        if seers < block.side[offset]:
-            return f"{target} needs {block.side[offset]:g} {self.nouns[0]}s, and is seen by only {seers}"
+        if seers < short_of:
+            return f"{target} needs {short_of:g} {self.nouns[0]}s, and is seen by only {seers}"
         return f"{target} must be covered"
 
 
@@ -70,5 +80,6 @@ def covers(
     wanted = Linear.of(per_key(covered, wanted_ids, site.span)) * per_key(times, wanted_ids, site.span)
     rows = row_of[seen.index[pairs]]
     excess = on.summed(rows, len(wanted_ids)) - wanted
-    site.model.add_rows(site.owner.name, site.owner, [*site.keys, wanted_ids], excess, ">=")
-    site.model.structures.append(Cover(site.owner, wanted_ids, rows, on, wanted, (noun(sites), noun(seen))))
+    numbers = site.model.add_rows(site.owner.name, site.owner, [*site.keys, wanted_ids], excess, ">=")
+    nouns = noun(sites), noun(seen)
+    site.model.handle(site.owner, Cover(site.owner.name, numbers, wanted_ids, rows, on, wanted, nouns))

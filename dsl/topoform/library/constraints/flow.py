@@ -64,11 +64,11 @@ def flow_statement(
         raise DataError(message, owner.span, fix)
     commodity, arc = np.divmod(np.arange(site.size * len(graph.arcs)), max(len(graph.arcs), 1))
     keys = keyed(commodity, graph.arcs.take(arc))
-    along = model.add_columns(owner.name, owner, [keys], 0.0, most[commodity], integer=False)
+    along = model.add_columns(owner.name, owner, [keys], 0.0, most[commodity], False, auxiliary=True)
     parts = {}
     for part, each in ends.items():
         name, end_keys = f"{owner.name}.{part}", [keyed(each.commodities, each.nodes)]
-        moved = model.add_columns(name, owner, end_keys, 0.0, np.inf, integer=False)
+        moved = model.add_columns(name, owner, end_keys, 0.0, np.inf, False, auxiliary=True)
         if each.amounts is not None:
             limit, excess = "supply" if part == "sent" else "demand", moved - each.amounts
             model.add_rows(f"{owner.name}.{limit}", owner, end_keys, excess, "<=" if part == "sent" else "==")

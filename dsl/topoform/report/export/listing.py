@@ -8,12 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from topoform.arrays import Array, Sparse
-from topoform.compile.model import widened
 from topoform.compile.prepare import Prepared
-from topoform.compile.scaling import cost_unit
-from topoform.errors import UsageError
 from topoform.language.syntax import tree as t
+from topoform.model.rows import widened
 from topoform.report.export.names import legal
+from topoform.solve.presolve.scaling import cost_unit
 
 _READABLE = 1e-9, 1e15  # HiGHS drops smaller entries and refuses larger ones
 _TELLING_COST = 1e-6  # solvers' tolerances hide a whole objective below this
@@ -45,12 +44,9 @@ class Listing:
 
 
 def listing(prepared: Prepared, title: str, scaled: bool = False) -> Listing:
-    model, scaling = prepared.model, prepared.plans.scaled
-    for structure in model.structures:
-        if structure.lazy:
-            message = f"`{structure.owner.name}` has no compact form: its rows are only found while solving"
-            raise UsageError(message, structure.owner.span, "write it with flows, or use `topoform run`")
-    matrices = scaling.matrices if scaled else model.matrices
+    model, scaling = prepared.model, prepared.incumbent.scaled
+    prepared.require_written_out()
+    matrices = scaling.matrices if scaled else prepared.incumbent.problem.matrices
     goal = prepared.context.checked.only(t.Objective)
     objective, *rows = legal(
         [goal.name if goal else "nothing", *(n for b in model.row_blocks for n in b.names(np.arange(b.size)))]
@@ -58,7 +54,7 @@ def listing(prepared: Prepared, title: str, scaled: bool = False) -> Listing:
     columns = legal([*(n for b in model.column_blocks for n in b.names(np.arange(b.size))), "constant"])
     # Readers disagree on an objective's constant, but not on a column that is fixed at 1.
     width = model.width + bool(matrices.offset or not model.width)
-    unit = cost_unit(matrices.cost, prepared.plans.best and prepared.plans.value) if scaled else 1.0
+    unit = cost_unit(matrices.cost, prepared.incumbent.best and prepared.incumbent.value) if scaled else 1.0
     remarks = [f"{ascii(title)[1:-1]}, written by Topoform"]
     if unit != 1:
         remarks.append(f"For the spec's units, multiply {objective} by {unit!r}")

@@ -92,7 +92,7 @@ class Conflict:
         """Whether its rows are all that it says, and mean something to the user."""
         model = self._model
         own_columns = any(block.owner.span == member.span for block in model.column_blocks)
-        lazy = any(s.lazy and s.owner.span == member.span for s in model.structures)
+        lazy = any(handler.lazy for handler in model.handlers_of(member.span))
         return not lazy and (not own_columns or isinstance(member, t.Built))
 
     def _only_ties(self, member: t.Statement) -> bool:
@@ -101,7 +101,7 @@ class Conflict:
         if isinstance(member, t.Built):
             return not any(block.side.any() for block in blocks if block.sense != "<=")
         mixed = all((b.matrix.data > 0).any() and (b.matrix.data < 0).any() for b in blocks)
-        plain = not any(s.owner.span == member.span for s in self._model.structures)
+        plain = not self._model.handlers_of(member.span)
         return plain and mixed and not any(block.side.any() for block in blocks)
 
     def _rows(self, member: t.Statement) -> list[tuple[RowBlock, int]]:
@@ -174,9 +174,9 @@ class Conflict:
             self._report([finding(message.format(shortcut.name), shortcut) for shortcut in needed])
 
         def variant(kept: list[t.Statement]) -> Model:
-            trials.watch.check()
+            trials.clock.check()
             dropped = {*trials.dropped, *(s.name for s in shortcuts if s not in kept)}
-            return prepare(trials.at({}), dropped, trials.extra).model
+            return prepare(trials.at({}), trials.solver, dropped, trials.extra).model
 
         publish()
         for fewer in self._thinned(shortcuts, variant, 1):

@@ -1,4 +1,4 @@
-"""Reasons that need no solver: a row that its variables cannot meet, or a structure's own obstacle."""
+"""Reasons that need no solver: a row that its variables cannot meet, or a handler's own conflict."""
 
 from __future__ import annotations
 
@@ -6,7 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from topoform.compile.model import TOLERANCE, Model, Owner, RowBlock
+from topoform.compile.model import Model, Owner, RowBlock
+from topoform.model.rows import TOLERANCE
 from topoform.report.text import number
 from topoform.run.explain.words import MOST_LISTED, series
 
@@ -15,9 +16,9 @@ def plain_facts(model: Model, within: Callable[[Owner], str] = lambda owner: "")
     """Each is enough to rule out every plan. `within` gives the limits that a statement is under."""
     lower, upper, _ = model.bounds()
     facts = [
-        (structure.owner, obstacle + within(structure.owner))
-        for structure in model.structures
-        if (obstacle := structure.obstacle(lower, upper))
+        (owner, conflict + within(owner))
+        for owner, handler in model.handlers
+        if (conflict := handler.conflict(lower, upper))
     ]
     told = {owner for owner, _ in facts}
     for block in model.row_blocks:
@@ -52,8 +53,8 @@ def plain_facts(model: Model, within: Callable[[Owner], str] = lambda owner: "")
 
 
 def described(model: Model, block: RowBlock, row: int) -> str | None:
-    own = (structure for structure in model.structures if structure.owner == block.owner)
-    return next(filter(None, (structure.describe(block, row) for structure in own)), None)
+    own = model.handlers_of(block.owner.span)
+    return next(filter(None, (handler.describe(block.first + row) for handler in own)), None)
 
 
 def row_name(block: RowBlock, row: int) -> str:

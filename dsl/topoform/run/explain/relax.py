@@ -16,11 +16,12 @@ from scipy import sparse
 
 from topoform.arrays import Array
 from topoform.compile.evaluate.inputs import check_guards
-from topoform.compile.model import Model, widened
+from topoform.compile.model import Model
 from topoform.errors import TopoformError
 from topoform.language.check import types as ty
 from topoform.language.check.rules import subsets_clause
 from topoform.language.syntax import tree as t
+from topoform.model.rows import widened
 from topoform.run.explain.trials import Trials
 from topoform.run.explain.words import Finding, finding, shown
 
@@ -112,7 +113,7 @@ class Relaxing:
         for value in values:
             if not self._allowed(value):  # end at the edge of what the guards allow
                 while (middle := self._between(last, value)) is not None:
-                    self._trials.watch.check()
+                    self._trials.clock.check()
                     last, value = (middle, value) if self._allowed(middle) else (last, middle)
                 yield last
                 return

@@ -19,17 +19,15 @@ from topoform.arrays import Array
 from topoform.compile.evaluate.context import Context
 from topoform.compile.lower import lower
 from topoform.compile.model import Model, Owner, RowBlock
-from topoform.compile.prepare import Prepared
-from topoform.compile.scaling import scale
 from topoform.errors import TopoformError
 from topoform.language.syntax import tree as t
 from topoform.model.linear import Linear
-from topoform.plugin.backend import Capability
+from topoform.plugin.backend import Capability, Stop
 from topoform.run.explain.facts import plain_facts
 from topoform.run.job import at_value, search_rules
-from topoform.solve.engine import solve_model
-from topoform.solve.plans import Plans
-from topoform.solve.watch import Allowance, OutOfTime
+from topoform.solve.clock import OutOfTime, TimeSlice
+from topoform.solve.engine import solve_problem
+from topoform.solve.incumbent import DualBound, Incumbent
 
 if TYPE_CHECKING:
     from topoform.run.job import Job
@@ -39,13 +37,16 @@ _LEAST_SECONDS, _MOST_SECONDS = 20.0, 120.0
 
 
 class Trials:
+    """Lowers and solves variants of one job's spec, within a time of their own."""
+
     def __init__(self, job: Job, context: Context) -> None:
         self.checked, self.dropped = context.checked, job.dropped
         self.context = replace(context, notes=[])
-        run = job.solver.watch
+        run = job.solver.clock
         budget = min(max(10 * run.elapsed, _LEAST_SECONDS), _MOST_SECONDS)
-        self.watch = Allowance(run, budget if run.deadline == math.inf else run.remaining)
-        self.solver = replace(job.solver, watch=self.watch)
+        self.clock = TimeSlice(run, budget if run.deadline == math.inf else run.remaining)
+        self.solver = replace(job.solver, clock=self.clock)
+        self._extend = job.extend
         self._search = self.checked.only(t.Search)
         self.extra = search_rules(self._search) if self._search else []
         required = [r for r in self.checked.all(t.Rule) if r.required and r.name not in job.dropped]
@@ -54,14 +55,14 @@ class Trials:
     @contextmanager
     def share(self, fraction: float) -> Iterator[None]:
         """Give the block this much of the time that is left, and leave it quietly when that is spent."""
-        deadline = self.watch.deadline
-        self.watch.deadline = time.perf_counter() + fraction * self.watch.remaining
+        deadline = self.clock.deadline
+        self.clock.deadline = time.perf_counter() + fraction * self.clock.remaining
         try:
             yield
         except (OutOfTime, TopoformError, MemoryError):  # the verdict stands, whatever befalls a variant
             pass
         finally:
-            self.watch.deadline = deadline
+            self.clock.deadline = deadline
 
     def statement(self, owner: Owner) -> t.Statement:
         statements = (*self.rules, *self.checked.program.statements)
@@ -85,8 +86,13 @@ class Trials:
         return context
 
     def lower(self, rules: Sequence[t.Rule] | None = None, context: Context | None = None) -> Model:
-        self.watch.check()
-        lowered = lower(context or self.at({}), self.rules if rules is None else rules)
+        self.clock.check()
+        lowered = lower(
+            context or self.at({}),
+            self.rules if rules is None else rules,
+            is_final=False,
+            extend=self._extend,
+        )
         if context is None and not self._search:
             self.context = lowered.fixing({})  # keeps the data that was computed on the way
         assert lowered.model is not None
@@ -104,15 +110,14 @@ class Trials:
         if self.solver.can(Capability.HEURISTIC):
             return math.inf, -math.inf
         model.objective, model.maximize = objective, False
-        vars(model).pop("matrices", None)
-        plans = Plans(model, scale(model))
+        incumbent, bound = Incumbent(model.problem()), DualBound()
         try:
-            ending = solve_model(Prepared(self.context, model, plans), self.solver, gap)
+            stop = solve_problem(incumbent, bound, self.solver, gap, self.context.note)
         except (TopoformError, OutOfTime):
-            ending = "stopped"
-        if ending == "finished" or ending == "infeasible":
-            return plans.value, plans.value
-        return plans.value, min(plans.bound, plans.value)
+            stop = Stop.LIMIT
+        if stop in (Stop.OPTIMAL, Stop.INFEASIBLE):
+            return incumbent.value, incumbent.value
+        return incumbent.value, min(bound.value, incumbent.value)
 
 
 def blocks_of(model: Model, statement: t.Statement) -> list[RowBlock]:
@@ -129,4 +134,4 @@ def keep_rows(model: Model, statement: t.Statement, kept: Sequence[int] | Array)
             matrix.eliminate_zeros()
             model.row_blocks[position] = replace(block, matrix=matrix, side=block.side * mask)
             first += block.size
-    model.structures[:] = [s for s in model.structures if s.owner.span != statement.span]
+    model.handlers[:] = [each for each in model.handlers if each.owner.span != statement.span]

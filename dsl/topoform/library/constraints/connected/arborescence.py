@@ -1,159 +1,135 @@
-"""`connected` by directed cuts. Orient the plan away from the roots, with a binary for each parent arc:
+"""`connected` as an arborescence: orient the plan away from the roots, with a binary for each parent arc.
 
     arcs into v = wanted[v],    parent[u, v] + parent[v, u] <= link[u, v]
 
-A node outside the graph is the parent of the roots. The cuts that forbid cycles are in `layered_cuts`.
+A node outside the graph is the parent of the roots. The cuts that forbid cycles are in `directed_cuts`.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from topoform.arrays import Array
-from topoform.compile.model import Model, Owner, Structure
-from topoform.compile.values.base import Ids, ragged
-from topoform.library.constraints.connected.connection import Connection
+from topoform.compile.values.base import ragged
+from topoform.library.constraints.connected.network import Network
+from topoform.library.constraints.connected.roots import FreeRoot
+from topoform.model.facts import LevelChain
 from topoform.model.linear import Linear
-from topoform.plugin.backend import Rows
+from topoform.plugin.parts import Formulation
 
-if TYPE_CHECKING:
-    from topoform.library.constraints.connected.layered_cuts import Separator
-
-_RUNGS_WRITTEN = 10  # rows for higher rungs are long and seldom bind, so they are separated
+_LEVELS_WRITTEN = 10  # rows for higher levels are long and seldom bind, so they are separated
 
 
-def root_switches(model: Model, connection: Connection) -> Linear:
-    """For each possible root, whether it is one."""
-    if connection.roots is not None:
-        return connection.usable.take(connection.roots)
-    owner, everyone = connection.owner, [Ids.all(connection.graph.domain)]
-    switches = model.add_columns(f"{connection.name}.root", owner, everyone)
-    model.add_rows(f"{connection.name}.usable_root", owner, everyone, switches - connection.usable, "<=")
-    total = switches.summed(np.zeros(len(switches), dtype=np.int64), 1)
-    model.add_rows(f"{connection.name}.one_root", owner, [], total - 1, "<=")
-    return switches
+@dataclass(frozen=True)
+class Powered:
+    """The `power` that governs some links, and for each arc the indicator that its tail needs, or -1."""
+
+    chain: LevelChain
+    needed: Array
+
+    @classmethod
+    def find(cls, chains: list[LevelChain], network: Network) -> Powered | None:
+        fact = network.fact
+        for chain in chains if fact.links.plain is not None else ():
+            needed = chain.needed_by(fact.links.single[fact.edges], fact.tails)
+            if (needed >= 0).any():
+                return cls(chain, needed)
+        return None
 
 
-@dataclass
-class Parents(Structure):
-    owner: Owner
-    connection: Connection
-    arcs: Array  # those of the graph that can be parent arcs; the roots' own come after them
+@dataclass(frozen=True, eq=False)
+class Arborescence:
+    """The parent arcs: those of the graph that can be one, and then an arc to each possible root."""
+
+    network: Network
+    root: FreeRoot | None
+    arcs: Array  # of the graph
     tails: Array
     heads: Array
     columns: Array
+    at_tail: Array  # the level indicator that each needs at its tail, or -1
+    at_head: Array  # and at its head
 
     @classmethod
-    def add(cls, model: Model, connection: Connection) -> Parents:
-        graph, owner, name, count = (
-            connection.graph,
-            connection.owner,
-            connection.name,
-            connection.graph.order,
-        )
-        roots = connection.possible_roots
-        arcs = np.flatnonzero(~np.isin(graph.heads, roots if connection.roots is not None else []))
-        inner = model.add_columns(f"{name}.parent", owner, [graph.arcs.take(arcs)])
-        if connection.roots is None:
-            outer = root_switches(model, connection)
+    def add(cls, model: Formulation, network: Network, powered: Powered | None) -> Arborescence:
+        fact, count = network.fact, network.fact.order
+        arcs = np.flatnonzero(~np.isin(fact.heads, [] if fact.roots is None else fact.roots))
+        inner = model.add_columns("parent", [network.graph.arcs.take(arcs)])
+        if fact.roots is None:
+            root = FreeRoot.add(model, network)
+            roots, outer = root.candidates, root.columns
         else:
-            outer = model.add_columns(f"{name}.root", owner, [Ids(graph.domain, roots)])
-        tails = np.append(graph.tails[arcs], np.full(len(roots), count))
-        heads = np.append(graph.heads[arcs], roots)
-        parents = cls(owner, connection, arcs, tails, heads, np.append(inner.columns, outer.columns))
-        parents._add_rows(model, inner)
-        model.structures.append(parents)
-        return parents
-
-    def _add_rows(self, model: Model, inner: Linear) -> None:
-        connection, graph, owner, name = (
-            self.connection,
-            self.connection.graph,
-            self.owner,
-            self.connection.name,
+            root, roots, outer = (
+                None,
+                fact.roots,
+                model.add_columns("root", [network.ids(fact.roots)]).columns,
+            )
+        tails, heads = (
+            np.append(fact.tails[arcs], np.full(len(roots), count)),
+            np.append(fact.heads[arcs], roots),
         )
-        count, everyone = graph.order, Ids.all(graph.domain)
+        at_tail, at_head = np.full((2, len(tails)), -1)
+        if powered is not None:
+            at_tail[: len(arcs)] = powered.needed[arcs]
+            if not fact.directed:
+                at_head[: len(arcs)] = np.roll(powered.needed, len(fact.links))[arcs]
+        tree = cls(network, root, arcs, tails, heads, np.append(inner.columns, outer), at_tail, at_head)
+        tree._add_rows(model, inner)
+        return tree
+
+    @property
+    def is_given_root(self) -> Array:
+        fact = self.network.fact
+        return np.isin(np.arange(fact.order), [] if fact.roots is None else fact.roots)
+
+    def _add_rows(self, model: Formulation, inner: Linear) -> None:
+        fact, graph, ids = self.network.fact, self.network.graph, self.network.ids
+        count, is_root = fact.order, self.is_given_root
         arriving = Linear.variables(self.columns).summed(self.heads, count)
-        is_root = np.isin(everyone.index, connection.roots if connection.roots is not None else [])
-        relay = connection.relays & ~connection.must & ~is_root
-        exact, free = np.flatnonzero(~relay), np.flatnonzero(relay)
-        in_tree = connection.wanted + (connection.relays & ~connection.must)
-        model.add_rows(name, owner, [everyone.take(exact)], (arriving - in_tree).take(exact), "==")
+        is_relay = ~fact.can_be_wanted & ~is_root
+        exact, relays = np.flatnonzero(~is_relay), np.flatnonzero(is_relay)
+        in_tree = fact.wanted + fact.usable * (is_root & ~fact.can_be_wanted)
+        model.add_rows("", [ids(exact)], (arriving - in_tree).take(exact), "==")
         # A relay has one parent at most, and is no leaf.
-        model.add_rows(f"{name}.relay", owner, [everyone.take(free)], arriving.take(free) - 1, "<=")
+        model.add_rows("relay", [ids(relays)], (arriving - fact.usable).take(relays), "<=")
         onward = inner.summed(self.tails[: len(inner)], count)
-        model.add_rows(f"{name}.onward", owner, [everyone.take(free)], (arriving - onward).take(free), "<=")
-        used = inner.summed(graph.edge_of_arc[self.arcs], len(graph.edges))
-        model.add_rows(f"{name}.link", owner, [graph.edges], used - connection.links, "<=")
-        varies = np.bincount(connection.usable.rows, minlength=count) > 0
-        for number, end in enumerate(graph.edges.slots):
-            edges = np.flatnonzero(varies[end.index])
-            excess = used.take(edges) - connection.usable.take(end.index[edges])
-            model.add_rows(f"{name}.end{number + 1}", owner, [graph.edges.take(edges)], excess, "<=")
+        model.add_rows("onward", [ids(relays)], (arriving - onward).take(relays), "<=")
+        add_link_rows(model, self.network, inner.summed(fact.edges[self.arcs], len(graph.edges)))
 
-    def complete(self, x: Array) -> None:
-        tree = self.connection.search_tree(x)
-        if tree is not None:
-            roots = np.isin(self.connection.possible_roots, self.connection.roots_in(x))
-            x[self.columns] = np.append(np.isin(self.arcs, tree), roots)
-
-    @cached_property
-    def rungs(self) -> tuple[Array, Array]:
-        """For each parent arc, the rung that it needs at its tail and at its head, or -1."""
-        graph, found = self.connection.graph, self.connection.rungs()
-        at_tail, at_head = np.full((2, len(self.columns)), -1)
-        if found is not None:
-            at_tail[: len(self.arcs)] = found[1][self.arcs]
-            if not graph.directed:
-                at_head[: len(self.arcs)] = np.roll(found[1], len(graph.edges))[self.arcs]
-        return at_tail, at_head
-
-    def add_rung_rows(self, model: Model) -> None:
-        """A node has one parent: it reaches a rung unless its parent is nearer than that."""
-        rungs = self.rungs[1]
-        settled = self.connection.must & (
-            np.bincount(self.heads[rungs < 0], minlength=len(self.connection.must)) == 0
-        )
+    def add_level_rows(self, model: Formulation) -> None:
+        """A node has one parent: it reaches a level unless its parent is nearer than that."""
+        levels, must = self.at_head, self.network.fact.must
+        settled = must & (np.bincount(self.heads[levels < 0], minlength=len(must)) == 0)
         arcs = np.flatnonzero(settled[self.heads])
-        arcs = arcs[np.argsort(rungs[arcs], kind="stable")]
-        places = np.flatnonzero(np.diff(rungs[arcs], prepend=-1))
+        arcs = arcs[np.argsort(levels[arcs], kind="stable")]
+        places = np.flatnonzero(np.diff(levels[arcs], prepend=-1))
         starts = np.flatnonzero(np.diff(self.heads[arcs], prepend=-1))
         first = starts[np.searchsorted(starts, places, side="right") - 1]
-        places, first = places[places - first < _RUNGS_WRITTEN], first[places - first < _RUNGS_WRITTEN]
+        places, first = places[places - first < _LEVELS_WRITTEN], first[places - first < _LEVELS_WRITTEN]
         rows, nearer = ragged(first, places - first)
         excess = Linear.variables(self.columns[arcs[nearer]]).summed(rows, len(places))
-        keys = [Ids(self.connection.graph.domain, self.heads[arcs[places]]), places - first + 1.0]
-        excess += Linear.variables(rungs[arcs[places]]) - 1
-        model.add_rows(f"{self.connection.name}.rung", self.owner, keys, excess, ">=")
+        keys = [self.network.ids(self.heads[arcs[places]]), places - first + 1.0]
+        model.add_rows("rung", keys, excess + Linear.variables(levels[arcs[places]]) - 1, ">=")
 
-    def restriction(self, guide: Array, best: Array | None, random: np.random.Generator) -> Array | None:
-        from topoform.library.constraints.connected.orders import forward_arcs
-
-        roots = self.connection.roots
-        if roots is None or not len(roots) or not len(self.arcs):
-            return None
-        if self.connection.must.all() and (self.rungs[0] >= 0).any() and best is not None:
-            return None  # swapping edges does better, and sooner
-        return np.asarray(self.columns[: len(self.arcs)][~forward_arcs(self, guide, best, random)])
-
-    def guarded(self) -> Array:
-        return np.append(self.columns, self.connection.usable.columns)
-
-    @cached_property
-    def _separator(self) -> Separator:
-        from topoform.library.constraints.connected.layered_cuts import Separator
-
-        return Separator(self)
-
-    def separate(self, x: Array, upper: Array) -> list[Rows]:
-        return self._separator.rows(x, upper)
+    def complete(self, x: Array) -> None:
+        """Fill in the parent arcs by a breadth-first search of the plan."""
+        fact, inner = self.network.fact, len(self.arcs)
+        roots = self.root.complete(x) if self.root else self.heads[inner:]
+        if (tree := self.network.plan_tree(x, roots)) is not None:
+            is_parent = np.zeros(len(fact.tails))
+            is_parent[tree.arcs] = 1
+            x[self.columns[:inner]] = is_parent[self.arcs]
+            if not self.root:
+                x[self.columns[inner:]] = fact.usable.at(x)[roots]
 
 
-def add_parents(model: Model, connection: Connection) -> None:
-    parents = Parents.add(model, connection)
-    parents.lazy = parents.separates = True
-    parents.add_rung_rows(model)
+def add_link_rows(model: Formulation, network: Network, used: Linear) -> None:
+    """An edge is `used` in one direction at most, and only if it and both of its ends are on."""
+    fact, edges = network.fact, network.graph.edges
+    model.add_rows("link", [edges], used - fact.links, "<=")
+    for number, end in enumerate(edges.slots):
+        chosen = np.flatnonzero(fact.usable.varies[end.index])
+        excess = used.take(chosen) - fact.usable.take(end.index[chosen])
+        model.add_rows(f"end{number + 1}", [edges.take(chosen)], excess, "<=")

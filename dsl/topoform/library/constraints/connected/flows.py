@@ -2,7 +2,8 @@
 
 Single flow: the roots send one unit to each wanted node, and a link that is on carries up to N, the
 number of nodes that can be wanted. Multi-commodity flow: each wanted node has a unit of its own, which
-keeps to the parent arcs; it is as tight as the directed cuts, and N times as large.
+keeps to the parent arcs; it is as tight as the directed cuts, and N times as large. For `paths`, each wanted
+node gets a flow of that many units, of which no link carries more than one.
 """
 
 from __future__ import annotations
@@ -12,73 +13,129 @@ from dataclasses import dataclass
 import numpy as np
 
 from topoform.arrays import Array
-from topoform.compile.model import Model, Owner, Structure
 from topoform.compile.values.base import Ids, refuse_past_limit
-from topoform.library.constraints.connected.arborescence import Parents, root_switches
-from topoform.library.constraints.connected.connection import Connection
+from topoform.library.constraints.connected.arborescence import Arborescence
+from topoform.library.constraints.connected.form import Form
+from topoform.library.constraints.connected.network import Network
+from topoform.library.constraints.connected.roots import FreeRoot
 from topoform.model.linear import Linear
+from topoform.plugin.parts import Formulation
 
 
 @dataclass
-class _SingleFlow(Structure):
-    owner: Owner
-    connection: Connection
-    along: Array
-    supplied: Array
-    switches: Linear
+class SingleFlow(Form):
+    network: Network
+    root: FreeRoot | None
+    roots: Array  # the possible ones
+    along: Array  # the column of each arc's flow
+    supplied: Array  # and of each root's supply
+
+    @classmethod
+    def add(cls, model: Formulation, network: Network) -> SingleFlow:
+        fact, graph, count = network.fact, network.graph, network.fact.order
+        if fact.roots is None:
+            root = FreeRoot.add(model, network)
+            roots, switches = root.candidates, Linear.variables(root.columns)
+        else:
+            root, roots, switches = None, fact.roots, fact.usable.take(fact.roots)
+        most = float(fact.can_be_wanted.sum())
+        along = model.add_columns("flow", [graph.arcs], 0.0, most, integer=False)
+        supplied = model.add_columns("supply", [network.ids(roots)], 0.0, most, integer=False)
+        arriving = along.summed(fact.heads, count) + supplied.summed(roots, count)
+        model.add_rows("", [network.ids()], arriving - along.summed(fact.tails, count) - fact.wanted, "==")
+        model.add_rows(
+            "link", [graph.edges], along.summed(fact.edges, len(fact.links)) - fact.links * most, "<="
+        )
+        model.add_rows("source", [network.ids(roots)], supplied - switches * most, "<=")
+        if len(fact.usable.rows):
+            model.add_rows("node", [network.ids()], arriving - fact.usable * most, "<=")
+        return cls(network, root, roots, along.columns, supplied.columns)
 
     def complete(self, x: Array) -> None:
-        connection, graph = self.connection, self.connection.graph
-        tree = connection.search_tree(x)
+        fact = self.network.fact
+        tree = self.network.plan_tree(x, self.root.complete(x) if self.root else self.roots)
         if tree is None:
             return
-        below = connection.wanted.at(x)
+        below = fact.wanted.at(x)
         x[self.along] = 0
-        for arc in tree[::-1].tolist():
-            x[self.along[arc]] = below[graph.heads[arc]]
-            below[graph.tails[arc]] += below[graph.heads[arc]]
-        active = np.isin(connection.possible_roots, connection.roots_in(x))
-        x[self.supplied] = below[connection.possible_roots] * active
-        if connection.roots is None:
-            x[self.switches.columns] = active
+        for arc in tree.arcs[::-1].tolist():
+            x[self.along[arc]] = below[fact.heads[arc]]
+            below[fact.tails[arc]] += below[fact.heads[arc]]
+        x[self.supplied] = np.where(tree.depth == 0, below, 0)[self.roots]
 
 
-def _sinks(model: Model, connection: Connection) -> Array:
-    return np.flatnonzero(connection.wanted.extent(*model.bounds()[:2])[1] > 0)
+@dataclass
+class MultiFlow(Form):
+    tree: Arborescence
+
+    @classmethod
+    def add(cls, model: Formulation, network: Network) -> MultiFlow:
+        fact, count, tree = network.fact, network.fact.order, Arborescence.add(model, network, None)
+        sinks, arcs = np.flatnonzero(fact.can_be_wanted), len(tree.tails)
+        refuse_past_limit(len(sinks) * max(arcs, count), None)
+        commodity, arc = np.divmod(np.arange(len(sinks) * arcs), max(arcs, 1))
+        keys = [network.ids(sinks[commodity]), arc + 1.0]
+        along = model.add_columns("flow", keys, 0.0, 1.0, integer=False)
+        model.add_rows("follows", keys, along - Linear.variables(tree.columns[arc]), "<=")
+        size, real = len(sinks) * count, np.flatnonzero(tree.tails[arc] < count)
+        net = along.summed(commodity * count + tree.heads[arc], size)
+        net -= along.take(real).summed(commodity[real] * count + tree.tails[arc[real]], size)
+        net -= fact.wanted.take(sinks).summed(np.arange(len(sinks)) * count + sinks, size)
+        which, node = np.divmod(np.arange(size), max(count, 1))
+        model.add_rows("balance", [network.ids(sinks[which]), network.ids(node)], net, "==")
+        return cls(tree)
+
+    def complete(self, x: Array) -> None:
+        self.tree.complete(x)
 
 
-def single_flow(model: Model, connection: Connection) -> None:
-    graph, owner, name, count = connection.graph, connection.owner, connection.name, connection.graph.order
-    most, roots = float(len(_sinks(model, connection))), Ids(graph.domain, connection.possible_roots)
-    switches = root_switches(model, connection)
-    along = model.add_columns(f"{name}.flow", owner, [graph.arcs], 0.0, most, integer=False)
-    supplied = model.add_columns(f"{name}.supply", owner, [roots], 0.0, most, integer=False)
-    arriving = along.summed(graph.heads, count) + supplied.summed(roots.index, count)
-    everyone = [Ids.all(graph.domain)]
-    model.add_rows(
-        name, owner, everyone, arriving - along.summed(graph.tails, count) - connection.wanted, "=="
+def add_path_flows(model: Formulation, network: Network) -> None:
+    """Write `paths` as a flow for each pair of a source and a target that need more than one path."""
+    fact, count, arcs, edges = (
+        network.fact,
+        network.fact.order,
+        len(network.fact.tails),
+        len(network.fact.links),
     )
-    load = along.summed(graph.edge_of_arc, len(graph.edges))
-    model.add_rows(f"{name}.link", owner, [graph.edges], load - connection.links * most, "<=")
-    model.add_rows(f"{name}.source", owner, [roots], supplied - switches * most, "<=")
-    if len(connection.usable.rows):
-        model.add_rows(f"{name}.node", owner, everyone, arriving - connection.usable * most, "<=")
-    model.structures.append(_SingleFlow(owner, connection, along.columns, supplied.columns, switches))
+    sources, targets = _pairs(network)
+    pairs = len(targets)
+    refuse_past_limit(pairs * max(arcs, count), None)
+    ends = [network.ids(targets)] if fact.roots is not None else [network.ids(sources), network.ids(targets)]
+
+    def for_each(size: int) -> tuple[Array, Array, list[Ids]]:
+        pair, item = np.divmod(np.arange(pairs * size), max(size, 1))
+        return pair, item, [end.take(pair) for end in ends]
+
+    pair, arc, keys = for_each(arcs)
+    along = model.add_columns("flow", [*keys, network.graph.arcs.take(arc)], 0.0, 1.0, integer=False)
+    load = along.summed(pair * edges + fact.edges[arc], pairs * edges)
+    arriving, leaving = (
+        along.summed(pair * count + end[arc], pairs * count) for end in (fact.heads, fact.tails)
+    )
+    _, edge, keys = for_each(edges)
+    model.add_rows("link", [*keys, network.graph.edges.take(edge)], load - fact.links.take(edge), "<=")
+    needed, demand = fact.paths[targets], fact.wanted.take(targets)
+    if fact.roots is None:
+        needed, demand = np.minimum(needed, fact.paths[sources]), demand + fact.wanted.take(sources) - 1
+    pair, node, keys = for_each(count)
+    keys, is_target = [*keys, network.ids(node)], node == targets[pair]
+    is_source = node == sources[pair] if fact.roots is None else np.isin(node, fact.roots)
+    kept = np.flatnonzero(~is_source)
+    net = arriving - leaving - (demand * needed).take(pair) * is_target
+    model.add_rows("balance", [key.take(kept) for key in keys], net.take(kept), ">=")
+    through = np.where(is_source | (not fact.node_disjoint), needed[pair], 1) * ~is_target
+    model.add_rows("node", keys, leaving - fact.usable.take(node) * through, "<=")
 
 
-def multi_flow(model: Model, connection: Connection) -> None:
-    owner, name, count = connection.owner, connection.name, connection.graph.order
-    parents = Parents.add(model, connection)
-    sinks, arcs = _sinks(model, connection), len(parents.tails)
-    refuse_past_limit(len(sinks) * max(arcs, count), owner.span)
-    commodity, arc = np.divmod(np.arange(len(sinks) * arcs), max(arcs, 1))
-    keys = [Ids(connection.graph.domain, sinks[commodity]), arc + 1.0]
-    along = model.add_columns(f"{name}.flow", owner, keys, 0.0, 1.0, integer=False)
-    model.add_rows(f"{name}.follows", owner, keys, along - Linear.variables(parents.columns[arc]), "<=")
-    size, real = len(sinks) * count, np.flatnonzero(parents.tails[arc] < count)
-    net = along.summed(commodity * count + parents.heads[arc], size)
-    net -= along.take(real).summed(commodity[real] * count + parents.tails[arc[real]], size)
-    net -= connection.wanted.take(sinks).summed(np.arange(len(sinks)) * count + sinks, size)
-    which, node = np.divmod(np.arange(size), max(count, 1))
-    domain = connection.graph.domain
-    model.add_rows(f"{name}.balance", owner, [Ids(domain, sinks[which]), Ids(domain, node)], net, "==")
+def _pairs(network: Network) -> tuple[Array, Array]:
+    """The sources, which mean nothing where there are roots, and the targets."""
+    fact = network.fact
+    nodes = np.flatnonzero(fact.can_be_wanted & (fact.paths > 1))
+    if fact.roots is not None:
+        targets = np.setdiff1d(nodes, fact.roots)
+        return targets, targets
+    nodes = nodes[np.lexsort([~fact.must[nodes], -fact.paths[nodes]])]
+    enough = np.searchsorted(np.cumsum(fact.must[nodes]), fact.sources_needed) + 1
+    earlier, later = np.nonzero(np.arange(min(int(enough), len(nodes)))[:, None] < np.arange(len(nodes)))
+    sources, targets = nodes[earlier], nodes[later]
+    return (np.append(sources, targets), np.append(targets, sources)) if fact.directed else (sources, targets)

@@ -1,13 +1,13 @@
 """Stronger cuts for a spanning `connected` whose links a `power` governs at both ends.
 
-Give some nodes a rung each, and let F be the edges that need at least that rung at both ends. The
-plan's edges in F are a forest on the nodes whose rung is on, so for any one node k of them
+Give some nodes a level each, and let F be the edges that need at least that level at both ends. The
+plan's edges in F are a forest on the nodes whose level indicator is on, so for any one node k of them
 
-    edges in F  <=  sum of the rungs, less k's
+    edges in F  <=  sum of the indicators, less k's
 
-With every rung at the bottom these are the subtour rows, and they imply the layered cuts. The most
-broken one is a minimum cut: to move the root to k, a unit of flow turns parent arcs round, and
-climbs a node's ladder only as far as that node's rungs exceed what its parent arcs already use.
+With every level at the bottom these are the subtour rows, and they imply the directed cuts. The most
+violated one is a minimum cut: to move the root to k, a unit of flow turns parent arcs round, and
+climbs a node's levels only as far as their indicators exceed what its parent arcs already use.
 """
 
 from __future__ import annotations
@@ -18,31 +18,36 @@ from scipy import sparse
 from topoform.algorithms.kernels import kernel
 from topoform.algorithms.mincut import SOURCE, cuts_below
 from topoform.arrays import Array
-from topoform.compile.model import as_rows
-from topoform.library.constraints.connected.arborescence import Parents
+from topoform.library.constraints.connected.arborescence import Arborescence
+from topoform.model.rows import as_rows
 from topoform.plugin.backend import Rows
 
-_BROKEN = 1e-4
-_BOTTOM, _ABSENT = 0, 2**62  # below and above every rung's column
+_VIOLATED = 1e-4
+_BOTTOM, _ABSENT = 0, 2**62  # below and above every indicator's column
 
 
-def applies(parents: Parents) -> bool:
-    inner = len(parents.arcs)
+def applies(tree: Arborescence) -> bool:
+    """Whether all nodes are wanted, and every link needs a level at both ends."""
+    inner = len(tree.arcs)
     return bool(
-        inner and parents.connection.must.all() and all((end[:inner] >= 0).all() for end in parents.rungs)
+        inner
+        and tree.network.fact.must.all()
+        and all((end[:inner] >= 0).all() for end in (tree.at_tail, tree.at_head))
     )
 
 
 class ForestCuts:
-    def __init__(self, parents: Parents) -> None:
-        self.count = parents.connection.graph.order
-        order = np.argsort(parents.heads, kind="stable")
+    """Separates the rows above."""
+
+    def __init__(self, tree: Arborescence) -> None:
+        self.count = tree.network.fact.order
+        order = np.argsort(tree.heads, kind="stable")
         self.tails, self.heads, self.columns = (
-            parents.tails[order],
-            parents.heads[order],
-            parents.columns[order],
+            tree.tails[order],
+            tree.heads[order],
+            tree.columns[order],
         )
-        self.at_tail, self.at_head = (np.maximum(end[order], _BOTTOM) for end in parents.rungs)
+        self.at_tail, self.at_head = (np.maximum(end[order], _BOTTOM) for end in (tree.at_tail, tree.at_head))
         self.first = np.searchsorted(self.heads, np.arange(self.count + 1))
         self.node_of = np.full(max(self.at_tail.max(), self.at_head.max()) + 1, -1)
         self.node_of[self.at_tail], self.node_of[self.at_head] = self.tails, self.heads
@@ -52,24 +57,24 @@ class ForestCuts:
         count = self.count + 1  # with the roots' parent
         used = np.flatnonzero(x[self.columns] > 1e-9)
         values, inner = x[self.columns[used]], self.tails[used] < self.count
-        rungs = np.unique(np.append(self.at_tail[used[inner]], self.at_head[used[inner]]))
-        owners, steps = self.node_of[rungs], count + np.arange(len(rungs))
-        tails = np.where(inner, count + np.searchsorted(rungs, self.at_tail[used]), self.count)
-        heads = np.where(inner, count + np.searchsorted(rungs, self.at_head[used]), self.heads[used])
-        taken = np.append(0, np.cumsum(np.bincount(heads, values, count + len(rungs))[count:]))
-        spare = x[rungs] - (taken[np.searchsorted(owners, owners, side="right")] - taken[:-1])
+        levels = np.unique(np.append(self.at_tail[used[inner]], self.at_head[used[inner]]))
+        owners, steps = self.node_of[levels], count + np.arange(len(levels))
+        tails = np.where(inner, count + np.searchsorted(levels, self.at_tail[used]), self.count)
+        heads = np.where(inner, count + np.searchsorted(levels, self.at_head[used]), self.heads[used])
+        taken = np.append(0, np.cumsum(np.bincount(heads, values, count + len(levels))[count:]))
+        spare = x[levels] - (taken[np.searchsorted(owners, owners, side="right")] - taken[:-1])
         below = np.where(np.diff(owners, prepend=-1) != 0, owners, steps - 1)
         network = (
             np.concatenate([tails, below, steps]),
             np.concatenate([heads, steps, below]),
-            np.concatenate([values, spare, np.full(len(rungs), 8.0)]),
+            np.concatenate([values, spare, np.full(len(levels), 8.0)]),
         )
-        wanted = np.concatenate([np.ones(self.count), [0], x[rungs]])
-        sinks = np.flatnonzero(wanted > _BROKEN)
+        wanted = np.concatenate([np.ones(self.count), [0], x[levels]])
+        sinks = np.flatnonzero(wanted > _VIOLATED)
         sinks = sinks[np.argsort(-np.round(wanted[sinks], 6), kind="stable")]
         roles = np.where(np.arange(len(wanted)) == self.count, SOURCE, 0)
-        cuts = cuts_below(*network, roles, sinks, wanted[sinks] - _BROKEN)
-        nodes, heights = np.append(np.arange(count), owners), np.append(np.full(count, _BOTTOM), rungs)
+        cuts = cuts_below(*network, roles, sinks, wanted[sinks] - _VIOLATED)
+        nodes, heights = np.append(np.arange(count), owners), np.append(np.full(count, _BOTTOM), levels)
         arcs = self.first, self.tails, self.columns, self.at_tail, self.at_head
         offsets, columns, entries, sides = _rows(
             nodes[cuts.nodes], heights[cuts.nodes], cuts.offsets, *arcs, x, upper
@@ -91,38 +96,38 @@ def _rows(
     upper: Array,
 ) -> tuple[Array, Array, Array, Array]:
     """A node's parent arcs sum to 1, so its arcs in F can be written as 1 less the others. The fewer are."""
-    rung, members = np.full(len(first), _ABSENT), np.empty(len(first), np.int64)
+    level, members = np.full(len(first), _ABSENT), np.empty(len(first), np.int64)
     offsets, sides = np.zeros(len(bounds), np.int64), np.zeros(len(bounds) - 1)
     found, entries = [0], [0.0]
     for cut in range(len(bounds) - 1):
         size = 0
         for at in range(bounds[cut], bounds[cut + 1]):
-            if rung[nodes[at]] == _ABSENT:
+            if level[nodes[at]] == _ABSENT:
                 members[size] = nodes[at]
                 size += 1
-            rung[nodes[at]] = min(rung[nodes[at]], heights[at])
+            level[nodes[at]] = min(level[nodes[at]], heights[at])
         spared, most = -1, -1.0
         for node in members[:size]:
-            value = 2.0 if rung[node] == _BOTTOM else x[rung[node]]
+            value = 2.0 if level[node] == _BOTTOM else x[level[node]]
             if value > most:
                 spared, most = node, value
         for node in members[:size]:
-            if node != spared and rung[node] == _BOTTOM:
+            if node != spared and level[node] == _BOTTOM:
                 sides[cut] -= 1
             elif node != spared:
-                found.append(rung[node])
+                found.append(level[node])
                 entries.append(1.0)
             balance = 0
             for arc in range(first[node], first[node + 1]):
                 if upper[columns[arc]] > 0:
-                    balance += 1 if at_head[arc] >= rung[node] and at_tail[arc] >= rung[tails[arc]] else -1
+                    balance += 1 if at_head[arc] >= level[node] and at_tail[arc] >= level[tails[arc]] else -1
             sides[cut] += balance > 0
             for arc in range(first[node], first[node + 1]):
-                within = at_head[arc] >= rung[node] and at_tail[arc] >= rung[tails[arc]]
+                within = at_head[arc] >= level[node] and at_tail[arc] >= level[tails[arc]]
                 if upper[columns[arc]] > 0 and within != (balance > 0):
                     found.append(columns[arc])
                     entries.append(-1.0 if within else 1.0)
         for node in members[:size]:
-            rung[node] = _ABSENT
+            level[node] = _ABSENT
         offsets[cut + 1] = len(found) - 1
     return offsets, np.array(found)[1:], np.array(entries)[1:], sides

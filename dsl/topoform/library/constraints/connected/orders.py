@@ -1,7 +1,6 @@
-"""Orders of the nodes in which a good plan's parents may all come before their children.
+"""A heuristic for `connected`: sub-MIPs that keep only the parent arcs which run forward in a node order.
 
-With only the parent arcs that run forward in an order there can be no cycle, so no cut is needed,
-and a solver can look for a plan that also keeps whatever other rules the spec has.
+Such arcs can form no cycle, so the sub-MIP needs no cuts, and it keeps whatever other rules the spec has.
 """
 
 from __future__ import annotations
@@ -10,20 +9,56 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from topoform.arrays import Array
-from topoform.library.constraints.connected.arborescence import Parents
-from topoform.library.constraints.connected.layered_cuts import covered_targets
+from topoform.arrays import Array, Sparse
+from topoform.library.constraints.connected.arborescence import Arborescence
+from topoform.model.facts import Coverage
+from topoform.model.problem import Problem
+from topoform.plugin.parts import Heuristic, Search, Timing
 
 _PARENTS = 5  # choices for each node
 _PATH_SEARCHES = 60
 _FRESH_STARTS = 0.3  # the share of orders that ignore the best plan
 
 
-def forward_arcs(parents: Parents, guide: Array, best: Array | None, random: np.random.Generator) -> Array:
-    """Which parent arcs to keep, for one order near a relaxation's solution and the best plan."""
-    inner, count, roots = len(parents.arcs), parents.connection.graph.order, parents.connection.roots
+class NodeOrders(Heuristic):
+    """Draws an order near the LP solution and the incumbent, and solves its sub-MIP."""
+
+    name = "node orders"
+    timing = (Timing.BACKGROUND,)
+
+    def __init__(self, tree: Arborescence, problem: Problem) -> None:
+        fact = tree.network.fact
+        covers, conditions = tree.network.covers(problem.facts(Coverage)[0])
+        must = sparse.eye_array(fact.order, format="csr")[np.flatnonzero(fact.must)]
+        self._tree, self._sees = tree, sparse.vstack([must, covers[np.flatnonzero(conditions < 0)]]).T.tocsr()
+        self._is_powered_tree = fact.must.all() and (tree.at_tail >= 0).any()
+
+    @staticmethod
+    def suits(tree: Arborescence) -> bool:
+        roots = tree.network.fact.roots
+        return roots is not None and len(roots) > 0 and len(tree.arcs) > 0
+
+    def run(self, search: Search) -> bool:
+        tree, best = self._tree, search.best
+        if search.point is None or (self._is_powered_tree and best is not None):  # exchanges do better there
+            return False
+        upper = search.upper.copy()
+        upper[
+            tree.columns[: len(tree.arcs)][
+                ~_forward_arcs(tree, self._sees, search.point, best, search.random)
+            ]
+        ] = 0
+        search.solve_within(search.lower, upper)
+        return True
+
+
+def _forward_arcs(
+    tree: Arborescence, sees: Sparse, guide: Array, best: Array | None, random: np.random.Generator
+) -> Array:
+    """Which parent arcs to keep. `sees` has a row for each node, and a column for each thing to reach."""
+    inner, count, roots = len(tree.arcs), tree.network.fact.order, tree.network.fact.roots
     assert roots is not None
-    tails, heads, columns = parents.tails[:inner], parents.heads[:inner], parents.columns[:inner]
+    tails, heads, columns = tree.tails[:inner], tree.heads[:inner], tree.columns[:inner]
     used = np.clip(guide[columns], 0, 1)
     chosen = np.minimum(np.bincount(heads, used, count), 1)
     lengths = (1.01 - chosen[heads] / 2 - used / 2) * random.uniform(1, 2, count)[heads]
@@ -31,7 +66,7 @@ def forward_arcs(parents: Parents, guide: Array, best: Array | None, random: np.
         (lengths, (tails.astype(np.int32), heads.astype(np.int32))), shape=(count, count)
     )
     if best is None or random.random() < _FRESH_STARTS:
-        in_tree = np.isin(np.arange(count), _greedy_tree(parents, graph, roots))
+        in_tree = np.isin(np.arange(count), _greedy_tree(sees, graph, roots))
         graph.data *= np.where(in_tree[graph.indices], 0.3, 1)
     else:
         kept = best[columns] > 0.5
@@ -51,17 +86,9 @@ def forward_arcs(parents: Parents, guide: Array, best: Array | None, random: np.
     return np.isin(np.arange(inner), liked[rank < _PARENTS])
 
 
-def _greedy_tree(parents: Parents, graph: sparse.csr_array, roots: Array) -> Array:
+def _greedy_tree(sees: Sparse, graph: sparse.csr_array, roots: Array) -> Array:
     """Nodes that reach all that must be reached or covered, by the paths that gain most for their length."""
-    count, must = graph.shape[0], np.flatnonzero(parents.connection.must)
-    sites, targets, total = [must], [np.arange(len(must))], len(must)
-    for seers, seen, _, size in covered_targets(parents):
-        sites.append(seers)
-        targets.append(seen + total)
-        total += size
-    pairs = np.concatenate(sites), np.concatenate(targets)
-    sees = sparse.csr_array((np.ones(len(pairs[0])), pairs), shape=(count, total))
-    inside = np.isin(np.arange(count), roots)
+    inside = np.isin(np.arange(graph.shape[0]), roots)
     for search in range(_PATH_SEARCHES, 0, -1):
         gains = sees @ (inside @ sees == 0)
         distances, before, _ = csgraph.dijkstra(

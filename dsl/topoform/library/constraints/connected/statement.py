@@ -1,41 +1,45 @@
-"""`connected`: read its arguments, and pick a formulation."""
+"""`connected`: read its arguments into a `Connectivity`, and give the statement its handler."""
 
 from __future__ import annotations
-
-from dataclasses import replace
 
 import numpy as np
 
 from topoform.arrays import Array
 from topoform.compile.evaluate.context import Site
-from topoform.compile.values.base import Ids, Tuples, Value, label
+from topoform.compile.values.base import Ids, Value, label
 from topoform.compile.values.families import Family, per_key
 from topoform.compile.values.graph import Graph
 from topoform.compile.values.sets import Sets, as_sets
-from topoform.errors import DataError
-from topoform.library.constraints.connected.arborescence import add_parents
-from topoform.library.constraints.connected.connection import Connection
-from topoform.library.constraints.connected.flows import multi_flow, single_flow
+from topoform.errors import DataError, SpecError
+from topoform.library.constraints.connected.handler import Connected
+from topoform.library.constraints.connected.network import Network
 from topoform.library.constraints.power import require_switch
+from topoform.model.facts import Connectivity
 from topoform.model.linear import Linear
 
-_ON = np.ones(1)
+_ONE = np.ones(1)
 
 
 def connected(
     site: Site,
     graph: Graph,
-    links: Value = _ON,
+    links: Value = _ONE,
     nodes: Family | Sets | None = None,
     roots: Sets | Ids | None = None,
     terminals: Sets | Ids | None = None,
     method: str = "auto",
+    paths: Value = _ONE,
+    disjoint: str = "links",
+    hops: Value = None,
 ) -> None:
     model, owner, count = site.model, site.owner, graph.order
     assert owner is not None
+    if hops is not None and roots is None:
+        message = "`hops` counts the links to the nearest root, but this `connected` has no `roots`"
+        raise SpecError(message, site.span, "add `roots = ...`")
     if isinstance(links, Family) and not links.undirected:
         graph = Graph(graph.arcs)  # each direction is switched alone
-    usable = _usable(site, graph, nodes)
+    usable = _usable(graph, nodes)
     require_switch(model, usable, site, "each of the `nodes` of `connected`")
     least, most = usable.extent(*model.bounds()[:2])
     if isinstance(links, Family):
@@ -48,36 +52,32 @@ def connected(
     if terminals is not None:
         listed = as_sets(terminals).members
         must[listed.index] = True
-        model.add_rows(
-            f"{owner.name}.terminal", owner, [*site.keys, listed], usable.take(listed.index) - 1, ">="
-        )
-    relays = nodes is None and terminals is not None
-    chosen_roots = None if roots is None else as_sets(roots).members.index
-    if chosen_roots is None and graph.directed and not must.any():
-        raise DataError(
-            "to join optional nodes by one-way links, `connected` needs `roots`",
-            site.span,
-            "add `roots = ...`",
-        )
-    both_ways = graph.directed and chosen_roots is None
-    if chosen_roots is None and (must.any() or relays):
-        chosen_roots = _central(graph, np.flatnonzero(must))
-    name = f"{owner.name}[{label(site.keys, 0)}]" if site.keys else owner.name
-    connection = Connection(
-        owner, name, graph, switches, usable, must, relays, chosen_roots, roots is not None, model
+        excess = usable.take(listed.index) - 1
+        model.add_rows(f"{owner.name}.terminal", owner, [*site.keys, listed], excess, ">=")
+    joins = must if nodes is None and terminals is not None else must | (most > 0)
+    needs = _per_node(site, "paths", paths, graph, joins, 0.0)
+    joins = joins & (needs > 0)
+    fact = Connectivity(
+        graph.tails,
+        graph.heads,
+        graph.edge_of_arc,
+        graph.directed,
+        switches,
+        usable,
+        _without_zeros(usable * (joins & ~must) + (joins & must)),
+        None if roots is None else as_sets(roots).members.index,
+        np.minimum(needs, count + 1).astype(np.int64),  # more than there are nodes is as impossible as any
+        disjoint == "nodes",
+        np.full(count, np.inf) if hops is None else _per_node(site, "hops", hops, graph, joins, np.inf),
     )
-    turned = replace(connection, name=f"{name}.back", graph=Graph(Tuples(graph.edges.slots[::-1])))
-    for each in [connection, turned] if both_ways else [connection]:
-        model.structures.append(each)
-        if method == "multi_flow":
-            multi_flow(model, each)
-        elif method == "single_flow" or model.compact:
-            single_flow(model, each)
-        else:
-            add_parents(model, each)
+    if roots is None and graph.directed and joins.any() and not fact.must.any():
+        message = "to join optional nodes by one-way links, `connected` needs `roots`"
+        raise DataError(message, site.span, "add `roots = ...`")
+    name = f"{owner.name}[{label(site.keys, 0)}]" if site.keys else owner.name
+    model.handle(owner, Connected(name, Network(fact, graph), method))
 
 
-def _usable(site: Site, graph: Graph, nodes: Family | Sets | None) -> Linear:
+def _usable(graph: Graph, nodes: Family | Sets | None) -> Linear:
     if nodes is None:
         return Linear.of(np.ones(graph.order))
     if isinstance(nodes, Sets):
@@ -86,11 +86,21 @@ def _usable(site: Site, graph: Graph, nodes: Family | Sets | None) -> Linear:
     return Linear.of(values).summed(keys.slots[0].index, graph.order)
 
 
-def _central(graph: Graph, candidates: Array) -> Array:
-    """Any of them can be the root. From the middle, paths are short and so are the cuts' rounds."""
-    if not len(candidates):
-        return candidates
-    if graph.domain.positions is None:
-        return candidates[[np.argmax(np.diff(graph.leaving.offsets)[candidates])]]
-    places = graph.domain.positions.cartesian[candidates]
-    return candidates[[np.argmin(((places - places.mean(axis=0)) ** 2).sum(axis=1))]]
+def _without_zeros(linear: Linear) -> Linear:
+    kept = linear.coefficients != 0
+    return Linear(linear.rows[kept], linear.columns[kept], linear.coefficients[kept], linear.constant)
+
+
+def _per_node(site: Site, name: str, value: Value, graph: Graph, joins: Array, otherwise: float) -> Array:
+    """`paths` or `hops` for each node that may have to be joined, and `otherwise` for the rest."""
+    ids, numbers = Ids(graph.domain, np.flatnonzero(joins)), np.full(graph.order, otherwise)
+    given = np.asarray(per_key(value, ids, site.span), dtype=float)
+    endless = np.isinf(given) & (name == "paths")
+    for row in np.flatnonzero((given < 0) | (given != np.round(given)) | endless)[:1]:
+        whose = f" for {label([ids], row)}" if isinstance(value, Family) else ""
+        message = (
+            f"`{name}` is {given[row]:g}{whose}, but it counts {'paths' if name == 'paths' else 'links'}"
+        )
+        raise DataError(message, site.span, "give a whole number, 0 or more")
+    numbers[joins] = given
+    return numbers

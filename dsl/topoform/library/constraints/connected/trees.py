@@ -1,6 +1,6 @@
-"""Good trees for `connected`, from the costs alone or near a relaxation's solution.
+"""A heuristic for `connected`: spanning and Steiner trees, by the costs alone or near the LP solution.
 
-They are only guesses: each is checked against the whole model before it counts.
+It knows nothing of the spec's other rules, which its plans may break. Local search is what keeps those.
 """
 
 from __future__ import annotations
@@ -11,46 +11,68 @@ import numpy as np
 
 from topoform.algorithms.kernels import kernel
 from topoform.arrays import Array
-from topoform.library.constraints.connected.connection import Connection
-from topoform.library.constraints.power import Ladder
+from topoform.library.constraints.connected.arborescence import Powered
 from topoform.library.functions.paths import lightest_forest
+from topoform.model.facts import Connectivity
+from topoform.plugin.parts import Heuristic, Search, Timing
 
 
-def propose_tree(
-    connection: Connection, rungs: tuple[Ladder, Array] | None, guide: Array | None, cost: Array
-) -> Array:
+class TreeHeuristic(Heuristic):
+    """A minimum spanning tree, improved by exchanging edges under `power`; or shortest paths to terminals."""
+
+    name = "light trees"
+    timing = (Timing.START, Timing.LP)
+
+    def __init__(self, fact: Connectivity, powered: Powered | None) -> None:
+        self._fact, self._powered = fact, powered
+
+    @staticmethod
+    def suits(fact: Connectivity) -> bool:
+        fixed_nodes = fact.roots is not None and not len(fact.usable.rows)
+        return fixed_nodes and not fact.directed and fact.links.plain is not None
+
+    def run(self, search: Search) -> None:
+        links, plan = self._fact.links.columns, np.full(search.problem.width, np.nan)
+        plan[links] = 0
+        plan[links[_light_tree(self._fact, self._powered, search.point, search.problem.matrices.cost)]] = 1
+        search.offer(plan)
+
+
+def _light_tree(fact: Connectivity, powered: Powered | None, guide: Array | None, cost: Array) -> Array:
     """The numbers of its edges."""
-    graph, links = connection.graph, connection.links.plain
-    assert links is not None and connection.roots is not None
-    size, roots = len(graph.edges), connection.roots
+    assert fact.roots is not None
+    links, size, count, roots = fact.links.columns, len(fact.links), fact.order, fact.roots
+    has_relays = not fact.must.all()
     price, reach = np.maximum(cost[links], 0), np.zeros(2 * size)
     weights = price * (1 if guide is None else 1.001 - np.minimum(guide[links], 1))
-    if rungs is not None:
-        ladder, needed = rungs
-        reach[needed >= 0] = ladder.cost_to_reach(cost, needed[needed >= 0])
+    if powered is not None:
+        needed = powered.needed
+        reach[needed >= 0] = powered.chain.cost_to_reach(cost, needed[needed >= 0])
         unpaid = reach * (1 if guide is None else 1.001 - np.minimum(guide[needed], 1))
         weights = weights + unpaid[:size] + unpaid[size:]
     # The roots count as one node.
-    merged = np.arange(graph.order)
+    merged = np.arange(count)
     merged[roots] = roots[:1]
-    one, other = (merged[end.index] for end in graph.edges.slots)
+    one, other = merged[fact.tails[:size]], merged[fact.heads[:size]]
     edges = np.flatnonzero(one != other)
-    if connection.relays and len(roots):
-        leaving, both = graph.leaving, np.tile(weights, 2)
-        arcs = leaving.offsets, graph.heads[leaving.items], both[leaving.items]
-        reached = _nearest_first(*arcs, np.array(roots), connection.must)
+    if has_relays and len(roots):
+        order = np.argsort(fact.tails, kind="stable")
+        arcs = (
+            np.searchsorted(fact.tails[order], np.arange(count + 1)),
+            fact.heads[order],
+            weights[fact.edges[order]],
+        )
+        reached = _nearest_first(*arcs, np.array(roots), fact.must)
         edges = edges[reached[one[edges]] & reached[other[edges]]]
         weights = price + reach[:size] + reach[size:]
     if len(roots) > 1:  # merging makes parallel edges
         edges = edges[np.argsort(weights[edges], kind="stable")]
-        pairs = np.minimum(one, other)[edges] * graph.order + np.maximum(one, other)[edges]
+        pairs = np.minimum(one, other)[edges] * count + np.maximum(one, other)[edges]
         edges = edges[np.unique(pairs, return_index=True)[1]]
-    tree = edges[lightest_forest(graph.order, one[edges], other[edges], weights[edges])]
-    if connection.relays:
-        return _without_idle_leaves(
-            tree, one, other, connection.must | (merged != np.arange(graph.order)), roots
-        )
-    if rungs is not None and len(roots) == 1 and len(tree) == graph.order - 1:
+    tree = edges[lightest_forest(count, one[edges], other[edges], weights[edges])]
+    if has_relays:
+        return _without_idle_leaves(tree, one, other, fact.must | (merged != np.arange(count)), roots)
+    if powered is not None and len(roots) == 1 and len(tree) == count - 1:
         return _exchange(tree, one, other, reach[:size].copy(), reach[size:].copy(), price)
     return tree
 

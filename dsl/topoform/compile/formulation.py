@@ -1,0 +1,103 @@
+"""Let each constraint handler add its columns and rows, once the spec's own are all there."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from topoform.arrays import Array
+from topoform.compile.model import Handled, Model
+from topoform.model.facts import Coverage, detect_coverage
+from topoform.model.linear import Linear
+from topoform.model.rows import Sense, entry_rows, some_rows
+from topoform.plugin.backend import Matrices
+
+Fact = TypeVar("Fact")
+
+
+def formulate(model: Model) -> None:
+    written = _Written(model)
+    for handled in list(model.handlers):
+        handled.handler.formulate(_Formulation(model, handled, written))
+
+
+class _Written:
+    """What the spec itself wrote, before any handler's formulation."""
+
+    def __init__(self, model: Model) -> None:
+        self._model, self._blocks, self._width = model, len(model.row_blocks), model.width
+
+    @cached_property
+    def matrices(self) -> Matrices:
+        model, width = self._model, self._width
+        bounds = (part[:width] for part in model.bounds())
+        return Matrices(model.cost()[:width], 0.0, model.stacked_rows(self._blocks, width), *bounds)
+
+    @cached_property
+    def coverage(self) -> Coverage:
+        matrices, model = self.matrices, self._model
+        declared = model.column_mask(lambda block: block.declared)[: self._width]
+        if not model.is_final:
+            matrices = Matrices(
+                **{**vars(matrices), "rows": some_rows(matrices.rows, np.zeros(0, dtype=int))}
+            )
+        return detect_coverage(matrices, declared)
+
+
+class _Formulation:
+    """The public `Formulation`, for one handler."""
+
+    def __init__(self, model: Model, handled: Handled, written: _Written) -> None:
+        self._model, self._written = model, written
+        self._owner, self._handler = handled
+        self.compact = model.compact
+
+    def _full_name(self, name: str) -> str:
+        return f"{self._handler.name}.{name}" if name else self._handler.name
+
+    def bounds(self) -> tuple[Array, Array, Array]:
+        return self._model.bounds()
+
+    def cost(self) -> Array:
+        return self._model.cost()
+
+    def add_columns(
+        self, name: str, keys: Sequence[Any], lower: Any = 0.0, upper: Any = 1.0, integer: bool = True
+    ) -> Linear:
+        return self._model.add_columns(
+            self._full_name(name), self._owner, keys, lower, upper, integer, auxiliary=True
+        )
+
+    def add_rows(self, name: str, keys: Sequence[Any], excess: Linear, sense: Sense) -> None:
+        self._model.add_rows(self._full_name(name), self._owner, keys, excess, sense)
+
+    def facts(self, kind: type[Fact]) -> list[Fact]:
+        return [
+            fact for _, handler in self._model.handlers for fact in handler.facts() if isinstance(fact, kind)
+        ]
+
+    def coverage(self) -> Coverage:
+        return self._written.coverage
+
+    def is_free(self, columns: Array, apart_from: Array | None = None) -> bool:
+        model = self._model
+        if model.compact or not model.is_final or model.has_unwritten_rows:
+            return False
+        used = model.cost() != 0
+        for _, handler in model.handlers:
+            for locked in handler.locks() if handler is not self._handler else ():
+                used[locked] = True
+        if used[columns].any():
+            return False
+        counts = np.ones(model.height, dtype=bool)
+        counts[[] if apart_from is None else apart_from] = False
+        for block in model.row_blocks:
+            used[block.matrix.indices[counts[block.first + entry_rows(block.matrix)]]] = True
+        return not used[columns].any()
+
+    def derive(self, columns: Array, rows: Array | None = None) -> None:
+        self._model.derived.append(columns)
+        self._model.implied += [] if rows is None else [rows]

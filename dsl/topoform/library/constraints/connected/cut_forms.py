@@ -1,0 +1,111 @@
+"""The formulations of `connected` with link variables whose rows are mostly cuts."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from topoform.arrays import Array
+from topoform.library.constraints.connected.arborescence import Arborescence, Powered
+from topoform.library.constraints.connected.directed_cuts import ArborescenceSeparator, LinkSeparator
+from topoform.library.constraints.connected.disjoint_paths import PathCuts
+from topoform.library.constraints.connected.form import Form
+from topoform.library.constraints.connected.network import Network
+from topoform.library.constraints.connected.orders import NodeOrders
+from topoform.model.facts import Connectivity
+from topoform.model.linear import Linear
+from topoform.model.problem import Problem
+from topoform.plugin.parts import Formulation, Part
+
+
+@dataclass
+class ArborescenceCuts(Form):
+    """Parent arcs and directed cuts: the strongest for links with costs, and for optional nodes."""
+
+    tree: Arborescence
+    lazy = True
+
+    @classmethod
+    def add(cls, model: Formulation, network: Network, powered: Powered | None) -> ArborescenceCuts:
+        tree = Arborescence.add(model, network, powered)
+        tree.add_level_rows(model)
+        return cls(tree)
+
+    def complete(self, x: Array) -> None:
+        self.tree.complete(x)
+
+    def needed_columns(self) -> Array:
+        return self.tree.columns
+
+    def parts(self, problem: Problem) -> Iterator[Part]:
+        yield ArborescenceSeparator(self.tree, problem)
+        if NodeOrders.suits(self.tree):
+            yield NodeOrders(self.tree, problem)
+
+
+@dataclass
+class LinkCuts(Form):
+    """Directed cuts on one-way links themselves, or on the level indicators that stand for them."""
+
+    network: Network  # with roots
+    powered: Powered | None
+    both_ways: bool  # the nodes must reach the root too
+    lazy = True
+
+    @staticmethod
+    def suit(fact: Connectivity) -> bool:
+        """Parent arcs would add nothing where all nodes are wanted."""
+        every_node = not len(fact.usable.rows) and (fact.must == (fact.usable.constant > 0.5)).all()
+        return bool(fact.directed and fact.links.plain is not None and len(fact.links) and every_node)
+
+    def needed_columns(self) -> Array:
+        return self.network.fact.links.columns
+
+    def parts(self, problem: Problem) -> Iterator[Part]:
+        yield LinkSeparator(self.network.fact, self.powered, self.both_ways)
+
+
+@dataclass
+class UndirectedCuts(Form):
+    """Cuts on the links and nodes themselves, for any number of paths."""
+
+    binary: BinaryLinks
+    lazy = True
+
+    @classmethod
+    def add(cls, model: Formulation, network: Network) -> UndirectedCuts:
+        return cls(BinaryLinks.add(model, network))
+
+    def complete(self, x: Array) -> None:
+        self.binary.complete(x)
+
+    def needed_columns(self) -> Array:
+        return self.binary.network.fact.links.columns
+
+    def parts(self, problem: Problem) -> Iterator[Part]:
+        yield PathCuts(self.binary.network.fact, problem.width)
+
+
+@dataclass
+class BinaryLinks(Form):
+    """A link is one path however large its value, so one that can exceed 1 gets a binary of its own."""
+
+    network: Network  # with links of at most 1
+    given: Linear  # the links that got a binary
+    columns: Array  # and those binaries
+
+    @classmethod
+    def add(cls, model: Formulation, network: Network) -> BinaryLinks:
+        links = network.fact.links
+        is_large = links.extent(*model.bounds()[:2])[1] > 1
+        large = np.flatnonzero(is_large)
+        keys = [network.graph.edges.take(large)]
+        on = model.add_columns("on", keys)
+        model.add_rows("on", keys, on - links.take(large), "<=")
+        capped = links * ~is_large + on.summed(large, len(links)) if len(large) else links
+        return cls(network.having(links=capped), links.take(large), on.columns)
+
+    def complete(self, x: Array) -> None:
+        x[self.columns] = np.minimum(self.given.at(x), 1)

@@ -1,0 +1,109 @@
+"""A flow network whose capacities are linear in the columns, so that each cut below a demand is a row."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from topoform.algorithms.kernels import kernel
+from topoform.algorithms.mincut import FREE, SOURCE, cuts_below
+from topoform.arrays import Array, Sparse
+from topoform.model.linear import Linear
+from topoform.model.rows import as_rows
+from topoform.plugin.backend import Rows
+
+VIOLATED = 1e-4  # an integral point misses a cut by 1, so this loses nothing
+CREEP = 1e-4  # added to every arc, so that among equal cuts one with few arcs is found
+ENDLESS = 1e6  # the capacity of an arc that no cut may cross
+
+
+class CutNetwork:
+    """The arcs `tails -> heads` over `count` nodes."""
+
+    def __init__(self, count: int, tails: Array, heads: Array) -> None:
+        self.count, self.tails, self.heads = count, tails.astype(np.int64), heads.astype(np.int64)
+        self._entering, self._leaving = _grouped(self.heads, count), _grouped(self.tails, count)
+
+    def cuts(
+        self,
+        capacities: Array,
+        is_open: Array,
+        sources: Array,
+        sinks: Array,
+        demands: Array,
+        minimal: bool = False,
+    ) -> tuple[Sparse, Array]:
+        """Cuts whose capacity is below a sink's demand. If there is any such cut, some are found.
+
+        Gives a matrix with a 1 for each open arc of each cut, and each cut's place in `sinks`. A `minimal`
+        cut leaves out the arcs that the sources can reach only through its other arcs.
+        """
+        asking = np.flatnonzero(demands > VIOLATED)
+        asking = asking[np.argsort(-np.round(demands[asking], 6), kind="stable")]
+        roles = np.full(self.count, FREE)
+        roles[sources] = SOURCE
+        limits = demands[asking] - VIOLATED
+        found = cuts_below(self.tails, self.heads, capacities * is_open, roles, sinks[asking], limits)
+        graph = *self._entering, *self._leaving, self.tails, self.heads
+        starts = sources.astype(np.int64)[: len(sources) if minimal else 0]
+        offsets, arcs = _crossing(found.nodes, found.offsets, *graph, is_open, starts)
+        shape = len(found.turns), len(self.tails)
+        return sparse.csr_array((np.ones(len(arcs)), arcs, offsets), shape=shape), asking[found.turns]
+
+
+def cut_rows(crossing: Sparse, capacity: Sparse, constant: Array, demand: Linear) -> Rows:
+    """The rows "the cut's capacity meets its demand". Each arc's capacity is `capacity @ x + constant`."""
+    matrix = crossing @ capacity
+    if len(demand.rows):
+        matrix = matrix - demand.matrix(matrix.shape[1])
+    return as_rows(sparse.csr_array(matrix), ">=", demand.constant - crossing @ constant)
+
+
+def _grouped(ends: Array, count: int) -> tuple[Array, Array]:
+    order = np.argsort(ends, kind="stable")
+    return np.searchsorted(ends[order], np.arange(count + 1)), order
+
+
+@kernel
+def _crossing(
+    nodes: Array,
+    bounds: Array,
+    first_in: Array,
+    entering: Array,
+    first_out: Array,
+    leaving: Array,
+    tails: Array,
+    heads: Array,
+    is_open: Array,
+    sources: Array,
+) -> tuple[Array, Array]:
+    """The open arcs into each set of nodes. With `sources`, only those whose tail these reach outside it."""
+    count = len(first_in) - 1
+    inside, reached, queue = np.full(count, -1), np.full(count, -1), np.empty(count, np.int64)
+    offsets, found = np.zeros(len(bounds), np.int64), [0]
+    for cut in range(len(bounds) - 1):
+        for at in range(bounds[cut], bounds[cut + 1]):
+            inside[nodes[at]] = cut
+        size = 0
+        for node in sources:
+            reached[node], queue[size] = cut, node
+            size += 1
+        while size:
+            size -= 1
+            node = queue[size]
+            for entry in range(first_out[node], first_out[node + 1]):
+                head = heads[leaving[entry]]
+                if is_open[leaving[entry]] and inside[head] != cut and reached[head] != cut:
+                    reached[head], queue[size] = cut, head
+                    size += 1
+        for at in range(bounds[cut], bounds[cut + 1]):
+            for entry in range(first_in[nodes[at]], first_in[nodes[at] + 1]):
+                arc = entering[entry]
+                if (
+                    is_open[arc]
+                    and inside[tails[arc]] != cut
+                    and (reached[tails[arc]] == cut or not len(sources))
+                ):
+                    found.append(arc)
+        offsets[cut + 1] = len(found) - 1
+    return offsets, np.array(found)[1:]

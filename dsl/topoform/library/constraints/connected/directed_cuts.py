@@ -1,0 +1,212 @@
+"""Directed cuts: for a set S of nodes and any v in it, the arcs into S sum to at least wanted[v].
+
+Other facts make them stronger where a spec has them.
+
+With `power`, a sender may count one level indicator in place of all its arcs at or above that level. These
+are the minimum cuts of the layered network  u -> its indicators -> the heads of its arcs.
+
+With a covering row over the nodes, its target is one more node, entered from the nodes that cover it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+
+from topoform.algorithms.kernels import kernel
+from topoform.algorithms.mincut import FREE, SOURCE, cuts_below
+from topoform.arrays import Array
+from topoform.compile.values.base import ragged
+from topoform.library.constraints.connected import forest_cuts
+from topoform.library.constraints.connected.arborescence import Arborescence, Powered
+from topoform.library.constraints.connected.cut_network import CREEP, VIOLATED
+from topoform.library.constraints.connected.node_separators import cover_demands
+from topoform.model.facts import Connectivity, Coverage
+from topoform.model.linear import Linear, stacked
+from topoform.model.problem import Problem
+from topoform.model.rows import as_rows, entry_rows
+from topoform.plugin.backend import Rows
+from topoform.plugin.parts import CutGenerator, Search
+
+
+class _Arcs:
+    """Arcs with a column each, and the level indicator that their tail needs, or -1."""
+
+    def __init__(
+        self,
+        tails: Array,
+        heads: Array,
+        columns: Array,
+        levels: Array,
+        wanted: Linear,
+        roots: Array,
+        inward: bool = False,
+    ) -> None:
+        """With `inward`, the paths lead to the roots and not from them."""
+        order = np.lexsort([levels, tails])
+        self.tails, self.heads, self.columns, self.levels = (
+            each[order] for each in (tails, heads, columns, levels)
+        )
+        self.wanted, self.roots, self.inward = wanted, roots, inward
+        near, self._far = (self.tails, self.heads) if inward else (self.heads, self.tails)
+        self._at_node = np.argsort(near, kind="stable")
+        self._first = np.searchsorted(near[self._at_node], np.arange(len(wanted) + 1))
+
+    def cuts(self, x: Array, upper: Array, creep: float) -> tuple[sparse.csr_array, Array]:
+        """The columns of some violated cuts, and the node that each cuts off."""
+        count, wanted = len(self.wanted), self.wanted.at(x)
+        room = x + creep * (upper > 0)
+        used = np.flatnonzero(room[self.columns] > 1e-9)
+        tails, levels = self.tails[used], self.levels[used]
+        layered = np.flatnonzero(levels >= 0)
+        # Each arc that needs a level leaves from a node of its own, in a chain from its tail.
+        own = count + np.arange(len(layered))
+        below = np.where(np.diff(tails[layered], prepend=-1) != 0, tails[layered], own - 1)
+        starts = tails.copy()
+        starts[layered] = own
+        roles = np.full(count + len(own), FREE)
+        roles[self.roots] = SOURCE
+        sinks = np.flatnonzero(wanted > VIOLATED)
+        sinks = sinks[np.argsort(-np.round(wanted[sinks], 6), kind="stable")]
+        capacities = np.append(room[self.columns[used]], room[levels[layered]])
+        ends = np.append(starts, below), np.append(self.heads[used], own)
+        one, other = ends[::-1] if self.inward else ends
+        cuts = cuts_below(one, other, capacities, roles, sinks, wanted[sinks] - VIOLATED)
+        arcs = self._first, self._at_node, self._far, self.tails, self.columns, self.levels
+        offsets, columns = _crossing(cuts.nodes, cuts.offsets, *arcs, x, upper)
+        matrix = sparse.csr_array((np.ones(len(columns)), columns, offsets), shape=(len(offsets) - 1, len(x)))
+        return matrix, sinks[cuts.turns]
+
+    def rows(self, matrix: sparse.csr_array, targets: Array) -> Rows:
+        side = self.wanted.take(targets)
+        return as_rows(
+            matrix - side.matrix(matrix.shape[1]) if len(side.rows) else matrix, ">=", side.constant
+        )
+
+
+class LinkSeparator(CutGenerator):
+    """The cuts on one-way links that join all nodes."""
+
+    name = "directed cuts"
+    required = True
+
+    def __init__(self, fact: Connectivity, powered: Powered | None, both_ways: bool) -> None:
+        assert fact.roots is not None
+        levels = powered.needed if powered else np.full(len(fact.tails), -1)
+        arcs = fact.tails, fact.heads, fact.links.single[fact.edges], levels
+        self._ways = [
+            _Arcs(*arcs, fact.wanted, fact.roots, inward) for inward in [False, True][: 1 + both_ways]
+        ]
+
+    def first_cuts(self, search: Search) -> Iterator[Rows]:
+        return self.separate(np.zeros(search.problem.width), search)
+
+    def separate(self, x: Array, search: Search) -> Iterator[Rows]:
+        return (way.rows(*way.cuts(x, search.upper, 0.0)) for way in self._ways)
+
+
+class ArborescenceSeparator(CutGenerator):
+    """The cuts on parent arcs, and the rows that tie a node's own parent arcs to its level."""
+
+    name = "directed cuts"
+    required = True
+
+    def __init__(self, tree: Arborescence, problem: Problem) -> None:
+        fact = tree.network.fact
+        self._forest = forest_cuts.ForestCuts(tree) if forest_cuts.applies(tree) else None
+        covers, conditions = tree.network.covers(problem.facts(Coverage)[0])
+        self._arcs = _Arcs(
+            np.append(tree.tails, covers.indices),
+            np.append(tree.heads, fact.order + 1 + entry_rows(covers)),
+            np.append(tree.columns, fact.wanted.single[covers.indices]),
+            np.append(tree.at_tail, np.full(covers.nnz, -1)),
+            stacked([fact.wanted, np.zeros(1), cover_demands(conditions)]),
+            np.array([fact.order]),
+        )
+        self._root_ranks = np.full(problem.width, -1)  # for each column
+        self._node_ranks = np.full(len(self._arcs.wanted), fact.order)
+        if tree.root:
+            self._root_ranks[tree.root.columns] = np.arange(len(tree.root.columns))
+            self._node_ranks[: fact.order] = tree.root.ranks(fact.order)
+        order = np.flatnonzero(tree.at_head >= 0)
+        order = order[np.argsort(tree.at_head[order], kind="stable")]
+        self._up_columns, self._up_levels = tree.columns[order], tree.at_head[order]
+        last = np.flatnonzero(np.diff(tree.heads[order], append=-1)) + 1
+        self._up_ends = np.repeat(last, np.diff(last, prepend=0))
+
+    def separate(self, x: Array, search: Search) -> list[Rows]:
+        upper = search.upper
+        if self._forest:
+            return [self._level_rows(x, upper), self._forest.rows(x, upper)]
+        # The creep can hide a cut, so the search is exact only without it.
+        return [self._level_rows(x, upper), self._cuts(x, upper, CREEP) or self._cuts(x, upper, 0.0)]
+
+    def _cuts(self, x: Array, upper: Array, creep: float) -> Rows:
+        matrix, targets = self._arcs.cuts(x, upper, creep)
+        # A free root is the first wanted node, so it never ranks after the target.
+        matrix.data[self._root_ranks[matrix.indices] > self._node_ranks[targets][entry_rows(matrix)]] = 0
+        matrix.eliminate_zeros()
+        return self._arcs.rows(matrix, targets)
+
+    def _level_rows(self, x: Array, upper: Array) -> Rows:
+        """A node's own parent arcs at or above a level sum to at most that level's indicator."""
+        columns, levels, ends = self._up_columns, self._up_levels, self._up_ends
+        running = np.append(0, np.cumsum(x[columns]))
+        used = np.unique(np.searchsorted(levels, levels[x[columns] > VIOLATED]))
+        violated = used[running[ends[used]] - running[used] > x[levels[used]] + VIOLATED]
+        rows, arcs = ragged(violated, ends[violated] - violated)
+        parents = (Linear.variables(columns[arcs]) * (upper[columns[arcs]] > 0)).summed(rows, len(violated))
+        return as_rows(
+            (parents - Linear.variables(levels[violated])).matrix(len(x)), "<=", np.zeros(len(violated))
+        )
+
+
+@kernel
+def _crossing(
+    nodes: Array,
+    bounds: Array,
+    first: Array,
+    at_node: Array,
+    far: Array,
+    tails: Array,
+    columns: Array,
+    levels: Array,
+    x: Array,
+    upper: Array,
+) -> tuple[Array, Array]:
+    """The columns of each cut. Arcs are numbered by tail and level; each tail takes its cheapest form."""
+    count = len(first) - 1
+    inside = np.full(count, -1)
+    arcs = np.empty(len(tails), np.int64)
+    offsets, found = np.zeros(len(bounds), np.int64), [0]
+    for cut in range(len(bounds) - 1):
+        members = nodes[bounds[cut] : bounds[cut + 1]]
+        for node in members:
+            if node < count:
+                inside[node] = cut
+        size = 0
+        for node in members:
+            if node < count:
+                for arc in at_node[first[node] : first[node + 1]]:
+                    if inside[far[arc]] != cut and upper[columns[arc]] > 0:
+                        arcs[size] = arc
+                        size += 1
+        arcs[:size].sort()
+        start = 0
+        while start < size:
+            end, total, least, best = start, 0.0, np.inf, -1
+            while end < size and tails[arcs[end]] == tails[arcs[start]]:
+                # The small charge for each term prefers short rows.
+                if levels[arcs[end]] >= 0 and total + x[levels[arcs[end]]] + 1.5e-7 < least:
+                    least, best = total + x[levels[arcs[end]]] + 1.5e-7, end
+                total += x[columns[arcs[end]]] + 1e-7
+                end += 1
+            for at in range(start, end if total <= least else best):
+                found.append(columns[arcs[at]])
+            if total > least:
+                found.append(levels[arcs[best]])
+            start = end
+        offsets[cut + 1] = len(found) - 1
+    return offsets, np.array(found)[1:]

@@ -1,0 +1,65 @@
+"""Check `connected` on the graph itself, and say in the user's words what stands in a node's way."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from topoform.arrays import Array
+from topoform.compile.values.base import texts
+from topoform.library.constraints.connected.disjoint_paths import PathNetwork
+from topoform.library.constraints.connected.network import Network
+from topoform.library.constraints.covers import noun
+
+_LISTED = 6
+
+
+def fault(network: Network, links: Array, usable: Array, wanted: Array) -> str | None:
+    """Why these links and nodes do not join the wanted nodes as they must, or None. All three are masks."""
+    fact = network.fact
+    roots = network.central(np.flatnonzero(wanted)) if fact.roots is None else fact.roots
+    for way in [network, network.reversed()] if fact.directed and fact.roots is None else [network]:
+        depth = way.search(links, usable, wanted, roots).depth
+        if (lost := wanted & np.isinf(depth)).any():
+            return _cut_off(network, lost, wanted)
+        for node in np.flatnonzero(wanted & (depth > fact.hops))[:1]:
+            away = f"{depth[node]:g} link{'' if depth[node] == 1 else 's'} from the nearest root"
+            return f"{_named(network, [node])} is {away}, and `hops` allows {fact.hops[node]:g}"
+    return _too_few_paths(network, links, usable, wanted) if (fact.paths[wanted] > 1).any() else None
+
+
+def _listed(words: list[str]) -> str:
+    return ", ".join(words[:_LISTED]) + (", ..." if len(words) > _LISTED else "")
+
+
+def _named(network: Network, nodes: Array | list[int]) -> str:
+    ids = network.ids(np.asarray(nodes))
+    return f"{noun(ids)}{'' if len(ids) == 1 else 's'} {_listed(texts(ids))}"
+
+
+def _cut_off(network: Network, lost: Array, wanted: Array) -> str:
+    rooted, rest = network.fact.roots is not None, wanted & ~lost
+    ids = network.ids(np.flatnonzero(rest if not rooted and 0 < rest.sum() < lost.sum() else lost))
+    names = _listed(texts(ids))
+    who = f"{noun(ids)} {names}" if len(ids) == 1 else f"these {len(ids)} {noun(ids)}s ({names})"
+    return f"{who} cannot reach {'a root' if rooted else 'the rest'}"
+
+
+def _too_few_paths(network: Network, links: Array, usable: Array, wanted: Array) -> str | None:
+    fact = network.fact
+    if (cut := PathNetwork(fact).smallest_cut(links, usable, wanted)) is None:
+        return None
+    ends = [texts(network.ids(end[cut.arcs])) for end in (fact.tails, fact.heads)]
+    joints = [f"{one} {'->' if fact.directed else '--'} {other}" for one, other in zip(*ends, strict=True)]
+    count, obstacles = len(cut.arcs) + len(cut.nodes), []
+    if len(cut.nodes):
+        obstacles.append(f"the {'cut ' if count == 1 else ''}{_named(network, cut.nodes)}")
+    if joints:
+        kind = "bridge" if count == 1 else "link" if len(joints) == 1 else "links"
+        obstacles.append(f"the {kind} {_listed(joints)}")
+    goal = "a root" if cut.source is None else _named(network, [cut.source])
+    way = "from" if fact.directed else "to"
+    shared = "links or inner nodes" if fact.node_disjoint else "links"
+    return (
+        f"{_named(network, [cut.target])} needs {cut.needed} paths {way} {goal} "
+        f"that share no {shared}, but every path uses {' or '.join(obstacles)}"
+    )

@@ -1,0 +1,51 @@
+"""What the formulations of `connected` have in common."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from topoform.arrays import Array
+from topoform.model.linear import Linear
+from topoform.model.problem import Problem
+from topoform.model.rows import Sense
+from topoform.plugin.parts import Formulation, Part
+
+
+class Form:
+    """One formulation, of the whole statement or of its `paths` or `hops`. A class method adds its rows."""
+
+    lazy = False
+
+    def complete(self, x: Array) -> None:
+        """Fill in its columns, if the plan's links and nodes are known."""
+
+    def needed_columns(self) -> Array:
+        """The columns, other than the nodes', whose fall can violate one of its lazy rows."""
+        return np.zeros(0, dtype=np.int64)
+
+    def parts(self, problem: Problem) -> Iterable[Part]:
+        return ()
+
+
+@dataclass(frozen=True)
+class _Prefixed:
+    model: Formulation
+    prefix: str
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.model, name)
+
+    def add_columns(self, name: str, *arguments: Any, **keywords: Any) -> Linear:
+        return self.model.add_columns(f"{self.prefix}.{name}", *arguments, **keywords)
+
+    def add_rows(self, name: str, keys: Sequence[Any], excess: Linear, sense: Sense) -> None:
+        self.model.add_rows(f"{self.prefix}.{name}" if name else self.prefix, keys, excess, sense)
+
+
+def prefixed(model: Formulation, prefix: str) -> Formulation:
+    """The same model, in which new columns and rows get names that start with `prefix`."""
+    return _Prefixed(model, prefix)

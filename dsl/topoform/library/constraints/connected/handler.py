@@ -1,0 +1,174 @@
+"""The handler of `connected`. It picks the formulation that suits the rest of the model."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from topoform.arrays import Array
+from topoform.library.constraints.connected.arborescence import Powered
+from topoform.library.constraints.connected.cut_forms import (
+    ArborescenceCuts,
+    BinaryLinks,
+    LinkCuts,
+    UndirectedCuts,
+)
+from topoform.library.constraints.connected.faults import fault
+from topoform.library.constraints.connected.flows import MultiFlow, SingleFlow, add_path_flows
+from topoform.library.constraints.connected.form import Form, prefixed
+from topoform.library.constraints.connected.hops import HopLayers, has_hop_limit
+from topoform.library.constraints.connected.network import Network
+from topoform.library.constraints.connected.node_separators import NodeSeparators
+from topoform.library.constraints.connected.trees import TreeHeuristic
+from topoform.model.facts import Connectivity, LevelChain
+from topoform.model.linear import Linear
+from topoform.model.problem import Problem
+from topoform.plugin.parts import ConstraintHandler, Formulation, Part
+
+_SHARED_BY = 3  # with so many statements on the same links, parent arcs for each cost more than they gain
+
+
+@dataclass(eq=False)
+class Connected(ConstraintHandler):
+    """One call of `connected`."""
+
+    name: str
+    network: Network  # as the spec gave it
+    method: str
+    _searched: Network | None = None  # where the links are derived: what stands for them in the search
+    _powered: Powered | None = None
+    _forms: list[Form] = field(default_factory=list)
+
+    def formulate(self, model: Formulation) -> None:
+        by_cuts = self.method in ("auto", "cuts") and not model.compact
+        self._powered = Powered.find(model.facts(LevelChain), self.network)
+        self._searched = self._without_free_links(model) if by_cuts else None
+        network = self._searched or self.network
+        fact, limited = network.fact, has_hop_limit(network)
+        several_paths = bool((fact.paths > 1).any())
+        if not fact.can_be_wanted.any():
+            return
+        if limited.any():
+            self._forms.append(HopLayers.add(prefixed(model, "hops"), network, by_cuts))
+        if several_paths and by_cuts:
+            self._forms.append(UndirectedCuts.add(model, network))
+        elif several_paths:
+            self._forms.append(binary := BinaryLinks.add(model, network))
+            add_path_flows(prefixed(model, "paths"), binary.network)
+        # The forms above may join the nodes already, and as tightly as one more would.
+        layers_join_all = (limited == fact.can_be_wanted).all() and (len(fact.links.rows) or not by_cuts)
+        paths_join_all = (
+            by_cuts and (fact.paths[fact.must] > 1).all() and (fact.must == fact.can_be_wanted).all()
+        )
+        if (by_cuts and self._powered) or not (layers_join_all or (several_paths and paths_join_all)):
+            self._forms += self._joining_forms(model, network, by_cuts)
+        self.lazy = any(form.lazy for form in self._forms)
+
+    def _without_free_links(self, model: Formulation) -> Network | None:
+        """Links that cost nothing and are in no rule can be chosen last. Gives the network without them."""
+        fact, powered, columns = self.network.fact, self._powered, self.network.fact.links.plain
+        if columns is None or not len(columns) or (fact.paths > 1).any():
+            return None
+        lower, upper, _ = model.bounds()
+        is_own = len(np.unique(columns)) == len(columns) and not np.isin(columns, fact.usable.columns).any()
+        if not is_own or lower[columns].any() or (upper[columns] < 1).any():
+            return None
+        if powered is None and model.is_free(columns):
+            model.derive(columns)
+            return self.network.having(links=Linear.of(np.ones(len(columns))))
+        if powered and fact.directed and (powered.needed >= 0).all() and LinkCuts.suit(fact):
+            only_ours = np.array_equal(np.sort(powered.chain.links.columns), np.sort(columns))
+            if only_ours and model.is_free(columns, apart_from=powered.chain.rows):
+                model.derive(columns)
+                return self.network.having(links=Linear.variables(powered.needed))
+        return None
+
+    def _rooted_ways(self, network: Network) -> list[Network]:
+        """If there is no root, with a node that is always wanted as one. One-way links need both ways."""
+        fact = network.fact
+        if fact.roots is not None or not fact.must.any():
+            return [network]
+        rooted = network.having(roots=network.central(np.flatnonzero(fact.must)))
+        return [rooted, rooted.reversed()] if fact.directed else [rooted]
+
+    def _joining_forms(self, model: Formulation, network: Network, by_cuts: bool) -> list[Form]:
+        """Those that give each wanted node one path."""
+        fact, ways = network.fact, self._rooted_ways(network)
+        if by_cuts and LinkCuts.suit(fact) and (self._powered or len(ways) > 1):
+            return [LinkCuts(ways[0], self._powered, both_ways=len(ways) > 1)]
+        if by_cuts and not self._powered and self._shares_links(model):
+            return [] if (fact.paths > 1).any() else [UndirectedCuts.add(model, network)]
+        forms: list[Form] = []
+        for way, into in zip(ways, (model, prefixed(model, "back")), strict=False):
+            if self.method == "multi_flow":
+                forms.append(MultiFlow.add(into, way))
+            elif not by_cuts:
+                forms.append(SingleFlow.add(into, way))
+            elif not len(fact.links.rows):
+                forms.append(NodeSeparators.add(into, way))
+            else:
+                forms.append(ArborescenceCuts.add(into, way, self._powered if way is ways[0] else None))
+        return forms
+
+    def _shares_links(self, model: Formulation) -> bool:
+        fact = self.network.fact
+        if fact.directed or fact.wanted.varies.any() or not len(fact.links.rows):
+            return False
+        ours = np.zeros(len(model.bounds()[0]), dtype=bool)
+        ours[fact.links.columns] = True
+        return sum(bool(ours[other.links.columns].any()) for other in model.facts(Connectivity)) >= _SHARED_BY
+
+    def check(self, x: Array) -> str | None:
+        fact = self.network.fact
+        found = fault(
+            self.network, *(linear.at(x) > 0.5 for linear in (fact.links, fact.usable, fact.wanted))
+        )
+        return found and f"in `{self.name}`, {found}"
+
+    def conflict(self, lower: Array, upper: Array) -> str | None:
+        fact = self.network.fact
+        links, usable = (linear.extent(lower, upper)[1] > 0.5 for linear in (fact.links, fact.usable))
+        return fault(self.network, links, usable, fact.wanted.extent(lower, upper)[0] > 0.5)
+
+    def complete(self, x: Array) -> None:
+        if self._searched is not None:
+            self._complete_links(x, self._searched)
+        for form in self._forms:
+            form.complete(x)
+
+    def _complete_links(self, x: Array, searched: Network) -> None:
+        """Switch on only the links of breadth-first trees."""
+        columns, fact = self.network.fact.links.columns, searched.fact
+        if not np.isnan(x[columns]).any():
+            return
+        on = np.zeros(len(columns))
+        for way in self._rooted_ways(searched):
+            roots = np.flatnonzero(fact.wanted.at(x) > 0.5)[:1] if way.fact.roots is None else way.fact.roots
+            if (tree := way.plan_tree(x, roots)) is None:
+                return
+            on[fact.edges[tree.arcs]] = 1
+        x[columns] = np.where(np.isnan(x[columns]), on, x[columns])
+
+    def locks(self) -> tuple[Array, Array]:
+        fact = self.network.fact
+        if not self._forms:  # another handler asks, before this one has formulated
+            return np.append(fact.links.columns, fact.usable.columns), fact.usable.columns
+        nodes = fact.usable.columns if self.lazy else fact.usable.columns[:0]
+        needed = [form.needed_columns() for form in self._forms]
+        return np.concatenate([nodes, *needed]), nodes
+
+    def facts(self) -> Iterator[Connectivity]:
+        yield (self._searched or self.network).fact
+
+    def parts(self, problem: Problem) -> Iterator[Part]:
+        for form in self._forms:
+            yield from form.parts(problem)
+        rooted = self._rooted_ways(self.network)[0].fact
+        if (
+            self._searched is None
+            and TreeHeuristic.suits(rooted)
+            and not any(isinstance(form, UndirectedCuts) for form in self._forms)
+        ):
+            yield TreeHeuristic(rooted, self._powered)

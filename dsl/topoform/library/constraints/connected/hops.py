@@ -1,0 +1,179 @@
+"""`hops`, in a graph that has a copy of each node for each depth (Gouveia, Simonetti and Uchoa, 2011).
+
+A plan's breadth-first tree is an arborescence of this layered graph, and directed cuts in it give a very
+strong bound. Where links are always on, a binary for each copy of a node is enough.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from topoform.arrays import Array
+from topoform.compile.values.base import ragged, refuse_past_limit
+from topoform.library.constraints.connected.arborescence import add_link_rows
+from topoform.library.constraints.connected.cut_network import CREEP, ENDLESS, CutNetwork, cut_rows
+from topoform.library.constraints.connected.form import Form
+from topoform.library.constraints.connected.network import Network
+from topoform.library.constraints.connected.node_separators import cover_demands
+from topoform.model.facts import Coverage
+from topoform.model.linear import Linear, stacked
+from topoform.model.problem import Problem
+from topoform.model.rows import entry_rows
+from topoform.plugin.backend import Rows
+from topoform.plugin.parts import CutGenerator, Formulation, Part, Search
+
+
+def has_hop_limit(network: Network) -> Array:
+    """For each node, whether it can be wanted and has a limit that a path could exceed."""
+    fact = network.fact
+    return np.asarray(fact.can_be_wanted & (fact.hops < fact.order - 1))
+
+
+class _Layers:
+    """The copies of the nodes that a root can reach at that depth, and the arcs between them."""
+
+    def __init__(self, model: Formulation, network: Network) -> None:
+        limited, fact = has_hop_limit(network), network.fact
+        assert fact.roots is not None
+        # The other nodes only relay here.
+        self.network = network = network.having(wanted=fact.wanted * limited)
+        self.roots, lower, upper = fact.roots, *model.bounds()[:2]
+        links, usable = (linear.extent(lower, upper)[1] > 0.5 for linear in (fact.links, fact.usable))
+        self.least = np.minimum(network.search(links, usable, limited, fact.roots).depth, fact.order).astype(
+            int
+        )
+        most = np.where(limited, fact.hops, fact.hops[limited].max() - 1).astype(int)
+        self.least[fact.roots] = most[fact.roots] = 0
+        sizes = np.maximum(most - self.least + 1, 0)
+        self.first = np.cumsum(sizes) - sizes
+        self.nodes, self.depths = ragged(self.least, sizes)
+        start = np.maximum(self.least[fact.tails] + 1, self.least[fact.heads])
+        sizes = (
+            np.maximum(np.minimum(most[fact.tails] + 1, most[fact.heads]) - start + 1, 0) * links[fact.edges]
+        )
+        refuse_past_limit(int(sizes.sum()), None)
+        self.arcs, self.arc_depths = ragged(start, sizes)
+        self.tails = self.copy(fact.tails[self.arcs], self.arc_depths - 1)
+        self.heads = self.copy(fact.heads[self.arcs], self.arc_depths)
+
+    def copy(self, nodes: Array, depths: Array) -> Array:
+        return np.asarray(self.first[nodes] + depths - self.least[nodes])
+
+    def add_node_rows(self, model: Formulation, entered: Linear) -> None:
+        """A wanted node has one depth, and a relay at most one. `entered` is for each copy."""
+        fact, ids = self.network.fact, self.network.ids
+        arriving, is_root = entered.summed(self.nodes, fact.order), np.isin(np.arange(fact.order), self.roots)
+        exact, relays = (
+            np.flatnonzero(~is_root & kind) for kind in (fact.can_be_wanted, ~fact.can_be_wanted)
+        )
+        model.add_rows("", [ids(exact)], (arriving - fact.wanted).take(exact), "==")
+        model.add_rows("relay", [ids(relays)], (arriving - fact.usable).take(relays), "<=")
+
+    def add_depth_columns(self, model: Formulation) -> tuple[Array, Linear]:
+        """A binary for each copy but the roots'. Gives those copies, and for every copy whether it is on."""
+        inner, outer = np.flatnonzero(self.depths > 0), np.flatnonzero(self.depths == 0)
+        columns = model.add_columns("depth", [self.network.ids(self.nodes[inner]), self.depths[inner] + 0.0])
+        at_roots = self.network.fact.usable.take(self.nodes[outer])
+        return inner, columns.summed(inner, len(self.nodes)) + at_roots.summed(outer, len(self.nodes))
+
+    def plan(self, x: Array) -> tuple[Array, Array] | None:
+        """Which layered arcs and which copies a plan's breadth-first tree has, if the plan is known."""
+        if (tree := self.network.plan_tree(x, self.roots)) is None:
+            return None
+        fact = self.network.fact
+        used = np.isin(self.arcs, tree.arcs) & (tree.depth[fact.heads[self.arcs]] == self.arc_depths)
+        return used, np.bincount(self.heads[used], minlength=len(self.nodes))
+
+
+@dataclass
+class HopLayers(Form):
+    """The layered formulation: with a binary for each layered arc, for each copy of a node, or for both."""
+
+    layers: _Layers
+    parents: Array | None  # columns
+    copies: Array  # those that have a column
+    depths: Array  # and their columns
+
+    @classmethod
+    def add(cls, model: Formulation, network: Network, by_cuts: bool) -> HopLayers:
+        layers, fact, nothing = _Layers(model, network), network.fact, np.zeros(0, dtype=np.int64)
+        count = len(layers.nodes)
+        if not len(fact.links.rows):
+            inner, on = layers.add_depth_columns(model)
+            keys = [network.ids(layers.nodes[inner]), layers.depths[inner] + 0.0]
+            model.add_rows(
+                "nearer", keys, (on - on.take(layers.tails).summed(layers.heads, count)).take(inner), "<="
+            )
+            layers.add_node_rows(model, on)
+            return cls(layers, None, inner, on.single[inner])
+        keys = [network.graph.arcs.take(layers.arcs), layers.arc_depths + 0.0]
+        parents = model.add_columns("parent", keys)
+        entered = parents.summed(layers.heads, count)
+        layers.add_node_rows(model, entered)
+        add_link_rows(model, network, parents.summed(fact.edges[layers.arcs], len(fact.links)))
+        if by_cuts:
+            form = cls(layers, parents.columns, nothing, nothing)
+            form.lazy = True
+            return form
+        inner, on = layers.add_depth_columns(model)
+        model.add_rows(
+            "entered",
+            [network.ids(layers.nodes[inner]), layers.depths[inner] + 0.0],
+            (on - entered).take(inner),
+            "==",
+        )
+        model.add_rows("nearer", keys, parents - on.take(layers.tails), "<=")
+        return cls(layers, parents.columns, inner, on.single[inner])
+
+    def complete(self, x: Array) -> None:
+        if (plan := self.layers.plan(x)) is not None:
+            x[self.depths] = plan[1][self.copies]
+            if self.parents is not None:
+                x[self.parents] = plan[0]
+
+    def needed_columns(self) -> Array:
+        return self.parents if self.lazy and self.parents is not None else super().needed_columns()
+
+    def parts(self, problem: Problem) -> Iterator[Part]:
+        if self.lazy and self.parents is not None:
+            yield LayeredCuts(self.layers, self.parents, problem)
+
+
+class LayeredCuts(CutGenerator):
+    """Minimum cuts from the roots to all copies of a wanted node, or of the nodes of a covering row."""
+
+    name = "hop cuts"
+    required = True
+
+    def __init__(self, layers: _Layers, parents: Array, problem: Problem) -> None:
+        fact, copies = layers.network.fact, len(layers.nodes)
+        covers, conditions = layers.network.covers(problem.facts(Coverage)[0])
+        self._sinks = copies + np.arange(fact.order + len(conditions))
+        self._source = np.array([copies + len(self._sinks)])
+        roots = layers.copy(layers.roots, np.zeros(len(layers.roots), dtype=int))
+        tails = [
+            layers.tails,
+            np.repeat(self._source, len(roots)),
+            np.arange(copies),
+            copies + covers.indices,
+        ]
+        heads = [layers.heads, roots, copies + layers.nodes, copies + fact.order + entry_rows(covers)]
+        self._network = CutNetwork(self._source[0] + 1, np.concatenate(tails), np.concatenate(heads))
+        endless = np.full(copies + covers.nnz, ENDLESS)
+        self._capacity = stacked([Linear.variables(parents), fact.usable.take(layers.roots), endless])
+        self._matrix = self._capacity.matrix(problem.width)
+        self._demand = stacked([fact.wanted, cover_demands(conditions)])
+
+    def separate(self, x: Array, search: Search) -> Iterator[Rows]:
+        capacities, demands = self._capacity.at(x), self._demand.at(x)
+        is_open = self._capacity.extent(search.lower, search.upper)[1] > 0
+        for creep in (CREEP, 0.0):  # the creep can hide a cut, so the search is exact only without it
+            crossing, sinks = self._network.cuts(
+                capacities + creep, is_open, self._source, self._sinks, demands
+            )
+            if len(sinks):
+                yield cut_rows(crossing, self._matrix, self._capacity.constant, self._demand.take(sinks))
+                return

@@ -1,0 +1,92 @@
+"""The graph of one `connected`, with the searches that its formulations and its check share."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from topoform.arrays import Array
+from topoform.compile.values.base import Ids, Tuples
+from topoform.compile.values.graph import Graph
+from topoform.model.facts import Connectivity, Coverage
+
+
+@dataclass(frozen=True)
+class SearchTree:
+    """A breadth-first forest from the roots."""
+
+    arcs: Array  # those that lead to wanted nodes, parents first
+    depth: Array  # for each node; infinite where it is not reached
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """A `Connectivity`, and the graph whose ids name its nodes and links."""
+
+    fact: Connectivity
+    graph: Graph
+
+    def having(self, **changes: Any) -> Network:
+        return Network(replace(self.fact, **changes), self.graph)
+
+    def reversed(self) -> Network:
+        """With every arc turned round."""
+        return Network(self.fact.reversed(), Graph(Tuples(self.graph.edges.slots[::-1])))
+
+    def ids(self, nodes: Array | None = None) -> Ids:
+        """Of these nodes, or of all."""
+        return Ids.all(self.graph.domain) if nodes is None else Ids(self.graph.domain, nodes)
+
+    def central(self, candidates: Array) -> Array:
+        """One of the candidates to be the root. From the middle, paths and cut rounds are short."""
+        domain = self.graph.domain
+        if not len(candidates):
+            return candidates
+        if domain.positions is None:
+            return candidates[[np.argmax(np.bincount(self.fact.tails, minlength=len(domain))[candidates])]]
+        places = domain.positions.cartesian[candidates]
+        return candidates[[np.argmin(((places - places.mean(axis=0)) ** 2).sum(axis=1))]]
+
+    def search(self, links: Array, usable: Array, wanted: Array, roots: Array) -> SearchTree:
+        """Search from the usable roots over the links and nodes that are on. The first three are masks."""
+        fact, count = self.fact, self.fact.order
+        arcs = np.flatnonzero(links[fact.edges] & usable[fact.tails] & usable[fact.heads])
+        roots = roots[usable[roots]]
+        tails = np.append(fact.tails[arcs], np.full(len(roots), count)).astype(np.int32)
+        heads = np.append(fact.heads[arcs], roots).astype(np.int32)
+        graph = sparse.csr_array((np.ones(len(tails)), (tails, heads)), shape=(count + 1, count + 1))
+        order, parents = csgraph.breadth_first_order(graph, count)
+        nodes, parent = order[1:].tolist(), parents.tolist()
+        depth, needed = [np.inf] * count + [-1.0], [*wanted.tolist(), True]
+        for node in nodes:
+            depth[node] = depth[parent[node]] + 1
+        for node in reversed(nodes):
+            needed[parent[node]] |= needed[node]
+        arcs = arcs[(parents[fact.heads[arcs]] == fact.tails[arcs]) & np.array(needed)[fact.heads[arcs]]]
+        depths = np.array(depth[:count])
+        return SearchTree(arcs[np.argsort(depths[fact.heads[arcs]], kind="stable")], depths)
+
+    def plan_tree(self, x: Array, roots: Array) -> SearchTree | None:
+        """The search tree of a partial plan, or None if its links or nodes are still open."""
+        links, usable = self.fact.links.at(x), self.fact.usable.at(x)
+        if np.isnan(links).any() or np.isnan(usable).any():
+            return None
+        return self.search(links > 0.5, usable > 0.5, self.fact.wanted.at(x) > 0.5, roots)
+
+    def covers(self, coverage: Coverage) -> tuple[sparse.csr_array, Array]:
+        """The covering rows that only wanted nodes can meet: their nodes, and their conditions."""
+        columns, members = self.fact.wanted.single, coverage.members
+        nodes = np.flatnonzero((columns >= 0) & (columns < members.shape[1]))
+        among_nodes = sparse.csr_array(members[:, columns[nodes]])
+        kept = np.flatnonzero(np.diff(among_nodes.indptr) == np.diff(members.indptr))
+        if len(np.unique(columns[nodes])) < len(nodes):  # nodes that share a variable would be counted twice
+            kept = kept[:0]
+        chosen = among_nodes[kept]
+        shape = len(kept), self.fact.order
+        return sparse.csr_array(
+            (chosen.data, nodes[chosen.indices], chosen.indptr), shape
+        ), coverage.conditions[kept]

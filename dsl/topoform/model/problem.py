@@ -1,0 +1,58 @@
+"""A mixed-integer problem as the solver and its parts see it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, TypeVar
+
+from topoform.arrays import Array
+from topoform.model.facts import Coverage, detect_coverage
+from topoform.plugin.backend import Matrices
+
+if TYPE_CHECKING:
+    from topoform.plugin.parts import ConstraintHandler
+
+Fact = TypeVar("Fact")
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """The written rows, in the user's units and as a minimisation, and the handlers of what they leave out.
+
+    A plan is a value for every column that keeps the bounds and rows, and passes every handler's check.
+    """
+
+    matrices: Matrices
+    handlers: Sequence[ConstraintHandler]
+    families: Sequence[range]  # the columns of each family of variables
+    declared: Array  # for each column: a `var` of the spec made it
+    auxiliary: Array  # for each column: only a formulation has it, and it follows from the rest of a plan
+    derived: Array  # for each column: the search leaves it out, and a handler fills it in
+    implied: Array  # for each row: the search leaves it out, as filling in the derived columns keeps it
+    column_name: Callable[[int], str]
+    row_name: Callable[[int], str]
+
+    @property
+    def width(self) -> int:
+        """The number of columns."""
+        return len(self.matrices.cost)
+
+    @property
+    def lazy(self) -> bool:
+        """Whether some rows are only added once they are violated."""
+        return any(handler.lazy for handler in self.handlers)
+
+    def facts(self, kind: type[Fact]) -> list[Fact]:
+        """The facts of one kind, such as `Connectivity`: stated by handlers, or detected in rows."""
+        known = self._coverage if kind is Coverage else self._stated
+        return [fact for fact in known if isinstance(fact, kind)]
+
+    @cached_property
+    def _stated(self) -> list[object]:
+        return [fact for handler in self.handlers for fact in handler.facts()]
+
+    @cached_property
+    def _coverage(self) -> list[object]:
+        return [detect_coverage(self.matrices, self.declared)]

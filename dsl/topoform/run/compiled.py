@@ -1,0 +1,190 @@
+"""The public `Compiled`: a model that has not been solved, and that can be extended in CVXPY."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from topoform.arrays import Array
+from topoform.compile import tables
+from topoform.compile.evaluate.context import Context
+from topoform.compile.prepare import Prepared
+from topoform.compile.values.base import Ids, Tuples, texts
+from topoform.compile.values.families import Family
+from topoform.errors import UsageError, suggestion
+from topoform.language.check.types import Stage
+from topoform.language.syntax import tree as t
+from topoform.model.linear import Linear
+from topoform.plugin.backend import Matrices
+from topoform.result import Result
+from topoform.solve.options import Options
+from topoform.solve.presolve.scaling import power_of_two, scale
+
+if TYPE_CHECKING:
+    from topoform.model.cvxpy_model import CvxpyModel
+
+_PLAIN_COSTS = 2.0**-10, 2.0**60  # past these, a solver's tolerance or its infinity swallows the largest
+
+
+@dataclass(frozen=True)
+class Sequel:
+    """What a compiled model needs of the session that made it."""
+
+    compact: Callable[[], Prepared]  # the same spec with every rule written out
+    solve: Callable[[Options | None, Callable[[Context], None] | None, bool], tuple[Result, Context | None]]
+    shortcuts: Sequence[str]  # those that are in the model
+
+
+class Compiled:
+    """A model that has not been solved. `model["name"]` is a variable of the spec, in CVXPY."""
+
+    def __init__(self, prepared: Prepared, sequel: Sequel, seconds: dict[str, float]) -> None:
+        self._prepared, self._sequel = prepared, sequel
+        self.size = prepared.size
+        self.seconds = seconds
+
+    @cached_property
+    def _shared(self) -> list[tuple[Array, Any]]:
+        """The CVXPY variables of each `var`, `power` and `flow`, whose columns every lowering shares."""
+        prepared = self._prepared
+        return _variables(prepared, prepared.incumbent.scaled.matrices, range(prepared.model.defined))
+
+    @cached_property
+    def _whole(self) -> tuple[Prepared, CvxpyModel, Array, float]:
+        """The compact model, its CVXPY problem, and the units of that problem's columns and objective."""
+        from topoform.model.cvxpy_model import build
+
+        prepared = self._sequel.compact()
+        prepared.require_written_out()
+        shared = prepared.model.defined
+        scaled = scale(prepared.incumbent.problem, self._prepared.incumbent.units[:shared])
+        largest = float(np.abs(scaled.matrices.cost).max(initial=0)) or 1.0
+        unit = (
+            1.0 if _PLAIN_COSTS[0] <= largest <= _PLAIN_COSTS[1] else float(power_of_two(largest / 2.0**16))
+        )
+        variables = [
+            *self._shared,
+            *_variables(prepared, scaled.matrices, range(shared, prepared.model.width)),
+        ]
+        families = [(block.name, block.positions) for block in prepared.model.row_blocks]
+        built = build(scaled.matrices, variables, families, (-1.0 if prepared.model.maximize else 1.0) / unit)
+        return prepared, built, scaled.column_units, unit
+
+    @property
+    def problem(self) -> Any:
+        """The whole model as a `cvxpy.Problem`. Rules that a solve would add as cuts are written as flows."""
+        return self._whole[1].problem
+
+    @property
+    def objective_unit(self) -> float:
+        """The spec's objective is `problem.value` times this. It is 1 unless the costs are extreme."""
+        return self._whole[3]
+
+    def outputs(self) -> dict[str, list[dict[str, Any]]]:
+        """After solving `problem` yourself: verify what its variables hold, and give the output tables."""
+        prepared, built, units, _ = self._whole
+        if (values := built.values()) is None:
+            raise UsageError("the variables of `problem` have no values", help="call `problem.solve()` first")
+        x = prepared.incumbent.rounded(values * units)
+        if fault := prepared.incumbent.fault(x):
+            raise UsageError(
+                f"the variables of `problem` hold no plan: {fault}", help="check the solver's status"
+            )
+        return {
+            name: tables.as_rows(table) for name, table in tables.outputs(prepared.context.at_plan(x)).items()
+        }
+
+    def __getitem__(self, name: str) -> Any:
+        """A variable, goal or linear `let` of the spec as a CVXPY expression, in the spec's units.
+
+        A family is a vector that also takes the user's ids, as in `model["link"]["a", "c"]`.
+        """
+        from topoform.run.cvxpy_families import family_expression
+
+        context = self._prepared.context
+        kinds = t.Var | t.Built | t.Let | t.Objective
+        names = [
+            n for n, statement in context.checked.scope.definitions.items() if isinstance(statement, kinds)
+        ]
+        names = [n for n in names if context.checked.scope.known[n].stage == Stage.LINEAR]
+        if name not in names:
+            fix = suggestion(str(name), names) or f"it has {', '.join(names) or 'none'}"
+            raise UsageError(f"the spec has no variable or linear expression named `{name}`", help=fix)
+        value = context.value(name)
+        keys, entries = value.content() if isinstance(value, Family) else (None, value)
+        expression = self._expression(name, Linear.of(entries))
+        return (
+            expression[0] if keys is None else family_expression(name, expression, _labels(keys), keys.edges)
+        )
+
+    def _expression(self, name: str, linear: Linear) -> Any:
+        import cvxpy as cp
+
+        width = self._prepared.model.defined
+        if (linear.columns >= width).any():
+            message = f"`{name}` holds a `min`, `max` or `abs` of variables"
+            raise UsageError(message, help="write that part in CVXPY, from the spec's variables")
+        matrix = linear.matrix(max(width, 1)) * self._prepared.incumbent.units[: max(width, 1)]
+        used = [(own, variable) for own, variable in self._shared if np.isin(linear.columns, own).any()]
+        terms = [cp.Constant(matrix.tocsc()[:, own]) @ variable for own, variable in used]
+        return sum(terms, start=cp.Constant(linear.constant))
+
+    def solve(
+        self, constraints: Sequence[Any] = (), objective: Any = None, options: Options | None = None
+    ) -> Result:
+        """Solve with these CVXPY constraints added, and with this objective in place of the spec's goals.
+
+        The solve has Topoform's cuts, heuristics and verification. Afterwards the variables hold the plan.
+        Without `options`, those of `compile` are used.
+        """
+        from topoform.run.cvxpy_additions import Additions
+
+        units = self._prepared.incumbent.units
+        vector: list[Linear] = []
+        known = {variable.id: (own, units[own]) for own, variable in self._shared}
+        extended = objective is not None or not isinstance(constraints, Sequence) or len(constraints) > 0
+        if extended and self._sequel.shortcuts:
+            names = ", ".join(f"`{name}`" for name in self._sequel.shortcuts)
+            message = f"an addition could make the shortcuts of this model wrong: {names}"
+            raise UsageError(message, help="compile it with `options=topoform.Options(shortcuts=False)`")
+        additions = Additions.of(constraints, objective, known) if extended else None
+        if additions and "_whole" in vars(self):
+            others = {variable.id for _, variable in self._whole[1].variables} - known.keys()
+            for variable in (v for v in additions.problem.variables() if v.id in others):
+                message = (
+                    f"`{variable.name()}` belongs to the formulation of `problem`, which `solve` may not use"
+                )
+                raise UsageError(message, help='use the spec\'s own variables, as in `model["link"]`')
+
+        def extend(context: Context) -> None:
+            vector[:] = [additions.add_to(context)] if additions else []
+
+        result, plan = self._sequel.solve(options, extend if additions else None, objective is not None)
+        if (
+            plan is not None
+            and plan.plan is not None
+            and plan.plan[0].model
+            and plan.plan[0].model.defined == self._prepared.model.defined
+        ):
+            x = plan.plan[1]
+            for own, variable in self._shared:
+                variable.save_value(x[own] / units[own])
+            if additions:
+                additions.hand_back(vector[0].at(x))
+        return result
+
+
+def _variables(prepared: Prepared, matrices: Matrices, columns: range) -> list[tuple[Array, Any]]:
+    """A CVXPY variable for each family of these columns."""
+    from topoform.model.cvxpy_model import variable_for
+
+    blocks = [block for block in prepared.model.column_blocks if block.size and block.first in columns]
+    return [(block.positions, variable_for(matrices, block.name, block.positions)) for block in blocks]
+
+
+def _labels(keys: Tuples) -> list[list[Any]]:
+    return [texts(slot) if isinstance(slot, Ids) else slot.tolist() for slot in keys.slots]

@@ -1,0 +1,121 @@
+"""Constraints and an objective that a user wrote in CVXPY, as columns and rows of the model."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from scipy import sparse
+
+from topoform.arrays import Array
+from topoform.compile.evaluate.context import Context
+from topoform.compile.model import Owner
+from topoform.errors import Source, Span, UsageError
+from topoform.model.linear import Linear, stacked
+
+ADDED = "added"  # the name of these rows and columns in messages
+_LINEAR = (
+    "`abs`, `maximum`, `max`, `norm1`, `norm_inf` and `pos` reduce to linear rows; squares and 2-norms do not"
+)
+
+
+@dataclass(frozen=True)
+class Additions:
+    """CVXPY's own reduction of the additions to `rows @ v <= or == side`, over its vector `v`.
+
+    `known` maps the id of each of the model's CVXPY variables to its columns and their units.
+    """
+
+    problem: Any
+    data: Mapping[str, Any]
+    offset: float
+    has_objective: bool
+    known: Mapping[int, tuple[Array, Array]]
+
+    @classmethod
+    def of(
+        cls, constraints: Sequence[Any], objective: Any, known: Mapping[int, tuple[Array, Array]]
+    ) -> Additions:
+        constraints = [constraints] if isinstance(constraints, cp.Constraint) else list(constraints)
+        for each in constraints:
+            if not isinstance(each, cp.Constraint):
+                message = f"a constraint must be CVXPY's, and this is a `{type(each).__name__}`"
+                raise UsageError(
+                    message, help='build it from the model, as in `model["link"]["a", "b"] == 1`'
+                )
+        if objective is not None and not isinstance(objective, cp.Minimize | cp.Maximize):
+            raise UsageError(
+                "the objective has no sense", help="wrap it in `cvxpy.Minimize` or `cvxpy.Maximize`"
+            )
+        anchor = cp.Variable(bounds=[0, 0])  # CVXPY reduces no problem without a variable
+        problem = cp.Problem(objective or cp.Minimize(0), [*constraints, anchor <= 0])
+        if not problem.is_dcp():
+            culprit = next((each for each in constraints if not each.is_dcp()), objective)
+            raise UsageError(
+                f"`{culprit}` is not convex by CVXPY's rules", help="use a binary variable for each case"
+            )
+        for parameter in problem.parameters():
+            if parameter.value is None:
+                raise UsageError(f"the parameter `{parameter.name()}` has no value", help="give it one")
+        try:
+            data, _, inverse = problem.get_problem_data(cp.SCIPY, ignore_dpp=True)
+        except cp.SolverError:
+            raise UsageError(
+                "the additions need a cone, and Topoform solves only linear models", help=_LINEAR
+            ) from None
+        return cls(problem, data, float(inverse[-1]["offset"]), objective is not None, known)
+
+    def add_to(self, context: Context) -> Linear:
+        """Extend the context's model. Gives each entry of CVXPY's vector in the model's columns."""
+        model, data = context.model, self.data
+        assert model is not None
+        owner = Owner(ADDED, Span(Source("<CVXPY>", ADDED), 0, len(ADDED)), "require")
+        vector = self._vector(context, owner)
+
+        def times(matrix: Any) -> Linear:
+            terms = sparse.coo_array(matrix)
+            return (vector.take(terms.col) * terms.data).summed(terms.row.astype(np.int64), terms.shape[0])
+
+        for matrix, side, name, sense in (("G", "h", ADDED, "<="), ("A", "b", f"{ADDED}.equal", "==")):
+            if data[matrix] is not None:
+                keys = [np.arange(1.0, len(data[side]) + 1)]
+                model.add_rows(name, owner, keys, times(data[matrix]) - data[side], sense)  # type: ignore[arg-type]
+        if self.has_objective:
+            model.maximize = isinstance(self.problem.objective, cp.Maximize)
+            model.objective = (times(data["c"][None]) + self.offset) * (-1.0 if model.maximize else 1.0)
+        return vector
+
+    def _vector(self, context: Context, owner: Owner) -> Linear:
+        assert context.model is not None
+        data, size = self.data, len(self.data["c"])
+        parts, places, is_new = [], [], np.ones(size, dtype=bool)
+        for identity, first in data["param_prob"].var_id_to_col.items():
+            if identity in self.known:
+                columns, units = self.known[identity]
+                parts.append(Linear.variables(columns) * (1 / units))
+                places.append(first + np.arange(len(columns)))
+                is_new[places[-1]] = False
+        lower = np.full(size, -np.inf) if data["lower_bounds"] is None else np.array(data["lower_bounds"])
+        upper = np.full(size, np.inf) if data["upper_bounds"] is None else np.array(data["upper_bounds"])
+        binary, whole = (np.isin(np.arange(size), data[key]) for key in ("bool_vars_idx", "int_vars_idx"))
+        lower[binary], upper[binary] = np.maximum(lower[binary], 0), np.minimum(upper[binary], 1)
+        for name, integer in (("whole", True), ("real", False)):
+            places.append(new := np.flatnonzero(is_new & ((binary | whole) == integer)))
+            parts.append(
+                context.model.add_columns(
+                    f"{ADDED}.{name}", owner, [new + 1.0], lower[new], upper[new], integer
+                )
+            )
+        vector: Linear = stacked(parts).summed(np.concatenate(places), size)
+        return vector
+
+    def hand_back(self, values: Array) -> None:
+        """Give the user's own variables their values, from those of CVXPY's vector."""
+        places = self.data["param_prob"].var_id_to_col
+        for variable in self.problem.variables():
+            first = places.get(variable.id)
+            if first is not None and not variable.attributes["symmetric"] and not variable.attributes["diag"]:
+                variable.save_value(values[first : first + variable.size].reshape(variable.shape, order="F"))

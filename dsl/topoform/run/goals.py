@@ -1,0 +1,74 @@
+"""Goals in order: the model for a later goal, which holds the earlier ones and starts from their plan."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from topoform.arrays import Array
+from topoform.compile.evaluate.aggregates import require_convex
+from topoform.compile.evaluate.context import Context
+from topoform.compile.lower import set_objective
+from topoform.compile.model import Owner
+from topoform.compile.prepare import Prepared
+from topoform.compile.values.families import Family
+from topoform.errors import DataError
+from topoform.language.syntax import tree as t
+from topoform.model.linear import Linear
+
+_SLACK = 1e-9  # relative, so that rounding never cuts off the plan that reached a limit
+
+
+@dataclass
+class Goal:
+    """A goal, and what is known of it, in the user's units and sense."""
+
+    name: str
+    maximize: bool
+    statement: t.Objective | None = None  # None for an objective that was given in CVXPY
+    value: float | None = None  # in the best plan
+    bound: float | None = None
+    proven: bool = False  # its own solve closed the gap
+    limit: float | None = None  # the worst value that later goals may give it
+
+
+def limit_for(context: Context, goal: Goal, following: t.Objective) -> float:
+    """The value that a goal has reached, less what the following one's `within` lets it give up."""
+    assert goal.value is not None
+    give = 0.0
+    if following.within is not None:
+        amount = float(context.number(following.within.amount)[0])
+        if not 0 <= amount < np.inf:
+            raise DataError(f"`within` cannot be {amount:g}", following.within.span, "give 0 or more")
+        give = amount / 100 * abs(goal.value) if following.within.percent else amount
+    return goal.value - give if goal.maximize else goal.value + give
+
+
+def pose(context: Context, earlier: Sequence[Goal], goal: t.Objective) -> None:
+    """Make `goal` the objective of the context's model, and hold each earlier goal to its limit."""
+    model = context.model
+    assert model is not None
+    for each in earlier:
+        assert each.statement is not None and each.limit is not None
+        sign, owner = -1.0 if each.maximize else 1.0, Owner(each.name, each.statement.span, "require")
+        excess = (Linear.of(context.value(each.name)) - each.limit) * sign - _SLACK * abs(each.limit)
+        require_convex(model, excess, "<=", owner)
+        model.add_rows(each.name, owner, [], excess, "<=")
+    set_objective(context, goal)
+
+
+def carried_plan(old: Prepared, x: Array, new: Prepared) -> Array:
+    """A plan of one lowering as a partial plan of another, whose families may have more entries."""
+    partial = np.full(new.model.width, np.nan)
+    for var in new.context.checked.all(t.Var):
+        before, now = old.context.value(var.name), new.context.value(var.name)
+        if isinstance(now, Family):
+            (keys, entries), columns = before.content(), now.content()[1].columns
+            partial[columns] = 0
+            rows = now.find(keys, var.span)
+            partial[columns[rows[rows >= 0]]] = entries.at(x)[rows >= 0]
+        else:
+            partial[now.columns] = before.at(x)
+    return partial

@@ -1,0 +1,111 @@
+"""The clock of a run: its deadline, its interruption, and the progress that it shows."""
+
+from __future__ import annotations
+
+import logging
+import math
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from topoform.model.result import Progress
+from topoform.solve.startup import working_clock
+
+_log = logging.getLogger("topoform.solve")
+
+
+class OutOfTime(Exception):
+    """The deadline passed, or the user interrupted."""
+
+
+def relative_gap(objective: float | None, bound: float | None) -> float | None:
+    """The distance between a plan and a bound, as a share of the plan's value."""
+    if objective is None or bound is None or not math.isfinite(bound):
+        return None
+    if objective == bound:
+        return 0.0
+    return abs(objective - bound) / (abs(objective) or abs(bound))
+
+
+class Clock:
+    """The time that a run has used and has left, and the history of its plan and bound."""
+
+    def __init__(self, limit: float | None, listener: Callable[[Progress], None] | None = None) -> None:
+        self.began = working_clock()
+        self.deadline = math.inf if limit is None else time.perf_counter() + limit
+        self.interrupted = False
+        self.goal = ""  # the one being solved, where a spec has several
+        self.history: list[Progress] = []
+        self.latest = Progress(0.0, "reading")
+        self._listener = listener
+        self._spent: dict[str, float] = {"read": 0.0, "compile": 0.0}
+        self._open: tuple[str, float] | None = None
+
+    @property
+    def elapsed(self) -> float:
+        return working_clock() - self.began
+
+    @property
+    def remaining(self) -> float:
+        return 0.0 if self.interrupted else max(self.deadline - time.perf_counter(), 0.0)
+
+    def over(self) -> bool:
+        return self.remaining <= 0
+
+    def check(self) -> None:
+        """Raise `OutOfTime` if the time is up."""
+        if self.over():
+            raise OutOfTime
+
+    def phase(self, name: str) -> None:
+        """Tell the user what the run is doing now."""
+        _log.info("%s", name)
+        self.show(self.latest.objective, self.latest.bound, name)
+
+    def show(self, objective: float | None, bound: float | None, phase: str | None = None) -> None:
+        """Record the present plan and bound, and pass them to the listener."""
+        before = self.latest
+        bound = bound if bound is not None and math.isfinite(bound) else None
+        self.latest = Progress(
+            self.elapsed, phase or before.phase, objective, bound, relative_gap(objective, bound), self.goal
+        )
+        if (objective, bound) != (before.objective, before.bound):
+            crowded = len(self.history) > 1 and self.latest.seconds < 1.01 * self.history[-2].seconds
+            self.history[len(self.history) - crowded :] = [self.latest]
+        if self._listener:
+            self._listener(self.latest)
+
+    @contextmanager
+    def timing(self, part: str) -> Iterator[None]:
+        """Count the block as `read` or `compile`. All other time is `solve`."""
+        self._open = part, working_clock()
+        try:
+            yield
+        finally:
+            self._spent[part] += working_clock() - self._open[1]
+            self._open = None
+
+    def seconds(self) -> dict[str, float]:
+        """The time spent so far on reading, compiling and solving."""
+        spent = dict(self._spent)
+        if (running := self._open) is not None:
+            spent[running[0]] += working_clock() - running[1]
+        return {**spent, "solve": max(self.elapsed - sum(spent.values()), 0.0)}
+
+
+class TimeSlice(Clock):
+    """A part of another clock's time, which `cancelled` can also end. Unless `quiet`, it shows its phases."""
+
+    def __init__(
+        self, whole: Clock, seconds: float, cancelled: Callable[[], bool] = bool, quiet: bool = True
+    ) -> None:
+        super().__init__(seconds)
+        self._whole, self._cancelled, self._quiet = whole, cancelled, quiet
+
+    def phase(self, name: str) -> None:
+        if not self._quiet:
+            self._whole.phase(name)
+
+    @property
+    def remaining(self) -> float:
+        return 0.0 if self._cancelled() else min(super().remaining, self._whole.remaining)

@@ -1,0 +1,74 @@
+"""Complete a partial plan, in which NaN marks the open columns: by the handlers, and then by the backend."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from topoform.arrays import Array
+from topoform.model.problem import Problem
+from topoform.plugin.backend import Matrices, Outcome, Rows, Stop
+from topoform.solve.incumbent import Incumbent
+from topoform.solve.presolve.scaling import scale_rows
+from topoform.solve.solver import Solver
+
+_LEAST_SECONDS = 0.5  # so that a run with no time left still completes its start, and polishes its plan
+
+
+def completed_by_handlers(problem: Problem, partial: Array) -> Array:
+    """The partial plan with all that follows from it filled in. What is still open stays NaN."""
+    x, unknown = partial.copy(), math.inf
+    while 0 < (left := np.isnan(x).sum()) < unknown:
+        unknown = left
+        for handler in problem.handlers:
+            handler.complete(x)
+    return x
+
+
+def completed(incumbent: Incumbent, solver: Solver, partial: Array) -> Array:
+    """The same, with the backend's best values for what the handlers leave open, if it finds any."""
+    problem = incumbent.problem
+    x = completed_by_handlers(problem, partial)
+    open_columns = np.isnan(x)
+    if not open_columns.any() or (filled := _solve_open(incumbent, solver, x).x) is None:
+        return x
+    # The backend saw no lazy rows, so the handlers choose their own columns again.
+    again = completed_by_handlers(problem, np.where(open_columns & ~problem.declared, np.nan, filled))
+    return completed_by_handlers(problem, np.where(np.isnan(again), filled, again))
+
+
+def polish(incumbent: Incumbent, solver: Solver, x: Array, replace: bool = False) -> bool:
+    """Offer the best plan with the whole values of `x`. Gives whether no better plan has these values.
+
+    With `replace`, `x` is the incumbent. It gives way even if it was cheaper by the solver's tolerance.
+    """
+    problem = incumbent.problem
+    outcome = _solve_open(incumbent, solver, np.where(problem.matrices.integer, x, np.nan))
+    if outcome.x is None:
+        return outcome.stop is Stop.INFEASIBLE
+    plan = completed_by_handlers(problem, outcome.x)
+    is_best = outcome.stop is Stop.OPTIMAL
+    return incumbent.offer(plan, x if replace and is_best else None) is None and is_best
+
+
+def _solve_open(incumbent: Incumbent, solver: Solver, partial: Array) -> Outcome:
+    """Solve the written rows for the open columns. The outcome has all columns but derived ones."""
+    problem, scaled, units = incumbent.problem, incumbent.scaled.matrices, incumbent.units
+    free, settled = np.flatnonzero(np.isnan(partial) & ~problem.derived), np.nan_to_num(partial)
+    if not len(free):
+        return Outcome(Stop.OPTIMAL, partial)
+    matrix, used = scaled.rows.matrix[:, free], scaled.rows.matrix @ (settled / units)
+    kept = np.flatnonzero((np.diff(matrix.indptr) > 0) & ~problem.implied)
+    rows = Rows(matrix[kept], (scaled.rows.lower - used)[kept], (scaled.rows.upper - used)[kept])
+    rows = scale_rows(rows, np.ones(len(free)), scaled.integer[free])  # a large term may have gone
+    cost = scaled.cost[free] * (1e4 / (np.abs(scaled.cost[free]).max() or 1))
+    rest = Matrices(cost, 0.0, rows, scaled.lower[free], scaled.upper[free], scaled.integer[free])
+    seconds = min(solver.settings.completion_seconds, max(solver.clock.remaining, _LEAST_SECONDS))
+    outcome = solver.solve_aside(rest, seconds)
+    if outcome.x is None:
+        return outcome
+    settled[free] = outcome.x * units[free]
+    plan = partial.copy()
+    plan[free] = incumbent.rounded(settled)[free]
+    return Outcome(outcome.stop, plan)

@@ -1,0 +1,70 @@
+"""Cuts that the solve of one goal hands to the next."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from topoform.arrays import Array
+from topoform.model.rows import row_sums, some_rows, violation, widened
+from topoform.plugin.backend import Rows
+from topoform.plugin.parts import CutGenerator, Part, Search
+
+_BATCHES = 500
+
+
+class CarriedCuts:
+    """The lazy rows found so far in the spec's own columns, which stand alike in every goal's model."""
+
+    def __init__(self) -> None:
+        self._found: deque[Rows] = deque(maxlen=_BATCHES)
+
+    def recording(self, parts: Iterable[Part]) -> Iterator[Part]:
+        """The same parts, of which those that hold lazy rows start from this store and add to it."""
+        for part in parts:
+            yield _Recording(part.name, part, self) if getattr(part, "required", False) else part  # type: ignore[arg-type]
+
+    def add(self, rows: Rows, auxiliary: Array) -> None:
+        own = row_sums(rows.matrix, auxiliary[rows.matrix.indices]) == 0
+        self._found.append(some_rows(rows, np.flatnonzero(own)))
+
+    def take_tight(self, x: Array) -> Iterator[Rows]:
+        """Empty the store, and give its rows that have no slack in the plan `x`."""
+        while self._found:
+            rows = self._found.popleft()
+            rows = Rows(widened(rows.matrix, len(x)), rows.lower, rows.upper)
+            yield some_rows(rows, np.flatnonzero(np.abs(violation(rows, x)) < 1e-9))
+
+
+@dataclass
+class _Unfixed:
+    """A search with the problem's own bounds, so that no cut relies on what one goal has fixed."""
+
+    search: Search
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.search.problem.matrices if name in ("lower", "upper") else self.search, name)
+
+
+@dataclass
+class _Recording(CutGenerator):
+    name: str
+    generator: CutGenerator
+    store: CarriedCuts
+    required: bool = True
+
+    def first_cuts(self, search: Search) -> Iterable[Rows]:
+        carried = [] if search.best is None else list(self.store.take_tight(search.best))
+        for rows in carried:
+            self.store.add(rows, search.problem.auxiliary)
+        return [*self.generator.first_cuts(search), *carried]
+
+    def separate(self, x: Array, search: Search) -> Iterable[Rows]:
+        found = list(self.generator.separate(x, _Unfixed(search)))
+        for rows in found:
+            self.store.add(rows, search.problem.auxiliary)
+        return found

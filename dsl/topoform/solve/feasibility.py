@@ -1,0 +1,76 @@
+"""The feasibility check: whether a point is a plan, in the user's units.
+
+Whole variables are exact, so their terms move to the constant side first. A big-M then earns a row no
+tolerance: what is left is judged by the real variables' own terms.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from topoform.arrays import Array, Sparse
+from topoform.model.problem import Problem
+from topoform.model.rows import TOLERANCE, per_row
+from topoform.plugin.backend import Matrices
+
+_ROUNDING = 1e-12  # of a sum of fractional coefficients, relative to its terms
+_CANCELLING = 1e-14  # of a few large terms that cancel
+_LARGEST_EXACT = 2.0**53
+_INFLATION = 100  # real terms that cancel widen the tolerance by no more than this
+
+
+def fault(problem: Problem, units: Array, x: Array) -> str | None:
+    """Why `x` is no plan, or None: by the bounds, the unscaled rows, and then each handler's own check."""
+    plain = problem.matrices
+    inside = (x >= plain.lower) & (x <= plain.upper) & np.isfinite(x)
+    for column in np.flatnonzero(~inside | (plain.integer & (x != np.round(x))))[:1]:
+        return f"`{problem.column_name(column)}` cannot be {x[column]:g}"
+    for row in violated_rows(plain, units, x)[:1]:
+        return f"it breaks `{problem.row_name(row)}`"
+    return next(filter(None, (handler.check(x) for handler in problem.handlers)), None)
+
+
+def violated_rows(plain: Matrices, units: Array, x: Array) -> Array:
+    """The rows that `x` misses by more than their tolerance. `units` are the columns' typical sizes."""
+    rows = plain.rows
+    activity = rows.matrix @ x
+    missed = np.maximum(rows.lower - activity, activity - rows.upper)
+    suspects = np.flatnonzero(~(missed <= 0))
+    if not len(suspects):
+        return suspects
+    part, missed = rows.matrix[suspects], missed[suspects]
+    side = np.where(activity > rows.upper, rows.upper, rows.lower)[suspects]
+    whole = np.where(plain.integer, x, 0)
+    exact_terms, real_terms = abs(part) @ np.abs(whole) + np.abs(side), abs(part) @ np.abs(x - whole)
+    least_unit, largest_unit = _real_units(part, units, plain.integer)
+    fractional = (per_row(np.maximum, part, part.data % 1, 0.0) > 0) | (side % 1 > 0)
+    ordinary = _INFLATION * np.maximum(np.abs(side - part @ whole), largest_unit)
+    allowed = np.where(
+        largest_unit > 0,
+        TOLERANCE * np.minimum(real_terms, ordinary) + _CANCELLING * (exact_terms + real_terms),
+        _ROUNDING * exact_terms * (fractional | (exact_terms > _LARGEST_EXACT)),
+    )
+    if ((missed > allowed) & (missed <= TOLERANCE * least_unit)).any():
+        allowed = np.maximum(allowed, TOLERANCE * least_unit * _grain(plain, units, whole))
+    return np.asarray(suspects[~(missed <= allowed)])
+
+
+def _real_units(matrix: Sparse, units: Array, integer: Array) -> tuple[Array, Array]:
+    """The least and the largest that one unit of a real variable adds to each row; 0 if it has none."""
+    sizes = np.abs(matrix.data) * (units * ~integer)[matrix.indices]
+    largest = per_row(np.maximum, matrix, sizes, 0.0)
+    least = per_row(np.minimum, matrix, np.where(sizes > 0, sizes, np.inf), 0.0)
+    return np.minimum(least, largest), largest
+
+
+def _grain(plain: Matrices, units: Array, whole: Array) -> float:
+    """The least amount, in their units, that any row or bound sets for the real variables."""
+    rows, real = plain.rows, ~plain.integer
+    largest = _real_units(rows.matrix, units, plain.integer)[1]
+    settled, terms = rows.matrix @ whole, abs(rows.matrix) @ np.abs(whole)
+    amounts = [np.abs(ends / units)[real & (ends != 0)] for ends in (plain.lower, plain.upper)]
+    for side in (rows.lower, rows.upper):
+        left = np.abs(side - settled)
+        telling = (largest > 0) & (left > _CANCELLING * (terms + np.abs(side)))
+        amounts.append(left[telling] / largest[telling])
+    return float(np.concatenate(amounts).min(initial=1))

@@ -1,0 +1,37 @@
+"""The plainest plans: every variable at one end of its range, and the LP solution rounded."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from topoform.plugin.parts import Heuristic, Search, Timing
+
+
+class TrivialPlans(Heuristic):
+    """Tries all whole variables of the spec at their lower bounds, and then all at their upper bounds."""
+
+    name = "trivial plans"
+    timing = (Timing.START,)
+
+    def run(self, search: Search) -> bool:
+        problem = search.problem
+        chosen = problem.declared & problem.matrices.integer
+        for ends in (problem.matrices.lower, problem.matrices.upper):
+            if search.best is None and np.isfinite(ends[chosen]).all():
+                search.offer(np.where(chosen, ends, np.nan))
+        return True
+
+
+class Rounding(Heuristic):
+    """Rounds the spec's whole variables in the LP solution, to the nearest value and then up."""
+
+    name = "rounding"
+
+    def run(self, search: Search) -> bool:
+        problem, point = search.problem, search.point
+        chosen = problem.matrices.integer & ~problem.auxiliary & ~problem.derived
+        if point is None or not chosen.any():
+            return False
+        for rounded in (np.round(point), np.ceil(point - 1e-6)):
+            search.offer(np.where(chosen, rounded, np.nan))
+        return True

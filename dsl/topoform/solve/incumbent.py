@@ -1,0 +1,134 @@
+"""The incumbent and the dual bound. Nothing counts as a plan until it has passed `Incumbent.offer`."""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from topoform.arrays import Array
+from topoform.model.problem import Problem
+from topoform.solve import feasibility
+from topoform.solve.presolve.scaling import scale
+
+_CANCELLED = 1e-15  # what rounding leaves of terms that cancel, which no relative gap could close
+_MOST_STEPS = 1e6  # past this, a solver's bound is not good to one step
+
+
+class Incumbent:
+    """The best plan of a problem, as a minimisation in the user's units. Two threads may offer plans."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.scaled = problem, scale(problem)
+        self.units = self.scaled.column_units
+        self.best: tuple[float, Array] | None = None  # its value, and the plan
+        self.on_plan: Callable[[], None] = lambda: None  # called in the thread that found it
+        self._lock = threading.RLock()
+
+    @property
+    def value(self) -> float:
+        return math.inf if self.best is None else self.best[0]
+
+    def cost(self, x: Array) -> float:
+        """The objective at `x`, summed without rounding."""
+        used, plain = np.flatnonzero(x), self.problem.matrices
+        terms = np.append(plain.cost[used] * x[used], plain.offset)
+        total = math.fsum(terms.tolist())
+        return 0.0 if abs(total) < _CANCELLED * np.abs(terms).max() else total
+
+    @cached_property
+    def noise(self) -> float:
+        """A bound this near to a plan worth 0 meets it, where no relative gap could."""
+        costs = np.abs(self.scaled.matrices.cost)
+        return 1e-7 * float(costs[costs > 0].min()) if costs.any() else 0.0
+
+    @cached_property
+    def step(self) -> float:
+        """The least difference between two plans' values, or 0 where there is none."""
+        plain = self.problem.matrices
+        costs = plain.cost[plain.cost != 0]
+        if not len(costs) or not plain.integer[plain.cost != 0].all():
+            return 0.0
+        for factor in (1.0, 4.0, 100.0):
+            whole = np.round(costs * factor)
+            if np.abs(whole).max() < 2**40 and np.allclose(whole, costs * factor, rtol=1e-13, atol=0):
+                return float(np.gcd.reduce(whole.astype(np.int64))) / factor
+        return 0.0
+
+    def rounded_up(self, bound: float) -> float:
+        """A bound, raised to the next value that a plan can have."""
+        offset = self.problem.matrices.offset
+        if not self.step or not abs(steps := (bound - offset) / self.step) < _MOST_STEPS:
+            return bound
+        return math.ceil(steps - 1e-6 - 1e-7 * abs(steps)) * self.step + offset
+
+    def cutoff(self, gap: float) -> float:
+        """A bound above this proves the incumbent good enough."""
+        value = self.value
+        if value == math.inf or gap == math.inf:
+            return math.inf if value == math.inf else -math.inf
+        size = abs(value - self.problem.matrices.offset)
+        by_step = self.step * (1 - 1e-5) - 2e-7 * size if size < (_MOST_STEPS - 2) * self.step else 0.0
+        return value - max(0.9 * gap * abs(value), by_step, 1e-9 * abs(value) or self.noise)
+
+    def fault(self, x: Array) -> str | None:
+        """Why `x` is no plan, or None if it is one."""
+        return feasibility.fault(self.problem, self.units, x)
+
+    def rounded(self, x: Array) -> Array:
+        """A solver's point with its whole columns rounded, and every column within its bounds."""
+        plain = self.problem.matrices
+        return np.asarray(np.clip(np.where(plain.integer, np.round(x), x), plain.lower, plain.upper))
+
+    def offer(self, x: Array, replacing: Array | None = None) -> str | None:
+        """Keep `x` if it is a plan and the best yet. Gives its fault, if it has one.
+
+        If the incumbent is still the plan `replacing`, then `x` takes its place whatever its value.
+        """
+        if not np.isfinite(x).all():
+            return self.fault(x)
+        value, neat = self.cost(x), self._tidied(x)
+        no_worse = np.isfinite(neat).all() and self.cost(neat) <= value + 1e-7 * abs(value)
+        if no_worse and (neat != x).any() and self.fault(neat) is None:
+            x, value = neat, self.cost(neat)
+        elif fault := self.fault(x):
+            return fault
+        with self._lock:
+            if value < self.value or (self.best is not None and self.best[1] is replacing):
+                self.best = value, x + 0.0
+                self.on_plan()
+        return None
+
+    def _tidied(self, x: Array) -> Array:
+        """With values that are nearly whole or zero made so, and no level higher than it need be."""
+        neat = x.copy()
+        snapped = (np.abs(x - np.round(x)) < 1e-7) & (self.units == 1)
+        neat[snapped] = np.round(x[snapped])
+        neat[np.abs(x) < 1e-9 * self.units] = 0
+        for handler in self.problem.handlers:
+            if handler.tightens:
+                handler.complete(neat)
+        return neat
+
+
+class DualBound:
+    """A proven lower bound on the plans of one search."""
+
+    def __init__(self) -> None:
+        self.value = -math.inf
+        self.reported = -math.inf  # by a backend that is still running; it is shown, but proves nothing
+        self.on_change: Callable[[], None] = lambda: None
+
+    def raise_to(self, value: float) -> None:
+        if value > self.value:
+            self.value = value
+            self.on_change()
+
+    def report(self, value: float) -> None:
+        """Show what a running backend says. It is withdrawn with minus infinity."""
+        if value != self.reported:
+            self.reported = value
+            self.on_change()

@@ -1,0 +1,141 @@
+"""Presolve: shrink a problem before the cut loop, where a backend's own presolve cannot help.
+
+Every step keeps an optimum of any problem, and hands back the map that undoes it.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from topoform.arrays import Array, Sparse
+from topoform.model.rows import distinct, dot, entry_rows, one_sided, row_sums, stack_rows, substituted
+from topoform.plugin.backend import Matrices, Rows
+from topoform.solve.presolve.propagation import Locks, propagated
+
+_PASSES = 2
+
+
+@dataclass(frozen=True)
+class Presolved:
+    """A smaller problem in `y`. The original's scaled columns are `expansion @ y + base`."""
+
+    matrices: Matrices
+    expansion: Sparse
+    base: Array
+    sources: Array  # for each column here, an original column that it equals
+    locks: Locks
+
+    @classmethod
+    def of(cls, matrices: Matrices, locks: Locks) -> Presolved:
+        """The problem as it is."""
+        width = len(matrices.cost)
+        return cls(matrices, sparse.eye_array(width, format="csr"), np.zeros(width), np.arange(width), locks)
+
+    def expand(self, y: Array) -> Array:
+        """A point here as a point of the original."""
+        return np.asarray(self.expansion @ y + self.base)
+
+    def rows_from(self, rows: Rows) -> Rows:
+        """Rows of the original as rows here."""
+        return substituted(rows, self.expansion, self.base)
+
+    def having(self, **changes: object) -> Presolved:
+        """The same, with some fields of its matrices changed."""
+        return replace(self, matrices=replace(self.matrices, **changes))  # type: ignore[arg-type]
+
+    def presolved(self) -> Presolved:
+        """After all the reductions, repeated while they help."""
+        problem = self.dual_substituted().propagated()
+        for _ in range(_PASSES):
+            width = len(problem.sources)
+            problem = problem.aggregated().dual_substituted()
+            if len(problem.sources) == width:
+                break
+            problem = problem.propagated()
+        return problem.having(rows=distinct(problem.matrices.rows))
+
+    def propagated(self) -> Presolved:
+        """With bounds propagated, and without fixed columns and redundant rows."""
+        return replace(self, matrices=propagated(self.matrices, self.locks)).without_fixed()
+
+    def without_fixed(self) -> Presolved:
+        """Without the columns whose bounds meet."""
+        matrices = self.matrices
+        kept = np.flatnonzero(matrices.lower < matrices.upper)
+        step = sparse.eye_array(len(matrices.cost), format="csr")[:, kept]
+        return self._mapped(step, np.where(matrices.lower < matrices.upper, 0.0, matrices.lower), kept)
+
+    def aggregated(self) -> Presolved:
+        """Aggregation: merge the columns that a cycle of rows `x <= y` makes equal."""
+        old, width = self.matrices, len(self.sources)
+        low, high = _orderings(*one_sided(old.rows)[:2])
+        order = sparse.csr_array(
+            (np.ones(len(low)), (low.astype(np.int32), high.astype(np.int32))), shape=(width, width)
+        )
+        count, group = csgraph.connected_components(order, connection="strong")
+        if count == width:
+            return self
+        kept = np.sort(np.unique(group, return_index=True)[1])
+        into = np.argsort(group[kept])[group]
+
+        def merged(values: Array, combine: np.ufunc) -> Array:
+            combined = values.copy()
+            combine.at(combined, kept[into], values)
+            return combined
+
+        lower, upper = merged(old.lower, np.maximum), merged(old.upper, np.minimum)
+        integer = merged(old.integer, np.maximum)
+        lower = np.where(integer, np.ceil(lower - 1e-9), lower)
+        upper = np.where(integer, np.floor(upper + 1e-9), upper)
+        locks = Locks(merged(self.locks.down, np.maximum), merged(self.locks.up, np.maximum))
+        step = sparse.csr_array((np.ones(width), (np.arange(width), into)), shape=(width, count))
+        problem = replace(self.having(lower=lower, upper=upper, integer=integer), locks=locks)
+        return problem._mapped(step, np.zeros(width), kept)
+
+    def dual_substituted(self) -> Presolved:
+        """Dual substitution: put `sum(c * x)` for each `z` whose only down-lock is `sum(c * x) <= z`."""
+        old, width = self.matrices, len(self.sources)
+        matrix, side, _ = one_sided(old.rows)
+        row, columns, locks_down = entry_rows(matrix), matrix.indices, matrix.data < 0
+        unfit = (old.lower[columns] != 0) | ~old.integer[columns] | (matrix.data != np.round(matrix.data))
+        simple = (side == 0) & (row_sums(matrix, locks_down) == 1) & (row_sums(matrix, unfit) == 0)
+        free = (np.bincount(columns[locks_down], minlength=width) == 1) & (old.cost >= 0) & ~self.locks.down
+        entries = np.flatnonzero((matrix.data == -1) & simple[row] & free[columns])
+        # Where one such column is defined by another, only the first goes.
+        chained = row_sums(matrix, ~locks_down & np.isin(columns, columns[entries])) > 0
+        entries = entries[~chained[row[entries]]]
+        if not len(entries):
+            return self
+        gone = columns[entries]
+        place = sparse.csr_array((np.ones(len(entries)), (gone, row[entries])), shape=(width, len(side)))
+        step = sparse.csr_array(sparse.eye_array(width) + place @ matrix)
+        step.eliminate_zeros()
+        low, high = _orderings(matrix, side)
+        capped = np.setdiff1d(gone, low[old.upper[high] <= old.upper[low]])
+        identity = sparse.eye_array(width, format="csr")
+        caps = Rows(identity[capped], np.full(len(capped), -np.inf), old.upper[capped])
+        locks = Locks(self.locks.down, step.T @ self.locks.up.astype(float) > 0)
+        kept = np.delete(np.arange(width), gone)
+        problem = replace(self.having(rows=stack_rows([old.rows, caps], width)), locks=locks)
+        return problem._mapped(step[:, kept], np.zeros(width), kept)
+
+    def _mapped(self, step: Sparse, shift: Array, kept: Array) -> Presolved:
+        """After the substitution `y = step @ new + shift`, where `new` are the columns `kept`."""
+        old = self.matrices
+        rows, offset = substituted(old.rows, step, shift), old.offset + dot(old.cost, shift)
+        new = Matrices(step.T @ old.cost, offset, rows, old.lower[kept], old.upper[kept], old.integer[kept])
+        return Presolved(
+            new, self.expansion @ step, self.expand(shift), self.sources[kept], self.locks.take(kept)
+        )
+
+
+def _orderings(matrix: Sparse, side: Array) -> tuple[Array, Array]:
+    """The two columns of each row `x <= y`."""
+    starts = matrix.indptr[np.flatnonzero((np.diff(matrix.indptr) == 2) & (side == 0))]
+    starts = starts[matrix.data[starts] == -matrix.data[starts + 1]]
+    first_is_high = matrix.data[starts] < 0
+    return matrix.indices[starts + first_is_high], matrix.indices[starts + ~first_is_high]

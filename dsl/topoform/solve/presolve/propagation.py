@@ -1,0 +1,83 @@
+"""Bound propagation: the bounds that rows imply, and the columns that locks allow to be fixed."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from topoform.arrays import Array, Sparse
+from topoform.model.rows import entry_rows, entry_terms, one_sided, row_sums, some_rows
+from topoform.plugin.backend import Matrices
+
+_ROUNDS = 12
+_TOLERANCE = 1e-9
+
+
+class Infeasible(Exception):
+    """The problem at hand has no plan that beats the incumbent."""
+
+
+@dataclass(frozen=True)
+class Locks:
+    """For each column, whether lowering it (`down`) or raising it (`up`) can violate a lazy row."""
+
+    down: Array
+    up: Array
+
+    def take(self, columns: Array) -> Locks:
+        return Locks(self.down[columns], self.up[columns])
+
+
+def implied_bounds(
+    matrix: Sparse, side: Array, lower: Array, upper: Array, integer: Array, real_too: bool = False
+) -> tuple[Array, Array]:
+    """One round of activity-based bound tightening on `matrix @ x <= side`.
+
+    The bounds of real columns change only with `real_too`. Raises `Infeasible` if bounds cross.
+    """
+    row, columns, entries = entry_rows(matrix), matrix.indices, matrix.data
+    least = entry_terms(matrix, lower, upper)
+    endless = np.isinf(least)
+    least[endless] = 0
+    endless_terms = row_sums(matrix, endless)
+    noise = 1e-12 * (np.abs(side) + row_sums(matrix, np.abs(least)))
+    noise += 0.0 if real_too else _TOLERANCE * (1 + np.abs(side))
+    slack = side + noise - row_sums(matrix, least)
+    if ((slack < -1e3 * noise) & (endless_terms == 0)).any():
+        raise Infeasible
+    slack = np.where(endless_terms == 0, np.maximum(slack, 0), slack)
+    reach = np.abs(entries) * (upper - lower)[columns]
+    tight = (reach > slack[row]) & (endless_terms[row] == endless) & (real_too | integer[columns])
+    columns, entries = columns[tight], entries[tight]
+    ends = (slack[row[tight]] + least[tight]) / np.abs(entries)
+    ends = np.where(integer[columns], np.floor(ends + 1e-6), ends)
+    lower, upper, rising = lower.copy(), upper.copy(), entries > 0
+    np.minimum.at(upper, columns[rising], ends[rising])
+    np.maximum.at(lower, columns[~rising], -ends[~rising])
+    if (lower > upper).any():
+        raise Infeasible
+    return lower, upper
+
+
+def propagated(old: Matrices, locks: Locks) -> Matrices:
+    """The problem with its bounds tightened, unlocked columns fixed, and redundant rows gone."""
+    matrix, side, origin = one_sided(old.rows)
+    lower, upper = old.lower, old.upper
+    if (lower > upper).any():
+        raise Infeasible
+    for _ in range(_ROUNDS):
+        before = lower, upper
+        lower, upper = implied_bounds(matrix, side, lower, upper, old.integer)
+        most = row_sums(matrix, entry_terms(matrix, before[1], before[0]))
+        live = np.flatnonzero(most > side + _TOLERANCE * (1 + np.abs(side)))
+        if len(live) < len(side):
+            matrix, side, origin = matrix[live], side[live], origin[live]
+        # Dual fixing: a column goes to the bound that its cost prefers, if no row objects.
+        down, up = locks.down.copy(), locks.up.copy()
+        down[matrix.indices[matrix.data < 0]] = up[matrix.indices[matrix.data > 0]] = True
+        upper = np.where(~down & (old.cost >= 0) & np.isfinite(lower), lower, upper)
+        lower = np.where(~up & (old.cost <= 0) & np.isfinite(upper), upper, lower)
+        if (lower == before[0]).all() and (upper == before[1]).all():
+            break
+    return replace(old, rows=some_rows(old.rows, np.unique(origin)), lower=lower, upper=upper)

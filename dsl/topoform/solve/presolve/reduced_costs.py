@@ -1,0 +1,87 @@
+"""Reduced-cost fixing, in which a column also pays for all the columns that it implies."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from topoform.algorithms.kernels import kernel
+from topoform.arrays import Array
+from topoform.model.rows import entry_rows, one_sided, row_sums
+from topoform.plugin.backend import Matrices
+
+
+@dataclass(frozen=True)
+class Implications:
+    """Column `j` above 0 puts each of `implied[first[j]:first[j + 1]]` at 1 or more."""
+
+    first: Array
+    implied: Array
+
+    @classmethod
+    def of(cls, matrices: Matrices) -> Implications:
+        """Those of the rows `sum(c * x) <= d * z`, with positive numbers and a whole `z`."""
+        matrix, side, _ = one_sided(matrices.rows)
+        row, columns, is_head = entry_rows(matrix), matrix.indices, matrix.data < 0
+        unfit = (matrices.lower[columns] != 0) | (is_head & ~matrices.integer[columns])
+        simple = (side == 0) & (row_sums(matrix, is_head) == 1) & (row_sums(matrix, unfit) == 0)
+        head = np.zeros(len(side), dtype=np.int64)
+        head[row[is_head]] = columns[is_head]
+        entries = np.flatnonzero(simple[row] & ~is_head)
+        entries = entries[np.argsort(columns[entries], kind="stable")]
+        return cls(np.searchsorted(columns[entries], np.arange(len(matrices.cost) + 1)), head[row[entries]])
+
+    def totals(self, costs: Array, enough: float) -> Array:
+        """Each column's cost with those of all that it implies. Adding stops past `enough`."""
+        return _totals(self.first, self.implied, costs, enough) if len(self.implied) else costs
+
+    def closure(self, chosen: Array) -> Array:
+        """The chosen columns and all that they imply, as a mask."""
+        return _closure(self.first, self.implied, chosen.copy()) if len(self.implied) else chosen
+
+
+def fixed_by_reduced_costs(
+    matrices: Matrices, implications: Implications, reduced: Array, room: float
+) -> tuple[Array, Array]:
+    """The bounds that a plan keeps if it costs at most `room` more than the LP with these reduced costs."""
+    lower, upper, integer = matrices.lower, matrices.upper, matrices.integer
+    with np.errstate(divide="ignore", invalid="ignore"):
+        steps = np.floor(room / np.abs(reduced) + 1e-9)
+        new_upper = np.where(integer & (reduced > 0), np.fmin(upper, lower + steps), upper)
+        new_lower = np.where(integer & (reduced < 0), np.fmax(lower, upper - steps), lower)
+    totals = implications.totals(np.where(lower == 0, np.maximum(reduced, 0), 0.0), room)
+    new_upper[integer & (new_lower == 0) & (totals > room)] = 0
+    return new_lower, new_upper
+
+
+@kernel
+def _totals(first: Array, implied: Array, costs: Array, enough: float) -> Array:
+    totals, seen, stack = np.zeros(len(costs)), np.full(len(costs), -1), np.empty(len(costs), np.int64)
+    for column in range(len(costs)):
+        stack[0], seen[column], size = column, column, 1
+        while size and totals[column] <= enough:
+            size -= 1
+            at = stack[size]
+            totals[column] += costs[at]
+            for entry in range(first[at], first[at + 1]):
+                other = implied[entry]
+                if seen[other] != column:
+                    seen[other], stack[size] = column, other
+                    size += 1
+    return totals
+
+
+@kernel
+def _closure(first: Array, implied: Array, chosen: Array) -> Array:
+    stack = np.empty(len(chosen), np.int64)
+    for column in range(len(chosen)):
+        stack[0], size = column, int(chosen[column])
+        while size:
+            size -= 1
+            at = stack[size]
+            for entry in range(first[at], first[at + 1]):
+                if not chosen[implied[entry]]:
+                    chosen[implied[entry]], stack[size] = True, implied[entry]
+                    size += 1
+    return chosen

@@ -1,0 +1,164 @@
+"""Bring a model's numbers into the range where solvers' absolute tolerances mean something.
+
+Every factor is a power of two, so scaling rounds nothing. Numbers already in range are left alone.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from topoform.arrays import Array, Sparse
+from topoform.model.problem import Problem
+from topoform.model.rows import per_row
+from topoform.plugin.backend import Matrices, Rows
+
+_SMALL, _LARGE = 2.0**-4, 2.0**12
+_LARGEST_WHOLE = 2.0**27
+_LARGEST_ENTRY = 2.0**24
+_OVERSHADOWED, _OUTLYING = 2.0**6, 2.0**14
+
+
+@dataclass(frozen=True)
+class Scaled:
+    """A problem's matrices as solvers get them, and the way back."""
+
+    matrices: Matrices  # the cost is still in the user's units
+    column_units: Array  # a value in the user's units is the solver's times this
+
+
+def power_of_two(size: Array | float) -> Array:
+    return np.asarray(2.0 ** np.round(np.log2(size)))
+
+
+def _in_range(sizes: Array) -> bool:
+    return not len(sizes) or _SMALL <= sizes.min() <= sizes.max() <= _LARGE
+
+
+def scale(problem: Problem, first_units: Array | None = None) -> Scaled:
+    """Scale the real columns, and then the rows. The units of the first columns may be given."""
+    plain = problem.matrices
+    units = _column_units(problem)
+    if first_units is not None:
+        units[: len(first_units)] = first_units
+    rows = scale_rows(plain.rows, units, plain.integer)
+    if (units == 1).all():
+        return Scaled(replace(plain, rows=rows), units)
+    bounds = plain.lower / units, plain.upper / units
+    return Scaled(Matrices(plain.cost * units, plain.offset, rows, *bounds, plain.integer), units)
+
+
+def scale_rows(rows: Rows, units: Array, integer: Array) -> Rows:
+    """Rows in the user's units as rows in the scaled columns, each with its entries near 1."""
+    matrix = rows.matrix
+    entries = matrix.data if (units == 1).all() else matrix.data * units[matrix.indices]
+    sizes = np.abs(entries)
+    if not _in_range(sizes):
+        factors = _row_factors(matrix, sizes, integer)
+        entries = entries * np.repeat(factors, np.diff(matrix.indptr))
+        rows = Rows(matrix, rows.lower * factors, rows.upper * factors)
+    scaled = sparse.csr_array((entries, matrix.indices, matrix.indptr), shape=(len(rows), len(units)))
+    return replace(rows, matrix=scaled)
+
+
+def _row_factors(matrix: Sparse, sizes: Array, integer: Array) -> Array:
+    largest, least = per_row(np.maximum, matrix, sizes, 1.0), per_row(np.minimum, matrix, sizes, 1.0)
+    middle = np.maximum(np.sqrt(largest) * np.sqrt(least), largest / _LARGEST_ENTRY)
+    middle = np.where(least < 2.0**-20 * largest, np.maximum(middle, np.minimum(largest, 1)), middle)
+    far_out = (middle < _SMALL) | (middle > _LARGE) | (largest > _LARGEST_ENTRY)
+    # Solvers treat a row of whole numbers exactly, and would not once it is scaled.
+    whole = per_row(np.minimum, matrix, (integer[matrix.indices] & (sizes % 1 == 0)) * 1.0, 1.0) > 0
+    return np.where(far_out & ~(whole & (largest <= _LARGEST_WHOLE)), 1 / power_of_two(middle), 1.0)
+
+
+def _column_units(problem: Problem) -> Array:
+    """A family of real variables takes the size of the terms that it is weighed against.
+
+    A big-M is no such term: where the rows that it closes ask for or allow far less, that is the size.
+    """
+    plain, units = problem.matrices, np.ones(problem.width)
+    rows, matrix = plain.rows, plain.rows.matrix
+    families = [slice(f.start, f.stop) for f in problem.families if len(f) and not plain.integer[f.start]]
+    if not families:
+        return units
+    sides, sizes = np.abs(np.where(np.isfinite(rows.upper), rows.upper, rows.lower)), np.abs(matrix.data)
+    reach = np.maximum(np.abs(plain.lower), np.abs(plain.upper))
+    reaches = {block.start: reach[block].max() for block in families}
+    if all(
+        map(_in_range, (sizes, sides[sides > 0], np.array([r for r in reaches.values() if 0 < r < np.inf])))
+    ):
+        return units
+    weighed = np.maximum(sides, per_row(np.maximum, matrix, sizes * plain.integer[matrix.indices], 0.0))
+    usual, room = _spread(matrix, families, weighed, reaches), _room_when_closed(plain)
+    asked, allowed = (_spread(matrix, families, np.maximum(sign * room, 0), {}) for sign in (-1, 1))
+    for block in families:
+        typical, forced = (
+            usual.get(block.start, 1.0),
+            max(plain.lower[block].max(), -plain.upper[block].min()),
+        )
+        least = min(each.get(block.start, np.inf) for each in (asked, allowed))
+        least = min(least, forced) if forced > 0 else least
+        typical = least if least < typical / _OVERSHADOWED else typical
+        units[block] = 1.0 if _SMALL <= typical <= _LARGE else power_of_two(typical)
+    return _with_outliers(plain, units, np.abs(room))
+
+
+def _with_outliers(plain: Matrices, units: Array, room: Array) -> Array:
+    """A variable has a unit of its own where its bounds, or all its rows, put it far from its family's."""
+    matrix = plain.rows.matrix
+    ratios = np.repeat(room, np.diff(matrix.indptr)) / np.abs(matrix.data)
+    ratios = np.where(ratios > 0, ratios, units[matrix.indices])
+    least, most = np.full(len(units), np.inf), np.zeros(len(units))
+    np.minimum.at(least, matrix.indices, ratios)
+    np.maximum.at(most, matrix.indices, ratios)
+    reach = np.maximum(np.abs(plain.lower), np.abs(plain.upper))
+    own = np.minimum(np.where(most > 0, np.clip(units, least, most), units), reach)
+    far = ~plain.integer & (own > 0) & ((own < units / _OUTLYING) | (own > units * _OUTLYING))
+    units[far] = power_of_two(own[far])
+    return units
+
+
+def _spread(
+    matrix: Sparse, waiting: list[slice], sides: Array, reaches: dict[int, float]
+) -> dict[int, float]:
+    """The size of each family, by its first column, from the rows' sizes and then from other families."""
+    sizes, found, known = np.abs(matrix.data), {}, np.zeros(matrix.shape[1])
+    while waiting:
+        others = np.maximum(sides, per_row(np.maximum, matrix, sizes * known[matrix.indices], 0.0))
+        ratios = np.repeat(others, np.diff(matrix.indptr)) / sizes
+        for block in waiting:
+            own = ratios[(matrix.indices >= block.start) & (matrix.indices < block.stop)]
+            mean = np.exp(np.log(own[own > 0]).mean()) if own.any() else np.inf
+            if (typical := min(mean, reaches.get(block.start) or np.inf)) < np.inf:
+                known[block] = found[block.start] = typical
+        unsettled = [block for block in waiting if block.start not in found]
+        waiting = unsettled if len(unsettled) < len(waiting) else []
+    return found
+
+
+def _room_when_closed(plain: Matrices) -> Array:
+    """What each row leaves its real terms when its whole ones are at their worst. Below 0, it asks."""
+    rows, matrix = plain.rows, plain.rows.matrix
+    ends = [
+        matrix.data * np.where(plain.integer, end, 0)[matrix.indices] for end in (plain.lower, plain.upper)
+    ]
+    with np.errstate(invalid="ignore"):
+        room = np.fmin(
+            rows.upper - per_row(np.add, matrix, np.maximum(*ends), 0.0),
+            per_row(np.add, matrix, np.minimum(*ends), 0.0) - rows.lower,
+        )
+    noise = 1e-14 * per_row(np.add, matrix, np.maximum(*np.abs(ends)), 0.0)
+    return np.where(np.isfinite(room) & (np.abs(room) > noise), room, 0.0)
+
+
+def cost_unit(cost: Array, typical: float | None) -> float:
+    """What one unit of the solver's objective is worth. `typical` is a plan's value, if there is a plan."""
+    largest = float(np.abs(cost).max(initial=0))
+    if not largest:
+        return 1.0
+    if typical:
+        unit = 1.0 if 1 <= abs(typical) <= 2.0**24 else abs(typical) / 2.0**17
+        return float(power_of_two(max(unit, largest / 2.0**40)))
+    return 1.0 if 1 <= largest <= 2.0**24 else float(power_of_two(largest / 2.0**20))

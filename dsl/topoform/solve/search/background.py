@@ -1,0 +1,60 @@
+"""The second thread, which looks for plans while the first raises the bound."""
+
+from __future__ import annotations
+
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+
+from topoform.solve.clock import OutOfTime, TimeSlice
+from topoform.solve.search.scheduler import Scheduler
+from topoform.solve.search.subproblem import Subproblem
+from topoform.solve.solver import Solver
+
+_IDLE_SECONDS = 0.05
+_JOIN_SECONDS = 0.5
+_SWITCH_SECONDS = 2e-4  # each return from a solver waits this long for the GIL, in place of Python's 5 ms
+
+
+@contextmanager
+def background_heuristics(solver: Solver, main: Scheduler, own: Callable[[], Scheduler]) -> Iterator[None]:
+    """While the block runs, run the background heuristics of `own()` on the latest LP solution of `main`."""
+    ended, errors = threading.Event(), []
+    clock = TimeSlice(solver.clock, float("inf"), ended.is_set)
+    solver = replace(solver, clock=clock, options=replace(solver.options, threads=1))
+    usual_switch = sys.getswitchinterval()
+
+    def work() -> None:
+        if ended.wait(solver.settings.background_delay):
+            return
+        sys.setswitchinterval(_SWITCH_SECONDS)
+        try:
+            with suppress(OutOfTime):
+                _take_turns(solver, main, own(), ended)
+        except BaseException as error:
+            errors.append(error)
+        finally:
+            sys.setswitchinterval(usual_switch)
+
+    thread = threading.Thread(target=work, name="topoform heuristics", daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        ended.set()
+        thread.join(_JOIN_SECONDS)
+        if errors:
+            raise errors[0]
+
+
+def _take_turns(solver: Solver, main: Scheduler, own: Scheduler, ended: threading.Event) -> None:
+    theirs: Subproblem | None = None
+    while not solver.clock.over():
+        assert main.latest is not None
+        latest, solution = main.latest
+        if latest is not theirs:
+            theirs, ours = latest, replace(latest, solver=solver)
+        if own.background_turn(own.view(ours, solution)) is None:
+            ended.wait(_IDLE_SECONDS)

@@ -1,0 +1,70 @@
+"""Branch on the whole variables of big-M rows by their bounds, so that no backend sees a large M."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from topoform.arrays import Array
+from topoform.model.rows import stack_rows, value_of, violation
+from topoform.plugin.backend import Outcome, Stop
+from topoform.solve.clock import OutOfTime
+from topoform.solve.completion import polish
+from topoform.solve.presolve.big_m import BigM
+from topoform.solve.search.scheduler import Scheduler
+from topoform.solve.search.subproblem import Subproblem
+from topoform.solve.search.tree import Node, Tree
+
+_POLISH_EVERY = 8  # nodes
+
+
+class BigMBranching(Tree):
+    """A tree whose nodes are MIPs with each big-M row as open as the node's bounds allow."""
+
+    def __init__(self, subproblem: Subproblem, scheduler: Scheduler, rows: BigM) -> None:
+        super().__init__(subproblem)
+        self._scheduler = scheduler
+        self._rows = replace(rows, rest=replace(subproblem.matrices, rows=rows.rest.rows))
+        self._cuts = stack_rows([], subproblem.width)
+
+    def branch(self, node: Node, lower: Array, upper: Array) -> list[Node]:
+        subproblem, rows = self.subproblem, self._rows
+        outcome = self._solve(lower, upper)
+        if outcome.stop is Stop.INFEASIBLE:
+            return []
+        if outcome.stop is not Stop.OPTIMAL or outcome.x is None:
+            self.close(node.bound)
+            return []
+        bound = value_of(rows.rest, outcome.x) if outcome.bound is None else outcome.bound
+        y = np.where(rows.rest.integer, np.round(outcome.x), outcome.x)
+        x = subproblem.candidate(y)
+        if subproblem.incumbent.offer(x) and self.nodes % _POLISH_EVERY == 1:
+            polish(subproblem.incumbent, subproblem.solver, x)
+        if self.prune(bound):
+            return []
+        big = rows.big.tocoo()
+        can_open = np.where(big.data < 0, (y < upper)[big.col], (y > lower)[big.col])
+        missed = ((rows.small @ y - (rows.side - rows.big @ y)) / rows.scale)[big.row] * can_open
+        if missed.max() <= 1e-9:
+            polish(subproblem.incumbent, subproblem.solver, x)
+            self.close(bound)
+            return []
+        column, opens_upward = int(big.col[missed.argmax()]), big.data[missed.argmax()] < 0
+        return self.children(bound, lower, upper, column, y[column] + (0.5 if opens_upward else -0.5))
+
+    def _solve(self, lower: Array, upper: Array) -> Outcome:
+        """The node's MIP, with the lazy rows that its answers violate."""
+        solver, matrices = self.subproblem.solver, self._rows.within(lower, upper)
+        while True:
+            rows = stack_rows([matrices.rows, self._cuts], len(lower))
+            outcome = solver.solve(solver.task(replace(matrices, rows=rows), gap=1e-8))
+            if outcome.stop is Stop.LIMIT:
+                raise OutOfTime
+            if outcome.x is None or not self._scheduler.has_lazy_rows:
+                return outcome
+            whole = np.where(matrices.integer, np.round(outcome.x), outcome.x)
+            found = self._scheduler.cuts(self.subproblem, whole, integral=True)
+            if not (violation(found, outcome.x) > 1e-5).any():
+                return outcome
+            self._cuts = stack_rows([self._cuts, found], len(lower))

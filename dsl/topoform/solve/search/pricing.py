@@ -1,0 +1,145 @@
+"""Pricing: keep most columns of a large LP at 0 and out of it, and bring in those that would improve it.
+
+A column that is out can have a negative reduced cost and still be useless, because the columns that it
+implies are dear. The rows that say so are out of the LP too, with duals of 0. Raising those duals moves
+the column's gain onto the implied columns, and it enters only if they cannot absorb it.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from topoform.algorithms.kernels import kernel
+from topoform.arrays import Array
+from topoform.model.rows import dot, entry_rows, one_sided, row_sums, violation
+from topoform.plugin.backend import Rows
+from topoform.solve.search.subproblem import LPSolution, Subproblem
+
+_GAIN = 1e-7
+_LEAST_ENTERING = 200
+
+
+class Pricer:
+    """Chooses the active columns of one subproblem, whose bounds are all finite."""
+
+    def __init__(self, subproblem: Subproblem) -> None:
+        matrices = self._matrices = subproblem.matrices
+        self._implications = subproblem.implications
+        self._optional = (matrices.lower == 0) & (matrices.cost >= 0)
+        self._price = self._implications.totals(
+            np.maximum(matrices.cost, 0), subproblem.room(matrices.offset)
+        )
+        matrix, side, _ = one_sided(matrices.rows)
+        unfit = matrices.lower[matrix.indices] != 0
+        simple = (side == 0) & (row_sums(matrix, matrix.data < 0) == 1) & (row_sums(matrix, unfit) == 0)
+        self._rows = rows = matrix[np.flatnonzero(simple)]  # each is `sum(c * x) <= d * head`
+        self._heads = rows.indices[rows.data < 0].astype(np.int64)
+        self._tails = sparse.csc_array(rows.multiply(rows > 0))
+        self._order = _tails_first(self._tails.indptr, self._heads[self._tails.indices])
+
+    def first_columns(self, count: int, cuts: Rows | None, plan: Array | None) -> Array:
+        """A mask of the columns to start with: a plan's, and the `count` cheapest of each long row."""
+        rows = self._matrices.rows
+        chosen = ~self._optional if plan is None else ~self._optional | (plan != 0)
+        chosen |= self.cheapest(rows, count, np.diff(rows.matrix.indptr) > count)
+        return self._implications.closure(chosen if cuts is None else chosen | self.cheapest(cuts, 2))
+
+    def cheapest(self, rows: Rows, count: int, also: Array | bool = False) -> Array:
+        """The cheapest columns of each row that the lower bounds violate, and all that they imply."""
+        matrix = rows.matrix[np.flatnonzero((violation(rows, self._matrices.lower) > 0) | also)]
+        group = 2 * entry_rows(matrix) + (matrix.data < 0)
+        order = np.lexsort([self._price[matrix.indices], group])
+        rank = np.arange(len(order)) - np.searchsorted(group[order], group[order])
+        chosen = np.zeros(len(self._price), dtype=bool)
+        chosen[matrix.indices[order[rank < count]]] = True
+        return self._implications.closure(chosen)
+
+    def priced(self, solution: LPSolution, active: Array, lower: Array, upper: Array) -> LPSolution:
+        """A solution over the `active` columns, with a bound on all columns and those that should enter."""
+        assert solution.reduced is not None
+        given, rows, tails = solution.reduced, self._rows, self._tails
+        reduced, outside = given.copy(), ~active & (upper > 0)
+        by_row, by_tail = (rows.indptr, rows.indices, rows.data), (tails.indptr, tails.indices, tails.data)
+        wanted = _pass_on_gains(*by_row, *by_tail, self._heads, self._order, outside, upper, reduced)
+        reduced[np.abs(reduced) < _GAIN] = 0
+
+        def least(costs: Array) -> float:
+            return dot(costs, np.where(costs > 0, lower, upper))
+
+        bound = solution.bound + least(reduced) - least(np.where(active, given, 0.0))
+        entering = np.flatnonzero(wanted)
+        worth = -given[entering] / (self._price[entering] + 1e-9 * (1 + abs(bound)))
+        most = max(_LEAST_ENTERING, int(active.sum()) // 8)
+        chosen = np.zeros(len(active), dtype=bool)
+        chosen[entering[np.argsort(-worth, kind="stable")[:most]]] = True
+        entering = np.flatnonzero(self._implications.closure(chosen) & ~active)
+        return LPSolution(solution.y, min(bound, solution.bound), reduced, entering)
+
+
+@kernel
+def _tails_first(first: Array, heads: Array) -> Array:
+    """The columns in topological order of their implications. Those on or behind a cycle are left out."""
+    count = len(first) - 1
+    waiting, order, size = np.zeros(count, np.int64), np.empty(count, np.int64), 0
+    for head in heads:
+        waiting[head] += 1
+    for column in range(count):
+        if waiting[column] == 0:
+            order[size] = column
+            size += 1
+    at = 0
+    while at < size:
+        for entry in range(first[order[at]], first[order[at] + 1]):
+            waiting[heads[entry]] -= 1
+            if waiting[heads[entry]] == 0:
+                order[size] = heads[entry]
+                size += 1
+        at += 1
+    return order[:size]
+
+
+@kernel
+def _pass_on_gains(
+    row_first: Array,
+    row_columns: Array,
+    row_entries: Array,
+    first: Array,
+    rows: Array,
+    entries: Array,
+    heads: Array,
+    order: Array,
+    outside: Array,
+    upper: Array,
+    reduced: Array,
+) -> Array:
+    """Raise the duals of implications, changing `reduced`. Gives the outside columns that still gain."""
+    count = len(reduced)
+    absorbs = np.zeros(count)  # roughly, the gain that a column and those that it implies can take
+    for at in range(len(order) - 1, -1, -1):
+        column = order[at]
+        absorbs[column] = max(reduced[column], 0.0) if upper[column] > 0 else 1e30
+        if outside[column]:
+            for entry in range(first[column], first[column + 1]):
+                absorbs[column] = min(absorbs[column] + absorbs[heads[rows[entry]]], 1e30)
+    passed = np.zeros(count, np.bool_)
+    for column in order:
+        gain, total = -reduced[column], 0.0
+        if not outside[column] or gain <= _GAIN:
+            continue
+        for entry in range(first[column], first[column + 1]):
+            total += absorbs[heads[rows[entry]]] + 1e-12
+        for entry in range(first[column], first[column + 1]):
+            row, passed[column] = rows[entry], True
+            dual = gain * (absorbs[heads[row]] + 1e-12) / total / entries[entry]
+            for term in range(row_first[row], row_first[row + 1]):
+                reduced[row_columns[term]] += dual * row_entries[term]
+    gains = np.zeros(count, np.bool_)  # for a column in the LP: it was left with a gain
+    for column in range(count):
+        gains[column] = reduced[column] < -_GAIN and upper[column] > 0
+    for at in range(len(order) - 1, -1, -1):
+        column = order[at]
+        if passed[column]:
+            for entry in range(first[column], first[column + 1]):
+                gains[column] |= gains[heads[rows[entry]]]
+    return gains & outside

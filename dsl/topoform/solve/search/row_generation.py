@@ -1,0 +1,168 @@
+"""Row generation: hand the MIP to the backend, again with more rows while its answer violates one."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from topoform.arrays import Array
+from topoform.model.rows import as_rows, distinct, stack_rows, value_of, violation
+from topoform.plugin.backend import Capability, Outcome, Rows, Stop
+from topoform.solve.completion import polish
+from topoform.solve.feasibility import violated_rows
+from topoform.solve.search.scheduler import Scheduler
+from topoform.solve.search.subproblem import LPSolution, Subproblem
+
+_SOLVER_TOLERANCE = 1e-4  # past this, a violation is the backend's fault and not rounding
+_MOST_EXCLUSIONS = 50
+
+
+class RowGeneration:
+    """The backend's MIP solves of one subproblem. A backend that takes lazy rows needs only one."""
+
+    def __init__(self, subproblem: Subproblem, scheduler: Scheduler) -> None:
+        self.subproblem, self.scheduler = subproblem, scheduler
+        self.incumbent, self.solver = subproblem.incumbent, subproblem.solver
+        self.matrices = subproblem.with_cuts()
+        self._found: list[Rows] = []  # for the next solve
+        self._exclusions = 0  # no-good rows so far, which may cut off the incumbent
+        self._heed_reports = True  # stop the backend once its reported bound would prove the incumbent
+
+    def run(self) -> Stop:
+        """Solve until the answer is a plan. Gives why the last solve ended."""
+        subproblem = self.subproblem
+        self.solver.clock.phase("branching")
+        while True:
+            outcome, interrupted = self._solve()
+            if outcome.stop not in (Stop.OPTIMAL, Stop.LIMIT) or subproblem.proven:
+                return outcome.stop
+            if interrupted:  # its final bound fell short of what it had reported
+                self._heed_reports = False
+            elif outcome.stop is Stop.LIMIT or not self._found:
+                return outcome.stop
+            if outcome.x is not None:
+                self.scheduler.background_turns(subproblem, LPSolution(outcome.x, -math.inf), patience=2)
+            if subproblem.proven:
+                return outcome.stop
+            cuts, self._found = distinct(stack_rows(self._found, subproblem.width)), []
+            self.matrices = replace(
+                self.matrices, rows=stack_rows([self.matrices.rows, cuts], subproblem.width)
+            )
+
+    def _solve(self) -> tuple[Outcome, bool]:
+        """One solve, and whether we stopped it for the bound that it reported."""
+        subproblem, solver, start = self.subproblem, self.solver, self.subproblem.start()
+        lazy = self.scheduler.has_cuts and solver.can(Capability.LAZY)
+        task = solver.task(
+            self.matrices,
+            gap=min(0.5 * subproblem.gap, 1e9),
+            start=start if solver.can(Capability.START) else None,
+            separate=(lambda y, integral: self.scheduler.cuts(subproblem, y, integral)) if lazy else None,
+            report=self._report,
+            should_stop=lambda: solver.clock.over() or subproblem.proven or self._reported_enough(),
+        )
+        try:
+            with solver.stats.call("search", f"MIP by {solver.backend.name}"):
+                outcome = solver.solve(task)
+                interrupted = outcome.stop is Stop.LIMIT and self._reported_enough()
+                if outcome.stop in (Stop.OPTIMAL, Stop.LIMIT):
+                    self._take(outcome, task.gap, None if self._exclusions else start)
+        finally:
+            subproblem.bound.report(-math.inf)
+        if start is not None and outcome.stop is Stop.INFEASIBLE and not self._exclusions:
+            raise solver.failure("said `infeasible` of a model that has a verified plan")
+        return outcome, interrupted
+
+    def _reported_enough(self) -> bool:
+        return self._heed_reports and self.subproblem.bound.reported >= self.incumbent.cutoff(
+            self.subproblem.gap
+        )
+
+    def _report(self, x: Array | None = None, bound: float | None = None) -> None:
+        """Take a progress event. Its plan is verified, but its bound counts only once the solve has ended."""
+        if bound is not None and math.isfinite(bound):
+            shown = self.incumbent.rounded_up(bound * self.subproblem.unit)
+            self.subproblem.bound.report(max(shown, self.subproblem.bound.reported))
+        if x is not None and np.shape(x) == self.matrices.cost.shape and np.isfinite(x).all():
+            self._consider(np.asarray(x, dtype=float))
+
+    def _consider(self, y: Array) -> str | None:
+        """Offer an answer, and keep the lazy rows that it violates. Gives a fault that no such row mends."""
+        fault = self.incumbent.offer(self.subproblem.candidate(y))
+        if fault and self.scheduler.has_lazy_rows:
+            whole = np.where(self.matrices.integer, np.round(y), y)
+            cuts = self.scheduler.cuts(self.subproblem, whole, integral=True)
+            if (violation(cuts, y) > 1e-6).any():
+                self._found.append(cuts)
+                self.scheduler.after_mip(self.subproblem, whole)
+                return None
+        return fault
+
+    def _take(self, outcome: Outcome, gap: float, start: Array | None) -> None:
+        """Check the outcome of a solve, and keep its plan and its bound."""
+        subproblem, y, bound = self.subproblem, outcome.x, outcome.bound
+        if y is not None:
+            self._require_feasible(y)
+            value = value_of(self.matrices, y)
+            if bound is None and outcome.stop is Stop.OPTIMAL:
+                bound = value - gap * abs(value) * self.matrices.integer.any()
+            if bound is not None and bound > value + 1e-5 * (1 + abs(value)):
+                raise self.solver.failure("gave a bound that its own plan beats")
+        if bound is not None:
+            if start is not None and bound > value_of(self.matrices, start) + 1e-5 * (1 + abs(bound)):
+                raise self.solver.failure("gave a bound that a verified plan beats")
+            subproblem.raise_bound(bound)
+        if y is None:
+            return
+        self._found, earlier = [], self._found
+        fault = self._consider(y)
+        if self._found:
+            self._found += earlier
+        elif fault or (outcome.stop is Stop.OPTIMAL and not subproblem.proven):
+            self._exclude(y, fault)
+
+    def _require_feasible(self, y: Array) -> None:
+        """Blame the backend for an answer that is far from keeping the rows that it was given."""
+        matrices = self.matrices
+        sizes = 1 + abs(matrices.rows.matrix) @ np.abs(y)
+        outside = np.maximum(matrices.lower - y, y - matrices.upper) / (1 + np.abs(y))
+        fractional = np.abs(y - np.round(y))[matrices.integer]
+        worst = max(
+            part.max(initial=0) for part in (violation(matrices.rows, y) / sizes, outside, fractional)
+        )
+        if worst > _SOLVER_TOLERANCE:
+            fault = self.incumbent.fault(self.subproblem.to_user(y)) or "it breaks a row that it was given"
+            raise self.solver.failure(f"gave a plan that failed verification: {fault}")
+
+    def _exclude(self, y: Array, fault: str | None) -> None:
+        """The answer leans on the solver's tolerance: take the best plan like it, and add a no-good row."""
+        x = self.subproblem.candidate(y)
+        exhausted = polish(self.incumbent, self.solver, x)
+        if self.subproblem.proven:
+            return
+        columns = self._behind_violated_row(x)
+        if columns is None and exhausted:
+            columns = np.flatnonzero(self.matrices.integer)
+        if columns is not None and self._are_binary(columns) and self._exclusions < _MOST_EXCLUSIONS:
+            self._exclusions += 1
+            on = y[columns] > 0.5
+            row = sparse.csr_array((np.where(on, -1.0, 1.0), columns, [0, len(columns)]), shape=(1, len(y)))
+            self._found.append(as_rows(row, ">=", np.array([1.0 - on.sum()])))
+        elif self.incumbent.best is None:
+            raise self.solver.failure(f"gave a plan that failed verification: {fault}")
+
+    def _behind_violated_row(self, x: Array) -> Array | None:
+        """The columns of a violated row of whole variables: no plan gives them these values."""
+        problem = self.incumbent.problem
+        for row in violated_rows(problem.matrices, self.incumbent.units, x):
+            entries = problem.matrices.rows.matrix[[row]].indices
+            if problem.matrices.integer[entries].all() and not problem.derived[entries].any():
+                return np.unique(self.subproblem.presolved.expansion[entries].indices)
+        return None
+
+    def _are_binary(self, columns: Array) -> bool:
+        lower, upper = self.matrices.lower[columns], self.matrices.upper[columns]
+        return bool(len(columns) and (lower >= 0).all() and (upper <= 1).all())

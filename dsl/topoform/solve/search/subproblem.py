@@ -1,0 +1,145 @@
+"""The problem as the backend sees it at one stage of a search, and the way between it and the user's."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from topoform.arrays import Array
+from topoform.model.rows import distinct, some_rows, stack_rows, substituted, value_of, violation
+from topoform.plugin.backend import Matrices, Rows
+from topoform.solve.completion import completed_by_handlers
+from topoform.solve.incumbent import DualBound, Incumbent
+from topoform.solve.presolve.presolved import Presolved
+from topoform.solve.presolve.propagation import Infeasible
+from topoform.solve.presolve.reduced_costs import Implications
+from topoform.solve.presolve.scaling import scale_rows
+from topoform.solve.solver import Solver
+
+
+@dataclass(frozen=True)
+class LPSolution:
+    """A solution of a subproblem's LP relaxation, in its columns and its unit of cost."""
+
+    y: Array
+    bound: float  # on the subproblem; below the LP's value while columns remain to be priced in
+    reduced: Array | None = None  # the reduced costs behind `bound`, where the backend gives duals
+    entering: Array = field(default_factory=lambda: np.zeros(0, dtype=np.int64))  # columns to price in
+
+
+@dataclass(frozen=True, eq=False)
+class Subproblem:
+    """A presolved and scaled part of a problem, with the cuts found for it.
+
+    It holds every plan of its search that beats the incumbent. A sub-MIP has a `bound` of its own, and
+    shares the incumbent. Points here are called `y`, and those of the user's problem `x`.
+    """
+
+    solver: Solver
+    incumbent: Incumbent
+    bound: DualBound
+    gap: float  # the relative gap that ends the search
+    presolved: Presolved
+    unit: float = 1.0  # what 1 of the objective here is worth to the user
+    cuts: Rows | None = None
+
+    @cached_property
+    def matrices(self) -> Matrices:
+        """The written rows, without the cuts."""
+        matrices = self.presolved.matrices
+        return replace(matrices, cost=matrices.cost / self.unit, offset=matrices.offset / self.unit)
+
+    @property
+    def width(self) -> int:
+        return len(self.presolved.sources)
+
+    @cached_property
+    def implications(self) -> Implications:
+        return Implications.of(self.matrices)
+
+    @cached_property
+    def user_bounds(self) -> tuple[Array, Array]:
+        return self.to_user_bounds(self.matrices.lower, self.matrices.upper)
+
+    @property
+    def cutoff(self) -> float:
+        """A bound above this, in this subproblem's unit, proves the incumbent good enough."""
+        return self.incumbent.cutoff(self.gap) / self.unit
+
+    @property
+    def proven(self) -> bool:
+        return self.bound.value >= self.incumbent.cutoff(self.gap)
+
+    def raise_bound(self, bound: float) -> None:
+        """Record a bound on this subproblem. The plans outside it are no better than the incumbent."""
+        self.bound.raise_to(self.incumbent.rounded_up(min(bound * self.unit, self.incumbent.value)))
+
+    def room(self, bound: float) -> float:
+        """The most that a plan which beats the incumbent can cost above `bound`, with a small margin."""
+        incumbent = self.incumbent
+        if incumbent.best is None:
+            return math.inf
+        room = (incumbent.value - incumbent.step) / self.unit - bound
+        return max(room * (1 + 1e-7) + 1e-6 + 1e-9 * abs(bound), 0.0)
+
+    def to_user(self, y: Array) -> Array:
+        """A point here as a point of the user's problem. Derived columns are at their lower bounds."""
+        return np.asarray(self.presolved.expand(y) * self.incumbent.units)
+
+    def to_user_bounds(self, lower: Array, upper: Array) -> tuple[Array, Array]:
+        """Bounds here as bounds on the user's columns."""
+        problem = self.incumbent.problem
+        with np.errstate(invalid="ignore"):
+            least = np.fmax(self.to_user(lower), problem.matrices.lower)
+            most = np.fmin(self.to_user(upper), problem.matrices.upper)
+        return least, np.where(problem.derived, problem.matrices.upper, most)
+
+    def from_user(self, x: Array) -> Array:
+        """The point here that is nearest to one of the user's problem."""
+        y = (x / self.incumbent.units)[self.presolved.sources]
+        return np.asarray(np.clip(y, self.matrices.lower, self.matrices.upper))
+
+    def rows_from_user(self, parts: list[Rows]) -> Rows:
+        """Rows of the user's problem as rows here."""
+        problem = self.incumbent.problem
+        scaled = scale_rows(stack_rows(parts, problem.width), self.incumbent.units, problem.matrices.integer)
+        return distinct(self.presolved.rows_from(scaled))
+
+    def candidate(self, y: Array) -> Array:
+        """An integral point here as a plan to offer: rounded, and with its derived columns filled in."""
+        problem, x = self.incumbent.problem, self.incumbent.rounded(self.to_user(y))
+        if problem.derived.any():
+            x = np.nan_to_num(completed_by_handlers(problem, np.where(problem.derived, np.nan, x)))
+        return x
+
+    def start(self) -> Array | None:
+        """The incumbent as a point here, if this subproblem still holds it."""
+        if (best := self.incumbent.best) is None:
+            return None
+        matrices, y = self.with_cuts(), self.from_user(best[1])
+        as_good = value_of(matrices, y) <= best[0] / self.unit + 1e-7
+        return y if as_good and not (violation(matrices.rows, y) > 1e-7).any() else None
+
+    def with_cuts(self) -> Matrices:
+        """The written rows, and then the cuts."""
+        if self.cuts is None:
+            return self.matrices
+        return replace(self.matrices, rows=stack_rows([self.matrices.rows, self.cuts], self.width))
+
+    def narrowed(self, lower: Array, upper: Array, cuts: Rows | None, more: Rows | None = None) -> Subproblem:
+        """Within tighter bounds, with these cuts in place of its own, and perhaps `more` written rows."""
+        if (lower > upper).any():
+            raise Infeasible
+        old = self.presolved.having(lower=lower, upper=upper)
+        if more is not None:
+            old = old.having(rows=stack_rows([old.matrices.rows, more], self.width))
+        with np.errstate(invalid="ignore"):
+            new = old.without_fixed().propagated()
+        if cuts is not None:
+            cuts = substituted(cuts, new.expansion[old.sources], new.base[old.sources])
+            is_void = (np.diff(cuts.matrix.indptr) == 0) & (cuts.lower <= 1e-9) & (cuts.upper >= -1e-9)
+            cuts = some_rows(cuts, np.flatnonzero(~is_void))
+        return replace(self, presolved=new, cuts=cuts)

@@ -1,0 +1,92 @@
+"""A branch-and-bound tree. Each plunge follows children until none is left, from the node of least bound."""
+
+from __future__ import annotations
+
+import heapq
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from topoform.arrays import Array
+from topoform.solve.presolve.propagation import Infeasible
+from topoform.solve.search.subproblem import Subproblem
+
+
+@dataclass(order=True)
+class Node:
+    """A part of the subproblem, given by the bounds in which it differs from the root."""
+
+    bound: float
+    age: int  # negative, so that the newest of equal nodes goes first
+    columns: Array = field(compare=False)
+    lower: Array = field(compare=False)
+    upper: Array = field(compare=False)
+    origin: tuple[int, int, float] | None = field(compare=False, default=None)  # column, way and distance
+
+
+class Tree(ABC):
+    """The open nodes of a subproblem and their bound. A subclass says how a node is solved and split."""
+
+    def __init__(self, subproblem: Subproblem) -> None:
+        self.subproblem = subproblem
+        nothing = np.zeros(0, dtype=np.int64)
+        self.open = [Node(subproblem.bound.value / subproblem.unit, 0, nothing, nothing, nothing)]
+        self.nodes = 0  # solved so far
+        self._closed = math.inf  # the least bound of the nodes that were left unsplit
+
+    @abstractmethod
+    def branch(self, node: Node, lower: Array, upper: Array) -> list[Node]:
+        """Solve a node, and give its children with the one to follow last. `close` it unless it is empty."""
+
+    def is_worthwhile(self, bound: float) -> bool:
+        """Whether to go on, asked after each plunge."""
+        return True
+
+    def search(self) -> None:
+        """Until the incumbent is proven, no node is open, or it is not worthwhile."""
+        subproblem = self.subproblem
+        while self.open and not subproblem.proven:
+            self._plunge(heapq.heappop(self.open))
+            bound = min(self._closed, self.open[0].bound if self.open else math.inf)
+            if bound == math.inf:
+                raise Infeasible
+            subproblem.raise_bound(bound)
+            if not self.is_worthwhile(bound):
+                return
+
+    def _plunge(self, node: Node) -> None:
+        matrices = self.subproblem.matrices
+        while not self.prune(node.bound):
+            lower, upper = matrices.lower.copy(), matrices.upper.copy()
+            lower[node.columns], upper[node.columns] = node.lower, node.upper
+            self.nodes += 1
+            if not (children := self.branch(node, lower, upper)):
+                return
+            node = children.pop()
+            for child in children:
+                heapq.heappush(self.open, child)
+
+    def close(self, bound: float) -> None:
+        """Leave a node with this bound unsplit."""
+        self._closed = min(self._closed, bound)
+
+    def prune(self, bound: float) -> bool:
+        """Close a node whose bound is past the cutoff. Gives whether it did."""
+        if pruned := bound >= self.subproblem.cutoff:
+            self.close(bound)
+        return pruned
+
+    def children(self, bound: float, lower: Array, upper: Array, column: int, at: float) -> list[Node]:
+        """The nodes with `column` below and above the fractional value `at`."""
+        root = self.subproblem.matrices
+        differs = (lower != root.lower) | (upper != root.upper)
+        differs[column] = True
+        columns = np.flatnonzero(differs).astype(np.int32)
+        lower, upper, is_split = lower[columns], upper[columns], columns == column
+        below, above = np.where(is_split, math.floor(at), upper), np.where(is_split, math.ceil(at), lower)
+        return [
+            Node(bound, -self.nodes, columns, lower, below, (column, 0, at % 1)),
+            Node(bound, -self.nodes, columns, above, upper, (column, 1, 1 - at % 1)),
+        ]

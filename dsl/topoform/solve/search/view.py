@@ -1,0 +1,137 @@
+"""The search as its parts see it: the public `Search`, in the user's columns and units."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from topoform.arrays import Array
+from topoform.model.problem import Problem
+from topoform.model.rows import dot
+from topoform.plugin.backend import Rows
+from topoform.solve.completion import completed, completed_by_handlers
+from topoform.solve.incumbent import DualBound
+from topoform.solve.presolve.propagation import Infeasible
+from topoform.solve.search.subproblem import LPSolution, Subproblem
+
+
+@dataclass(eq=False)
+class SearchView:
+    """One moment of a search. See `topoform.plugin.Search` for what each member means."""
+
+    subproblem: Subproblem
+    random: np.random.Generator
+    solve_sub_mip: Callable[[Subproblem], bool]
+    solution: LPSolution | None = None
+    rows: Callable[[], Rows] | None = None  # of the LP, in the subproblem's columns
+    node_bounds: tuple[Array, Array] | None = None  # for a propagator in the tree
+
+    @property
+    def problem(self) -> Problem:
+        return self.subproblem.incumbent.problem
+
+    @cached_property
+    def _bounds(self) -> tuple[Array, Array]:
+        subproblem = self.subproblem
+        return subproblem.to_user_bounds(*self.node_bounds) if self.node_bounds else subproblem.user_bounds
+
+    @property
+    def lower(self) -> Array:
+        return self._bounds[0]
+
+    @property
+    def upper(self) -> Array:
+        return self._bounds[1]
+
+    @cached_property
+    def point(self) -> Array | None:
+        return None if self.solution is None else self.subproblem.to_user(self.solution.y)
+
+    @cached_property
+    def reduced_costs(self) -> Array | None:
+        if self.solution is None or self.solution.reduced is None:
+            return None
+        subproblem, reduced = self.subproblem, np.zeros(self.problem.width)
+        reduced[subproblem.presolved.sources] = self.solution.reduced * subproblem.unit
+        return np.asarray(reduced / subproblem.incumbent.units)
+
+    @property
+    def room(self) -> float:
+        subproblem = self.subproblem
+        return math.inf if self.solution is None else subproblem.room(self.solution.bound) * subproblem.unit
+
+    @property
+    def best(self) -> Array | None:
+        best = self.subproblem.incumbent.best
+        return None if best is None else best[1].copy()
+
+    @property
+    def best_value(self) -> float:
+        return self.subproblem.incumbent.value
+
+    def lp_rows(self) -> Rows:
+        subproblem = self.subproblem
+        rows = self.rows() if self.rows else subproblem.with_cuts().rows
+        columns = subproblem.presolved.sources[rows.matrix.indices]
+        entries = rows.matrix.data / subproblem.incumbent.units[columns]
+        shape = len(rows), self.problem.width
+        return replace(rows, matrix=sparse.csr_array((entries, columns, rows.matrix.indptr), shape=shape))
+
+    def should_stop(self) -> bool:
+        return self.subproblem.solver.clock.over() or self.subproblem.proven
+
+    def offer(self, partial: Array) -> bool:
+        incumbent, plain = self.subproblem.incumbent, self.problem.matrices
+        x = np.asarray(partial, dtype=float)
+        if x.shape != plain.cost.shape:
+            raise ValueError(f"a plan has {len(plain.cost)} entries, and this has the shape {x.shape}")
+        before = incumbent.value
+        if not self._may_improve(x) or not self._may_improve(x := completed_by_handlers(self.problem, x)):
+            return False
+        if np.isnan(x).any():
+            if self._breaks_settled_rows(x):
+                return False
+            x = completed(incumbent, self.subproblem.solver, x)
+        return incumbent.offer(x) is None and incumbent.cost(x) < before
+
+    def _may_improve(self, partial: Array) -> bool:
+        """Whether the partial plan would beat the incumbent if its open columns cost the least they can."""
+        plain = self.problem.matrices
+        priced = np.flatnonzero(plain.cost)
+        cost, values = plain.cost[priced], partial[priced]
+        cheapest = np.where(cost > 0, plain.lower[priced], plain.upper[priced])
+        least = dot(cost, np.where(np.isnan(values), cheapest, values)) + plain.offset
+        return least < self.best_value - 1e-12 * abs(least) or least == -math.inf
+
+    def _breaks_settled_rows(self, partial: Array) -> bool:
+        """Whether a row with no open column is plainly violated, so that no completion is worth a solve."""
+        rows = self.problem.matrices.rows
+        activity = rows.matrix @ partial
+        slack = 1e-5 * (1 + np.abs(activity))
+        return bool(((activity < rows.lower - slack) | (activity > rows.upper + slack)).any())
+
+    def solve_within(self, lower: Array, upper: Array) -> bool:
+        subproblem, units = self.subproblem, self.subproblem.incumbent.units
+        presolved, matrices = subproblem.presolved, subproblem.matrices
+        # Presolve has already ruled out some values, and a neighbourhood must not insist on those.
+        lower, upper = (np.clip(ends, *subproblem.user_bounds) for ends in (lower, upper))
+        tighter = (lower > subproblem.user_bounds[0]) | (upper < subproblem.user_bounds[1])
+        tighter[presolved.sources] = False  # these become bounds, and the others rows
+        rest = np.flatnonzero(tighter & ~self.problem.derived)
+        sides = ((ends / units - presolved.base)[rest] for ends in (lower, upper))
+        bounds = (
+            np.clip((ends / units)[presolved.sources], matrices.lower, matrices.upper)
+            for ends in (lower, upper)
+        )
+        try:
+            part = subproblem.narrowed(
+                next(bounds), next(bounds), subproblem.cuts, Rows(presolved.expansion[rest], *sides)
+            )
+        except Infeasible:
+            return True
+        return self.solve_sub_mip(replace(part, bound=DualBound()))

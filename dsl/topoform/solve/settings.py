@@ -1,0 +1,42 @@
+"""The solver's tuning, in one place."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Limits and thresholds of the search. None of them affects whether an answer is right."""
+
+    # The root cut loop.
+    stall_rounds: int = 15  # the rounds over which the bound's progress is judged
+    flat_rounds: int = 100  # the rounds for which a bound may stand still
+    reload_share: float = 0.5  # the share of columns left, below which a fresh LP beats a warm one
+    reload_columns: int = 1500  # a smaller LP is never reloaded
+
+    # The LP.
+    cut_age: int = 4  # the rounds for which a cut may be slack before it leaves the LP
+    pool_nonzeros: int = 4_000_000  # past this, the cut pool forgets the cuts that are not in the LP
+    pricing_columns: int = 4000  # a larger LP starts with few columns, and prices the rest in
+    first_columns: int = 6  # the cheapest columns of each covering row that it starts with
+
+    # The tree.
+    own_tree: bool = True  # branch on the live LP, before the backend gets the MIP
+    node_cut_rounds: int = 3
+    strong_candidates: int = 5  # the columns that strong branching may try at a node
+    reliable_tries: int = 1  # the branchings each way after which a pseudocost is trusted
+    first_nodes: int = 100
+    gap_closing: float = 0.8  # the backend takes over if more of the gap is left when the nodes double
+
+    # Heuristics.
+    background_delay: float = 0.3  # seconds; a search that ends sooner never starts a second thread
+    sub_mip_solves: int = 300  # LP solves for one sub-MIP
+    sub_mip_seconds: float = 2.0  # for a sub-MIP that the backend gets
+    completion_seconds: float = 20.0  # to fill in the columns that a partial plan leaves open
+    warm_up_seconds: float = 15.0  # for a heuristic backend's first plan
+
+    # Big-M rows. Each ratio is that of an M to the scale of its row.
+    safe_ratio: float = 1e3  # solvers get these right
+    trusted_ratio: float = 2e6  # their proof is taken, once the plans with a safe M have been searched too
+    big_m_seconds: float = 20.0  # for our own branching, where the run has no time limit
