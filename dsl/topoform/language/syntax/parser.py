@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
-from lark import Lark, UnexpectedInput
+from lark import Lark, Token, Tree, UnexpectedInput
 
 from topoform.errors import Source, Span, SpecError, TopoformError, raise_all
 from topoform.language.syntax import tree as t
@@ -19,35 +19,53 @@ from topoform.limits import MAX_NESTING, MAX_SPEC_CHARACTERS
 _OPENERS = "|".join(r"then(?=[ \t]+m(?:in|ax)imize\b)" if word == "then" else word for word in FORMS)
 OPENS_STATEMENT = re.compile(rf'[ \t]*({_OPENERS})[ \t]+(?!(?:in|for|if|else|and|or|not|to)\b)[\w"]')
 _PIECES = re.compile(r'""".*?"""|"[^"\n]*"|#[^\n]*|[()\[\]{}\n]', re.DOTALL)
+_MOST_ERRORS = 20
 
 
 @cache
-def _lark() -> Lark:
+def grammar(keep_all_tokens: bool = False) -> Lark:
+    """The parser of a statement (`start`) or an expression (`expr`). It may keep keywords and signs too."""
     return Lark.open(
-        "grammar.lark", __file__, parser="lalr", propagate_positions=True, start=["start", "expr"]
+        "grammar.lark",
+        __file__,
+        parser="lalr",
+        start=["start", "expr"],
+        propagate_positions=not keep_all_tokens,
+        maybe_placeholders=not keep_all_tokens,
+        keep_all_tokens=keep_all_tokens,
     )
 
 
 def parse(source: Source) -> list[t.Statement]:
-    if len(source.text) > MAX_SPEC_CHARACTERS:
-        message = f"a spec may have at most {MAX_SPEC_CHARACTERS:,} characters"
-        raise SpecError(message, source.name, "bind large data to an `input`")
+    """The spec's statements. The error, if there is one, has a diagnostic for each that does not parse."""
     statements: list[t.Statement] = []
     errors: list[TopoformError] = []
-    for start, end in _stretches(source.text):
-        if not re.sub(r"#[^\n]*", "", source.text[start:end]).strip():
-            continue
+    for span in statement_spans(source):
         try:
-            statements.append(_parse(source, start, end, "start"))
+            statements.append(parse_statement(span))
         except SpecError as error:
             errors.append(error)
-    raise_all(errors[:20])
+    raise_all(errors[:_MOST_ERRORS])
     return statements
+
+
+def parse_statement(span: Span) -> t.Statement:
+    statement: t.Statement = _parse(span.source, span.start, span.end, "start")
+    return statement
 
 
 def parse_expression(source: Source) -> t.Node:
     expression: t.Node = _parse(source, 0, len(source.text), "expr")
     return expression
+
+
+def statement_spans(source: Source) -> list[Span]:
+    """The text of each statement, from the start of its line, with the comments that follow it."""
+    if len(source.text) > MAX_SPEC_CHARACTERS:
+        message = f"a spec may have at most {MAX_SPEC_CHARACTERS:,} characters"
+        raise SpecError(message, source.name, "bind large data to an `input`")
+    spans = [Span(source, start, end) for start, end in _stretches(source.text)]
+    return [span for span in spans if re.sub(r"#[^\n]*", "", span.text).strip()]
 
 
 def _stretches(text: str) -> Iterator[tuple[int, int]]:
@@ -65,13 +83,22 @@ def _stretches(text: str) -> Iterator[tuple[int, int]]:
     yield start, len(text)
 
 
+@lru_cache(maxsize=512)
+def _parse_tree(text: str, rule: str) -> Tree[Token]:
+    """Cached, since an editor parses a spec again after each change to one of its statements."""
+    return grammar().parse(text, start=rule)
+
+
 def _parse(source: Source, start: int, end: int, rule: str) -> Any:
     _check_brackets(source, start, end)
     try:
-        parsed = _lark().parse(source.text[start:end], start=rule)
+        parsed = _parse_tree(source.text[start:end], rule)
     except UnexpectedInput as error:
         raise explain(error, source, start, end, statement=rule == "start") from None
-    built = Builder(source, start).build(parsed)
+    return within_nesting_limit(Builder(source, start).build(parsed))
+
+
+def within_nesting_limit(built: t.Node) -> t.Node:
     level: list[t.Node] = [built]
     for _ in range(MAX_NESTING):
         level = list(dict.fromkeys(child for parent in level for child in parent.children()))

@@ -304,7 +304,7 @@ class Draw(Statement):
     table: Node
 
 
-_CHAINING = ({"or"}, {"and"}, {"|"}, {"&"}, {"+", "-"}, {"*", "/", "%"})  # each binds equally tightly
+CHAINING = ({"or"}, {"and"}, {"|"}, {"&"}, {"+", "-"}, {"*", "/", "%"})  # each binds equally tightly
 
 
 def chain(node: Binary) -> list[Binary]:
@@ -312,7 +312,7 @@ def chain(node: Binary) -> list[Binary]:
 
     For `a + b - c * d` that is `a + b`, and then the whole.
     """
-    operators = next((group for group in _CHAINING if node.operator in group), set())
+    operators = next((group for group in CHAINING if node.operator in group), set())
     links = [node]
     while isinstance(left := links[-1].left, Binary) and left.operator in operators:
         links.append(left)
