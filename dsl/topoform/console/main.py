@@ -15,6 +15,7 @@ from topoform.errors import TopoformError, UsageError, suggestion
 COMMANDS = {
     "run": "solve a spec, and show the verified plan",
     "check": "find a spec's errors; with data, also give the model's size",
+    "fmt": "lay specs out in the standard style",
     "list": "list the bundled specs",
     "show": "print a spec",
     "new": "copy a bundled spec and its example, to edit",
