@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import argparse
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -21,6 +21,14 @@ SUFFIXES = (".lp", ".mps", ".tex")
 _EXTREME = (
     "the file is in the spec's units, but has numbers so large or small that solvers may refuse or misread "
     "them; `--scaled` writes an equal model in safe units, and gives the factors"
+)
+_NEGATED = (
+    "MPS has no standard way to maximise, so {0} minimises the negative of {1}: the plan is the same, and "
+    "the optimum has the other sign. An .lp file keeps the sign"
+)
+_NO_GLYPH = (
+    "LaTeX's standard fonts lack {0}, so the PDF shows each as its code point; "
+    "with LuaLaTeX or XeLaTeX, choose a font that has them by `fontspec`"
 )
 
 
@@ -53,25 +61,42 @@ def export(
     session: Session, paths: Sequence[Path], without: Collection[str], scaled: bool = False
 ) -> list[str]:
     """Write the files, and give what the user should be told."""
-    from topoform.report.export.latex import latex_lines
     from topoform.report.save import write_files
 
     dropped, notes = session.dropped(without), list(session.spec._registry.warnings)
     model, contents = None, {}
+    lines: Iterable[str]
     for path in paths:
         if path.suffix.lower() == ".tex":
-            lines = latex_lines(session.spec, dropped)
+            lines = _latex(session, dropped, notes)
         else:
             from topoform.report.export.lp import lp_lines
             from topoform.report.export.mps import mps_lines
 
             model = model or _listing(session, dropped, scaled, notes)
-            lines = lp_lines(model) if path.suffix.lower() == ".lp" else mps_lines(model)
+            is_mps = path.suffix.lower() == ".mps"
+            lines = mps_lines(model) if is_mps else lp_lines(model)
+            if is_mps and model.maximize:
+                notes.append(_NEGATED.format(path, model.objective))
         contents[path] = "".join(f"{line}\n" for line in lines).encode()
     return [*notes, f"wrote {', '.join(map(str, write_files(contents)))}"]
 
 
+def _latex(session: Session, dropped: Collection[str], notes: list[str]) -> list[str]:
+    """The lines of the LaTeX document. What the user should be told is added to `notes`."""
+    from topoform.data.tables.source import listing
+    from topoform.report.export.characters import without_glyph
+    from topoform.report.export.latex import latex_lines
+
+    spec = session.spec
+    lines = latex_lines(spec._checked, spec.name, spec.doc, dropped)
+    if lacking := without_glyph("".join(lines)):
+        notes.append(_NO_GLYPH.format(listing(lacking)))
+    return lines
+
+
 def _listing(session: Session, dropped: Collection[str], scaled: bool, notes: list[str]) -> Listing:
+    """The model for LP and MPS. What the user should be told is added to `notes`."""
     from topoform.compile.prepare import prepare
     from topoform.data.tables.scalars import read_scalar
     from topoform.report.export.listing import listing
@@ -96,7 +121,9 @@ def _listing(session: Session, dropped: Collection[str], scaled: bool, notes: li
         context, session.solver(Options()), dropped, search_rules(search) if search else (), compact=True
     )
     model = listing(prepared, session.spec.name, scaled)
-    notes += [*context.notes, *model.remarks[1:], *[_EXTREME] * (model.is_extreme and not scaled)]
+    notes += [*context.notes, *model.remarks[1:]]
+    if model.is_extreme and not scaled:
+        notes.append(_EXTREME)
     if thinned := [s.name for s in checked.all(t.Reduce) if s.name not in dropped]:
         model.remarks.append(
             f"Thinned by {ascii(', '.join(thinned))[1:-1]}: use --without before adding rows"

@@ -37,7 +37,8 @@ def execute(args: argparse.Namespace) -> int:
     check_writable(path, [".topo"])
     spec = load(args.spec, args.plugin)
     risky = any(t.is_shortcut(s) or isinstance(s, t.Start) for s in spec._checked.program.statements)
-    contents = {path: flattened(spec, _WARNING if risky else "").encode(), **_example(spec, path)}
+    text = flattened(spec.sources, spec._checked.program, _WARNING if risky else "")
+    contents = {path: text.encode(), **_example(spec, path)}
     for target in contents:
         if os.path.lexists(target):
             raise UsageError(f"`{target}` already exists", help="choose another name, or remove it first")

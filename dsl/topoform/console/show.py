@@ -34,7 +34,7 @@ def show_spec(spec: Spec, screen: Console) -> None:
     """In a pipe, this is a spec that needs no other file."""
     from topoform.report.export.flatten import flattened
 
-    text = flattened(spec)
+    text = flattened(spec.sources, spec._checked.program)
     if not screen.is_terminal:
         screen.file.write(text)
         return

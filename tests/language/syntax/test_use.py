@@ -60,5 +60,5 @@ def test_a_replaced_input_keeps_the_columns_that_it_does_not_restate(tmp_path, r
     fields = ", ".join(f"{name}: i.{name}" for name in columns)
     text = f'use "sites"\nreplace input sites: {replacement}\noutput o = {{{fields} for i in sites}}'
     spec = load(tmp_path, text)
-    for same in (spec, load(tmp_path, flattened(spec))):
+    for same in (spec, load(tmp_path, flattened(spec.sources, spec._checked.program))):
         assert same.solve(sites=[{"id": "a", "x": 0, "y": 0}]).outputs["o"] == [columns]

@@ -4,25 +4,34 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from topoform.errors import Source
 from topoform.language.syntax import tree as t
 from topoform.language.syntax.columns import type_text
 from topoform.language.syntax.parser import _stretches, parse
-
-if TYPE_CHECKING:
-    from topoform.run.spec import Spec
+from topoform.language.syntax.program import Program
 
 _FOR_THE_NEXT = re.compile(r"(?:\n(?:#.*|[ \t]*))*\Z")  # blank lines and comments after a statement
 
 
-def flattened(spec: Spec, warning: str = "") -> str:
-    """What is replaced, or left behind by a `use`, is left out. `warning` follows the doc."""
-    sources = spec.sources
+class Texts(Protocol):
+    """A spec's own text, and the texts that its `use` statements name."""
+
+    main: Source
+    used: dict[tuple[str, str], Source]
+
+    def resolve(self, use: t.Use) -> Source: ...
+
+
+def flattened(sources: Texts, program: Program, warning: str = "") -> str:
+    """One text for the program that `sources` make up, with `warning` as a comment after its doc.
+
+    A statement that is replaced, or that a `use` leaves behind, is left out.
+    """
     if not sources.used and not warning:
         return sources.main.text.rstrip("\n") + "\n"
-    standing = {statement.span: statement for statement in spec._checked.program.statements}
+    standing = {statement.span: statement for statement in program.statements}
     taken = {sources.main.name}
     doc, sections = "", []
 

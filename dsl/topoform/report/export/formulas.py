@@ -9,19 +9,12 @@ from dataclasses import fields, replace
 from typing import Any, TypeVar, cast
 
 from topoform.language.syntax import tree as t
-from topoform.report.export.names import in_ascii
+from topoform.report.export.characters import escaped
 
 N = TypeVar("N", bound=t.Node)
 _GREEK = re.compile(
     "alpha|beta|gamma|delta|epsilon|zeta|eta|theta|kappa|lambda|mu|nu|xi|pi|rho|sigma|tau|phi|chi|psi|omega"
 )
-_SPECIAL = {
-    **{c: f"\\{c}" for c in "#$%&"},
-    **{c: f"\\texttt{{\\char{ord(c)}}}" for c in '\\^~<>|"{}'},
-    "_": r"\_",
-    "[": "{[}",
-    "]": "{]}",
-}
 _COMPARISON, _SUM, _PRODUCT, _SIGN, _POWER, _ATOM = 4, 8, 9, 10, 11, 12
 # Each operator's symbol, and how tightly it binds.
 _OPERATORS = {
@@ -41,14 +34,11 @@ _FENCES = {
 COMMA = r",\allowbreak "
 
 
-def prose(text: str) -> str:
-    return "".join(_SPECIAL.get(c, c) if c.isprintable() else " " for c in in_ascii(text))
-
-
 def symbol(name: str) -> str:
+    """A name as mathematics: a Greek letter, a single letter, or a word in italics."""
     if _GREEK.fullmatch(name):
         return f"\\{name} "
-    return name if len(name) == 1 and name.isascii() and name.isalpha() else rf"\textit{{{prose(name)}}}"
+    return name if len(name) == 1 and name.isascii() and name.isalpha() else rf"\textit{{{escaped(name)}}}"
 
 
 class SetDifference(t.Binary):
@@ -74,11 +64,12 @@ def with_setminus(node: N, differences: Collection[t.Node]) -> N:
 
 
 def clauses(index: Sequence[t.For | t.If]) -> list[str]:
+    """Each `for` and `if` of an index, as LaTeX."""
     return [formula(clause) for clause in index]
 
 
 def formula(node: t.Node, least: int = 0) -> str:
-    """In brackets, if it binds less tightly than `least`."""
+    """An expression as LaTeX, in brackets if it binds less tightly than `least`."""
     text, binding = _written(node)
     return f"({text})" if binding < least else text
 
@@ -88,6 +79,7 @@ def _listed(nodes: Sequence[t.Node]) -> str:
 
 
 def _written(node: t.Node) -> tuple[str, int]:
+    """An expression as LaTeX, and how tightly it binds."""
     match node:
         case t.Number():
             digits, _, exponent = repr(node.value).removesuffix(".0").partition("e")
@@ -95,7 +87,7 @@ def _written(node: t.Node) -> tuple[str, int]:
                 return rf"{digits} \cdot 10^{{{int(exponent)}}}", _PRODUCT
             return (r"\infty " if math.isinf(node.value) else digits), _ATOM
         case t.Text():
-            return rf"\text{{``{prose(node.value)}''}}", _ATOM
+            return rf"\text{{``{escaped(node.value)}''}}", _ATOM
         case t.Constant():
             return rf"\mathrm{{{str(node.value).lower()}}}", _ATOM
         case t.Name():
@@ -105,7 +97,7 @@ def _written(node: t.Node) -> tuple[str, int]:
         case t.Attribute():
             return f"{{{symbol(node.name)}}}_{{{formula(node.base)}}}", _ATOM
         case t.Field():
-            return rf"\text{{{prose(node.name)}}} = {formula(node.value)}", _ATOM
+            return rf"\text{{{escaped(node.name)}}} = {formula(node.value)}", _ATOM
         case t.Call():
             return _call(node)
         case t.Unary(operator="-"):
@@ -174,4 +166,4 @@ def _call(node: t.Call) -> tuple[str, int]:
     inside = _listed([*node.arguments, *node.keywords])
     if node.name in _FENCES:
         return f"{_FENCES[node.name][0]} {inside} {_FENCES[node.name][1]} ", _ATOM
-    return rf"\text{{{prose(node.name)}}}({inside})", _ATOM
+    return rf"\text{{{escaped(node.name)}}}({inside})", _ATOM

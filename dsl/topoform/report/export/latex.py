@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator
-from typing import TYPE_CHECKING
 
+from topoform.language.check.statements import Checked
 from topoform.language.syntax import tree as t
 from topoform.language.syntax.columns import type_text
-from topoform.report.export.formulas import COMMA, clauses, formula, prose, symbol, with_setminus
-
-if TYPE_CHECKING:
-    from topoform.run.spec import Spec
+from topoform.report.export.characters import declarations, escaped, prose
+from topoform.report.export.formulas import COMMA, clauses, formula, symbol, with_setminus
 
 # Formulas are set in running lines, which break by themselves where a display would overflow.
 _PREAMBLE = r"""\documentclass{article}
@@ -19,14 +17,20 @@ _PREAMBLE = r"""\documentclass{article}
 \addtolength{\textheight}{4cm}\addtolength{\topmargin}{-2cm}
 \setlength{\parindent}{0pt}\setlength{\parskip}{5pt}\setlength{\lineskip}{3pt}
 \newcommand{\entry}[2]{\par\hangindent=3.6cm\leavevmode
-  #1\setbox0\hbox{#1}\ifdim\wd0<2.8cm\hspace{\dimexpr3cm-\wd0}\else\quad\fi#2\par}
-\begin{document}
-\raggedright"""
+  #1\setbox0\hbox{#1}\ifdim\wd0<2.8cm\hspace{\dimexpr3cm-\wd0}\else\quad\fi#2\par}"""
 _DOMAINS = {"binary": r"\{0, 1\}", "int": r"\mathbb{Z}", "real": r"\mathbb{R}"}
 
 
-def latex_lines(spec: Spec, dropped: Collection[str] = ()) -> Iterator[str]:
-    checked = spec._checked
+def latex_lines(checked: Checked, title: str, doc: str, dropped: Collection[str] = ()) -> list[str]:
+    """The document for a spec, less the shortcuts that are `dropped`."""
+    body = [rf"\section*{{{escaped(title)}}}", "\n\n".join(map(prose, doc.split("\n\n")))]
+    body += _formulation(checked, dropped)
+    preamble = [_PREAMBLE, *declarations("".join(body))]
+    return [*preamble, r"\begin{document}", r"\raggedright", *body, r"\end{document}"]
+
+
+def _formulation(checked: Checked, dropped: Collection[str]) -> Iterator[str]:
+    """A section for each kind of statement. A definition is left out unless the model uses it."""
     sections: dict[str, list[str]] = {
         heading: []
         for heading in (
@@ -66,17 +70,15 @@ def latex_lines(spec: Spec, dropped: Collection[str] = ()) -> Iterator[str]:
         elif isinstance(s, t.Rule):
             rows = r",\quad ".join(map(_math, map(formula, t.conjuncts(s.body))))
             when = f" when {_math(formula(s.when))}" if s.when else ""
-            (rules if s.required else shortcuts).append(_entry(prose(s.name), rows + when + _every(s.index)))
+            (rules if s.required else shortcuts).append(
+                _entry(escaped(s.name), rows + when + _every(s.index))
+            )
         elif isinstance(s, t.Reduce):
-            shortcuts.append(_entry(prose(s.name), f"keep only {_math(COMMA.join(clauses(s.clauses)))}"))
-    yield _PREAMBLE
-    yield rf"\section*{{{prose(spec.name)}}}"
-    yield "\n\n".join(map(prose, spec.doc.replace("`", "").split("\n\n")))
+            shortcuts.append(_entry(escaped(s.name), f"keep only {_math(COMMA.join(clauses(s.clauses)))}"))
     for heading, entries in sections.items():
         if entries:
             yield rf"\subsection*{{{heading}}}"
             yield from entries
-    yield r"\end{document}"
 
 
 def _math(text: str) -> str:
@@ -88,6 +90,7 @@ def _entry(label: str, text: str) -> str:
 
 
 def _every(index: t.Clauses) -> str:
+    """The "for all" that follows an indexed statement."""
     return r"\hskip 2em\relax " + _math(r"\forall\, " + COMMA.join(clauses(index))) if index else ""
 
 
@@ -112,10 +115,10 @@ def _indexed(name: str, index: t.Clauses) -> tuple[str, str]:
 
 
 def _input(statement: t.Input) -> str:
-    facts = [prose(" ".join(type_text(statement.type).split()))]
+    facts = [escaped(" ".join(type_text(statement.type).split()))]
     facts += [f"by default {_math(formula(statement.default))}"] if statement.default else []
     facts += [_math(formula(statement.guard))] if statement.guard else []
-    about = prose(statement.doc.replace("`", ""))
+    about = prose(statement.doc)
     return _entry(_math(symbol(statement.name)), f"{about} ({'; '.join(facts)})".strip())
 
 
@@ -133,7 +136,9 @@ def _built(call: t.Call) -> str:
     arguments = [_math(formula(argument)) for argument in call.arguments]
     if call.name.startswith("power"):
         return "a level for each of {1}, at least {2} along each {0} that is on".format(*arguments)
-    options = "".join(f", with {field.name} {_math(formula(field.value))}" for field in call.keywords)
+    options = "".join(
+        f", with {escaped(field.name)} {_math(formula(field.value))}" for field in call.keywords
+    )
     return "a flow on {} from {} to {}".format(*arguments) + options
 
 

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,11 +16,14 @@ from topoform.report.export.names import legal
 from topoform.solve.presolve.scaling import cost_unit
 
 _READABLE = 1e-9, 1e15  # HiGHS drops smaller entries and refuses larger ones
+_LONGEST_COMMENT = 250  # a reader takes the rest of an overlong line for data
 _TELLING_COST = 1e-6  # solvers' tolerances hide a whole objective below this
 
 
 @dataclass
 class Listing:
+    """A model with a legal name for each row and column. `remarks` go at the head of the file."""
+
     remarks: list[str]
     objective: str
     maximize: bool
@@ -33,6 +37,20 @@ class Listing:
     senses: list[str]
     sides: Array
 
+    def minimizing(self) -> Listing:
+        """The same model as a minimisation: a maximised objective is negated, and a remark says so."""
+        if not self.maximize:
+            return self
+        name = legal([*(row.partition("~")[0] for row in self.rows), f"minus_{self.objective}"])[-1]
+        remark = f"This file minimises {name}. For the greatest {self.objective}, change the optimum's sign"
+        return replace(self, remarks=[*self.remarks, remark], objective=name, maximize=False, cost=-self.cost)
+
+    def comments(self, mark: str) -> list[str]:
+        """The remarks as comment lines that start with `mark`."""
+        return [
+            f"{mark} {line}" for remark in self.remarks for line in textwrap.wrap(remark, _LONGEST_COMMENT)
+        ]
+
     @property
     def is_extreme(self) -> bool:
         """Whether other solvers are likely to misread its numbers."""
@@ -44,6 +62,7 @@ class Listing:
 
 
 def listing(prepared: Prepared, title: str, scaled: bool = False) -> Listing:
+    """List a compact model, in the spec's units or else `scaled` as the solver gets it."""
     model, scaling = prepared.model, prepared.incumbent.scaled
     prepared.require_written_out()
     matrices = scaling.matrices if scaled else prepared.incumbent.problem.matrices
@@ -81,10 +100,11 @@ def listing(prepared: Prepared, title: str, scaled: bool = False) -> Listing:
 
 
 def figure(value: float) -> str:
-    """With every digit that it takes to get the same number back."""
+    """A number with every digit that it takes to get the same number back."""
     return repr(float(value) + 0.0).removesuffix(".0")
 
 
 def term(coefficient: float, name: str, written: Callable[[float], str] = figure) -> str:
+    """One signed term of a sum, such as `- 2 x`."""
     size = "" if abs(coefficient) == 1 else f"{written(abs(coefficient))} "
     return f"{'-' if coefficient < 0 else '+'} {size}{name}"

@@ -13,6 +13,8 @@ _LINE = 100
 
 
 def lp_lines(model: Listing) -> Iterator[str]:
+    """The lines of the file."""
+
     def terms(columns: Array, values: Array) -> list[str]:
         return [
             term(value, model.columns[column])
@@ -20,8 +22,9 @@ def lp_lines(model: Listing) -> Iterator[str]:
         ] or [f"0 {model.columns[0]}"]
 
     matrix = model.matrix
-    yield from (f"\\ {remark}" for remark in model.remarks)
+    yield from model.comments("\\")
     yield "Maximize" if model.maximize else "Minimize"
+    # A reader learns of a column only from the objective or a row.
     unmentioned = np.bincount(matrix.indices, minlength=len(model.columns)) == 0
     priced = np.flatnonzero((model.cost != 0) | unmentioned)
     yield from _wrapped([f"{model.objective}:", *terms(priced, model.cost[priced])])
@@ -46,6 +49,7 @@ def lp_lines(model: Listing) -> Iterator[str]:
 
 
 def _wrapped(words: Iterable[str]) -> Iterator[str]:
+    """Indented lines that are short enough for every reader."""
     line = ""
     for word in words:
         if line and len(line) + len(word) >= _LINE:

@@ -1,4 +1,8 @@
-"""The free MPS format."""
+"""The free MPS format.
+
+MPS has no standard way to maximise: CBC 2.10 ignores the `OBJSENSE` section that other readers obey, and
+would give the worst plan. So a file always minimises.
+"""
 
 from __future__ import annotations
 
@@ -12,12 +16,12 @@ _KINDS = {"<=": "L", ">=": "G", "==": "E"}
 
 
 def mps_lines(model: Listing) -> Iterator[str]:
+    """The lines of the file. A model that maximises is written as `Listing.minimizing` gives it."""
+    model = model.minimizing()
     # Padding carries each name past the fields of fixed MPS, so that no reader takes it for that.
     rows, columns = ([name.ljust(16) for name in names] for names in (model.rows, model.columns))
-    yield from (f"* {remark}" for remark in model.remarks)
-    yield "NAME          topoform"
-    if model.maximize:
-        yield from ("OBJSENSE", "    MAX")
+    yield from model.comments("*")
+    yield "NAME          topoform FREE"  # without the last word, CBC guesses the format of each line
     yield from ("ROWS", f" N  {model.objective}")
     yield from (f" {_KINDS[sense]}  {name}" for name, sense in zip(model.rows, model.senses, strict=True))
     yield "COLUMNS"
