@@ -5,6 +5,7 @@ import threading
 import numpy as np
 import pytest
 
+from topoform.algorithms import compiler
 from topoform.plugin import kernel, precompile
 from topoform.solve.startup import compiling_seconds, import_heavy_modules
 
@@ -62,11 +63,21 @@ def compiles(call, expected):
 
 
 def test_only_a_large_first_run_or_a_changed_callee_compiles(fresh_kernel):
-    small, large = np.ones(5), np.ones(5000)
+    small, large = np.ones(5), np.ones(60_000)
     assert not compiles(lambda: fresh_kernel(2)(small), 10)
-    assert compiles(lambda: fresh_kernel(2)(large), 10_000)
-    assert not compiles(lambda: fresh_kernel(2)(large), 10_000)
-    assert compiles(lambda: fresh_kernel(3)(large), 15_000)
+    assert compiles(lambda: fresh_kernel(2)(large), 120_000)
+    assert not compiles(lambda: fresh_kernel(2)(large), 120_000)
+    assert compiles(lambda: fresh_kernel(3)(large), 180_000)
+
+
+def test_a_middling_first_run_leaves_the_compiling_to_another_process(fresh_kernel, monkeypatch):
+    monkeypatch.setattr(compiler, "_process", None)
+    values = np.ones(5000)
+    assert not compiles(lambda: fresh_kernel(2)(values), 10_000)
+    compiler._process.communicate()
+    later = fresh_kernel(2)
+    assert not compiles(lambda: later(values), 10_000)
+    assert later.compiled.signatures
 
 
 def test_a_plain_kernel_calls_plain_kernels():
@@ -78,7 +89,7 @@ def test_a_plain_kernel_calls_plain_kernels():
     def outer(count):
         return describe(np.zeros(count))
 
-    assert outer(5000) == "ndarray"
+    assert outer(60_000) == "ndarray"
 
 
 def test_precompiling_can_be_given_up_and_goes_on(fresh_kernel):
@@ -90,4 +101,4 @@ def test_precompiling_can_be_given_up_and_goes_on(fresh_kernel):
         background = set(threading.enumerate()) - threads
     for thread in background:
         thread.join()
-    assert not compiles(lambda: total(np.ones(5000)), 10_000)
+    assert not compiles(lambda: total(np.ones(60_000)), 120_000)

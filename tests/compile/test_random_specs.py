@@ -174,7 +174,7 @@ def test_matrices_equal_a_term_by_term_evaluation(seed, monkeypatch):
     model = lower(context, context.checked.all(t.Rule)).model
     order = {model.column_name(column): column for column in range(model.width)}
     assert set(order) == set(world.columns)
-    rows = model.matrices.rows
+    rows = model.problem().matrices.rows
     dense = np.column_stack([rows.matrix.toarray()[:, [order[c] for c in world.columns]], -rows.upper])
     compiled = {model.row_name(row): dense[row] for row in range(model.height)}
     expected = {}

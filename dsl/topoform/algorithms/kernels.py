@@ -5,6 +5,7 @@ Plugins get `kernel` and `precompile` from `topoform.plugin`.
 
 from __future__ import annotations
 
+import sys
 import threading
 import time
 import zlib
@@ -15,14 +16,18 @@ from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, Generic, ParamSpec, TypeVar, cast
 
+from topoform.algorithms import compiler
+
 P = ParamSpec("P")
 R = TypeVar("R")
 
 # Loading compiled code takes longer than a small model does in plain Python. So a kernel
 # stays plain until it meets an array of this size, or has used this much time in all.
-_SMALL_ARRAY = 1000
-_PLAIN_SECONDS = 0.1
+_SMALL_ARRAY, _PLAIN_SECONDS = 1000, 0.1
+# If it is not in the cache then, another process compiles it. Past these limits, it is waited for.
+_LARGE_ARRAY, _PATIENT_SECONDS = 50_000, 2.0
 _POLL_SECONDS = 0.05
+_LOOK_SECONDS = 0.5  # between looks in the cache
 
 
 class _ThreadState(threading.local):
@@ -36,29 +41,56 @@ _setup_lock = threading.Lock()
 class Kernel(Generic[P, R]):
     """A function that runs as plain Python on small inputs, and compiled on large ones. See `kernel`."""
 
-    def __init__(self, function: Callable[P, R]) -> None:
+    uncompiled_seconds = 0.0  # that all kernels have run as plain Python for want of compiled code
+
+    def __init__(self, function: Callable[P, R], allocates: bool = True) -> None:
         update_wrapper(self, function)
-        self.function = function
+        self.function, self._allocates = function, allocates
         self._plain_seconds = 0.0
         self._dispatcher: Any = None
+        self._in_use = False  # the compiled form is
+        self._looked_at: float | None = None  # when the cache was last found to lack it
 
     def __call__(self, *arguments: P.args, **keywords: P.kwargs) -> R:
         if _this_thread.in_plain_kernel:
             return self.function(*arguments, **keywords)
-        if self._plain_seconds < _PLAIN_SECONDS and _are_small(*arguments, *keywords.values()):
-            began = time.thread_time()  # not the wall clock: a busy machine is no reason to compile
-            result = self.plain(*arguments, **keywords)
-            self._plain_seconds += time.thread_time() - began
-            return result
-        self._plain_seconds = _PLAIN_SECONDS
+        if not self._in_use:
+            size = _largest_array(*arguments, *keywords.values())
+            is_light = self._plain_seconds < _PLAIN_SECONDS and size < _SMALL_ARRAY
+            is_bearable = self._plain_seconds < _PATIENT_SECONDS and size < _LARGE_ARRAY and not keywords
+            if is_light or (is_bearable and not self.is_ready(*arguments)):
+                return self.plain(*arguments, **keywords)
+            self._in_use = True
         return self.compiled(*arguments, **keywords)
+
+    def is_ready(self, *arguments: Any) -> bool:
+        """Whether to use the compiled form for such arguments. If not, another process is compiling it."""
+        if self._looked_at is not None and time.monotonic() < self._looked_at + _LOOK_SECONDS:
+            return False
+        import numba
+
+        dispatcher: Any = self.compiled
+        signature, function = tuple(map(numba.typeof, arguments)), self.function
+        if signature in dispatcher.overloads or _load_from_cache(dispatcher, signature):
+            return True
+        if self._looked_at is None:
+            is_importable = getattr(sys.modules.get(function.__module__), function.__qualname__, None) is self
+            can_wait = is_importable and dispatcher.stats.cache_path is not None
+            if not (can_wait and compiler.request(function.__module__, function.__qualname__, signature)):
+                return True
+        self._looked_at = time.monotonic()
+        return False
 
     def plain(self, *arguments: P.args, **keywords: P.kwargs) -> R:
         """Run as plain Python whatever the size, and so also the kernels that this one calls."""
         was_inside, _this_thread.in_plain_kernel = _this_thread.in_plain_kernel, True
+        began = time.thread_time()  # not the wall clock: a busy machine is no reason to compile
         try:
             return self.function(*arguments, **keywords)
         finally:
+            spent = time.thread_time() - began
+            self._plain_seconds += spent
+            Kernel.uncompiled_seconds += 0.0 if self._looked_at is None else spent
             _this_thread.in_plain_kernel = was_inside
 
     @property
@@ -66,7 +98,7 @@ class Kernel(Generic[P, R]):
         """The compiled form, which releases the GIL. Its first call compiles it, or reads the cache."""
         if self._dispatcher is None:
             with _setup_lock:
-                self._dispatcher = self._dispatcher or _jit(self.function)
+                self._dispatcher = self._dispatcher or _jit(self.function, self._allocates)
         return cast("Callable[P, R]", self._dispatcher)
 
 
@@ -76,6 +108,16 @@ def kernel(function: Callable[P, R]) -> Kernel[P, R]:
     It may call other kernels, and undecorated functions of its own package. It may not call itself.
     """
     return Kernel(function)
+
+
+def kernel_without_allocation(function: Callable[P, R]) -> Kernel[P, R]:
+    """A kernel that makes no array or list. It counts no references, so passing arrays to helpers is free."""
+    return Kernel(function, allocates=False)
+
+
+def by_reference(fields: R) -> R:
+    """In a `kernel_without_allocation`: a named tuple that is cheap to pass on, until the kernel returns."""
+    return fields
 
 
 def precompile(calls: Mapping[Kernel[..., Any], tuple[Any, ...]], give_up: Callable[[], bool]) -> bool:
@@ -103,15 +145,26 @@ def precompile(calls: Mapping[Kernel[..., Any], tuple[Any, ...]], give_up: Calla
     return True
 
 
-def _are_small(*arguments: Any) -> bool:
-    """Whether every array is small, also those inside tuples."""
-    return all(
-        _are_small(*each) if isinstance(each, tuple) else getattr(each, "size", 0) < _SMALL_ARRAY
-        for each in arguments
+def _largest_array(*arguments: Any) -> int:
+    """The size of the largest array, also inside tuples."""
+    sizes = (
+        _largest_array(*each) if isinstance(each, tuple) else getattr(each, "size", 0) for each in arguments
     )
+    return max(sizes, default=0)
 
 
-def _jit(function: Any) -> Any:
+def _load_from_cache(dispatcher: Any, signature: Any) -> bool:
+    """Numba has no public way to read its cache without compiling what the cache lacks."""
+    from numba.core.compiler_lock import global_compiler_lock
+
+    with global_compiler_lock:
+        found = dispatcher._cache.load_overload(signature, dispatcher.targetctx)
+        if found is not None and signature not in dispatcher.overloads:
+            dispatcher.add_overload(found)
+    return found is not None
+
+
+def _jit(function: Any, allocates: bool) -> Any:
     """Numba's dispatcher for a function, after all that it calls has been made known to Numba."""
     import numba
 
@@ -119,10 +172,11 @@ def _jit(function: Any) -> Any:
     for callee in callees:
         _make_callable_from_compiled_code(callee)
     function = _named_after_sources(function, callees)
+    options = {"nogil": True} if allocates else {"nogil": True, "_nrt": False, "error_model": "numpy"}
     try:
-        return numba.njit(cache=True, nogil=True)(function)
+        return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # there is no folder that the cache may be written to
-        return numba.njit(nogil=True)(function)
+        return numba.njit(**options)(function)
 
 
 def _body(callee: Any) -> Any:
@@ -133,6 +187,10 @@ def _body(callee: Any) -> Any:
 def _make_callable_from_compiled_code(callee: Any) -> None:
     from numba.extending import overload
 
+    if callee is by_reference:
+        from topoform.algorithms.references import lower_as_address
+
+        return lower_as_address(callee)
     overload(callee, strict=False)(lambda *arguments, **keywords: _body(callee))
 
 

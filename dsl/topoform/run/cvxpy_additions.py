@@ -77,7 +77,8 @@ class Additions:
 
         def times(matrix: Any) -> Linear:
             terms = sparse.coo_array(matrix)
-            return (vector.take(terms.col) * terms.data).summed(terms.row.astype(np.int64), terms.shape[0])
+            products: Linear = vector.take(terms.col) * terms.data
+            return products.summed(terms.row.astype(np.int64), terms.shape[0])
 
         for matrix, side, name, sense in (("G", "h", ADDED, "<="), ("A", "b", f"{ADDED}.equal", "==")):
             if data[matrix] is not None:

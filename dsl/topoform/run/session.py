@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from topoform.algorithms.kernels import Kernel
 from topoform.compile import tables
 from topoform.compile.drawing import drawing
 from topoform.compile.evaluate.context import Context
@@ -154,7 +155,7 @@ class Session:
             notes.append(context.notes)
             job.run(context)
 
-        compiled_before = compiling_seconds()
+        compiled_before, plain_before = compiling_seconds(), Kernel.uncompiled_seconds
         supervise(work, clock, has_started=lambda: job.started or not checked.all(t.Start))
         with job.lock:
             job.closed = True
@@ -162,6 +163,10 @@ class Session:
         result.notes = [note for part in notes for note in part] + result.notes
         if (compiling := compiling_seconds() - compiled_before) > _NOTICED_SECONDS:
             result.notes.append(f"a further {compiling:.0f} s went on compiling inner loops, to keep on disk")
+        elif Kernel.uncompiled_seconds - plain_before > _NOTICED_SECONDS:
+            result.notes.append(
+                "inner loops are being compiled in the background, so later runs will be faster"
+            )
         if result.status == "infeasible":  # of course no start was a plan
             result.notes = [note for note in result.notes if not note.startswith("the start `")]
         return result

@@ -12,12 +12,16 @@ from dataclasses import replace
 import numpy as np
 
 from topoform.errors import PluginError, UsageError
+from topoform.model.facts import Connectivity, Flow
 from topoform.model.problem import Problem
 from topoform.model.rows import bound_from_bounds
 from topoform.plugin.backend import Backend, Capability, Matrices, Rows, Stop
 from topoform.plugin.parts import Part
 from topoform.solve.completion import polish
 from topoform.solve.cuts.carried import CarriedCuts
+from topoform.solve.heuristics.local_search.heuristic import LocalSearch
+from topoform.solve.heuristics.local_search.networks import requirements
+from topoform.solve.heuristics.neighbourhoods import NearRelaxation, Region
 from topoform.solve.heuristics.trivial import Rounding, TrivialPlans
 from topoform.solve.incumbent import DualBound, Incumbent
 from topoform.solve.presolve.big_m import BigM
@@ -36,9 +40,16 @@ _log = logging.getLogger("topoform.solve")
 
 def general_parts(problem: Problem) -> Iterator[Part]:
     """The parts that no handler brings, each for the problems that it suits."""
+    networks: list[Connectivity | Flow] = [*problem.facts(Flow), *problem.facts(Connectivity)]
     if problem.lazy:
         yield TrivialPlans()
         yield Rounding()
+    if found := requirements(problem):
+        yield LocalSearch(problem, found)
+    if problem.lazy or networks:
+        yield NearRelaxation(problem)
+    if networks:
+        yield Region(problem, networks[0])
 
 
 def solve_problem(

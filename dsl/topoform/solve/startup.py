@@ -8,7 +8,7 @@ from functools import cache
 from importlib import import_module
 from typing import Any
 
-_HEAVY = ("cvxpy", "networkx", "numba", "scipy.optimize", "scipy.spatial", "scipy.sparse.csgraph")
+_HEAVY = ("numba", "scipy.sparse.csgraph")
 
 
 class _EventTimer:

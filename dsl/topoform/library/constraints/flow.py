@@ -8,9 +8,11 @@ No arc carries more of a commodity than there is of it, which lets a huge capaci
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 
 from topoform.arrays import Array
 from topoform.compile.evaluate.context import Site
@@ -29,9 +31,20 @@ from topoform.compile.values.graph import Graph
 from topoform.compile.values.keys import KeyIndex
 from topoform.compile.values.sets import Sets, as_sets
 from topoform.errors import DataError
+from topoform.model.facts import Flow
 from topoform.model.linear import Linear, summed
+from topoform.plugin.parts import ConstraintHandler
 
 _TRICKLE = 1e3
+
+
+@dataclass
+class Flows(ConstraintHandler):
+    name: str
+    fact: Flow
+
+    def facts(self) -> Iterator[Flow]:
+        yield self.fact
 
 
 def flow_statement(
@@ -82,6 +95,18 @@ def flow_statement(
         load = along.summed(into[arc], len(held))
         model.add_rows(f"{owner.name}.capacity", owner, [held], load - room, "<=")
         _limit_trickles(site, keys, along, room, into[arc], most, commodity)
+        least = ends["received"].least(site)
+        demands = sparse.csr_array(
+            (least, (ends["received"].commodities, ends["received"].nodes.index)), (site.size, count)
+        )
+        demands.eliminate_zeros()
+        sent = ends["sent"]
+        origins = sparse.csr_array(
+            (np.ones(len(sent.places)), (sent.commodities, sent.nodes.index)), (site.size, count)
+        )
+        model.handle(
+            owner, Flows(owner.name, Flow(count, graph.tails, graph.heads, into, room, demands, origins))
+        )
     return Family(owner.name, keys, along, parts)
 
 
@@ -100,6 +125,12 @@ class _Ends:
         if amount is not None:
             amount = per_key(amount, nodes, site.span) if isinstance(amount, Family) else take(amount, rows)
         return cls(rows, nodes, rows * count + nodes.index, amount)
+
+    def least(self, site: Site) -> Array:
+        """The least amount at each."""
+        if self.amounts is None:
+            return np.zeros(len(self.places))
+        return np.asarray(np.fmax(Linear.of(self.amounts).extent(*site.model.bounds()[:2])[0], 0))
 
     def total(self, site: Site) -> Array:
         """The most that each commodity can move through these."""

@@ -1,0 +1,10 @@
+"""Local search by ruin and recreate (Schrimpf and others, 2000), on the rows and the facts of any problem.
+
+A move takes out the links and nodes of a small region, joins what was cut off by cheapest paths, repairs
+the violated rows, and drops what is no longer needed. Every choice is priced by the cost plus the weighted
+violation of all rows, as in Feasibility Jump, so a user's own rule needs no code here. Simulated annealing
+decides whether the move stays.
+
+`state` has the arrays and `building` fills them. `values` changes columns, `graph` searches the networks,
+`paths` joins nodes, and `moves` is the loop. `heuristic` runs it in short turns.
+"""

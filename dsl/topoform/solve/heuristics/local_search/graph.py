@@ -1,0 +1,149 @@
+"""Search the links and nodes that are on: what the roots reach, how deep, and with what load."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from topoform.solve.heuristics.local_search.state import FAR, NONE, TINY, State
+from topoform.solve.heuristics.local_search.values import assign
+
+
+def is_on(s: State, arc: Any) -> bool:
+    return bool(arc.column == NONE or s.columns[arc.column].value >= arc.threshold)
+
+
+def is_wanted(node: Any) -> bool:
+    return bool(node.must or (node.joins and node.usable))
+
+
+def is_root(s: State, number: int) -> bool:
+    return bool(s.nodes[number].is_root or s.groups[s.nodes[number].group].root == number)
+
+
+def survey(s: State) -> bool:
+    """Bring all that is known of the networks up to date. Gives whether every wanted node is in reach."""
+    totals = s.totals[0]
+    _link_arcs(s)
+    head, lost = 0, 0
+    while head < totals.reached:
+        tail = s.nodes[s.reached[head]]
+        way_back = NONE if tail.parent == NONE else s.arcs[tail.parent].tail
+        head, number = head + 1, tail.on_out
+        while number != NONE:
+            arc = s.arcs[number]
+            node = s.nodes[arc.head]
+            if node.usable:
+                node.degree += 1
+                if node.depth == FAR:
+                    node.depth, node.parent, s.reached[totals.reached] = tail.depth + 1, number, arc.head
+                    tail.children += 1
+                    totals.reached += 1
+                elif arc.head != way_back:
+                    totals.cycles += 1
+            number = arc.next_out
+            totals.work += 1
+    for number in range(len(s.nodes)):
+        if s.nodes[number].depth > s.nodes[number].hops and is_wanted(s.nodes[number]):
+            s.lost[lost] = number
+            lost += 1
+    totals.lost = lost
+    if totals.has_capacities:
+        _carry_loads(s)
+    return bool(lost == 0 and not totals.overloaded)
+
+
+def _link_arcs(s: State) -> None:
+    """List the arcs that are on at each node, and start the search from the usable roots."""
+    totals = s.totals[0]
+    totals.reached, totals.cycles, totals.overloaded = 0, 0, False
+    totals.work += len(s.nodes) + totals.on
+    for which in range(len(s.groups)):
+        group, rank = s.groups[which], 0
+        group.root = NONE
+        for number in range(group.first, group.end):
+            node = s.nodes[number]
+            node.usable = node.present and (node.column == NONE or s.columns[node.column].value > 0)
+            node.on_in, node.on_out, node.degree, node.children = node.fixed_in, node.fixed_out, 0, 0
+            node.depth, node.parent = FAR, NONE
+            if rank <= group.rank and is_wanted(node):
+                group.root, rank = number, rank + 1
+            elif node.is_root and node.usable:
+                node.depth, s.reached[totals.reached] = 0, number
+                totals.reached += 1
+        if group.root != NONE:
+            s.nodes[group.root].depth, s.reached[totals.reached] = 0, group.root
+            totals.reached += 1
+    for place in range(totals.on):
+        column = s.columns[s.on[place]]
+        for entry in range(column.arcs, column.nodes):
+            if s.entries[entry].amount > column.value:
+                break
+            number = s.entries[entry].at
+            arc = s.arcs[number]
+            arc.next_in, arc.next_out = s.nodes[arc.head].on_in, s.nodes[arc.tail].on_out
+            s.nodes[arc.head].on_in, s.nodes[arc.tail].on_out = number, number
+
+
+def _carry_loads(s: State) -> None:
+    """Send each demand along the search tree. A part that is cut off gets its whole demand as its load."""
+    totals = s.totals[0]
+    for number in range(len(s.nodes)):
+        node = s.nodes[number]
+        node.load, node.spare, node.fragment = node.demand if is_wanted(node) else 0.0, math.inf, NONE
+    for place in range(totals.reached - 1, -1, -1):
+        node = s.nodes[s.reached[place]]
+        if node.parent != NONE:
+            s.nodes[s.arcs[node.parent].tail].load += node.load
+    for place in range(totals.reached):
+        node = s.nodes[s.reached[place]]
+        if node.parent != NONE:
+            arc = s.arcs[node.parent]
+            node.spare = min(s.nodes[arc.tail].spare, arc.capacity - node.load)
+            totals.overloaded |= node.spare < -TINY
+    for place in range(totals.lost):
+        if s.nodes[s.lost[place]].fragment == NONE:
+            size, load = gather_fragment(s, s.lost[place]), 0.0
+            for member in range(size):
+                load += s.nodes[s.region[member]].load
+            for member in range(size):
+                s.nodes[s.region[member]].load, s.nodes[s.region[member]].fragment = load, s.lost[place]
+
+
+def gather_fragment(s: State, start: int) -> int:
+    """Put in `region` the nodes that are cut off and that `start` reaches. Gives their number."""
+    s.totals[0].stamp += 1
+    stamp, size, head = s.totals[0].stamp, 1, 0
+    s.region[0], s.nodes[start].seen = start, stamp
+    while head < size:
+        number = s.nodes[s.region[head]].on_out
+        head += 1
+        while number != NONE:
+            node = s.nodes[s.arcs[number].head]
+            if node.usable and node.depth == FAR and node.seen != stamp:
+                node.seen, s.region[size] = stamp, s.arcs[number].head
+                size += 1
+            number = s.arcs[number].next_out
+    s.totals[0].work += size
+    return size
+
+
+def drop_arc(s: State, number: int) -> None:
+    arc = s.arcs[number]
+    if arc.column != NONE and is_on(s, arc):
+        assign(s, arc.column, arc.below)
+
+
+def drop_node(s: State, number: int, itself: bool) -> None:
+    """Switch off the arcs at a node, and perhaps the node `itself`."""
+    node = s.nodes[number]
+    if itself and node.column != NONE and not node.must:
+        assign(s, node.column, 0.0)
+    arc = node.on_in
+    while arc != node.fixed_in:
+        drop_arc(s, arc)
+        arc = s.arcs[arc].next_in
+    arc = node.on_out
+    while arc != node.fixed_out:
+        drop_arc(s, arc)
+        arc = s.arcs[arc].next_out

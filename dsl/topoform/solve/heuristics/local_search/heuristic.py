@@ -1,0 +1,101 @@
+"""The local search as a `Heuristic`: cycles of simulated annealing, in short turns."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from topoform.arrays import Array
+from topoform.model.problem import Problem
+from topoform.plugin.parts import Heuristic, Search, Timing
+from topoform.solve.heuristics.local_search import moves
+from topoform.solve.heuristics.local_search.building import as_objects, build_state
+from topoform.solve.heuristics.local_search.columns import SearchColumns
+from topoform.solve.heuristics.local_search.networks import Requirement
+from topoform.solve.heuristics.local_search.state import State
+
+_WORK = 1e7  # steps in a turn, which is about 0.05 s
+_PLAIN_SHARE = 0.01  # of that work, while the kernel is not compiled
+_HOT, _COLD = 0.4, 0.02  # temperatures, in typical costs of a node
+_FIRST_CYCLE, _LONGEST_CYCLE = 2, 64  # turns
+
+
+class LocalSearch(Heuristic):
+    """Each cycle cools from a new start: the incumbent, or a solution built near the LP's."""
+
+    name = "local search"
+    timing = (Timing.BACKGROUND,)
+
+    def __init__(self, problem: Problem, requirements: list[Requirement]) -> None:
+        self._problem, self._requirements = problem, requirements
+        self._columns: SearchColumns | None = None
+        self._state: State | None = None
+        self._compiled = False
+        self._arguments: tuple[Any, ...] = ()  # samples, of the types that the kernel is called with
+        self._cycles = self._turn = self._turns = 0
+
+    def run(self, search: Search) -> bool:
+        columns = self._columns = self._columns or SearchColumns(self._problem)
+        state = self._current_state(search, columns)
+        if not self._compiled and search.best is not None and self._cycles > 1:
+            return False  # plain Python would only hold up the other thread
+        if restart := self._turn == self._turns:
+            self._begin_cycle(search, columns, state)
+        if search.point is not None:
+            _put(state.columns, "guide", columns.from_problem(search.point, whole=False))
+        self._turn += 1
+        hot = _HOT * (1.0, 0.3)[self._cycles % 2]
+        temperature = hot * (_COLD / hot) ** (self._turn / self._turns)
+        guidance = 0.0 if search.point is None else float(search.random.uniform(0.3, 0.95))
+        _put(state.totals, "best", np.array([math.inf]))
+        run, work = (
+            (moves.search.compiled, _WORK) if self._compiled else (moves.search.plain, _WORK * _PLAIN_SHARE)
+        )
+        if not run(state, restart, temperature, work if search.best is not None else work / 10, guidance):
+            self._turn = self._turns
+        elif _get(state.totals, "best")[0] + columns.matrices.offset < search.best_value:
+            search.offer(columns.to_problem(_get(state.columns, "best")))
+        return True
+
+    def _current_state(self, search: Search, columns: SearchColumns) -> State:
+        """As Python objects until the kernel has been compiled, and from then on as arrays."""
+        if self._state is None or (not self._compiled and moves.search.is_ready(*self._arguments)):
+            state = build_state(columns, self._requirements, int(search.random.integers(1, 2**31 - 1)))
+            self._arguments = state, True, 0.0, 0.0, 0.0
+            self._compiled = moves.search.is_ready(*self._arguments)
+            self._state, self._turn = state if self._compiled else as_objects(state), self._turns
+        return self._state
+
+    def _begin_cycle(self, search: Search, columns: SearchColumns, state: State) -> None:
+        matrices, best = columns.matrices, search.best
+        self._cycles += 1
+        self._turn, self._turns = 0, min(_FIRST_CYCLE * 2 ** (self._cycles // 2), _LONGEST_CYCLE)
+        is_dense = best is not None and np.count_nonzero(columns.from_problem(best)) > 5 * len(state.nodes)
+        if best is not None and not is_dense and self._cycles % 3 != 1:
+            start = columns.from_problem(best)
+        else:
+            start = np.clip(0, matrices.lower, matrices.upper)
+            liked = (
+                matrices.cost < 0 if search.point is None else columns.from_problem(search.point, False) > 0.5
+            )
+            is_node = np.isin(np.arange(len(start)), _get(state.nodes, "column"))
+            start[liked & is_node & (search.point is not None or self._cycles % 2 == 1)] = 1
+        _put(state.columns, "best", start)
+
+
+def _get(records: Any, name: str) -> Array:
+    return (
+        np.array([getattr(each, name) for each in records])
+        if isinstance(records, list)
+        else records[name].copy()
+    )
+
+
+def _put(records: Any, name: str, values: Array) -> None:
+    if isinstance(records, list):
+        for each, value in zip(records, values.tolist(), strict=True):
+            setattr(each, name, value)
+    else:
+        records[name] = values

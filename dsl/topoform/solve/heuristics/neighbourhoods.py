@@ -1,0 +1,128 @@
+"""Large neighbourhood search: sub-MIPs in which most variables keep the incumbent's values.
+
+Each kind of neighbourhood grows while its sub-MIPs are solved and shrinks while they are not, and the
+scheduler gives each its share by the plans that it finds, as in Hendel's adaptive search (2022).
+"""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from topoform.arrays import Array
+from topoform.model.facts import Connectivity, Flow, LevelChain
+from topoform.model.linear import Linear
+from topoform.model.problem import Problem
+from topoform.plugin.parts import Heuristic, Search, Timing
+
+_GROWTH = 1.25
+
+
+class _Neighbourhood(Heuristic):
+    timing = (Timing.BACKGROUND,)
+
+    def __init__(self, size: float) -> None:
+        self._size = size
+
+    @abstractmethod
+    def bounds(self, search: Search) -> tuple[Array, Array] | None:
+        """Those of the next sub-MIP, if there is one to try."""
+
+    def run(self, search: Search) -> bool:
+        if (bounds := self.bounds(search)) is None:
+            return False
+        solved = search.solve_within(*bounds)
+        self._size = float(
+            np.clip(self._size * (_GROWTH if solved else _GROWTH**-2), 2, search.problem.width)
+        )
+        return True
+
+
+class NearRelaxation(_Neighbourhood):
+    """Frees the variables in which the LP solution and the incumbent differ, and some with low reduced costs.
+
+    With an incumbent this is RINS (Danna, Rothberg and Le Pape, 2005); without one, RENS (Berthold, 2014).
+    """
+
+    name = "sub-MIP near the LP"
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(100)
+        self._whole = problem.matrices.integer & ~problem.auxiliary & ~problem.derived
+
+    def bounds(self, search: Search) -> tuple[Array, Array] | None:
+        point, best, reduced = search.point, search.best, search.reduced_costs
+        if point is None:
+            return None
+        anchor = np.round(point) if best is None else best
+        columns = np.flatnonzero(self._whole & (search.lower < search.upper))
+        distance = np.abs(point - anchor)[columns] * search.random.uniform(0.2, 1, len(columns))
+        price = np.zeros(len(columns)) if reduced is None else np.abs(reduced[columns])
+        price = (
+            price + 1e-3 * price.mean(dtype=float) + 1e-12 if len(price) else price
+        ) * search.random.uniform(1, 3, len(columns))
+        freed = int(self._size) + (np.count_nonzero(distance > 1e-6) if best is None else 0)
+        fixed = columns[np.lexsort([price, -np.round(distance, 6)])[freed:]]
+        return _fixing(search, fixed, anchor) if len(fixed) else None
+
+
+class Region(_Neighbourhood):
+    """Frees the links and nodes of one part of a network, which are close by cost or in the incumbent."""
+
+    name = "sub-MIP in a region"
+
+    def __init__(self, problem: Problem, fact: Connectivity | Flow) -> None:
+        super().__init__(15)
+        links, nodes = (
+            (fact.capacity, Linear.of(np.zeros(fact.order)))
+            if isinstance(fact, Flow)
+            else (fact.links, fact.usable)
+        )
+        self._arcs = links.take(fact.shares if isinstance(fact, Flow) else fact.edges)
+        self._nodes, self._count, self._tails, self._heads = nodes, fact.order, fact.tails, fact.heads
+        self._lengths = _lengths(problem, self._arcs)
+
+    def bounds(self, search: Search) -> tuple[Array, Array] | None:
+        best, random, arcs, nodes = search.best, search.random, self._arcs, self._nodes
+        if best is None or not self._count:
+            return None
+        is_used = (arcs.at(best) > 0) & arcs.varies
+        lengths = (
+            self._lengths * random.uniform(1, 2, len(is_used)) * np.where(is_used, random.choice([0.1, 1]), 1)
+        )
+        graph = sparse.csr_array((lengths, (self._tails, self._heads)), shape=(self._count, self._count))
+        in_plan = np.union1d(self._tails[is_used], np.flatnonzero((nodes.at(best) > 0) & nodes.varies))
+        centre = random.choice(in_plan if len(in_plan) else self._count)
+        inside = np.zeros(self._count, dtype=bool)
+        inside[np.argsort(csgraph.dijkstra(graph, directed=False, indices=centre))[: int(self._size)]] = True
+        # A link out of the region is free if it is in use, or if it is no longer than one in use there.
+        touches = inside[self._tails] | inside[self._heads]
+        short = self._lengths <= self._lengths[is_used & touches].max(initial=0)
+        is_free = (inside[self._tails] & inside[self._heads]) | (touches & short)
+        fixed = np.zeros(search.problem.width, dtype=bool)
+        fixed[arcs.columns] = fixed[nodes.columns] = True
+        fixed[arcs.columns[is_free[arcs.rows]]] = fixed[nodes.columns[inside[nodes.rows]]] = False
+        fixed &= search.problem.matrices.integer
+        return _fixing(search, np.flatnonzero(fixed), best) if fixed.any() else None
+
+
+def _fixing(search: Search, columns: Array, values: Array) -> tuple[Array, Array]:
+    lower, upper = search.lower.copy(), search.upper.copy()
+    lower[columns] = upper[columns] = values[columns]
+    return lower, upper
+
+
+def _lengths(problem: Problem, arcs: Linear) -> Array:
+    """For each arc, the least that switching it on costs, also in power. Free arcs count alike."""
+    cost = np.maximum(problem.matrices.cost, 0)
+    for chain in problem.facts(LevelChain):
+        reach = chain.cost_to_reach(problem.matrices.cost, chain.needed) if len(chain.needed) else np.zeros(0)
+        np.add.at(cost, chain.links.columns, reach[chain.links.rows])
+        cost[chain.needed] = reach
+    lengths = np.full(len(arcs), np.inf)
+    np.minimum.at(lengths, arcs.rows, cost[arcs.columns])
+    lengths[np.isinf(lengths)] = 0
+    return np.asarray(lengths + 1e-6 * (lengths.max(initial=0) or 1))
