@@ -190,8 +190,9 @@ def _make_callable_from_compiled_code(callee: Any) -> None:
     if callee is by_reference:
         from topoform.algorithms.references import lower_as_address
 
-        return lower_as_address(callee)
-    overload(callee, strict=False)(lambda *arguments, **keywords: _body(callee))
+        lower_as_address(callee)
+    else:
+        overload(callee, strict=False)(lambda *arguments, **keywords: _body(callee))
 
 
 def _all_callees(function: Any) -> set[Any]:

@@ -15,6 +15,7 @@ from topoform.arrays import Array
 
 FREE, SOURCE, SINK = 0, 1, 2
 _NOTHING = 1e-10
+_THIN = 2e-3  # arcs with less room are used last, as each path over one carries little
 
 
 @dataclass(frozen=True)
@@ -36,10 +37,11 @@ def cuts_below(
     """At most one cut for each sink, the nearest to it. Nodes whose role is SINK join every one."""
     used = np.flatnonzero(capacities > _NOTHING)
     near = np.concatenate([heads[used], tails[used]])
-    order = np.argsort(near, kind="stable")
+    is_thin = np.tile(capacities[used] <= _THIN, 2)
+    order = np.argsort(2 * near + is_thin, kind="stable")
     place = np.empty(len(order), dtype=np.int64)
     place[order] = np.arange(len(order))
-    first = np.searchsorted(near[order], np.arange(len(roles) + 1))
+    first = np.append(0, np.cumsum(np.bincount(2 * near + is_thin, minlength=2 * len(roles))))
     far = np.concatenate([tails[used], heads[used]])[order].astype(np.int64)
     opposite = np.roll(place, len(used))[order]
     room = np.concatenate([capacities[used], np.zeros(len(used))])[order]
@@ -51,7 +53,10 @@ def cuts_below(
 def _sweep(
     first: Array, far: Array, opposite: Array, room: Array, role: Array, sinks: Array, limits: Array
 ) -> tuple[Array, Array, Array]:
-    """Entry `e` of a node's list can carry `room[e]` more from `far[e]` into that node."""
+    """Entry `e` of a node's list can carry `room[e]` more from `far[e]` into that node.
+
+    Node `v` has its thick entries from `first[2 * v]`, and its thin ones from `first[2 * v + 1]`.
+    """
     count = len(role)
     anchors = np.flatnonzero(role == SINK)
     seen, through, queue = np.zeros(count, np.int64), np.zeros(count, np.int64), np.zeros(count, np.int64)
@@ -59,47 +64,51 @@ def _sweep(
     stamp, anchored = 0, 0.0
     for turn in range(len(sinks)):
         sink = sinks[turn]
-        if role[sink] == SOURCE:
-            continue
-        flow = 0.0
-        while anchored + flow < limits[turn]:
+        missing, thin = limits[turn] - anchored, 0
+        while missing > 0 and role[sink] != SOURCE:
             stamp += 1
             queue[0], seen[sink], through[sink] = sink, stamp, -1
-            end = 1
+            end, at, has_sent = 1, 0, False
             for anchor in anchors:
                 if anchor != sink:
                     queue[end], seen[anchor], through[anchor] = anchor, stamp, -1
                     end += 1
-            source, at = -1, 0
-            while at < end and source < 0:
-                for entry in range(first[queue[at]], first[queue[at] + 1]):
+            # Over thin arcs, one search serves many paths.
+            while at < end and missing > 0 and (thin or not has_sent):
+                for entry in range(first[2 * queue[at]], first[2 * queue[at] + 1 + thin]):
                     other = far[entry]
-                    if room[entry] > _NOTHING and seen[other] != stamp:
+                    if room[entry] <= (_NOTHING if thin else _THIN) or seen[other] == stamp:
+                        continue
+                    if role[other] != SOURCE:
                         seen[other], through[other], queue[end] = stamp, entry, other
                         end += 1
-                        if role[other] == SOURCE:
-                            source = other
-                            break
+                    elif missing > 0:
+                        amount, last = _send(entry, missing + 1e-9, far, opposite, room, through)
+                        missing, has_sent = missing - amount, True
+                        anchored += amount if role[last] == SINK else 0.0
                 at += 1
-            if source >= 0:
-                amount, node = limits[turn] - anchored - flow + 1e-9, source
-                while through[node] >= 0:
-                    amount = min(amount, room[through[node]])
-                    node = far[opposite[through[node]]]
-                node = source
-                while through[node] >= 0:
-                    room[through[node]] -= amount
-                    room[opposite[through[node]]] += amount
-                    node = far[opposite[through[node]]]
-                if role[node] == SINK:
-                    anchored += amount
-                else:
-                    flow += amount
-                continue
-            for at in range(end):
-                nodes.append(queue[at])
-            offsets.append(len(nodes) - 1)
-            turns.append(turn)
-            break
+            if not has_sent and thin:
+                for at in range(end):
+                    nodes.append(queue[at])
+                offsets.append(len(nodes) - 1)
+                turns.append(turn)
+                break
+            thin = thin if has_sent else 1
         role[sink] = SOURCE
     return np.array(nodes)[1:], np.array(offsets), np.array(turns)[1:]
+
+
+def _send(
+    start: int, amount: float, far: Array, opposite: Array, room: Array, through: Array
+) -> tuple[float, int]:
+    """Send at most `amount` over an entry and on along the search tree. Gives how much, and to which node."""
+    entry, node = start, 0
+    while entry >= 0 and amount > 0:
+        amount, entry = min(amount, room[entry]), through[far[opposite[entry]]]
+    entry = start
+    while entry >= 0 and amount > 0:
+        room[entry] -= amount
+        room[opposite[entry]] += amount
+        node = far[opposite[entry]]
+        entry = through[node]
+    return amount, node

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -11,7 +12,10 @@ from topoform.arrays import Array
 from topoform.compile.model import Model, Owner
 from topoform.compile.shapes import CutShape
 from topoform.compile.values.base import refuse_past_limit
+from topoform.model.facts import Connectivity
 from topoform.model.linear import Linear
+from topoform.model.rows import as_rows
+from topoform.plugin.backend import Rows
 
 INSIDE, OUTSIDE = SOURCE, SINK
 
@@ -33,15 +37,15 @@ def _starts(shape: CutShape, ground: Array) -> Iterator[tuple[int, Array]]:
             yield case, np.where(np.arange(len(sides)) == ground[0], side, sides)
 
 
-def broken_subsets(shape: CutShape, ground: Array, x: Array) -> Array:
-    """A row of truths for each subset found. If any subset's row is broken, there is one."""
+def broken_subsets(shape: CutShape, ground: Array, x: Array) -> tuple[Array, Array]:
+    """A row of truths for each subset found, and its case. If any subset's row is broken, there is one."""
     count = len(shape.weight)
     capacity, weight, constant = shape.capacity.at(x), shape.weight.at(x), shape.constant.at(x)
     source, sink, nodes = count, count + 1, np.arange(count)
     tails = np.concatenate([shape.tails, nodes, np.full(count, source)])
     heads = np.concatenate([shape.heads, np.full(count, sink), nodes])
     capacities = np.concatenate([capacity, np.maximum(weight, 0), np.maximum(-weight, 0)])
-    found = [np.zeros((0, count), dtype=bool)]
+    found, cases = [np.zeros((0, count), dtype=bool)], []
     for case, sides in _starts(shape, ground):
         limit = -constant[case] - np.minimum(weight, 0).sum()
         if limit <= 0:
@@ -58,9 +62,68 @@ def broken_subsets(shape: CutShape, ground: Array, x: Array) -> Array:
         sink_side = np.zeros((len(cuts.turns), count + 2), dtype=bool)
         sink_side[cuts.owners, cuts.nodes] = True
         found.append(sink_side[:, :count] == turned)
+        cases += [case] * len(sink_side)
     members = np.concatenate(found)
     members[:, np.setdiff1d(nodes, ground)] = False
-    return members
+    return members, np.array(cases, dtype=np.int64)
+
+
+def broken_rows(shape: CutShape, ground: Array, x: Array, upper: Array) -> Rows:
+    """The rows of those subsets, less the columns whose `upper` bound is 0."""
+    members, cases = broken_subsets(shape, ground, x)
+    sizes = members.sum(axis=1)
+    is_proper = (sizes > shape.skips_singles) & (sizes < len(ground))
+    members, cases, capacity = members[is_proper], cases[is_proper], shape.capacity
+    is_open = capacity.constant != 0
+    is_open[capacity.rows[(upper != 0)[capacity.columns] | (x != 0)[capacity.columns]]] = True
+    arcs = np.flatnonzero(is_open)
+    tails, heads = shape.tails[arcs], shape.heads[arcs]
+    crossing = [arcs[inside[tails] & ~inside[heads]] for inside in members]
+    owners, nodes = np.nonzero(members)
+    rows = np.repeat(np.arange(len(cases)), [len(each) for each in crossing]).astype(np.int64)
+    total = (
+        capacity.take(np.concatenate([arcs[:0], *crossing])).summed(rows, len(cases))
+        + shape.weight.take(nodes).summed(owners, len(cases))
+        + shape.constant.take(cases)
+    )
+    return as_rows(total.matrix(len(x)), ">=", -total.constant)
+
+
+def connectivity(shape: CutShape, ground: Array) -> Connectivity | None:
+    """What the rule implies, if it asks for links across every cut of an undirected graph."""
+    count, columns, needs = len(shape.weight), shape.capacity.single, -shape.constant.constant
+    is_plain = not (
+        shape.forced or shape.skips_singles or shape.weight.varies.any() or shape.weight.constant.any()
+    )
+    if (
+        not is_plain
+        or shape.constant.varies.any()
+        or len(ground) < count
+        or needs.max(initial=0) <= 0
+        or (columns < 0).any()
+    ):
+        return None
+    up, down = (np.flatnonzero(way) for way in (shape.tails < shape.heads, shape.tails > shape.heads))
+    up, down = up[np.argsort(columns[up])], down[np.argsort(columns[down])]
+    pairs = (
+        (columns[up], columns[down]),
+        (shape.tails[up], shape.heads[down]),
+        (shape.heads[up], shape.tails[down]),
+    )
+    if not all(np.array_equal(*pair) for pair in pairs):
+        return None
+    arcs, everyone = np.append(up, down), np.ones(count)
+    graph = (
+        shape.tails[arcs],
+        shape.heads[arcs],
+        np.tile(np.arange(len(up)), 2),
+        False,
+        Linear.variables(columns[up]),
+    )
+    paths = np.full(count, math.ceil(needs.max() - 1e-9))
+    return Connectivity(
+        *graph, Linear.of(everyone), Linear.of(everyone), None, paths, False, everyone * np.inf
+    )
 
 
 def write_as_flows(model: Model, owner: Owner, shape: CutShape, ground: Array) -> None:

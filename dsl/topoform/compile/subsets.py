@@ -21,6 +21,7 @@ from topoform.compile.values.sets import Sets
 from topoform.errors import SpecError
 from topoform.language.syntax import tree as t
 from topoform.limits import MAX_ENUMERATED
+from topoform.model.facts import Connectivity
 from topoform.model.problem import Problem
 from topoform.model.rows import TOLERANCE, as_rows, some_rows
 from topoform.plugin.backend import Rows
@@ -124,21 +125,26 @@ class SubsetRows(ConstraintHandler):
 
     def _exactly(self, x: Array) -> Sets:
         assert self.shape is not None
-        members = cut_functions.broken_subsets(self.shape, self.ground.index, x)
+        members = cut_functions.broken_subsets(self.shape, self.ground.index, x)[0]
         owners, nodes = np.nonzero(members)
         return Sets.grouped(Ids(self.ground.domain, nodes), owners, len(members))
+
+    def facts(self) -> Iterator[Connectivity]:
+        assert self.context.model is not None
+        fact = cut_functions.connectivity(self.shape, self.ground.index) if self.shape and self.lazy else None
+        lower, upper, integer = self.context.model.bounds()
+        if fact and (integer & (lower >= 0) & (upper <= 1))[fact.links.columns].all():
+            yield fact
 
     def parts(self, problem: Problem) -> Iterator[Part]:
         yield _SubsetCuts(f"subsets of {self.name}", self, self.lazy)
 
-    def violated_rows(self, x: Array) -> list[Rows]:
+    def violated_rows(self, x: Array, upper: Array) -> list[Rows]:
         """Those of the subsets that a minimum cut finds, and of those that the rule itself proposes."""
+        found = [cut_functions.broken_rows(self.shape, self.ground.index, x, upper)] if self.shape else []
+        if not self.clause.proposer:
+            return found
         with self._evaluating:
-            return self._violated_rows(x)
-
-    def _violated_rows(self, x: Array) -> list[Rows]:
-        found = self._broken(self._exactly(x), x) if self.shape else []
-        if self.clause.proposer:
             proposed: Sets = self.context.at_plan(x).evaluate(self.clause.proposer).members
             owners, members = proposed.spread()
             kept = np.flatnonzero(np.isin(members.index, self.ground.index))
@@ -164,7 +170,7 @@ class _SubsetCuts(CutGenerator):
     required: bool = False
 
     def separate(self, x: Array, search: Search) -> list[Rows]:
-        return self.rule.violated_rows(x)
+        return self.rule.violated_rows(x, search.upper)
 
 
 def _without_sizes(clause: t.For | t.If, name: str) -> t.For | t.If:

@@ -6,6 +6,7 @@ A fact holds in every plan. A handler states it, or it is detected in plain rows
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
@@ -110,6 +111,16 @@ class Flow:
     capacity: Linear
     demand: Sparse  # what each commodity (row) must deliver at least to each node (column)
     sources: Sparse  # whether each commodity (row) can start at each node (column)
+
+    def by_sources(self) -> tuple[Sparse, Sparse]:
+        """`sources` and `demand`, with the commodities that have the same sources added up."""
+        ends, nodes = self.sources.indptr, self.sources.indices
+        groups: dict[bytes, int] = {}
+        group = [groups.setdefault(nodes[a:b].tobytes(), len(groups)) for a, b in pairwise(ends)]
+        merging = sparse.csr_array(
+            (np.ones(len(group)), (group, np.arange(len(group)))), (len(groups), len(group))
+        )
+        return self.sources[np.unique(group, return_index=True)[1]], sparse.csr_array(merging @ self.demand)
 
 
 @dataclass(frozen=True, eq=False)

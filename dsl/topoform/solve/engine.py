@@ -19,6 +19,7 @@ from topoform.plugin.backend import Backend, Capability, Matrices, Rows, Stop
 from topoform.plugin.parts import Part
 from topoform.solve.completion import polish
 from topoform.solve.cuts.carried import CarriedCuts
+from topoform.solve.cuts.zero_half import ZeroHalfCuts
 from topoform.solve.heuristics.local_search.heuristic import LocalSearch
 from topoform.solve.heuristics.local_search.networks import requirements
 from topoform.solve.heuristics.neighbourhoods import NearRelaxation, Region
@@ -38,12 +39,15 @@ from topoform.solve.solver import Solver
 _log = logging.getLogger("topoform.solve")
 
 
-def general_parts(problem: Problem) -> Iterator[Part]:
+def general_parts(problem: Problem, solver: Solver) -> Iterator[Part]:
     """The parts that no handler brings, each for the problems that it suits."""
     networks: list[Connectivity | Flow] = [*problem.facts(Flow), *problem.facts(Connectivity)]
     if problem.lazy:
         yield TrivialPlans()
+    if problem.lazy or networks:
         yield Rounding()
+    if problem.lazy and not solver.can(Capability.LAZY):  # a backend that takes lazy rows has its own
+        yield ZeroHalfCuts()
     if found := requirements(problem):
         yield LocalSearch(problem, found)
     if problem.lazy or networks:
@@ -116,7 +120,7 @@ def _scheduler(whole: Subproblem, thread: int, inline: bool, carried: CarriedCut
     parts = [part for handler in problem.handlers for part in handler.parts(problem)]
     parts = parts if carried is None else list(carried.recording(parts))
     random = np.random.default_rng([whole.solver.options.seed, thread])
-    return Scheduler([*parts, *general_parts(problem)], random, solve_sub_mip, inline)
+    return Scheduler([*parts, *general_parts(problem, whole.solver)], random, solve_sub_mip, inline)
 
 
 def _unpresolved(incumbent: Incumbent, ignore_cost: bool) -> Presolved:

@@ -64,7 +64,7 @@ CONSTRAINTS.add(
     need="the power that a link needs: a number, or a family over the links",
 )
 CONSTRAINTS.add(
-    "constraints.flow",
+    "constraints.flow.statement",
     "flow statement(graph: graph, sources: nodes, sinks: nodes, capacity?: ~per_edge, supply?: ~amount, "
     "demand?: ~amount)",
     _flow,
@@ -80,7 +80,7 @@ CONSTRAINTS.add(
     demand="what each sink receives; any amount if absent",
 )
 CONSTRAINTS.add(
-    "constraints.flow",
+    "constraints.flow.statement",
     "total(flow: ~flow)",
     ty.NUMBER,
     "All that a flow's sources send.",

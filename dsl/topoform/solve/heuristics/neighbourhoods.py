@@ -24,8 +24,9 @@ _GROWTH = 1.25
 class _Neighbourhood(Heuristic):
     timing = (Timing.BACKGROUND,)
 
-    def __init__(self, size: float) -> None:
-        self._size = size
+    def __init__(self, size: float, whole: int) -> None:
+        """`size` is the first, and `whole` the one that would free everything."""
+        self._size, self._largest = min(size, whole / 3), max(0.8 * whole, 2)
 
     @abstractmethod
     def bounds(self, search: Search) -> tuple[Array, Array] | None:
@@ -36,7 +37,7 @@ class _Neighbourhood(Heuristic):
             return False
         solved = search.solve_within(*bounds)
         self._size = float(
-            np.clip(self._size * (_GROWTH if solved else _GROWTH**-2), 2, search.problem.width)
+            np.clip(self._size * (_GROWTH if solved else _GROWTH**-2), 2, self._largest)
         )
         return True
 
@@ -50,8 +51,8 @@ class NearRelaxation(_Neighbourhood):
     name = "sub-MIP near the LP"
 
     def __init__(self, problem: Problem) -> None:
-        super().__init__(100)
         self._whole = problem.matrices.integer & ~problem.auxiliary & ~problem.derived
+        super().__init__(100, self._whole.sum())
 
     def bounds(self, search: Search) -> tuple[Array, Array] | None:
         point, best, reduced = search.point, search.best, search.reduced_costs
@@ -65,7 +66,7 @@ class NearRelaxation(_Neighbourhood):
             price + 1e-3 * price.mean(dtype=float) + 1e-12 if len(price) else price
         ) * search.random.uniform(1, 3, len(columns))
         freed = int(self._size) + (np.count_nonzero(distance > 1e-6) if best is None else 0)
-        fixed = columns[np.lexsort([price, -np.round(distance, 6)])[freed:]]
+        fixed = columns[np.lexsort([price, -np.round(distance, 6)])[min(freed, int(0.8 * len(columns))) :]]
         return _fixing(search, fixed, anchor) if len(fixed) else None
 
 
@@ -75,7 +76,7 @@ class Region(_Neighbourhood):
     name = "sub-MIP in a region"
 
     def __init__(self, problem: Problem, fact: Connectivity | Flow) -> None:
-        super().__init__(15)
+        super().__init__(15, fact.order)
         links, nodes = (
             (fact.capacity, Linear.of(np.zeros(fact.order)))
             if isinstance(fact, Flow)

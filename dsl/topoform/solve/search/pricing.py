@@ -18,6 +18,7 @@ from topoform.solve.search.subproblem import LPSolution, Subproblem
 
 _GAIN = 1e-7
 _LEAST_ENTERING = 200
+_NEARLY_PAID = 0.1  # of a column's price
 
 
 class Pricer:
@@ -43,7 +44,12 @@ class Pricer:
         rows = self._matrices.rows
         chosen = ~self._optional if plan is None else ~self._optional | (plan != 0)
         chosen |= self.cheapest(rows, count, np.diff(rows.matrix.indptr) > count)
-        return self._implications.closure(chosen if cuts is None else chosen | self.cheapest(cuts, 2))
+        if cuts is not None and len(cuts):
+            matrix = cuts.matrix[np.flatnonzero(cuts.lower > 0)]
+            left = _after_ascent(matrix.indptr, matrix.indices, matrix.data, self._price.copy())
+            share = np.where(self._price > 0, left / (self._price + 1e-300), 1.0)
+            chosen |= self.cheapest(cuts, 2) | (share < _NEARLY_PAID)
+        return self._implications.closure(chosen)
 
     def cheapest(self, rows: Rows, count: int, also: Array | bool = False) -> Array:
         """The cheapest columns of each row that the lower bounds violate, and all that they imply."""
@@ -75,6 +81,18 @@ class Pricer:
         chosen[entering[np.argsort(-worth, kind="stable")[:most]]] = True
         entering = np.flatnonzero(self._implications.closure(chosen) & ~active)
         return LPSolution(solution.y, min(bound, solution.bound), reduced, entering)
+
+
+@kernel
+def _after_ascent(first: Array, columns: Array, entries: Array, price: Array) -> Array:
+    """The reduced prices, once the dual of each covering row in turn has been raised as far as it goes."""
+    for row in range(len(first) - 1):
+        rise = np.inf
+        for entry in range(first[row], first[row + 1]):
+            rise = min(rise, price[columns[entry]] / entries[entry] if entries[entry] > 0 else 0.0)
+        for entry in range(first[row], first[row + 1]):
+            price[columns[entry]] -= rise * entries[entry]
+    return price
 
 
 @kernel

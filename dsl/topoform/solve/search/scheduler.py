@@ -70,7 +70,7 @@ class Scheduler:
         self._heuristics: list[_Record[Heuristic]] = [_Record(p) for p in every if hasattr(p, "run")]
         self._propagators: list[Propagator] = [p for p in every if hasattr(p, "propagate")]
         self._parts, self._random, self._sub_mip, self.inline = every, random, sub_mip, inline
-        self._solves = 0
+        self._solves = self._sub_mips = 0
         self.solves_left = math.inf  # LP solves; a sub-MIP has few
         self.latest: tuple[Subproblem, LPSolution | None] | None = None  # for another thread to work from
 
@@ -184,11 +184,13 @@ class Scheduler:
         """Run the most deserving background heuristic. Gives whether it found a plan, or None if all idle."""
         records = sorted(self._timed(Timing.BACKGROUND), key=lambda record: record.spent)
         for position, record in enumerate(records):
-            began = working_clock()
+            began, sub_mips = working_clock(), self._sub_mips
             if (found := self._run(record.part, view)) is not None:
                 for idle in records[:position]:  # time with nothing to do is not saved up
                     idle.spent = record.spent
-                record.note(found, 1.0 if self.inline else working_clock() - began)
+                cost = 1.0 if self.inline else working_clock() - began
+                # A sub-MIP holds the interpreter's lock for much of its time, which slows the first thread.
+                record.note(found, cost * (1 + record.failures / 2 * (self._sub_mips > sub_mips)))
                 return found
         return None
 
@@ -206,6 +208,7 @@ class Scheduler:
     def _solve_sub_mip(self, subproblem: Subproblem) -> bool:
         if self._sub_mip is None:
             return False
+        self._sub_mips += 1
         cheap = [p for p in self._parts if Timing.BACKGROUND not in getattr(p, "timing", ())]
         nested = Scheduler(cheap, self._random, None, self.inline)
         nested.solves_left = subproblem.solver.settings.sub_mip_solves

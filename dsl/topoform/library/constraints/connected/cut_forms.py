@@ -14,6 +14,7 @@ from topoform.library.constraints.connected.disjoint_paths import PathCuts
 from topoform.library.constraints.connected.form import Form
 from topoform.library.constraints.connected.network import Network
 from topoform.library.constraints.connected.orders import NodeOrders
+from topoform.library.constraints.connected.powered_paths import PoweredPathCuts
 from topoform.model.facts import Connectivity
 from topoform.model.linear import Linear
 from topoform.model.problem import Problem
@@ -72,11 +73,9 @@ class UndirectedCuts(Form):
     """Cuts on the links and nodes themselves, for any number of paths."""
 
     binary: BinaryLinks
+    powered: Powered | None = None
+    is_one_of_many: bool = False  # other statements have the same links
     lazy = True
-
-    @classmethod
-    def add(cls, model: Formulation, network: Network) -> UndirectedCuts:
-        return cls(BinaryLinks.add(model, network))
 
     def complete(self, x: Array) -> None:
         self.binary.complete(x)
@@ -85,7 +84,10 @@ class UndirectedCuts(Form):
         return self.binary.network.fact.links.columns
 
     def parts(self, problem: Problem) -> Iterator[Part]:
-        yield PathCuts(self.binary.network.fact, problem.width)
+        fact = self.binary.network.fact
+        yield PathCuts(fact, problem.width, delayed=self.is_one_of_many)
+        if self.powered and PoweredPathCuts.suit(fact, self.powered):
+            yield PoweredPathCuts(fact, self.powered, problem.width)
 
 
 @dataclass

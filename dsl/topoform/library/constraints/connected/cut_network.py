@@ -5,15 +5,18 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
+from topoform.algorithms.dual_ascent import ascent_cuts
 from topoform.algorithms.kernels import kernel
-from topoform.algorithms.mincut import FREE, SOURCE, cuts_below
+from topoform.algorithms.mincut import FREE, SOURCE, Cuts, cuts_below
 from topoform.arrays import Array, Sparse
+from topoform.model.facts import Connectivity
 from topoform.model.linear import Linear
 from topoform.model.rows import as_rows
 from topoform.plugin.backend import Rows
 
 VIOLATED = 1e-4  # an integral point misses a cut by 1, so this loses nothing
 CREEP = 1e-4  # added to every arc, so that among equal cuts one with few arcs is found
+_MOST_CREEPING = 3e6  # sinks times arcs; past this, the creep costs more than it saves
 ENDLESS = 1e6  # the capacity of an arc that no cut may cross
 
 
@@ -44,11 +47,41 @@ class CutNetwork:
         roles[sources] = SOURCE
         limits = demands[asking] - VIOLATED
         found = cuts_below(self.tails, self.heads, capacities * is_open, roles, sinks[asking], limits)
+        return self._arcs_into(found, is_open, sources[: len(sources) if minimal else 0]), asking[found.turns]
+
+    def ascent(
+        self, costs: Array, is_open: Array, sources: Array, sinks: Array, prizes: Array
+    ) -> tuple[Sparse, Array]:
+        """The cuts of a dual ascent with these costs of the arcs, in the same form."""
+        arcs, asking = np.flatnonzero(is_open), np.flatnonzero(prizes > 0)
+        is_source = np.isin(np.arange(self.count), sources)
+        found = ascent_cuts(
+            self.tails[arcs], self.heads[arcs], costs[arcs], is_source, sinks[asking], prizes[asking]
+        )
+        return self._arcs_into(found, is_open, sources[:0]), asking[found.turns]
+
+    def _arcs_into(self, found: Cuts, is_open: Array, sources: Array) -> Sparse:
         graph = *self._entering, *self._leaving, self.tails, self.heads
-        starts = sources.astype(np.int64)[: len(sources) if minimal else 0]
-        offsets, arcs = _crossing(found.nodes, found.offsets, *graph, is_open, starts)
-        shape = len(found.turns), len(self.tails)
-        return sparse.csr_array((np.ones(len(arcs)), arcs, offsets), shape=shape), asking[found.turns]
+        offsets, arcs = _crossing(found.nodes, found.offsets, *graph, is_open, sources.astype(np.int64))
+        return sparse.csr_array(
+            (np.ones(len(arcs)), arcs, offsets), shape=(len(found.turns), len(self.tails))
+        )
+
+
+def creeps(demands: Array, is_open: Array) -> tuple[float, ...]:
+    """Those to try in turn. The creep can hide a cut, so a search is exact only without it."""
+    return (CREEP, 0.0) if np.count_nonzero(demands) * np.count_nonzero(is_open) < _MOST_CREEPING else (0.0,)
+
+
+def arc_costs(fact: Connectivity, cost: Array) -> Array:
+    """What each arc's link costs, and its head."""
+    links, nodes = (np.maximum(each.at(cost) - each.constant, 0) for each in (fact.links, fact.usable))
+    return np.asarray(links[fact.edges] + nodes[fact.heads])
+
+
+def prizes_of(wanted: Linear, cost: Array) -> Array:
+    """What a plan gains by each entry that is wanted, or infinity where it has no choice."""
+    return np.where(wanted.varies, -wanted.at(cost), np.where(wanted.constant > 0, np.inf, 0.0))
 
 
 def cut_rows(crossing: Sparse, capacity: Sparse, constant: Array, demand: Linear) -> Rows:

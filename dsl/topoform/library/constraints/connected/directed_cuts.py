@@ -11,17 +11,19 @@ With a covering row over the nodes, its target is one more node, entered from th
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 from scipy import sparse
 
+from topoform.algorithms.dual_ascent import ascent_cuts
 from topoform.algorithms.kernels import kernel
-from topoform.algorithms.mincut import FREE, SOURCE, cuts_below
+from topoform.algorithms.mincut import FREE, SOURCE, Cuts, cuts_below
 from topoform.arrays import Array
 from topoform.compile.values.base import ragged
 from topoform.library.constraints.connected import forest_cuts
 from topoform.library.constraints.connected.arborescence import Arborescence, Powered
-from topoform.library.constraints.connected.cut_network import CREEP, VIOLATED
+from topoform.library.constraints.connected.cut_network import VIOLATED, arc_costs, creeps, prizes_of
 from topoform.library.constraints.connected.node_separators import cover_demands
 from topoform.model.facts import Connectivity, Coverage
 from topoform.model.linear import Linear, stacked
@@ -56,28 +58,40 @@ class _Arcs:
 
     def cuts(self, x: Array, upper: Array, creep: float) -> tuple[sparse.csr_array, Array]:
         """The columns of some violated cuts, and the node that each cuts off."""
-        count, wanted = len(self.wanted), self.wanted.at(x)
-        room = x + creep * (upper > 0)
-        used = np.flatnonzero(room[self.columns] > 1e-9)
-        tails, levels = self.tails[used], self.levels[used]
+        wanted, room = self.wanted.at(x), x + creep * (upper > 0)
+        *ends, columns, roles = self._layered(np.flatnonzero(room[self.columns] > 1e-9))
+        sinks = np.flatnonzero(wanted > VIOLATED)
+        sinks = sinks[np.argsort(-np.round(wanted[sinks], 6), kind="stable")]
+        cuts = cuts_below(ends[0], ends[1], room[columns], roles, sinks, wanted[sinks] - VIOLATED)
+        return self._columns_across(cuts, x, upper), sinks[cuts.turns]
+
+    def ascent(self, cost: Array, prizes: Array, upper: Array) -> tuple[sparse.csr_array, Array]:
+        """The cuts of a dual ascent, in the same form. `cost` is for each column."""
+        used = np.flatnonzero(upper[self.columns] > 0)
+        *ends, columns, roles = self._layered(used)
+        costs, sinks = np.maximum(cost[columns], 0), np.flatnonzero(prizes > 0)
+        costs[: len(used)][self.levels[used] == self.columns[used]] = 0  # the chain charges for these
+        cuts = ascent_cuts(ends[0], ends[1], costs, roles == SOURCE, sinks, prizes[sinks])
+        return self._columns_across(cuts, np.zeros(len(cost)), upper), sinks[cuts.turns]
+
+    def _layered(self, used: Array) -> tuple[Array, Array, Array, Array]:
+        """The network of these arcs: each arc's tail, head and column, and each node's role."""
+        count, tails, levels = len(self.wanted), self.tails[used], self.levels[used]
         layered = np.flatnonzero(levels >= 0)
         # Each arc that needs a level leaves from a node of its own, in a chain from its tail.
         own = count + np.arange(len(layered))
         below = np.where(np.diff(tails[layered], prepend=-1) != 0, tails[layered], own - 1)
-        starts = tails.copy()
-        starts[layered] = own
+        tails[layered] = own
         roles = np.full(count + len(own), FREE)
         roles[self.roots] = SOURCE
-        sinks = np.flatnonzero(wanted > VIOLATED)
-        sinks = sinks[np.argsort(-np.round(wanted[sinks], 6), kind="stable")]
-        capacities = np.append(room[self.columns[used]], room[levels[layered]])
-        ends = np.append(starts, below), np.append(self.heads[used], own)
+        ends = np.append(tails, below), np.append(self.heads[used], own)
         one, other = ends[::-1] if self.inward else ends
-        cuts = cuts_below(one, other, capacities, roles, sinks, wanted[sinks] - VIOLATED)
+        return one, other, np.append(self.columns[used], levels[layered]), roles
+
+    def _columns_across(self, cuts: Cuts, x: Array, upper: Array) -> sparse.csr_array:
         arcs = self._first, self._at_node, self._far, self.tails, self.columns, self.levels
         offsets, columns = _crossing(cuts.nodes, cuts.offsets, *arcs, x, upper)
-        matrix = sparse.csr_array((np.ones(len(columns)), columns, offsets), shape=(len(offsets) - 1, len(x)))
-        return matrix, sinks[cuts.turns]
+        return sparse.csr_array((np.ones(len(columns)), columns, offsets), shape=(len(offsets) - 1, len(x)))
 
     def rows(self, matrix: sparse.csr_array, targets: Array) -> Rows:
         side = self.wanted.take(targets)
@@ -101,7 +115,10 @@ class LinkSeparator(CutGenerator):
         ]
 
     def first_cuts(self, search: Search) -> Iterator[Rows]:
-        return self.separate(np.zeros(search.problem.width), search)
+        cost = search.problem.matrices.cost
+        yield from self.separate(np.zeros(len(cost)), search)
+        for way in self._ways if len(self._ways) == 1 else ():
+            yield way.rows(*way.ascent(cost, prizes_of(way.wanted, cost), search.upper))
 
     def separate(self, x: Array, search: Search) -> Iterator[Rows]:
         return (way.rows(*way.cuts(x, search.upper, 0.0)) for way in self._ways)
@@ -115,6 +132,7 @@ class ArborescenceSeparator(CutGenerator):
 
     def __init__(self, tree: Arborescence, problem: Problem) -> None:
         fact = tree.network.fact
+        self._tree = tree
         self._forest = forest_cuts.ForestCuts(tree) if forest_cuts.applies(tree) else None
         covers, conditions = tree.network.covers(problem.facts(Coverage)[0])
         self._arcs = _Arcs(
@@ -136,12 +154,23 @@ class ArborescenceSeparator(CutGenerator):
         last = np.flatnonzero(np.diff(tree.heads[order], append=-1)) + 1
         self._up_ends = np.repeat(last, np.diff(last, prepend=0))
 
+    def first_cuts(self, search: Search) -> Iterator[Rows]:
+        """Those of a dual ascent, in which a parent arc costs what its link and its head do."""
+        tree, fact, cost = self._tree, self._tree.network.fact, search.problem.matrices.cost.copy()
+        if self._forest is None and tree.root is None:
+            prizes = prizes_of(self._arcs.wanted, cost)
+            cost[tree.columns[: len(tree.arcs)]] = arc_costs(fact, cost)[tree.arcs]
+            yield self._arcs.rows(*self._arcs.ascent(cost, prizes, search.upper))
+
     def separate(self, x: Array, search: Search) -> list[Rows]:
         upper = search.upper
         if self._forest:
             return [self._level_rows(x, upper), self._forest.rows(x, upper)]
-        # The creep can hide a cut, so the search is exact only without it.
-        return [self._level_rows(x, upper), self._cuts(x, upper, CREEP) or self._cuts(x, upper, 0.0)]
+        tries = (
+            self._cuts(x, upper, creep)
+            for creep in creeps(self._arcs.wanted.at(x), upper[self._arcs.columns])
+        )
+        return [self._level_rows(x, upper), *islice(filter(None, tries), 1)]
 
     def _cuts(self, x: Array, upper: Array, creep: float) -> Rows:
         matrix, targets = self._arcs.cuts(x, upper, creep)

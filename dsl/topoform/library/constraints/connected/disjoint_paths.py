@@ -99,8 +99,8 @@ class PathCuts(CutGenerator):
     name = "disjoint-path cuts"
     required = True
 
-    def __init__(self, fact: Connectivity, width: int) -> None:
-        self._fact, self._network = fact, PathNetwork(fact)
+    def __init__(self, fact: Connectivity, width: int, delayed: bool) -> None:
+        self._fact, self._network, self.delayed = fact, PathNetwork(fact), delayed
         self._terms = stacked([fact.links, fact.usable])  # all that an arc's capacity can be
         self._matrix = self._terms.matrix(width)
         # Among equal terms a variable makes the stronger cut, and the link is the likeliest to stay low.
@@ -111,6 +111,8 @@ class PathCuts(CutGenerator):
     def first_cuts(self, search: Search) -> Iterator[Rows]:
         """The degree of each node that is sure to be wanted."""
         fact, must = self._fact, self._fact.must
+        if self.delayed:
+            return
         needed = fact.paths * must
         if fact.roots is None:
             needed = np.minimum(needed, np.sort(needed)[-2] if len(needed) > 1 else 0)

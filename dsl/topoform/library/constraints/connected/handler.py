@@ -15,6 +15,7 @@ from topoform.library.constraints.connected.cut_forms import (
     LinkCuts,
     UndirectedCuts,
 )
+from topoform.library.constraints.connected.failures import FailureCuts
 from topoform.library.constraints.connected.faults import fault
 from topoform.library.constraints.connected.flows import MultiFlow, SingleFlow, add_path_flows
 from topoform.library.constraints.connected.form import Form, prefixed
@@ -53,7 +54,7 @@ class Connected(ConstraintHandler):
         if limited.any():
             self._forms.append(HopLayers.add(prefixed(model, "hops"), network, by_cuts))
         if several_paths and by_cuts:
-            self._forms.append(UndirectedCuts.add(model, network))
+            self._forms.append(UndirectedCuts(BinaryLinks.add(model, network), self._powered))
         elif several_paths:
             self._forms.append(binary := BinaryLinks.add(model, network))
             add_path_flows(prefixed(model, "paths"), binary.network)
@@ -99,7 +100,11 @@ class Connected(ConstraintHandler):
         if by_cuts and LinkCuts.suit(fact) and (self._powered or len(ways) > 1):
             return [LinkCuts(ways[0], self._powered, both_ways=len(ways) > 1)]
         if by_cuts and not self._powered and self._shares_links(model):
-            return [] if (fact.paths > 1).any() else [UndirectedCuts.add(model, network)]
+            return (
+                []
+                if (fact.paths > 1).any()
+                else [UndirectedCuts(BinaryLinks.add(model, network), is_one_of_many=True)]
+            )
         forms: list[Form] = []
         for way, into in zip(ways, (model, prefixed(model, "back")), strict=False):
             if self.method == "multi_flow":
@@ -165,6 +170,17 @@ class Connected(ConstraintHandler):
     def parts(self, problem: Problem) -> Iterator[Part]:
         for form in self._forms:
             yield from form.parts(problem)
+        if any(isinstance(form, UndirectedCuts) and form.is_one_of_many for form in self._forms):
+            alike = [
+                other.network.fact
+                for other in problem.handlers
+                if isinstance(other, Connected)
+                and other.network.graph.domain is self.network.graph.domain
+                and other._searched is None
+                and FailureCuts.suits(other.network.fact)
+            ]
+            if alike and alike[0] is self.network.fact:
+                yield FailureCuts(alike)
         rooted = self._rooted_ways(self.network)[0].fact
         if (
             self._searched is None

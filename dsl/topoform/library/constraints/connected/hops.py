@@ -10,18 +10,27 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from topoform.arrays import Array
 from topoform.compile.values.base import ragged, refuse_past_limit
 from topoform.library.constraints.connected.arborescence import add_link_rows
-from topoform.library.constraints.connected.cut_network import CREEP, ENDLESS, CutNetwork, cut_rows
+from topoform.library.constraints.connected.cut_network import (
+    ENDLESS,
+    VIOLATED,
+    CutNetwork,
+    arc_costs,
+    creeps,
+    cut_rows,
+    prizes_of,
+)
 from topoform.library.constraints.connected.form import Form
 from topoform.library.constraints.connected.network import Network
 from topoform.library.constraints.connected.node_separators import cover_demands
 from topoform.model.facts import Coverage
 from topoform.model.linear import Linear, stacked
 from topoform.model.problem import Problem
-from topoform.model.rows import entry_rows
+from topoform.model.rows import as_rows, entry_rows
 from topoform.plugin.backend import Rows
 from topoform.plugin.parts import CutGenerator, Formulation, Part, Search
 
@@ -166,14 +175,47 @@ class LayeredCuts(CutGenerator):
         self._capacity = stacked([Linear.variables(parents), fact.usable.take(layers.roots), endless])
         self._matrix = self._capacity.matrix(problem.width)
         self._demand = stacked([fact.wanted, cover_demands(conditions)])
+        self._layers, self._parents = layers, parents
+        shape = copies, problem.width
+        self._entering = sparse.csr_array((np.ones(len(parents)), (layers.heads, parents)), shape=shape)
+        self._turning_back = _turning_back(layers)
+
+    def first_cuts(self, search: Search) -> Iterator[Rows]:
+        cost, layers, capacity = search.problem.matrices.cost, self._layers, self._capacity
+        costs = np.zeros(len(capacity))
+        costs[: len(layers.arcs)] = arc_costs(layers.network.fact, cost)[layers.arcs]
+        is_open = capacity.extent(search.lower, search.upper)[1] > 0
+        crossing, sinks = self._network.ascent(
+            costs, is_open, self._source, self._sinks, prizes_of(self._demand, cost)
+        )
+        yield cut_rows(crossing, self._matrix, capacity.constant, self._demand.take(sinks))
+
+    def _onward_rows(self, x: Array) -> Rows:
+        """An arc leaves a copy only if another node than its head has entered that copy."""
+        layers, parents, back = self._layers, self._parents, self._turning_back
+        used = x[parents] + np.where(back >= 0, x[parents[back]], 0)
+        is_violated = (layers.arc_depths > 1) & (used > (self._entering @ x)[layers.tails] + 100 * VIOLATED)
+        arcs = np.flatnonzero(is_violated)
+        own = Linear.variables(parents[arcs]) + Linear.variables(parents[back[arcs]]) * (back[arcs] >= 0)
+        return as_rows(self._entering[layers.tails[arcs]] - own.matrix(len(x)), ">=", np.zeros(len(arcs)))
 
     def separate(self, x: Array, search: Search) -> Iterator[Rows]:
         capacities, demands = self._capacity.at(x), self._demand.at(x)
         is_open = self._capacity.extent(search.lower, search.upper)[1] > 0
-        for creep in (CREEP, 0.0):  # the creep can hide a cut, so the search is exact only without it
+        yield self._onward_rows(x)
+        for creep in creeps(demands, is_open):
             crossing, sinks = self._network.cuts(
                 capacities + creep, is_open, self._source, self._sinks, demands
             )
             if len(sinks):
                 yield cut_rows(crossing, self._matrix, self._capacity.constant, self._demand.take(sinks))
                 return
+
+
+def _turning_back(layers: _Layers) -> Array:
+    """For each layered arc, the one that enters its tail from its head's node, or -1."""
+    count = layers.network.fact.order
+    known = layers.heads * count + layers.nodes[layers.tails]
+    asked, order = layers.tails * count + layers.nodes[layers.heads], np.argsort(known)
+    at = order[np.minimum(np.searchsorted(known[order], asked), len(known) - 1)]
+    return np.where(known[at] == asked, at, -1)

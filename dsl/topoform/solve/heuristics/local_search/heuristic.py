@@ -75,6 +75,11 @@ class LocalSearch(Heuristic):
         is_dense = best is not None and np.count_nonzero(columns.from_problem(best)) > 5 * len(state.nodes)
         if best is not None and not is_dense and self._cycles % 3 != 1:
             start = columns.from_problem(best)
+        elif search.point is not None and search.random.random() < 0.5:
+            # One draw for all the indicators of a level keeps them in order.
+            draws = search.random.uniform(0.05, 0.95, len(matrices.cost))[columns.place]
+            rounded = np.where(search.problem.matrices.integer, np.floor(search.point + draws), search.point)
+            start = columns.from_problem(rounded)
         else:
             start = np.clip(0, matrices.lower, matrices.upper)
             liked = (

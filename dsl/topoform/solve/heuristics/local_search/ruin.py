@@ -47,6 +47,11 @@ def _force_near(s: State, centre: int, other: int) -> None:
     if node.first == node.end:
         return
     choices = node.end - node.first
+    if uniform(s) < 0.3:  # a long arc can be worth it where one column switches on many
+        arc = s.arcs[node.first + int(choices ** uniform(s)) - 1]
+        if arc.column != NONE and arc.below > 0 and not is_on(s, arc):
+            _force(s, arc.column, arc.threshold)
+            return
     number = node.first + below(s, choices if node.fixed_in != NONE else min(choices, 8))
     for each in range(node.first, min(node.end, node.first + 2 * _LARGEST_REGION)):
         if s.arcs[each].tail == centre and not is_on(s, s.arcs[each]):

@@ -8,7 +8,6 @@ No arc carries more of a commodity than there is of it, which lets a huge capaci
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -31,20 +30,11 @@ from topoform.compile.values.graph import Graph
 from topoform.compile.values.keys import KeyIndex
 from topoform.compile.values.sets import Sets, as_sets
 from topoform.errors import DataError
+from topoform.library.constraints.flow.handler import Flows, Routes
 from topoform.model.facts import Flow
 from topoform.model.linear import Linear, summed
-from topoform.plugin.parts import ConstraintHandler
 
 _TRICKLE = 1e3
-
-
-@dataclass
-class Flows(ConstraintHandler):
-    name: str
-    fact: Flow
-
-    def facts(self) -> Iterator[Flow]:
-        yield self.fact
 
 
 def flow_statement(
@@ -78,14 +68,14 @@ def flow_statement(
     commodity, arc = np.divmod(np.arange(site.size * len(graph.arcs)), max(len(graph.arcs), 1))
     keys = keyed(commodity, graph.arcs.take(arc))
     along = model.add_columns(owner.name, owner, [keys], 0.0, most[commodity], False, auxiliary=True)
-    parts = {}
+    parts, columns, first_row = {}, {}, model.height
     for part, each in ends.items():
         name, end_keys = f"{owner.name}.{part}", [keyed(each.commodities, each.nodes)]
         moved = model.add_columns(name, owner, end_keys, 0.0, np.inf, False, auxiliary=True)
         if each.amounts is not None:
             limit, excess = "supply" if part == "sent" else "demand", moved - each.amounts
             model.add_rows(f"{owner.name}.{limit}", owner, end_keys, excess, "<=" if part == "sent" else "==")
-        parts[part] = Family(name, node_keys, moved.summed(each.places, size))
+        parts[part], columns[part] = Family(name, node_keys, moved.summed(each.places, size)), moved.columns
     out, back = (along.summed(commodity * count + end[arc], size) for end in (graph.tails, graph.heads))
     balance = out - back - parts["sent"].content()[1] + parts["received"].content()[1]
     model.add_rows(f"{owner.name}.balance", owner, [node_keys], balance, "==")
@@ -94,7 +84,8 @@ def flow_statement(
         room = Linear.of(per_key(capacity, held, site.span))
         load = along.summed(into[arc], len(held))
         model.add_rows(f"{owner.name}.capacity", owner, [held], load - room, "<=")
-        _limit_trickles(site, keys, along, room, into[arc], most, commodity)
+        rows = np.arange(first_row, model.height)
+        has_trickles = _limit_trickles(site, keys, along, room, into[arc], most, commodity)
         least = ends["received"].least(site)
         demands = sparse.csr_array(
             (least, (ends["received"].commodities, ends["received"].nodes.index)), (site.size, count)
@@ -104,9 +95,25 @@ def flow_statement(
         origins = sparse.csr_array(
             (np.ones(len(sent.places)), (sent.commodities, sent.nodes.index)), (site.size, count)
         )
-        model.handle(
-            owner, Flows(owner.name, Flow(count, graph.tails, graph.heads, into, room, demands, origins))
-        )
+        is_plain = supply is None and isinstance(ends["received"].amounts, np.ndarray) and not has_trickles
+        routes = None
+        if (
+            is_plain
+            and len(graph.arcs)
+            and np.array_equal(sent.commodities, np.arange(site.size))
+            and np.array_equal(least, ends["received"].amounts)
+            and np.isfinite(least).all()
+        ):
+            routes = Routes(
+                graph,
+                along.columns.reshape(site.size, len(graph.arcs)),
+                columns["sent"],
+                columns["received"],
+                least,
+                rows,
+            )
+        fact = Flow(count, graph.tails, graph.heads, into, room, demands, origins)
+        model.handle(owner, Flows(owner.name, fact, routes))
     return Family(owner.name, keys, along, parts)
 
 
@@ -142,8 +149,11 @@ class _Ends:
 
 def _limit_trickles(
     site: Site, keys: Tuples, along: Linear, room: Linear, into: Array, most: Array, commodity: Array
-) -> None:
-    """A commodity that is tiny beside a module could pass where the solver takes a sliver of one for none."""
+) -> bool:
+    """Give rows to the commodities that are tiny beside a module, and say whether there are any.
+
+    They could pass where the solver takes a sliver of a module for none.
+    """
     assert site.owner is not None
     lower, _, integer = site.model.bounds()
     unfit = (room.coefficients < 0) | ~integer[room.columns] | (lower[room.columns] < 0)
@@ -157,6 +167,7 @@ def _limit_trickles(
         own = replace(own, coefficients=np.minimum(own.coefficients, most[commodity[tiny]][own.rows]))
         name = f"{site.owner.name}.own_capacity"
         site.model.add_rows(name, site.owner, [keys.take(tiny)], along.take(tiny) - own, "<=")
+    return bool(len(tiny))
 
 
 def _sharing(graph: Graph, capacity: Value) -> tuple[Tuples, Array]:

@@ -1,0 +1,1 @@
+"""`flow`: its statement, its handler, and the cuts that whole capacities give."""

@@ -1,0 +1,125 @@
+"""The handler of `flow`. Where no rule tells commodities apart, those with the same sources move as one."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from topoform.arrays import Array
+from topoform.compile.values.base import Ids
+from topoform.compile.values.graph import Graph
+from topoform.library.constraints.flow.cut_sets import CutSets
+from topoform.model.facts import Flow
+from topoform.model.linear import Linear
+from topoform.model.problem import Problem
+from topoform.plugin.parts import ConstraintHandler, Formulation, Part
+
+_SLIVER = 1e-9  # of a source's whole demand
+
+
+@dataclass(frozen=True)
+class Routes:
+    """The columns and rows of commodities that each have one source, with no limit, and fixed demands."""
+
+    graph: Graph
+    along: Array  # a row for each commodity, and a column for each arc
+    sent: Array  # for each commodity
+    received: Array
+    amounts: Array  # for each of `received`
+    rows: Array
+
+
+@dataclass
+class Flows(ConstraintHandler):
+    name: str
+    fact: Flow
+    routes: Routes | None
+    _merged: Array | None = None  # columns: a row for each source, and a column for each arc
+
+    def formulate(self, model: Formulation) -> None:
+        fact, routes = self.fact, self.routes
+        sources, demand = fact.by_sources()
+        if routes is None or sources.shape[0] == fact.sources.shape[0]:
+            return
+        own = np.concatenate([routes.along.ravel(), routes.sent, routes.received])
+        if np.isin(fact.capacity.columns, own).any() or not model.is_free(own, apart_from=routes.rows):
+            return
+        model.derive(own, routes.rows)
+        graph, count, starts, totals = (
+            routes.graph,
+            fact.order,
+            sources.indices.astype(np.int64),
+            demand.sum(axis=1),
+        )
+        source, arc = np.divmod(np.arange(len(starts) * len(fact.tails)), len(fact.tails))
+        keys = [Ids(graph.domain, starts[source]), graph.arcs.take(arc)]
+        along = model.add_columns("merged", keys, 0.0, totals[source], integer=False)
+        arriving, size = demand.toarray(), len(starts) * count
+        arriving[np.arange(len(starts)), starts] -= totals
+        into, out = (along.summed(source * count + end[arc], size) for end in (fact.heads, fact.tails))
+        keys = [Ids(graph.domain, np.repeat(starts, count)), Ids(graph.domain, np.arange(size) % count)]
+        model.add_rows("merged_balance", keys, into - out - arriving.ravel(), "==")
+        load: Linear = along.summed(fact.shares[arc], len(fact.capacity))
+        held = graph.arcs.take(np.unique(fact.shares, return_index=True)[1])
+        model.add_rows("merged_capacity", [held], load - fact.capacity, "<=")
+        self._merged = along.columns.reshape(len(starts), -1)
+
+    def complete(self, x: Array) -> None:
+        """Split each source's flow into paths, and give each commodity those to its sinks."""
+        fact, routes = self.fact, self.routes
+        if (
+            self._merged is None
+            or routes is None
+            or np.isnan(x[self._merged]).any()
+            or not np.isnan(x[routes.sent]).any()
+        ):
+            return
+        along, demand = np.zeros(routes.along.shape), fact.demand.tocoo()
+        for start, columns in zip(fact.by_sources()[0].indices.tolist(), self._merged, strict=True):
+            own = np.flatnonzero(fact.sources.indices[demand.row] == start)
+            paths = _Paths(fact, x[columns], start, _SLIVER * demand.data[own].sum())
+            for entry in own:
+                along[demand.row[entry]] += paths.take(int(demand.col[entry]), demand.data[entry])
+        x[routes.along], x[routes.sent], x[routes.received] = along, fact.demand.sum(axis=1), routes.amounts
+
+    def facts(self) -> Iterator[Flow]:
+        yield self.fact
+
+    def parts(self, problem: Problem) -> Iterator[Part]:
+        if CutSets.suit(self.fact, problem):
+            yield CutSets(self.fact, problem)
+
+
+class _Paths:
+    """The flow from one source that has not been given to a commodity yet."""
+
+    def __init__(self, fact: Flow, flow: Array, start: int, sliver: float) -> None:
+        self._left, self._start, self._sliver, self._tails = flow.copy(), start, sliver, fact.tails.tolist()
+        self._entering: dict[int, list[int]] = {}
+        for arc in np.flatnonzero(flow > sliver).tolist():
+            self._entering.setdefault(int(fact.heads[arc]), []).append(arc)
+
+    def take(self, sink: int, amount: float) -> Array:
+        """A flow of this amount to a sink, on each arc. What rounding has lost is made up in proportion."""
+        taken, missing = np.zeros(len(self._left)), amount
+        while missing > self._sliver and (path := self._path_to(sink)):
+            step = min(missing, self._left[path].min())
+            self._left[path] -= step
+            taken[path] += step
+            missing -= step
+        return taken * amount / (amount - missing) if missing < amount else taken
+
+    def _path_to(self, sink: int) -> list[int]:
+        onward, waiting = {sink: (sink, -1)}, [sink]
+        for node in waiting:
+            for arc in self._entering.get(node, ()):
+                if self._left[arc] > self._sliver and self._tails[arc] not in onward:
+                    onward[self._tails[arc]] = node, arc
+                    waiting.append(self._tails[arc])
+        path, node = [], self._start
+        while node in onward and node != sink:
+            node, arc = onward[node]
+            path.append(arc)
+        return path
