@@ -59,56 +59,62 @@ def _sweep(
     """
     count = len(role)
     anchors = np.flatnonzero(role == SINK)
-    seen, through, queue = np.zeros(count, np.int64), np.zeros(count, np.int64), np.zeros(count, np.int64)
+    level, following, queue = np.full(count, -1), np.zeros(count, np.int64), np.zeros(count + 1, np.int64)
+    path = np.zeros(count, np.int64)
     nodes, offsets, turns = [0], [0], [0]
-    stamp, anchored = 0, 0.0
+    anchored = 0.0
     for turn in range(len(sinks)):
         sink = sinks[turn]
         missing, thin = limits[turn] - anchored, 0
         while missing > 0 and role[sink] != SOURCE:
-            stamp += 1
-            queue[0], seen[sink], through[sink] = sink, stamp, -1
-            end, at, has_sent = 1, 0, False
+            # One phase of Dinic's method: number the nodes up to the nearest sources, and fill those paths.
+            least, queue[0], level[sink], starts = _NOTHING if thin else _THIN, sink, 0, 1
             for anchor in anchors:
                 if anchor != sink:
-                    queue[end], seen[anchor], through[anchor] = anchor, stamp, -1
-                    end += 1
-            # Over thin arcs, one search serves many paths.
-            while at < end and missing > 0 and (thin or not has_sent):
-                for entry in range(first[2 * queue[at]], first[2 * queue[at] + 1 + thin]):
+                    queue[starts], level[anchor] = anchor, 0
+                    starts += 1
+            at, end, nearest = 0, starts, count
+            while at < end and level[queue[at]] <= nearest:
+                node = queue[at]
+                following[node], at = first[2 * node], at + 1
+                for entry in range(first[2 * node], first[2 * node + 1 + thin]):
                     other = far[entry]
-                    if room[entry] <= (_NOTHING if thin else _THIN) or seen[other] == stamp:
-                        continue
-                    if role[other] != SOURCE:
-                        seen[other], through[other], queue[end] = stamp, entry, other
-                        end += 1
-                    elif missing > 0:
-                        amount, last = _send(entry, missing + 1e-9, far, opposite, room, through)
-                        missing, has_sent = missing - amount, True
-                        anchored += amount if role[last] == SINK else 0.0
-                at += 1
-            if not has_sent and thin:
-                for at in range(end):
-                    nodes.append(queue[at])
+                    if level[other] < 0 and room[entry] > least:
+                        if role[other] == SOURCE:
+                            nearest = min(nearest, level[node] + 1)
+                        else:
+                            level[other], queue[end] = level[node] + 1, other
+                            end += 1
+            for place in range(at, end):
+                level[queue[place]] = -1
+            for start in queue[: starts if nearest < count else 0]:
+                node, depth = start, 0
+                while missing > 0 and depth >= 0:
+                    entry = following[node]
+                    if entry == first[2 * node + 1 + thin]:
+                        level[node], depth = -1, depth - 1
+                        node = far[opposite[path[max(depth, 0)]]]
+                    elif room[entry] > least and role[far[entry]] == SOURCE:
+                        path[depth], amount = entry, missing + 1e-9
+                        for step in range(depth + 1):
+                            amount = min(amount, room[path[step]])
+                        for step in range(depth + 1):
+                            room[path[step]] -= amount
+                            room[opposite[path[step]]] += amount
+                        anchored += amount if role[start] == SINK else 0.0
+                        node, depth, missing = start, 0, missing - amount
+                    elif room[entry] > least and level[far[entry]] == depth + 1:
+                        path[depth], node, depth = entry, far[entry], depth + 1
+                    else:
+                        following[node] += 1
+            for place in range(end):
+                level[queue[place]] = -1
+            if nearest == count and thin:
+                for place in range(end):
+                    nodes.append(queue[place])
                 offsets.append(len(nodes) - 1)
                 turns.append(turn)
                 break
-            thin = thin if has_sent else 1
+            thin = 1 if nearest == count else thin
         role[sink] = SOURCE
     return np.array(nodes)[1:], np.array(offsets), np.array(turns)[1:]
-
-
-def _send(
-    start: int, amount: float, far: Array, opposite: Array, room: Array, through: Array
-) -> tuple[float, int]:
-    """Send at most `amount` over an entry and on along the search tree. Gives how much, and to which node."""
-    entry, node = start, 0
-    while entry >= 0 and amount > 0:
-        amount, entry = min(amount, room[entry]), through[far[opposite[entry]]]
-    entry = start
-    while entry >= 0 and amount > 0:
-        room[entry] -= amount
-        room[opposite[entry]] += amount
-        node = far[opposite[entry]]
-        entry = through[node]
-    return amount, node

@@ -22,7 +22,7 @@ from topoform.solve.cuts.carried import CarriedCuts
 from topoform.solve.cuts.zero_half import ZeroHalfCuts
 from topoform.solve.heuristics.local_search.heuristic import LocalSearch
 from topoform.solve.heuristics.local_search.networks import requirements
-from topoform.solve.heuristics.neighbourhoods import NearRelaxation, Region
+from topoform.solve.heuristics.neighbourhoods import InUse, NearRelaxation, Region
 from topoform.solve.heuristics.trivial import Rounding, TrivialPlans
 from topoform.solve.incumbent import DualBound, Incumbent
 from topoform.solve.presolve.big_m import BigM
@@ -46,13 +46,16 @@ def general_parts(problem: Problem, solver: Solver) -> Iterator[Part]:
         yield TrivialPlans()
     if problem.lazy or networks:
         yield Rounding()
-    if problem.lazy and not solver.can(Capability.LAZY):  # a backend that takes lazy rows has its own
+    if (problem.lazy or networks) and not solver.can(
+        Capability.LAZY
+    ):  # a backend that takes lazy rows has its own
         yield ZeroHalfCuts()
     if found := requirements(problem):
         yield LocalSearch(problem, found)
     if problem.lazy or networks:
         yield NearRelaxation(problem)
     if networks:
+        yield InUse(problem)
         yield Region(problem, networks[0])
 
 

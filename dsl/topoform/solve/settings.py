@@ -32,7 +32,7 @@ class Settings:
     # Heuristics.
     background_delay: float = 0.3  # seconds; a search that ends sooner never starts a second thread
     sub_mip_solves: int = 300  # LP solves for one sub-MIP
-    sub_mip_seconds: float = 2.0  # for a sub-MIP that the backend gets
+    sub_mip_seconds: float = 1.2  # for a sub-MIP that the backend gets
     completion_seconds: float = 20.0  # to fill in the columns that a partial plan leaves open
     warm_up_seconds: float = 15.0  # for a heuristic backend's first plan
 

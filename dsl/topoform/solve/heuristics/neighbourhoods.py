@@ -36,9 +36,7 @@ class _Neighbourhood(Heuristic):
         if (bounds := self.bounds(search)) is None:
             return False
         solved = search.solve_within(*bounds)
-        self._size = float(
-            np.clip(self._size * (_GROWTH if solved else _GROWTH**-2), 2, self._largest)
-        )
+        self._size = float(np.clip(self._size * (_GROWTH if solved else _GROWTH**-2), 2, self._largest))
         return True
 
 
@@ -68,6 +66,27 @@ class NearRelaxation(_Neighbourhood):
         freed = int(self._size) + (np.count_nonzero(distance > 1e-6) if best is None else 0)
         fixed = columns[np.lexsort([price, -np.round(distance, 6)])[min(freed, int(0.8 * len(columns))) :]]
         return _fixing(search, fixed, anchor) if len(fixed) else None
+
+
+class InUse(_Neighbourhood):
+    """Frees the variables that the incumbent uses, and a few others that the LP likes. The rest stay at 0."""
+
+    name = "sub-MIP on a sparse network"
+
+    def __init__(self, problem: Problem) -> None:
+        self._whole = problem.matrices.integer & ~problem.auxiliary & ~problem.derived
+        super().__init__(20, self._whole.sum())
+
+    def bounds(self, search: Search) -> tuple[Array, Array] | None:
+        point, best, reduced = search.point, search.best, search.reduced_costs
+        if point is None or best is None or reduced is None:
+            return None
+        unused = np.flatnonzero(self._whole & (best == 0) & (search.upper > 0))
+        rank = np.argsort(np.lexsort([search.random.random(len(unused)), -point[unused], reduced[unused]]))
+        fixed = unused[
+            np.argsort((rank + self._size) * search.random.exponential(size=len(rank)))[int(self._size) :]
+        ]
+        return _fixing(search, fixed, best) if len(fixed) else None
 
 
 class Region(_Neighbourhood):

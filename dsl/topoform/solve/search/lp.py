@@ -17,6 +17,7 @@ from topoform.solve.search.scheduler import Scheduler
 from topoform.solve.search.subproblem import LPSolution, Subproblem
 
 _MANY_PAIRS = 500
+_MOST_POSTPONED = 7  # rounds without pricing
 _FEW_ROWS = 20  # not worth deleting
 
 
@@ -35,6 +36,7 @@ class LP:
         self.lower, self.upper = matrices.lower.copy(), matrices.upper.copy()
         self._active, self._breadth = np.ones(subproblem.width, dtype=bool), settings.first_columns
         self._pricer: Pricer | None = None
+        self._postponed = 0
         bounded = bool(np.isfinite(matrices.lower).all() and np.isfinite(matrices.upper).all())
         self._waits = _seldom_binding(matrices) if bounded else np.zeros(len(matrices.rows), dtype=bool)
         if bounded and subproblem.width > settings.pricing_columns and self._solver.can(Capability.LIVE):
@@ -135,21 +137,27 @@ class LP:
             raise Unsolved  # with no duals, the columns that are out cannot be priced
         return LPSolution(y, value_of(matrices, y), reduced)
 
-    def tighten(self, solution: LPSolution, separate: bool = True) -> bool:
+    def tighten(self, solution: LPSolution, separate: bool = True, thorough: bool = False) -> bool:
         """Price columns in, and load violated rows: the pool's, or else new cuts. Gives whether it did."""
         y, missed = solution.y, self.pool.visit(solution.y)
         missed[self.loaded] = 0
         violated = np.flatnonzero(missed > VIOLATED)
-        if separate and not len(violated):
+        if separate and (thorough or not len(violated)):
             cuts = self._scheduler.cuts(
-                self.subproblem, y, rows=lambda: some_rows(self.pool.rows, self.loaded)
+                self.subproblem, y, rows=lambda: some_rows(self.pool.rows, self.loaded), thorough=thorough
             )
-            violated = self.pool.add(some_rows(cuts, np.flatnonzero(violation(cuts, y) > VIOLATED)))
+            violated = np.append(
+                violated, self.pool.add(some_rows(cuts, np.flatnonzero(violation(cuts, y) > VIOLATED)))
+            )
         if len(violated):
             self._drop_slack_cuts()
             self._add_rows(violated)
             self.loaded = self.pool.forget(self.loaded, self._solver.settings.pool_nonzeros)
-        self._activate(solution.entering)
+        # While cuts still move the duals, most of a large batch of columns would turn out to be useless.
+        is_early = len(violated) > _FEW_ROWS and len(solution.entering) > len(self.columns) / 10
+        self._postponed = self._postponed + 1 if is_early and self._postponed < _MOST_POSTPONED else 0
+        if not self._postponed:
+            self._activate(solution.entering)
         return bool(len(violated) or len(solution.entering))
 
     def _add_rows(self, numbers: Array) -> None:

@@ -14,6 +14,7 @@ from topoform.algorithms.kernels import kernel
 from topoform.arrays import Array
 from topoform.model.rows import dot, entry_rows, one_sided, row_sums, violation
 from topoform.plugin.backend import Rows
+from topoform.solve.search.cliques import Cliques
 from topoform.solve.search.subproblem import LPSolution, Subproblem
 
 _GAIN = 1e-7
@@ -27,6 +28,7 @@ class Pricer:
     def __init__(self, subproblem: Subproblem) -> None:
         matrices = self._matrices = subproblem.matrices
         self._implications = subproblem.implications
+        self._cliques = Cliques(matrices, self._implications)
         self._optional = (matrices.lower == 0) & (matrices.cost >= 0)
         self._price = self._implications.totals(
             np.maximum(matrices.cost, 0), subproblem.room(matrices.offset)
@@ -66,6 +68,7 @@ class Pricer:
         assert solution.reduced is not None
         given, rows, tails = solution.reduced, self._rows, self._tails
         reduced, outside = given.copy(), ~active & (upper > 0)
+        self._cliques.absorb(reduced, outside, lower == 0)
         by_row, by_tail = (rows.indptr, rows.indices, rows.data), (tails.indptr, tails.indices, tails.data)
         wanted = _pass_on_gains(*by_row, *by_tail, self._heads, self._order, outside, upper, reduced)
         reduced[np.abs(reduced) < _GAIN] = 0
@@ -76,7 +79,7 @@ class Pricer:
         bound = solution.bound + least(reduced) - least(np.where(active, given, 0.0))
         entering = np.flatnonzero(wanted)
         worth = -given[entering] / (self._price[entering] + 1e-9 * (1 + abs(bound)))
-        most = max(_LEAST_ENTERING, int(active.sum()) // 8)
+        most = max(_LEAST_ENTERING, int(active.sum()) // 16)
         chosen = np.zeros(len(active), dtype=bool)
         chosen[entering[np.argsort(-worth, kind="stable")[:most]]] = True
         entering = np.flatnonzero(self._implications.closure(chosen) & ~active)

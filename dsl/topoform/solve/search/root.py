@@ -50,7 +50,9 @@ def cut_root(subproblem: Subproblem, scheduler: Scheduler) -> Subproblem:
             if not subproblem.width:
                 return subproblem
             lp = LP(subproblem, scheduler, subproblem.from_user(point))
-        elif not lp.tighten(solution, separate=not stalled):
+        elif not lp.tighten(
+            solution, separate=not stalled, thorough=not stalled and _slowing(values, subproblem.cutoff)
+        ):
             break
     whole = solution.y[subproblem.matrices.integer]
     if not subproblem.proven and (np.abs(whole - np.round(whole)) < 1e-6).all():
@@ -83,6 +85,11 @@ def _tightened(subproblem: Subproblem, scheduler: Scheduler, solution: LPSolutio
         return lower, upper
     y = subproblem.from_user(best[1])
     return np.minimum(lower, y), np.maximum(upper, y)
+
+
+def _slowing(values: list[float], cutoff: float) -> bool:
+    """Whether the last few rounds closed little of the gap, so that costlier cuts are worth their time."""
+    return len(values) > 8 and 0 < values[-1] - values[-4] < 0.03 * (cutoff - values[-1]) < math.inf
 
 
 def _stalled(values: list[float], cutoff: float, settings: Settings) -> bool:

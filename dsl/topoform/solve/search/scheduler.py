@@ -105,13 +105,21 @@ class Scheduler:
         return subproblem.rows_from_user(found)
 
     def cuts(
-        self, subproblem: Subproblem, y: Array, integral: bool = False, rows: Callable[[], Rows] | None = None
+        self,
+        subproblem: Subproblem,
+        y: Array,
+        integral: bool = False,
+        rows: Callable[[], Rows] | None = None,
+        thorough: bool = False,
     ) -> Rows:
-        """Rows that `y` violates. For an `integral` point only lazy rows are sought. `rows` are the LP's."""
+        """Rows that `y` violates. For an `integral` point only lazy rows are sought. `rows` are the LP's.
+
+        The delayed generators run only if the others find nothing, or if the search is to be `thorough`.
+        """
         view = replace(self.view(subproblem, LPSolution(y, -math.inf)), rows=rows)
         found: list[Rows] = []
         for delayed in (False, True):
-            for record in () if found else self._generators:
+            for record in () if found and not thorough else self._generators:
                 generator = record.part
                 if generator.delayed == delayed and (
                     generator.required or (not integral and record.is_due())
@@ -190,7 +198,7 @@ class Scheduler:
                     idle.spent = record.spent
                 cost = 1.0 if self.inline else working_clock() - began
                 # A sub-MIP holds the interpreter's lock for much of its time, which slows the first thread.
-                record.note(found, cost * (1 + record.failures / 2 * (self._sub_mips > sub_mips)))
+                record.note(found, cost * (1 + record.failures * (self._sub_mips > sub_mips)))
                 return found
         return None
 

@@ -68,9 +68,16 @@ class CutNetwork:
         )
 
 
-def creeps(demands: Array, is_open: Array) -> tuple[float, ...]:
-    """Those to try in turn. The creep can hide a cut, so a search is exact only without it."""
-    return (CREEP, 0.0) if np.count_nonzero(demands) * np.count_nonzero(is_open) < _MOST_CREEPING else (0.0,)
+def hides_cuts(is_open: Array) -> bool:
+    """Whether the creep on so many arcs could fill a cut that an integral point violates."""
+    return bool(np.count_nonzero(is_open) * CREEP > 0.5)
+
+
+def creeps(demands: Array, is_open: Array) -> list[float]:
+    """Those to try in turn, until one finds cuts."""
+    if np.count_nonzero(demands) * np.count_nonzero(is_open) > _MOST_CREEPING:
+        return [0.0]
+    return [CREEP, 0.0][: 1 + hides_cuts(is_open)]
 
 
 def arc_costs(fact: Connectivity, cost: Array) -> Array:

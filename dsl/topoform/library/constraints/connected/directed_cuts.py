@@ -168,7 +168,9 @@ class ArborescenceSeparator(CutGenerator):
             return [self._level_rows(x, upper), self._forest.rows(x, upper)]
         tries = (
             self._cuts(x, upper, creep)
-            for creep in creeps(self._arcs.wanted.at(x), upper[self._arcs.columns])
+            for creep in creeps(
+                self._arcs.wanted.at(x), np.append(upper[self._arcs.columns], self._arcs.levels >= 0)
+            )
         )
         return [self._level_rows(x, upper), *islice(filter(None, tries), 1)]
 

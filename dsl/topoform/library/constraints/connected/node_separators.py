@@ -15,7 +15,13 @@ import numpy as np
 from scipy import sparse
 
 from topoform.arrays import Array, Sparse
-from topoform.library.constraints.connected.cut_network import CREEP, ENDLESS, CutNetwork, cut_rows
+from topoform.library.constraints.connected.cut_network import (
+    CREEP,
+    ENDLESS,
+    CutNetwork,
+    cut_rows,
+    hides_cuts,
+)
 from topoform.library.constraints.connected.form import Form
 from topoform.library.constraints.connected.network import Network
 from topoform.library.constraints.connected.roots import FreeRoot
@@ -83,6 +89,7 @@ class SeparatorCuts(CutGenerator):
         endless = len(self._network.tails) - count - sum(map(len, switches))
         self._capacity = stacked([fact.usable, *switches, np.full(endless, ENDLESS)])
         self._matrix = self._capacity.matrix(problem.width)
+        self._exits = np.arange(len(self._capacity) - endless, len(self._capacity))  # arcs out of nodes
         self._root_arcs = slice(count, count + (len(starts) if root else 0))
         self._sinks = np.append(nodes, 2 * count + np.arange(targets))
         self._demand = stacked([fact.wanted, cover_demands(conditions)])
@@ -102,7 +109,7 @@ class SeparatorCuts(CutGenerator):
     def separate(self, x: Array, search: Search) -> Iterator[Rows]:
         capacities, demands = self._capacity.at(x), self._demand.at(x)
         is_open = self._capacity.extent(search.lower, search.upper)[1] > 0
-        creeping, found = capacities + CREEP * self._capacity.varies, 0
+        creeping, found = self._narrowed(capacities + CREEP * self._capacity.varies), 0
         without_roots = is_open.copy()
         without_roots[self._root_arcs] = False
         for cover in search.random.permutation(self._sure)[:_COVER_SOURCES]:
@@ -110,12 +117,18 @@ class SeparatorCuts(CutGenerator):
             crossing, sinks = self._network.cuts(creeping, without_roots, sources, self._sinks, demands, True)
             found += len(sinks)
             yield self._rows(crossing, sinks)
-        # The creep can hide a cut, so the search is exact only without it.
-        for tried in (creeping, capacities):
+        for tried in [creeping, capacities][: 1 + hides_cuts(self._capacity.varies)]:
             if not found:
                 crossing, sinks = self._network.cuts(tried, is_open, self._source, self._sinks, demands, True)
                 found += len(sinks)
                 yield self._rows(crossing, sinks)
+
+    def _narrowed(self, capacities: Array) -> Array:
+        """With each arc out of a node only wider than that node, so that searches pass by unused nodes."""
+        capacities[self._exits] = (
+            2 * capacities[self._network.tails[self._exits] - self._root_arcs.start] + CREEP
+        )
+        return capacities
 
     def _rows(self, crossing: Sparse, sinks: Array) -> Rows:
         if self._ranks is not None:

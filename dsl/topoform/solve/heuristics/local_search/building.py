@@ -11,7 +11,7 @@ from topoform.arrays import Array
 from topoform.model.rows import entry_rows
 from topoform.solve.heuristics.local_search.columns import SearchColumns
 from topoform.solve.heuristics.local_search.networks import Requirement, build_networks
-from topoform.solve.heuristics.local_search.state import COLUMN, ENTRY, LABEL, NONE, ROW, TOTALS, State
+from topoform.solve.heuristics.local_search.state import COLUMN, ENTRY, FAR, LABEL, NONE, ROW, TOTALS, State
 
 
 def build_state(searched: SearchColumns, found: list[Requirement], seed: int) -> State:
@@ -56,6 +56,7 @@ def build_state(searched: SearchColumns, found: list[Requirement], seed: int) ->
     )
     rows["weight"] = 2 * totals["scale"]
     totals["penalty"] = (rows["weight"] * missed)[missed > 1e-7].sum()
+    totals["has_levels"], totals["has_hops"] = arcs["below"].any(), (nodes["hops"] < FAR - 1).any()
     totals["has_paths"], totals["has_capacities"] = nodes["paths"].max() > 1, nodes["demand"].any()
     labels, by_node = (
         len(nodes) * 8 + min(len(arcs), 200_000) + 8,

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from topoform.solve.heuristics.local_search.state import FAR, NONE, TINY, State
+from topoform.solve.heuristics.local_search.state import FAR, NONE, TINY, State, new_stamp
 from topoform.solve.heuristics.local_search.values import assign
 
 
@@ -25,32 +25,91 @@ def survey(s: State) -> bool:
     """Bring all that is known of the networks up to date. Gives whether every wanted node is in reach."""
     totals = s.totals[0]
     _link_arcs(s)
-    head, lost = 0, 0
-    while head < totals.reached:
-        tail = s.nodes[s.reached[head]]
+    _search_from(s, 0)
+    totals.lost = 0
+    for number in range(len(s.nodes)):
+        if s.nodes[number].depth > s.nodes[number].hops and is_wanted(s.nodes[number]):
+            s.lost[totals.lost] = number
+            totals.lost += 1
+    if totals.has_capacities:
+        _carry_loads(s)
+    return bool(totals.lost == 0 and not totals.overloaded)
+
+
+def extend_survey(s: State, mark: int) -> bool:
+    """Take in the changes since the journal had this length, if they only add links and nodes.
+
+    Gives whether it did, and some nodes are still cut off. Depths may then be too large, so it is not for hop
+    limits, and a whole `survey` must follow in the end.
+    """
+    totals, start = s.totals[0], s.totals[0].reached
+    if totals.has_capacities or totals.has_hops:
+        return False
+    stamp = new_stamp(s)
+    for step in range(mark, totals.journal):
+        column, old = s.columns[s.journal[step].at], s.journal[step].amount
+        if column.arcs < column.end and (column.value < old or column.seen == stamp):
+            return False
+        column.seen = stamp
+        for entry in range(column.nodes, column.end):
+            s.nodes[s.entries[entry].at].usable = s.nodes[s.entries[entry].at].present
+        for entry in range(column.arcs, column.nodes):
+            if s.entries[entry].amount > column.value:
+                break
+            if s.entries[entry].amount > old:
+                _link(s, s.entries[entry].at)
+    for step in range(mark, totals.journal):
+        column = s.columns[s.journal[step].at]
+        for entry in range(column.arcs, column.end):
+            if entry < column.nodes and s.entries[entry].amount > column.value:
+                break
+            head = s.arcs[s.entries[entry].at].head if entry < column.nodes else s.entries[entry].at
+            number = s.nodes[head].on_in
+            while number != NONE and s.nodes[head].depth == FAR and s.nodes[head].usable:
+                if s.nodes[s.arcs[number].tail].depth < FAR:
+                    _reach(s, number)
+                number = s.arcs[number].next_in
+    _search_from(s, start)
+    for place in range(totals.lost - 1, -1, -1):
+        if s.nodes[s.lost[place]].depth < FAR:
+            totals.lost -= 1
+            s.lost[place] = s.lost[totals.lost]
+    return bool(totals.lost and totals.reached > start)
+
+
+def _search_from(s: State, place: int) -> None:
+    """Go on with the breadth-first search, from this place in `reached`."""
+    totals = s.totals[0]
+    while place < totals.reached:
+        tail = s.nodes[s.reached[place]]
         way_back = NONE if tail.parent == NONE else s.arcs[tail.parent].tail
-        head, number = head + 1, tail.on_out
+        place, number = place + 1, tail.on_out
         while number != NONE:
             arc = s.arcs[number]
             node = s.nodes[arc.head]
             if node.usable:
                 node.degree += 1
                 if node.depth == FAR:
-                    node.depth, node.parent, s.reached[totals.reached] = tail.depth + 1, number, arc.head
-                    tail.children += 1
-                    totals.reached += 1
+                    _reach(s, number)
                 elif arc.head != way_back:
                     totals.cycles += 1
             number = arc.next_out
             totals.work += 1
-    for number in range(len(s.nodes)):
-        if s.nodes[number].depth > s.nodes[number].hops and is_wanted(s.nodes[number]):
-            s.lost[lost] = number
-            lost += 1
-    totals.lost = lost
-    if totals.has_capacities:
-        _carry_loads(s)
-    return bool(lost == 0 and not totals.overloaded)
+
+
+def _reach(s: State, number: int) -> None:
+    """Make an arc the parent of its head."""
+    totals, arc = s.totals[0], s.arcs[number]
+    tail, node = s.nodes[arc.tail], s.nodes[arc.head]
+    node.depth, node.parent, s.reached[totals.reached] = tail.depth + 1, number, arc.head
+    tail.children += 1
+    totals.reached += 1
+
+
+def _link(s: State, number: int) -> None:
+    arc = s.arcs[number]
+    arc.next_in, arc.next_out = s.nodes[arc.head].on_in, s.nodes[arc.tail].on_out
+    s.nodes[arc.head].on_in, s.nodes[arc.tail].on_out = number, number
 
 
 def _link_arcs(s: State) -> None:
@@ -79,10 +138,7 @@ def _link_arcs(s: State) -> None:
         for entry in range(column.arcs, column.nodes):
             if s.entries[entry].amount > column.value:
                 break
-            number = s.entries[entry].at
-            arc = s.arcs[number]
-            arc.next_in, arc.next_out = s.nodes[arc.head].on_in, s.nodes[arc.tail].on_out
-            s.nodes[arc.head].on_in, s.nodes[arc.tail].on_out = number, number
+            _link(s, s.entries[entry].at)
 
 
 def _carry_loads(s: State) -> None:
@@ -112,8 +168,7 @@ def _carry_loads(s: State) -> None:
 
 def gather_fragment(s: State, start: int) -> int:
     """Put in `region` the nodes that are cut off and that `start` reaches. Gives their number."""
-    s.totals[0].stamp += 1
-    stamp, size, head = s.totals[0].stamp, 1, 0
+    stamp, size, head = new_stamp(s), 1, 0
     s.region[0], s.nodes[start].seen = start, stamp
     while head < size:
         number = s.nodes[s.region[head]].on_out

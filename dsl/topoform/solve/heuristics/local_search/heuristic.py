@@ -16,10 +16,11 @@ from topoform.solve.heuristics.local_search.columns import SearchColumns
 from topoform.solve.heuristics.local_search.networks import Requirement
 from topoform.solve.heuristics.local_search.state import State
 
-_WORK = 1e7  # steps in a turn, which is about 0.05 s
-_PLAIN_SHARE = 0.01  # of that work, while the kernel is not compiled
-_HOT, _COLD = 0.4, 0.02  # temperatures, in typical costs of a node
-_FIRST_CYCLE, _LONGEST_CYCLE = 2, 64  # turns
+_WORK = 4e6  # steps in a turn, which is about 0.05 s
+_PLAIN_SHARE = 0.025  # of that work, while the kernel is not compiled
+_HEATS = (0.15, 0.5, 1.5, 3.0)  # temperatures at which a cycle may start, in typical costs of a node
+_COOLING = 15  # the factor by which it cools
+_NODES_PER_TURN = 60  # a shortest cycle has a turn for so many nodes
 
 
 class LocalSearch(Heuristic):
@@ -34,6 +35,7 @@ class LocalSearch(Heuristic):
         self._state: State | None = None
         self._compiled = False
         self._arguments: tuple[Any, ...] = ()  # samples, of the types that the kernel is called with
+        self._heat, self._has_paid = _HEATS[1], True  # whether the cycle has found a better plan
         self._cycles = self._turn = self._turns = 0
 
     def run(self, search: Search) -> bool:
@@ -46,8 +48,7 @@ class LocalSearch(Heuristic):
         if search.point is not None:
             _put(state.columns, "guide", columns.from_problem(search.point, whole=False))
         self._turn += 1
-        hot = _HOT * (1.0, 0.3)[self._cycles % 2]
-        temperature = hot * (_COLD / hot) ** (self._turn / self._turns)
+        temperature = self._heat / _COOLING ** (self._turn / self._turns)
         guidance = 0.0 if search.point is None else float(search.random.uniform(0.3, 0.95))
         _put(state.totals, "best", np.array([math.inf]))
         run, work = (
@@ -56,7 +57,7 @@ class LocalSearch(Heuristic):
         if not run(state, restart, temperature, work if search.best is not None else work / 10, guidance):
             self._turn = self._turns
         elif _get(state.totals, "best")[0] + columns.matrices.offset < search.best_value:
-            search.offer(columns.to_problem(_get(state.columns, "best")))
+            self._has_paid |= search.offer(columns.to_problem(_get(state.columns, "best")))
         return True
 
     def _current_state(self, search: Search, columns: SearchColumns) -> State:
@@ -71,11 +72,15 @@ class LocalSearch(Heuristic):
     def _begin_cycle(self, search: Search, columns: SearchColumns, state: State) -> None:
         matrices, best = columns.matrices, search.best
         self._cycles += 1
-        self._turn, self._turns = 0, min(_FIRST_CYCLE * 2 ** (self._cycles // 2), _LONGEST_CYCLE)
+        # Most cycles are short and a few are long, as neither suits every problem.
+        shortest = min(1 + len(state.nodes) // _NODES_PER_TURN, 6)
+        self._turn, self._turns = 0, shortest * min(self._cycles & -self._cycles, 32)
+        self._heat = self._heat if self._has_paid else float(search.random.choice(_HEATS))
+        self._has_paid = False
         is_dense = best is not None and np.count_nonzero(columns.from_problem(best)) > 5 * len(state.nodes)
-        if best is not None and not is_dense and self._cycles % 3 != 1:
+        if best is not None and not is_dense and search.random.random() < 0.4:
             start = columns.from_problem(best)
-        elif search.point is not None and search.random.random() < 0.5:
+        elif search.point is not None and search.random.random() < 0.6:
             # One draw for all the indicators of a level keeps them in order.
             draws = search.random.uniform(0.05, 0.95, len(matrices.cost))[columns.place]
             rounded = np.where(search.problem.matrices.integer, np.floor(search.point + draws), search.point)

@@ -6,6 +6,7 @@ import math
 
 from topoform.solve.heuristics.local_search.graph import (
     drop_node,
+    extend_survey,
     gather_fragment,
     is_root,
     is_wanted,
@@ -35,10 +36,11 @@ def recreate(s: State, repairs: int) -> bool:
 
 
 def _join_all(s: State) -> bool:
-    totals = s.totals[0]
+    totals, mark = s.totals[0], NONE
     for _ in range(2 * len(s.nodes) + 2):
-        if survey(s):
+        if (mark == NONE or not extend_survey(s, mark)) and survey(s):
             return not totals.has_paths or has_all_paths(s, True)
+        mark = totals.journal
         if totals.overloaded or totals.overflowed or not _join_or_drop(s, s.lost[below(s, totals.lost)]):
             return False
     return False

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from topoform.solve.heuristics.local_search.graph import drop_arc, drop_node, is_on
-from topoform.solve.heuristics.local_search.state import NONE, State, below, new_stamp, uniform
+from topoform.solve.heuristics.local_search.state import FAR, NONE, State, below, new_stamp, uniform
 from topoform.solve.heuristics.local_search.values import assign
 
 _LARGEST_REGION = 14
@@ -12,6 +12,8 @@ _LARGEST_REGION = 14
 def ruin(s: State) -> None:
     """Needs a current `survey`."""
     totals, forced = s.totals[0], NONE
+    if totals.has_levels and uniform(s) < 0.15 and _widen(s):
+        return
     if len(s.profitable) and uniform(s) < 0.5:
         forced = s.profitable[below(s, len(s.profitable))]
     centre = _centre(s, forced)
@@ -35,6 +37,31 @@ def ruin(s: State) -> None:
         _force_near(s, centre, s.region[below(s, size)])
 
 
+def _widen(s: State) -> bool:
+    """Raise a column that switches on many arcs, and take away the arcs out of the nodes that it reaches."""
+    node = s.nodes[below(s, len(s.nodes))]
+    if node.first == node.end:
+        return False
+    arc = s.arcs[node.first + int((node.end - node.first) ** uniform(s)) - 1]
+    if is_on(s, arc) or arc.below == 0 or s.nodes[arc.tail].depth == FAR:
+        return False
+    stamp, number = new_stamp(s), s.nodes[arc.tail].parent
+    while number != NONE:  # the way to the sender must stay
+        above = s.nodes[s.arcs[number].tail]
+        above.seen, number = stamp, above.parent
+    _force(s, arc.column, arc.threshold)
+    column, share = s.columns[arc.column], 0.5 + uniform(s)
+    for entry in range(column.arcs, column.nodes):
+        if s.entries[entry].amount > column.value:
+            break
+        head = s.nodes[s.arcs[s.entries[entry].at].head]
+        number = head.on_out if head.seen != stamp and uniform(s) < share else head.fixed_out
+        while number != head.fixed_out:
+            drop_arc(s, number)
+            number = s.arcs[number].next_out
+    return True
+
+
 def _force(s: State, column: int, value: float) -> None:
     if s.columns[column].tabu != s.totals[0].move:
         assign(s, column, value)
@@ -47,11 +74,6 @@ def _force_near(s: State, centre: int, other: int) -> None:
     if node.first == node.end:
         return
     choices = node.end - node.first
-    if uniform(s) < 0.3:  # a long arc can be worth it where one column switches on many
-        arc = s.arcs[node.first + int(choices ** uniform(s)) - 1]
-        if arc.column != NONE and arc.below > 0 and not is_on(s, arc):
-            _force(s, arc.column, arc.threshold)
-            return
     number = node.first + below(s, choices if node.fixed_in != NONE else min(choices, 8))
     for each in range(node.first, min(node.end, node.first + 2 * _LARGEST_REGION)):
         if s.arcs[each].tail == centre and not is_on(s, s.arcs[each]):

@@ -26,7 +26,7 @@ ENTRY = _record(whole="at", real="amount")
 #   arcs      (arc, threshold) that it switches on, the lowest first
 #   nodes     the nodes that it makes usable
 COLUMN = _record(
-    whole="rows implies supports arcs nodes end place tabu",
+    whole="rows implies supports arcs nodes end place tabu seen",
     real="value cost lower upper guide needed best",
     truths="integer passive",  # a passive column is always as low as its supports allow
 )
@@ -58,7 +58,7 @@ LABEL = _record(whole="node arc previous hops", real="load", truths="at_exit")
 TOTALS = _record(
     whole="on violated journal heap labels reached lost cycles stamp move breadth",
     real="cost penalty best scale noise guidance work seed",
-    truths="overloaded overflowed has_paths has_capacities",
+    truths="overloaded overflowed has_paths has_capacities has_levels has_hops",
 )
 
 
