@@ -31,6 +31,11 @@ def is_feasible(model: Matrices, x: Array, tolerance: float) -> bool:
     return bool(is_whole and ((values >= lower - tolerance) & (values <= upper + tolerance)).all())
 
 
+def may_be_unbounded(model: Matrices) -> bool:
+    """Whether some column has no bound in the direction that lowers the cost."""
+    return bool(np.isinf(np.where(model.cost > 0, model.lower, model.upper))[model.cost != 0].any())
+
+
 def allow_for_options(task: Task, outcome: Outcome, cutoff: float = math.inf) -> Outcome:
     """Weaken a solver's outcome to what is true of the task, whatever limits the user's options set.
 

@@ -47,8 +47,15 @@ class Cbc(Backend):
             x = np.fromfile(Path(folder, "plan"))[-2 * columns : -columns] if has_plan else None
         if stop is Stop.INFEASIBLE and time.monotonic() - began >= seconds:
             return Outcome(Stop.LIMIT)  # CBC can also say "infeasible" when time runs out early on
+        if stop is Stop.INFEASIBLE and may_be_unbounded(task.matrices):
+            return Outcome(Stop.INFEASIBLE_OR_UNBOUNDED)  # it also says so of some unbounded models
         bound = re.search(r"(?s)Result - Stopped.*Lower bound: +(\S+)", log)  # given to three decimals
         return Outcome(stop, x, float(bound[1]) - 5e-4 if bound else None)
+
+
+def may_be_unbounded(model: Matrices) -> bool:
+    """Whether some column has no bound in the direction that lowers the cost."""
+    return bool(np.isinf(np.where(model.cost > 0, model.lower, model.upper))[model.cost != 0].any())
 
 
 def run_cbc(folder: str, commands: str) -> str:

@@ -92,6 +92,8 @@ def read_outcome(model: Any, x: Any, gap: float) -> Outcome:
     # Gurobi skips the plans that cost more than the cutoff, so it proves nothing about them.
     if cutoff < GRB.INFINITY and model.Status in (GRB.INFEASIBLE, GRB.CUTOFF):
         return Outcome(Stop.LIMIT, bound=cutoff)
+    if cutoff < GRB.INFINITY and model.Status == GRB.INF_OR_UNBD:
+        return Outcome(Stop.LIMIT)
     if stop not in (Stop.OPTIMAL, Stop.LIMIT):
         return Outcome(stop)
     bound = min(getattr(model, "ObjBound", -math.inf), cutoff)

@@ -11,7 +11,7 @@ from importlib import metadata
 import numpy as np
 
 from topoform.plugin import Backend, Matrices, Outcome, PluginError, Rows, Stop, Task
-from topoform_backends.common import allow_for_options, is_feasible
+from topoform_backends.common import allow_for_options, is_feasible, may_be_unbounded
 from topoform_backends.cvxpy.dialect import Call, Dialect
 from topoform_backends.cvxpy.proof import prove
 from topoform_backends.cvxpy.solvers import DIALECTS
@@ -82,8 +82,9 @@ class CvxpySolver(Backend):
                 return Outcome(Stop.LIMIT)
             return self._solve_once(replace(task, options=options), matrices, deadline)
 
-        if task.options and outcome.stop is Stop.INFEASIBLE:  # an option may have set a cutoff
-            confirmed = solve_again(task.matrices, {}).stop is Stop.INFEASIBLE
+        no_optimum = outcome.stop in (Stop.INFEASIBLE, Stop.INFEASIBLE_OR_UNBOUNDED)
+        if task.options and no_optimum:  # an option may have set a cutoff
+            confirmed = solve_again(task.matrices, {}).stop is outcome.stop
             return outcome if confirmed else Outcome(Stop.LIMIT)
         if outcome.stop is Stop.OPTIMAL and outcome.x is not None:
             return prove(task.matrices, outcome.x, task.gap, solve_again)
@@ -115,6 +116,8 @@ class CvxpySolver(Backend):
                     stated.problem.unpack(call.invert(raw_plan))
         except cvxpy.SolverError as error:
             raise PluginError(f"backend `{self.name}` failed: {error}", help="try another backend") from error
+        if stop is Stop.INFEASIBLE and may_be_unbounded(matrices):
+            return Outcome(Stop.INFEASIBLE_OR_UNBOUNDED)  # some solvers call an unbounded model infeasible
         x = None if raw_plan is None else stated.values()
         # At a limit, some solvers hand out a vector although they have no plan.
         if x is None or (stop is Stop.LIMIT and not is_feasible(padded, x, _TOLERANCE)):

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import contextlib
-import io
-import threading
+import re
+import tempfile
 from collections.abc import Mapping
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 from topoform.plugin import Task
@@ -19,7 +19,9 @@ LIMIT_OPTIONS = {
     "limits/time": "seconds",
 }
 _MANUAL = "see the list of parameters in SCIP's manual"
-_stderr_lock = threading.Lock()  # checking a value swaps `sys.stderr`, which all threads share
+# In a file of settings, a comment such as `# [type: int, advanced: TRUE, range: [0,9], default: 2]`
+# comes before each parameter. A parameter that is one letter has a range such as `{spq}`.
+_RANGE = re.compile(r"^# \[type: (?:int|longint|real|char),.* range: (\S+), default.*\n(\S+) =", re.MULTILINE)
 
 
 def settings(task: Task) -> dict[str, Any]:
@@ -36,22 +38,38 @@ def typed_options(backend: str, options: Mapping[str, str]) -> dict[str, Any]:
     return {key: _typed_option(backend, key, text) for key, text in options.items()}
 
 
-@cache
 def _typed_option(backend: str, key: str, text: str) -> Any:
+    defaults, ranges = _parameters()
+    if key not in defaults:
+        raise unknown_option(backend, key, defaults, _MANUAL)
+    kind = type(defaults[key])
+    value: Any = option_value(backend, key, text, kind)
+    if key not in ranges:
+        return value
+    allowed = ranges[key][1:-1]
+    if kind is str:
+        if value not in list(allowed):
+            raise wrong_value(backend, key, text, f"choose from {', '.join(allowed)}")
+        return value
+    least, most = allowed.split(",")
+    if not kind(least) <= value <= kind(most):
+        raise wrong_value(backend, key, text, f"give a number from {least} to {most}")
+    return value
+
+
+@cache
+def _parameters() -> tuple[dict[str, Any], dict[str, str]]:
+    """Each parameter's default and, where it has one, its range as SCIP writes it.
+
+    To try a value instead would make SCIP print its complaint, and `Model.redirectOutput` must not be used
+    to catch that. It sends the errors of every model in the process to Python without taking the GIL, so
+    the next error during a solve would crash the interpreter.
+    """
     import pyscipopt
 
     model = pyscipopt.Model()
-    model.redirectOutput()  # so that its complaint about a value can be caught
-    defaults = model.getParams()
-    if key not in defaults:
-        raise unknown_option(backend, key, defaults, _MANUAL)
-    value = option_value(backend, key, text, type(defaults[key]))
-    complaint = io.StringIO()
-    try:
-        with _stderr_lock, contextlib.redirect_stderr(complaint):
-            model.setParam(key, value)
-    except (ValueError, TypeError, OverflowError) as error:
-        _, found, allowed = complaint.getvalue().partition("Must be ")
-        fix = "it must be " + allowed.splitlines()[0].rstrip(".") if found else _MANUAL
-        raise wrong_value(backend, key, text, fix) from error
-    return value
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "defaults.set")
+        model.writeParams(str(path), comments=True, onlychanged=False, verbose=False)
+        listing = path.read_text(encoding="utf-8", errors="replace")
+    return model.getParams(), {key: allowed for allowed, key in _RANGE.findall(listing)}
