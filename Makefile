@@ -2,7 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test bench
+FLOORS ?= build/floors
+
+.PHONY: run test test-floors bench
 
 run: $(VENV)/installed
 	$(BIN)/topoform run power/min-power
@@ -13,6 +15,10 @@ test: $(VENV)/installed-for-tests
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist loadfile
+
+# The tests, with each dependency at the lowest version that pyproject.toml allows. ONLY picks some of them.
+test-floors: $(FLOORS)/installed
+	OPENBLAS_NUM_THREADS=1 $(FLOORS)/bin/pytest -q $(or $(ONLY),-n auto --dist loadfile)
 
 bench: $(VENV)/installed-for-tests
 	$(BIN)/pip install -q -e ".[bench]"
@@ -27,3 +33,9 @@ $(VENV)/installed-for-tests: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install -q -e ".[test]" ./plugins/topoform-cbc ./plugins/topoform-gurobi
 	touch $@ $(VENV)/installed
+
+$(FLOORS)/installed: pyproject.toml tests/floors.py
+	$(PYTHON) -m venv $(FLOORS)
+	$(FLOORS)/bin/python tests/floors.py > $(FLOORS)/floors.txt
+	$(FLOORS)/bin/pip install -q -r $(FLOORS)/floors.txt -e . ./plugins/topoform-*/
+	touch $@

@@ -6,6 +6,7 @@ import argparse
 import os
 import re
 import shlex
+import subprocess
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -44,7 +45,8 @@ def execute(args: argparse.Namespace) -> int:
             raise UsageError(f"`{target}` already exists", help="choose another name, or remove it first")
     written = write_files(contents)
     console().out(plain(f"wrote {', '.join(map(str, written))}"))
-    console().out(plain(f"edit it, then: topoform run {shlex.quote(str(path))}"))
+    quoted = subprocess.list2cmdline([path]) if os.name == "nt" else shlex.quote(str(path))
+    console().out(plain(f"edit it, then: topoform run {quoted}"))
     return 0
 
 

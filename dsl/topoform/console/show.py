@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import io
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
@@ -36,6 +37,10 @@ def show_spec(spec: Spec, screen: Console) -> None:
 
     text = flattened(spec.sources, spec._checked.program)
     if not screen.is_terminal:
+        if isinstance(
+            screen.file, io.TextIOWrapper
+        ):  # a pipe on Windows has a code page, which loses letters
+            screen.file.reconfigure(encoding="utf-8")
         screen.file.write(text)
         return
     from rich.syntax import Syntax

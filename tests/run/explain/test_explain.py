@@ -233,3 +233,36 @@ def test_a_long_threshold_is_worded_short_on_the_side_that_works(written):
     spec = written("input reach: real = 1\nvar x: binary\nrequire far: x >= 1 and x <= (reach >= sqrt(2))")
     (found,) = solve(spec).explanation["relaxations"]
     assert found["value"] == math.sqrt(2) and found["message"].startswith("reach = 1.4142136 allows")
+
+
+@pytest.mark.parametrize(
+    ("rules", "words"),
+    [
+        (
+            "a: x >= y + 1; b: y >= z + 1; c: z >= x",
+            "b and c keep `x` at least 2 below `y + 1`, which a forbids",
+        ),
+        ("a: x + y + 10 <= 12; b: x + y >= 5", "b keeps `x + y + 10` at least 3 above `12`, which a forbids"),
+        ("a: 9 - x - y >= 7; b: x + y >= 5", "b keeps `9 - x - y` at least 3 below `7`, which a forbids"),
+        ("a: 2 >= x + y; b: 5 <= x + y", "a allows at most a total of 2, and b needs 5"),
+        ("a: x <= 2 when on; b: x >= 5; c: on >= 1", "b and c make a miss by at least 3"),
+        ("a: 12 <= x", "a cannot hold: its terms come to at most 9, against 12"),
+        ("a: x >= y + 12", "a cannot hold: the variables' bounds keep `x` at least 3 below `y + 12`"),
+        ("a: 0 <= spare <= 5", "a.2 cannot hold: the variables' bounds keep `spare` at least 6 above `5`"),
+    ],
+)
+def test_a_conflict_has_the_specs_own_numbers(written, rules, words):
+    lines = [f"var {name}: int in 0..9" for name in "xyz"] + ["var on: binary", "let spare = 20 - x"]
+    lines += [f"require {rule}" for rule in rules.split("; ")]
+    assert messages(solve(written("\n".join(lines))))[0] == words
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("var a: int in 0.2..0.8", "no whole number lies within the bounds of a"),
+        ("var a[i in 1..4]: real in i..2", "no number lies within the bounds of a[3] and a[4]"),
+    ],
+)
+def test_bounds_that_leave_no_value(written, text, words):
+    assert messages(solve(written(text))) == [words]

@@ -42,7 +42,9 @@ def explain(job: Job, context: Context) -> None:
             message = f"no value can be met, not even the least demanding, {search.name} = {easiest}"
             preface.append(finding(message, search))
         model = trials.lower()
-        facts = plain_facts(model, lambda owner: within(trials, trials.statement(owner)))
+        facts = plain_facts(
+            model, trials.checked, trials.statement, lambda owner: within(trials, trials.statement(owner))
+        )
         conflict = Conflict(trials, model, report)
         if facts:
             report([finding(message, trials.statement(owner), proven=True) for owner, message in facts])

@@ -120,8 +120,9 @@ class Conflict:
         for member in sorted(single, key=lambda m: self._rows(m)[0][0].sense != "<="):
             others = [other.name for other in asking if other is not member]
             others = others or [other.name for other in self.members if other is not member]
+            ties = [other.name for other in self.members if other is not member and other.name not in others]
             rest = partial(self._with_rows, member, [])
-            if others and (message := shortfall(self._trials, rest, *self._rows(member)[0], others)):
+            if others and (message := shortfall(self._trials, rest, *self._rows(member)[0], others, ties)):
                 self._headline = member, message
                 self._publish()
                 return True

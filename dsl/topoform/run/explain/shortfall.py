@@ -14,16 +14,23 @@ from topoform.library.constraints.covers import noun
 from topoform.model.linear import Linear
 from topoform.report.text import number
 from topoform.run.explain.facts import described, row_name
+from topoform.run.explain.sides import apart, comparison_of, is_from_library, written_sign
 from topoform.run.explain.trials import Trials
 from topoform.run.explain.words import series
 
 
 def shortfall(
-    trials: Trials, rest: Callable[[], Model], block: RowBlock, row: int, others: list[str]
+    trials: Trials, rest: Callable[[], Model], block: RowBlock, row: int, others: list[str], ties: list[str]
 ) -> str | None:
-    """Such as `covered and joined need 9 sites, and budget allows 4`. `rest` is the model less this row."""
-    terms = block.matrix[[row]]
+    """Such as `covered and joined need 9 sites, and budget allows 4`. `rest` is the model less this row.
+
+    `others` are the rules that ask for amounts, and `ties` those that only relate variables.
+    """
+    terms, statement = block.matrix[[row]], trials.statement(block.owner)
     flip = -1.0 if (terms.data < 0).all() else 1.0
+    is_total = (flip * terms.data > 0).all() and (
+        is_from_library(statement) or written_sign(trials.checked, statement, block) == flip
+    )
     side, name, s = flip * block.side[row], row_name(block, row), "s" * (len(others) == 1)
     for sign in {"<=": [1.0], ">=": [-1.0], "==": [1.0, -1.0]}[block.sense]:
         model = rest()
@@ -38,6 +45,12 @@ def shortfall(
         )
         if thing and not reached and (asked := described(trials.lower(), block, row)):
             return f"{asked}, but {series(others)} allow{s} no {thing} for it"
+        if not is_total:
+            causes, miss = [*others, *ties], number(bound - sign * block.side[row])
+            s = "s" * (len(causes) == 1)
+            if part := comparison_of(statement, block):
+                return f"{series(causes)} keep{s} {apart(part, miss, sign > 0)}, which {name} forbids"
+            return f"{series(causes)} make{s} {name} miss by at least {miss}"
         if sign * flip > 0:
             hedge = "at least " * (best != bound)
             return f"{series(others)} need{s} {hedge}{amount}, and {name} allows {number(side)}"

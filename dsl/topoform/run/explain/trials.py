@@ -100,7 +100,7 @@ class Trials:
 
     def feasible(self, model: Model) -> bool | None:
         """None where that could not be settled."""
-        if plain_facts(model):
+        if plain_facts(model, self.checked, self.statement, lambda owner: ""):
             return False
         best, bound = self.least(model, Linear.of(np.zeros(1)), math.inf)
         return True if best < math.inf else False if bound == math.inf else None

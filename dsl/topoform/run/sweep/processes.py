@@ -17,7 +17,7 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 
@@ -81,7 +81,7 @@ class _Process:
         last = []
         with suppress(OSError, subprocess.TimeoutExpired):
             self.process.wait(timeout=5)
-            last = (self.folder / "printed").read_text(errors="replace").strip().splitlines()[-1:]
+            last = (self.folder / "printed").read_text("locale", "replace").strip().splitlines()[-1:]
         self.close()
         code = self.process.returncode
         how = signal.strsignal(-code) if code < 0 else f"exit code {code}"
@@ -134,7 +134,14 @@ def solved_here(jobs: Sequence[Job], count: int) -> Generator[tuple[Job, Outcome
     pool, stop, threads = Pool(), threading.Event(), ThreadPoolExecutor(count)
     try:
         futures = {threads.submit(pool.solve, job, stop.is_set): job for job in jobs}
-        for future in as_completed(futures):
+        finished: queue.SimpleQueue[Future[Outcome]] = queue.SimpleQueue()
+        for future in futures:
+            future.add_done_callback(finished.put)
+        while futures:
+            try:
+                future = finished.get(timeout=0.2)  # on Windows, Ctrl-C cannot end a wait that has no limit
+            except queue.Empty:
+                continue
             yield futures.pop(future), future.result()
     finally:
         stop.set()

@@ -1,0 +1,89 @@
+"""A row as its rule wrote it. The compiler moves terms across the comparison, which changes the numbers."""
+
+from __future__ import annotations
+
+from topoform.compile.model import RowBlock
+from topoform.language.check.statements import Checked
+from topoform.language.check.types import Stage
+from topoform.language.syntax import tree as t
+
+_LONGEST_QUOTE = 40
+
+
+def is_from_library(statement: t.Statement) -> bool:
+    """Whether its rows are those of a flow or a library constraint, so that the spec has no sides for them."""
+    return not isinstance(statement, t.Rule) or all(
+        isinstance(p, t.Call) for p in t.conjuncts(statement.body)
+    )
+
+
+def comparison_of(statement: t.Statement, block: RowBlock) -> t.Compare | None:
+    """The comparison that these rows are, if they are one. A `when` adds terms of its own."""
+    if not isinstance(statement, t.Rule) or statement.when is not None:
+        return None
+    parts = t.conjuncts(statement.body)
+    number = block.name.removeprefix(statement.name).removeprefix(".") or "1"
+    if not number.isdecimal() or not all(isinstance(part, t.Compare) for part in parts):
+        return None
+    part = parts[int(number) - 1]
+    return part if isinstance(part, t.Compare) else None
+
+
+def written_sign(checked: Checked, statement: t.Statement, block: RowBlock) -> float | None:
+    """The factor, 1 or -1, that gives the row's terms and its side as the spec has them.
+
+    None unless the rule has terms with variables alone on one side, and data on the other.
+    """
+    if is_from_library(statement):
+        return 1.0
+    if (part := comparison_of(statement, block)) is None:
+        return None
+    for sign, terms, limit in ((1.0, part.left, part.right), (-1.0, part.right, part.left)):
+        if _is_data(checked, limit) and _has_no_constant(checked, terms):
+            return sign
+    return None
+
+
+def apart(part: t.Compare, amount: str, above: bool) -> str:
+    """Such as "`x` at least 2 below `y + 1`"."""
+    left, right = _quoted(part.left, "its left side"), _quoted(part.right, "its right side")
+    return f"{left} at least {amount} {'above' if above else 'below'} {right}"
+
+
+def _quoted(side: t.Node, otherwise: str) -> str:
+    text = " ".join(side.span.text.split())
+    return f"`{text}`" if len(text) <= _LONGEST_QUOTE else otherwise
+
+
+def _is_data(checked: Checked, node: t.Node) -> bool:
+    known = checked.scope.known
+    return all(name not in known or known[name].stage == Stage.DATA for name in node.names)
+
+
+def _has_no_constant(checked: Checked, node: t.Node) -> bool:
+    """Whether the expression is 0 when all variables are, as far as its form shows."""
+    if _is_data(checked, node):
+        return isinstance(node, t.Number) and node.value == 0
+    match node:
+        case t.Binary(operator="+" | "-"):
+            parts = list(node.children())
+        case t.Binary(operator="*" | "/"):
+            parts = [factor for factor in node.children() if not _is_data(checked, factor)]
+        case t.Unary(operator="-"):
+            parts = [node.operand]
+        case t.Conditional():
+            parts = [node.then, node.otherwise]
+        case t.Call(name="sum"):
+            parts = [node.arguments[0]]
+        case t.Call(name="max" | "min" | "abs"):  # each is a column
+            parts = []
+        case t.Comprehension():
+            parts = [node.element]
+        case t.Subscript() | t.Attribute():
+            parts = [node.base]
+        case t.Name():
+            definition = checked.scope.definitions.get(node.name)
+            parts = [definition.value] if isinstance(definition, t.Let) else []
+        case _:
+            return False
+    return all(_has_no_constant(checked, part) for part in parts)
