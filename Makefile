@@ -31,7 +31,7 @@ $(VENV)/installed: pyproject.toml
 
 $(VENV)/installed-for-tests: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install -q -e ".[test]" ./plugins/topoform-cbc ./plugins/topoform-gurobi
+	$(BIN)/pip install -q -e ".[test]" ./plugins/topoform-*/
 	touch $@ $(VENV)/installed
 
 $(FLOORS)/installed: pyproject.toml tests/floors.py

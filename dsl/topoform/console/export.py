@@ -100,7 +100,7 @@ def _listing(session: Session, dropped: Collection[str], scaled: bool, notes: li
     from topoform.compile.prepare import prepare
     from topoform.data.tables.scalars import read_scalar
     from topoform.report.export.listing import listing
-    from topoform.run.job import at_value, search_rules
+    from topoform.run.goals import at_value, search_rules
     from topoform.solve.options import Options
 
     checked = session.spec._checked

@@ -2,28 +2,39 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from functools import partial
+from typing import Any, cast
 
 import numpy as np
 
 from topoform.arrays import Array
 from topoform.compile.evaluate.context import Site
-from topoform.compile.values.base import Ids, Value, like, texts
+from topoform.compile.values.base import Ids, Value, label, like, texts
 from topoform.compile.values.families import Family, per_key
 from topoform.compile.values.graph import Graph
 from topoform.compile.values.sets import Sets
 from topoform.errors import PluginError, TopoformError
+from topoform.library.constraints.power import require_switch
 from topoform.model.linear import Linear
 from topoform.model.rows import Sense
-from topoform.plugin.language import Constraint, Function, Separator
+from topoform.plugin.language import Constraint, Function, GraphConstraint, Links, Separator
 from topoform.plugin.loading import FAILURES, describe
+from topoform.plugin.parts import ConstraintHandler
 
 _SENSES: dict[Sense, str] = {"<=": "most", ">=": "least", "==": "equal"}
 
 
-def run(offered: Function | Separator | Constraint, origin: str, site: Site, /, **arguments: Value) -> Value:
+def run(
+    offered: Function | Separator | Constraint | GraphConstraint,
+    origin: str,
+    site: Site,
+    /,
+    **arguments: Value,
+) -> Value:
+    if isinstance(offered, GraphConstraint):
+        return _handle(offered, origin, site, *arguments.values())
     with _blamed(offered.name, origin, site):
         if isinstance(offered, Function):
             result = np.asarray(
@@ -44,6 +55,48 @@ def _blamed(name: str, origin: str, site: Site) -> Iterator[None]:
         raise PluginError(
             f"`{name}` of plugin `{origin}` failed: {cause}", site.span, "fix the plugin"
         ) from error
+
+
+def _handle(
+    constraint: GraphConstraint, origin: str, site: Site, graph: Graph, links: Value, *numbers: Array
+) -> None:
+    assert site.owner is not None
+    if isinstance(links, Family):
+        graph = graph if links.undirected else Graph(graph.arcs)
+        graph = Graph(graph.edges.take(np.flatnonzero(links.has(graph.edges, site.span))))
+    on = Linear.of(per_key(links, graph.edges, site.span))
+    require_switch(site.model, on, site, f"each link of `{constraint.name}`")
+    rule = f"{site.owner.name}[{label(site.keys, 0)}]" if site.keys else site.owner.name
+    tails, heads = (end.index for end in graph.edges.slots)
+    given, blamed = (
+        Links(rule, list(graph.domain.ids), tails, heads, graph.directed, on),
+        partial(_blamed, constraint.name, origin, site),
+    )
+    with blamed():
+        handler = constraint.handler(given, *(float(number[0]) for number in numbers))
+        if ConstraintHandler not in type(handler).__mro__:
+            raise TypeError(
+                f"{type(handler).__name__} does not derive from topoform.plugin.ConstraintHandler"
+            )
+    site.model.handle(site.owner, cast(ConstraintHandler, _BlamedHandler(handler, blamed, rule)))
+
+
+class _BlamedHandler:
+    """Stands in for a plugin's handler, and names the plugin if one of its methods fails."""
+
+    def __init__(
+        self, handler: ConstraintHandler, blamed: Callable[[], AbstractContextManager[None]], rule: str
+    ) -> None:
+        self._handler, self._blamed, self.name = handler, blamed, getattr(handler, "name", rule)
+
+    def __getattr__(self, name: str) -> Any:
+        member = getattr(self._handler, name)
+
+        def call(*arguments: Any) -> Any:
+            with self._blamed():
+                return list(member(*arguments)) if name in ("facts", "parts") else member(*arguments)
+
+        return call if callable(member) else member
 
 
 def _subsets(separator: Separator, site: Site, graph: Graph, values: Value) -> Sets:

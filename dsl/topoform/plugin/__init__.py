@@ -12,7 +12,19 @@ from topoform.plugin.hooks import hookimpl
 if TYPE_CHECKING:
     from topoform.algorithms.kernels import kernel, precompile
     from topoform.arrays import Array, Sparse
-    from topoform.plugin.language import Constraint, Function, Row, Separator
+    from topoform.model.facts import Connectivity, Coverage, Flow, LevelChain
+    from topoform.model.linear import Linear
+    from topoform.model.problem import Problem
+    from topoform.plugin.language import Constraint, Function, GraphConstraint, Links, Row, Separator
+    from topoform.plugin.parts import (
+        ConstraintHandler,
+        CutGenerator,
+        Formulation,
+        Heuristic,
+        Propagator,
+        Search,
+        Timing,
+    )
     from topoform.plugin.reader import ContentReader, InputFile, Reader
     from topoform.plugin.writer import Writer
     from topoform.result import Result
@@ -21,24 +33,39 @@ __all__ = [
     "Array",
     "Backend",
     "Capability",
+    "Connectivity",
     "Constraint",
+    "ConstraintHandler",
     "ContentReader",
+    "Coverage",
+    "CutGenerator",
     "DataError",
+    "Flow",
+    "Formulation",
     "Function",
+    "GraphConstraint",
+    "Heuristic",
     "InputFile",
+    "LevelChain",
+    "Linear",
+    "Links",
     "Matrices",
     "Outcome",
     "PluginError",
+    "Problem",
+    "Propagator",
     "Reader",
     "Relaxation",
     "Result",
     "Row",
     "Rows",
+    "Search",
     "Separator",
     "Sparse",
     "SpecError",
     "Stop",
     "Task",
+    "Timing",
     "UsageError",
     "Writer",
     "hookimpl",
@@ -48,6 +75,21 @@ __all__ = [
 ]
 
 _HOMES = {
+    "ConstraintHandler": "topoform.plugin.parts",
+    "CutGenerator": "topoform.plugin.parts",
+    "Formulation": "topoform.plugin.parts",
+    "Heuristic": "topoform.plugin.parts",
+    "Propagator": "topoform.plugin.parts",
+    "Search": "topoform.plugin.parts",
+    "Timing": "topoform.plugin.parts",
+    "GraphConstraint": "topoform.plugin.language",
+    "Links": "topoform.plugin.language",
+    "Linear": "topoform.model.linear",
+    "Problem": "topoform.model.problem",
+    "Connectivity": "topoform.model.facts",
+    "Coverage": "topoform.model.facts",
+    "Flow": "topoform.model.facts",
+    "LevelChain": "topoform.model.facts",
     "Array": "topoform.arrays",
     "Constraint": "topoform.plugin.language",
     "ContentReader": "topoform.plugin.reader",

@@ -9,7 +9,7 @@ import pluggy
 
 if TYPE_CHECKING:
     from topoform.plugin.backend import Backend
-    from topoform.plugin.language import Constraint, Function, Separator
+    from topoform.plugin.language import Constraint, Function, GraphConstraint, Separator
     from topoform.plugin.reader import Reader
     from topoform.plugin.writer import Writer
 
@@ -29,7 +29,7 @@ class Hooks(Protocol):
         """Functions and separators that a spec can call."""
 
     @_hookspec
-    def topoform_constraints(self) -> list[Constraint]:
+    def topoform_constraints(self) -> list[Constraint | GraphConstraint]:
         """Constraints that a spec can require."""
 
     @_hookspec

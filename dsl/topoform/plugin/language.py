@@ -4,7 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
+
+if TYPE_CHECKING:
+    from topoform.arrays import Array
+    from topoform.model.linear import Linear
+    from topoform.plugin.parts import ConstraintHandler
 
 
 @dataclass(frozen=True)
@@ -46,4 +51,28 @@ class Constraint:
 
     name: str
     rows: Callable[..., Iterable[Row]]
+    parameters: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Links:
+    """The graph of one call of a `GraphConstraint`. Nodes are numbered from 0."""
+
+    rule: str  # the name of the rule that made the call
+    ids: list[str]  # for each node
+    tails: Array  # for each link
+    heads: Array
+    directed: bool
+    on: Linear  # for each link: 0 or 1 in every plan
+
+
+@dataclass(frozen=True)
+class GraphConstraint:
+    """Called as `require RULE: NAME(GRAPH, LINKS, numbers...)`. It may bring its own cuts and heuristics.
+
+    `handler` gets the `Links` and then a float for each parameter.
+    """
+
+    name: str
+    handler: Callable[..., ConstraintHandler]
     parameters: tuple[str, ...] = ()

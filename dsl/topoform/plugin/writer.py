@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -17,3 +18,7 @@ class Writer:
     def write(self, result: Result, path: Path) -> None:
         """Write one file at `path`, a scratch name that the core then moves onto the user's."""
         raise NotImplementedError
+
+    def files(self, result: Result, path: Path) -> Mapping[Path, bytes] | None:
+        """In place of `write`: the content of each file for the user's `path`. All are written or none."""
+        return None

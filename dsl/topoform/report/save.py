@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import importlib
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
@@ -12,28 +11,19 @@ from typing import TYPE_CHECKING
 from topoform.errors import PluginError, UsageError, suggestion
 from topoform.files import replacing
 from topoform.plugin.writer import Writer
-from topoform.report.tables import result_csv
+from topoform.report.writers import BUILT_IN, MapWriter
 
 if TYPE_CHECKING:
     from topoform.result import Result
 
-# A module and its function from a result to bytes. Most bring NumPy or Matplotlib, so they load on use.
-_RENDERERS = {
-    ".geojson": ("maps.geojson", "geojson"),
-    ".kml": ("maps.kml", "kml"),
-    ".graphml": ("maps.graphml", "graphml"),
-    ".png": ("pictures.picture", "png"),
-    ".svg": ("pictures.picture", "svg"),
-    ".html": ("pictures.page", "page"),
-    ".htm": ("pictures.page", "page"),
-}
-SUFFIXES = (".json", ".csv", *_RENDERERS)
+SUFFIXES = tuple(suffix for writer in BUILT_IN for suffix in writer.suffixes)
+_TELL = "tell the plugin's author, or write another kind of file"
 _OTHER_PLACE = "choose a place that you may write to and that has room"
 
 
 def check_target(path: Path, writers: Sequence[Writer] = ()) -> None:
     """Refuse a file that `save` could not write, whatever the result."""
-    if _plugin_for(path, writers):
+    if _writer_for(path, writers):
         check_writable(path)
     else:
         check_writable(path, [*SUFFIXES, *(suffix for writer in writers for suffix in writer.suffixes)])
@@ -65,52 +55,25 @@ def check_drawable(
     path: Path, geographic: bool, crs: str | None, placed: bool, writers: Sequence[Writer] = ()
 ) -> None:
     """Refuse a map file that this data cannot fill. `placed` says whether anything has a position."""
-    suffix = path.suffix.lower()
-    if suffix not in (".geojson", ".kml") or _plugin_for(path, writers):
-        return
-    if not placed:
-        raise UsageError(
-            f"cannot write `{path}`: a map needs positions, and the data has none",
-            help="give the points coordinates, or write .html, .png, .svg or .graphml, which need none",
-        )
-    if geographic:
-        return
-    if crs is not None:
-        from topoform.report.maps.earth import to_lonlat
-
-        to_lonlat(crs)
-    elif suffix == ".kml":
-        raise UsageError(
-            f"cannot write `{path}`: KML holds latitude and longitude, and the data has plane coordinates",
-            help="name their system after the file, as in `sites.csv,crs=EPSG:32632`, "
-            "or write .geojson, .html or .png",
-        )
+    if isinstance(writer := _writer_for(path, writers), MapWriter):
+        writer.check(path, geographic, crs, placed)
 
 
 def save(result: Result, path: Path, writers: Sequence[Writer] = ()) -> list[Path]:
     """Write `result` in the form that the extension names, and give the files written."""
     check_target(path, writers)
-    if writer := _plugin_for(path, writers):
-        with _explaining(path), replacing(path) as scratch:
-            _write_by_plugin(writer, result, scratch, path)
-        return [path]
-    suffix = path.suffix.lower()
-    if suffix == ".csv":
-        return write_files(result_csv(result, path))
-    if suffix == ".json":
-        return write_files({path: (result.to_json() + "\n").encode()})
-    drawing = result._drawing
-    if drawn := [layer for layer in drawing.layers if layer.ids]:
-        placed = any(layer.positions is not None for layer in drawn)
-        check_drawable(path, drawing.geographic, drawing.crs, placed)
-    if suffix == ".png":
-        from topoform.report.pictures.picture import font_note
-
-        if (note := font_note(result)) and note not in result.notes:
-            result.notes.append(note)
-    module, function = _RENDERERS[suffix]
-    render = getattr(importlib.import_module(f"topoform.report.{module}"), function)
-    return write_files({path: render(result)})
+    writer = _writer_for(path, writers)
+    assert writer is not None
+    with _blamed(writer, path):
+        contents = writer.files(result, path) if hasattr(writer, "files") else None
+    if contents is not None:
+        return write_files(contents)
+    with _explaining(path), replacing(path) as scratch:
+        with _blamed(writer, path):
+            writer.write(result, scratch)
+        if not scratch.is_file():
+            raise PluginError(f"{_named(writer)} wrote no file for `{path}`", help=_TELL)
+    return [path]
 
 
 def write_files(contents: Mapping[Path, bytes]) -> list[Path]:
@@ -132,24 +95,34 @@ def _check_suffix(path: Path, known: list[str]) -> None:
         raise UsageError(f"cannot write `{path}`: {cause}", help=" ".join(filter(None, hints)))
 
 
-def _plugin_for(path: Path, writers: Sequence[Writer]) -> Writer | None:
-    """The writer with the longest matching suffix."""
+def _writer_for(path: Path, writers: Sequence[Writer]) -> Writer | None:
+    """The writer with the longest matching suffix. Among equals, a plugin's goes first."""
     name = path.name.lower()
-    matches = [(len(s), writer) for writer in writers for s in writer.suffixes if name.endswith(s.lower())]
+    matches = [
+        (len(s), writer)
+        for writer in (*writers, *BUILT_IN)
+        for s in writer.suffixes
+        if name.endswith(s.lower())
+    ]
     return max(matches, key=lambda match: match[0])[1] if matches else None
 
 
-def _write_by_plugin(writer: Writer, result: Result, scratch: Path, path: Path) -> None:
-    name = f"the writer `{type(writer).__name__}` of `{type(writer).__module__}`"
-    help = "tell the plugin's author, or write another kind of file"
+def _named(writer: Writer) -> str:
+    return f"the writer `{type(writer).__name__}` of `{type(writer).__module__}`"
+
+
+@contextmanager
+def _blamed(writer: Writer, path: Path) -> Iterator[None]:
+    """Turn a fault of a plugin's writer into an error that names it."""
     try:
-        writer.write(result, scratch)
+        yield
     except (Exception, SystemExit) as error:
+        if writer in BUILT_IN:
+            raise
         if isinstance(error, OSError):
-            raise UsageError(f"{name} cannot write `{path}`: {error}", help=_OTHER_PLACE) from error
-        raise PluginError(f"{name} failed on `{path}`: {type(error).__name__}: {error}", help=help) from error
-    if not scratch.is_file():
-        raise PluginError(f"{name} wrote no file for `{path}`", help=help)
+            raise UsageError(f"{_named(writer)} cannot write `{path}`: {error}", help=_OTHER_PLACE) from error
+        message = f"{_named(writer)} failed on `{path}`: {type(error).__name__}: {error}"
+        raise PluginError(message, help=_TELL) from error
 
 
 @contextmanager

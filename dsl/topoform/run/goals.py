@@ -72,3 +72,13 @@ def carried_plan(old: Prepared, x: Array, new: Prepared) -> Array:
         else:
             partial[now.columns] = before.at(x)
     return partial
+
+
+def at_value(context: Context, search: t.Search, value: float) -> Context:
+    """The data with the searched input at one value."""
+    return context.fixing({search.name: np.array([value])})
+
+
+def search_rules(search: t.Search) -> list[t.Rule]:
+    """What a `search` asks of each value, as a rule."""
+    return [t.Rule(search.span, "search", True, (), search.condition or t.Constant(search.span, True), None)]

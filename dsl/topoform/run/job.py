@@ -20,7 +20,7 @@ from topoform.errors import DataError, UsageError
 from topoform.language.syntax import tree as t
 from topoform.model.result import Status
 from topoform.plugin.backend import Capability, Stop
-from topoform.run.goals import Goal, carried_plan, limit_for, pose
+from topoform.run.goals import Goal, at_value, carried_plan, limit_for, pose, search_rules
 from topoform.solve.clock import OutOfTime, TimeSlice, relative_gap
 from topoform.solve.completion import completed
 from topoform.solve.cuts.carried import CarriedCuts
@@ -244,13 +244,3 @@ class Job:
                 self.solver.clock.show(goal.value, goal.bound)
         if proven == 0 or (possible >= 0 and np.isinf(values[possible])):
             self._conclude("infeasible" if proven == 0 else "unbounded", self.prepared, goal)
-
-
-def at_value(context: Context, search: t.Search, value: float) -> Context:
-    """The data with the searched input at one value."""
-    return context.fixing({search.name: np.array([value])})
-
-
-def search_rules(search: t.Search) -> list[t.Rule]:
-    """What a `search` asks of each value, as a rule."""
-    return [t.Rule(search.span, "search", True, (), search.condition or t.Constant(search.span, True), None)]

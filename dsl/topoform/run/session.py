@@ -22,7 +22,8 @@ from topoform.language.syntax import tree as t
 from topoform.plugin.backend import Capability
 from topoform.result import Result
 from topoform.run.compiled import Compiled, Sequel
-from topoform.run.job import Job, at_value, search_rules
+from topoform.run.goals import at_value, search_rules
+from topoform.run.job import Job
 from topoform.run.worker_thread import supervise
 from topoform.solve.clock import Clock, relative_gap
 from topoform.solve.options import Options

@@ -87,6 +87,12 @@ def solve_problem(
     return stop
 
 
+def whole_search(incumbent: Incumbent, solver: Solver) -> tuple[Subproblem, Scheduler]:
+    """The state before a search begins, in which its parts can be tried one by one."""
+    whole = Subproblem(solver, incumbent, DualBound(), 0.0, _unpresolved(incumbent, False))
+    return whole, _scheduler(whole, 0, inline=True)
+
+
 def _solve(
     whole: Subproblem, note: Callable[[str], None], ignore_cost: bool, carried: CarriedCuts | None
 ) -> Stop:

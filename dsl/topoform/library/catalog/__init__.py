@@ -13,7 +13,7 @@ from topoform.language.check.calls import SPECIAL
 from topoform.language.check.signatures import Parameter, Signature, parameters
 from topoform.library.catalog import constraints, graphs, places, values
 from topoform.library.catalog.entry import Entry
-from topoform.plugin.language import Constraint, Function, Separator
+from topoform.plugin.language import Constraint, Function, GraphConstraint, Separator
 from topoform.plugin.registry import Registry
 
 __all__ = ["LIBRARY", "SECTIONS", "Entry", "with_plugins"]
@@ -50,7 +50,7 @@ def with_plugins(registry: Registry) -> dict[str, Entry]:
             registry.warnings.append(
                 f"`{offered.name}` of plugin `{origin}` is left out, as that name is taken"
             )
-        elif isinstance(offered, Function | Separator | Constraint):
+        elif isinstance(offered, Function | Separator | Constraint | GraphConstraint):
             signature = _signature(offered, origin)
             taken.add(offered.name)
             entries[offered.name] = Entry(signature, partial(_run_extension, offered, origin))
@@ -61,7 +61,7 @@ def with_plugins(registry: Registry) -> dict[str, Entry]:
     return entries
 
 
-def _signature(offered: Function | Separator | Constraint, origin: str) -> Signature:
+def _signature(offered: Function | Separator | Constraint | GraphConstraint, origin: str) -> Signature:
     if isinstance(offered, Separator):
         return Signature(
             parameters("graph: graph, values: per_edge"),
@@ -76,7 +76,12 @@ def _signature(offered: Function | Separator | Constraint, origin: str) -> Signa
         )
     numbers = tuple(Parameter(name, "constant") for name in offered.parameters)
     return Signature(
-        (*parameters("family: ~family"), *numbers),
+        (
+            *parameters(
+                "family: ~family" if isinstance(offered, Constraint) else "graph: graph, links: ~per_edge"
+            ),
+            *numbers,
+        ),
         lambda _: ty.CONSTRAINT,
         constraint=True,
         description=f"A constraint of the plugin `{origin}`.",

@@ -1,4 +1,4 @@
-"""The conformance kit: checks that a backend keeps the contract, chosen by its capabilities.
+"""The conformance kit: checks that a backend, or a constraint with solver parts, keeps its contract.
 
 @pytest.mark.parametrize("check", kit.checks(MyBackend()), ids=str)
 def test_conformance(check):
@@ -14,8 +14,9 @@ from functools import partial
 from topoform.plugin.backend import Backend, Capability
 from topoform.plugin.kit import capabilities, concurrency, conduct, limits, models
 from topoform.plugin.kit.judge import Failure, solve_and_judge
+from topoform.plugin.language import GraphConstraint
 
-__all__ = ["Check", "Failure", "checks"]
+__all__ = ["Check", "Failure", "checks", "constraint_checks"]
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,14 @@ def checks(backend: Backend) -> list[Check]:
     if Capability.THREADSAFE in backend.capabilities:
         chosen |= concurrency.CHECKS
     return [Check(name, partial(check, backend)) for name, check in chosen.items()]
+
+
+def constraint_checks(constraint: GraphConstraint, *numbers: float, directed: bool = False) -> list[Check]:
+    """The checks of a constraint's handler and parts, with these numbers as its parameters."""
+    from topoform.plugin.kit import parts
+
+    make = partial(parts.Instance, constraint, numbers, directed)
+    return [Check(name, partial(check, make)) for name, check in parts.CHECKS.items()]
 
 
 def _solves(cases: Callable[[], list[models.Case]], backend: Backend) -> None:

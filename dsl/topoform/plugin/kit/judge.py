@@ -24,7 +24,7 @@ Checks = dict[str, Callable[[Backend], object]]  # by name
 
 
 class Failure(AssertionError):
-    """A backend broke the contract."""
+    """A plugin broke its contract."""
 
 
 def require(holds: object, complaint: str) -> None:

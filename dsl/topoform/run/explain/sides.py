@@ -11,7 +11,7 @@ _LONGEST_QUOTE = 40
 
 
 def is_from_library(statement: t.Statement) -> bool:
-    """Whether its rows are those of a flow or a library constraint, so that the spec has no sides for them."""
+    """Whether its rows are those of a flow or a library constraint, which have no sides in the spec."""
     return not isinstance(statement, t.Rule) or all(
         isinstance(p, t.Call) for p in t.conjuncts(statement.body)
     )

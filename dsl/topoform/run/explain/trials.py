@@ -24,7 +24,7 @@ from topoform.language.syntax import tree as t
 from topoform.model.linear import Linear
 from topoform.plugin.backend import Capability, Stop
 from topoform.run.explain.facts import plain_facts
-from topoform.run.job import at_value, search_rules
+from topoform.run.goals import at_value, search_rules
 from topoform.solve.clock import OutOfTime, TimeSlice
 from topoform.solve.engine import solve_problem
 from topoform.solve.incumbent import DualBound, Incumbent
