@@ -1,6 +1,6 @@
 """Line of sight between every two of 1,000 sites on the Bilbao rasters, against a plain walk in Python.
 
-The plain walk also stops at the first obstacle.
+Both take the terrain's cells as flat. The plain walk also stops at the first obstacle.
 It is timed on a seeded sample of the pairs, and its time is scaled up to all of them.
 """
 
@@ -42,7 +42,7 @@ def plain_walk(heights, a, b, start, end, bulge):
 
 def measure(shared: Path, sites: int = 1000, sample: int = 20_000) -> dict:
     folder = shared / "data" / "elevation"
-    files = folder / "bilbao_terrain.tif", folder / "bilbao_building_heights.tif"
+    files = f"{folder / 'bilbao_terrain.tif'},smooth=no", folder / "bilbao_building_heights.tif"
     random = np.random.default_rng(0)
     places = [499_410, 4_793_810] + 3380 * random.random((sites, 2))
     domain = Domain("sites", np.arange(sites).astype(str).astype(object), positions=Positions(places))

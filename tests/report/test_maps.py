@@ -7,6 +7,7 @@ import networkx as nx
 import numpy as np
 import pyproj
 import pytest
+import shapely
 from shapely.geometry import shape
 
 from tests.report.samples import AWKWARD, SAMPLES, circles, links, points, solved, tree, valley
@@ -35,9 +36,11 @@ def test_geojson_has_a_valid_feature_for_each_thing_drawn():
 @pytest.mark.parametrize("centre", [(10.3, 44.0), (179.999, -17.0), (-150.0, 71.0)])
 def test_a_range_on_earth_has_its_radius_in_metres(centre):
     (feature,) = features(solved(circles("range", "a", np.array([centre]), [5000]), geographic=True))
-    ring = shape(feature["geometry"]).exterior
-    assert ring.is_ccw and ring.is_simple
-    metres = [pyproj.Geod(ellps="WGS84").inv(*centre, *corner)[2] for corner in ring.coords]
+    rings = [part.exterior for part in shapely.get_parts(shape(feature["geometry"]))]
+    assert len(rings) == 1 + (centre[0] > 179) and all(ring.is_ccw and ring.is_simple for ring in rings)
+    corners = [corner for ring in rings for corner in ring.coords]
+    assert max(abs(lon) for lon, _ in corners) <= 180
+    metres = [pyproj.Geod(ellps="WGS84").inv(*centre, *corner)[2] for corner in corners]
     assert metres == pytest.approx([5000] * len(metres), rel=1e-3)
 
 

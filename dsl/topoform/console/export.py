@@ -122,6 +122,8 @@ def _listing(session: Session, dropped: Collection[str], scaled: bool, notes: li
     )
     model = listing(prepared, session.spec.name, scaled)
     notes += [*context.notes, *model.remarks[1:]]
+    if later := [goal.name for goal in checked.all(t.Objective) if goal.later]:
+        notes.append(f"LP and MPS hold one objective, so the later goals are left out: {', '.join(later)}")
     if model.is_extreme and not scaled:
         notes.append(_EXTREME)
     if thinned := [s.name for s in checked.all(t.Reduce) if s.name not in dropped]:

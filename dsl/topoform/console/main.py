@@ -22,6 +22,7 @@ COMMANDS = {
     "backends": "list the solvers, or test one",
     "export": "write the model as LP or MPS, or the formulation as LaTeX",
     "sweep": "run every combination of specs, inputs, seeds and backends",
+    "tradeoff": "find the curve between two goals",
     "shell": "load, change and solve again at a prompt",
 }
 _INTERRUPTED = 130
@@ -39,7 +40,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    if arguments is None and sys.argv[1:2] == ["run"]:
+    if arguments is None and sys.argv[1:2] in (["run"], ["tradeoff"]):
         _keep_stdout_for_results()
     try:
         code = _dispatch(list(sys.argv[1:] if arguments is None else arguments))

@@ -67,7 +67,10 @@ def show_summary(tables: Tables, console: Console) -> None:
     ]
     console.print(Text("  ".join(shared), style="dim"), soft_wrap=True)
     measures = ["solved", *(status for status in UNSOLVED if any(row[status] for row in rows)), "objective"]
-    measures += ["objective_sd"] * any(row["objective_sd"] is not None for row in rows) + ["gap"]
+    measures += ["objective_sd"] * any(row["objective_sd"] is not None for row in rows) + [
+        *tables.later_goals,
+        "gap",
+    ]
     measures += ["of_optimum"] * any(row["of_optimum"] not in (None, 1) for row in rows) + ["seconds"]
     measures += ["seconds_sd"] * any(row["seconds_sd"] is not None for row in rows)
     lines = [
@@ -79,7 +82,7 @@ def show_summary(tables: Tables, console: Console) -> None:
 
 
 def _measure(row: Row, name: str) -> str:
-    value: Cell = row[name]
+    value: Cell = row.get(name)
     if name == "solved":
         return f"{value}/{row['runs']}"
     if not isinstance(value, float):

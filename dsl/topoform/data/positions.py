@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -24,6 +25,7 @@ class Positions:
     cartesian: Array  # n by 2 or n by 3
     lonlat: Array | None = None  # n by 2, degrees
     crs: str | None = None  # of plane coordinates, where the user named it
+    written_at: Callable[[int], str] | None = field(default=None, repr=False)  # a point's file and row
 
     @classmethod
     def on_earth(cls, lonlat: Array) -> Positions:
@@ -56,3 +58,18 @@ class Positions:
             return straight
         along: Array = 2 * _MEAN_RADIUS * np.arcsin(np.minimum(straight / (2 * _MEAN_RADIUS), 1.0))
         return along
+
+
+def near_longitude(lonlat: Array, middle: Array | float) -> Array:
+    """The same places, with each longitude within half a turn of `middle`."""
+    moved = np.array(lonlat, dtype=float)
+    moved[..., 0] -= 360 * np.round((moved[..., 0] - middle) / 360)
+    return moved
+
+
+def middle_longitude(longitudes: Array) -> float:
+    """The middle of the shortest stretch that holds them all, which may cross the antimeridian."""
+    ordered = np.sort(longitudes % 360)
+    gaps = np.diff(ordered, append=ordered[0] + 360)
+    widest = int(np.argmax(gaps))
+    return float((ordered[widest] + gaps[widest] / 2) % 360 - 180)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from functools import lru_cache
 from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
@@ -15,6 +16,14 @@ from topoform.data.values import Domain
 from topoform.errors import DataError, UsageError
 
 WGS84 = "EPSG:4326"
+WEB_MERCATOR = "EPSG:3857"
+_MOST_STRETCH = 0.002  # a projection that changes lengths by more is not used to measure them
+_MERCATOR_CODES = ("3857", "3785", "900913", "102100", "102113")
+_CODE = re.compile(
+    r"(?:(?:urn:(?:x-)?ogc:def:crs:|https?://www\.opengis\.net/def/crs/|\+init=)?"
+    r"(EPSG|ESRI|OSGEO) ?[:/ ](?:[\d.]*[:/])? ?)?(\d+)",
+    re.IGNORECASE,
+)
 
 
 def geo_package(name: str, purpose: str) -> Any:
@@ -27,6 +36,7 @@ def geo_package(name: str, purpose: str) -> Any:
         ) from None
 
 
+@lru_cache(maxsize=64)
 def parsed_crs(crs: str, place: str | None = None) -> Any:
     pyproj = geo_package("pyproj", "changing between coordinate systems")
     try:
@@ -38,10 +48,44 @@ def parsed_crs(crs: str, place: str | None = None) -> Any:
 
 def spelled_crs(crs: str | None) -> str | None:
     """One spelling for each of the usual ways to name a system."""
-    code = re.fullmatch(r"(?:(?:urn:ogc:def:crs:)?EPSG:(?:[\d.]*:)?)?(\d+)", crs or "", re.IGNORECASE)
     if re.fullmatch(r".*CRS:?84|WGS ?84", crs or "", re.IGNORECASE):
         return WGS84
-    return f"EPSG:{code[1]}" if code else crs
+    if re.fullmatch(r"(web|pseudo|google)[ _-]?mercator", crs or "", re.IGNORECASE):
+        return WEB_MERCATOR
+    code = _CODE.fullmatch(crs or "")
+    if code is None:
+        return crs
+    if code[2] in _MERCATOR_CODES:
+        return WEB_MERCATOR
+    is_esri = (code[1] or "").upper() == "ESRI" or int(code[2]) > 32767  # EPSG's codes end there
+    return f"{'ESRI' if is_esri else 'EPSG'}:{code[2]}"
+
+
+def crs_name(crs: str) -> str:
+    """Short enough for a message, which the text of a .prj file is not."""
+    return crs if len(crs) <= 40 or not _has_pyproj() else str(parsed_crs(crs).name)
+
+
+def horizontal(crs: str | None, place: str) -> str | None:
+    """The system without its vertical part, if it has one."""
+    if crs is None or crs == WGS84 or not _has_pyproj() or not parsed_crs(crs, place).is_compound:
+        return crs
+    plane = parsed_crs(crs, place).sub_crs_list[0]
+    code = plane.to_json_dict().get("id")
+    return f"{code['authority']}:{code['code']}" if code else str(plane.to_wkt())
+
+
+def height_unit(crs: str | None) -> float | None:
+    """The metres in one unit of a system's vertical axis, if it has one."""
+    if crs is None or crs == WGS84:
+        return None
+    if written := re.search(r'VERT_?CS\[.*?UNIT\["[^"]*",\s*([\d.]+)', crs, re.DOTALL):
+        return float(written[1])
+    try:
+        axes = parsed_crs(crs).axis_info if _has_pyproj() else []
+    except DataError:  # `crs=` may replace it; if not, it is refused where it is used
+        return None
+    return next((float(axis.unit_conversion_factor) for axis in axes if axis.direction == "up"), None)
 
 
 def in_degrees(crs: str | None, place: str) -> bool:
@@ -52,14 +96,27 @@ def in_degrees(crs: str | None, place: str) -> bool:
 
 
 def length_unit(crs: str) -> str:
-    if crs == "EPSG:3857":
-        return "metre of the equator, which stretches with latitude"
     return str(parsed_crs(crs).axis_info[0].unit_name) if _has_pyproj() else "metre"
 
 
-def needs_degrees(crs: str) -> bool:
-    """Whether this is a projection whose own distances are not metres, so that it is better left."""
-    return _has_pyproj() and length_unit(crs) != "metre" and bool(parsed_crs(crs).is_projected)
+def distortion(crs: str, places: Array) -> str | None:
+    """Why distances in this projection are not metres on the ground at these places. None if they are."""
+    if crs == WEB_MERCATOR or (
+        not _has_pyproj() and re.search(r"(?<!transverse.)mercator|=merc", crs.lower())
+    ):
+        return "stretches lengths with latitude"
+    if not _has_pyproj() or not parsed_crs(crs).is_projected or not len(places):
+        return None
+    if (unit := length_unit(crs)) != "metre":
+        return f"is in the {unit}"
+    extremes = places[np.r_[places[:, :2].argmin(axis=0), places[:, :2].argmax(axis=0)], :2]
+    steps = 100 * np.array([[0, 0], [1, 0], [0, 1], [0.6, 0.8], [0.8, -0.6]])
+    lonlat = converted((steps[:, None] + extremes).reshape(-1, 2), crs, WGS84)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        ends = Positions.on_earth(lonlat).cartesian.reshape(len(steps), -1, 3)
+        errors = np.abs(100 / np.linalg.norm(ends[1:] - ends[0], axis=2) - 1)
+    worst = errors[np.isfinite(errors)].max(initial=0)
+    return f"changes lengths here by {worst:.1%}" if worst > _MOST_STRETCH else None
 
 
 def _has_pyproj() -> bool:
@@ -70,18 +127,22 @@ def converted(places: Array, source: str | None, target: str | None) -> Array:
     """Rows of x and y, or of longitude and latitude. A system that is not known is taken to be the other."""
     if source is None or target is None or source == target:
         return places
-    pyproj = geo_package("pyproj", "changing between coordinate systems")
-    try:
-        change = pyproj.Transformer.from_crs(parsed_crs(source), parsed_crs(target), always_xy=True)
-    except pyproj.exceptions.ProjError:
-        message = f"there is no way from `{parsed_crs(source).name}` to `{parsed_crs(target).name}`"
-        raise DataError(
-            message, help="name the right system with `,crs=EPSG:CODE` after the file's name"
-        ) from None
+    change = _transformer(source, target)
     x, y = places[:, 0].copy(), places[:, 1].copy()
     if len(places) == 1:  # pyproj takes an array of one for a scalar, which NumPy deprecates
         return np.array([change.transform(x[0], y[0])])
     return np.column_stack(change.transform(x, y))
+
+
+@lru_cache(maxsize=64)
+def _transformer(source: str, target: str) -> Any:
+    pyproj = geo_package("pyproj", "changing between coordinate systems")
+    try:
+        return pyproj.Transformer.from_crs(parsed_crs(source), parsed_crs(target), always_xy=True)
+    except pyproj.exceptions.ProjError:
+        message = f"there is no way from `{parsed_crs(source).name}` to `{parsed_crs(target).name}`"
+        fix = "name the right system with `,crs=EPSG:CODE` after the file's name"
+        raise DataError(message, help=fix) from None
 
 
 def crs_of(positions: Positions) -> str | None:
@@ -102,8 +163,8 @@ def align(domains: list[Domain]) -> list[str]:
             raise DataError(message, f"input `{domain.name}`", "check `crs`, and the order of x and y")
         solid = np.column_stack([places, positions.cartesian[:, 2:]])
         domain.positions = Positions.on_earth(places) if target == WGS84 else Positions(solid, crs=target)
-        notes.append(
-            f"`{domain.name}` is converted from {positions.crs} to {target}, as other points have that"
-            + ", and loses its z" * (target == WGS84 and solid.shape[1] > 2)
-        )
+        domain.positions.written_at = positions.written_at
+        old, new = crs_name(positions.crs or ""), crs_name(target or "")
+        loss = ", and loses its z" if target == WGS84 and solid.shape[1] > 2 else ""
+        notes.append(f"`{domain.name}` is converted from {old} to {new}, as other points have that{loss}")
     return notes

@@ -37,6 +37,11 @@ class Relation:
     domains: tuple[Domain, ...]
     keys: tuple[Array, ...]  # int64 positions in each domain
     columns: dict[str, Array] = field(default_factory=dict)
+    unreachable: Relation | None = None  # of a table: the pairs of infinite length, which no loop meets
+
+    def take(self, rows: Array) -> Relation:
+        columns = {name: values[rows] for name, values in self.columns.items()}
+        return Relation(self.domains, tuple(key[rows] for key in self.keys), columns)
 
 
 Bound: TypeAlias = float | bool | str | Path | Domain | Relation

@@ -41,6 +41,7 @@ class Job:
     dropped: Collection[str]
     extend: Callable[[Context], None] | None = None
     has_own_objective: bool = False
+    order: Sequence[t.Objective] = ()  # the spec's goals in another order; `extend` must pose the first
     goals: list[Goal] = field(default_factory=list)  # a `search` is one, and so is having none
     prepared: Prepared | None = None  # the model that holds the best plan, or else the latest
     plan: Array | None = None
@@ -67,7 +68,7 @@ class Job:
             if self.plan is not None and (found := self.goals[0].value) is not None:
                 self._optimise_goals(at_value(context, search, found), 1)
         else:
-            statements = [] if self.has_own_objective else context.checked.all(t.Objective)
+            statements = [] if self.has_own_objective else self.order or context.checked.all(t.Objective)
             self.goals = [Goal(s.name, s.maximize, s) for s in statements] or [Goal("", False)]
             self._optimise_goals(context, 0)
         if self.verdict and self.solver.options.explain:

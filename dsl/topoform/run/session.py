@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -138,14 +138,18 @@ class Session:
         return Compiled(prepared, Sequel(compact, solve, kept), {**clock.seconds(), "solve": 0.0})
 
     def solve(
-        self, options: Options, extend: Callable[[Context], None] | None = None, has_objective: bool = False
+        self,
+        options: Options,
+        extend: Callable[[Context], None] | None = None,
+        has_objective: bool = False,
+        order: Sequence[t.Objective] = (),
     ) -> Result:
         """`extend` adds to the model before it is solved. With `has_objective`, it replaces the goals."""
         registry, checked = self.spec._registry, self.spec._checked
         registry.backend(options.backend or _DEFAULT_BACKEND)  # a wrong name is refused before the imports
         dropped = self.dropped(options.without, options.shortcuts)
         solver = self.solver(options, clock := _start_clock(options))
-        job = Job(solver, dropped, extend, has_objective)
+        job = Job(solver, dropped, extend, has_objective, order)
         with solver.blamed():
             solver.backend.check_options({key: str(value) for key, value in options.solver_options.items()})
         notes: list[list[str]] = [registry.warnings]
@@ -184,7 +188,7 @@ class Session:
             result.outputs = {name: tables.as_rows(table) for name, table in columns.items()}
             result._columns = {name: list(table) for name, table in columns.items()}
             result._drawing = drawing(self.plan)
-        named = [*checked.all(t.Search), *checked.all(t.Objective)]
+        named = [*checked.all(t.Search), *(job.order or checked.all(t.Objective))]
         for position, name in enumerate(
             ["objective"] if job.has_own_objective else [goal.name for goal in named]
         ):

@@ -20,6 +20,7 @@ from topoform.solve.options import Options
 
 if TYPE_CHECKING:
     from topoform.run.compiled import Compiled
+    from topoform.run.tradeoff import Tradeoff
 
 _DATA_KINDS = ("points", "set", "table", "graph", "digraph")
 
@@ -124,6 +125,15 @@ class Spec:
         from topoform.run.session import Session
 
         return Session(self, inputs).compile(self._options(options))
+
+    def tradeoff(
+        self, one: str, other: str, points: int = 10, /, options: Options | None = None, **inputs: object
+    ) -> Tradeoff:
+        """Up to so many plans in which neither of two goals can gain without the other losing."""
+        from topoform.run.session import Session
+        from topoform.run.tradeoff import trace
+
+        return trace(Session(self, inputs), [one, other], points, self._options(options))
 
     def __repr__(self) -> str:
         return f"<Spec {self.name}({', '.join(declared.name for declared in self.inputs)})>"

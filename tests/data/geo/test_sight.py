@@ -76,7 +76,9 @@ def test_it_equals_a_plain_exact_walk(tmp_path, cell, frequency, centred):
     places = random.random((25, 2)) * (15, 12)
     places = np.unique((np.floor(places) + 0.5 if centred else places) * cell, axis=0)
     masts = random.uniform(0, 40, len(places))
-    surface = load_surface(ascii_grid(tmp_path / "a.asc", np.nan_to_num(heights, nan=-99), cell), None)
+    surface = load_surface(
+        f"{ascii_grid(tmp_path / 'a.asc', np.nan_to_num(heights, nan=-99), cell)},smooth=no", None
+    )
     sites, (i, j) = points(places), np.triu_indices(len(places), 1)
     expected = [
         exact_walk(heights, cell, *places[[a, b]], masts[[a, b]], frequency)
@@ -121,7 +123,10 @@ def test_what_is_unknown_is_reported_and_never_clear(tmp_path):
     }
     sight = sees(load_surface(path, None), places)
     assert sight.clear.tolist() == [True, False, False, False, False]
-    assert [note.split(": ")[-1] for note in sight.notes[:2]] == ["`off`", "`hole`, `void`"]
+    assert [note.split("nothing: ")[1].split(";")[0] for note in sight.notes[:2]] == [
+        "`off`",
+        "`hole`, `void`",
+    ]
     assert "`a` to `beyond`" in sight.notes[2]
     assert sees(load_surface(f"{path},missing=0", None), places).clear.tolist() == [True] * 4 + [False]
 
@@ -170,14 +175,14 @@ def test_doubts_about_a_map_give_the_option_that_settles_them(tmp_path):
     terrain, buildings = town(tmp_path, "absolute")
     assert "`,heights=absolute`" in refusal(load_surface, terrain, buildings.partition(",")[0])
     outlines = town(tmp_path, "outlines")[1]
-    outlines.write_text(outlines.read_text().replace("Height", "h"))
+    outlines.write_text(outlines.read_text().replace("Height", "h").replace("20 m", "20"))
     assert "`,height=PROPERTY`" in refusal(load_surface, terrain, outlines)
     assert load_surface(terrain, f"{outlines},height=h,unit=ft").footprints.roofs == pytest.approx([106.096])
     unnamed = ascii_grid(tmp_path / "a.asc", [[0, 0]], west=WEST, south=SOUTH)
     places = dict(zip(("lon", "lat"), TO_DEGREES([WEST + 5, WEST + 15], [SOUTH + 5] * 2), strict=True))
     assert "`,crs=EPSG:CODE`" in refusal(sees, load_surface(unnamed, None), places)
     assert sees(load_surface(f"{unnamed},crs=32630", None), places).clear.all()
-    assert "none of `sites` is on" in sees(load_surface(terrain, None), [(0, 0), (1, 1)]).notes[0]
+    assert "none of `sites` is on" in refusal(sees, load_surface(terrain, None), [(0, 0), (1, 1)])
 
 
 def test_bad_files_and_settings_are_refused(tmp_path):

@@ -9,7 +9,7 @@ import numpy as np
 from topoform.arrays import Array
 from topoform.compile.evaluate.context import Context
 from topoform.compile.values.base import Ids, Tuples, Value, is_absent
-from topoform.compile.values.families import Family
+from topoform.compile.values.families import Family, PartialFamily
 from topoform.compile.values.graph import Graph
 from topoform.compile.values.sets import Sets
 from topoform.data.values import Domain, Relation
@@ -65,6 +65,13 @@ def filled_column(context: Context, holder: Domain | Relation, input_name: str, 
     if part is None or part.type is None:
         return values
     gaps = is_absent(values)
+    given = [each for each in (part.default.names if part.default else ()) if each in context.inputs.given]
+    if given and not gaps.all():
+        rows = "every row" if not gaps.any() else f"{(~gaps).sum():,} of {len(gaps):,} rows"
+        context.note(
+            f"the column `{name}` of `{input_name}` has a value in {rows}, "
+            f"and there `{given[0]}=` is not used"
+        )
     if part.default is not None and gaps.any():
         values = np.where(gaps, _default(context, part.default, part.type.kind), values)
     return values != 0 if part.type.kind == "bool" else values
@@ -76,7 +83,16 @@ def row_column(context: Context, input_name: str, name: str) -> Family:
     relation: Any = context.inputs.values[input_name]
     keys = _keys(relation, input_name, context.checked.inputs[input_name].kind == "graph")
     shown = input_name if len(relation.columns) == 1 else f"{input_name}.{name}"
-    return Family(shown, keys, filled_column(context, relation, input_name, name))
+    values = filled_column(context, relation, input_name, name)
+    if (rest := relation.unreachable) is None:
+        return Family(shown, keys, values)
+    every = Relation(relation.domains, tuple(map(np.append, relation.keys, rest.keys)))
+    whole = Family(
+        shown,
+        _keys(every, input_name, False),
+        np.append(values, filled_column(context, rest, input_name, name)),
+    )
+    return PartialFamily(keys, values, whole)
 
 
 def check_guards(context: Context) -> None:

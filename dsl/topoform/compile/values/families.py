@@ -93,6 +93,17 @@ def _either(first: Tuples, second: Tuples, use_first: Array) -> Tuples:
     return Tuples(tuple(type(a)(a.domain, np.where(use_first, a.index, b.index)) for a, b in ends))
 
 
+class PartialFamily(Family):
+    """One that lists only some entries of a `whole`, and can still look up the others."""
+
+    def __init__(self, keys: Tuples, values: Value, whole: Family) -> None:
+        super().__init__(whole.name, keys, values)
+        self._whole = whole
+
+    def _get(self, keys: Tuples, span: Span) -> Value:
+        return self._whole._get(keys, span)
+
+
 class ComputedFamily(Family):
     """A formula over a full product, such as all pairs of nodes. Only what is asked for is computed."""
 

@@ -124,7 +124,13 @@ def show_comparison(before: Run, after: Run, screen: Console) -> None:
     def outcome(run: Run) -> dict[str, str]:
         result = run.result
         seconds = f"{sum(result.seconds.values()):.2f}"
-        return {"status": result.status, "objective": cell_text(result.objective), "seconds": seconds}
+        later = {f"then {goal['name']}": cell_text(goal["value"]) for goal in result.objectives[1:]}
+        return {
+            "status": result.status,
+            "objective": cell_text(result.objective),
+            **later,
+            "seconds": seconds,
+        }
 
     old, new = facts(before), facts(after)
     rows = [
@@ -132,7 +138,7 @@ def show_comparison(before: Run, after: Run, screen: Console) -> None:
         for key in {**old, **new}
         if old.get(key) != new.get(key)
     ]
-    rows += [[key, value, outcome(after)[key]] for key, value in outcome(before).items()]
+    rows += [[key, value, outcome(after).get(key, "-")] for key, value in outcome(before).items()]
     show_grid(["", "before", "now"], [list(map(plain, row)) for row in rows], [False] * 3, screen)
     for name in filter(before.result.outputs.__contains__, after.result.outputs):
         was, now = (

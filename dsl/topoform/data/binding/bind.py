@@ -103,7 +103,7 @@ class _Binder:
         if wanted.kind == "file":
             if not isinstance(value, str | os.PathLike):
                 raise DataError(f"`{wanted.name}` must be a file", wanted.span, "give its path")
-            source = open_source(value)
+            source = open_source(value, tiles=True)
             return Path(str(with_file(value, source.path or Path())))
         indexes = self._indexes(wanted)
         source, content = self._content(wanted, value, indexes)
@@ -155,7 +155,7 @@ class _Binder:
         names = [wanted.name, *wanted.headings, *source.options.values()]
         names += [index.domain.name for index in indexes]
         spellings = frozenset(spell(name) for name in names for spell in (plain, singular) if len(name) > 1)
-        expected = Expected(spellings, [index.position_of for index in indexes], matrix=len(indexes) == 2)
+        expected = Expected(spellings, indexes, matrix=len(indexes) == 2)
         content = loading.load(source, wanted, expected, self.readers)
         if isinstance(content, Table):
             refuse_overflow(content)
@@ -188,8 +188,8 @@ def _listed(wanted: Declared, value: str, indexes: list[IdIndex]) -> list[str] |
     if wanted.kind not in ("set", "subset", "element"):
         return None
     ids = [as_text(part) for part in value.split(",") if part.strip()]
-    if indexes and as_text(value) in indexes[0].position_of:
+    if indexes and as_text(value) in indexes[0]:
         return [as_text(value)]
-    if indexes and all(part in indexes[0].position_of for part in ids):
+    if indexes and all(part in indexes[0] for part in ids):
         return ids
     return None if means_file(value) else ids

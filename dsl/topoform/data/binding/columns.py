@@ -7,6 +7,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from topoform.arrays import Array
+from topoform.data.binding.gaps import note_blanks
 from topoform.data.tables.cells import absent, holds_numbers, typed
 from topoform.data.tables.source import counted, listing
 from topoform.data.tables.spellings import LENGTHS, plain
@@ -51,9 +52,12 @@ def values_of(table: Table, declared: Sequence[Column], found: dict[str, int]) -
             )
     for name, at in found.items():
         note_unit(table, at, name)
-    return {
+    values = {
         c.name: typed(table, found[c.name], c) if c.name in found else absent(c, len(table)) for c in declared
     }
+    for column in (column for column in declared if column.name in found):
+        note_blanks(table, column, values[column.name])
+    return values
 
 
 def kept(table: Table) -> Table:

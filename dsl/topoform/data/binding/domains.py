@@ -6,12 +6,14 @@ import numpy as np
 
 from topoform.data.binding import unread
 from topoform.data.binding.columns import kept, locate, values_of
+from topoform.data.binding.gaps import complete_rows
 from topoform.data.binding.id_index import IdIndex
 from topoform.data.binding.ids import distinct, identified
 from topoform.data.places import coordinates as places
 from topoform.data.places.packed import unpacked
 from topoform.data.positions import Positions
-from topoform.data.tables.source import clipped, counted
+from topoform.data.tables.id_spellings import lookalikes
+from topoform.data.tables.source import clipped, counted, listing
 from topoform.data.tables.spellings import AXES
 from topoform.data.tables.table import Table, from_columns
 from topoform.data.values import Domain
@@ -40,9 +42,13 @@ def read_domain(name: str, table: Table, columns: tuple[Column, ...], placed: bo
     found = locate(table, columns, axes.values())
     whole, at = identified(table, name, {*axes.values(), *found.values()})
     table, positions = kept(whole), None
+    if not (complete := complete_rows(table, columns, found)).all():
+        table = table.take(np.flatnonzero(complete))
     if axes:
         table, positions = _located(table, axes, at, dropping)
     ids = distinct(table, at)
+    for alike in lookalikes(ids)[:1]:
+        source.note(f"{listing(alike)} are spelt almost alike, and are different ids")
     domain = Domain(name, np.array(ids, dtype=object), values_of(table, columns, found), positions)
     spare = unread.spare_columns(table, [at, *axes.values(), *found.values(), *table.roles.values()])
     named = unread.note_defaults(table, [column for column in columns if column.name not in found], spare)

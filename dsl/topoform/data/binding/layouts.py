@@ -28,7 +28,7 @@ def is_turned(table: Table, names: list[str], indexes: Sequence[IdIndex]) -> boo
 def is_labelled_matrix(table: Table, names: list[str], indexes: Sequence[IdIndex]) -> bool:
     across = table.headers[1:]
     if indexes[1].position_of:
-        return 2 * sum(header in indexes[1].position_of for header in across) > len(across)
+        return 2 * sum(header in indexes[1] for header in across) > len(across)
     if not across or table.find(names[1]) is not None:
         return False
     if sorted(across) == sorted(table.text(0)) or (not table.headers[0] and not table.ends()):
@@ -85,7 +85,7 @@ def _fits(table: Table, indexes: Sequence[IdIndex]) -> bool:
 
 
 def _knows(index: IdIndex, ids: list[str]) -> bool:
-    return not index.position_of or all(cell in index.position_of or cell in index.left_out for cell in ids)
+    return not index.position_of or all(map(index.spelled, ids))
 
 
 def _could_be_ids(cells: list[str], index: IdIndex) -> bool:

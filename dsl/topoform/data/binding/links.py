@@ -39,7 +39,9 @@ def read_links(
         return read_rows(wanted, content.nodes, indexes)
     own = None
     if content.nodes is not None:
+        labels = _labels(content.nodes, indexes[0], source)
         own = _nodes(content.nodes, indexes[0], source, placed=content.edges is None)
+        own.aliases = labels if len(labels) == len(own) else []
         if indexes[0].open and not indexes[0].position_of:
             indexes[0].adopt(own)
     if content.edges is None:
@@ -73,6 +75,27 @@ def read_links(
         relation.columns[name] = distances(a, relation.keys[0], b, relation.keys[1])
     indexes[0].open &= wanted.kind == "table" or wanted.within is not None
     return relation
+
+
+def _labels(nodes: Table, index: IdIndex, source: Source) -> list[str]:
+    """The labels of a graph file's nodes, if other inputs may use them in place of the ids.
+
+    NetworkX writes a node's name as its label, and counts ids from 0. So where a name could mean one node by
+    its label and another by its id, or where only the labels are known, the nodes go by their labels.
+    """
+    if "id" in source.options or "id" not in nodes.roles or "label" not in nodes.headers:
+        return []
+    ids, labels = nodes.text(nodes.roles["id"]), nodes.text(nodes.headers.index("label"))
+    if labels == ids or "" in labels or len(set(labels)) < len(labels):
+        return []
+    has_labels, has_ids = (all(cell in index for cell in cells) for cells in (labels, ids))
+    if len(index) and not has_labels:
+        return []
+    if set(labels).isdisjoint(ids) and (has_ids or not len(index)):
+        return labels
+    source.options["id"] = "label"
+    source.note(f"its nodes go by their labels, and not by their ids; for the ids, {source.adding('id=id')}")
+    return []
 
 
 def _lists_points(table: Table) -> bool:

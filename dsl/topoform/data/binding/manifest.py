@@ -6,6 +6,7 @@ import os
 import tomllib
 from pathlib import Path
 
+from topoform.data.tables.companions import tiles_of
 from topoform.data.tables.opening import read_bytes
 from topoform.data.tables.source import SUFFIXES, join_options, open_source, split_options
 from topoform.data.tables.text import decode
@@ -36,7 +37,7 @@ def _resolved(value: object, folder: Path) -> object:
         return value
     head, options = split_options(value)
     path = _beside(head, folder)
-    if head.lower().endswith(SUFFIXES) or os.path.isfile(path):
+    if head.lower().endswith(SUFFIXES) or os.path.isfile(path) or tiles_of(path):
         return join_options(str(path), options)
     return value
 

@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from topoform.arrays import Array
 from topoform.data.binding import layouts
+from topoform.data.binding.adjacency import links_in
 from topoform.data.binding.id_index import IdIndex
-from topoform.data.tables.cells import is_absent, typed
+from topoform.data.tables.cells import holds_numbers, is_absent, typed
 from topoform.data.tables.table import Table, from_columns
 from topoform.errors import DataError
 from topoform.language.declared import Column, Declared
@@ -42,27 +42,23 @@ def unfolded(table: Table, declared: Declared, names: list[str], indexes: Sequen
     rows = indexes[0].find(from_columns(table.source, [down], table.rows), 0)
     columns = indexes[1].find(from_columns(table.source, [across], unit="item"), 0)
     value = replace(next(iter(declared.columns), Column(declared.name, "bool", False)), required=False)
-    matrix = np.column_stack([typed(table, at, value) for at in range(table.named, len(table.columns))])
-    present = ~is_absent(matrix) if declared.columns else matrix == 1
-    if declared.kind != "table":
-        present &= rows[:, None] != columns
-    if declared.kind == "graph":
-        present &= ~_mirrored(matrix, rows, columns)
+    columns_of_values = range(table.named, len(table.columns))
+    if (
+        not declared.columns
+        and declared.kind != "table"
+        and all(holds_numbers(table, at) for at in columns_of_values)
+    ):
+        value = replace(value, kind="real")  # a graph with no column takes any number but 0 for a link
+    matrix = np.column_stack([typed(table, at, value) for at in columns_of_values])
+    if declared.kind == "table":
+        present = ~is_absent(matrix) if declared.columns else matrix == 1
+    else:
+        present = links_in(matrix, rows, columns, declared, table.source)
     i, j = np.nonzero(present)
     values = matrix[i, j].tolist() if matrix.dtype == object else matrix[i, j]
     keys = [rows[i], columns[j]][::step]
     long = from_columns(table.source, [*keys, values][: 2 + len(declared.columns)], table.rows[i], table.unit)
     return replace(long, form="positions")
-
-
-def _mirrored(matrix: Array, rows: Array, columns: Array) -> Array:
-    """The cells that only repeat their mirror image, which in a graph is the same edge."""
-    if sorted(rows.tolist()) != sorted(set(columns.tolist())) or len(rows) != len(columns):
-        return np.zeros(matrix.shape, bool)
-    row_of, column_of = (
-        np.argsort(a)[np.argsort(np.argsort(b))] for a, b in ((rows, columns), (columns, rows))
-    )
-    return np.asarray((rows[:, None] > columns) & (matrix == matrix[np.ix_(row_of, column_of)].T))
 
 
 def _implied_ids(table: Table, indexes: Sequence[IdIndex]) -> tuple[list[str], list[str]]:

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from topoform.arrays import Array
 from topoform.data.binding import unread
 from topoform.data.binding.columns import kept, locate, values_of
+from topoform.data.binding.gaps import complete_rows, reachable_rows, without_infinite
 from topoform.data.binding.id_index import IdIndex
 from topoform.data.binding.matrices import unfolded
 from topoform.data.binding.repeats import merged
@@ -36,7 +39,9 @@ def read_rows(
     else:
         at = _key_columns(table, declared, names, indexes)
         if graph and indexes[0].open:  # so that nodes come in the order in which the file names them
-            indexes[0].admit([cell for pair in zip(*map(table.text, at), strict=True) for cell in pair])
+            indexes[0].admit(
+                [cell for pair in zip(*map(table.text, at), strict=True) for cell in pair], source
+            )
         keys = [index.find(table, column) for index, column in zip(indexes, at, strict=True)]
     wanted = np.logical_and.reduce([key >= 0 for key in keys])
     if not wanted.all():
@@ -45,21 +50,47 @@ def read_rows(
         first = f"{table.unit} {table.rows[loops.argmax()]}"
         source.note(f"left out {counted(loops.sum(), 'loop')} from a node to itself (first at {first})")
         wanted &= ~loops
+    found = locate(table, declared.columns, at, links=True)
+    for usable in (
+        partial(reachable_rows, declared=declared),
+        partial(complete_rows, declared=declared.columns),
+    ):
+        if not wanted.all():
+            table, keys = table.take(np.flatnonzero(wanted)), [key[wanted] for key in keys]
+        wanted = usable(table, found=found)
     if not wanted.all():
         table, keys = table.take(np.flatnonzero(wanted)), [key[wanted] for key in keys]
-    found = locate(table, declared.columns, at, links=True)
     columns = values_of(table, declared.columns, found)
     spare = unread.spare_columns(table, [*at, *found.values()])
     named = unread.note_defaults(table, [c for c in declared.columns if c.name not in found], spare)
     unread.note_spare_in_rows(table, [column for column in spare if column not in named])
     if declared.kind == "graph":
+        _note_directions(table, keys, columns, indexes[0])
         keys = [np.minimum(*keys), np.maximum(*keys)]
     elif both_ways:
         keys = [np.r_[keys[0], keys[1]], np.r_[keys[1], keys[0]]]
         columns = {name: np.r_[values, values] for name, values in columns.items()}
         table = replace(table, rows=np.r_[table.rows, table.rows])
     relation = Relation(tuple(index.domain for index in indexes), tuple(keys), columns)
-    return merged(relation, table, graph)
+    return without_infinite(merged(relation, table, graph), declared, source)
+
+
+def _note_directions(table: Table, keys: list[Array], columns: dict[str, Array], index: IdIndex) -> None:
+    """An undirected graph keeps one value for a pair whose two directions differ."""
+    codes, backwards = keys[0] * len(index) + keys[1], keys[1] * len(index) + keys[0]
+    if not columns or not (keys[0] > keys[1]).any():
+        return
+    order = np.argsort(codes, kind="stable")
+    other = order[np.minimum(np.searchsorted(codes[order], backwards), len(order) - 1)]
+    name, values = next(iter(columns.items()))
+    for row in np.flatnonzero((codes[other] == backwards) & (values != values[other]) & (values == values))[
+        :1
+    ]:
+        one, two = (index.domain.ids[key[row]] for key in keys)
+        table.source.note(
+            f"the values of `{name}` differ by direction, as between `{one}` and `{two}`, but a "
+            "`graph` has one for both; a spec that takes a `digraph` keeps them apart"
+        )
 
 
 def _key_columns(table: Table, declared: Declared, names: list[str], indexes: Sequence[IdIndex]) -> list[int]:
@@ -79,8 +110,8 @@ def _key_columns(table: Table, declared: Declared, names: list[str], indexes: Se
     guessed = [which for which, at in enumerate(found) if at is None]
     in_order = not table.named or len(spare) <= len(guessed) + len(declared.columns) - len(values)
     for which in sorted(guessed, key=lambda which: indexes[which].open and table.named):
-        known = indexes[which].position_of.keys() | indexes[which].left_out if table.named else set()
-        fitting = [at for at in spare if known and known.issuperset(table.text(at)[:50])]
+        is_known = table.named and len(indexes[which])
+        fitting = [at for at in spare if is_known and all(map(indexes[which].spelled, table.text(at)[:50]))]
         if not spare or not (fitting or in_order or len(spare) == 1):
             message = f"no column holds `{names[which]}`; the columns are {table.titles()}"
             fix = table.source.adding(",".join(f"{names[which]}=COLUMN" for which in guessed))

@@ -23,11 +23,7 @@ def read_subset(declared: Declared, table: Table, index: IdIndex) -> Relation:
     keys = np.empty(0, np.int64)
     if len(table):
         table, at = _members(declared, table, index)
-        new = [
-            cell
-            for cell in table.text(at)
-            if index.open and index.position_of and cell not in index.position_of
-        ]
+        new = [cell for cell in table.text(at) if index.open and index.position_of and cell not in index]
         if new:
             table.source.note(
                 f"no other input mentions {listing(new)}, which `{index.domain.name}` now holds"
@@ -49,7 +45,7 @@ def _members(declared: Declared, table: Table, index: IdIndex) -> tuple[Table, i
     flag = table.chosen("column")
     if not table.named and flag is None and "id" not in source.options:
         ids = [cell for row in zip(*map(table.text, range(width)), strict=True) for cell in row if cell]
-        if width > 1 and (len(table) == 1 or all(cell in index.position_of for cell in ids)):
+        if width > 1 and (len(table) == 1 or all(cell in index for cell in ids)):
             return from_columns(source, [ids], unit="item"), 0
         return table, 0
     if flag is None and width > 1:

@@ -13,12 +13,13 @@ from topoform.data.formats import (
     graphml,
     json_records,
     markup,
+    networkx_text,
     sndlib,
     stp,
     tsplib,
     xlsx,
 )
-from topoform.data.formats.maps import geojson, kml
+from topoform.data.formats.maps import esri, geojson, gpx, kml, layers
 from topoform.data.tables.input_file import OpenFile
 from topoform.data.tables.opening import open_archive
 from topoform.data.tables.source import Source
@@ -29,16 +30,13 @@ from topoform.plugin.reader import ContentReader, InputFile, Reader
 # By their first bytes: what the file is, and what to do about it.
 _UNSUPPORTED = {
     b"\xd0\xcf\x11\xe0": ("an old or password-protected Excel workbook", "save it as .xlsx, or as CSV"),
-    b"\x00\x00\x27\x0a": ("a shapefile", "convert it: `ogr2ogr -f GeoJSON out.geojson in.shp`"),
-    b"SQLite format 3": (
-        "a GeoPackage or SQLite file",
-        "convert it: `ogr2ogr -f GeoJSON out.geojson in.gpkg`",
-    ),
     b"II*\x00": ("a raster", "give it as terrain or buildings"),
     b"MM\x00*": ("a raster", "give it as terrain or buildings"),
     b"%PDF": ("a PDF", "give the table itself, as CSV or xlsx"),
 }
-_XML = re.compile(rb"[\0\s\xef\xbb\xbf\xfe\xff]*<\0*(\?|!|k\0*m\0*l|g\0*r\0*a\0*p\0*h\0*m|\w+\s+\w+=)")
+_XML = re.compile(
+    rb"[\0\s\xef\xbb\xbf\xfe\xff]*<\0*(\?|!|k\0*m\0*l|g\0*r\0*a\0*p\0*h\0*m|\w+:\w+[\s>]|\w+\s+\w+=)"
+)
 _JSON = re.compile(r'\s*(\{\s*["}\']|\[\s*([\[\]{"\d-]|$))')
 
 
@@ -64,10 +62,16 @@ def topoform_readers() -> list[Reader]:
     """In the order in which they are asked. The last takes any text."""
     return [
         Format(lambda file: file.data.startswith(tuple(_UNSUPPORTED)), _refuse_unsupported),
+        Format(
+            lambda file: layers.recognises(file.source),
+            lambda file: layers.read(file.source, file.input_name),
+        ),
         Format(lambda file: file.data.startswith(b"PK\x03\x04"), _read_archive),
         Format(lambda file: _XML.match(file.data), _read_xml),
         Format(lambda file: not file.text or file.text.isspace(), _refuse_empty),
         Format(lambda file: _JSON.match(file.text) or file.path.name.lower().endswith("json"), _read_json),
+        Format(networkx_text.is_adjacency_list, networkx_text.read_adjacency_list),
+        Format(networkx_text.is_edge_list, networkx_text.read_edge_list),
         *(_signed_text(form.SIGNATURE, form.read) for form in (sndlib, stp, tsplib, gml)),
         Format(lambda file: True, lambda file: delimited.read(file.text, file.source)),
     ]
@@ -96,24 +100,28 @@ def _read_archive(file: OpenFile) -> object:
         return xlsx.read(raw, file.input_name, file.wide, source)
     if "content.xml" in members:
         raise DataError("this is an OpenDocument file", source.name, "save it as .xlsx, or as CSV")
-    return kml.read(kml.unpacked(raw, source), source)
+    return kml.read_archive(raw, source)
 
 
 def _read_xml(file: OpenFile) -> object:
-    """GraphML or KML."""
+    """GraphML, GPX or KML."""
     source = file.source
     root = markup.parse(file.data, source)
     if root.tag == "graphml":
         return graphml.read(root, source)
+    if root.tag == "gpx":
+        return gpx.read(root, source)
     if root.tag in ("kml", "Document", "Folder"):
         return kml.read(root, source)
     fix = "convert it to CSV, GeoJSON, KML or GraphML, or add a reader with `--plugin`"
-    raise DataError(f"this XML is `{root.tag}`, which is neither KML nor GraphML", source.name, fix)
+    raise DataError(f"this XML is `{root.tag}`, which is not KML, GPX or GraphML", source.name, fix)
 
 
 def _read_json(file: OpenFile) -> object:
-    """The features of GeoJSON, or else the document as it is."""
+    """The features of GeoJSON or Esri JSON, or else the document as it is."""
     document = json_records.parse(file.text, file.source)
+    if esri.is_esri(document):
+        return esri.read(document, file.source)
     return geojson.read(document, file.source) if is_geojson(document) else document
 
 

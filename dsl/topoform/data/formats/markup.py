@@ -26,13 +26,28 @@ def parse(raw: bytes, source: Source) -> Element:
     if prologue := _PROLOGUE.match(text):
         text = "\n" * prologue[0].count("\n") + text[prologue.end() :]
     try:
-        root = ElementTree.fromstring(text)
+        root = _root(text)
     except ElementTree.ParseError as error:
         cause, place = str(error).partition(": line")[0], f"{source.name}, line {error.position[0]}"
         raise DataError(f"this is not valid XML: {cause}", place, "export it again") from None
     for element in root.iter():
         element.tag = element.tag.rpartition("}")[2]
     return root
+
+
+def _root(text: str) -> Element:
+    """Google Earth reads, and writes, prefixes that nothing declares. They are declared here."""
+    try:
+        return ElementTree.fromstring(text)
+    except ElementTree.ParseError as error:
+        opening = re.search(r"<[^\W\d][\w.:-]*([^>]*)", text)
+        if "unbound prefix" not in str(error) or opening is None:
+            raise
+    prefixes = set(re.findall(r"[<\s]([^\W\d][\w.-]{0,40}):[^\W\d]", text)) - {"xml", "xmlns"}
+    declared = "".join(
+        f' xmlns:{prefix}="urn:{prefix}"' for prefix in prefixes if f"xmlns:{prefix}" not in opening[1]
+    )
+    return ElementTree.fromstring(text[: opening.start(1)] + declared + text[opening.start(1) :])
 
 
 def defines_entities(source: Source) -> DataError:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import re
 import warnings
 from collections.abc import Iterator
 from typing import Any
@@ -16,6 +17,7 @@ from topoform.data.tables.table import Table, as_text
 from topoform.errors import DataError, TopoformError, suggestion
 from topoform.limits import MAX_ITEMS
 
+_MERGED = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]{1,3}\d+:[A-Z]{1,3}\d+)""")
 _LAST_ROW = 2**20  # Excel's own
 
 
@@ -30,6 +32,7 @@ def read(raw: bytes, name: str, wide: bool, source: Source) -> Table:
             sheet = _chosen(book.worksheets, name, wide, source)
             blanks: set[str] = set()
             rows = dict(_rows(sheet, source, blanks))
+            _fill_merged(rows, sheet)
             if blanks:
                 formulas = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, keep_links=False)
                 _refuse_formulas(formulas[sheet.title], blanks, source)
@@ -70,6 +73,24 @@ def _chosen(sheets: list[Any], name: str, wide: bool, source: Source) -> Any:
         raise DataError(message, source.name, source.adding(f"sheet={filled[0].title}"))
     source.note(f"read the sheet `{filled[0].title}`; `,sheet=NAME` picks another")
     return filled[0]
+
+
+def _fill_merged(rows: dict[int, list[str]], sheet: Any) -> None:
+    """Give each cell of a merged range its value. A title, which has its row to itself, stays one cell."""
+    from openpyxl.utils import range_boundaries
+
+    with sheet._get_source() as part:  # in read-only mode, openpyxl does not list the ranges
+        ranges = _MERGED.findall(part.read())
+    width, last = max(map(len, rows.values()), default=0), max(rows, default=0)
+    budget = 4 * width * len(rows)  # ranges that overlap, which no spreadsheet writes, cannot cost more
+    for left, top, right, bottom in (range_boundaries(found.decode()) for found in ranges):
+        row, right = rows.get(top, []), min(right, width)
+        budget -= (min(bottom, last) - top + 1) * (right - left + 1)
+        if len(row) < left or budget < 0 or (left == 1 < right and sum(map(bool, row)) == 1):
+            continue
+        for cells in filter(None, map(rows.get, range(top, min(bottom, last) + 1))):
+            cells += [""] * (right - len(cells))
+            cells[left - 1 : right] = [row[left - 1]] * (right - left + 1)
 
 
 def _refuse_formulas(sheet: Any, blanks: set[str], source: Source) -> None:

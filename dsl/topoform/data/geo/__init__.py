@@ -1,7 +1,19 @@
 """Line of sight over terrain and buildings. rasterio, pyproj and shapely load only when a file needs them."""
 
+from topoform.data.geo.profiles import Profile, clearance, fresnel_shares, profile
 from topoform.data.geo.shading import backdrop
 from topoform.data.geo.sight import Sight, line_of_sight
 from topoform.data.geo.surface import Surface, load_surface, system_of_maps
 
-__all__ = ["Sight", "Surface", "backdrop", "line_of_sight", "load_surface", "system_of_maps"]
+__all__ = [
+    "Profile",
+    "Sight",
+    "Surface",
+    "backdrop",
+    "clearance",
+    "fresnel_shares",
+    "line_of_sight",
+    "load_surface",
+    "profile",
+    "system_of_maps",
+]

@@ -1,31 +1,32 @@
-"""Buildings as outlines with heights, from GeoJSON, KML or KMZ."""
+"""Buildings as outlines with heights, from any vector map."""
 
 from __future__ import annotations
 
 import math
-import re
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from topoform.arrays import Array
+from topoform.data.formats.maps import layers
 from topoform.data.formats.maps.features import Feature, Features
 from topoform.data.generators import number
-from topoform.data.geo.grid import OPEN, Grid, refuse_large
-from topoform.data.geo.rasters import FOOT
+from topoform.data.geo.building_heights import building_heights
+from topoform.data.geo.grid import OPEN, Grid, Located, refuse_large
 from topoform.data.loading import parsed
-from topoform.data.systems import WGS84, converted, geo_package, in_degrees, spelled_crs
-from topoform.data.tables.cells import numbers
+from topoform.data.positions import middle_longitude
+from topoform.data.systems import WGS84, converted, distortion, geo_package, in_degrees, spelled_crs
 from topoform.data.tables.source import Source, counted
-from topoform.data.tables.spellings import matching
-from topoform.data.tables.table import Table
 from topoform.errors import DataError
 
 _PURPOSE = "reading the outlines of buildings"
 _CELL = 1.0  # metres, unless that would make more cells than this:
 _USUAL_CELLS = 40_000_000
-_HEIGHTS = {"height", "hoehe", "hohe", "hauteur", "altura", "altezza"}
+_MARGIN = 0.15  # of the points' spread: buildings so far beyond them are kept, for pictures
+_LEAST_MARGIN = 200.0  # in the map's unit, or so many metres if that is the degree
 
 
 @dataclass(eq=False)
@@ -44,35 +45,62 @@ class Footprints:
         return heights
 
 
-def read_footprints(source: Source, terrain: Grid | None) -> Footprints:
-    found = parsed(source, "buildings")
+def read_footprints(source: Source, terrain: Grid | None, around: Sequence[Located] = ()) -> Footprints:
+    """The buildings near the places `around`, or all if there are none."""
+    if layers.recognises(source):
+        found = layers.read(source, "buildings", outlines=True, window=partial(_window, around))
+    else:
+        found = parsed(source, "buildings")
     buildings = [f for f in found.features if f.polygons] if isinstance(found, Features) else []
-    if not buildings:
-        fix = "give polygons as GeoJSON, KML or KMZ, or heights as GeoTIFF or ESRI ASCII"
+    if not buildings or not isinstance(found, Features):
+        fix = "give polygons as GeoPackage, Shapefile, GeoJSON or KML, or a raster of heights"
         raise DataError("no buildings were found in this file", source.name, fix)
     if others := len(found.features) - len(buildings):
         source.note(f"left out {counted(others, found.unit)} with no outline")
-    heights = _heights(found.table(buildings))
     shapely = geo_package("shapely", _PURPOSE)
     shapes = np.array([_shape(shapely, building, found) for building in buildings], dtype=object)
     corners = shapely.get_coordinates(shapes)
     crs = spelled_crs(source.option("crs") or found.crs)
     if crs is None and np.abs(corners).max() <= 360:
         crs = WGS84
-    if in_degrees(crs, source.name):
-        lon, lat = np.median(corners, axis=0)
-        if np.abs(corners[:, 1]).max() > 90:
-            raise DataError(
-                "these corners are not longitude and latitude", source.name, source.adding("crs=EPSG:CODE")
-            )
-        degrees, crs = crs, f"+proj=aeqd +lon_0={lon} +lat_0={lat} +datum=WGS84"
-        shapes = shapely.transform(shapes, lambda places: converted(places, degrees, crs))
+    if in_degrees(crs, source.name) and np.abs(corners[:, 1]).max() > 90:
+        message = "these corners are not longitude and latitude"
+        raise DataError(message, source.name, source.adding("crs=EPSG:CODE"))
     crs = crs or (terrain.crs if terrain else None)
-    if terrain is not None and source.option("heights", ("relative", "absolute")) != "absolute":
+    if (window := _window(around, crs)) is not None:
+        near = np.flatnonzero(shapely.intersects(shapely.envelope(shapes), shapely.box(*window)))
+        if len(near):
+            buildings, shapes = [buildings[at] for at in near], shapes[near]
+        else:
+            source.note(
+                "none of these buildings is near the points; check the order of the axes, and `,crs=`"
+            )
+    heights = building_heights(found.table(buildings))
+    corners = shapely.get_coordinates(shapes)
+    if crs and (in_degrees(crs, source.name) or distortion(crs, corners)):  # cells must be metres
+        lonlat, own = converted(corners, crs, WGS84), crs
+        lon, lat = middle_longitude(lonlat[:, 0]), np.median(lonlat[:, 1])
+        crs = f"+proj=aeqd +lon_0={lon} +lat_0={lat} +datum=WGS84"
+        shapes = shapely.transform(shapes, lambda places: converted(places, own, crs))
+    is_absolute = source.option("heights", ("relative", "absolute")) == "absolute"
+    if terrain is not None and not is_absolute:
         require_known(terrain, crs, source.name)
         heights += terrain.at(terrain.cells(shapely.get_coordinates(shapely.centroid(shapes)), crs))
     grid = _burnt(shapes, heights.astype(np.float32), shapely.total_bounds(shapes), crs, source)
     return Footprints(grid, shapely.STRtree(shapes), heights.astype(np.float32))
+
+
+def _window(around: Sequence[Located], crs: str | None) -> tuple[float, ...] | None:
+    """West, south, east and north of the places, with a margin. None if no one box surely holds them."""
+    if not around or any((own is None) != (crs is None) for _, own in around):
+        return None
+    places = np.concatenate([converted(xy, own, crs) for xy, own in around])
+    if not np.isfinite(places).all():
+        return None
+    degrees = in_degrees(crs, "buildings")
+    margin = max(_MARGIN * np.ptp(places, axis=0).max(), _LEAST_MARGIN / (50_000 if degrees else 1))
+    low, high = places.min(axis=0) - margin, places.max(axis=0) + margin
+    return None if degrees and (low[0] < -180 or high[0] > 180) else (*low.tolist(), *high.tolist())
 
 
 def require_known(grid: Grid, crs: str | None, other: str) -> None:
@@ -87,33 +115,6 @@ def _shape(shapely: Any, building: Feature, found: Features) -> Any:
         place = f"{found.source.name}, {found.unit} {building.number}"
         raise DataError("this outline does not have three corners", place, "correct it, or remove it")
     return shapely.MultiPolygon([(polygon[0], polygon[1:]) for polygon in building.polygons])
-
-
-def _heights(table: Table) -> Array:
-    source = table.source
-    unit = FOOT if source.option("unit", ("m", "ft")) == "ft" else 1.0
-    fallback = source.option("missing")
-    at = table.chosen("height")
-    candidates = matching(table.headers, _HEIGHTS) if at is None else [at]
-    if len(candidates) > 1 or (not candidates and fallback is None):
-        message = (
-            f"{'several properties' if candidates else 'no property'} could be the height: {table.titles()}"
-        )
-        raise DataError(message, table.place(), source.adding("height=PROPERTY", "missing=METRES"))
-    heights = np.full(len(table), np.nan)
-    for at in candidates:
-        table.columns[at] = [re.sub(r"\s*m$", "", cell) for cell in table.text(at)]  # as OpenStreetMap has it
-        heights = numbers(table, at) * unit
-    unknown = ~np.isfinite(heights) | (heights < 0)
-    if unknown.any() and fallback is None:
-        message = f"{counted(unknown.sum(), 'building')} with no height, and this is the first"
-        raise DataError(
-            message, table.place(int(unknown.argmax()), candidates[0]), source.adding("missing=METRES")
-        )
-    if fallback is not None:
-        heights[unknown] = number(fallback, "`missing`", source)
-        source.note(f"{counted(unknown.sum(), 'building')} with no height taken as {fallback} m")
-    return heights
 
 
 def _burnt(shapes: Array, roofs: Array, bounds: Array, crs: str | None, source: Source) -> Grid:

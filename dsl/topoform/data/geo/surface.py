@@ -3,21 +3,23 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from topoform.arrays import Array
 from topoform.data.geo.footprints import Footprints, read_footprints, require_known
-from topoform.data.geo.grid import OPEN, Grid
-from topoform.data.geo.rasters import read_raster
+from topoform.data.geo.grid import OPEN, Grid, Located
+from topoform.data.geo.rasters.mosaic import read_raster
+from topoform.data.geo.rasters.opening import open_tiles
 from topoform.data.positions import Positions
-from topoform.data.systems import crs_of, length_unit, needs_degrees
+from topoform.data.systems import crs_of, distortion, in_degrees
 from topoform.data.tables.source import Source, open_source
 from topoform.errors import DataError
 
 _ROWS_AT_ONCE = 256
+_LEVEL = 0.5  # metres within which a surface model is taken to show the ground itself
 
 
 @dataclass(eq=False)
@@ -43,8 +45,8 @@ class Surface:
             message = f"`{name}` has x and y, but this map is in latitude and longitude"
             fix = f"add `,crs=EPSG:CODE` to the file of `{name}`; if x and y are degrees, `,crs=4326`"
             raise DataError(message, first.name, fix)
-        if first.crs and needs_degrees(first.crs):  # ranges would be in one unit, and masts in another
-            message = f"`{name}` names no system, and that of this map is in the {length_unit(first.crs)}"
+        if first.crs and (why := distortion(first.crs, positions.flat)):
+            message = f"`{name}` names no system, and that of this map {why}"
             code = first.crs if first.crs.startswith("EPSG:") else "EPSG:CODE"
             fix = f"add `,crs={code}` to the file of `{name}`, so that distances are in metres"
             raise DataError(message, first.name, fix)
@@ -60,23 +62,35 @@ class Surface:
         return np.asarray(np.max(tops, axis=0))
 
 
-def load_surface(terrain: os.PathLike[str] | str | None, buildings: os.PathLike[str] | str | None) -> Surface:
-    """Options follow a path as for any file: `roofs.geojson,height=H`."""
+def load_surface(
+    terrain: os.PathLike[str] | str | None,
+    buildings: os.PathLike[str] | str | None,
+    around: Sequence[Positions] = (),
+) -> Surface:
+    """Options follow a path as for any file: `roofs.geojson,height=H`.
+
+    Only the part of each map that holds the points `around` is read; with none, all of it.
+    """
     surface = Surface()
+    located: list[Located] = [(each.flat, crs_of(each)) for each in around if len(each.flat)]
     if terrain is not None:
-        source = open_source(terrain)
-        surface.terrain = read_raster(source)
-        if surface.terrain is None:
-            fix = "give a GeoTIFF or an ESRI ASCII grid; `gdal_translate` converts others"
+        source = open_source(terrain, tiles=True)
+        surface.terrain = ground = read_raster(source, located)
+        if ground is None:
+            fix = "give GeoTIFF, SRTM .hgt, VRT or ESRI ASCII; `gdal_translate` converts others"
             raise DataError("this is not a map of heights", source.name, fix)
+        ground.smooth = source.option("smooth", ("yes", "no")) != "no"
         source.refuse_unused()
         surface.notes += source.notes
+        located = [(places, crs or ground.crs) for places, crs in located]
     if buildings is not None:
-        source = open_source(buildings)
-        if (grid := read_raster(source)) is not None:
+        source = open_source(buildings, tiles=True)
+        if surface.terrain and surface.terrain.crs and not all(tile.crs for tile in open_tiles(source)):
+            source.options.setdefault("crs", surface.terrain.crs)
+        if (grid := read_raster(source, located)) is not None:
             surface.buildings = _roofs(grid, surface.terrain, source)
         else:
-            surface.footprints = read_footprints(source, surface.terrain)
+            surface.footprints = read_footprints(source, surface.terrain, located)
             surface.buildings = surface.footprints.grid
         source.refuse_unused()
         surface.notes += source.notes
@@ -85,8 +99,8 @@ def load_surface(terrain: os.PathLike[str] | str | None, buildings: os.PathLike[
 
 def system_of_maps(files: Iterable[os.PathLike[str]]) -> str | None:
     """The first plane system that a raster among these names, which points that name none are in."""
-    grids = (read_raster(open_source(file)) for file in files)
-    return next((grid.crs for grid in grids if grid and grid.crs and not grid.degrees), None)
+    tiles = (tile for file in files for tile in open_tiles(open_source(file, tiles=True)))
+    return next((tile.crs for tile in tiles if tile.crs and not in_degrees(tile.crs, tile.name)), None)
 
 
 def _roofs(grid: Grid, terrain: Grid | None, source: Source) -> Grid:
@@ -94,23 +108,22 @@ def _roofs(grid: Grid, terrain: Grid | None, source: Source) -> Grid:
     grid.bounded = source.option("missing") is None
     if terrain is None:
         return grid
-    if grid.crs is None:
-        grid.crs, grid.degrees = terrain.crs, terrain.degrees
     require_known(terrain, grid.crs, source.name)
-    if kind == "absolute":
-        return grid
-    rows = len(grid.heights)
     level = known = 0
-    for first in range(0, rows, _ROWS_AT_ONCE):
+    for first in range(0, len(grid.heights), _ROWS_AT_ONCE):
         strip = grid.heights[first : first + _ROWS_AT_ONCE]
-        row, column = np.nonzero(strip > 0)
+        row, column = np.nonzero(np.isfinite(strip) if kind == "absolute" else strip > 0)
         ground = terrain.at(
             terrain.cells(grid.places(np.column_stack([column, row + first]) + 0.5), grid.crs)
         )
-        level += int((np.abs(strip[row, column] - ground) < 0.5).sum())
+        is_level = np.abs(strip[row, column] - ground) < _LEVEL
+        level += int(is_level.sum())
         known += int((~np.isnan(strip)).sum())
-        strip[strip <= 0] = OPEN
-        strip[row, column] += ground
+        if kind == "absolute":  # bare ground is left to the terrain, or its flat cells would block a slope
+            strip[row[is_level], column[is_level]] = OPEN
+        else:
+            strip[strip <= 0] = OPEN
+            strip[row, column] += ground
     if kind is None and level > known / 5:
         message = "much of this map equals the terrain, so its heights may be above the sea, not the ground"
         raise DataError(message, source.name, source.adding("heights=absolute", "heights=relative"))

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from topoform.arrays import Array
 from topoform.data.places.angles import WORDS, degrees, is_angle
 from topoform.data.places.hemispheres import holds_sides, signed
 from topoform.data.places.outliers import note_outliers
-from topoform.data.positions import Positions
-from topoform.data.systems import WGS84, converted, in_degrees, length_unit, needs_degrees, spelled_crs
+from topoform.data.positions import Positions, near_longitude
+from topoform.data.systems import WGS84, converted, crs_name, distortion, in_degrees, length_unit, spelled_crs
 from topoform.data.tables.cells import holds_numbers, is_number, numbers
 from topoform.data.tables.spellings import AXES, matching, plain, words
 from topoform.data.tables.table import Table
@@ -163,8 +165,7 @@ def coordinates(table: Table, axes: dict[str, int]) -> tuple[Array, bool]:
             fix = f"if the columns are swapped, {table.source.adding(f'lat={lon},lon={lat}')}"
         message = f"{values[row, which]:.12g} is not a {WORDS[axis]}"
         raise DataError(message, table.place(row, columns[axis]), fix)
-    values[values[:, 0] > 180, 0] -= 360
-    return values, True
+    return near_longitude(values, 0), True
 
 
 def crs_of(table: Table) -> str | None:
@@ -172,6 +173,13 @@ def crs_of(table: Table) -> str | None:
 
 
 def positions(table: Table, axes: dict[str, int], values: Array, geographic: bool) -> Positions:
+    """The places that `coordinates` gave, in a system in which distances are true."""
+    found = _measurable(table, axes, values, geographic)
+    found.written_at = replace(table, columns=[]).place
+    return found
+
+
+def _measurable(table: Table, axes: dict[str, int], values: Array, geographic: bool) -> Positions:
     source, crs = table.source, crs_of(table)
     if geographic:
         return _on_earth(table, values, crs, "z" in axes)
@@ -183,21 +191,24 @@ def positions(table: Table, axes: dict[str, int], values: Array, geographic: boo
             source.note(f"x and y are read as a plane; if they are degrees, {source.adding('crs=4326')}")
         return Positions(values)
     unit = length_unit(crs)
-    if stated and stated != unit_of(f"({unit.split()[-1]})") and not (stated == "m" and "metre " in unit):
+    if stated and stated != unit_of(f"({unit.split()[-1]})"):
         fix = "convert the columns, or name the system that they are in"
-        raise DataError(f"the headings say {stated}, but {crs} is in the {unit}", table.place(), fix)
-    if needs_degrees(crs):
-        source.note(f"{crs} is in the {unit}, so x and y become degrees, and distances are in metres")
+        raise DataError(
+            f"the headings say {stated}, but {crs_name(crs)} is in the {unit}", table.place(), fix
+        )
+    if why := distortion(crs, values):
+        source.note(f"{crs_name(crs)} {why}, so x and y become degrees, and distances are in metres")
         return _on_earth(table, values, crs, "z" in axes)
     if unit != "metre":
-        source.note(f"distances in {crs} are in its own unit, the {unit}")
+        source.note(f"distances in {crs_name(crs)} are in its own unit, the {unit}")
     return Positions(values, crs=crs)
 
 
 def _on_earth(table: Table, values: Array, crs: str | None, had_z: bool) -> Positions:
     lonlat = converted(values[:, :2], crs, WGS84)
     for row in np.flatnonzero(~np.isfinite(lonlat).all(axis=1))[:1]:
-        raise DataError(f"this lies outside {crs}", table.place(row), "check `crs`, and the order of x and y")
+        message = f"this lies outside {crs_name(crs or WGS84)}"
+        raise DataError(message, table.place(row), "check `crs`, and the order of x and y")
     if had_z:
         table.source.note("z is not read; with latitude and longitude, distances are along the ground")
     found = Positions.on_earth(lonlat)

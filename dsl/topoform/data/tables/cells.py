@@ -13,7 +13,7 @@ from topoform.data.tables.table import Table
 from topoform.errors import DataError, suggestion
 from topoform.language.declared import Column
 
-BLANKS = frozenset({"", "-", "na", "n/a", "#n/a", "null", "none"})
+BLANKS = frozenset({"", "-", "na", "n/a", "#n/a", "null", "none", "nan"})
 TRUTHS = {
     **dict.fromkeys(
         ("true", "yes", "y", "t", "on", "x", "1", "1.0", "wahr", "vrai", "ja", "oui", "si"), True

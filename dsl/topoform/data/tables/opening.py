@@ -45,6 +45,18 @@ def read_bytes(source: Source) -> bytes:
         raise damaged(source, error) from None
 
 
+def first_bytes(source: Source) -> bytes:
+    """Enough of the content to tell its format, without reading a large file whole."""
+    assert source.path is not None
+    try:
+        with source.path.open("rb") as file:
+            if not file.peek(2).startswith(b"\x1f\x8b"):
+                return file.read(4096)
+            return gzip.GzipFile(fileobj=file).read(4096)
+    except ARCHIVE_FAULTS:
+        return read_bytes(source)[:4096]  # which says what is wrong
+
+
 def open_archive(raw: bytes, source: Source) -> zipfile.ZipFile:
     try:
         archive = zipfile.ZipFile(io.BytesIO(raw))

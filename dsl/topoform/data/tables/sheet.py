@@ -12,6 +12,7 @@ from itertools import zip_longest
 import numpy as np
 
 from topoform.data.tables.cells import BLANKS, holds_numbers, is_number
+from topoform.data.tables.headings import completes, continues, joined
 from topoform.data.tables.source import Source, clipped, counted
 from topoform.data.tables.spellings import AXES, ENDS, HEADINGS, plain, words
 from topoform.data.tables.table import Cells, Table, from_columns
@@ -65,6 +66,17 @@ def headed(sheet: Table, expected: Expected) -> Table:
         if all(top[0]):  # OR-Library's form, in which a repeated edge replaces the earlier one
             sheet.source.options.setdefault("repeats", "last")
             sheet.source.asked.add("repeats")
+    second = None  # the lower of two rows of headings
+    if has_heading and start + 2 < len(top) and continues(top[start], top[start + 1], top[start + 2 :]):
+        second = start + 1
+    elif (
+        has_heading
+        and 0 < start < len(top)
+        and "header" not in sheet.source.options
+        and completes(top[start - 1])
+        and not all(top[start])
+    ):
+        start, second = start - 1, start
     if start:
         first = clipped(" ".join(top[0]))
         sheet.source.note(f"skipped {counted(start, 'title row')} (`{first}`)")
@@ -72,8 +84,13 @@ def headed(sheet: Table, expected: Expected) -> Table:
         number = sheet.rows[start]
         if "header" not in sheet.source.options:
             sheet.source.note(f"row {number} is read as data; if it is a heading, add `,header={number}`")
-    body = start + has_heading
+    body = start + has_heading if second is None else second + 1
     headers = [str(cells[start]) if has_heading else "" for cells in sheet.columns]
+    if second is not None:
+        headers = joined(headers, top[second], expected.names)
+        sheet.source.note(
+            f"rows {sheet.rows[start]} and {sheet.rows[second]} are read as one row of headings"
+        )
     kept = [at for at, cells in enumerate(sheet.columns) if headers[at] or any(cells[body:])]
     table = replace(
         sheet,

@@ -8,11 +8,13 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from topoform.data.tables.companions import tiles_of
 from topoform.errors import DataError, UsageError, suggestion
 
 SUFFIXES = (
     ".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls", ".json", ".geojson", ".kml", ".kmz", ".graphml",
-    ".gml", ".gz", ".tsp", ".atsp", ".stp", ".gr", ".edges", ".tif", ".tiff", ".asc",
+    ".gml", ".gz", ".tsp", ".atsp", ".stp", ".gr", ".edges", ".edgelist", ".adjlist", ".tif", ".tiff", ".asc",
+    ".gpkg", ".shp", ".zip", ".gpx", ".hgt", ".vrt",
 )  # fmt: skip
 _NEXT_OPTION = re.compile(r",\s*(?=[^\W\d]\w*\s*=)")
 
@@ -76,6 +78,14 @@ def file_of(value: object) -> Path | None:
     return Path(name) if os.path.isfile(name) else None
 
 
+def files_named(value: object) -> Path | None:
+    """The existing file that a value names, or the folder or pattern of tiles."""
+    if not isinstance(value, str | os.PathLike) or not (name := split_options(os.fspath(value))[0]):
+        return None
+    path = Path(os.path.expanduser(name))
+    return path if os.path.isfile(path) or tiles_of(path) else None
+
+
 def means_file(text: str) -> bool:
     """Whether it names a file that exists, or is written like one."""
     return bool(file_of(text)) or split_options(text)[0].lower().endswith(SUFFIXES)
@@ -87,13 +97,17 @@ def with_file(value: object, path: Path) -> object:
     return join_options(str(path), options) if options or isinstance(value, str) else path
 
 
-def open_source(value: str | os.PathLike[str]) -> Source:
+def open_source(value: str | os.PathLike[str], tiles: bool = False) -> Source:
+    """With `tiles`, the value may name a folder or a pattern of rasters."""
     name, options = split_options(os.fspath(value))
     path = Path(os.path.expanduser(name))
     if not name:
         raise UsageError("no file is named", help="write the file's name after `=`")
+    if tiles and tiles_of(path):
+        return Source(name, path, options)
     if os.path.isdir(path):
-        raise DataError("this is a folder, not a file", name, "name a file in it")
+        cause = "this folder holds no .tif, .hgt or .asc tiles" if tiles else "this is a folder, not a file"
+        raise DataError(cause, name, "name a file in it")
     if not os.path.exists(path):
         raise DataError("there is no such file", name, _nearby(path))
     return Source(name, path, options)

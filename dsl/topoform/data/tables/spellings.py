@@ -58,3 +58,8 @@ HEADINGS = frozenset(
     for word in group
     if len(word) > 1 and not word[-1].isdigit()
 )
+
+
+def is_length(name: str) -> bool:
+    """Whether a column of this name holds the length, time or cost of a way."""
+    return not {*LENGTHS, "time", "delay", "latency"}.isdisjoint(map(singular, words(name)))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal, TypeAlias
@@ -134,8 +135,19 @@ def from_records(source: Source, records: Sequence[Mapping[str, object]], unit: 
         raise DataError(
             "these records have hardly a field in common", source.name, "give them the same fields"
         )
-    columns: list[Cells] = [[as_text(record.get(key)) for record in records] for key in headers]
-    return Table(source, headers, columns, np.arange(len(records)) + first, unit=unit)
+    columns = [[as_text(record.get(key)) for record in records] for key in headers]
+    merged: dict[str, list[str]] = {}
+    spellings: dict[str, str] = {}
+    for header, cells in zip(headers, columns, strict=True):
+        # Records that spell a field in two ways mean one column, unless a record has both.
+        usual = spellings.setdefault(re.sub(r"[\s_-]", "", str(header)).casefold(), header)
+        if usual != header and all(
+            not one or other in ("", one) for one, other in zip(merged[usual], cells, strict=True)
+        ):
+            merged[usual] = [one or other for one, other in zip(merged[usual], cells, strict=True)]
+        else:
+            merged[header] = cells
+    return Table(source, list(merged), list(merged.values()), np.arange(len(records)) + first, unit=unit)
 
 
 def from_columns(

@@ -66,7 +66,7 @@ CONSTRAINTS.add(
 CONSTRAINTS.add(
     "constraints.flow.statement",
     "flow statement(graph: graph, sources: nodes, sinks: nodes, capacity?: ~per_edge, supply?: ~amount, "
-    "demand?: ~amount)",
+    "demand?: ~amount, exact_supply?: ~amount, factor?: number)",
     _flow,
     "Sends flow over the graph's arcs, conserved at every node but the sources and sinks. "
     "Each entry of the index is a commodity. `NAME[i, j]` is the flow on an arc, and `NAME.sent[i]` and "
@@ -77,6 +77,8 @@ CONSTRAINTS.add(
     capacity="the most that a link carries, of all commodities together. Over edges it holds both directions "
     "together, and over arcs each alone. No limit if absent",
     supply="the most that each source sends; no limit if absent",
+    exact_supply="written `supply == AMOUNT`: what each source sends",
+    factor="the capacity that a unit of this commodity uses; 1 if absent",
     demand="what each sink receives; any amount if absent",
 )
 CONSTRAINTS.add(

@@ -67,6 +67,32 @@ GEOMETRY.add(
     clearance="the share of the first Fresnel zone to keep clear; 0.6 if absent",
 )
 
+_PATH = {"distance": "the path's length, in metres", "frequency": "in GHz"}
+RADIO.add(
+    "functions.losses",
+    "free_space_loss(distance: number, frequency: number)",
+    ty.NUMBER,
+    "The loss in free space, in dB: `92.45 + 20 log10(km) + 20 log10(GHz)`. A path under 1 m counts as 1 m.",
+    **_PATH,
+)
+RADIO.add(
+    "functions.losses",
+    "gas_loss(distance: number, frequency: number)",
+    ty.NUMBER,
+    "What oxygen and water vapour absorb, in dB, after ITU-R P.676-12, at 1013.25 hPa, 15 °C and 7.5 g/m³.",
+    **_PATH,
+)
+RADIO.add(
+    "functions.losses",
+    "rain_fade(distance: number, frequency: number, rain: number, polarization?: number)",
+    ty.NUMBER,
+    "What rain takes from a level path, in dB, after ITU-R P.838-3 and the distance factor of ITU-R P.530.",
+    **_PATH,
+    rain="the rain rate, in mm/h",
+    polarization="in degrees from the horizontal: 90 is vertical, and 45 slant or circular. 0 if absent, "
+    "which fades most",
+)
+
 _CLUSTER = {"nodes": "how many nodes share the channel", "radius": "the cluster's radius"}
 _RATE = {
     "rate": "a formula `rate(nodes, radius)` that rises with neither argument",

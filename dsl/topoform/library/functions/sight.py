@@ -14,7 +14,8 @@ from topoform.data import geo
 
 
 def surface(site: Site, terrain: Any = None, buildings: Any = None) -> Any:
-    return geo.load_surface(terrain, buildings)
+    around = [domain.positions for domain in site.context.inputs.domains if domain.positions]
+    return geo.load_surface(terrain, buildings, around)
 
 
 def line_of_sight(

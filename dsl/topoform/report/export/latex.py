@@ -62,7 +62,11 @@ def _formulation(checked: Checked, dropped: Collection[str]) -> Iterator[str]:
             variables.append(_variable(s))
         elif isinstance(s, t.Objective):
             sense = "maximise" if s.maximize else "minimise"
-            goal.append(_entry(sense, _math(f"{symbol(s.name)} = {formula(s.value)}")))
+            stated = _math(f"{symbol(s.name)} = {formula(s.value)}")
+            if s.within:
+                amount = _math(formula(s.within.amount) + (r"\%" if s.within.percent else ""))
+                stated += f", giving up at most {amount} of the goal before"
+            goal.append(_entry(f"then {sense}" if s.later else sense, stated))
         elif isinstance(s, t.Search):
             such = f" such that {_math(formula(s.condition))}" if s.condition else " that allows a plan"
             found = _math(rf"{symbol(s.name)} \in {formula(s.values)}")

@@ -40,21 +40,6 @@ def rings(centres: Array, radii: Array, geographic: bool) -> Array:
     return np.stack([x + np.degrees(swing), np.degrees(np.arcsin(rise))], axis=-1)
 
 
-def near_longitude(lonlat: Array, middle: Array | float) -> Array:
-    """The same places, with each longitude within half a turn of `middle`."""
-    moved = np.array(lonlat, dtype=float)
-    moved[..., 0] -= 360 * np.round((moved[..., 0] - middle) / 360)
-    return moved
-
-
-def middle_longitude(longitudes: Array) -> float:
-    """The middle of the shortest stretch that holds them all, which may cross the date line."""
-    ordered = np.sort(longitudes)
-    gaps = np.diff(ordered, append=ordered[0] + 360)
-    widest = int(np.argmax(gaps))
-    return float((ordered[widest] + gaps[widest] / 2) % 360 - 180)
-
-
 def to_lonlat(crs: str) -> Callable[[Array], Array]:
     """A conversion of arrays whose last axis is x and y in the system `crs`."""
     try:

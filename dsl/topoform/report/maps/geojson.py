@@ -5,8 +5,10 @@ from __future__ import annotations
 from typing import Any
 
 from topoform.arrays import Array
+from topoform.data.positions import near_longitude
 from topoform.model.result import ResultData
 from topoform.report.maps import shapes
+from topoform.report.maps.antimeridian import anticlockwise, pieces
 from topoform.report.maps.styles import layer_styles
 from topoform.report.tables import strict_json
 
@@ -26,7 +28,13 @@ def geojson(result: ResultData) -> bytes:
             elif layer.shape == "circles":
                 style |= {"fill": colour, "fill-opacity": round(look.fill, 2)}
             properties = style | shapes.properties(layer, row)
-            features.append({"type": "Feature", "geometry": _geometry(outline), "properties": properties})
+            features.append(
+                {
+                    "type": "Feature",
+                    "geometry": _geometry(outline, shapes.on_earth(drawing)),
+                    "properties": properties,
+                }
+            )
     verdict = ("spec", "status", "objective_name", "objective", "bound", "gap", "verified")
     collection = {
         "type": "FeatureCollection",
@@ -37,11 +45,18 @@ def geojson(result: ResultData) -> bytes:
     return (strict_json(collection) + "\n").encode()
 
 
-def _geometry(outline: Array | None) -> dict[str, Any] | None:
+def _geometry(outline: Array | None, on_earth: bool) -> dict[str, Any] | None:
     if outline is None:
         return None
     if len(outline) == 1:
-        return {"type": "Point", "coordinates": outline[0]}
-    if len(outline) == 2:
-        return {"type": "LineString", "coordinates": outline}
-    return {"type": "Polygon", "coordinates": [outline]}
+        return {"type": "Point", "coordinates": near_longitude(outline, 0)[0] if on_earth else outline[0]}
+    parts = pieces(outline) if on_earth else [outline]
+    coordinates: Any
+    kind, coordinates = (
+        ("LineString", parts) if len(outline) == 2 else ("Polygon", [[anticlockwise(ring)] for ring in parts])
+    )
+    if len(parts) == 1:
+        return {"type": kind, "coordinates": coordinates[0]}
+    if len(outline) == 2:  # so that the line still starts at its first end
+        coordinates = sorted(parts, key=lambda part: abs(part[0, 0]) == 180)
+    return {"type": f"Multi{kind}", "coordinates": coordinates}

@@ -6,8 +6,9 @@ from html import escape
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from topoform.arrays import Array
+from topoform.data.positions import near_longitude
 from topoform.model.result import ResultData
-from topoform.report.maps import earth, shapes
+from topoform.report.maps import shapes
 from topoform.report.maps.styles import Style, layer_styles
 from topoform.report.text import cell_text, headline, plain, standing
 
@@ -65,7 +66,7 @@ def _geometry(placemark: Element, outline: Array) -> None:
         _leaf(shape, "tessellate", "1")
     if len(outline) > 2:
         shape = SubElement(SubElement(shape, "outerBoundaryIs"), "LinearRing")
-    places = earth.near_longitude(outline, 0)
+    places = near_longitude(outline, 0)
     _leaf(shape, "coordinates", " ".join(f"{lon:.8f},{lat:.8f}" for lon, lat in places.tolist()))
 
 

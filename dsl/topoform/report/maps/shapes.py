@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from topoform.arrays import Array
+from topoform.data.positions import near_longitude
 from topoform.model.result import Cell, Drawing, Layer
 from topoform.report.maps import earth
 from topoform.report.text import cell_text
@@ -39,7 +40,7 @@ def mapped(layer: Layer, drawing: Drawing) -> Iterator[tuple[int, Array | None]]
     if len(rows) and not drawing.geographic and drawing.crs is not None:
         vertices = earth.to_lonlat(drawing.crs)(vertices)
     if on_earth(drawing):
-        vertices = earth.near_longitude(vertices, vertices[:, :1, 0]).round(9)
+        vertices = near_longitude(vertices, vertices[:, :1, 0]).round(9)
     placed = dict(zip(rows.tolist(), vertices, strict=True))
     for row in range(len(layer.ids)):
         outline = placed.get(row)

@@ -12,8 +12,9 @@ from topoform.report.text import plain
 
 
 def convergence_svg(result: ResultData) -> bytes | None:
-    """None if the run never had a plan or a bound."""
-    states = np.array([(step.seconds, step.objective, step.bound) for step in result._history], dtype=float)
+    """Of the first goal. None if the run never had a plan or a bound."""
+    first = [step for step in result._history if step.goal in ("", result.objective_name)]
+    states = np.array([(step.seconds, step.objective, step.bound) for step in first], dtype=float)
     if not len(states) or not np.isfinite(states[:, 1:]).any():
         return None
     states[~np.isfinite(states)] = np.nan

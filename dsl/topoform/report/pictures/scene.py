@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from topoform.arrays import Array
+from topoform.data.positions import middle_longitude, near_longitude
 from topoform.model.result import Backdrop, Drawing, Layer, ResultData
 from topoform.report.maps import earth
 from topoform.report.maps.shapes import outlines
@@ -80,9 +81,9 @@ def scene_of(drawing: Drawing) -> Scene | None:
         return None
     units, backdrop = (1.0, 1.0), None if invented else drawing.backdrop
     if geographic:
-        middle = earth.middle_longitude(np.concatenate([each.vertices[:, 0, 0] for each in marks]))
+        middle = middle_longitude(np.concatenate([each.vertices[:, 0, 0] for each in marks]))
         for each in marks:
-            each.vertices[:] = earth.near_longitude(each.vertices, middle)
+            each.vertices[:] = near_longitude(each.vertices, middle)
         latitudes = _all_vertices(marks)[:, 1]
         east, north = earth.metres_per_degree(np.clip((latitudes.min() + latitudes.max()) / 2, -85, 85))
         units = float(east), float(north)

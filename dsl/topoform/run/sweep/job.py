@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import hashlib
 import json
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cache, cached_property
@@ -13,13 +12,11 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from topoform.data.binding.bind import file_of, with_file
+from topoform.data.tables.companions import side_files
 from topoform.errors import DataError
 from topoform.run.sources import Sources
 
 Outcome: TypeAlias = dict[str, Any]  # {"result": what `run --json` prints}, or what `failure` gives
-
-# Files that a reader of rasters or shapes opens beside the one that it is given.
-_COMPANIONS = (".prj", ".PRJ", ".tfw", ".wld", ".aux.xml", ".shx", ".dbf", ".cpg")
 
 
 def failure(message: str, exit_code: int = 3) -> Outcome:
@@ -60,11 +57,10 @@ class Packed:
 def packed(value: object) -> object:
     """A value that names no file comes back as it is."""
     path = file_of(value)
-    if path is None:
+    if path is None or path.suffix.lower() == ".vrt":  # that names other files, so it must stay where it is
         return value
-    beside = [path.with_name(stem + suffix) for suffix in _COMPANIONS for stem in (path.stem, path.name)]
     try:
-        contents = {file.name: file.read_bytes() for file in [path, *filter(os.path.isfile, beside)]}
+        contents = {file.name: file.read_bytes() for file in [path, *side_files(path)]}
     except OSError as error:
         fix = "check that you may read it"
         raise DataError(f"cannot read this file: {error.strerror}", str(error.filename), fix) from error

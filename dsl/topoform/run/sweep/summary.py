@@ -18,6 +18,7 @@ METHOD = ("spec", "without", "backend")
 UNSOLVED = ("feasible", "infeasible", "unbounded", "unknown", "failed")
 _SIZES = ("variables", "constraints", "nonzeros")
 _MEASURES = ("status", "objective", "bound", "gap", "of_optimum", "seconds", *_SIZES, "error")
+_LATER = "then."
 _SPREAD = ("objective", "seconds")
 _STATISTICS = (
     "runs", "solved", *UNSOLVED, "objective", "objective_sd", "gap", "of_optimum", "seconds", "seconds_sd",
@@ -32,8 +33,17 @@ class Tables:
     summary: list[Row]
 
     @property
+    def later_goals(self) -> list[str]:
+        """The columns of the goals after the first."""
+        return list(dict.fromkeys(name for row in self.runs for name in row if name.startswith(_LATER)))
+
+    @property
     def columns(self) -> dict[str, list[str]]:
-        return {"runs": [*self.settings, "seed", *_MEASURES], "summary": [*self.settings, *_STATISTICS]}
+        later = self.later_goals
+        return {
+            "runs": [*self.settings, "seed", *_MEASURES, *later],
+            "summary": [*self.settings, *_STATISTICS, *later],
+        }
 
     @property
     def varying(self) -> list[str]:
@@ -77,6 +87,7 @@ def _measures(outcome: Outcome) -> Row:
         return row | {"status": "failed", "error": " ".join(map(str.strip, lines))}
     result = outcome["result"]
     row |= {name: result.get(name) for name in ("status", "objective", "bound", "gap")}
+    row |= {_LATER + goal["name"]: goal["value"] for goal in result.get("objectives", [])[1:]}
     row |= {name: result.get("size", {}).get(name) for name in _SIZES}
     return row | {"seconds": round(sum(result["seconds"].values()), 6)}
 
@@ -98,8 +109,9 @@ def _summarised(rows: list[Row], settings: list[str]) -> Row:
     summary: Row = {name: rows[0][name] for name in settings}
     summary["backend"] = ",".join(sorted({str(row["backend"]) for row in rows if row["backend"]})) or None
     summary |= {"runs": len(rows), "solved": statuses["optimal"], **{s: statuses[s] for s in UNSOLVED}}
-    for name in ("objective", "gap", "of_optimum", "seconds"):
-        known = [float(value) for row in rows if (value := row[name]) is not None]
+    later = dict.fromkeys(name for row in rows for name in row if name.startswith(_LATER))
+    for name in ("objective", "gap", "of_optimum", "seconds", *later):
+        known = [float(value) for row in rows if (value := row.get(name)) is not None]
         summary[name] = statistics.fmean(known) if known else None
         if name in _SPREAD:
             summary[f"{name}_sd"] = statistics.stdev(known) if len(known) > 1 else None

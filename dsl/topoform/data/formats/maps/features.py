@@ -45,6 +45,8 @@ class Features:
     def content(self, wants_links: bool) -> Content:
         lines = [feature for feature in self.features if feature.is_line]
         sites = [feature for feature in self.features if not feature.is_line]
+        if all("layer" in site.properties and "id" in site.properties for site in sites):
+            sites = _each_once(sites)
         if not (wants_links and lines):
             if lines and not sites:
                 raise DataError(
@@ -66,11 +68,13 @@ class Features:
         if shapes := sum(len(site.points) > 1 or bool(site.polygons and not site.points) for site in sites):
             self.source.note(f"took the centre of {counted(shapes, 'shape')}")
         crs = spelled_crs(self.source.option("crs") or self.crs)
-        first, second = ("lon", "lat") if crs is None or in_degrees(crs, self.source.name) else ("x", "y")
+        is_local = crs is not None and crs.startswith("LOCAL_CS")  # a plane that is nowhere on the earth
+        is_angular = not is_local and (crs is None or in_degrees(crs, self.source.name))
+        first, second = ("lon", "lat") if is_angular else ("x", "y")
         table.roles = {first: len(table.headers), second: len(table.headers) + 1}
         table.headers += _AXES
         table.columns += list(np.array([_centre(site) for site in sites], dtype=float).reshape(-1, 2).T)
-        table.crs, table.labels = crs, True
+        table.crs, table.labels = None if is_local else crs, True
         return table
 
     def _joined(self, edges: Table, lines: list[Feature], sites: list[Feature]) -> Table:
@@ -89,6 +93,19 @@ class Features:
         edges.columns[:0] = list(np.array(ends)[:, :, 0].T)
         edges.form = "positions"
         return edges
+
+
+def _each_once(sites: list[Feature]) -> list[Feature]:
+    """A drawn plan may show one place in several layers, and as the centre of a circle."""
+    points: dict[tuple[object, ...], Feature] = {}
+    for site in (site for site in sites if site.points):
+        first = points.setdefault((site.properties["id"], *site.points), site)
+        first.properties = site.properties | first.properties
+    ids = {key[0] for key in points}
+    return [
+        *points.values(),
+        *(site for site in sites if not site.points and site.properties["id"] not in ids),
+    ]
 
 
 def _rounded(place: Place) -> Place:

@@ -32,7 +32,7 @@ def read(document: Mapping[str, Any], source: Source) -> Features:
             feature = Feature(number, flattened(written.get("properties") or {}))
             if "id" in written and not any(key.lower() == "id" for key in feature.properties):
                 feature.properties["id"] = written["id"]
-            _add(feature, written.get("geometry", written if "coordinates" in written else None))
+            add_geometry(feature, written.get("geometry", written if "coordinates" in written else None))
         except (AttributeError, KeyError, TypeError, ValueError):
             fix = 'a point is {"geometry": {"type": "Point", "coordinates": [longitude, latitude]}}'
             raise DataError(
@@ -60,13 +60,13 @@ def flattened(record: Mapping[str, Any], prefix: str = "") -> dict[str, object]:
     return flat
 
 
-def _add(feature: Feature, geometry: Any) -> None:
+def add_geometry(feature: Feature, geometry: Any) -> None:
     if not geometry:
         return
     kind = geometry["type"]
     if kind == "GeometryCollection":
         for part in geometry["geometries"]:
-            _add(feature, part)
+            add_geometry(feature, part)
         return
     for part in filter(
         None, geometry["coordinates"] if kind.startswith("Multi") else [geometry["coordinates"]]

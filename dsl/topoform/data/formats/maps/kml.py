@@ -2,27 +2,47 @@
 
 from __future__ import annotations
 
+import posixpath
 import re
 from collections.abc import Iterator
-from xml.etree.ElementTree import Element
+from urllib.parse import unquote
+from xml.etree.ElementTree import Element, tostring
 
 from topoform.data.formats import markup
+from topoform.data.formats.maps.descriptions import described_fields
 from topoform.data.formats.maps.features import Feature, Features, Place
 from topoform.data.tables.opening import open_archive, read_member
-from topoform.data.tables.source import Source, clipped
+from topoform.data.tables.source import Source, clipped, listing
+from topoform.data.tables.spellings import plain
 from topoform.errors import DataError
 
 
-def unpacked(raw: bytes, source: Source) -> Element:
+def read_archive(raw: bytes, source: Source) -> Features:
+    """A KMZ: its main file, and those inside it that links lead to."""
     archive = open_archive(raw, source)
     names = [name for name in archive.namelist() if name.lower().endswith(".kml") and "__MACOSX" not in name]
     if not names:
         fix = "unpack it, and give the CSV, GeoJSON or other file inside"
         raise DataError("this archive is neither a KMZ nor an xlsx file", source.name, fix)
-    main = min(names, key=lambda name: (name != "doc.kml", "/" in name))
-    if len(names) > 1:
-        source.note(f"of the {len(names)} KML files inside, only `{main}` is read")
-    return markup.parse(read_member(archive, main, source), source)
+    by_name, whole = {name.lower(): name for name in names}, Element("kml")
+    reached = [min(names, key=lambda name: (name != "doc.kml", "/" in name))]
+    waiting = [(reached[0], whole)]
+    for name, holder in waiting:
+        holder.append(root := markup.parse(read_member(archive, name, source), source))
+        for link in list(root.iter("NetworkLink")):
+            address = unquote(link.findtext("*/href", "").strip()).replace("\\", "/")
+            places = (
+                posixpath.normpath(posixpath.join(base, address)).lower()
+                for base in (posixpath.dirname(name), "")
+            )
+            if linked := next(filter(None, map(by_name.get, places)), None):
+                link.tag = "Folder"
+                if linked not in reached:
+                    reached.append(linked)
+                    waiting.append((linked, link))
+    if unread := [name for name in names if name not in reached]:
+        source.note(f"`{reached[0]}` does not link to {listing(unread)}, which is not read")
+    return read(whole, source)
 
 
 def read(root: Element, source: Source) -> Features:
@@ -57,12 +77,27 @@ def _properties(mark: Element, folder: str) -> dict[str, object]:
     fields = {tag: mark.findtext(tag, "") for tag in ("name", "description") if mark.findtext(tag)}
     extended = [(data.get("name", ""), data.findtext("value", "")) for data in mark.iter("Data")]
     extended += [(data.get("name", ""), data.text or "") for data in mark.iter("SimpleData")]
+    extended += [
+        (data.tag, data.text or "")
+        for data in mark.iterfind("ExtendedData/*")
+        if not len(data) and data.tag != "Data"
+    ]
+    stated = {plain(name) for name, _ in extended}
+    extended += [
+        pair for pair in described_fields(_description(mark)).items() if plain(pair[0]) not in stated
+    ]
     for name, value in extended:
         if name.lower() not in ("name", "description"):
             fields[name] = value
         else:
             fields.setdefault(name.lower(), value)
     return {**fields, "folder": fields.get("folder", folder)}
+
+
+def _description(mark: Element) -> str:
+    """Its HTML is text as a rule, but some programs write it as part of the XML."""
+    element = mark.find("description")
+    return "" if element is None else tostring(element, "unicode") if len(element) else element.text or ""
 
 
 def _places(shape: Element, place: str) -> list[Place]:

@@ -29,7 +29,7 @@ from topoform.compile.values.families import Family, per_key
 from topoform.compile.values.graph import Graph
 from topoform.compile.values.keys import KeyIndex
 from topoform.compile.values.sets import Sets, as_sets
-from topoform.errors import DataError
+from topoform.errors import DataError, SpecError
 from topoform.library.constraints.flow.handler import Flows, Routes
 from topoform.model.facts import Flow
 from topoform.model.linear import Linear, summed
@@ -45,9 +45,19 @@ def flow_statement(
     capacity: Value = None,
     supply: Value = None,
     demand: Value = None,
+    exact_supply: Value = None,
+    factor: Array | None = None,
 ) -> Family:
     model, owner, count = site.model, site.owner, graph.order
     assert owner is not None
+    if supply is not None and exact_supply is not None:
+        raise SpecError(f"`{owner.name}` has two supplies", owner.span, "keep `supply` or `supply ==`")
+    supply = exact_supply if supply is None else supply
+    use = np.ones(site.size) if factor is None else np.asarray(factor, dtype=float)
+    for wrong in use[(use < 0) | ~np.isfinite(use)][:1]:
+        raise DataError(
+            f"the factor of `{owner.name}` is {wrong:g}", owner.span, "give a finite number, 0 or more"
+        )
     refuse_past_limit(site.size * max(len(graph.arcs), count), site.span)
 
     def keyed(commodities: Array, items: Value) -> Tuples:
@@ -74,7 +84,13 @@ def flow_statement(
         moved = model.add_columns(name, owner, end_keys, 0.0, np.inf, False, auxiliary=True)
         if each.amounts is not None:
             limit, excess = "supply" if part == "sent" else "demand", moved - each.amounts
-            model.add_rows(f"{owner.name}.{limit}", owner, end_keys, excess, "<=" if part == "sent" else "==")
+            model.add_rows(
+                f"{owner.name}.{limit}",
+                owner,
+                end_keys,
+                excess,
+                "<=" if part == "sent" and exact_supply is None else "==",
+            )
         parts[part], columns[part] = Family(name, node_keys, moved.summed(each.places, size)), moved.columns
     out, back = (along.summed(commodity * count + end[arc], size) for end in (graph.tails, graph.heads))
     balance = out - back - parts["sent"].content()[1] + parts["received"].content()[1]
@@ -82,11 +98,14 @@ def flow_statement(
     if capacity is not None:
         held, into = _sharing(graph, capacity)
         room = Linear.of(per_key(capacity, held, site.span))
-        load = along.summed(into[arc], len(held))
+        used = along * use[commodity]
+        load = used.summed(into[arc], len(held))
         model.add_rows(f"{owner.name}.capacity", owner, [held], load - room, "<=")
         rows = np.arange(first_row, model.height)
-        has_trickles = _limit_trickles(site, keys, along, room, into[arc], most, commodity)
-        least = ends["received"].least(site)
+        has_trickles = _limit_trickles(
+            site, keys, used, room, into[arc], np.where(use > 0, most, 0) * use, commodity
+        )
+        least = ends["received"].least(site) * use[ends["received"].commodities]
         demands = sparse.csr_array(
             (least, (ends["received"].commodities, ends["received"].nodes.index)), (site.size, count)
         )
@@ -95,7 +114,12 @@ def flow_statement(
         origins = sparse.csr_array(
             (np.ones(len(sent.places)), (sent.commodities, sent.nodes.index)), (site.size, count)
         )
-        is_plain = supply is None and isinstance(ends["received"].amounts, np.ndarray) and not has_trickles
+        is_plain = (
+            supply is None
+            and factor is None
+            and isinstance(ends["received"].amounts, np.ndarray)
+            and not has_trickles
+        )
         routes = None
         if (
             is_plain

@@ -1,0 +1,114 @@
+"""`topoform tradeoff`."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
+
+from rich import progress as bars
+from rich.console import Console
+
+from topoform.console import arguments
+from topoform.console.live import logging_lines
+from topoform.console.overwriting import refuse_overwriting
+from topoform.console.views import console, show_note, show_result, show_table
+from topoform.errors import UsageError
+from topoform.report.text import counted, plain
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    arguments.add_spec_and_inputs(parser)
+    parser.add_argument(
+        "--between",
+        nargs=2,
+        default=[],
+        metavar="GOAL",
+        help="two of the spec's goals (default: its first two)",
+    )
+    parser.add_argument("--points", type=int, default=10, metavar="N", help="the most points (default: 10)")
+    arguments.add_solving(parser)
+    parser.add_argument("--json", action="store_true", help="print the curve as JSON")
+    parser.add_argument(
+        "--out",
+        action="append",
+        default=[],
+        type=Path,
+        metavar="FILE",
+        help="write the curve as .csv, .json, .png or .svg",
+    )
+    parser.add_argument(
+        "--plan",
+        action="append",
+        default=[],
+        nargs=2,
+        metavar=("POINT", "FILE"),
+        help="write one point's plan, as `run --out` would; `all` writes each, with its number",
+    )
+    parser.epilog = "--time-limit is for each point."
+
+
+def execute(args: argparse.Namespace) -> int:
+    from topoform.report.save import check_target, check_writable
+    from topoform.run.session import Session
+    from topoform.run.spec import load
+    from topoform.run.tradeoff import SUFFIXES, trace
+
+    errors, options = console(stderr=True), arguments.solving_options(args)
+    with redirect_stdout(sys.stderr):  # what a plugin prints must not spoil the result
+        spec = load(args.spec, args.plugin)
+        for path in args.out:
+            check_writable(path, SUFFIXES)
+        for point, name in args.plan:
+            if point != "all" and not (point.isdecimal() and 1 <= int(point) <= args.points):
+                raise UsageError(f"there is no point `{point}`", help=f"give 1 to {args.points}, or `all`")
+            check_target(Path(name), spec._registry.writers())
+        given = arguments.inputs_or_example(spec, args)
+        refuse_overwriting([*args.out, *(Path(name) for _, name in args.plan)], spec, given, args.data)
+        with _progress(errors, args.points) as on_point:
+            curve = trace(Session(spec, given), args.between, args.points, options, on_point)
+    runs = [curve.failure] if curve.failure else curve.results
+    notes = list(dict.fromkeys(note for run in runs for note in run.notes))
+    written = [file for path in args.out for file in curve.save(path)]
+    for point, name in args.plan:
+        for number, result in enumerate(curve.results, 1):
+            if point == "all" or int(point) == number:
+                written += result.save(
+                    Path(name).with_stem(f"{Path(name).stem}-{number}") if point == "all" else name
+                )
+        if point != "all" and int(point) > len(curve.results):
+            notes.append(f"the curve has {counted(len(curve.results), 'point')}, so {name} is not written")
+    for note in notes:
+        show_note(note, errors)
+    if args.json:
+        print(curve.to_json())
+    elif curve.failure:
+        show_result(curve.failure, console())
+    else:
+        extent = "the whole curve" if curve.complete else "part of the curve"
+        show_table(
+            f"{plain(' against '.join(curve.goals))}: {extent}",
+            curve.points,
+            list(curve.points[0]),
+            console(),
+            None,
+        )
+    if written:
+        show_note(f"wrote {', '.join(map(str, written))}", errors)
+    return 1 if curve.failure else 0
+
+
+@contextmanager
+def _progress(screen: Console, most: int) -> Iterator[Callable[[int], None]]:
+    columns = bars.BarColumn(), bars.MofNCompleteColumn(), bars.TextColumn("points"), bars.TimeElapsedColumn()
+    bar = bars.Progress(*columns, console=screen, transient=True, redirect_stdout=False)
+    task = bar.add_task("", total=most)
+    is_live = screen.is_terminal and not screen.is_dumb_terminal
+    with (
+        bar
+        if is_live
+        else logging_lines(screen, lambda: f"{bar.tasks[0].completed:.0f} of up to {most} points")
+    ):
+        yield lambda count: bar.update(task, completed=count)

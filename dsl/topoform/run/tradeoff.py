@@ -1,0 +1,202 @@
+"""The curve between two goals: the plans in which neither can gain without the other losing.
+
+The ends are solved first, each goal before the other. Then the second goal is held to a limit inside the
+widest stretch that is still unknown (the epsilon-constraint method).
+"""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from topoform.compile.evaluate.context import Context
+from topoform.errors import UsageError, suggestion
+from topoform.language.syntax import tree as t
+from topoform.model.result import Cell
+from topoform.report.save import check_writable, write_files
+from topoform.report.tables import csv_bytes, strict_json
+from topoform.result import Result
+from topoform.run.goals import Goal, pose
+from topoform.solve.options import Options
+
+if TYPE_CHECKING:
+    from topoform.run.session import Session
+
+FORMAT = 1
+SUFFIXES = (".csv", ".json", ".png", ".svg")
+_RESOLUTION = 1e-4  # of a goal's range: values closer than this count as one
+
+
+@dataclass(repr=False)
+class Tradeoff:
+    """Plans on the curve, from the best for the first goal to the best for the second."""
+
+    spec: str
+    goals: tuple[str, str]
+    results: list[Result]
+    complete: bool  # each plan is proven to be on the curve, and the curve has no other
+    failure: Result | None = None  # the run that found no plan, if there is none
+
+    @property
+    def points(self) -> list[dict[str, Cell]]:
+        """A row for each of `results`: its number from 1, the value of each goal, and its status."""
+        rows: list[dict[str, Cell]] = []
+        for number, result in enumerate(self.results, 1):
+            values = {goal["name"]: goal["value"] for goal in result.objectives}
+            names = [*self.goals, *(name for name in values if name not in self.goals)]
+            goals = {f"goal.{name}" if name in ("point", "status") else name: values[name] for name in names}
+            rows.append({"point": number, **goals, "status": result.status})
+        return rows
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `topoform tradeoff --json` prints."""
+        facts = {
+            "spec": self.spec,
+            "goals": list(self.goals),
+            "complete": self.complete,
+            "points": self.points,
+        }
+        return {"format": FORMAT, **facts, "failure": self.failure and self.failure.to_dict()}
+
+    def to_json(self) -> str:
+        return strict_json(self.to_dict(), indent=2)
+
+    def save(self, path: str | os.PathLike[str]) -> list[Path]:
+        """Write the curve as .csv, .json, .png or .svg."""
+        target, points = Path(path), self.points
+        check_writable(target, SUFFIXES)
+        if (suffix := target.suffix.lower()) == ".csv":
+            return write_files(
+                {target: csv_bytes(points, list(points[0]) if points else ["point", *self.goals, "status"])}
+            )
+        if suffix == ".json":
+            return write_files({target: (self.to_json() + "\n").encode()})
+        from topoform.report.pictures.curve import curve
+
+        return write_files({target: curve(self.spec, self.goals, points, suffix[1:])})
+
+    def __repr__(self) -> str:
+        return f"<Tradeoff of {self.spec} between {' and '.join(self.goals)}: {len(self.results)} points>"
+
+
+@dataclass(frozen=True)
+class _Point:
+    """A plan, with both goals as costs."""
+
+    first: float
+    second: float
+    result: Result
+
+
+@dataclass(frozen=True)
+class _Stretch:
+    """No other plan of the curve has a second cost from that of `low` up to `known`."""
+
+    low: _Point
+    high: _Point
+    known: float
+    was_halved: bool = False  # with nothing new, so it may well be empty
+
+    @property
+    def area(self) -> float:
+        return (self.high.second - self.known) * (self.low.first - self.high.first)
+
+
+def trace(
+    session: Session,
+    names: Sequence[str],
+    most: int,
+    options: Options,
+    on_point: Callable[[int], None] = lambda count: None,
+) -> Tradeoff:
+    """`options.time_limit` is for each solve. `on_point` is told how many points there are so far."""
+    one, other, *rest = _ordered_goals(session, names, most)
+    runs: list[Result] = []
+
+    def solve(order: list[t.Objective], limit: float | None = None) -> _Point | None:
+        held = (
+            []
+            if limit is None
+            else [Goal(other.name, other.maximize, other, limit=-limit if other.maximize else limit)]
+        )
+
+        def extend(context: Context) -> None:
+            pose(context, held, order[0])
+
+        runs.append(
+            result := session.solve(
+                replace(options, shortcuts=False, explain=options.explain and not runs), extend, order=order
+            )
+        )
+        if not result.verified:
+            return None
+        values = {goal["name"]: goal["value"] for goal in result.objectives}
+        first, second = (-values[goal.name] if goal.maximize else values[goal.name] for goal in (one, other))
+        return _Point(first, second, result)
+
+    def interrupted() -> bool:
+        return "stopped by Ctrl-C" in runs[-1].notes
+
+    if (high := solve([one, other, *rest])) is None:
+        return Tradeoff(session.spec.name, (one.name, other.name), [], False, runs[0])
+    on_point(1)
+    low = None if interrupted() else solve([other, one, *rest])
+    points, stretches, step = [high], [], 0.0
+    if low is not None:
+        step = _RESOLUTION * abs(high.second - low.second) + 1e-5 * max(abs(high.second), abs(low.second))
+        points, stretches = _undominated([high, low], step), [_Stretch(low, high, low.second)]
+    while (
+        (stretches := [s for s in stretches if s.high.second - s.known > step and s.area > 0])
+        and len(points) < most
+        and not interrupted()
+    ):
+        on_point(len(points))
+        stretch = stretches.pop(max(range(len(stretches)), key=lambda at: stretches[at].area))
+        limit = (
+            stretch.high.second - step if stretch.was_halved else (stretch.known + stretch.high.second) / 2
+        )
+        found = solve([one, other, *rest], limit)
+        if found is not None and found.first < stretch.low.first - 1e-6 * abs(stretch.low.first):
+            points = _undominated([*points, found], step)
+            stretches.append(_Stretch(stretch.low, found, stretch.known))
+            stretches += [] if stretch.was_halved else [_Stretch(found, stretch.high, limit)]
+        elif not stretch.was_halved:
+            stretches.append(_Stretch(stretch.low, stretch.high, limit, was_halved=True))
+    complete = low is not None and not stretches and all(run.status == "optimal" for run in runs)
+    return Tradeoff(session.spec.name, (one.name, other.name), [point.result for point in points], complete)
+
+
+def _ordered_goals(session: Session, names: Sequence[str], most: int) -> list[t.Objective]:
+    """The two goals, and then the spec's others, which settle ties. None gives anything up by `within`."""
+    checked = session.spec._checked
+    goals = {goal.name: replace(goal, within=None) for goal in checked.all(t.Objective)}
+    if len(goals) < 2 or checked.only(t.Search):
+        raise UsageError(
+            "a trade-off needs a spec with two goals, and no `search`",
+            help="add a goal with `then minimize NAME: ...`",
+        )
+    names = list(names) or list(goals)[:2]
+    for name in (name for name in names if name not in goals):
+        raise UsageError(
+            f"the spec has no goal `{name}`",
+            help=suggestion(str(name), goals) or f"its goals are {', '.join(goals)}",
+        )
+    if len(set(names)) != 2:
+        raise UsageError("a trade-off is between two different goals", help=f"choose from {', '.join(goals)}")
+    if not isinstance(most, int) or most < 2:
+        raise UsageError(f"a curve cannot have {most!r} points", help="ask for 2 or more")
+    return [*(goals[name] for name in names), *(goal for name, goal in goals.items() if name not in names)]
+
+
+def _undominated(points: list[_Point], step: float) -> list[_Point]:
+    """By rising first cost. A run that was cut short may have given a plan that a later one beats."""
+    kept, least = [], math.inf
+    for point in sorted(points, key=lambda point: (point.first, point.second)):
+        if point.second < least - step / 2:
+            kept.append(point)
+            least = point.second
+    return kept
