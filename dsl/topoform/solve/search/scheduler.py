@@ -71,6 +71,7 @@ class Scheduler:
         self._propagators: list[Propagator] = [p for p in every if hasattr(p, "propagate")]
         self._parts, self._random, self._sub_mip, self.inline = every, random, sub_mip, inline
         self._solves = self._sub_mips = 0
+        self._bound = -math.inf  # of the last LP
         self.solves_left = math.inf  # LP solves; a sub-MIP has few
         self.latest: tuple[Subproblem, LPSolution | None] | None = None  # for another thread to work from
 
@@ -168,8 +169,11 @@ class Scheduler:
             self.latest = subproblem, solution
         view = self.view(subproblem, solution)
         self._run_due(view)
-        self._solves += 1
-        if self.inline and self._solves % _SOLVES_PER_TURN == 0 and not subproblem.proven:
+        # With no plan yet, or a bound that stands still, a plan is what the search lacks most.
+        is_flat, self._bound = abs(solution.bound - self._bound) < 1e-9 * abs(solution.bound), solution.bound
+        self._solves += _SOLVES_PER_TURN if view.best_value == math.inf else 5 if is_flat and at_root else 1
+        if self.inline and self._solves >= _SOLVES_PER_TURN and not subproblem.proven:
+            self._solves = 0
             self.background_turn(view)
 
     def after_mip(self, subproblem: Subproblem, y: Array) -> None:
