@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 
 FLOORS ?= build/floors
 
-.PHONY: run test test-floors bench
+.PHONY: run test test-floors bench docs vscode
 
 run: $(VENV)/installed
 	$(BIN)/topoform run power/min-power
@@ -12,6 +12,7 @@ run: $(VENV)/installed
 test: $(VENV)/installed-for-tests
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/topoform fmt --check problems
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist loadfile
@@ -19,6 +20,14 @@ test: $(VENV)/installed-for-tests
 # The tests, with each dependency at the lowest version that pyproject.toml allows. ONLY picks some of them.
 test-floors: $(FLOORS)/installed
 	OPENBLAS_NUM_THREADS=1 $(FLOORS)/bin/pytest -q $(or $(ONLY),-n auto --dist loadfile)
+
+docs: $(VENV)/installed-for-tests
+	$(BIN)/python docs/build_site.py build/site
+
+# The only target that needs Node.js.
+vscode:
+	mkdir -p build
+	cd plugins/vscode && npm install --no-audit --no-fund --loglevel=error && npm test && npm run package -- --out ../../build/topoform.vsix
 
 bench: $(VENV)/installed-for-tests
 	$(BIN)/pip install -q -e ".[bench]"

@@ -3,7 +3,7 @@
 import tomllib
 from pathlib import Path
 
-DEVELOPER_EXTRAS = ("test", "bench")  # their versions are no promise to users
+DEVELOPER_EXTRAS = ("test", "bench", "docs")  # their versions are no promise to users
 LINTERS = ("import-linter", "mypy", "ruff")  # they run no test, and may need newer versions than we do
 
 
@@ -19,7 +19,10 @@ def requirements():
     for extra, listed in extras.items():
         if extra not in DEVELOPER_EXTRAS:
             for_users += listed
-    return [*map(pinned, for_users), *(tool for tool in extras["test"] if tool not in LINTERS)]
+    return [
+        *map(pinned, for_users),
+        *(tool for tool in extras["test"] + extras["docs"] if tool not in LINTERS),
+    ]
 
 
 def pinned(requirement):

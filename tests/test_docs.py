@@ -1,8 +1,8 @@
 """Run each page's fenced blocks, in order, in an empty folder.
 
 `topo` must pass `topoform check`, and `topo fragment` must parse. A block with `file=NAME` is written there.
-In `console`, each `$ ` line must exit 0 (or N, if it ends `# exit N`) and print each line shown under it,
-where `...` stands for anything. `python` with no file is executed. Nothing else is run.
+In `console`, each `$ ` line must exit 0 (or N, if it ends `# exit N`) and print each line shown under it as
+a whole line, where `...` stands for anything. `python` with no file is executed. Nothing else is run.
 """
 
 import re
@@ -47,7 +47,9 @@ def run_console(block, capsys):
         assert code == (int(expected[1]) if expected else 0), f"{command}\n{output}"
         for line in shown:
             pattern = ".*".join(re.escape(" ".join(part.split())) for part in line.split("..."))
-            assert re.search(pattern, " ".join(output.split())), f"{command}\nlacks: {line}\n{output}"
+            assert any(re.fullmatch(pattern, " ".join(printed.split())) for printed in output.splitlines()), (
+                f"{command}\nlacks: {line}\n{output}"
+            )
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

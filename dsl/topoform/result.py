@@ -6,12 +6,14 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
+from topoform.errors import UsageError, suggestion
 from topoform.model.result import ResultData
 from topoform.plugin.writer import Writer
 from topoform.report.save import save
 from topoform.report.tables import read_result_fields, strict_json
-from topoform.report.text import counted, headline, plain
+from topoform.report.text import counted, headline, plain, table_columns
 
 
 @dataclass(repr=False)
@@ -32,6 +34,32 @@ class Result(ResultData):
     def load(path: str | os.PathLike[str]) -> Result:
         """Read a result saved as JSON, which holds the verdict and the tables but no drawing."""
         return Result(**read_result_fields(Path(path)))
+
+    def to_pandas(self, table: str | None = None) -> Any:
+        """One output table as a data frame or, with no name, all of them by their names."""
+        columns = table_columns(self)
+        if table is not None and table not in columns:
+            raise UsageError(
+                f"the result has no table `{table}`",
+                help=suggestion(table, columns) or f"its tables are {', '.join(columns) or 'none'}",
+            )
+        try:
+            import pandas
+        except ImportError:
+            raise UsageError("data frames need pandas", help="run `pip install pandas`") from None
+        frames = {
+            name: pandas.DataFrame(self.outputs.get(name, []), columns=columns[name]) for name in columns
+        }
+        return frames if table is None else frames[table]
+
+    def to_networkx(self, *layers: str) -> Any:
+        """What the spec draws as a NetworkX graph, with each field as an attribute and positions as `pos`.
+
+        Without names of `layers`, it takes all but the faint ones, which show what a plan does not use.
+        """
+        from topoform.report.maps.graphml import as_networkx
+
+        return as_networkx(self._drawing, layers)
 
     def __repr__(self) -> str:
         tables = "".join(f"; {name}: {counted(len(rows), 'row')}" for name, rows in self.outputs.items())

@@ -1,12 +1,13 @@
-"""`python -m tests.bench [NAME ...]` prints the table of docs/performance.md, a row at a time."""
+"""`python -m tests.bench [NAME ...]` prints the tables of docs/performance.md, a row at a time."""
 
 import argparse
 import os
 from pathlib import Path
 
-from tests.bench.targets import Targets
+from tests.bench import suite
+from tests.bench.comparisons import Comparisons
 
-NAMES = [name for name in vars(Targets) if not name.startswith("_")]
+NAMES = [*(name for name in vars(Comparisons) if not name.startswith("_")), "suite"]
 
 
 def main(arguments=None):
@@ -16,14 +17,26 @@ def main(arguments=None):
         "--shared", type=Path, default=Path(__file__).parents[3] / "shared", help="the public data"
     )
     parser.add_argument("--quick", action="store_true", help="tiny instances, to test the harness")
+    parser.add_argument("--seconds", type=float, default=10, help="the limit for each case of the suite")
+    parser.add_argument("--case", action="append", default=[], help="only this case of the suite")
     args = parser.parse_args(arguments)
     if unknown := set(args.names) - set(NAMES):
         parser.error(f"there is no benchmark {unknown.pop()}")
-    targets = Targets(args.shared.resolve(), args.quick)
-    print("| work | Topoform | against | result | target | met |\n|---|---|---|---|---|---|")
-    for name in args.names or NAMES:
-        for *cells, met in getattr(targets, name)():
-            print(f"| {' | '.join(cells)} | {'yes' if met else '**no**'} |", flush=True)
+    comparisons, names = Comparisons(args.shared.resolve(), args.quick), args.names or NAMES
+    if own := [name for name in names if name != "suite"]:
+        table(
+            ["work", "Topoform", "against", "result"],
+            (row for name in own for row in getattr(comparisons, name)()),
+        )
+    if "suite" in names:
+        rows = suite.rows(args.shared.resolve() / "suite", args.seconds, args.case)
+        table(["case", "Topoform", "HiGHS", "CP-SAT", "their gap, sooner"], rows)
+
+
+def table(headings, rows):
+    print(f"\n| {' | '.join(headings)} |\n{'|---' * len(headings)}|")
+    for cells in rows:
+        print(f"| {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":

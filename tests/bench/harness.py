@@ -51,7 +51,15 @@ def peak_megabytes():
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
 
 
+def wait_for_kernels():
+    """Compile inner loops in this process, so that no timed run shares its cores with a compiler."""
+    from topoform.algorithms import compiler
+
+    compiler.request = lambda *arguments: False
+
+
 def _measure(function, warm_up, cases, cap):
+    wait_for_kernels()
     function(cap, **warm_up)
     side = Side([], [], 0.0, peak_megabytes())
     for case in cases:

@@ -69,3 +69,16 @@ def test_covers_equals_exhaustive_search(seed):
     most = "var ok[T]: binary\nrequire c: covers(sees, on, T.k, covered = ok)"
     most += " and sum(on) <= 3\nmaximize v: sum(ok)"
     assert_optimum(solve(head + most, **inputs), max(map(met, subsets("abcdef", 3))))
+
+
+def test_an_exact_supply_and_a_factor_on_capacity():
+    text = """
+input g: graph
+var units[edges(g)]: int >= 0
+let room[e in edges(g)] = 4 * units[e]
+flow f[k in 1..2] on g from "a" to "c" supply == 3 factor k capacity room
+minimize cost: sum(units)
+"""
+    assert_optimum(solve(text, g=[("a", "b"), ("b", "c")]), 6)  # a load of 3 + 6 on both links
+    assert_optimum(solve(text.replace("supply ==", "supply"), g=[("a", "b"), ("b", "c")]), 0)
+    assert_optimum(solve(text.replace("supply ==", "demand").replace("r k", "r k / 4"), g=[("a", "c")]), 1)

@@ -16,6 +16,8 @@ COMMANDS = {
     "run": "solve a spec, and show the verified plan",
     "check": "find a spec's errors; with data, also give the model's size",
     "fmt": "lay specs out in the standard style",
+    "lsp": "run the language server, for an editor",
+    "functions": "list or describe the functions that a spec can call",
     "list": "list the bundled specs",
     "show": "print a spec",
     "new": "copy a bundled spec and its example, to edit",
@@ -98,7 +100,7 @@ def _dispatch(arguments: list[str]) -> int:
 
 
 def _overview() -> str:
-    commands = "\n".join(f"  {name:<10}{purpose}" for name, purpose in COMMANDS.items())
+    commands = "\n".join(f"  {name:<11}{purpose}" for name, purpose in COMMANDS.items())
     return (
         "usage: topoform COMMAND ...\n\nDesign a network: say what you want, and get a verified plan.\n\n"
         f"commands:\n{commands}\n\n"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -32,8 +33,11 @@ class Sources:
 
 
 class Finder:
-    def __init__(self, wanted: str | os.PathLike[str], registry: Registry) -> None:
-        self._registry = registry
+    def __init__(
+        self, wanted: str | os.PathLike[str], registry: Registry, texts: Mapping[Path, str] | None = None
+    ) -> None:
+        """`texts` stand in for the files at their resolved paths, as an editor's unsaved changes do."""
+        self._registry, self._texts = registry, texts or {}
         self._paths: dict[str, Path] = {}  # by the name shown
         self._read: dict[Path, Source] = {}
         name = os.fspath(wanted)
@@ -51,7 +55,7 @@ class Finder:
 
     def _locate(self, name: str, folder: Path, shown_folder: str, place: Span | None) -> tuple[Path, str]:
         stem = name.removesuffix(".topo")
-        if os.path.isfile(folder / name):
+        if os.path.isfile(folder / name) or (self._texts and (folder / name).resolve() in self._texts):
             return folder / name, os.path.normpath(os.path.join(shown_folder, name))
         if bundled := self._registry.problem(stem):
             return bundled, f"{stem}.topo"
@@ -72,12 +76,16 @@ class Finder:
         real = path.resolve()
         if real not in self._read:
             try:
-                with path.open("rb") as file:
-                    raw = file.read(4 * MAX_SPEC_CHARACTERS + 4)
+                text = self._texts[real] if real in self._texts else _read(path, shown)
             except OSError as error:
                 raise SpecError(
                     f"cannot read `{shown}`: {error.strerror}", place, "check its permissions"
                 ) from None
             shown = str(real) if shown in self._paths else shown
-            self._read[real], self._paths[shown] = Source(shown, decode(raw, shown)), path
+            self._read[real], self._paths[shown] = Source(shown, text), path
         return self._read[real]
+
+
+def _read(path: Path, shown: str) -> str:
+    with path.open("rb") as file:
+        return decode(file.read(4 * MAX_SPEC_CHARACTERS + 4), shown)

@@ -135,5 +135,10 @@ class Spec:
 
         return trace(Session(self, inputs), [one, other], points, self._options(options))
 
+    def _repr_html_(self) -> str:
+        from topoform.report.export.notebook import spec_html
+
+        return spec_html(self._checked, self.name, self.doc)
+
     def __repr__(self) -> str:
         return f"<Spec {self.name}({', '.join(declared.name for declared in self.inputs)})>"

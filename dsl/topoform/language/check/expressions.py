@@ -26,6 +26,8 @@ class Checker:
         self.scope.enter(node.span)
         known = self._check(node, local)
         self.scope.leave()
+        if self.scope.types is not None:
+            self.scope.types[node] = known
         return known
 
     def _check(self, node: t.Node, local: Locals) -> Known:

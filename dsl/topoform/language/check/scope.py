@@ -40,6 +40,7 @@ class Scope:
         self.row_keys: dict[str, list[str]] = {}
         self.differences: set[t.Node] = set()  # each `-` that is between sets
         self.turned: set[t.Node] = set()  # arcs, and families over arcs, that must follow a `reverse`
+        self.types: dict[t.Node, ty.Known] | None = None  # of every expression, if an editor wants them
         self.errors: list[TopoformError] = []
         self.define: Callable[[t.Statement], ty.Known]
         self.current = Usage()

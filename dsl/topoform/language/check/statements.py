@@ -54,8 +54,16 @@ class Checked:
 
 
 def check(program: Program, signatures: Mapping[str, Signature]) -> Checked:
+    checked = examine(program, signatures)
+    raise_all(sorted(checked.scope.errors, key=lambda error: _position(error.diagnostics[0].place)))
+    return checked
+
+
+def examine(program: Program, signatures: Mapping[str, Signature], with_types: bool = False) -> Checked:
+    """Check as much as can be, and leave the faults in `scope.errors`."""
     sys.setrecursionlimit(max(sys.getrecursionlimit(), _FRAMES_PER_LEVEL * MAX_DEPTH))
     scope = Scope({}, signatures)
+    scope.types = {} if with_types else None
     for statement in program.statements:
         if (
             isinstance(statement, _VALUES)
@@ -73,7 +81,6 @@ def check(program: Program, signatures: Mapping[str, Signature]) -> Checked:
             defined = scope.usage[statement.name].names
         usage = scope.attempt(partial(checks.inspect, statement), isinstance(statement, t.Reduce))
         uses[statement] = usage.names | defined
-    raise_all(sorted(scope.errors, key=lambda error: _position(error.diagnostics[0].place)))
     return Checked(program, scope, checks.inputs, uses)
 
 

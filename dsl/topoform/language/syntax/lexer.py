@@ -8,15 +8,13 @@ from pygments.lexer import RegexLexer, bygroups, words
 from pygments.token import Comment, Keyword, Name, Number, Operator, Punctuation, String, Whitespace
 
 from topoform.language.syntax.mistakes import FORMS
+from topoform.language.syntax.tokens import KEYWORDS, TYPE_WORDS
 
 _STATEMENTS = "|".join(word for word in FORMS if word not in ("replace", "then"))
 _PREFIXES = r"(?:replace[ \t]+)?(?:then[ \t]+)?"
-_JOINERS = (
-    "for", "if", "else", "where", "when", "from", "to", "on", "of", "at", "by", "reaches", "keep", "with",
-    "shortcuts", "such", "that", "optional", "capacity", "supply", "demand", "largest", "smallest",
-    "factor", "within",
-)  # fmt: skip
-_TYPES = "binary|int|real|bool|text|choice|file|points|set|subset|element|table|pairs|graph|digraph"
+_OPERATORS, _CONSTANTS = ("and", "or", "not", "in"), ("true", "false", "none", "inf")
+_JOINERS = sorted(KEYWORDS - {*FORMS, *_OPERATORS, *_CONSTANTS})
+_TYPES = "|".join(TYPE_WORDS)
 _NAME = r"[^\W\d]\w*"
 
 
@@ -39,8 +37,8 @@ class TopoformLexer(RegexLexer):  # type: ignore[misc]
                 rf"(:)([ \t]*)(optional[ \t]+)?({_TYPES})\b(?!\[)",
                 bygroups(Punctuation, Whitespace, Keyword, Keyword.Type),
             ),
-            (words(("and", "or", "not", "in"), suffix=r"\b"), Operator.Word),
-            (words(("true", "false", "none", "inf"), suffix=r"\b"), Keyword.Constant),
+            (words(_OPERATORS, suffix=r"\b"), Operator.Word),
+            (words(_CONSTANTS, suffix=r"\b"), Keyword.Constant),
             (words(_JOINERS, suffix=r"\b(?![:\[]| =)"), Keyword),
             (rf"{_NAME}(?=\()", Name.Builtin),
             (_NAME, Name),

@@ -15,6 +15,10 @@ _RULES = re.sub(r"^(//|%|[A-Z]+[.\d]*: /).*", "", _GRAMMAR, flags=re.MULTILINE)
 _LITERALS = set(re.findall(r'"([^"\s]+)"', _RULES))
 
 KEYWORDS = frozenset(literal for literal in _LITERALS if literal.isalpha())  # most may also be names
+TYPE_WORDS = (
+    "binary", "int", "real", "bool", "text", "choice", "file", "points", "set", "subset", "one", "table",
+    "pairs", "graph", "digraph",
+)  # fmt: skip
 SIGNS = tuple(sorted(_LITERALS - KEYWORDS, key=lambda sign: (-len(sign), sign)))
 NAME = _PATTERNS["NAME"]
 NUMBER = _PATTERNS["NUMBER"]

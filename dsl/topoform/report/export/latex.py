@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 
 from topoform.language.check.statements import Checked
 from topoform.language.syntax import tree as t
@@ -21,17 +21,22 @@ _PREAMBLE = r"""\documentclass{article}
 _DOMAINS = {"binary": r"\{0, 1\}", "int": r"\mathbb{Z}", "real": r"\mathbb{R}"}
 
 
+Entry = tuple[str, str]  # a label and its text
+
+
 def latex_lines(checked: Checked, title: str, doc: str, dropped: Collection[str] = ()) -> list[str]:
     """The document for a spec, less the shortcuts that are `dropped`."""
     body = [rf"\section*{{{escaped(title)}}}", "\n\n".join(map(prose, doc.split("\n\n")))]
-    body += _formulation(checked, dropped)
+    for heading, entries in sections(checked, dropped).items():
+        body += [rf"\subsection*{{{heading}}}"] if entries else []
+        body += [rf"\entry{{{label}}}{{{text}}}" for label, text in entries]
     preamble = [_PREAMBLE, *declarations("".join(body))]
     return [*preamble, r"\begin{document}", r"\raggedright", *body, r"\end{document}"]
 
 
-def _formulation(checked: Checked, dropped: Collection[str]) -> Iterator[str]:
+def sections(checked: Checked, dropped: Collection[str]) -> dict[str, list[Entry]]:
     """A section for each kind of statement. A definition is left out unless the model uses it."""
-    sections: dict[str, list[str]] = {
+    found: dict[str, list[Entry]] = {
         heading: []
         for heading in (
             "Given",
@@ -42,7 +47,7 @@ def _formulation(checked: Checked, dropped: Collection[str]) -> Iterator[str]:
             "Shortcuts, which only save time",
         )
     }
-    given, definitions, variables, goal, rules, shortcuts = sections.values()
+    given, definitions, variables, goal, rules, shortcuts = found.values()
     stating = [
         s
         for s in checked.program.statements
@@ -66,31 +71,22 @@ def _formulation(checked: Checked, dropped: Collection[str]) -> Iterator[str]:
             if s.within:
                 amount = _math(formula(s.within.amount) + (r"\%" if s.within.percent else ""))
                 stated += f", giving up at most {amount} of the goal before"
-            goal.append(_entry(f"then {sense}" if s.later else sense, stated))
+            goal.append((f"then {sense}" if s.later else sense, stated))
         elif isinstance(s, t.Search):
             such = f" such that {_math(formula(s.condition))}" if s.condition else " that allows a plan"
-            found = _math(rf"{symbol(s.name)} \in {formula(s.values)}")
-            goal.append(_entry("largest" if s.largest else "smallest", found + such))
+            searched = _math(rf"{symbol(s.name)} \in {formula(s.values)}")
+            goal.append(("largest" if s.largest else "smallest", searched + such))
         elif isinstance(s, t.Rule):
             rows = r",\quad ".join(map(_math, map(formula, t.conjuncts(s.body))))
             when = f" when {_math(formula(s.when))}" if s.when else ""
-            (rules if s.required else shortcuts).append(
-                _entry(escaped(s.name), rows + when + _every(s.index))
-            )
+            (rules if s.required else shortcuts).append((escaped(s.name), rows + when + _every(s.index)))
         elif isinstance(s, t.Reduce):
-            shortcuts.append(_entry(escaped(s.name), f"keep only {_math(COMMA.join(clauses(s.clauses)))}"))
-    for heading, entries in sections.items():
-        if entries:
-            yield rf"\subsection*{{{heading}}}"
-            yield from entries
+            shortcuts.append((escaped(s.name), f"keep only {_math(COMMA.join(clauses(s.clauses)))}"))
+    return found
 
 
 def _math(text: str) -> str:
     return rf"$\displaystyle {text}$"
-
-
-def _entry(label: str, text: str) -> str:
-    return rf"\entry{{{label}}}{{{text}}}"
 
 
 def _every(index: t.Clauses) -> str:
@@ -118,21 +114,21 @@ def _indexed(name: str, index: t.Clauses) -> tuple[str, str]:
     return f"{{{symbol(name)}}}" + (f"_{{{','.join(keys)}}}" if keys else ""), _every(named)
 
 
-def _input(statement: t.Input) -> str:
+def _input(statement: t.Input) -> Entry:
     facts = [escaped(" ".join(type_text(statement.type).split()))]
     facts += [f"by default {_math(formula(statement.default))}"] if statement.default else []
     facts += [_math(formula(statement.guard))] if statement.guard else []
     about = prose(statement.doc)
-    return _entry(_math(symbol(statement.name)), f"{about} ({'; '.join(facts)})".strip())
+    return (_math(symbol(statement.name)), f"{about} ({'; '.join(facts)})".strip())
 
 
-def _definition(statement: t.Let | t.Graph | t.Formula | t.Start) -> str:
+def _definition(statement: t.Let | t.Graph | t.Formula | t.Start) -> Entry:
     if isinstance(statement, t.Start):
-        return _entry(_math(symbol(statement.name)), "the objective's value in a first plan")
+        return (_math(symbol(statement.name)), "the objective's value in a first plan")
     member, every = _indexed(statement.name, statement.index if isinstance(statement, t.Let) else ())
     if isinstance(statement, t.Formula):
         member += f"({', '.join(map(symbol, statement.parameters))})"
-    return _entry(_math(member), _math(f"= {formula(statement.value)}") + every)
+    return (_math(member), _math(f"= {formula(statement.value)}") + every)
 
 
 def _built(call: t.Call) -> str:
@@ -146,10 +142,10 @@ def _built(call: t.Call) -> str:
     return "a flow on {} from {} to {}".format(*arguments) + options
 
 
-def _variable(statement: t.Var | t.Built) -> str:
+def _variable(statement: t.Var | t.Built) -> Entry:
     member, every = _indexed(statement.name, statement.index)
     if isinstance(statement, t.Built):
-        return _entry(_math(member), _built(statement.call) + every)
+        return (_math(member), _built(statement.call) + every)
     ends = ((r"\ge", statement.lower), (r"\le", statement.upper))
     bounds = "".join(f", {_math(f'{member} {sign} {formula(end)}')}" for sign, end in ends if end)
-    return _entry(_math(member), _math(rf"\in {_DOMAINS[statement.kind]}") + bounds + every)
+    return (_math(member), _math(rf"\in {_DOMAINS[statement.kind]}") + bounds + every)

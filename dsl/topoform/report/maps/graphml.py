@@ -7,10 +7,13 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from topoform.arrays import Array
+from topoform.errors import UsageError
 from topoform.model.result import Cell, Drawing, Layer, ResultData
 from topoform.report.maps.shapes import add_details
 from topoform.report.text import plain
@@ -36,6 +39,38 @@ def graphml(result: ResultData) -> bytes:
         _fill(SubElement(graph, "edge", source=names[start], target=names[end]), facts, edge_keys)
     indent(root)
     return bytes(tostring(root, encoding="utf-8", xml_declaration=True))
+
+
+def as_networkx(drawing: Drawing, wanted: Sequence[str]) -> Any:
+    """The layers with these names, or else all that are not faint. It is directed if all are arrows."""
+    import networkx as nx
+
+    known = [layer.name for layer in drawing.layers]
+    if not known:
+        raise UsageError(
+            "this result draws nothing", help="it needs a plan, and a loaded result has no drawing"
+        )
+    for name in (name for name in wanted if name not in known):
+        raise UsageError(f"the spec draws no layer `{name}`", help=f"its layers are {', '.join(known)}")
+    chosen = [
+        layer for layer in drawing.layers if (layer.name in wanted if wanted else layer.style != "faint")
+    ]
+    nodes, edges = _gather(replace(drawing, layers=chosen))
+    graph = nx.DiGraph() if edges and all(facts["directed"] for _, _, facts in edges) else nx.Graph()
+    names, axes = _names(list(nodes)), ("longitude", "latitude") if drawing.geographic else ("x", "y")
+    for node, facts in nodes.items():
+        graph.add_nodes_from(
+            [
+                (
+                    names[node],
+                    {**facts, "pos": (facts[axes[0]], facts[axes[1]])}
+                    if set(axes) <= facts.keys()
+                    else facts,
+                )
+            ]
+        )
+    graph.add_edges_from((names[start], names[end], facts) for start, end, facts in edges)
+    return graph
 
 
 def _gather(drawing: Drawing) -> tuple[dict[Node, Facts], list[tuple[Node, Node, Facts]]]:

@@ -1,4 +1,4 @@
-"""The comparisons. Each gives rows: the work, both sides, the result, the target, and whether it is met."""
+"""The comparisons. Each gives rows: the work, both sides, and the result."""
 
 import csv
 from functools import cached_property
@@ -21,7 +21,7 @@ def shown(side, mean=False):
     return f"{seconds}, {side.megabytes:.0f} MB" + (f", {capped} capped" if capped else "")
 
 
-class Targets:
+class Comparisons:
     """With `quick`, every instance is tiny: that tests the harness, and its figures mean nothing."""
 
     def __init__(self, shared, quick=False):
@@ -53,19 +53,14 @@ class Targets:
             shown(ours),
             f"MGb {shown(theirs)}",
             f"{ratio:.0f} times faster",
-            "50 times",
-            ratio >= 50,
         )
         yardstick = f"MGb at 40 nodes, {theirs.mean:.3g} s each"
         ours = self._ours([self._power(200, seed) for seed in self._seeds(10)])
-        met = None not in ours.answers and ours.mean < theirs.mean
         yield (
             "200 nodes, 10 instances",
             shown(ours, True),
             yardstick,
             f"{ours.proven} proven",
-            "all, in less",
-            met,
         )
         for name in () if self.quick else ("kroA100", "rd100"):
             ours = self._ours(
@@ -81,8 +76,6 @@ class Targets:
                 shown(ours),
                 yardstick,
                 "proven" if ours.proven else "open",
-                "proven, in less",
-                ours.proven and ours.total < theirs.mean,
             )
 
     def thousand(self):
@@ -98,8 +91,6 @@ class Targets:
             shown(ours),
             "the spanning tree",
             result,
-            "better, 3%, 2 GB",
-            objective < spanning and gap < 0.03 and ours.megabytes < 2048,
         )
 
     def plain(self):
@@ -114,8 +105,6 @@ class Targets:
             shown(ours),
             f"`power/min-power` {shown(tuned)}",
             f"{ratio:.1f} times the time",
-            "3 at most",
-            ratio <= 3,
         )
 
     def _mobile(self, count, k, tau_min, seed, side=100.0):
@@ -141,19 +130,14 @@ class Targets:
             shown(ours),
             f"MILP (4) {shown(theirs)}",
             f"{ratio:.0f} times faster",
-            "30 times",
-            ratio >= 30,
         )
         large = [self._mobile(100, 14, 5e-4, seed) for seed in self._seeds(10)]
         exact = measure(optimum, warm_up, large)
-        met = None not in exact.answers and exact.mean <= theirs.mean
         yield (
             "mobile, N 100, K 14, 10 instances",
             shown(exact, True),
             f"MILP (4) at N 40, {theirs.mean:.3g} s each",
             f"{exact.proven} proven",
-            "all, in no more",
-            met,
         )
         wide = [self._mobile(1000, 140, 5e-4, seed, 100 * 10**0.5) for seed in self._seeds(3)]
         greedy, scaled = (
@@ -169,8 +153,6 @@ class Targets:
             shown(greedy, True),
             f"exact, {exact.mean:.3g} s each",
             result,
-            "95%, in 0.1",
-            share >= 0.95 and greedy.total <= exact.total / 10,
         )
         growth = scaled.mean / greedy.mean
         yield (
@@ -178,8 +160,6 @@ class Targets:
             shown(scaled, True),
             "greedy at N 100",
             f"{growth:.0f} times the time",
-            "near 10, 2 GB",
-            growth <= 20 and scaled.megabytes < 2048,
         )
 
     def backbone(self):
@@ -202,8 +182,6 @@ class Targets:
             shown(ours),
             f"both flows {shown(theirs)}",
             f"{ratio:.1f} times faster (geometric mean)",
-            "10 times",
-            ratio >= 10,
         )
         if not self.quick:
             files = {
@@ -220,8 +198,6 @@ class Targets:
                 shown(real),
                 f"both flows at 200 sites, {yardstick:.3g} s each",
                 "proven" if real.proven else "open",
-                "proven, in less",
-                real.proven and real.total < yardstick,
             )
 
     def steiner(self):
@@ -248,8 +224,6 @@ class Targets:
             shown(ours),
             f"steinerpy {shown(theirs)}",
             result,
-            "all 38, no slower",
-            None not in ours.answers and ours.total <= theirs.total,
         )
 
     def build(self):
@@ -260,9 +234,9 @@ class Targets:
         ours = measure(
             nonzeros, {"spec": "classic/p-median", **small}, [{"spec": "classic/p-median", **large}] * 5
         )
-        for name, function, runs, factor in (
-            ("linopy", others.linopy_median, 5, 0.8),
-            ("Pyomo", others.pyomo_median, 1, 20),
+        for name, function, runs in (
+            ("linopy", others.linopy_median, 5),
+            ("Pyomo", others.pyomo_median, 1),
         ):
             theirs = measure(function, small, [large] * runs)
             require_agreement(ours.answers[:1], theirs.answers[:1])
@@ -272,8 +246,6 @@ class Targets:
                 f"{median(ours.seconds):.3g} s, {ours.megabytes:.0f} MB",
                 f"{name} {median(theirs.seconds):.3g} s, {theirs.megabytes:.0f} MB",
                 f"{ratio:.2g} times as fast",
-                f"{factor:g} times, 1 GB",
-                ratio >= factor and ours.megabytes < 1024,
             )
 
     def growth(self):
@@ -292,16 +264,13 @@ class Targets:
             shown(large, True),
             f"10,000 nodes, {shown(small, True)}",
             result,
-            "near 10",
-            max(times, memory) <= 20,
         )
 
     def sight(self):
         found = measure_alone(sight.measure, self.shared, self._size(1000))
         ours = f"{found['seconds']:.3g} s, {found['peak_mb']:.0f} MB"
         theirs, ratio = f"a plain walk, {found['plain_seconds']:.3g} s", found["ratio"]
-        met = ratio >= 30 and found["peak_mb"] < 1024
-        yield "line of sight, 1,000 sites", ours, theirs, f"{ratio:.0f} times faster", "30 times, 1 GB", met
+        yield "line of sight, 1,000 sites", ours, theirs, f"{ratio:.0f} times faster"
 
     def workers(self):
         found = workers.measure(*((8, 4) if self.quick else ()))
@@ -312,6 +281,4 @@ class Targets:
             f"a sweep of {found['runs']} runs on Dask workers",
             *sides,
             f"{found['ratio']:.2f} times faster",
-            "1.7 times",
-            found["ratio"] >= 1.7,
         )

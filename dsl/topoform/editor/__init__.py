@@ -1,0 +1,1 @@
+"""The language server. It needs no data, and imports no solver."""
