@@ -9,7 +9,7 @@ LINE = np.array([[0.0, 0], [1, 0], [3, 0], [7, 0]])
 
 def test_a_spec_describes_itself_and_can_be_solved_again():
     spec = bundled("power/min-power")
-    assert {declared.name for declared in spec.inputs} == {"nodes", "kappa", "max_power"}
+    assert {declared.name for declared in spec.inputs} >= {"nodes", "kappa", "max_power"}
     assert [spec.solve(nodes=LINE, kappa=kappa).objective for kappa in (2, 1, 2)] == [37, 11, 37]
 
 

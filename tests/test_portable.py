@@ -15,6 +15,7 @@ import scipy.sparse, subprocess, topoform.solve.startup
 topoform.solve.startup.import_heavy_modules()  # other libraries have their own ways on Windows
 for name in "killpg fork setsid getpgid sched_getaffinity getuid fchmod".split():
     delattr(os, name)
+subprocess.Popen.kill = subprocess.Popen.terminate
 for name in "SIGKILL SIGPIPE SIGALRM SIGHUP".split():
     delattr(signal, name)
 sys.modules.update(dict.fromkeys(["fcntl", "resource", "termios", "pwd"]))

@@ -57,7 +57,13 @@ def test_the_highlighters_know_the_grammars_words():
         (Path(__file__).parents[2] / "plugins/vscode/syntaxes/topoform.json").read_text("utf-8")
     )
     patterns = "".join(rule.get("match", "") for rule in grammar["patterns"])
-    assert set(re.findall(r"(?<![\\a-z{])[a-z]{2,}", patterns)) == KEYWORDS | set(TYPE_WORDS)
+    assert set(re.findall(r"(?<![\\a-z{])[a-z]{2,}", patterns)) == KEYWORDS | {
+        *TYPE_WORDS,
+        "true",
+        "false",
+        "none",
+        "inf",
+    }
     for word in KEYWORDS:
         kinds = [
             kind

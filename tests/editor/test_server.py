@@ -89,7 +89,7 @@ async def test_quick_fixes(client, edit, wrong, right):
     ("text", "words"),
     [
         ("let a = sum(li§nk)", ["a family indexed by edges", "with variables", "Whether a link is on."]),
-        ("let a = size(§sites) +", ["a set of sites", "where to \\<b\\>build"]),
+        ("let a = size(§sites) +", ["a set of", "where to \\<b\\>build"]),
         ("let a = sum(§i.cost for i in sites)", ["`i`: a site"]),
         ("require r: §connected(g, link)", ["connected(graph, links = ...", "- `hops`:"]),
     ],

@@ -32,7 +32,7 @@ def test_a_graph_has_only_the_plans_own_links():
 def test_a_spec_shows_its_mathematics_and_its_text_stays_text():
     html = spec(
         '"""<script> costs $5 or $6"""\ninput n: int "<b>"\nvar x[1..n]: binary\n'
-'require a_b: sum(x) <= 2\nmaximize v: x[1]'
+        "require a_b: sum(x) <= 2\nmaximize v: x[1]"
     )._repr_html_()
     assert "<script>" not in html and "<b>" not in html and "$5" not in html
     assert "a_b" in html and r"\le" in html and r"\entry" not in html

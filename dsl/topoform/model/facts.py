@@ -111,6 +111,7 @@ class Flow:
     capacity: Linear
     demand: Sparse  # what each commodity (row) must deliver at least to each node (column)
     sources: Sparse  # whether each commodity (row) can start at each node (column)
+    amounts: Linear | None = None  # for each node, what a lone commodity delivers there, if that varies
 
     def by_sources(self) -> tuple[Sparse, Sparse]:
         """`sources` and `demand`, with the commodities that have the same sources added up."""

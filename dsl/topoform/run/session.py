@@ -13,7 +13,7 @@ from topoform.compile import tables
 from topoform.compile.drawing import drawing
 from topoform.compile.evaluate.context import Context
 from topoform.compile.evaluate.evaluator import Evaluator
-from topoform.compile.evaluate.inputs import check_guards
+from topoform.compile.evaluate.guards import check_guards
 from topoform.compile.prepare import Prepared, prepare
 from topoform.data.binding.bind import bind
 from topoform.data.values import Inputs

@@ -17,7 +17,7 @@ def test_a_plan_on_the_roofs_of_bilbao_uses_only_clear_links(shared, tmp_path):
     roofs = places[surface.heights(places, None) > load_surface(terrain, None).heights(places, None) + 10]
     for name, chosen in (("sites", roofs[:80]), ("targets", roofs[80:120])):
         np.savetxt(tmp_path / f"{name}.txt", chosen, header="x y", comments="")
-    inputs = "sites=sites.txt targets=targets.txt gateways=1 n_max=20 d_max=4 link_range=1200 cover_range=800"
+    inputs = "sites=sites.txt targets=targets.txt gateways=1 n_max=20 d_max=4 link_range=1200 cover_range=900"
     command = [sys.executable, "-m", "topoform", "run", "backbone/from-map", "--json", *inputs.split()]
     command += ["mast=10", "target_height=4", f"terrain={terrain}", f"buildings={buildings}"]
     result = json.loads(subprocess.run(command, cwd=tmp_path, capture_output=True, check=True).stdout)

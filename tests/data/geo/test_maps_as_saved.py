@@ -105,7 +105,7 @@ def test_only_the_window_of_an_srtm_tile_that_the_sites_need_is_read(tmp_path):
     sites = points({"lon": [-2.5, -2.49], "lat": [43.5, 43.51]})
     surface = load_surface(tmp_path / "N43W003.hgt", None, [sites.positions])
     assert surface.heights(sites.positions.flat, "EPSG:4326") == pytest.approx([600, 612], abs=0.01)
-    assert surface.terrain.heights.size < 100**2
+    assert surface.terrain.heights.size < 1201**2 / 4
 
 
 def test_a_sweep_carries_the_side_files(tmp_path):

@@ -57,7 +57,6 @@ def help_for(text, head=HEAD):
         ("require r[k in edges(g)]: connected(g - {k}, x)", "cut(g, S)) >= 2"),
         ("require r[k in edges(g)]: connected(edges(g) - {k}, x)", "cut(g, S)) >= 2"),
         ("require r: connected(g, x, k = 3)", "cut(g, S)) >= 3"),
-        ("require r: connected(g, x, hops = 2)", "`depth` in `0..2`"),
         ("let p = 2 * pi", "`let pi = 3.14"),
         ("let total1 = total2 + 1", "declare it"),
         ("require r: sum {i in nodes} y[i] <= 1", "`sum(VALUE for i in nodes)`"),

@@ -33,7 +33,6 @@ def test_a_spec_is_not_repeated_for_an_input_or_shortcut_that_it_lacks(desk):
     [
         ("west.topo", SPEC + "require more: count >= 0\n"),
         ("a.csv", "id,x,y\np1,2,0\n"),
-        ("a.prj", "beside the data"),
         ("moody.py", "# another plugin"),
     ],
 )
@@ -46,6 +45,17 @@ def test_the_key_follows_all_that_a_run_reads(desk, name, text):
     before = key()
     assert key() == before
     desk.write(name, text)
+    assert key() != before
+
+
+def test_the_key_follows_the_side_files_of_a_raster(desk):
+    def key():
+        return plan({"ground": ["a.asc"]}, ["map.topo"])[0].job.key
+
+    desk.write("map.topo", "input ground: file\nvar x: binary\n")
+    desk.write("a.asc", "heights")
+    before = key()
+    desk.write("a.prj", "beside the data")
     assert key() != before
 
 

@@ -1,4 +1,4 @@
-"""Bound data as values, with the spec's defaults and guards applied."""
+"""Bound data as values, with the spec's defaults applied."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from topoform.compile.values.families import Family, PartialFamily
 from topoform.compile.values.graph import Graph
 from topoform.compile.values.sets import Sets
 from topoform.data.values import Domain, Relation
-from topoform.errors import DataError, TopoformError, raise_all
+from topoform.errors import DataError
 from topoform.language.check.inputs import spelled_choice
 from topoform.language.syntax import tree as t
 
@@ -93,20 +93,3 @@ def row_column(context: Context, input_name: str, name: str) -> Family:
         np.append(values, filled_column(context, rest, input_name, name)),
     )
     return PartialFamily(keys, values, whole)
-
-
-def check_guards(context: Context) -> None:
-    search = context.checked.only(t.Search)
-    errors: list[TopoformError] = []
-    for statement in context.checked.all(t.Input):
-        absent = statement.name not in context.inputs.values and statement.default is None
-        searched = search is not None and search.name in context.checked.uses[statement]
-        if statement.guard is None or absent or searched or context.truth(statement.guard)[0]:
-            continue
-        value = context.value(statement.name)
-        shown = f" = {value[0]:g}" if isinstance(value, np.ndarray) and value.dtype == float else ""
-        message = f"`{statement.name}`{shown} is not allowed"
-        errors.append(
-            DataError(message, statement.guard.span, f"it must satisfy `{statement.guard.span.text}`")
-        )
-    raise_all(errors)

@@ -117,3 +117,8 @@ def _sampled(grid: Grid, route: Array, t: Array) -> tuple[Array, Array]:
         return heights, heights
     own = [(np.floor(cells) == np.floor(place)).all(axis=1) for place in (start, end)]
     return heights, np.where(own[0] | own[1], OPEN, heights)
+
+
+def tilt(rise: Array, length: Array, refraction: float = 4 / 3) -> Array:
+    """The degrees above the horizontal at which an antenna sees one that is `rise` metres higher."""
+    return np.asarray(np.degrees(np.arctan2(rise, length) - length / (2 * refraction * sight.EARTH_RADIUS)))

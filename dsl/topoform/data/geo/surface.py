@@ -45,7 +45,7 @@ class Surface:
             message = f"`{name}` has x and y, but this map is in latitude and longitude"
             fix = f"add `,crs=EPSG:CODE` to the file of `{name}`; if x and y are degrees, `,crs=4326`"
             raise DataError(message, first.name, fix)
-        if first.crs and (why := distortion(first.crs, positions.flat)):
+        if first.crs and (why := distortion(first.crs, first.corners)):
             message = f"`{name}` names no system, and that of this map {why}"
             code = first.crs if first.crs.startswith("EPSG:") else "EPSG:CODE"
             fix = f"add `,crs={code}` to the file of `{name}`, so that distances are in metres"

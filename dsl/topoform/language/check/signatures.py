@@ -123,6 +123,7 @@ KINDS = {
     "formula": Kind("a formula such as `let rate(n, r) = ...`", lambda k, _: k == ty.Formula(2), whole=True),
     "graph": Kind("a graph", lambda k, _: isinstance(k, ty.Graph), whole=True),
     "item": Kind("an id, a number or a tuple", lambda k, _: ty.is_key(k)),
+    "text": Kind("text", lambda k, _: isinstance(k, ty.Text)),
     "set": Kind("a set", lambda k, _: isinstance(k, ty.Set) and ty.is_key(k.item)),
     "point": Kind("a point", lambda k, _: isinstance(k, ty.Member)),
     "points": Kind("a set of ids", lambda k, _: isinstance(k, ty.Set) and type(k.item) is ty.Member, True),

@@ -88,3 +88,15 @@ CONSTRAINTS.add(
     "All that a flow's sources send.",
     flow="the name of a `flow`",
 )
+for _name, _description in (
+    ("expect", "Refuses the data if a test fails, and names the rule's entry and its row in the file."),
+    ("advise", "Gives a note if a test fails, and names the rule's entry and its row. The run goes on."),
+):
+    CONSTRAINTS.add(
+        "functions.words",
+        f"{_name}(test: number, message: text)",
+        ty.CONSTRAINT,
+        _description,
+        test="a test of the data",
+        message="what is wrong and, after a `; `, how to mend it",
+    )

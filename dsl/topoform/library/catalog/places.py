@@ -54,7 +54,7 @@ GEOMETRY.add(
 GEOMETRY.add(
     "functions.sight",
     "line_of_sight(surface: surface, one: point, other: point, one_mast?: number, other_mast?: number, "
-    "frequency?: constant, refraction?: constant, clearance?: constant)",
+    "frequency?: number, refraction?: constant, clearance?: constant)",
     ty.TRUTH,
     "Whether the path between two masts clears the surface, the Earth's bulge and the Fresnel zone.",
     surface="the heights, from `surface(...)`",
@@ -65,6 +65,30 @@ GEOMETRY.add(
     frequency="in GHz; if absent, no Fresnel zone is kept clear",
     refraction="the factor on the Earth's radius; 4/3 if absent",
     clearance="the share of the first Fresnel zone to keep clear; 0.6 if absent",
+)
+_ENDS = {
+    "surface": "the heights, from `surface(...)`",
+    "one": "where one mast stands",
+    "other": "where the other stands",
+    "one_mast": "the first mast's height above the ground or roof, in metres",
+    "other_mast": "the other mast's height",
+}
+GEOMETRY.add(
+    "functions.sight",
+    "clearance(surface: surface, one: point, other: point, one_mast: number, other_mast: number, "
+    "frequency: number)",
+    ty.NUMBER,
+    "The least share of the first Fresnel zone that is clear along a path. It is 0 where the straight line "
+    "grazes the surface, and negative where it is blocked.",
+    **_ENDS,
+    frequency="in GHz",
+)
+GEOMETRY.add(
+    "functions.sight",
+    "tilt(surface: surface, one: point, other: point, one_mast: number, other_mast: number)",
+    ty.NUMBER,
+    "The degrees above the horizontal at which the first mast's antenna sees the other's.",
+    **_ENDS,
 )
 
 _PATH = {"distance": "the path's length, in metres", "frequency": "in GHz"}

@@ -84,3 +84,10 @@ SETS.add(
     holds="pairs `(candidate, item)`",
     worth="a family over the candidates; all are worth the same if absent",
 )
+SETS.add(
+    "functions.words",
+    "text(first: item, second?: item, third?: item, fourth?: item, fifth?: item)",
+    ty.Text(),
+    "Up to five ids, numbers, edges or texts, written one after another as one text.",
+    **dict.fromkeys(("first", "second", "third", "fourth", "fifth"), "a part of the text"),
+)

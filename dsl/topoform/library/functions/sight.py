@@ -39,9 +39,23 @@ def line_of_sight(
         np.array(other.index),
         masts[0],
         masts[1],
-        None if frequency is None else float(frequency[0]),
+        None if frequency is None else np.array(frequency),
         **{name: float(value[0]) for name, value in settings.items()},
     )
     for note in sight.notes:
         site.context.note(note)
     return np.asarray(sight.clear)
+
+
+def clearance(
+    site: Site, surface: Any, one: Ids, other: Ids, one_mast: Array, other_mast: Array, frequency: Array
+) -> Array:
+    return geo.clearance(
+        surface, one.domain, one.index, other.domain, other.index, one_mast, other_mast, frequency
+    )
+
+
+def tilt(site: Site, surface: Any, one: Ids, other: Ids, one_mast: Array, other_mast: Array) -> Array:
+    near, far = geo.sight.both_ends(surface, one.domain, other.domain, [])
+    lengths = geo.sight.ground_lengths(near, one.index, far, other.index)
+    return geo.tilt(far.ground[other.index] + other_mast - near.ground[one.index] - one_mast, lengths)

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from topoform.arrays import Array
-from topoform.compile.evaluate.inputs import check_guards
+from topoform.compile.evaluate.guards import check_guards
 from topoform.compile.model import Model
 from topoform.errors import TopoformError
 from topoform.language.check import types as ty

@@ -40,6 +40,8 @@ def shortfall(
             continue
         reached = sign * flip * bound
         thing = _counted(model, terms.indices) if (flip * terms.data == 1).all() else None
+        if thing:  # a bound is a little on the safe side of the count
+            reached = round(reached, 5) + 0.0
         amount = (
             f"{number(reached)} {thing}{'s' * (reached != 1)}" if thing else f"a total of {number(reached)}"
         )

@@ -136,7 +136,13 @@ def flow_statement(
                 least,
                 rows,
             )
-        fact = Flow(count, graph.tails, graph.heads, into, room, demands, origins)
+        wanted = ends["received"].amounts
+        varying = (
+            (wanted * use[0]).summed(ends["received"].nodes.index, count)
+            if isinstance(wanted, Linear) and site.size == 1
+            else None
+        )
+        fact = Flow(count, graph.tails, graph.heads, into, room, demands, origins, varying)
         model.handle(owner, Flows(owner.name, fact, routes))
     return Family(owner.name, keys, along, parts)
 

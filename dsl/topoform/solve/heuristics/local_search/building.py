@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from copy import copy
 from types import SimpleNamespace
 
 import numpy as np
@@ -15,8 +16,8 @@ from topoform.solve.heuristics.local_search.state import COLUMN, ENTRY, FAR, LAB
 
 
 def build_state(searched: SearchColumns, found: list[Requirement], seed: int) -> State:
+    groups, nodes, arcs = build_networks(found, searched := copy(searched))  # this may add rows
     matrices, implied, matrix = searched.matrices, searched.implied, searched.matrices.rows.matrix
-    groups, nodes, arcs = build_networks(found, searched)
     columns, rows, totals = (
         np.zeros(len(matrices.cost), COLUMN),
         np.zeros(matrix.shape[0], ROW),
@@ -57,7 +58,10 @@ def build_state(searched: SearchColumns, found: list[Requirement], seed: int) ->
     rows["weight"] = 2 * totals["scale"]
     totals["penalty"] = (rows["weight"] * missed)[missed > 1e-7].sum()
     totals["has_levels"], totals["has_hops"] = arcs["below"].any(), (nodes["hops"] < FAR - 1).any()
-    totals["has_paths"], totals["has_capacities"] = nodes["paths"].max() > 1, nodes["demand"].any()
+    totals["has_paths"], totals["has_capacities"] = (
+        nodes["paths"].max() > 1,
+        nodes["demand"].any() | (nodes["row"] != NONE).any(),
+    )
     labels, by_node = (
         len(nodes) * 8 + min(len(arcs), 200_000) + 8,
         [np.zeros(len(nodes), np.int64) for _ in range(3)],

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
 from topoform.arrays import Array
 from topoform.model.facts import LevelChain
+from topoform.model.linear import Linear
 from topoform.model.problem import Problem
-from topoform.model.rows import entry_rows, entry_terms, per_row, row_sums, some_rows
+from topoform.model.rows import entry_rows, entry_terms, per_row, row_sums, some_rows, stack_rows
 from topoform.plugin.backend import Matrices, Rows
 
 
@@ -71,6 +72,16 @@ class SearchColumns:
         self.implied = Implied(
             *(np.concatenate([vars(each)[name] for each in implied]) for name in ("tails", "heads", "least"))
         )
+
+    def watch(self, values: Linear) -> Array:
+        """Add a row that always holds for each entry, so that its activity is the entry. Gives those rows."""
+        count, old = len(self.matrices.cost), self.matrices.rows
+        terms = self.place[values.columns] >= 0
+        entries = values.coefficients[terms], (values.rows[terms], self.place[values.columns[terms]])
+        free = np.full(len(values), np.inf)
+        new = Rows(sparse.csr_array(entries, shape=(len(values), count)), -free, free)
+        self.matrices = replace(self.matrices, rows=stack_rows([old, new], count))
+        return len(old) + np.arange(len(values))
 
     def from_problem(self, x: Array, whole: bool = True) -> Array:
         """A point of the problem, here. A `whole` one gets each level exactly, and not as a sum of steps."""

@@ -125,6 +125,8 @@ def _link_arcs(s: State) -> None:
             node.usable = node.present and (node.column == NONE or s.columns[node.column].value > 0)
             node.on_in, node.on_out, node.degree, node.children = node.fixed_in, node.fixed_out, 0, 0
             node.depth, node.parent = FAR, NONE
+            if node.row != NONE:
+                node.must = node.demand + s.rows[node.row].activity > 1e-7
             if rank <= group.rank and is_wanted(node):
                 group.root, rank = number, rank + 1
             elif node.is_root and node.usable:
@@ -146,7 +148,8 @@ def _carry_loads(s: State) -> None:
     totals = s.totals[0]
     for number in range(len(s.nodes)):
         node = s.nodes[number]
-        node.load, node.spare, node.fragment = node.demand if is_wanted(node) else 0.0, math.inf, NONE
+        demand = node.demand + (0.0 if node.row == NONE else s.rows[node.row].activity)
+        node.load, node.spare, node.fragment = demand if is_wanted(node) else 0.0, math.inf, NONE
     for place in range(totals.reached - 1, -1, -1):
         node = s.nodes[s.reached[place]]
         if node.parent != NONE:

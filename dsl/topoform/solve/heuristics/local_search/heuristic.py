@@ -56,8 +56,11 @@ class LocalSearch(Heuristic):
         )
         if not run(state, restart, temperature, work if search.best is not None else work / 10, guidance):
             self._turn = self._turns
-        elif _get(state.totals, "best")[0] + columns.matrices.offset < search.best_value:
-            self._has_paid |= search.offer(columns.to_problem(_get(state.columns, "best")))
+        else:
+            is_better = _get(state.totals, "best")[0] + columns.matrices.offset < search.best_value
+            if is_better and search.offer(columns.to_problem(_get(state.columns, "best"))):
+                self._has_paid = True
+                self._turns = max(self._turns, self._turn + 1)  # a cycle goes on while it gains
         return True
 
     def _current_state(self, search: Search, columns: SearchColumns) -> State:

@@ -23,7 +23,7 @@ class Requirement:
 
     fact: Connectivity
     rank: int = NONE
-    demand: Array | None = None  # for each node. With it, a link's coefficients are its capacities
+    demand: Linear | None = None  # for each node. With it, a link's coefficients are its capacities
 
 
 def requirements(problem: Problem) -> list[Requirement]:
@@ -49,9 +49,9 @@ def _of_flow(flow: Flow, problem: Problem) -> Iterator[Requirement]:
     capacity, plain = flow.capacity, problem.matrices
     is_binary = plain.integer & (plain.lower >= 0) & (plain.upper <= 1)
     switched = is_binary[capacity.columns].all() and (capacity.coefficients >= 0).all()
-    if flow.demand.shape[0] == 1 and flow.demand.nnz and len(capacity.rows) and switched:
-        demand, everyone = flow.demand.toarray()[0], np.ones(flow.order)
-        wanted, roots = Linear.of(demand > 0), flow.sources.indices.astype(np.int64)
+    if flow.demand.shape[0] == 1 and (flow.demand.nnz or flow.amounts) and len(capacity.rows) and switched:
+        demand, everyone = flow.amounts or Linear.of(flow.demand.toarray()[0]), np.ones(flow.order)
+        wanted, roots = Linear.of(flow.demand.toarray()[0] > 0), flow.sources.indices.astype(np.int64)
         arcs = flow.tails, flow.heads, flow.shares, len(capacity) == len(flow.tails), capacity
         fact = Connectivity(
             *arcs, Linear.of(everyone), wanted, roots, everyone.astype(int), False, everyone * np.inf
@@ -97,7 +97,11 @@ def _nodes(requirement: Requirement, columns: SearchColumns, group: int) -> Arra
     nodes["must"], nodes["joins"], nodes["paths"] = fact.must, fact.can_be_wanted, fact.paths
     nodes["hops"], nodes["group"] = np.minimum(fact.hops, FAR - 1), group
     nodes["is_root"][[] if fact.roots is None else fact.roots] = True
-    nodes["demand"] = 0 if requirement.demand is None else requirement.demand
+    nodes["row"] = NONE
+    if (demand := requirement.demand) is not None:
+        nodes["demand"] = demand.constant
+        if demand.varies.any():
+            nodes["row"] = columns.watch(demand)
     return nodes
 
 

@@ -17,6 +17,8 @@ from topoform.solve.heuristics.local_search.state import FAR, NONE, TINY, State,
 from topoform.solve.heuristics.local_search.values import assign, lowest, price, score, undo
 
 _SAMPLE = 60  # entries of a long row that a repair looks at
+_RELATED = 4  # changes of the move, whose related columns a repair looks at too
+_MOST_GAINS = 100  # repairs that lower the violation, which do not count against a move's limit
 _LARGEST_DROP = 40  # nodes
 
 
@@ -25,11 +27,14 @@ def recreate(s: State, repairs: int) -> bool:
     totals = s.totals[0]
     if not _join_all(s):
         return False
-    for _ in range(repairs + 2 * totals.violated):
-        if not totals.violated:
+    left = repairs + 2 * totals.violated
+    for _ in range(left + _MOST_GAINS):
+        if not totals.violated or left == 0:
             break
+        penalty = totals.penalty
         if _repair(s, s.violated[below(s, totals.violated)]) and not _join_all(s):
             return False
+        left -= totals.penalty >= penalty
     _drop_unneeded(s)
     _drop_redundant(s)
     return holds(s) and not totals.overflowed
@@ -81,35 +86,72 @@ def _drop_fragment(s: State, target: int) -> bool:
 def _repair(s: State, number: int) -> bool:
     """Move the column that mends a violated row at the least price. Gives whether there was one to move."""
     totals, row = s.totals[0], s.rows[number]
-    short = row.lower - row.activity if row.activity < row.lower else row.upper - row.activity
-    size, best, chosen, chosen_value = row.end - row.first, math.inf, NONE, 0.0
+    size, totals.ratio, totals.chosen = row.end - row.first, math.inf, NONE
     start, tried = below(s, size), 0
     for step in range(size):
         entry = s.entries[row.first + (start + step) % size]
-        column = s.columns[entry.at]
-        change = short / entry.amount
-        if column.integer:
-            change = float(math.ceil(change - TINY) if change > 0 else math.floor(change + TINY))
-        value = min(max(column.value + change, column.lower), column.upper)
-        if value == column.value or column.tabu == totals.move or (column.passive and change > 0):
-            continue
-        loss, gain = price(s, entry.at, value)
-        loss += _network_price(s, entry.at, change > 0)
-        loss *= (1 + totals.noise * uniform(s)) * (
-            1 - totals.guidance * min(column.guide, 1.0) * (change > 0)
-        )
-        ratio = (loss + 1e-3 * totals.scale * uniform(s)) / (gain + TINY * totals.scale)
-        if ratio < best:
-            best, chosen, chosen_value = ratio, entry.at, value
-        tried += 1
+        tried += _consider(s, number, entry.at, entry.amount)
+        totals.work += 1
         if tried == _SAMPLE:
             break
-    totals.work += size
-    if chosen == NONE:
+    # A sample of a long row would miss the few columns that suit what this move has changed.
+    for _ in range(_RELATED if size > 4 * _SAMPLE and totals.journal else 0):
+        change = s.journal[below(s, totals.journal)]
+        column = s.columns[change.at]
+        if column.value > change.amount:  # those that need it
+            _consider_entries(s, number, column.supports, min(column.arcs, column.supports + _SAMPLE))
+        for place in range(column.rows, column.implies if column.value < change.amount else column.rows):
+            other = s.rows[s.entries[place].at]  # those that can take its place
+            if other.end - other.first <= 4 * _SAMPLE and other.activity < TINY:
+                _consider_entries(s, number, other.first, other.end)
+    if totals.chosen == NONE:
         return False
-    _move(s, chosen, chosen_value)
-    s.columns[chosen].tabu = totals.move
+    _move(s, totals.chosen, totals.chosen_value)
+    s.columns[totals.chosen].tabu = totals.move
     return True
+
+
+def _consider_entries(s: State, number: int, first: int, end: int) -> None:
+    """Consider the columns that these entries name, if they are in the row."""
+    for place in range(first, end):
+        column = s.columns[s.entries[place].at]
+        for own in range(column.rows, column.implies):
+            if s.entries[own].at == number:
+                _consider(s, number, s.entries[place].at, s.entries[own].amount)
+
+
+def _consider(s: State, number: int, at: int, amount: float) -> bool:
+    """Keep this column as the repair of a row, if it is the best yet. Gives whether it can move at all."""
+    totals, row, column = s.totals[0], s.rows[number], s.columns[at]
+    change = (row.lower - row.activity if row.activity < row.lower else row.upper - row.activity) / amount
+    if column.integer:
+        change = float(math.ceil(change - TINY) if change > 0 else math.floor(change + TINY))
+    value = min(max(column.value + change, column.lower), column.upper)
+    if value == column.value or column.tabu == totals.move or (column.passive and change > 0):
+        return False
+    loss, gain = price(s, at, value)
+    loss += _network_price(s, at, change > 0) + (_deeper_price(s, at) if change > 0 else 0.0)
+    loss *= (1 + totals.noise * uniform(s)) * (1 - totals.guidance * min(column.guide, 1.0) * (change > 0))
+    ratio = (loss + 1e-3 * totals.scale * uniform(s)) / (gain + TINY * totals.scale)
+    if ratio < totals.ratio:
+        totals.ratio, totals.chosen, totals.chosen_value = ratio, at, value
+    return True
+
+
+def _deeper_price(s: State, at: int) -> float:
+    """What the columns that this one implies need in turn, as a client's sector needs its site."""
+    total, column = 0.0, s.columns[at]
+    for entry in range(column.implies, column.supports):
+        needed = s.columns[s.entries[entry].at]
+        for deeper in range(needed.implies, needed.supports if needed.value <= 0 else needed.implies):
+            last = s.columns[s.entries[deeper].at]
+            if last.value <= 0:
+                total += (
+                    math.inf
+                    if last.tabu == s.totals[0].move
+                    else max(last.cost, 0.0) + s.totals[0].scale * (last.nodes < last.end)
+                )
+    return total
 
 
 def _move(s: State, at: int, value: float) -> None:

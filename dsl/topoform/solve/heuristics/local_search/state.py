@@ -41,10 +41,11 @@ ROW = _record(
 # An arc is on while its column, if it has one, is at least `threshold`. At `below` it is off.
 ARC = _record(whole="tail head column next_in next_out flow", real="threshold below capacity")
 
+# A node's demand is `demand` and the activity of its `row`, if it has one.
 # Each requirement has its own copy of the graph. The arcs into a node are `first` to `end`, cheapest first.
 NODE = _record(
     whole="column group first end hops paths fixed_in fixed_out on_in on_out degree children depth parent "
-    "fragment seen label fewest_hops seen_exit flow verified near",
+    "row fragment seen label fewest_hops seen_exit flow verified near",
     real="demand load spare distance",
     truths="present must joins is_root usable needed",
 )
@@ -56,8 +57,8 @@ GROUP = _record(whole="first end rank root", truths="node_disjoint directed")
 LABEL = _record(whole="node arc previous hops", real="load", truths="at_exit")
 
 TOTALS = _record(
-    whole="on violated journal heap labels reached lost cycles stamp move breadth",
-    real="cost penalty best scale noise guidance work seed",
+    whole="on violated journal heap labels reached lost cycles stamp move breadth chosen",
+    real="cost penalty best scale noise guidance work seed ratio chosen_value",
     truths="overloaded overflowed has_paths has_capacities has_levels has_hops",
 )
 

@@ -1,0 +1,49 @@
+"""The `where` conditions of inputs, tested on the bound data."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from topoform.compile.evaluate.context import Context
+from topoform.compile.evaluate.frame import UNIT
+from topoform.compile.evaluate.loops import run_loop
+from topoform.compile.values.base import label
+from topoform.errors import DataError, TopoformError, raise_all
+from topoform.language.syntax import tree as t
+
+
+def check_guards(context: Context) -> None:
+    search = context.checked.only(t.Search)
+    errors: list[TopoformError] = []
+    for statement in context.checked.all(t.Input):
+        absent = statement.name not in context.inputs.values and statement.default is None
+        searched = search is not None and search.name in context.checked.uses[statement]
+        if statement.guard is None or absent or searched or context.truth(statement.guard)[0]:
+            continue
+        if failure := _failing_item(context, statement.name, statement.guard):
+            errors.append(failure)
+            continue
+        value = context.value(statement.name)
+        shown = f" = {value[0]:g}" if isinstance(value, np.ndarray) and value.dtype == float else ""
+        message = f"`{statement.name}`{shown} is not allowed"
+        errors.append(
+            DataError(message, statement.guard.span, f"it must satisfy `{statement.guard.span.text}`")
+        )
+    raise_all(errors)
+
+
+def _failing_item(context: Context, name: str, guard: t.Node) -> DataError | None:
+    """For a guard of `all(...)` tests: the first item that fails. A comment after a test is its fix."""
+    for test in t.conjuncts(guard):
+        loop = test.arguments[0] if isinstance(test, t.Call) and test.name == "all" else None
+        if isinstance(loop, t.Comprehension) and not context.truth(test)[0]:
+            items = run_loop(context, loop.clauses, UNIT, keyed=True)
+            holds = np.broadcast_to(context.truth(loop.element, items.frame), items.frame.size)
+            comment = re.match(r"[ )]*# *(.+)", guard.span.source.text[loop.span.end :])
+            fix = comment[1] if comment else f"it must satisfy `{loop.element.span.text}`"
+            return DataError(
+                f"`{name}` is not allowed, at {label(items.keys, int(np.argmin(holds)))}", test.span, fix
+            )
+    return None
