@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +15,7 @@ from topoform.model.rows import row_sums, some_rows, violation, widened
 from topoform.plugin.backend import Rows
 from topoform.plugin.parts import CutGenerator, Part, Search
 
-_BATCHES = 500
+_BATCHES, _NONZEROS = 500, 2_000_000
 
 
 class CarriedCuts:
@@ -31,6 +32,9 @@ class CarriedCuts:
     def add(self, rows: Rows, auxiliary: Array) -> None:
         own = row_sums(rows.matrix, auxiliary[rows.matrix.indices]) == 0
         self._found.append(some_rows(rows, np.flatnonzero(own)))
+        with suppress(IndexError):  # the other thread may have emptied it
+            while sum(batch.matrix.nnz for batch in list(self._found)) > _NONZEROS:
+                self._found.popleft()
 
     def take_tight(self, x: Array) -> Iterator[Rows]:
         """Empty the store, and give its rows that have no slack in the plan `x`."""

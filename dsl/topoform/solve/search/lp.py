@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
 from topoform.arrays import Array
-from topoform.model.rows import entry_terms, row_sums, some_rows, value_of, violation
+from topoform.model.rows import bound_from_bounds, entry_terms, row_sums, some_rows, value_of, violation
 from topoform.plugin.backend import Capability, Matrices, Rows, Stop
-from topoform.solve.clock import OutOfTime
+from topoform.solve.clock import OutOfTime, TimeSlice
 from topoform.solve.cuts.pool import VIOLATED, CutPool
 from topoform.solve.search.pricing import Pricer
 from topoform.solve.search.scheduler import Scheduler
 from topoform.solve.search.subproblem import LPSolution, Subproblem
 
 _MANY_PAIRS = 500
+_MANY_ROWS = 30_000  # past this, an LP with all its rows may not be solved in time to give any bound
 _MOST_POSTPONED = 7  # rounds without pricing
 _FEW_ROWS = 20  # not worth deleting
 
@@ -42,6 +44,9 @@ class LP:
         if bounded and subproblem.width > settings.pricing_columns and self._solver.can(Capability.LIVE):
             with self._solver.stats.call("search", "pricing"):
                 self._start_pricing(hint)
+        is_large = self._pricer is None and len(matrices.rows) > _MANY_ROWS
+        if is_large and math.isfinite(bound_from_bounds(matrices)):
+            self._waits |= _idle_at_rest(subproblem)
         self.columns = np.flatnonzero(self._active)
         self.loaded = np.append(
             self._written_rows_needed(), np.arange(self.pool.written, len(self.pool.rows))
@@ -78,7 +83,12 @@ class LP:
             *bounds,
             matrices.integer[columns],
         )
-        self._live = self._solver.relax(part)
+        # The other thread may find a plan that meets the bound while a long solve runs.
+        subproblem = self.subproblem
+        clock = TimeSlice(self._solver.clock, math.inf, lambda: subproblem.proven)
+        self._live = (
+            replace(self._solver, clock=clock) if len(self.loaded) > _MANY_PAIRS else self._solver
+        ).relax(part)
 
     def _over_active(self, numbers: Array) -> Rows:
         rows = some_rows(self.pool.rows, numbers)
@@ -125,7 +135,7 @@ class LP:
         if outcome.stop is Stop.INFEASIBLE:
             return None
         if outcome.stop is not Stop.OPTIMAL or outcome.x is None:
-            raise OutOfTime if solver.clock.remaining < 0.01 else Unsolved
+            raise OutOfTime if solver.clock.remaining < 0.01 or self.subproblem.proven else Unsolved
         y, reduced = np.zeros(len(matrices.cost)), None
         y[self.columns] = outcome.x
         if outcome.duals is not None and len(outcome.duals) == len(self.loaded):
@@ -200,3 +210,13 @@ def _seldom_binding(matrices: Matrices) -> Array:
     rows = matrices.rows
     slack = (np.diff(rows.matrix.indptr) == 2) & (violation(rows, matrices.lower) < -VIOLATED)
     return np.asarray(slack & (slack.sum() > _MANY_PAIRS))
+
+
+def _idle_at_rest(subproblem: Subproblem) -> Array:
+    """Rows such as `x <= y`, and those of a formulation's own columns, that hold with every column at 0."""
+    rows = subproblem.matrices.rows
+    is_auxiliary = subproblem.from_user(subproblem.incumbent.problem.auxiliary.astype(float)) > 0
+    is_minor = (np.diff(rows.matrix.indptr) == 2) | (
+        row_sums(rows.matrix, is_auxiliary[rows.matrix.indices]) > 0
+    )
+    return np.asarray(is_minor & (rows.lower <= 0) & (rows.upper >= 0))

@@ -67,7 +67,7 @@ def build_state(searched: SearchColumns, found: list[Requirement], seed: int) ->
         [np.zeros(len(nodes), np.int64) for _ in range(3)],
     )
     journal = np.zeros(20 * len(nodes) + 10 * len(rows) + 1000, ENTRY)
-    profitable = np.flatnonzero((matrices.cost < 0) & (matrices.lower < matrices.upper))
+    profitable = _profitable(columns, rows, matrix)
     scratch = *by_node, np.zeros(labels, ENTRY), np.zeros(labels, LABEL)
     return State(
         totals, columns, rows, entries, arcs, nodes, groups, on, violated, journal, *scratch, profitable
@@ -141,6 +141,15 @@ def _find_dependent_columns(columns: Array, rows: Array, matrix: sparse.csr_arra
     rows["follower"] = NONE
     rows["follower"][row[chosen]], rows["follower_entry"][row[chosen]] = column[chosen], matrix.data[chosen]
     rows["follower_rises"][row[chosen]] = rising[chosen]
+
+
+def _profitable(columns: Array, rows: Array, matrix: sparse.csr_array) -> Array:
+    """The columns whose rise lowers the cost, by itself or through a follower, as in `maximize min(...)`."""
+    led = np.flatnonzero(rows["follower"] != NONE)
+    followers = rows["follower"][led]
+    cost = columns["cost"] - matrix[led].T @ (columns["cost"][followers] / rows["follower_entry"][led])
+    gains = (columns["cost"] < 0) | ((cost < 0) & (columns["cost"] == 0))
+    return np.flatnonzero(gains & (columns["lower"] < columns["upper"]))
 
 
 def _typical_cost(columns: Array, nodes: Array, arcs: Array, searched: SearchColumns) -> float:
