@@ -90,7 +90,9 @@ def test_the_reference_has_every_library_function():
 
 @pytest.mark.parametrize("name", Registry(()).problems())
 def test_a_family_page_names_each_spec_with_its_inputs_and_shortcuts(name):
-    page, spec = (ROOT / f"docs/{name.split('/')[0]}.md").read_text("utf-8"), bundled(name)
+    family, _, own = name.partition("/")
+    path = next(path for stem in (own, family) if (path := ROOT / f"docs/{stem}.md").exists())
+    page, spec = path.read_text("utf-8"), bundled(name)
     shortcuts = [statement.name for statement in spec._checked.program.statements if is_shortcut(statement)]
     words = [name, *shortcuts, *(declared.name for declared in spec.inputs)]
     assert not [word for word in words if not re.search(rf"`{word}[`=]", page)]

@@ -8,8 +8,8 @@ from statistics import fmean, geometric_mean, median
 import numpy as np
 from scipy.sparse import csgraph
 
+from tests.bench import editor, others, printed, sight, town, workers
 from tests.bench import instances as make
-from tests.bench import others, printed, sight, workers
 from tests.bench.harness import measure, measure_alone, nonzeros, optimum, plan, require_agreement
 
 PLAIN = Path(__file__).with_name("plain.topo")
@@ -281,4 +281,31 @@ class Comparisons:
             f"a sweep of {found['runs']} runs on Dask workers",
             *sides,
             f"{found['ratio']:.2f} times faster",
+        )
+
+    def isp(self):
+        for work, *case in (
+            ("an ISP of 120 roofs and 300 homes", False, 1, 60),
+            ("the same, with two paths", False, 2, 60),
+            ("an ISP of 600 roofs and 3,000 homes", True, 1, 300),
+        ):
+            (served, cost, _), seconds, megabytes = measure_alone(town.plan, self.shared, *case)
+            result = "no plan"
+            if served["value"] is not None:
+                result = (
+                    f"serves {served['value']:.0f} of at most {served['bound']:.0f}; "
+                    f"cost {cost['value']:,.0f}, bound {cost['bound'] or 0:,.0f}"
+                )
+            yield work, f"{seconds:.0f} s, {megabytes:.0f} MB", "its own bounds", result
+
+    def editor(self):
+        import topoform
+
+        path = topoform.load("backbone/isp")._path
+        seconds = editor.edit_seconds(path, 2 if self.quick else 50)
+        yield (
+            "an edit of `backbone/isp`, to its diagnostics",
+            f"{1000 * median(seconds):.0f} ms, the median of {len(seconds)}",
+            "",
+            f"{1000 * max(seconds):.0f} ms at worst",
         )

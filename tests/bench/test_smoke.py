@@ -26,6 +26,7 @@ def test_differing_optima_stop_the_benchmark(other):
         harness.require_agreement([1.0, 10.0], [None, other])
 
 
-def test_the_command_prints_a_row(capsys):
-    main(["plain", "--quick"])
-    assert capsys.readouterr().out.splitlines()[-1].startswith("| the plain spec")
+@pytest.mark.parametrize(("name", "start"), [("plain", "the plain spec"), ("editor", "an edit")])
+def test_the_command_prints_a_row(capsys, name, start):
+    main([name, "--quick"])
+    assert capsys.readouterr().out.splitlines()[-1].startswith(f"| {start}")

@@ -1,9 +1,12 @@
 """Results built by hand, for every writer to try."""
 
+from functools import cache
+
 import numpy as np
 from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial import distance_matrix
 
+import topoform
 from topoform.model.result import Backdrop, Drawing, Layer, Progress
 from topoform.result import Result
 
@@ -136,3 +139,9 @@ SAMPLES = {
     "no layers": solved,
     "no plan": no_plan,
 }
+
+
+@cache
+def isp():
+    spec = topoform.load("backbone/isp")
+    return spec.solve(**spec.example)

@@ -4,7 +4,7 @@ import shutil
 
 import pytest
 
-from tests.report.samples import AWKWARD, no_plan, tree, valley
+from tests.report.samples import AWKWARD, isp, no_plan, tree, valley
 from topoform.report.text import plain
 
 
@@ -87,3 +87,28 @@ def test_a_page_with_no_plan_says_why(opened):
     text = opened(no_plan()).inner_text("body")
     assert "target <b>t17</b> is seen by no site" in text
     assert "town.topo:14:9" in text
+
+
+def test_tables_sort_and_mark_their_rows_on_the_map(opened):
+    page = opened(isp())
+    table = page.locator("section", has=page.locator("h2", has_text="coverage"))
+    distances = sorted(round(row["distance"]) for row in isp().outputs["coverage"])
+    for order in (distances, distances[::-1]):
+        table.get_by_text("distance (m)").click()
+        assert list(map(int, table.locator("td:nth-child(4)").all_inner_texts())) == order
+    page.get_by_role("cell", name="town -- s19").click()
+    marked = page.locator("#map .picked").evaluate_all("marks => marks.map(mark => mark.dataset.ids)")
+    assert sorted(marked) == ['["s19"]', '["town", "s19"]', '["town"]']
+
+
+def test_a_link_shows_its_profile_and_each_site_has_a_sheet(opened):
+    page = opened(isp())
+    box = page.locator("""[data-ids='["town", "s4"]']""").bounding_box()
+    page.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
+    assert "town -- s4" in page.inner_text("#detail figcaption") and page.is_visible("#detail .zone")
+    page.evaluate("window.print = () => {}")
+    page.click("#print")
+    page.emulate_media(media="print")
+    assert sorted(page.locator("#sheets h2").all_inner_texts()) == ["Site s19", "Site s4", "Site town"]
+    sheet = page.locator("#sheets article", has_text="Site s4")
+    assert "33.7" in sheet.inner_text() and sheet.locator("figure").count() == 1 and page.is_hidden("#map")

@@ -23,7 +23,8 @@ def writer_that(action, *suffixes):
 def test_a_run_with_no_plan_fills_every_kind_of_file(suffix, tmp_path):
     path = tmp_path / f"plan{suffix.upper()}"
     assert SAMPLES["no plan"]().save(path) == [path]
-    assert path.read_bytes().startswith(b"\x89PNG") or "infeasible" in path.read_text("utf-8")
+    is_binary = path.read_bytes().startswith((b"\x89PNG", b"PK", b"SQLite"))
+    assert is_binary or "infeasible" in path.read_text("utf-8")
     assert list(tmp_path.iterdir()) == [path]
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,7 +15,10 @@ from topoform.compile.values.unions import moved, parts_of
 from topoform.data.positions import Positions
 from topoform.data.values import Domain
 from topoform.language.syntax import tree as t
-from topoform.model.result import Drawing, Layer
+from topoform.model.result import Drawing, Layer, Section
+
+if TYPE_CHECKING:
+    from topoform.data.geo import Profile
 
 
 @dataclass(frozen=True)
@@ -32,18 +35,37 @@ class _Sketch:
 def drawing(context: Context) -> Drawing:
     """The layers of the plan that `context` is at, their coordinate system, and any terrain behind them."""
     draws = context.checked.all(t.Draw)
-    sketches = list(_stated(context, draws) if draws else _inferred(context))
+    return _drawn(context, list(_stated(context, draws) if draws else _inferred(context)))
+
+
+def drawing_without_plan(context: Context, rows: list[str]) -> Drawing:
+    """The places in the data. Those that index one of `rows`, such as `covered[t2]`, are marked."""
+    named = {row.partition("[")[2].removesuffix("]") for row in rows}
+    placed = [domain for domain in context.inputs.domains if domain.positions]
+    sketches = [
+        _Sketch(domain.name.split("@")[0], "points", "faint", [Ids.all(domain)], {}) for domain in placed
+    ]
+    for domain, every in zip(placed, list(sketches), strict=True):
+        if len(index := np.flatnonzero([name in named for name in domain.ids])):
+            sketches.append(_Sketch(f"{every.name} at fault", "points", "strong", [Ids(domain, index)], {}))
+    return _drawn(context, sketches)
+
+
+def _drawn(context: Context, sketches: list[_Sketch]) -> Drawing:
     domains = list(dict.fromkeys(end.domain for sketch in sketches for end in sketch.ends))
+    placed = [domain.positions for domain in domains if domain.positions]
+    terrains, terrain = [draw.table for draw in context.checked.all(t.Draw) if draw.shape == "terrain"], None
+    if placed and terrains:
+        with noting_faults(context, "the drawing has no terrain"):
+            terrain = context.evaluate(terrains[-1])
     layers = []
     for sketch in sketches:
         with noting_faults(context, f"the layer `{sketch.name}` is left out"):
-            layers.append(_layer(sketch, domains))
-    placed = [domain.positions for domain in domains if domain.positions]
+            layers.append(_layer(sketch, domains, terrain))
     result = Drawing(layers, any(p.geographic for p in placed), next((p.crs for p in placed if p.crs), None))
-    terrains = [draw.table for draw in draws if draw.shape == "terrain"]
-    if placed and (terrains or context.inputs.files):
+    if placed and (terrain is not None or context.inputs.files):
         with noting_faults(context, "the drawing has no terrain"):
-            result = _on_map(context, result, context.evaluate(terrains[-1]) if terrains else None, placed[0])
+            result = _on_map(context, result, terrain, placed[0])
     return result
 
 
@@ -57,7 +79,7 @@ def _on_map(context: Context, plain: Drawing, terrain: Value, positions: Positio
     return replace(plain, crs=crs, backdrop=None if terrain is None else geo.backdrop(terrain, positions))
 
 
-def _layer(sketch: _Sketch, domains: list[Domain]) -> Layer:
+def _layer(sketch: _Sketch, domains: list[Domain], terrain: Value) -> Layer:
     """The rows of a sketch that have all their ends."""
     rows = np.flatnonzero(np.all([end.index >= 0 for end in sketch.ends], axis=0))
     ends: dict[str, Any] = {}
@@ -72,7 +94,39 @@ def _layer(sketch: _Sketch, domains: list[Domain]) -> Layer:
     radii = np.array(sketch.fields["radius"][rows], dtype=float) if sketch.shape == "circles" else None
     shown = cells({key: take(value, rows) for key, value in sketch.fields.items()})
     details = as_rows(shown) or [{} for _ in rows]
-    return Layer(sketch.name, sketch.shape, sketch.style, details=details, radii=radii, **ends)
+    layer = Layer(sketch.name, sketch.shape, sketch.style, details=details, radii=radii, **ends)
+    return (
+        layer if terrain is None else _with_heights(layer, [take(end, rows) for end in sketch.ends], terrain)
+    )
+
+
+def _with_heights(layer: Layer, ends: list[Ids], terrain: Value) -> Layer:
+    """Points with a `mast`, and links with a `from_mast` and a `to_mast`, stand so high on the terrain."""
+    from topoform.data import geo
+
+    names = ["mast"] if len(ends) == 1 else ["from_mast", "to_mast"]
+    masts = [[row.get(name) for name in names] for row in layer.details]
+    is_placed = all(end.domain.positions for end in ends)
+    if not masts or not is_placed or not all(type(mast) in (int, float) for row in masts for mast in row):
+        return layer
+    feet = [geo.sight.both_ends(terrain, end.domain, end.domain, [])[0].ground[end.index] for end in ends]
+    layer = replace(layer, altitudes=np.column_stack(feet) + np.array(masts, dtype=float))
+    if len(ends) == 1:
+        return layer
+    paths = geo.profiles(terrain, ends[0].domain, ends[0].index, ends[1].domain, ends[1].index)
+    sections = [
+        section(path, row["from_mast"], row["to_mast"], row.get("frequency"))
+        for path, row in zip(paths, layer.details, strict=True)
+    ]
+    return replace(layer, sections=sections)
+
+
+def section(path: Profile, start_mast: Any, end_mast: Any, frequency: Any) -> Section:
+    """A profile as it is drawn."""
+    bulge = path.bulge()
+    zone = path.zone(frequency) if isinstance(frequency, int | float) and frequency > 0 else 0 * bulge
+    antennas = path.start + start_mast, path.end + end_mast
+    return Section(path.along, path.ground + bulge, path.top + bulge, antennas, zone)
 
 
 def _stated(context: Context, draws: list[t.Draw]) -> Iterator[_Sketch]:

@@ -25,6 +25,7 @@ COMMANDS = {
     "export": "write the model as LP or MPS, or the formulation as LaTeX",
     "sweep": "run every combination of specs, inputs, seeds and backends",
     "tradeoff": "find the curve between two goals",
+    "profile": "show the ground, clearance and link budget between two places",
     "shell": "load, change and solve again at a prompt",
 }
 _INTERRUPTED = 130

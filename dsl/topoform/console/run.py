@@ -31,7 +31,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-v", "--verbose", action="count", default=0, help="log the solve; twice for every LP"
     )
-    kinds = ".json, .csv, .geojson, .kml, .graphml, .png, .svg or .html"
+    kinds = ".json, .csv, .xlsx, .geojson, .gpkg, .kml, .graphml, .png, .svg or .html"
     parser.add_argument(
         "--out", action="append", default=[], type=Path, metavar="FILE", help=f"also write {kinds}"
     )

@@ -27,6 +27,17 @@ class Progress:
 
 
 @dataclass(frozen=True)
+class Section:
+    """The surface under a link, in metres above the sea, with the earth's bulge added."""
+
+    along: Array  # each sample's distance from the first end
+    ground: Array
+    top: Array  # the ground or a roof, whichever is higher
+    antennas: tuple[float, float]
+    zone: Array  # the radius of the first Fresnel zone; 0 where no frequency is known
+
+
+@dataclass(frozen=True)
 class Layer:
     """One `draw` statement, evaluated on the plan. Each array has a row for each thing drawn."""
 
@@ -41,6 +52,9 @@ class Layer:
     end_ids: list[str] | None = None
     end_positions: Array | None = None
     radii: Array | None = None  # in the units of `distance`
+    # Where the statement gives masts and the spec draws terrain:
+    altitudes: Array | None = field(default=None, kw_only=True)  # of the antenna at each end, above the sea
+    sections: list[Section] | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -87,6 +101,8 @@ class ResultData:
     objectives: list[dict[str, Any]] = field(default_factory=list, kw_only=True)
     # For each part of the solver, its `part`, `kind`, `calls`, `seconds`, `cuts`, `plans` and `fixings`.
     stats: list[dict[str, Any]] = field(default_factory=list, kw_only=True, compare=False)
+    # For each input that was given, its `name` and `value`, and for a file also `file` and `sha256`.
+    inputs: list[dict[str, Any]] = field(default_factory=list, kw_only=True, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """What `topoform run --json` prints."""

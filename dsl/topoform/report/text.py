@@ -98,6 +98,17 @@ def standing(result: ResultData) -> list[str]:
     return facts
 
 
+def goals(result: ResultData) -> list[str]:
+    """Where a plan has several goals, each with how far it can be trusted, such as `cost = 80 (bound 75)`."""
+    found = []
+    for goal in result.objectives if len(result.objectives) > 1 and result.objective is not None else ():
+        bound = finite(goal.get("bound"))
+        proof = "no bound" if bound is None else f"bound {bound:.7g}"
+        proof = "proven" if goal.get("gap") is not None and goal["gap"] <= 1e-6 else proof
+        found.append(f"{plain(goal['name'])} = {goal['value']:.7g} ({proof})")
+    return found
+
+
 def effort(result: ResultData) -> list[str]:
     """What solved it, how large it was and how long it took."""
     facts = [f"backend {plain(result.backend)}"] if result.backend else []
@@ -113,3 +124,47 @@ def explained(result: ResultData) -> dict[str, list[dict[str, Any]]]:
     lacking = "best plan" if result.status == "unbounded" else "plan"
     headings = {"reasons": f"Why there is no {lacking}", "relaxations": "What would allow a plan"}
     return {heading: explanation[key] for key, heading in headings.items() if explanation.get(key)}
+
+
+def units(result: ResultData) -> dict[str, str]:
+    """The unit of each column that has one, from a table named `units` with one row of text."""
+    rows = result.outputs.get("units", [])
+    if len(rows) != 1 or not all(isinstance(unit, str) for unit in rows[0].values()):
+        return {}
+    others = {
+        column for name, columns in table_columns(result).items() if name != "units" for column in columns
+    }
+    return {column: plain(str(unit)) for column, unit in rows[0].items()} if others >= set(rows[0]) else {}
+
+
+def shown_tables(result: ResultData) -> dict[str, dict[str, str]]:
+    """For people: each table's columns and their headings, which take the place of the table of units."""
+    known = units(result)
+    return {
+        name: {
+            column: plain(column) + (f" ({known[column]})" if column in known else "") for column in columns
+        }
+        for name, columns in table_columns(result).items()
+        if not (known and name == "units")
+    }
+
+
+def decimals(rows: Sequence[Mapping[str, Cell]], column: str) -> int:
+    """How many to show of a measured column: about three digits of its largest value."""
+    values = [abs(value) for row in rows if isinstance(value := row.get(column), int | float)]
+    if all(value % 1 == 0 for value in values):
+        return 0
+    return 0 if max(values) >= 1000 else 1 if max(values) >= 10 else 2
+
+
+def distinct_names(names: Sequence[str], most: int = 200, taken: Sequence[str] = ()) -> list[str]:
+    """Names of at most so many letters that differ in more than case, as sheets and SQL tables need."""
+    used, found = {name.lower() for name in taken}, []
+    for name in names:
+        new, count = name[:most] or "_", 1
+        while new.lower() in used:
+            count += 1
+            new = f"{name[: most - len(str(count)) - 1]}_{count}"
+        used.add(new.lower())
+        found.append(new)
+    return found

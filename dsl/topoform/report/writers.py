@@ -79,11 +79,21 @@ class MapWriter(_Rendered):
             )
 
 
+class _GeoPackage(MapWriter):
+    def check(self, path: Path, geographic: bool, crs: str | None, placed: bool) -> None:
+        from topoform.report.maps.geopackage import libraries
+
+        super().check(path, geographic, crs, placed)
+        libraries()
+
+
 BUILT_IN: list[Writer] = [
     _Json(),
     _Csv(),
     MapWriter("maps.geojson", "geojson", ".geojson"),
     MapWriter("maps.kml", "kml", ".kml"),
+    _GeoPackage("maps.geopackage", "geopackage", ".gpkg"),
+    _Rendered("workbook", "workbook", ".xlsx"),
     _Rendered("maps.graphml", "graphml", ".graphml"),
     _Png("pictures.picture", "png", ".png"),
     _Rendered("pictures.picture", "svg", ".svg"),

@@ -10,7 +10,7 @@ import numpy as np
 
 from topoform.algorithms.kernels import Kernel
 from topoform.compile import tables
-from topoform.compile.drawing import drawing
+from topoform.compile.drawing import drawing, drawing_without_plan
 from topoform.compile.evaluate.context import Context
 from topoform.compile.evaluate.evaluator import Evaluator
 from topoform.compile.evaluate.guards import check_guards
@@ -24,6 +24,7 @@ from topoform.result import Result
 from topoform.run.compiled import Compiled, Sequel
 from topoform.run.goals import at_value, search_rules
 from topoform.run.job import Job
+from topoform.run.provenance import recorded
 from topoform.run.worker_thread import supervise
 from topoform.solve.clock import Clock, relative_gap
 from topoform.solve.options import Options
@@ -153,11 +154,13 @@ class Session:
         with solver.blamed():
             solver.backend.check_options({key: str(value) for key, value in options.solver_options.items()})
         notes: list[list[str]] = [registry.warnings]
+        read: list[Context] = []
 
         def work() -> None:
             with clock.timing("read"):
                 context = self.context()
             notes.append(context.notes)
+            read.append(context)
             job.run(context)
 
         compiled_before, plain_before = compiling_seconds(), Kernel.uncompiled_seconds
@@ -165,6 +168,12 @@ class Session:
         with job.lock:
             job.closed = True
         result = self._result(job)
+        if read:
+            result.inputs = recorded(self.given)
+            if result.status == "infeasible":
+                reasons = (result.explanation or {}).get("reasons", [])
+                rows = [row for reason in reasons for row in reason.get("rows", [])]
+                result._drawing = drawing_without_plan(read[0], rows)
         result.notes = [note for part in notes for note in part] + result.notes
         if (compiling := compiling_seconds() - compiled_before) > _NOTICED_SECONDS:
             result.notes.append(f"a further {compiling:.0f} s went on compiling inner loops, to keep on disk")

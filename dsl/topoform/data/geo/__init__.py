@@ -1,7 +1,7 @@
 """Line of sight over terrain and buildings. rasterio, pyproj and shapely load only when a file needs them."""
 
 from topoform.data.geo import sight
-from topoform.data.geo.profiles import Profile, clearance, fresnel_shares, profile, tilt
+from topoform.data.geo.path_profiles import Profile, clearance, fresnel_shares, profile, profiles, tilt
 from topoform.data.geo.shading import backdrop
 from topoform.data.geo.sight import Sight, line_of_sight
 from topoform.data.geo.surface import Surface, load_surface, system_of_maps
@@ -16,6 +16,7 @@ __all__ = [
     "line_of_sight",
     "load_surface",
     "profile",
+    "profiles",
     "sight",
     "system_of_maps",
     "tilt",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from html import escape
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
@@ -38,7 +39,7 @@ def kml(result: ResultData) -> bytes:
             for name, value in facts.items():
                 _leaf(SubElement(data, "Data", name=name), "value", value)
             if outline is not None:
-                _geometry(placemark, outline)
+                _geometry(placemark, outline, None if layer.altitudes is None else layer.altitudes[row])
     document.extend(folders)  # the schema wants styles first
     indent(root)
     return bytes(tostring(root, encoding="utf-8", xml_declaration=True))
@@ -60,14 +61,19 @@ def _style(document: Element, name: str, look: Style, colour: str) -> None:
     _leaf(SubElement(style, "BalloonStyle"), "text", "$[description]")
 
 
-def _geometry(placemark: Element, outline: Array) -> None:
+def _geometry(placemark: Element, outline: Array, altitudes: Array | None) -> None:
     shape = SubElement(placemark, {1: "Point", 2: "LineString"}.get(len(outline), "Polygon"))
-    if len(outline) > 1:
+    places = [f"{lon:.8f},{lat:.8f}" for lon, lat in near_longitude(outline, 0).tolist()]
+    if altitudes is not None and len(altitudes) == len(places) and all(map(math.isfinite, altitudes)):
+        if len(places) == 1:
+            _leaf(shape, "extrude", "1")  # draws the mast
+        _leaf(shape, "altitudeMode", "absolute")
+        places = [f"{place},{altitude:.2f}" for place, altitude in zip(places, altitudes, strict=True)]
+    elif len(outline) > 1:
         _leaf(shape, "tessellate", "1")
     if len(outline) > 2:
         shape = SubElement(SubElement(shape, "outerBoundaryIs"), "LinearRing")
-    places = near_longitude(outline, 0)
-    _leaf(shape, "coordinates", " ".join(f"{lon:.8f},{lat:.8f}" for lon, lat in places.tolist()))
+    _leaf(shape, "coordinates", " ".join(places))
 
 
 def _leaf(parent: Element, tag: str, text: str) -> None:

@@ -1,4 +1,3 @@
-"use strict";
 const byId = (id) => document.getElementById(id);
 const map = byId("map");
 const tip = byId("tip");

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import base64
 import hashlib
+from collections.abc import Mapping, Sequence
 from html import escape
 from importlib.resources import files
 
-from topoform.model.result import ResultData
+from topoform.model.result import Cell, ResultData
 from topoform.report import text as words
 from topoform.report.pictures.convergence import convergence_svg
 from topoform.report.pictures.page_map import data_url, map_html
@@ -19,10 +20,9 @@ _MOST_NOTEBOOK_ROWS = 30
 
 
 def page(result: ResultData) -> bytes:
-    script, styles = (
-        files(__package__).joinpath(name).read_text("utf-8") for name in ("page.js", "page.css")
-    )
-    scene = scene_of(result._drawing)
+    scene, styles = scene_of(result._drawing), _resource("page.css")
+    scripts = ["page_tables.js"] * bool(result.outputs or scene) + ["page.js", "page_sheets.js"] * bool(scene)
+    script = "".join(map(_resource, scripts))
     parts = [
         f'<header><p class="muted">{_text(result.spec)}</p>',
         f'<h1 class="{escape(result.status)}">{_text(words.headline(result))}</h1>{_facts(result)}</header>',
@@ -35,6 +35,10 @@ def page(result: ResultData) -> bytes:
             '<h2>Convergence</h2><img id="convergence" alt="The best plan and the bound over time" '
             f'src="{data_url(chart, "svg+xml")}">'
         )
+    if result.inputs:
+        headings = {column: column for column in ("name", "value", "file", "sha256")}
+        parts.append(f"<details><summary>Inputs</summary>{_table(result.inputs, headings, {})}</details>")
+    parts.append('<div id="sheets"></div>')
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     policy = f"default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'sha256-{digest}'"
     body = "\n".join(parts)
@@ -43,7 +47,7 @@ def page(result: ResultData) -> bytes:
         f'<meta http-equiv="Content-Security-Policy" content="{policy}">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
         f"<title>{_text(result.spec)}, {_text(words.headline(result))}</title>\n"
-        f"<style>{styles}</style></head>\n<body>{body}\n{f'<script>{script}</script>' if scene else ''}"
+        f"<style>{styles}</style></head>\n<body>{body}\n{f'<script>{script}</script>' if script else ''}"
         "</body></html>\n"
     ).encode()
 
@@ -60,6 +64,10 @@ def notebook_html(result: ResultData) -> str:
     )
 
 
+def _resource(name: str) -> str:
+    return files(__package__).joinpath(name).read_text("utf-8")
+
+
 def _text(text: object) -> str:
     return escape(words.plain(str(text)))
 
@@ -67,7 +75,8 @@ def _text(text: object) -> str:
 def _facts(result: ResultData) -> str:
     facts = " &middot; ".join(map(_text, [*words.standing(result), *words.effort(result)]))
     notes = "".join(f'<p class="note">Note: {_text(note)}</p>' for note in result.notes)
-    return f'<p class="muted">{facts}</p>{notes}'
+    goals = " &middot; ".join(map(_text, words.goals(result)))
+    return f'{goals and f"<p>{goals}</p>"}<p class="muted">{facts}</p>{notes}'
 
 
 def _explanation(result: ResultData, level: str) -> str:
@@ -83,25 +92,32 @@ def _explanation(result: ResultData, level: str) -> str:
 
 
 def _tables(result: ResultData, level: str, most: int) -> str:
-    parts = []
-    every = words.table_columns(result)
-    for name, rows in result.outputs.items():
-        kinds = {column: ' class="number"' * words.is_numeric(rows, column) for column in every[name]}
-        head = "".join(f"<th{kind}>{_text(column)}</th>" for column, kind in kinds.items())
-        body = "\n".join(
-            "<tr>"
-            + "".join(
-                f"<td{kind}>{escape(words.cell_text(row.get(column)))}</td>" for column, kind in kinds.items()
-            )
-            + "</tr>"
-            for row in rows[:most]
-        )
+    parts, units = [], words.units(result)
+    for name, headings in words.shown_tables(result).items():
+        rows = result.outputs.get(name, [])
         size = words.counted(len(rows), "row")
         if len(rows) > most:
             size = f"the first {most:,} of {size}; a .csv or .json file has all"
+        decimals = {column: words.decimals(rows, column) for column in headings if column in units}
         parts.append(
             f'<section><{level}>{_text(name)} <small class="muted">{size}</small></{level}>'
-            f'<div class="scroll"><table><thead><tr>{head}</tr></thead>'
-            f"<tbody>{body}</tbody></table></div></section>"
+            f"{_table(rows[:most], headings, decimals)}</section>"
         )
     return "".join(parts)
+
+
+def _table(
+    rows: Sequence[Mapping[str, Cell]], headings: Mapping[str, str], decimals: Mapping[str, int]
+) -> str:
+    kinds = {column: ' class="number"' * words.is_numeric(rows, column) for column in headings}
+
+    def cell(value: Cell, column: str) -> str:
+        is_measure = column in decimals and type(value) in (int, float)
+        text = f"{value:z.{decimals[column]}f}" if is_measure else words.cell_text(value)
+        return f"<td{kinds[column]}>{escape(text)}</td>"
+
+    head = "".join(f"<th{kinds[column]}>{escape(heading)}</th>" for column, heading in headings.items())
+    body = "\n".join(
+        f"<tr>{''.join(cell(row.get(column), column) for column in headings)}</tr>" for row in rows
+    )
+    return f'<div class="scroll"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>'

@@ -11,13 +11,16 @@ import numpy as np
 from matplotlib.image import imsave
 
 from topoform.arrays import Array
+from topoform.model.result import Cell, Section
 from topoform.report.maps import shapes
 from topoform.report.maps.styles import Style
 from topoform.report.pictures.scene import Marks, Scene
 from topoform.report.pictures.terrain import relief
+from topoform.report.tables import strict_json
 from topoform.report.text import cell_text, plain, shortened
 
 _WIDTH = 1000.0  # of the frame, in the SVG's units
+_PROFILE_STEPS = 129
 _PIXELS = 4 / 3  # in a point
 
 
@@ -53,6 +56,9 @@ def map_html(scene: Scene) -> str:
         legend.append(f'<span class="group">{_icon(_patch(colour))}{escape(shortened(group, 28))}</span>')
     scale = "" if scene.invented else f' data-unit="{scene.size[0] / _WIDTH!r}"'
     hint = "The data has no positions: this layout shows only what is joined. " if scene.invented else ""
+    more = " Click a link for its profile." * any(marks.layer.sections for marks in scene.marks)
+    if any(marks.layer.shape == "points" and marks.layer.altitudes is not None for marks in scene.marks):
+        more += ' Click a site for its sheet. <button id="print">Print a sheet for each site</button>'
     return (
         '<section class="atlas"><div id="stage">'
         f'<svg id="map" viewBox="0 0 {_WIDTH:g} {height:.3f}" tabindex="0" role="img" '
@@ -63,7 +69,8 @@ def map_html(scene: Scene) -> str:
         '<button id="fit" title="Show all">Fit</button></div>'
         '<div id="scale"></div><div id="tip" hidden></div></div>'
         f'<div id="legend">{"".join(legend)}</div></section>'
-        f'<p class="muted">{hint}Drag to pan, scroll to zoom, point at anything for its details.</p>'
+        f'<p class="muted">{hint}Drag to pan, scroll to zoom, point at anything for its details. '
+        f'Click a row of a table to find it here.{more}</p><div id="detail"></div>'
     )
 
 
@@ -87,8 +94,14 @@ def _styled(marks: Marks) -> str:
 def _thing(marks: Marks, row: int, outline: list[list[float]]) -> str:
     layer, style = marks.layer, marks.style
     lines = [plain(f"{layer.name}: {shapes.title(layer, row)}")]
-    lines += [f"{plain(name)}: {cell_text(value)}" for name, value in shapes.details(layer, row).items()]
+    lines += [f"{plain(name)}: {_short(value)}" for name, value in shapes.details(layer, row).items()]
     common = f'color="{style.colours[row]}" data-tip="{"&#10;".join(map(escape, lines))}"'
+    ids = [plain(each[row]) for each in (layer.ids, layer.end_ids) if each]
+    common += f' data-ids="{escape(strict_json(ids))}"'
+    if layer.sections:
+        common += f' data-section="{escape(strict_json(_coarse(layer.sections[row])))}"'
+    elif layer.altitudes is not None:
+        common += " data-mast"
     x, y = outline[0]
     if layer.shape == "points":
         name = escape(shortened(shapes.label(layer, row), 22))
@@ -100,6 +113,23 @@ def _thing(marks: Marks, row: int, outline: list[list[float]]) -> str:
         place = f"translate({x + 0.6 * across:.3f} {y + 0.6 * down:.3f}) rotate({turn:.1f})"
         line += f'<g transform="{place}">{_arrowhead(style)}</g>'
     return f"<g {common}>{line}</g>"
+
+
+def _short(value: Cell) -> str:
+    """A tip has six digits, where a table has ten."""
+    return f"{value:.6g}" if isinstance(value, float) and abs(value) < 1e6 else cell_text(value)
+
+
+def _coarse(section: Section) -> dict[str, object]:
+    """At even steps. Each takes the highest sample near it, so that no obstacle is lost."""
+    steps = np.linspace(0, section.along[-1], _PROFILE_STEPS)
+    nearest = np.round(section.along / (steps[1] or 1)).astype(int)
+    found: dict[str, object] = {"length": round(steps[-1], 1), "antennas": np.round(section.antennas, 1)}
+    for name in ("ground", "top", "zone"):
+        heights = np.interp(steps, section.along, getattr(section, name))
+        np.fmax.at(heights, nearest, getattr(section, name))
+        found[name] = heights.round(1)
+    return found
 
 
 def _symbol(style: Style) -> str:

@@ -47,7 +47,12 @@ def explain(job: Job, context: Context) -> None:
         )
         conflict = Conflict(trials, model, report)
         if facts:
-            report([finding(message, trials.statement(owner), proven=True) for owner, message in facts])
+            report(
+                [
+                    finding(message, trials.statement(owner), proven=True, rows=rows)
+                    for owner, message, rows in facts
+                ]
+            )
             culprits = [trials.statement(facts[0][0])]
         else:
             with trials.share(0.4):

@@ -20,15 +20,15 @@ def plain_facts(
     checked: Checked,
     statement_of: Callable[[Owner], t.Statement],
     within: Callable[[Owner], str],
-) -> list[tuple[Owner, str]]:
-    """Each is enough to rule out every plan. `within` gives the limits that a statement is under."""
+) -> list[tuple[Owner, str, list[str]]]:
+    """Each is enough to rule out every plan, and names its rows. `within` gives a statement's limits."""
     lower, upper, _ = model.bounds()
-    facts = [
-        (owner, conflict + within(owner))
+    facts: list[tuple[Owner, str, list[str]]] = [
+        (owner, conflict + within(owner), [])
         for owner, handler in model.handlers
         if (conflict := handler.conflict(lower, upper))
     ]
-    told = {owner for owner, _ in facts}
+    told = {owner for owner, _, _ in facts}
     for block in model.row_blocks:
         if block.owner in told:
             continue
@@ -54,7 +54,7 @@ def plain_facts(
             reach = least[first] if over[first] else most[first]
             why = _out_of_reach(checked, statement, block, first, reach, whose)
             message = f"{series(block.names(np.array(broken)))} cannot hold{limits}: {why}"
-        facts.append((block.owner, message))
+        facts.append((block.owner, message, list(block.names(np.array(broken)))))
     return facts
 
 

@@ -28,6 +28,15 @@ class Profile:
     start: float  # what the first mast stands on
     end: float
 
+    def bulge(self, refraction: float = 4 / 3) -> Array:
+        """How far the earth's curve raises each sample above the chord."""
+        return self.along * (self.length - self.along) / (2 * refraction * sight.EARTH_RADIUS)
+
+    def zone(self, frequency: float) -> Array:
+        """The radius of the first Fresnel zone at each sample."""
+        spread = np.maximum(self.along * (self.length - self.along), 0) / (self.length or 1)
+        return np.asarray(np.sqrt(sight.LIGHT / frequency * spread))
+
 
 def profile(surface: Surface, a: Domain, i: int, b: Domain, j: int) -> Profile:
     """The section from `a[i]` to `b[j]`."""
@@ -89,8 +98,8 @@ def fresnel_shares(
     start, end = section.start + start_mast, section.end + end_mast
     with np.errstate(divide="ignore", invalid="ignore"):
         line = (start * far + end * near) / section.length
-        room = line - near * far / (2 * refraction * sight.EARTH_RADIUS) - section.obstacles
-        shares = room / np.sqrt(sight.LIGHT / frequency * near * far / section.length)
+        room = line - section.bulge(refraction) - section.obstacles
+        shares = room / section.zone(frequency)
     shares = np.where(near * far > 0, shares, np.inf)
     return np.where(np.isnan(shares + start + end), -np.inf, shares)
 

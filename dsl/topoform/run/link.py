@@ -1,0 +1,160 @@
+"""One link between two places: its profile, its clearance, the masts that would clear it, and its budget."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from topoform.arrays import Array
+from topoform.compile.drawing import section
+from topoform.compile.evaluate.context import Context, Site
+from topoform.compile.evaluate.inputs import filled_column
+from topoform.compile.values.base import Ids
+from topoform.data import geo
+from topoform.data.values import Domain
+from topoform.errors import DataError, UsageError, suggestion
+from topoform.language.syntax import tree as t
+from topoform.library.functions.geometry import bearing
+from topoform.library.functions.losses import free_space_loss, gas_loss, rain_fade
+from topoform.model.result import Cell, Section
+from topoform.run.session import Session
+from topoform.run.spec import Spec, load
+
+_CLEAR_SHARE = 0.6  # of the first Fresnel zone
+_USUAL_GHZ = 5.8
+
+
+@dataclass(frozen=True)
+class Link:
+    section: Section
+    worst: int | None  # the sample that leaves the least of the zone clear
+    facts: dict[str, Cell]
+    budgets: list[dict[str, Cell]]  # a row for each radio that suits the two ends
+
+
+@dataclass(frozen=True)
+class _End:
+    domain: Domain
+    index: int
+    mast: float
+
+
+def link_spec() -> Spec:
+    """Declares the inputs, so that they are read and checked as any spec's are."""
+    return load(Path(__file__).with_name("link.topo"))
+
+
+def survey(spec: Spec, given: Mapping[str, object], names: tuple[str, str]) -> Link:
+    """`names` are ids of `sites` or, failing that, of `targets`."""
+    context = Session(spec, given).context()
+    a, b = (_end(context, name) for name in names)
+    path = geo.profile(context.value("ground"), a.domain, a.index, b.domain, b.index)
+    if not path.length > 0:
+        raise UsageError(f"`{names[0]}` and `{names[1]}` are the same place", help="name two places")
+    if np.isnan(path.obstacles).any() or math.isnan(path.start + path.end):
+        fix = "give a map that covers the whole path, or add `,missing=0` after its name"
+        raise DataError(f"the maps have no height for a part of the path from `{names[0]}`", help=fix)
+    budgets = _budgets(context, path, a, b)
+    # The lowest frequency has the widest zone.
+    lowest = min((row["frequency"] for row in budgets), default=_USUAL_GHZ)
+    frequency = float(context.value("frequency")[0]) if "frequency" in context.inputs.given else lowest
+    shares = geo.fresnel_shares(path, a.mast, b.mast, frequency)
+    worst = int(np.argmin(shares)) if np.isfinite(shares.min()) else None
+    one, other = (Ids(end.domain, np.array([end.index])) for end in (a, b))
+    rise = np.array(path.end + b.mast - path.start - a.mast)
+    facts: dict[str, Cell] = {
+        "from": names[0],
+        "to": names[1],
+        "length": path.length,
+        "azimuth": float(bearing(_site(context), one, other)[0]),
+        "back_azimuth": float(bearing(_site(context), other, one)[0]),
+        "tilt": float(geo.tilt(rise, np.array(path.length))),
+        "frequency": frequency,
+        "clear": bool(shares.min() >= _CLEAR_SHARE),
+        "clearance": float(shares.min()),
+        "worst_at": None if worst is None else float(path.along[worst]),
+        "from_mast": a.mast,
+        "to_mast": b.mast,
+        **_masts_needed(path, a.mast, b.mast, frequency),
+    }
+    return Link(section(path, a.mast, b.mast, frequency), worst, facts, budgets)
+
+
+def _site(context: Context) -> Site:
+    """Library functions ask where they are called from, for their errors."""
+    calls = (node for let in context.checked.all(t.Let) for node in let.walk() if isinstance(node, t.Call))
+    return Site(context, next(calls), 1)
+
+
+def _end(context: Context, name: str) -> _End:
+    known: list[str] = []
+    for holder, column in (("sites", "mast"), ("targets", "height")):
+        domain = context.inputs.values.get(holder)
+        if isinstance(domain, Domain):
+            if name in (ids := domain.ids.tolist()):
+                masts = filled_column(context, domain, holder, column)
+                return _End(domain, ids.index(name), float(masts[ids.index(name)]))
+            known += ids
+    fix = suggestion(name, known) or "give the id of one of `sites` or `targets`"
+    raise UsageError(f"there is no place `{name}`", help=fix)
+
+
+def _masts_needed(path: geo.Profile, a_mast: float, b_mast: float, frequency: float) -> dict[str, Cell]:
+    """The least mast at one end with the other as it is, and the least if both are alike."""
+    share = path.along / path.length
+    inner = (share > 0) & (share < 1)
+    lift = (path.obstacles + path.bulge() + _CLEAR_SHARE * path.zone(frequency))[inner]
+    share = share[inner]
+    lift -= path.start * (1 - share) + path.end * share
+
+    def least(heights: Array) -> float:
+        return math.ceil(10 * float(heights.max(initial=0.0))) / 10
+
+    return {
+        "from_mast_needed": least((lift - b_mast * share) / (1 - share)),
+        "to_mast_needed": least((lift - a_mast * (1 - share)) / share),
+        "both_masts_needed": least(lift),
+    }
+
+
+def _budgets(context: Context, path: geo.Profile, a: _End, b: _End) -> list[dict[str, Any]]:
+    radios, rates = (_rows(context, name) for name in ("radios", "rates"))
+    use = "backhaul" if a.domain is b.domain else "access"
+    margin, rain = (float(context.value(name)[0]) for name in ("margin", "rain"))
+    site, length, found = _site(context), np.array([path.length]), []
+    for radio in (radio for radio in radios if radio["use"] == use):
+        ghz = np.array([radio["frequency"]])
+        loss = float((free_space_loss(site, length, ghz) + gas_loss(site, length, ghz))[0])
+        fade = float(rain_fade(site, length, ghz, np.array([rain]))[0])
+        gains = radio["gain"] + radio["gain" if use == "backhaul" else "client_gain"]
+        signal = radio["power"] + gains - loss
+        clearance = float(geo.fresnel_shares(path, a.mast, b.mast, radio["frequency"]).min())
+        held = [
+            k["rate"] for k in rates if k["radio"] == radio["id"] and k["signal"] <= signal - margin - fade
+        ]
+        verdict = (
+            "blocked" if clearance < _CLEAR_SHARE
+            else "out of range" if path.length > radio["range"]
+            else "too weak" if rates and not held
+            else "works"
+        )  # fmt: skip
+        found.append(
+            {"radio": radio["id"], "frequency": radio["frequency"], "power": radio["power"], "gains": gains}
+            | {"loss": loss, "signal": signal, "fade": fade, "rate": max(held, default=None)}
+            | {"clearance": clearance, "verdict": verdict}
+        )
+    return found
+
+
+def _rows(context: Context, name: str) -> list[dict[str, Any]]:
+    domain = context.inputs.values.get(name)
+    if not isinstance(domain, Domain):
+        return []
+    columns = {"id": domain.ids} | {key: filled_column(context, domain, name, key) for key in domain.columns}
+    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+    return [dict(zip(columns, row, strict=True)) for row in rows]
