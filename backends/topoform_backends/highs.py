@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import threading
+import weakref
 from collections.abc import Mapping
 from typing import Any
 
@@ -254,7 +255,9 @@ class _Model:
         of_mip = events.kCallbackMipSolution, events.kCallbackMipInterrupt
         of_lp = events.kCallbackSimplexInterrupt, events.kCallbackIpmInterrupt
         if watched:
-            solver.setCallback(self._on_event, None)
+            # HiGHS can keep a callback that was replaced, and a cycle through C++ is never collected.
+            model = weakref.proxy(self)
+            solver.setCallback(lambda *event: model._on_event(*event), None)
             for event in of_mip if self._branching else of_lp:
                 solver.startCallback(event)
         try:
@@ -263,7 +266,7 @@ class _Model:
                 highspy.Highs.resetGlobalScheduler(True)  # other code in this thread resized the pool
                 solver.run()
         finally:
-            solver.setCallback(None, None)  # the collector cannot see a cycle that runs through C++
+            solver.setCallback(None, None)
         if self._error is not None:
             raise self._error
 

@@ -11,7 +11,7 @@ import topoform
 from tests.report.samples import AWKWARD, isp, tree
 from tests.specs import bundled
 from topoform.console.main import main
-from topoform.report.text import plain
+from topoform.report.text import plain, standing
 
 GRID = "ncols 5\nnrows 1\nxllcorner 500000\nyllcorner 4000000\ncellsize 500\n10 20 60 20 30\n"
 SITES = "id,x,y\n=a,500250,4000250\nb,502250,4000250\n"
@@ -121,3 +121,12 @@ def test_a_profile_agrees_with_the_plan(capsys):
 def test_a_profile_of_no_link(ridge, capsys, words, message):
     assert main(["profile", *words]) == 2
     assert message in capsys.readouterr().err
+
+
+def test_the_verdict_gives_the_gap_of_the_first_goal_that_is_open():
+    goals = [
+        {"name": "reach", "value": 9, "bound": 9, "gap": 0.0},
+        {"name": "cost", "value": 80, "bound": 60, "gap": 0.25},
+    ]
+    result = topoform.Result("any", "highs", "feasible", 9, 9, 0.0, True, objectives=goals)
+    assert standing(result) == ["not proven best", "cost = 80 with a gap of 25%", "plan verified"]

@@ -88,7 +88,14 @@ def standing(result: ResultData) -> list[str]:
     facts = []
     if result.status == "feasible" and result.objective is not None:
         facts.append("not proven best")
-    if result.status != "optimal" or (result.gap or 0) > 1e-6:
+    unproven = [goal for goal in result.objectives if goal.get("gap") is None or goal["gap"] > 1e-6]
+    if result.status == "feasible" and unproven and unproven[0] is not result.objectives[0]:
+        # The first goal's gap of 0 would say nothing of why the plan is not proven.
+        goal = unproven[0]
+        facts.append(f"{plain(str(goal.get('name')))} = {cell_text(goal.get('value'))}")
+        if goal.get("gap") is not None:
+            facts[-1] += f" with a gap of {percent(goal['gap'])}"
+    elif result.status != "optimal" or (result.gap or 0) > 1e-6:
         if (bound := finite(result.bound)) is not None:
             facts.append(f"bound {number(bound)}")
         if (gap := finite(result.gap)) is not None:
