@@ -71,7 +71,7 @@ class Kernel(Generic[P, R]):
 
         dispatcher: Any = self.compiled
         if isinstance(dispatcher, FunctionType):  # as under NUMBA_DISABLE_JIT
-            return True
+            return False
         signature, function = tuple(map(numba.typeof, arguments)), self.function
         if signature in dispatcher.overloads or _load_from_cache(dispatcher, signature):
             return True

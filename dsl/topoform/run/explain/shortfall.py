@@ -45,7 +45,7 @@ def shortfall(
         amount = (
             f"{number(reached)} {thing}{'s' * (reached != 1)}" if thing else f"a total of {number(reached)}"
         )
-        if thing and not reached and (asked := described(trials.lower(), block, row)):
+        if thing and not reached and (asked := _described(trials.lower(), block, row)):
             return f"{asked}, but {series(others)} allow{s} no {thing} for it"
         if not is_total:
             causes, miss = [*others, *ties], number(bound - sign * block.side[row])
@@ -58,6 +58,12 @@ def shortfall(
             return f"{series(others)} need{s} {hedge}{amount}, and {name} allows {number(side)}"
         return f"{series(others)} allow{s} at most {amount}, and {name} needs {number(side)}"
     return None
+
+
+def _described(model: Model, block: RowBlock, row: int) -> str | None:
+    """In a model of all the rules, where the block has other row numbers."""
+    alike = (each for each in model.row_blocks if (each.owner, each.name) == (block.owner, block.name))
+    return next((described(model, each, row) for each in alike), None)
 
 
 def _counted(model: Model, columns: Array) -> str | None:
