@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 
 from topoform.editor.symbols import Occurrence, occurrences
@@ -58,6 +58,13 @@ def _specs_in(folder: Path) -> Iterator[Path]:
         yield from (Path(place, name) for name in sorted(files) if name.endswith(".topo"))
 
 
+@lru_cache(maxsize=2 * _MOST_FILES)
+def _parsed(name: str, text: str) -> tuple[Source, list[Parsed]]:
+    """Kept, since an edit changes one file of those that a spec uses."""
+    source = Source(name, text)
+    return source, parse_leniently(source)
+
+
 class Analysis:
     """One spec with all that it uses. A statement with a syntax error counts as far as it can be repaired."""
 
@@ -67,17 +74,19 @@ class Analysis:
         self.parsed: dict[Source, list[Parsed]] = {}
         self.used: dict[t.Use, Source] = {}
         self._errors: list[TopoformError] = []
-        self.program = assemble(self._finder.sources.main, self._resolve, self._parse, self._errors)
+        main = self._finder.sources.main
+        self._known = {main.name: _parsed(main.name, main.text)[0]}
+        self.program = assemble(self._known[main.name], self._resolve, self._parse, self._errors)
         self.sources = {self.path_of(source): source for source in self.parsed}
 
     def _resolve(self, use: t.Use) -> Source:
-        self.used[use] = self._finder.resolve(use)
+        found = self._finder.resolve(use)
+        self.used[use] = self._known.setdefault(found.name, _parsed(found.name, found.text)[0])
         return self.used[use]
 
     def _parse(self, source: Source) -> list[t.Statement]:
         if source not in self.parsed:
-            self.parsed[source] = []
-            self.parsed[source] = parse_leniently(source)
+            self.parsed[source] = _parsed(source.name, source.text)[1]
         return [each.statement for each in self.parsed[source] if each.statement]
 
     def path_of(self, source: Source) -> Path:
