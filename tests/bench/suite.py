@@ -8,6 +8,7 @@ import shlex
 import subprocess
 import sys
 import tempfile
+from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import geometric_mean
@@ -96,7 +97,10 @@ def rows(folder, seconds, only=()):
         words = shlex.split(case["arguments"])
         ours, sign, history, megabytes = measure_alone(_ours, folder, words, seconds)
         with tempfile.TemporaryDirectory() as scratch:
-            refused = measure_alone(_export, folder, words, path := Path(scratch, "model.mps"))
+            try:
+                refused = measure_alone(_export, folder, words, path := Path(scratch, "model.mps"))
+            except BrokenProcessPool:  # the compact model did not fit in memory
+                refused = True
             others = [Run() if refused else _other(solver, path, seconds) for solver in ("highs", "cpsat")]
         value, bound = min(run.value for run in others), max(run.bound for run in others)
         slack = 1e-5 * abs(ours.value) if math.isfinite(ours.value) else 0
