@@ -117,7 +117,11 @@ def _dataset(source: Source, opener: Opener) -> Iterator[Any]:
     try:
         with warnings.catch_warnings(action="ignore"), rasterio.Env(**settings), opener() as file:
             yield file
-    except (rasterio.errors.RasterioError, rasterio.errors.CRSError) as error:
+    except (
+        rasterio.errors.RasterioError,
+        rasterio.errors.RasterioIOError,
+        rasterio.errors.CRSError,
+    ) as error:
         raise damaged(source, error.__cause__ if isinstance(error.__cause__, Exception) else error) from None
 
 
