@@ -10,9 +10,9 @@ import pytest
 LIKE_WINDOWS = """
 import os, signal, sys, threading, warnings
 
-import scipy.sparse, subprocess, topoform.solve.startup
+import scipy.sparse, subprocess, topoform.algorithms.loading
 
-topoform.solve.startup.import_heavy_modules()  # other libraries have their own ways on Windows
+topoform.algorithms.loading.load_numba()  # other libraries have their own ways on Windows
 for name in "killpg fork setsid getpgid sched_getaffinity getuid fchmod".split():
     delattr(os, name)
 subprocess.Popen.kill = subprocess.Popen.terminate

@@ -13,7 +13,6 @@ from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
-from scipy.cluster.hierarchy import DisjointSet
 
 from topoform.plugin import (
     Array,
@@ -38,6 +37,8 @@ def topoform_constraints() -> list[GraphConstraint]:
 
 def forest(links: Links, order: Array) -> Array:
     """Kruskal's method: of the links in this order, those that close no cycle."""
+    from scipy.cluster.hierarchy import DisjointSet  # here, as every command imports every plugin
+
     trees = DisjointSet(range(len(links.ids)))
     return (
         order[[trees.merge(links.tails[link], links.heads[link]) for link in order]] if len(order) else order

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from topoform.algorithms import compiler
+from topoform.algorithms.loading import compiling_seconds, load_numba
 from topoform.plugin import kernel, precompile
-from topoform.solve.startup import compiling_seconds, import_heavy_modules
 
 INNER = """
 from topoform.plugin import kernel
@@ -40,7 +40,7 @@ def fresh_kernel(tmp_path, monkeypatch):
     (folder / "outer.py").write_text(OUTER)
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
-    import_heavy_modules()
+    load_numba()
 
     def forget():
         for name in "loops", "loops.inner", "loops.outer":

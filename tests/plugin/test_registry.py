@@ -1,3 +1,4 @@
+import os
 from types import SimpleNamespace
 
 import pytest
@@ -36,7 +37,7 @@ def raising(error):
 def install(monkeypatch):
     """Adds entry points, by the name of their distribution and the function that loads them."""
     entries = list(registry.entry_points(group="topoform", name="backends"))
-    monkeypatch.setattr(registry, "entry_points", lambda group: entries)
+    monkeypatch.setattr(registry, "_installed", lambda stamps: entries)
     return lambda name, load: entries.insert(0, SimpleNamespace(dist=SimpleNamespace(name=name), load=load))
 
 
@@ -126,7 +127,7 @@ def test_a_backend_that_cannot_be_used_comes_with_the_fix(name, message):
 
 
 def test_a_separate_backend_is_installed_from_its_folder(monkeypatch):
-    monkeypatch.setattr(registry, "entry_points", lambda group: [])
+    monkeypatch.setattr(registry, "_installed", lambda stamps: [])
     with pytest.raises(UsageError, match=r"pip install \./plugins/topoform-cbc"):
         Registry().backend("cbc")
 
@@ -144,3 +145,13 @@ def test_problems_are_named_by_their_path(tmp_path):
     found = Registry([plugin(problems=lambda: [tmp_path])])
     assert [name for name in found.problems() if name.startswith("own/")] == ["own/plan"]
     assert found.problem("own/_part") == tmp_path / "own" / "_part.topo"
+
+
+def test_a_plugin_that_is_installed_later_is_found(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    assert not registry.Registry().warnings
+    (folder := tmp_path / "late-1.dist-info").mkdir()
+    (folder / "METADATA").write_text("Name: late\nVersion: 1\n")
+    (folder / "entry_points.txt").write_text("[topoform]\nlate = no_such_module\n")
+    os.utime(tmp_path, (0, 0))  # the clock may not have ticked since the folder was made
+    assert "plugin `late` failed to load" in registry.Registry().warnings[0]

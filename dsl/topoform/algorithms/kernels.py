@@ -17,6 +17,7 @@ from types import CodeType, FunctionType, ModuleType
 from typing import Any, Generic, ParamSpec, TypeVar, cast
 
 from topoform.algorithms import compiler
+from topoform.algorithms.loading import load_numba
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -67,8 +68,7 @@ class Kernel(Generic[P, R]):
         """Whether to use the compiled form for such arguments. If not, another process is compiling it."""
         if self._looked_at is not None and time.monotonic() < self._looked_at + _LOOK_SECONDS:
             return False
-        import numba
-
+        numba = load_numba()
         dispatcher: Any = self.compiled
         if isinstance(dispatcher, FunctionType):  # as under NUMBA_DISABLE_JIT
             return False
@@ -131,8 +131,7 @@ def precompile(calls: Mapping[Kernel[..., Any], tuple[Any, ...]], give_up: Calla
 
     def work() -> None:
         try:
-            import numba
-
+            numba = load_numba()
             for each, samples in calls.items():
                 cast(Any, each.compiled).compile(tuple(map(numba.typeof, samples)))
             done.set_result(None)
@@ -168,8 +167,7 @@ def _load_from_cache(dispatcher: Any, signature: Any) -> bool:
 
 def _jit(function: Any, allocates: bool) -> Any:
     """Numba's dispatcher for a function, after all that it calls has been made known to Numba."""
-    import numba
-
+    numba = load_numba()
     callees = _all_callees(function)
     for callee in callees:
         _make_callable_from_compiled_code(callee)

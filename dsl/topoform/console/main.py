@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import gc
 import os
 import sys
 import threading
@@ -29,6 +30,9 @@ COMMANDS = {
     "shell": "load, change and solve again at a prompt",
 }
 _INTERRUPTED = 130
+_ALLOCATIONS_PER_COLLECTION = (
+    100_000  # Python's 700 spends a tenth of the imports' time on finding no garbage
+)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -45,6 +49,7 @@ class _Parser(argparse.ArgumentParser):
 def main(arguments: Sequence[str] | None = None) -> int:
     if arguments is None and sys.argv[1:2] in (["run"], ["tradeoff"]):
         _keep_stdout_for_results()
+        gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
     try:
         code = _dispatch(list(sys.argv[1:] if arguments is None else arguments))
         sys.stdout.flush()
@@ -61,6 +66,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if arguments is None and any(thread.name == "topoform solver" for thread in threading.enumerate()):
         sys.stderr.flush()
         os._exit(code)  # a solver that ignored the deadline would crash an orderly shutdown
+    if arguments is None:
+        gc.freeze()  # the process is about to end, so collecting would only delay that
     return code
 
 

@@ -78,13 +78,14 @@ def execute(args: argparse.Namespace) -> int:
 
 
 def _check_maps(paths: Sequence[Path], inputs: Inputs, writers: Sequence[Writer]) -> None:
-    from topoform.data.geo import system_of_maps
     from topoform.report.save import check_drawable
 
     placed = [domain.positions for domain in inputs.domains if domain.positions]
     geographic = any(positions.geographic for positions in placed)
     crs = next((positions.crs for positions in placed if positions.crs), None)
     if not (crs or geographic) and any(path.suffix.lower() == ".kml" for path in paths):
+        from topoform.data.geo import system_of_maps
+
         crs = system_of_maps(inputs.files)
     for path in paths:
         check_drawable(path, geographic, crs, bool(placed), writers)

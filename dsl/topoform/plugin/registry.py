@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import os
+import sys
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
-from importlib.metadata import entry_points
+from functools import lru_cache
+from importlib.metadata import EntryPoints, entry_points
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
@@ -25,6 +28,19 @@ SEPARATE_BACKENDS = {name: f"pip install ./plugins/topoform-{name}" for name in 
 _HOOKS = [name for name in vars(Hooks) if name.startswith(PROJECT)]
 
 
+def _stamp(folder: str) -> tuple[str, int]:
+    """A folder of the import path, and when something was last put into it or taken out."""
+    with suppress(OSError):
+        return os.path.abspath(folder), os.stat(folder or ".").st_mtime_ns
+    return folder, 0
+
+
+@lru_cache(maxsize=1)
+def _installed(stamps: tuple[tuple[str, int], ...]) -> EntryPoints:
+    """Read again only when the path changes, as that takes as long as solving a small model."""
+    return entry_points(group=PROJECT)
+
+
 class Registry:
     """Installed plugins, then `plugins`: modules or their names, objects, backends or FILE.py paths.
 
@@ -40,7 +56,7 @@ class Registry:
         self._given: set[int] = set()
         self._failures: list[str] = []
         self._offers: dict[Kind, dict[str, list[Any]]] = {}
-        for entry in entry_points(group=PROJECT):
+        for entry in _installed(tuple(map(_stamp, sys.path))):
             name = entry.dist.name if entry.dist else entry.name
             try:
                 self._register(name, entry.load())

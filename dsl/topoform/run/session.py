@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from topoform.algorithms.kernels import Kernel
+from topoform.algorithms.loading import compiling_seconds
 from topoform.compile import tables
 from topoform.compile.drawing import drawing, drawing_without_plan
 from topoform.compile.evaluate.context import Context
@@ -29,7 +30,6 @@ from topoform.run.worker_thread import supervise
 from topoform.solve.clock import Clock, relative_gap
 from topoform.solve.options import Options
 from topoform.solve.solver import Solver
-from topoform.solve.startup import compiling_seconds, import_heavy_modules
 
 if TYPE_CHECKING:
     from topoform.run.spec import Spec
@@ -94,7 +94,7 @@ class Session:
 
     def compile(self, options: Options) -> Compiled:
         dropped, search = self.dropped(options.without, options.shortcuts), self.spec._checked.only(t.Search)
-        clock, solver = _start_clock(Options()), self.solver(options)
+        clock, solver = Clock(None), self.solver(options)
         with clock.timing("read"):
             context = self.context()
         with clock.timing("compile"):
@@ -147,9 +147,8 @@ class Session:
     ) -> Result:
         """`extend` adds to the model before it is solved. With `has_objective`, it replaces the goals."""
         registry, checked = self.spec._registry, self.spec._checked
-        registry.backend(options.backend or _DEFAULT_BACKEND)  # a wrong name is refused before the imports
         dropped = self.dropped(options.without, options.shortcuts)
-        solver = self.solver(options, clock := _start_clock(options))
+        solver = self.solver(options, clock := Clock(options.time_limit, options.progress))
         job = Job(solver, dropped, extend, has_objective, order)
         with solver.blamed():
             solver.backend.check_options({key: str(value) for key, value in options.solver_options.items()})
@@ -223,8 +222,3 @@ class Session:
             job.solver.stats.table(),
         )
         return result
-
-
-def _start_clock(options: Options) -> Clock:
-    import_heavy_modules()
-    return Clock(options.time_limit, options.progress)

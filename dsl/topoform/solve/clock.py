@@ -8,8 +8,8 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from topoform.algorithms.loading import working_clock
 from topoform.model.result import Progress
-from topoform.solve.startup import working_clock
 
 _log = logging.getLogger("topoform.solve")
 

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from topoform.solve.startup import working_clock
+from topoform.algorithms.loading import working_clock
 
 
 @dataclass

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from topoform.arrays import Array
-from topoform.compile.values.base import Tuples, Value, in_edge_order, joined, label, like, take
+from topoform.compile.values.base import Ids, Tuples, Value, in_edge_order, joined, label, like, take
 from topoform.compile.values.keys import KeyIndex
 from topoform.errors import DataError, Span
 
@@ -38,9 +38,16 @@ class Family:
         return self.find(keys, span) >= 0
 
     def _get(self, keys: Tuples, span: Span) -> Value:
+        own, values = self.content()
+        if (
+            len(keys) == len(own) > 1
+            and len(keys.slots) == len(own.slots)
+            and all(map(_same_ids, keys.slots, own.slots))
+        ):
+            return values  # as in a loop over the family's own index
         rows = self.find(keys, span)
         self._require(rows >= 0, keys, span)
-        return take(self.content()[1], rows)
+        return take(values, rows)
 
     def _require(self, present: Array, keys: Tuples, span: Span) -> None:
         if not present.all():
@@ -84,6 +91,11 @@ class Family:
         keys, values = self.content()
         parts = {name: part.mapped(change) for name, part in self.parts.items()}
         return Family(self.name, keys, change(values), parts)
+
+
+def _same_ids(one: Value, other: Value) -> bool:
+    are_ids = isinstance(one, Ids) and isinstance(other, Ids) and one.domain is other.domain
+    return are_ids and np.array_equal(one.index, other.index)
 
 
 def _either(first: Tuples, second: Tuples, use_first: Array) -> Tuples:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from functools import cache, lru_cache
+from pathlib import Path
 from typing import Any
 
 from lark import Lark, Token, Tree, UnexpectedInput
@@ -29,6 +30,9 @@ def grammar(keep_all_tokens: bool = False) -> Lark:
         "grammar.lark",
         __file__,
         parser="lalr",
+        cache=str(
+            Path(__file__).with_name("__pycache__") / f"grammar-{keep_all_tokens:d}.pickle"
+        ),  # if it can
         start=["start", "expr"],
         propagate_positions=not keep_all_tokens,
         maybe_placeholders=not keep_all_tokens,
@@ -101,10 +105,9 @@ def _parse(source: Source, start: int, end: int, rule: str) -> Any:
 def within_nesting_limit(built: t.Node) -> t.Node:
     level: list[t.Node] = [built]
     for _ in range(MAX_NESTING):
-        level = list(dict.fromkeys(child for parent in level for child in parent.children()))
-    if level:
-        raise _too_deep(level[0].span)
-    return built
+        if not (level := list(dict.fromkeys(child for parent in level for child in parent.children()))):
+            return built
+    raise _too_deep(level[0].span)
 
 
 def _too_deep(span: Span) -> SpecError:

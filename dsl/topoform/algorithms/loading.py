@@ -1,4 +1,4 @@
-"""Start-up costs that a solve is not charged for: heavy imports, and loading or compiling kernels."""
+"""The time that a solve is not charged for: importing Numba, and loading or compiling kernels."""
 
 from __future__ import annotations
 
@@ -6,9 +6,8 @@ import threading
 import time
 from functools import cache
 from importlib import import_module
+from types import SimpleNamespace
 from typing import Any
-
-_HEAVY = ("numba", "scipy.sparse.csgraph")
 
 
 class _EventTimer:
@@ -40,14 +39,17 @@ _compiling = _EventTimer()  # compiling alone
 
 
 @cache
-def import_heavy_modules() -> None:
-    """Import the large libraries that a solve needs, and start to time Numba. Call it before the clock."""
-    for module in _HEAVY:
-        import_module(module)
-    events = import_module("numba.core.event")
+def load_numba() -> Any:
+    """Import Numba, which a small model never needs, and start to time it."""
+    _loading.notify(SimpleNamespace(is_start=True))
+    try:
+        events = import_module("numba.core.event")
+    finally:
+        _loading.notify(SimpleNamespace(is_start=False))
     events.Listener.register(_EventTimer)
     events.register("numba:compiler_lock", _loading)
     events.register("numba:compile", _compiling)
+    return import_module("numba")
 
 
 def compiling_seconds() -> float:
