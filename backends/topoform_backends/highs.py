@@ -6,6 +6,8 @@ import math
 import threading
 import weakref
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +20,7 @@ from topoform_backends.common import (
     without_columns,
     wrong_value,
 )
+from topoform_backends.concurrent import race
 
 _MANUAL = "see the list of options in HiGHS's manual"
 STOPS = {
@@ -41,6 +44,7 @@ LIMIT_OPTIONS = {
     **dict.fromkeys(["objective_bound", "objective_target"], "objective"),
     "time_limit": "seconds",
 }
+_LARGE_LP = 100_000  # nonzeros, from which the interior-point method may far outrun the simplex method
 _UNWATCHED_SECONDS = 0.25
 _FEASIBLE = 2  # HiGHS's kSolutionStatusFeasible
 # With any of these set, callbacks get the numbers of the scaled model.
@@ -76,11 +80,23 @@ class Highs(Backend):
     def solve(self, task: Task) -> Outcome:
         if not len(task.matrices.cost):
             return without_columns(task.matrices)
-        model = _Model(task, branching=bool(task.matrices.integer.any()))
-        return allow_for_options(task, model.solve(task.time_limit), model.cutoff)
+        branching = bool(task.matrices.integer.any())
+        if not branching and task.matrices.rows.matrix.nnz > _LARGE_LP and "solver" not in task.options:
+            interior = replace(task, options={**task.options, "solver": "ipm"})
+            return (
+                _solve(interior, False)
+                if task.threads == 1
+                else race(task, interior, partial(_solve, branching=False))
+            )
+        return _solve(task, branching)
 
     def relax(self, task: Task) -> _Model:
         return _Model(task, branching=False)
+
+
+def _solve(task: Task, branching: bool) -> Outcome:
+    model = _Model(task, branching)
+    return allow_for_options(task, model.solve(task.time_limit), model.cutoff)
 
 
 def settings(backend: str, task: Task) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """The cut loop, fixing and the tree, at sizes where they all have work to do."""
 
 from itertools import combinations
+from types import SimpleNamespace
 
 import networkx as nx
 import numpy as np
@@ -46,7 +47,11 @@ def test_no_forest_cut_removes_a_spanning_tree():
     found = 0
     for _ in range(200):
         point = random.random(model.width) * (random.random(model.width) < 0.5)
-        for rows in (r for each in generators for r in each.separate(point, model.matrices)):
+        for rows in (
+            r
+            for each in generators
+            for r in each.separate(point, SimpleNamespace(upper=model.matrices.upper, tolerance=0))
+        ):
             activity = np.array(trees) @ rows.matrix.toarray().T
             assert ((activity >= rows.lower) & (activity <= rows.upper)).all()
             found += len(rows)

@@ -11,11 +11,13 @@ from scipy.optimize import linprog
 import topoform
 from tests.solve.networks import Case
 from tests.specs import assert_optimum, both, bundled, edge_rows, random_graph, solve, spec, subsets, tuned
+from topoform.library.constraints.connected.network import Network
 from topoform.model.rows import stack_rows, violation
 from topoform.run.session import Session
 from topoform.solve.engine import whole_search
 from topoform.solve.heuristics.local_search import moves
 from topoform.solve.heuristics.local_search.heuristic import LocalSearch
+from topoform.solve.search import approximate_root
 
 KINDS = {
     "tree": {},
@@ -47,8 +49,9 @@ def search_of(text, inputs):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_optimum_is_proven(kind, monkeypatch):
-    for seed in range(9):
-        # Small models go the way of large ones: priced columns, a reloaded LP, an early hand-over.
+    monkeypatch.setattr(approximate_root, "is_compiled", lambda: True)
+    for seed in range(12):
+        # Small models go the ways of large ones: priced columns, an inexact LP, an early hand-over.
         small = {
             "pricing_columns": 0,
             "first_columns": 1,
@@ -56,7 +59,8 @@ def test_the_optimum_is_proven(kind, monkeypatch):
             "first_nodes": 2,
             "background_delay": 0,
         }
-        tuned(monkeypatch, **(small if seed % 2 else {}))
+        ways = [{}, small, small | {"first_order_rows": 0}, small | {"chain_length": 1}]
+        tuned(monkeypatch, **ways[seed % 4])
         case = case_of(kind, seed)
         assert_optimum(solve(case.text, **case.inputs), case.optimum())
 
@@ -254,3 +258,73 @@ def test_with_one_thread_and_a_seed_a_run_is_repeatable():
     assert [{row["part"]: row["calls"] for row in run.stats} for run in runs].count(
         {row["part"]: row["calls"] for row in runs[0].stats}
     ) == 2
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_covering_with_parent_arcs(seed, monkeypatch):
+    monkeypatch.setattr(Network, "diameter", lambda self: np.inf)
+    random, graph = Random(seed), nx.ladder_graph(6)
+    graph.add_edges_from(pairwise([5, 12, 13]))
+    graph.remove_edges_from(random.sample([(i, i + 6) for i in range(6)], 2))
+    price, budget = {i: random.randint(1, 4) for i in graph}, random.randint(6, 14)
+    text = f"""input N: set(price: real)
+    input g: graph on N
+    var y[N]: binary
+    var seen[N]: binary
+    require near[i in N]: seen[i] <= y[i] + sum(y[j] for j in neighbors(g, i))
+    require joined: connected(g, nodes = y{', roots = "n0"' if seed % 2 else ""})
+    require money: sum(i.price * y[i] for i in N) <= {budget}
+    maximize count: sum(seen)""".replace("\n    ", "\n")
+    inputs = {
+        "N": {"id": [f"n{i}" for i in graph], "price": list(price.values())},
+        "g": [(f"n{i}", f"n{j}") for i, j in graph.edges],
+    }
+    plans = (
+        y for y in subsets(graph) if y and sum(map(price.get, y)) <= budget and (0 in y or seed % 2 == 0)
+    )
+    best = max(len(y.union(*map(graph.neighbors, y))) for y in plans if nx.is_connected(graph.subgraph(y)))
+    assert_optimum(result := solve(text, **inputs), best)
+    assert result.size["variables"] > 2 * (len(graph) + len(graph.edges)) - 4
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_exact_levels_give_the_optimum_of_the_chains(seed, monkeypatch):
+    nodes, values = np.random.default_rng(seed).integers(0, 300, (22, 2)), []
+    for length in (2, 10**6):
+        tuned(monkeypatch, chain_length=length)
+        result = bundled("power/broadcast").solve(topoform.Options(threads=1), nodes=nodes)
+        values.append(result.objective)
+        assert result.status == "optimal"
+    assert values[0] == pytest.approx(values[1], rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("graph", "has_arcs"), [(nx.ladder_graph(30), True), (nx.random_regular_graph(3, 60, 1), False)]
+)
+def test_only_a_long_graph_takes_parent_arcs_for_covering(graph, has_arcs):
+    text = """input g: graph
+    var y[nodes(g)]: binary
+    require near[i in nodes(g)]: y[i] + sum(y[j] for j in neighbors(g, i)) >= 1
+    require joined: connected(g, nodes = y)
+    minimize count: sum(y)""".replace("\n    ", "\n")
+    assert (spec(text).compile(g=graph).size["variables"] > 2 * len(graph.edges)) == has_arcs
+
+
+@pytest.mark.parametrize(
+    ("room", "rule", "step"),
+    [("2", "", 1), ("1.5", "", 0), ("2", "require half: 2 * total(traffic) <= 5", 0)],
+)
+@pytest.mark.parametrize("seed", range(3))
+def test_a_flow_is_taken_to_be_whole_only_where_it_is(seed, room, rule, step):
+    graph = random_graph(Random(seed), 5, 8)
+    text = f"""input g: graph(weight: real)
+    var z[edges(g)]: binary
+    let room[e in edges(g)] = {room} * z[e]
+    flow traffic on g from "a" to "e" capacity room
+    require money: sum(e.weight * z[e] for e in edges(g)) <= 22
+    maximize most: total(traffic)
+    {rule}""".replace("\n    ", "\n")
+    plans = (z for z in subsets(graph.edges) if sum(graph.edges[e]["weight"] for e in z) <= 22)
+    best = float(room) * max(nx.edge_connectivity(nx.Graph([*z, "aa", "ee"]), "a", "e") for z in plans)
+    assert_optimum(solve(text, g=edge_rows(graph)), min(best, 2.5) if rule else best)
+    assert search_of(text, {"g": edge_rows(graph)})[0].incumbent.step == step

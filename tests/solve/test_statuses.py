@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import topoform
-from tests.specs import spec
+from tests.specs import spec, tuned
 from topoform.plugin import Backend, Outcome, PluginError, Stop
 from topoform_backends.highs import Highs
 
@@ -78,7 +78,8 @@ def test_with_no_time_at_all_the_start_is_the_plan():
     json.loads(result.to_json())
 
 
-def test_ctrl_c_gives_the_best_plan_though_the_solver_hangs():
+def test_ctrl_c_gives_the_best_plan_though_the_solver_hangs(monkeypatch):
+    tuned(monkeypatch, first_order_rows=10**9)  # which would prove the plan without the backend
     release = threading.Event()
 
     def hang(task):

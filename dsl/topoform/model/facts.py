@@ -125,6 +125,38 @@ class Flow:
 
 
 @dataclass(frozen=True, eq=False)
+class LoneCommodity:
+    """The columns and rows of a flow of one commodity, whose best value is whole if its amounts are."""
+
+    arcs: Array  # columns
+    ends: Array  # the columns of what is sent and received
+    rows: Array
+
+    def is_whole_at_best(self, matrices: Matrices) -> bool:
+        """Whether, for any whole values of the whole columns, some best flow is whole too."""
+        own, rows, matrix = np.append(self.arcs, self.ends), matrices.rows, matrices.rows.matrix
+        is_own, is_ours = np.isin(matrix.indices, own), np.isin(entry_rows(matrix), self.rows)
+        numbers = [matrix.data[is_ours], rows.lower[self.rows], rows.upper[self.rows], matrices.upper[own]]
+        return bool(
+            not (is_own & ~is_ours).any()
+            and matrices.integer[matrix.indices[is_ours & ~is_own]].all()
+            and all((part == np.round(part)).all() for part in numbers)
+            and (matrices.cost[self.arcs] >= 0).all()  # so that opposite flows on an edge may cancel
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Surrogates:
+    """Columns that stand for links which the model leaves out, so that its bound holds with those too.
+
+    No plan uses one. A search whose optimum does ends with `NeedsColumns`.
+    """
+
+    columns: Array
+    links: Linear  # for each: a link that costs no more than any of those that it stands for
+
+
+@dataclass(frozen=True, eq=False)
 class Coverage:
     """Rows that say "one of these binaries is on", always or whenever another binary is."""
 

@@ -7,8 +7,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, TypeVar
 
+import numpy as np
+
 from topoform.arrays import Array
-from topoform.model.facts import Coverage, detect_coverage
+from topoform.model.facts import Coverage, Surrogates, detect_coverage
 from topoform.plugin.backend import Matrices
 
 if TYPE_CHECKING:
@@ -43,6 +45,18 @@ class Problem:
     def lazy(self) -> bool:
         """Whether some rows are only added once they are violated."""
         return any(handler.lazy for handler in self.handlers)
+
+    @property
+    def decisions(self) -> Array:
+        """For each column: it is whole, and the search chooses it before any handler fills in the rest."""
+        return np.asarray(self.matrices.integer & ~self.auxiliary & ~self.derived)
+
+    @cached_property
+    def surrogates(self) -> Array:
+        """The columns of all `Surrogates`."""
+        return np.concatenate(
+            [np.zeros(0, dtype=np.int64), *(fact.columns for fact in self.facts(Surrogates))]
+        )
 
     def facts(self, kind: type[Fact]) -> list[Fact]:
         """The facts of one kind, such as `Connectivity`: stated by handlers, or detected in rows."""

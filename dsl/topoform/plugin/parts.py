@@ -49,6 +49,10 @@ class Search(Protocol):
         """Those at `point`. Moving columns off their bounds adds at least this much to the LP's value."""
 
     @property
+    def tolerance(self) -> float:
+        """By how much an inexact `point` may miss its rows. A cut violated by less is of no use."""
+
+    @property
     def room(self) -> float:
         """The most that a plan which beats `best` can cost above the LP's value. Infinite with no plan."""
 

@@ -22,9 +22,10 @@ from topoform.solve.cuts.carried import CarriedCuts
 from topoform.solve.cuts.zero_half import ZeroHalfCuts
 from topoform.solve.heuristics.local_search.heuristic import LocalSearch
 from topoform.solve.heuristics.local_search.networks import requirements
-from topoform.solve.heuristics.neighbourhoods import InUse, NearRelaxation, Region
+from topoform.solve.heuristics.neighbourhoods import FewFacilities, InUse, NearRelaxation, Region
 from topoform.solve.heuristics.trivial import Rounding, TrivialPlans
 from topoform.solve.incumbent import DualBound, Incumbent
+from topoform.solve.memory import return_freed_memory
 from topoform.solve.presolve.big_m import BigM
 from topoform.solve.presolve.presolved import Presolved
 from topoform.solve.presolve.propagation import Infeasible, Locks
@@ -52,8 +53,9 @@ def general_parts(problem: Problem, solver: Solver) -> Iterator[Part]:
         yield ZeroHalfCuts()
     if found := requirements(problem):
         yield LocalSearch(problem, found)
-    if problem.lazy or networks:
+    if problem.decisions.any():
         yield NearRelaxation(problem)
+        yield FewFacilities(problem)
     if networks:
         yield InUse(problem)
         yield Region(problem, networks[0])
@@ -83,6 +85,7 @@ def solve_problem(
         stop = Stop.INFEASIBLE if incumbent.best is None else Stop.OPTIMAL
     finally:
         _remove_slack(whole)
+        return_freed_memory(incumbent.problem.width)
     _log.info("the search ended: %s", stop)
     return stop
 

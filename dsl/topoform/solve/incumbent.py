@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from topoform.arrays import Array
+from topoform.model.facts import LoneCommodity
 from topoform.model.problem import Problem
 from topoform.solve import feasibility
 from topoform.solve.presolve.scaling import scale
@@ -47,16 +48,28 @@ class Incumbent:
 
     @cached_property
     def step(self) -> float:
-        """The least difference between two plans' values, or 0 where there is none."""
+        """The least difference between two plans' values, or 0 where there is none.
+
+        A plan with flows counts by the best value that its whole columns allow.
+        """
         plain = self.problem.matrices
         costs = plain.cost[plain.cost != 0]
-        if not len(costs) or not plain.integer[plain.cost != 0].all():
+        is_real = (plain.cost != 0) & ~plain.integer
+        for flow in self.problem.facts(LoneCommodity) if is_real.any() else ():
+            if flow.is_whole_at_best(plain):
+                is_real[flow.arcs] = is_real[flow.ends] = False
+        if not len(costs) or is_real.any():
             return 0.0
         for factor in (1.0, 4.0, 100.0):
             whole = np.round(costs * factor)
             if np.abs(whole).max() < 2**40 and np.allclose(whole, costs * factor, rtol=1e-13, atol=0):
                 return float(np.gcd.reduce(whole.astype(np.int64))) / factor
         return 0.0
+
+    def least_gain(self, value: float) -> float:
+        """By how much the optimum beats a plan of this value, if it does at all."""
+        steps = (value - self.problem.matrices.offset) / self.step if self.step else 0.0
+        return self.step if abs(steps - round(steps)) <= 1e-9 * (1 + abs(steps)) else 0.0
 
     def rounded_up(self, bound: float) -> float:
         """A bound, raised to the next value that a plan can have."""
@@ -71,7 +84,8 @@ class Incumbent:
         if value == math.inf or gap == math.inf:
             return math.inf if value == math.inf else -math.inf
         size = abs(value - self.problem.matrices.offset)
-        by_step = self.step * (1 - 1e-5) - 2e-7 * size if size < (_MOST_STEPS - 2) * self.step else 0.0
+        step = self.least_gain(value)
+        by_step = step * (1 - 1e-5) - 2e-7 * size if size < (_MOST_STEPS - 2) * step else 0.0
         return value - max(0.9 * gap * abs(value), by_step, 1e-9 * abs(value) or self.noise)
 
     def fault(self, x: Array) -> str | None:

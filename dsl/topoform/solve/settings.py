@@ -9,6 +9,14 @@ from dataclasses import dataclass
 class Settings:
     """Limits and thresholds of the search. None of them affects whether an answer is right."""
 
+    # A graph over all pairs of points, of which only a core is built.
+    core_links: int = 10_000  # a smaller graph is built whole
+    unbounded_core_links: int = 600_000  # and so is one below this, where a core would give no bound
+    most_core_links: int = 3_000_000  # no larger graph is built, once there is a plan
+    core_share: float = 1 / 3  # of the whole graph, past which a core saves too little
+    first_neighbours: int = 8  # the least that each point has in the first core
+    first_reach: float = 1.5  # and how far it reaches, in longest links on its way to the centre
+
     # The root cut loop.
     stall_rounds: int = 15  # the rounds over which the bound's progress is judged
     flat_rounds: int = 100  # the rounds for which a bound may stand still
@@ -20,12 +28,15 @@ class Settings:
     pool_nonzeros: int = 4_000_000  # past this, the cut pool forgets the cuts that are not in the LP
     pricing_columns: int = 4000  # a larger LP starts with few columns, and prices the rest in
     first_columns: int = 6  # the cheapest columns of each covering row that it starts with
+    first_order_rows: int = 600  # a larger LP is first solved roughly, by a first-order method
+    chain_length: int = 8  # with chains of binaries this long, an LP is solved in exact levels
 
     # The tree.
     own_tree: bool = True  # branch on the live LP, before the backend gets the MIP
     node_cut_rounds: int = 3
     strong_candidates: int = 5  # the columns that strong branching may try at a node
     reliable_tries: int = 1  # the branchings each way after which a pseudocost is trusted
+    plunge_share: float = 0.25  # of the gap, by which a plunge may rise above its first node
     first_nodes: int = 100
     gap_closing: float = 0.8  # the backend takes over if more of the gap is left when the nodes double
 

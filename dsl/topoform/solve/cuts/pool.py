@@ -22,11 +22,11 @@ class CutPool:
         self._last_tight = np.zeros(len(self.rows), dtype=np.int64)  # the round in which each had no slack
         self._times_tight = np.zeros(len(self.rows))
 
-    def visit(self, y: Array) -> Array:
-        """Note which rows have no slack at an LP solution, and give each row's violation."""
+    def visit(self, y: Array, binding: Array) -> Array:
+        """Note which rows have no slack at an LP solution or are `binding`, and give each row's violation."""
         missed = violation(self.rows, y)
         self._round += 1
-        self._last_tight[missed > -VIOLATED] = self._round
+        self._last_tight[missed > -VIOLATED] = self._last_tight[binding] = self._round
         self._times_tight += missed > -VIOLATED
         return missed
 

@@ -17,8 +17,10 @@ from topoform.model.facts import Connectivity, Flow, LevelChain
 from topoform.model.linear import Linear
 from topoform.model.problem import Problem
 from topoform.plugin.parts import Heuristic, Search, Timing
+from topoform.solve.presolve.reduced_costs import Implications
 
 _GROWTH = 1.25
+_FEWEST_CLIENTS = 4
 
 
 class _Neighbourhood(Heuristic):
@@ -49,7 +51,7 @@ class NearRelaxation(_Neighbourhood):
     name = "sub-MIP near the LP"
 
     def __init__(self, problem: Problem) -> None:
-        self._whole = problem.matrices.integer & ~problem.auxiliary & ~problem.derived
+        self._whole = problem.decisions
         super().__init__(100, self._whole.sum())
 
     def bounds(self, search: Search) -> tuple[Array, Array] | None:
@@ -74,7 +76,7 @@ class InUse(_Neighbourhood):
     name = "sub-MIP on a sparse network"
 
     def __init__(self, problem: Problem) -> None:
-        self._whole = problem.matrices.integer & ~problem.auxiliary & ~problem.derived
+        self._whole = problem.decisions
         super().__init__(20, self._whole.sum())
 
     def bounds(self, search: Search) -> tuple[Array, Array] | None:
@@ -87,6 +89,25 @@ class InUse(_Neighbourhood):
             np.argsort((rank + self._size) * search.random.exponential(size=len(rank)))[int(self._size) :]
         ]
         return _fixing(search, fixed, best) if len(fixed) else None
+
+
+class FewFacilities(InUse):
+    """As `InUse`, but for the variables that many others imply. Their clients are all free to move."""
+
+    name = "sub-MIP on few facilities"
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._is_ready = problem, False
+        super().__init__(problem)
+        self._size = 6.0
+
+    def bounds(self, search: Search) -> tuple[Array, Array] | None:
+        if not self._is_ready:
+            problem, implications = self._problem, Implications.of(self._problem.matrices)
+            clients = np.repeat(problem.declared, np.diff(implications.first))
+            counts = np.bincount(implications.implied[clients], minlength=problem.width)
+            self._whole, self._is_ready = self._whole & problem.declared & (counts >= _FEWEST_CLIENTS), True
+        return super().bounds(search) if self._whole.any() else None
 
 
 class Region(_Neighbourhood):

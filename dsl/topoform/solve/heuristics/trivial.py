@@ -29,7 +29,7 @@ class Rounding(Heuristic):
 
     def run(self, search: Search) -> bool:
         problem, point = search.problem, search.point
-        chosen = problem.matrices.integer & ~problem.auxiliary & ~problem.derived
+        chosen = problem.decisions
         if point is None or not chosen.any():
             return False
         for rounded in (np.round(point), np.ceil(point - 1e-6)):

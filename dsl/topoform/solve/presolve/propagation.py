@@ -34,7 +34,8 @@ def implied_bounds(
 ) -> tuple[Array, Array]:
     """One round of activity-based bound tightening on `matrix @ x <= side`.
 
-    The bounds of real columns change only with `real_too`. Raises `Infeasible` if bounds cross.
+    The bounds of real columns change only with `real_too`, or where a row holds all its terms at 0.
+    Raises `Infeasible` if bounds cross.
     """
     row, columns, entries = entry_rows(matrix), matrix.indices, matrix.data
     least = entry_terms(matrix, lower, upper)
@@ -42,13 +43,18 @@ def implied_bounds(
     least[endless] = 0
     endless_terms = row_sums(matrix, endless)
     noise = 1e-12 * (np.abs(side) + row_sums(matrix, np.abs(least)))
+    is_forcing = (noise == 0) & (endless_terms == 0)
     noise += 0.0 if real_too else _TOLERANCE * (1 + np.abs(side))
     slack = side + noise - row_sums(matrix, least)
     if ((slack < -1e3 * noise) & (endless_terms == 0)).any():
         raise Infeasible
-    slack = np.where(endless_terms == 0, np.maximum(slack, 0), slack)
+    slack = np.where(endless_terms == 0, np.maximum(slack, 0), slack) * ~is_forcing
     reach = np.abs(entries) * (upper - lower)[columns]
-    tight = (reach > slack[row]) & (endless_terms[row] == endless) & (real_too | integer[columns])
+    tight = (
+        (reach > slack[row])
+        & (endless_terms[row] == endless)
+        & (real_too | integer[columns] | is_forcing[row])
+    )
     columns, entries = columns[tight], entries[tight]
     ends = (slack[row[tight]] + least[tight]) / np.abs(entries)
     ends = np.where(integer[columns], np.floor(ends + 1e-6), ends)

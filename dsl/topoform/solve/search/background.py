@@ -9,6 +9,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 
 from topoform.solve.clock import OutOfTime, TimeSlice
+from topoform.solve.memory import return_freed_memory
 from topoform.solve.search.scheduler import Scheduler
 from topoform.solve.search.subproblem import Subproblem
 from topoform.solve.solver import Solver
@@ -58,3 +59,4 @@ def _take_turns(solver: Solver, main: Scheduler, own: Scheduler, ended: threadin
             theirs, ours = latest, replace(latest, solver=solver)
         if own.background_turn(own.view(ours, solution)) is None:
             ended.wait(_IDLE_SECONDS)
+        return_freed_memory(ours.width)

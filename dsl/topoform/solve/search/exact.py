@@ -16,11 +16,11 @@ from topoform.solve.clock import OutOfTime
 from topoform.solve.presolve.propagation import Infeasible
 from topoform.solve.presolve.scaling import cost_unit
 from topoform.solve.search.branch_and_cut import BranchAndCut
-from topoform.solve.search.lp import Unsolved
-from topoform.solve.search.root import cut_root
+from topoform.solve.search.lp.relaxation import Unsolved
+from topoform.solve.search.root import cut_root, roughly_cut
 from topoform.solve.search.row_generation import RowGeneration
 from topoform.solve.search.scheduler import Scheduler
-from topoform.solve.search.subproblem import Subproblem
+from topoform.solve.search.subproblem import NeedsColumns, Subproblem
 
 _log = logging.getLogger("topoform.solve")
 
@@ -44,7 +44,11 @@ def solve_sub_mip(subproblem: Subproblem, scheduler: Scheduler) -> bool:
         return _search(replace(subproblem, solver=solver.within(seconds)), scheduler) is Stop.OPTIMAL
     except Infeasible:
         return True
-    except (OutOfTime, PluginError):  # a backend that is at fault will fail on the whole problem too
+    except (
+        OutOfTime,
+        NeedsColumns,
+        PluginError,
+    ):  # a backend that is at fault will fail on the whole problem too
         return False
 
 
@@ -73,6 +77,9 @@ def _search(subproblem: Subproblem, scheduler: Scheduler) -> Stop:
                     tree = BranchAndCut(subproblem, scheduler)
                     tree.search()
                 subproblem = replace(subproblem, cuts=distinct(tree.useful_cuts()))
+    elif subproblem.incumbent.best is not None and subproblem.matrices.integer.any():
+        with solver.stats.call("search", "root"), np.errstate(invalid="ignore"):
+            subproblem = roughly_cut(subproblem, scheduler)[0]
     if subproblem.proven:
         return Stop.OPTIMAL
     if not subproblem.width:

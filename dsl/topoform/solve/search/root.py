@@ -11,9 +11,10 @@ import numpy as np
 from topoform.arrays import Array
 from topoform.model.rows import bound_from_bounds, stack_rows, value_of
 from topoform.solve.presolve.propagation import Infeasible
-from topoform.solve.search.lp import LP
+from topoform.solve.search.approximate_root import approximate_root
+from topoform.solve.search.lp.relaxation import LP
 from topoform.solve.search.scheduler import Scheduler
-from topoform.solve.search.subproblem import LPSolution, Subproblem
+from topoform.solve.search.subproblem import LPSolution, NeedsColumns, Subproblem
 from topoform.solve.settings import Settings
 
 _log = logging.getLogger("topoform.solve")
@@ -22,11 +23,11 @@ _log = logging.getLogger("topoform.solve")
 def cut_root(subproblem: Subproblem, scheduler: Scheduler) -> Subproblem:
     """Raise the bound at the root. Gives the smaller subproblem that is left, with its binding cuts."""
     subproblem.solver.clock.phase("cutting")
-    subproblem = _prepared(subproblem, scheduler)
-    if not subproblem.width:
+    subproblem, hint = roughly_cut(_prepared(subproblem, scheduler), scheduler)
+    if not subproblem.width or subproblem.proven:
         return subproblem
     settings = subproblem.solver.settings
-    lp, values = LP(subproblem, scheduler), []
+    lp, values = LP(subproblem, scheduler, hint), []
     while True:
         if (solution := lp.solve()) is None:
             raise Infeasible
@@ -59,10 +60,26 @@ def cut_root(subproblem: Subproblem, scheduler: Scheduler) -> Subproblem:
         subproblem.incumbent.offer(subproblem.candidate(solution.y))
     if subproblem.proven:
         return subproblem
+    if subproblem.uses_surrogates(solution.y):
+        raise NeedsColumns
     cuts = lp.binding_cuts(solution.y)
     scheduler.latest = replace(subproblem, cuts=cuts), solution
     scheduler.background_turns(*scheduler.latest, patience=3)
     return subproblem.narrowed(*_tightened(subproblem, scheduler, solution), cuts)
+
+
+def roughly_cut(subproblem: Subproblem, scheduler: Scheduler) -> tuple[Subproblem, Array | None]:
+    """What the first-order method leaves of a large subproblem, and a point near its LP's optimum."""
+    if (found := approximate_root(subproblem, scheduler)) is None or subproblem.proven:
+        return subproblem, None
+    subproblem, solution = found
+    if subproblem.uses_surrogates(solution.y):
+        raise NeedsColumns
+    scheduler.latest = subproblem, solution
+    scheduler.background_turns(subproblem, solution, patience=3)
+    point = subproblem.to_user(np.where(np.abs(solution.y) < 1e-3, 0.0, solution.y))
+    subproblem = subproblem.narrowed(*_tightened(subproblem, scheduler, solution), subproblem.cuts)
+    return subproblem, subproblem.from_user(point)
 
 
 def _prepared(subproblem: Subproblem, scheduler: Scheduler) -> Subproblem:

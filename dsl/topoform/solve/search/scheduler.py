@@ -11,6 +11,7 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
+from topoform.algorithms.loading import working_clock
 from topoform.arrays import Array
 from topoform.errors import PluginError, TopoformError
 from topoform.plugin.backend import Rows
@@ -21,7 +22,6 @@ from topoform.solve.presolve.propagation import Infeasible
 from topoform.solve.presolve.reduced_costs import fixed_by_reduced_costs
 from topoform.solve.search.subproblem import LPSolution, Subproblem
 from topoform.solve.search.view import SearchView
-from topoform.solve.startup import working_clock
 
 _log = logging.getLogger("topoform.solve")
 _LONGEST_WAIT = 40  # chances that a failing part passes up
@@ -112,14 +112,16 @@ class Scheduler:
         integral: bool = False,
         rows: Callable[[], Rows] | None = None,
         thorough: bool = False,
+        tolerance: float = 0.0,
     ) -> Rows:
         """Rows that `y` violates. For an `integral` point only lazy rows are sought. `rows` are the LP's.
 
-        The delayed generators run only if the others find nothing, or if the search is to be `thorough`.
+        The delayed generators run only if the others find nothing, or if the search is to be `thorough`. They
+        never run on an inexact point, which has a `tolerance`.
         """
-        view = replace(self.view(subproblem, LPSolution(y, -math.inf)), rows=rows)
+        view = replace(self.view(subproblem, LPSolution(y, -math.inf)), rows=rows, tolerance=tolerance)
         found: list[Rows] = []
-        for delayed in (False, True):
+        for delayed in (False,) if tolerance else (False, True):
             for record in () if found and not thorough else self._generators:
                 generator = record.part
                 if generator.delayed == delayed and (

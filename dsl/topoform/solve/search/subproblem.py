@@ -20,6 +20,10 @@ from topoform.solve.presolve.scaling import scale_rows
 from topoform.solve.solver import Solver
 
 
+class NeedsColumns(Exception):
+    """The search can go no further without the columns that the problem's `Surrogates` stand for."""
+
+
 @dataclass(frozen=True)
 class LPSolution:
     """A solution of a subproblem's LP relaxation, in its columns and its unit of cost."""
@@ -82,7 +86,8 @@ class Subproblem:
         incumbent = self.incumbent
         if incumbent.best is None:
             return math.inf
-        room = (incumbent.value - incumbent.step) / self.unit - bound
+        value = incumbent.value
+        room = (value - incumbent.least_gain(value)) / self.unit - bound
         return max(room * (1 + 1e-7) + 1e-6 + 1e-9 * abs(bound), 0.0)
 
     def to_user(self, y: Array) -> Array:
@@ -107,6 +112,11 @@ class Subproblem:
         problem = self.incumbent.problem
         scaled = scale_rows(stack_rows(parts, problem.width), self.incumbent.units, problem.matrices.integer)
         return distinct(self.presolved.rows_from(scaled))
+
+    def uses_surrogates(self, y: Array) -> bool:
+        """Whether a point has any of the problem's `Surrogates` at least half on."""
+        columns = self.incumbent.problem.surrogates
+        return bool(len(columns) and self.to_user(y)[columns].max() >= 0.5)
 
     def candidate(self, y: Array) -> Array:
         """An integral point here as a plan to offer: rounded, and with its derived columns filled in."""

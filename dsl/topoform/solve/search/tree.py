@@ -1,4 +1,4 @@
-"""A branch-and-bound tree. Each plunge follows children until none is left, from the node of least bound."""
+"""A branch-and-bound tree. Each plunge starts from the node of least bound, and follows its children."""
 
 from __future__ import annotations
 
@@ -6,12 +6,22 @@ import heapq
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from topoform.arrays import Array
 from topoform.solve.presolve.propagation import Infeasible
 from topoform.solve.search.subproblem import Subproblem
+
+
+class Branching(NamedTuple):
+    """How a node came from its parent."""
+
+    column: int
+    way: int  # 0 for down and 1 for up
+    distance: float  # from the column's value in the parent's LP
+    before: float  # the parent's bound
 
 
 @dataclass(order=True)
@@ -23,7 +33,7 @@ class Node:
     columns: Array = field(compare=False)
     lower: Array = field(compare=False)
     upper: Array = field(compare=False)
-    origin: tuple[int, int, float] | None = field(compare=False, default=None)  # column, way and distance
+    origin: Branching | None = field(compare=False, default=None)
 
 
 class Tree(ABC):
@@ -57,8 +67,12 @@ class Tree(ABC):
                 return
 
     def _plunge(self, node: Node) -> None:
-        matrices = self.subproblem.matrices
+        """A node whose bound is far above the least waits, as solving it would not raise the tree's bound."""
+        subproblem, matrices, least = self.subproblem, self.subproblem.matrices, node.bound
         while not self.prune(node.bound):
+            if node.bound - least > subproblem.solver.settings.plunge_share * (subproblem.cutoff - least):
+                heapq.heappush(self.open, node)
+                return
             lower, upper = matrices.lower.copy(), matrices.upper.copy()
             lower[node.columns], upper[node.columns] = node.lower, node.upper
             self.nodes += 1
@@ -87,6 +101,6 @@ class Tree(ABC):
         lower, upper, is_split = lower[columns], upper[columns], columns == column
         below, above = np.where(is_split, math.floor(at), upper), np.where(is_split, math.ceil(at), lower)
         return [
-            Node(bound, -self.nodes, columns, lower, below, (column, 0, at % 1)),
-            Node(bound, -self.nodes, columns, above, upper, (column, 1, 1 - at % 1)),
+            Node(bound, -self.nodes, columns, lower, below, Branching(column, 0, at % 1, bound)),
+            Node(bound, -self.nodes, columns, above, upper, Branching(column, 1, 1 - at % 1, bound)),
         ]

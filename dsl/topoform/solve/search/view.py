@@ -30,6 +30,7 @@ class SearchView:
     solution: LPSolution | None = None
     rows: Callable[[], Rows] | None = None  # of the LP, in the subproblem's columns
     node_bounds: tuple[Array, Array] | None = None  # for a propagator in the tree
+    tolerance: float = 0.0
 
     @property
     def problem(self) -> Problem:
@@ -120,6 +121,7 @@ class SearchView:
         presolved, matrices = subproblem.presolved, subproblem.matrices
         # Presolve has already ruled out some values, and a neighbourhood must not insist on those.
         lower, upper = (np.clip(ends, *subproblem.user_bounds) for ends in (lower, upper))
+        upper[self.problem.surrogates] = 0
         tighter = (lower > subproblem.user_bounds[0]) | (upper < subproblem.user_bounds[1])
         tighter[presolved.sources] = False  # these become bounds, and the others rows
         rest = np.flatnonzero(tighter & ~self.problem.derived)

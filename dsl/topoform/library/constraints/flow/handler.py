@@ -11,7 +11,7 @@ from topoform.arrays import Array
 from topoform.compile.values.base import Ids
 from topoform.compile.values.graph import Graph
 from topoform.library.constraints.flow.cut_sets import CutSets
-from topoform.model.facts import Flow
+from topoform.model.facts import Flow, LoneCommodity
 from topoform.model.linear import Linear
 from topoform.model.problem import Problem
 from topoform.plugin.parts import ConstraintHandler, Formulation, Part
@@ -36,6 +36,7 @@ class Flows(ConstraintHandler):
     name: str
     fact: Flow
     routes: Routes | None
+    lone: LoneCommodity | None
     _merged: Array | None = None  # columns: a row for each source, and a column for each arc
 
     def formulate(self, model: Formulation) -> None:
@@ -84,8 +85,10 @@ class Flows(ConstraintHandler):
                 along[demand.row[entry]] += paths.take(int(demand.col[entry]), demand.data[entry])
         x[routes.along], x[routes.sent], x[routes.received] = along, fact.demand.sum(axis=1), routes.amounts
 
-    def facts(self) -> Iterator[Flow]:
+    def facts(self) -> Iterator[Flow | LoneCommodity]:
         yield self.fact
+        if self.lone:
+            yield self.lone
 
     def parts(self, problem: Problem) -> Iterator[Part]:
         if CutSets.suit(self.fact, problem):

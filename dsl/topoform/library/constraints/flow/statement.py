@@ -31,7 +31,7 @@ from topoform.compile.values.keys import KeyIndex
 from topoform.compile.values.sets import Sets, as_sets
 from topoform.errors import DataError, SpecError
 from topoform.library.constraints.flow.handler import Flows, Routes
-from topoform.model.facts import Flow
+from topoform.model.facts import Flow, LoneCommodity
 from topoform.model.linear import Linear, summed
 
 _TRICKLE = 1e3
@@ -143,7 +143,10 @@ def flow_statement(
             else None
         )
         fact = Flow(count, graph.tails, graph.heads, into, room, demands, origins, varying)
-        model.handle(owner, Flows(owner.name, fact, routes))
+        lone = LoneCommodity(along.columns, np.concatenate([*columns.values()]), rows)
+        model.handle(
+            owner, Flows(owner.name, fact, routes, lone if site.size == 1 and factor is None else None)
+        )
     return Family(owner.name, keys, along, parts)
 
 

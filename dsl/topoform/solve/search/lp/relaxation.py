@@ -10,14 +10,16 @@ from scipy import sparse
 
 from topoform.arrays import Array
 from topoform.model.rows import bound_from_bounds, entry_terms, row_sums, some_rows, value_of, violation
-from topoform.plugin.backend import Capability, Matrices, Rows, Stop
+from topoform.plugin.backend import Capability, Matrices, Outcome, Relaxation, Rows, Stop
 from topoform.solve.clock import OutOfTime, TimeSlice
 from topoform.solve.cuts.pool import VIOLATED, CutPool
-from topoform.solve.search.pricing import Pricer
+from topoform.solve.search.lp.chains import Chains, LevelRelaxation
+from topoform.solve.search.lp.pricing import Pricer
 from topoform.solve.search.scheduler import Scheduler
 from topoform.solve.search.subproblem import LPSolution, Subproblem
 
 _MANY_PAIRS = 500
+_WATCHED_ROWS = 500  # a smaller LP is solved too soon to be worth interrupting
 _MANY_ROWS = 30_000  # past this, an LP with all its rows may not be solved in time to give any bound
 _MOST_POSTPONED = 7  # rounds without pricing
 _FEW_ROWS = 20  # not worth deleting
@@ -30,6 +32,8 @@ class Unsolved(Exception):
 class LP:
     """The backend holds the pool's rows `loaded` over the subproblem's columns `columns`, in these orders."""
 
+    _tolerance = VIOLATED  # by which a row must be violated to be loaded
+
     def __init__(self, subproblem: Subproblem, scheduler: Scheduler, hint: Array | None = None) -> None:
         """`hint` is a point whose columns the LP should start with."""
         self.subproblem, self._scheduler, self._solver = subproblem, scheduler, subproblem.solver
@@ -41,7 +45,9 @@ class LP:
         self._postponed = 0
         bounded = bool(np.isfinite(matrices.lower).all() and np.isfinite(matrices.upper).all())
         self._waits = _seldom_binding(matrices) if bounded else np.zeros(len(matrices.rows), dtype=bool)
-        if bounded and subproblem.width > settings.pricing_columns and self._solver.can(Capability.LIVE):
+        is_live = self._solver.can(Capability.LIVE)
+        self.chains = Chains.find(matrices, settings.chain_length) if is_live else None
+        if bounded and subproblem.width > settings.pricing_columns and is_live and not self.chains:
             with self._solver.stats.call("search", "pricing"):
                 self._start_pricing(hint)
         is_large = self._pricer is None and len(matrices.rows) > _MANY_ROWS
@@ -83,12 +89,14 @@ class LP:
             *bounds,
             matrices.integer[columns],
         )
-        # The other thread may find a plan that meets the bound while a long solve runs.
-        subproblem = self.subproblem
-        clock = TimeSlice(self._solver.clock, math.inf, lambda: subproblem.proven)
-        self._live = (
-            replace(self._solver, clock=clock) if len(self.loaded) > _MANY_PAIRS else self._solver
-        ).relax(part)
+        self._live = self._relaxation(part)
+
+    def _relaxation(self, part: Matrices) -> Relaxation:
+        subproblem, solver = self.subproblem, self._solver
+        if len(self.loaded) > _WATCHED_ROWS:  # the other thread may find a plan that meets the bound
+            solver = replace(solver, clock=TimeSlice(solver.clock, math.inf, lambda: subproblem.proven))
+        chains = Chains.find(part, solver.settings.chain_length) if self.chains else None
+        return solver.relax(part) if chains is None else LevelRelaxation(part, chains, solver.relax)
 
     def _over_active(self, numbers: Array) -> Rows:
         rows = some_rows(self.pool.rows, numbers)
@@ -119,10 +127,15 @@ class LP:
         with self._solver.stats.call("search", "pricing"):
             return self._pricer.priced(solution, self._active, self.lower, self.upper)
 
-    def estimate(self) -> Array | None:
-        """The optimum over the loaded rows and columns alone, which proves nothing. None if there is none."""
+    @property
+    def is_priced(self) -> bool:
+        """Whether some columns may be out of the LP."""
+        return self._pricer is not None
+
+    def estimate(self) -> float:
+        """The optimum over the loaded rows and columns alone. It is no bound if the LP `is_priced`."""
         solution = self._solve_loaded()
-        return None if solution is None else solution.y
+        return math.inf if solution is None else solution.bound
 
     def _solve_loaded(self) -> LPSolution | None:
         solver, matrices = self._solver, self.subproblem.matrices
@@ -130,8 +143,7 @@ class LP:
         self._scheduler.solves_left -= 1
         if self._scheduler.solves_left < 0:
             raise OutOfTime
-        with solver.stats.call("search", "LP"), solver.blamed():
-            outcome = solver.checked(self._live.solve(solver.clock.remaining), len(self.columns))
+        outcome = self._outcome()
         if outcome.stop is Stop.INFEASIBLE:
             return None
         if outcome.stop is not Stop.OPTIMAL or outcome.x is None:
@@ -145,20 +157,26 @@ class LP:
             reduced[np.abs(reduced) < 1e-7] = 0
         elif len(self.columns) < len(y):
             raise Unsolved  # with no duals, the columns that are out cannot be priced
-        return LPSolution(y, value_of(matrices, y), reduced)
+        return LPSolution(y, self._bound(outcome, y), reduced)
+
+    def _outcome(self) -> Outcome:
+        solver = self._solver
+        with solver.stats.call("search", "LP"), solver.blamed():
+            return solver.checked(self._live.solve(solver.clock.remaining), len(self.columns))
+
+    def _bound(self, outcome: Outcome, y: Array) -> float:
+        """The bound over the loaded rows and columns."""
+        return value_of(self.subproblem.matrices, y)
 
     def tighten(self, solution: LPSolution, separate: bool = True, thorough: bool = False) -> bool:
         """Price columns in, and load violated rows: the pool's, or else new cuts. Gives whether it did."""
-        y, missed = solution.y, self.pool.visit(solution.y)
+        y, missed = solution.y, self.pool.visit(solution.y, self._binding())
         missed[self.loaded] = 0
-        violated = np.flatnonzero(missed > VIOLATED)
+        violated = np.flatnonzero(missed > self._tolerance)
         if separate and (thorough or not len(violated)):
-            cuts = self._scheduler.cuts(
-                self.subproblem, y, rows=lambda: some_rows(self.pool.rows, self.loaded), thorough=thorough
-            )
-            violated = np.append(
-                violated, self.pool.add(some_rows(cuts, np.flatnonzero(violation(cuts, y) > VIOLATED)))
-            )
+            cuts = self._new_cuts(y, thorough)
+            cuts = some_rows(cuts, np.flatnonzero(violation(cuts, y) > self._tolerance))
+            violated = np.append(violated, self.pool.add(cuts))
         if len(violated):
             self._drop_slack_cuts()
             self._add_rows(violated)
@@ -169,6 +187,15 @@ class LP:
         if not self._postponed:
             self._activate(solution.entering)
         return bool(len(violated) or len(solution.entering))
+
+    def _binding(self) -> Array:
+        """Rows that count as having no slack, whatever the point."""
+        return self.loaded[:0]
+
+    def _new_cuts(self, y: Array, thorough: bool) -> Rows:
+        return self._scheduler.cuts(
+            self.subproblem, y, rows=lambda: some_rows(self.pool.rows, self.loaded), thorough=thorough
+        )
 
     def _add_rows(self, numbers: Array) -> None:
         with self._solver.blamed():

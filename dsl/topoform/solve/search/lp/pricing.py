@@ -14,7 +14,7 @@ from topoform.algorithms.kernels import kernel
 from topoform.arrays import Array
 from topoform.model.rows import dot, entry_rows, one_sided, row_sums, violation
 from topoform.plugin.backend import Rows
-from topoform.solve.search.cliques import Cliques
+from topoform.solve.search.lp.cliques import Cliques
 from topoform.solve.search.subproblem import LPSolution, Subproblem
 
 _GAIN = 1e-7

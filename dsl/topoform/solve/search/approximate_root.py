@@ -1,0 +1,71 @@
+"""The root cut loop by the first-order method, for an LP so large that the simplex method may never end.
+
+It gives an early bound and a point for the heuristics. The exact loop then starts from its cuts, on the
+columns that its reduced costs have left.
+"""
+
+from __future__ import annotations
+
+import logging
+from dataclasses import replace
+
+from topoform.model.rows import bound_from_bounds, value_of
+from topoform.solve.memory import return_freed_memory
+from topoform.solve.search.lp.approximate import ApproximateLP, with_finite_bounds
+from topoform.solve.search.lp.chains import Chains
+from topoform.solve.search.lp.first_order import is_compiled
+from topoform.solve.search.scheduler import Scheduler
+from topoform.solve.search.subproblem import LPSolution, Subproblem
+
+_log = logging.getLogger("topoform.solve")
+_WINDOW = 6  # the rounds over which progress is judged
+_MOST_ROUNDS = 300
+_WORTH_WAITING = 15_000  # rows, from which the simplex method is slower than compiling this one
+
+
+def approximate_root(subproblem: Subproblem, scheduler: Scheduler) -> tuple[Subproblem, LPSolution] | None:
+    """The subproblem with its binding cuts, and the solution with the best bound. None if the LP is small."""
+    matrices, settings = subproblem.matrices, subproblem.solver.settings
+    if scheduler.in_sub_mip or len(matrices.rows) < settings.first_order_rows or not subproblem.width:
+        return None
+    if Chains.find(matrices, settings.chain_length):  # in exact levels it is small
+        return None
+    if len(matrices.rows) < _WORTH_WAITING and not is_compiled():
+        return None
+    if (bounded := with_finite_bounds(subproblem)) is None:
+        return None
+    lp, best, bounds = ApproximateLP(bounded, scheduler), None, []
+    dearest = -bound_from_bounds(
+        replace(bounded.matrices, cost=-bounded.matrices.cost, offset=-bounded.matrices.offset)
+    )
+    for _ in range(_MOST_ROUNDS):
+        solution = lp.solve()
+        assert solution is not None
+        if solution.bound > dearest:
+            return None  # there is no plan, which the simplex method shows exactly
+        best = solution if best is None or solution.bound > best.bound else best
+        subproblem.raise_bound(solution.bound)
+        bounds.append(best.bound)
+        value = value_of(subproblem.matrices, solution.y)
+        sizes = len(lp.loaded), len(lp.columns), len(solution.entering)
+        _log.debug(
+            "first-order LP %.9g, bound %.9g, with %d rows and %d columns; %d to enter",
+            *(value * subproblem.unit, solution.bound * subproblem.unit, *sizes),
+        )
+        return_freed_memory(subproblem.width)
+        scheduler.after_lp(bounded, solution, at_root=True)
+        if subproblem.proven or (lp.is_nearly_feasible and _has_converged(bounds, value, subproblem.cutoff)):
+            break
+        if len(bounds) > 1 and abs(value - solution.bound) >= (bounds[-1] - bounds[-2]) / 2:
+            lp.lengthen()  # the bound lacks accuracy more than cuts
+        lp.tighten(solution, thorough=True)
+    assert best is not None and solution is not None
+    return replace(bounded, cuts=lp.binding_cuts(solution.y)), replace(best, y=solution.y)
+
+
+def _has_converged(bounds: list[float], value: float, cutoff: float) -> bool:
+    """Whether the bound has come near the point's value, and lately closed little of the gap."""
+    if len(bounds) <= _WINDOW:
+        return False
+    gap = min(cutoff - bounds[-1], 0.05 * (1 + abs(bounds[-1])))
+    return max(bounds[-1] - bounds[-1 - _WINDOW], abs(value - bounds[-1]) / 2) < 0.05 * gap

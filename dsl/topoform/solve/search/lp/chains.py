@@ -1,0 +1,216 @@
+"""An LP whose columns mostly form chains `z1 >= z2 >= ...`, solved in variables for each exact level.
+
+The simplex method spends a pivot on every step of a chain. With `u[m] = z[m] - z[m + 1]` the chains' rows
+become bounds, and few of the new columns are ever needed, so they are priced in.
+"""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from topoform.arrays import Array, Sparse
+from topoform.model.rows import some_rows, stack_rows
+from topoform.plugin.backend import Matrices, Outcome, Relaxation, Rows, Stop
+
+_LEAST_SHARE = 0.8  # of the columns that must be in chains
+_FIRST_LEVELS = 6
+_GAIN = 1e-7
+_STALE_SOLVES = 150  # a level that has been at 0 for so long may leave the LP
+_NONE = -1
+
+
+@dataclass(frozen=True)
+class Chains:
+    """Tables with a row for each chain, padded with -1. Level 0 stands for all of a chain being off."""
+
+    columns: Array  # at [chain, level]: the column that is on from that level up
+    rows: Array  # at [chain, level]: the row that holds the next level's column below this one's
+
+    @classmethod
+    def find(cls, matrices: Matrices, least_length: int) -> Chains | None:
+        """Those of the rows `z - w <= 0` in binaries, if they hold most columns and average this length."""
+        rows, matrix, width = matrices.rows, matrices.rows.matrix, len(matrices.cost)
+        pairs = np.flatnonzero((np.diff(matrix.indptr) == 2) & (rows.upper == 0) & np.isinf(rows.lower))
+        first = matrix.indptr[pairs]
+        swapped = matrix.data[first] < 0
+        follower, leader = matrix.indices[first + swapped], matrix.indices[first + ~swapped]
+        is_binary = matrices.integer & (matrices.lower >= 0) & (matrices.upper <= 1)
+        is_step = (matrix.data[first + swapped] == 1) & (matrix.data[first + ~swapped] == -1)
+        steps = np.flatnonzero(is_step & is_binary[follower] & is_binary[leader])
+        for end in (follower, leader):  # a column has one neighbour each way
+            steps = steps[np.unique(end[steps], return_index=True)[1]]
+        starts = np.setdiff1d(leader[steps], follower[steps])
+        if len(steps) + len(starts) < max(_LEAST_SHARE * width, least_length * len(starts)) or not len(
+            starts
+        ):
+            return None
+        following, row_of = np.full((2, width + 1), _NONE)  # the spare entry keeps the padding at -1
+        following[leader[steps]], row_of[leader[steps]] = follower[steps], pairs[steps]
+        levels = [np.full(len(starts), _NONE), starts]
+        while (above := following[levels[-1]]).max() > _NONE:
+            levels.append(above)
+        columns = np.column_stack(levels)
+        return cls(columns, row_of[columns])
+
+    def middles(self, chosen: Array, y: Array) -> Array:
+        """The same mask of columns, with only the middle one of each run that a chain has at one value."""
+        in_chain = self.columns[np.append(chosen, False)[self.columns]]
+        starts = np.flatnonzero(np.abs(np.diff(y[in_chain], prepend=-1)) > 1e-9)
+        thinned = chosen.copy()
+        thinned[in_chain] = False
+        thinned[in_chain[(starts + np.append(starts[1:], len(in_chain))[: len(starts)]) // 2]] = True
+        return thinned
+
+
+class LevelRelaxation:
+    """A `Relaxation` in the chains' columns, over one in exact levels that `load` makes.
+
+    The inner LP has the columns outside the chains and then the active levels. Its rows are one for each
+    chain, which takes one level, and then all rows but the chains' own.
+    """
+
+    def __init__(self, matrices: Matrices, chains: Chains, load: Callable[[Matrices], Relaxation]) -> None:
+        self._chains, self._load = chains, load
+        self._cost, self._offset = matrices.cost, matrices.offset
+        self._lower, self._upper = matrices.lower.copy(), matrices.upper.copy()
+        self._others = np.setdiff1d(np.arange(len(matrices.cost)), chains.columns)
+        self._is_shown = ~np.isin(np.arange(len(matrices.rows)), chains.rows)  # for each outer row
+        self._rows = some_rows(matrices.rows, np.flatnonzero(self._is_shown))
+        self._level = np.arange(chains.columns.shape[1])
+        self._used_at, self._solves = np.zeros(chains.columns.shape, dtype=np.int64), 0
+        self._allowed = self._within_bounds()
+        self._reload(self._allowed & (self._level < _FIRST_LEVELS))
+
+    def _within_bounds(self) -> Array:
+        """For each level of each chain, whether the columns' bounds allow it."""
+        columns = self._chains.columns
+        is_on = np.append(self._lower, 0)[columns] > 0
+        is_off = (np.append(self._upper, 0)[columns] < 1) & (self._level > 0)
+        return np.asarray(
+            (self._level >= (is_on * self._level).max(axis=1, keepdims=True)) & (is_off.cumsum(axis=1) == 0)
+        )
+
+    def _expansion(self, places: Array) -> Sparse:
+        """A column for each of these places in the tables, with a 1 for each outer column that is on."""
+        chain, level = np.divmod(places, len(self._level))
+        turned_on = (self._level > 0) & (self._level <= level[:, None])
+        columns = self._chains.columns[chain][turned_on]
+        structure = np.ones(len(columns)), columns, np.append(0, np.cumsum(level))
+        return sparse.csc_array(structure, shape=(len(self._cost), len(places)))
+
+    def _choices(self, places: Array) -> Sparse:
+        """The entries of these levels in the rows by which each chain takes one."""
+        entries = np.ones(len(places)), (places // len(self._level), np.arange(len(places)))
+        return sparse.csr_array(entries, shape=(len(self._allowed), len(places)))
+
+    def _reload(self, active: Array) -> None:
+        self._places, others, count = np.flatnonzero(active), self._others, len(active)
+        identity = sparse.eye_array(len(self._cost), format="csc")
+        self._to_outer = sparse.hstack([identity[:, others], self._expansion(self._places)], format="csr")
+        choices = sparse.hstack([sparse.csr_array((count, len(others))), self._choices(self._places)])
+        one_each = Rows(sparse.csr_array(choices), np.ones(count), np.ones(count))
+        rows = stack_rows([one_each, self._inner(self._rows)], choices.shape[1])
+        lower = np.append(self._lower[others], np.zeros(len(self._places)))
+        upper = np.append(self._upper[others], self._allowed.flat[self._places])
+        real = np.zeros(len(lower), dtype=bool)
+        self._live = self._load(Matrices(self._cost @ self._to_outer, self._offset, rows, lower, upper, real))
+
+    def _inner(self, rows: Rows) -> Rows:
+        return Rows(sparse.csr_array(rows.matrix @ self._to_outer), rows.lower, rows.upper)
+
+    def _is_active(self) -> Array:
+        active = np.zeros(self._allowed.shape, dtype=bool)
+        active.flat[self._places] = True
+        return active
+
+    def _activate(self, new: Array) -> None:
+        """Bring in the allowed levels of this mask."""
+        if not hasattr(self._live, "add_columns"):
+            return self._reload(self._is_active() | new)
+        places = np.flatnonzero(new)
+        expansion = self._expansion(places)
+        entries = sparse.csc_array(sparse.vstack([self._choices(places), self._rows.matrix @ expansion]))
+        self._live.add_columns(self._cost @ expansion, np.zeros(len(places)), np.ones(len(places)), entries)
+        self._places, self._used_at[new] = np.append(self._places, places), self._solves
+        self._to_outer = sparse.hstack([self._to_outer, expansion], format="csr")
+        return None
+
+    def add_rows(self, rows: Rows) -> None:
+        self._live.add_rows(self._inner(rows))
+        self._rows = stack_rows([self._rows, rows], len(self._cost))
+        self._is_shown = np.append(self._is_shown, np.ones(len(rows), dtype=bool))
+
+    def delete_rows(self, positions: Array) -> None:
+        """They must come after the chains' own rows."""
+        shown = (np.cumsum(self._is_shown) - 1)[positions]
+        self._live.delete_rows(shown + len(self._allowed))
+        self._rows = some_rows(self._rows, np.delete(np.arange(len(self._rows)), shown))
+        self._is_shown = np.delete(self._is_shown, positions)
+
+    def set_bounds(self, columns: Array, lower: Array, upper: Array) -> None:
+        self._lower[columns], self._upper[columns] = lower, upper
+        before, self._allowed = self._allowed, self._within_bounds()
+        others = np.flatnonzero(np.isin(self._others, columns))
+        levels = np.flatnonzero((before != self._allowed).flat[self._places])
+        self._live.set_bounds(
+            np.append(others, len(self._others) + levels),
+            np.append(self._lower[self._others[others]], np.zeros(len(levels))),
+            np.append(self._upper[self._others[others]], self._allowed.flat[self._places[levels]]),
+        )
+
+    def solve(self, time_limit: float) -> Outcome:
+        deadline, allowed = time.perf_counter() + time_limit, self._allowed
+        self._solves += 1
+        is_recent = self._is_active() & (self._used_at > self._solves - _STALE_SOLVES)
+        if self._solves % _STALE_SOLVES == 0 and is_recent.sum() < len(self._places) / 2:
+            self._reload(is_recent)
+        while True:
+            outcome = self._live.solve(max(deadline - time.perf_counter(), 0.0))
+            waiting = allowed & ~self._is_active()
+            if outcome.stop is Stop.INFEASIBLE and waiting.any():
+                rank = allowed.cumsum(axis=1)
+                ends = waiting & ((rank == 1) | (rank == rank[:, -1:]))
+                self._activate(ends if ends.any() else waiting)
+                continue
+            if outcome.stop is not Stop.OPTIMAL or outcome.x is None or outcome.duals is None:
+                return Outcome(Stop.LIMIT if outcome.stop is Stop.OPTIMAL else outcome.stop)
+            duals = outcome.duals[len(allowed) :]
+            reduced = np.append(self._cost - self._rows.matrix.T @ duals, 0)
+            totals = reduced[self._chains.columns].cumsum(axis=1)
+            prices = np.where(allowed, totals, np.inf)
+            paid = np.where(waiting, np.inf, prices).min(axis=1, keepdims=True)
+            entering = (prices < paid - _GAIN) & (self._level == prices.argmin(axis=1)[:, None])
+            if not entering.any():
+                self._used_at.flat[self._places[outcome.x[len(self._others) :] > 0]] = self._solves
+                return Outcome(
+                    Stop.OPTIMAL, self._to_outer @ outcome.x, outcome.bound, self._duals(duals, totals)
+                )
+            self._activate(entering)
+
+    def _duals(self, shown: Array, totals: Array) -> Array:
+        """Those of all outer rows, where `totals` are the levels' reduced costs without the chains' rows.
+
+        Those rows lower the totals until they fall as far as the best allowed level, and rise after it. Only
+        the two columns whose bounds end the allowed levels are exempt, as they cannot move.
+        """
+        allowed, rows = self._allowed, self._chains.rows
+        prices = np.where(allowed, totals, np.inf)
+        within = np.maximum(_least_so_far(prices), _least_from_here(prices))
+        outside = np.where(allowed.cumsum(axis=1) == 0, _least_so_far(totals), _least_from_here(totals))
+        duals = np.zeros(len(self._is_shown))
+        duals[self._is_shown] = shown
+        duals[rows[rows != _NONE]] = (np.where(allowed, within, outside) - totals)[rows != _NONE]
+        return duals
+
+
+def _least_so_far(table: Array) -> Array:
+    return np.asarray(np.minimum.accumulate(table, axis=1))
+
+
+def _least_from_here(table: Array) -> Array:
+    return _least_so_far(table[:, ::-1])[:, ::-1]

@@ -1,0 +1,172 @@
+"""A first-order LP solver: the primal-dual hybrid gradient method, with Halpern's restarts.
+
+It follows Lu and Yang (2024), with the diagonal steps of Pock and Chambolle (2011). An iteration costs two
+products with the matrix and no factorisation, so it nears the optimum of LPs that are too large for the
+simplex method. Its points are only nearly feasible, but any duals give a true bound.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from topoform.algorithms.kernels import kernel
+from topoform.arrays import Array, Sparse
+from topoform.model.rows import dot, per_row, some_rows, stack_rows, violation
+from topoform.plugin.backend import Matrices, Outcome, Rows, Stop
+
+_RESTARTS = 2  # in each solve
+_FIRST_ITERATIONS, _MOST_ITERATIONS, _GROWTH = 60, 500, 1.25  # between two restarts
+_STEP = 0.99  # of the longest that is stable
+_WEIGHT_RANGE = 1e4  # each way from the first weight. An infeasible LP would drive it to overflow
+
+
+class FirstOrderRelaxation:
+    """A `Relaxation` with finite bounds, whose `solve` only goes on for a while from where the last ended."""
+
+    def __init__(self, matrices: Matrices, should_stop: Callable[[], bool]) -> None:
+        self._cost, self._offset, self._rows = matrices.cost, matrices.offset, matrices.rows
+        self._lower, self._upper = matrices.lower.copy(), matrices.upper.copy()
+        self._should_stop = should_stop
+        # About how large each column gets. A whole one is seldom far from its least, whatever its bounds.
+        self._sizes = np.where(matrices.integer, 1.0, _ranges(self._lower, self._upper))
+        self.violation = 0.0  # the most by which `x` misses a row, in the row's largest term
+        self.x, self.duals = np.clip(0, self._lower, self._upper), np.zeros(len(self._rows))
+        self._iterations = float(_FIRST_ITERATIONS)
+        priced = np.abs(self._cost * self._sizes)[self._cost != 0]
+        self._first_weight = float(np.median(priced)) if len(priced) else 1.0
+        self._weight = self._first_weight  # the size of the dual steps against the primal ones
+
+    def add_rows(self, rows: Rows) -> None:
+        self._rows = stack_rows([self._rows, rows], len(self.x))
+        self.duals = np.append(self.duals, np.zeros(len(rows)))
+
+    def add_columns(self, cost: Array, lower: Array, upper: Array, entries: Sparse) -> None:
+        matrix = sparse.hstack([self._rows.matrix, sparse.csr_array(entries)], format="csr")
+        self._rows, self._cost = Rows(matrix, self._rows.lower, self._rows.upper), np.append(self._cost, cost)
+        self._lower, self._upper = np.append(self._lower, lower), np.append(self._upper, upper)
+        self.x, self._sizes = (
+            np.append(self.x, np.clip(0, lower, upper)),
+            np.append(self._sizes, _ranges(lower, upper)),
+        )
+
+    def delete_rows(self, positions: Array) -> None:
+        kept = np.delete(np.arange(len(self._rows)), positions)
+        self._rows, self.duals = some_rows(self._rows, kept), self.duals[kept]
+
+    def set_bounds(self, columns: Array, lower: Array, upper: Array) -> None:
+        self._lower[columns], self._upper[columns] = lower, upper
+
+    def solve(self, time_limit: float) -> Outcome:
+        """The outcome is called optimal whatever its accuracy. Its bound is that of its duals."""
+        rows, transposed = self._rows, sparse.csr_array(self._rows.matrix.T)
+        primal_step, dual_step, factors = _steps(rows.matrix, self._sizes)
+        by_column, by_row = _compact(transposed), _compact(rows.matrix)
+        for _ in range(_RESTARTS):
+            columns = _single(self.x, primal_step / self._weight, self._lower, self._upper, self._cost)
+            sides = _single(self.duals, dual_step * self._weight, rows.lower, rows.upper)
+            arguments: list[Any] = [*by_column, *by_row, *columns, *sides, int(self._iterations)]
+            x, duals = _iterate.compiled(*arguments)
+            if np.isfinite(x).all() and np.isfinite(duals).all():  # single precision can overflow
+                self.x, self.duals = np.clip(x, self._lower, self._upper), duals.astype(float)
+            bound, imbalance = self._assess(transposed)
+            change = self._weight / self._first_weight * min(max(imbalance**0.25, 0.5), 2)
+            self._weight = self._first_weight * min(max(change, 1 / _WEIGHT_RANGE), _WEIGHT_RANGE)
+            if self._should_stop():
+                break
+        self.violation = float((violation(rows, self.x) * factors).max(initial=0))
+        return Outcome(Stop.OPTIMAL, self.x, bound, self.duals)
+
+    def lengthen(self) -> None:
+        """Give each solve more iterations from now on."""
+        self._iterations = min(self._iterations * _GROWTH, _MOST_ITERATIONS)
+
+    def _assess(self, transposed: Sparse) -> tuple[float, float]:
+        """The Lagrangian bound of the duals, and the rows' part of the duality gap over the columns'."""
+        duals, rows = self.duals, self._rows
+        sides = np.where(duals > 0, rows.lower, np.where(duals < 0, rows.upper, 0))
+        reduced = self._cost - transposed @ duals
+        ends = np.where(reduced > 0, self._lower, self._upper)
+        of_rows, of_columns = (
+            dot(np.abs(duals), np.abs(rows.matrix @ self.x - sides)),
+            dot(reduced, self.x - ends),
+        )
+        return dot(duals, sides) + dot(reduced, ends) + self._offset, (of_rows + 1e-9) / (of_columns + 1e-9)
+
+
+def is_compiled() -> bool:
+    """Whether the method can run at its full speed. If not, another process starts to compile it."""
+    sample = _compact(sparse.csr_array((1, 1)))
+    return _iterate.is_ready(*sample, *sample, *_single(*np.zeros((9, 1))), 1)
+
+
+def _ranges(lower: Array, upper: Array) -> Array:
+    return np.where(upper > lower, upper - lower, 1.0)
+
+
+def _steps(matrix: Sparse, ranges: Array) -> tuple[Array, Array, Array]:
+    """The steps of the columns and of the rows, and the factors that give each row a largest term of 1."""
+    sizes = abs(matrix)
+    factors = 1 / np.maximum(per_row(np.maximum, sizes, sizes.data * ranges[sizes.indices], 1.0), 1e-12)
+    of_columns, of_rows = (np.where(sums > 0, sums, 1.0) for sums in (sizes.T @ factors, sizes @ ranges))
+    return _STEP * ranges / of_columns, _STEP * factors / of_rows, factors
+
+
+def _compact(matrix: Sparse) -> tuple[Array, Array, Array]:
+    """In types that halve the traffic to memory, and that need no test for a negative index."""
+    return matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32), matrix.data.astype(np.float32)
+
+
+def _single(*vectors: Array) -> list[Array]:
+    return [vector.astype(np.float32) for vector in vectors]
+
+
+@kernel
+def _iterate(
+    column_first: Array,
+    column_rows: Array,
+    column_entries: Array,
+    row_first: Array,
+    row_columns: Array,
+    row_entries: Array,
+    x_start: Array,
+    primal_step: Array,
+    lower: Array,
+    upper: Array,
+    cost: Array,
+    y_start: Array,
+    dual_step: Array,
+    row_lower: Array,
+    row_upper: Array,
+    iterations: int,
+) -> tuple[Array, Array]:
+    """Each iterate is the reflection of a plain step, pulled less and less towards the start."""
+    x, y, reflected, zero = x_start.copy(), y_start.copy(), x_start.copy(), np.float32(0)
+    x_step, y_step = x_start.copy(), y_start.copy()
+    column_sums, row_sums = np.empty_like(x), np.empty_like(y)
+    for iteration in range(iterations):
+        pull = np.float32(1 / (iteration + 2))
+        _multiply(column_first, column_rows, column_entries, y, column_sums)
+        for j in range(len(x)):
+            x_step[j] = min(max(x[j] - primal_step[j] * (cost[j] - column_sums[j]), lower[j]), upper[j])
+            reflected[j] = x_step[j] + x_step[j] - x[j]
+            x[j] = reflected[j] + pull * (x_start[j] - reflected[j])
+        _multiply(row_first, row_columns, row_entries, reflected, row_sums)
+        for i in range(len(y)):
+            rise = y[i] + dual_step[i] * (row_lower[i] - row_sums[i])
+            fall = y[i] + dual_step[i] * (row_upper[i] - row_sums[i])
+            y_step[i] = max(rise, zero) + min(fall, zero)
+            mirrored = y_step[i] + y_step[i] - y[i]
+            y[i] = mirrored + pull * (y_start[i] - mirrored)
+    return x_step, y_step
+
+
+def _multiply(first: Array, places: Array, entries: Array, vector: Array, product: Array) -> None:
+    for row in range(len(product)):
+        total = np.float32(0)
+        for entry in range(first[row], first[row + 1]):
+            total += entries[entry] * vector[places[entry]]
+        product[row] = total
