@@ -13,6 +13,7 @@ from topoform.arrays import Array, Sparse
 from topoform.compile.values.base import Value, label, labels, refuse_past_limit, take
 from topoform.errors import DataError, Span
 from topoform.limits import MAX_TERMS
+from topoform.model.facts import Surrogates
 from topoform.model.linear import Linear
 from topoform.model.problem import Problem
 from topoform.model.rows import Sense, as_rows, stack_rows
@@ -177,8 +178,12 @@ class Model:
         for mask, parts in ((derived, self.derived), (implied, self.implied)):
             for part in parts:
                 mask[part] = True
+        cost = self.cost()
+        for fact in (fact for _, handler in self.handlers for fact in handler.facts()):
+            if isinstance(fact, Surrogates):
+                cost[fact.columns] = fact.links.at(cost)
         return Problem(
-            Matrices(self.cost(), offset, rows, *self.bounds()),
+            Matrices(cost, offset, rows, *self.bounds()),
             [handler for _, handler in self.handlers],
             [range(block.first, block.first + block.size) for block in self.column_blocks],
             self.column_mask(lambda block: block.declared),

@@ -18,10 +18,10 @@ from topoform.errors import DataError
 from topoform.language.syntax import tree as t
 from topoform.model.linear import Linear
 
-_SLACK = 1e-9  # relative, so that rounding never cuts off the plan that reached a limit
+SLACK = 1e-9  # relative, so that rounding never cuts off the plan that reached a limit
 
 
-@dataclass
+@dataclass(eq=False)
 class Goal:
     """A goal, and what is known of it, in the user's units and sense."""
 
@@ -53,7 +53,7 @@ def pose(context: Context, earlier: Sequence[Goal], goal: t.Objective) -> None:
     for each in earlier:
         assert each.statement is not None and each.limit is not None
         sign, owner = -1.0 if each.maximize else 1.0, Owner(each.name, each.statement.span, "require")
-        excess = (Linear.of(context.value(each.name)) - each.limit) * sign - _SLACK * abs(each.limit)
+        excess = (Linear.of(context.value(each.name)) - each.limit) * sign - SLACK * abs(each.limit)
         require_convex(model, excess, "<=", owner)
         model.add_rows(each.name, owner, [], excess, "<=")
     set_objective(context, goal)

@@ -15,22 +15,26 @@ import numpy as np
 from topoform.arrays import Array
 from topoform.compile.evaluate.context import Context
 from topoform.compile.lower import lower
+from topoform.compile.near_pairs.cores import AllPairs
 from topoform.compile.prepare import Prepared, prepare
 from topoform.errors import DataError, UsageError
 from topoform.language.syntax import tree as t
+from topoform.model.facts import Surrogates
 from topoform.model.result import Status
 from topoform.plugin.backend import Capability, Stop
 from topoform.run.goals import Goal, at_value, carried_plan, limit_for, pose, search_rules
+from topoform.run.trimming import trim
 from topoform.solve.clock import OutOfTime, TimeSlice, relative_gap
 from topoform.solve.completion import completed
 from topoform.solve.cuts.carried import CarriedCuts
 from topoform.solve.engine import solve_problem
 from topoform.solve.incumbent import DualBound
+from topoform.solve.search.subproblem import NeedsColumns
 from topoform.solve.solver import Solver
 
 _log = logging.getLogger("topoform.run")
 _NOISE = 2e-9  # a relative gap below this is the solver's arithmetic
-_GOAL_SHARE = 0.6  # of the time that is left, for a goal that others follow
+_GOAL_SHARE = 0.8  # of the time that is left, for a goal that others follow
 
 
 @dataclass
@@ -48,6 +52,7 @@ class Job:
     verdict: Status | None = None  # where there is no optimum
     failed_goal: Goal | None = None  # the one that the verdict is about
     started: bool = False  # any start has had its chance
+    trimming_seconds: float = 0.0  # that the last trimming took
     explanation: dict[str, Any] | None = None
     size: dict[str, int] = field(
         default_factory=lambda: dict.fromkeys(("variables", "constraints", "nonzeros"), 0)
@@ -70,7 +75,8 @@ class Job:
         else:
             statements = [] if self.has_own_objective else self.order or context.checked.all(t.Objective)
             self.goals = [Goal(s.name, s.maximize, s) for s in statements] or [Goal("", False)]
-            self._optimise_goals(context, 0)
+            if not self._ends_on_a_core(context):
+                self._optimise_goals(context, 0)
         if self.verdict and self.solver.options.explain:
             from topoform.run.explain import explain
 
@@ -81,6 +87,46 @@ class Job:
         self.solver.clock.phase("compiling")
         with self.solver.clock.timing("compile"):
             return prepare(context, self.solver, self.dropped, extra, compact, self.extend)
+
+    def _ends_on_a_core(self, context: Context) -> bool:
+        """Solve on ever larger parts of a graph over all pairs. Gives whether the whole is not needed."""
+        solver, checked, goal, settings = self.solver, context.checked, self.goals[0], self.solver.settings
+        if len(self.goals) > 1 or goal.statement is None or self.extend or solver.can(Capability.HEURISTIC):
+            return False
+        rules = [rule for rule in checked.all(t.Rule) if rule.required and rule.name not in self.dropped]
+        with solver.clock.timing("compile"):
+            whole = AllPairs.find(context, rules, settings.core_links)
+        if whole is None:
+            return False
+        # A shortcut is known to be right only for the whole graph.
+        dropped = {*self.dropped, *(s.name for s in checked.program.statements if t.is_shortcut(s))}
+        for core in whole.cores(rules, goal.statement, settings):
+            solver.clock.phase("compiling near pairs")
+            with solver.clock.timing("compile"):
+                prepared = prepare(core, solver, dropped)
+            incumbent, bound = prepared.incumbent, DualBound()
+            has_bound = bool(incumbent.problem.facts(Surrogates))
+            if not has_bound and whole.size < settings.unbounded_core_links:
+                return False
+            if self.prepared and self.plan is not None:
+                incumbent.offer(
+                    completed(incumbent, solver, carried_plan(self.prepared, self.plan, prepared))
+                )
+            self._follow(goal, prepared, bound if has_bound else DualBound())
+            self.size, self.started, stop = prepared.size, True, Stop.LIMIT
+            with suppress(OutOfTime, NeedsColumns):
+                stop = self._solve(prepared, bound, solver, solver.options.gap)
+            incumbent.on_plan = bound.on_change = lambda: None
+            if goal.proven or solver.clock.over():
+                return True
+            if stop is Stop.INFEASIBLE_OR_UNBOUNDED or (stop is Stop.INFEASIBLE and has_bound):
+                return False  # the reason is sought in the whole model
+        if self.plan is None or whole.size <= settings.most_core_links:
+            return False
+        context.note(
+            f"a proof needs more of the {whole.size:,.0f} or so links than can be built; give them a range"
+        )
+        return True
 
     def _optimise_goals(self, context: Context, first: int) -> None:
         shortcuts = [
@@ -132,15 +178,17 @@ class Job:
             prepared, bound = lowered(compact), DualBound()
             goal.maximize = prepared.model.maximize
             if goal is self.goals[0]:
-                self.size, self.prepared = prepared.size, prepared
+                self.size, self.prepared = prepared.size, self.prepared if self.plan is not None else prepared
             self._follow(goal, prepared, bound)
-            self.started, stop = True, Stop.LIMIT
+            self.started, stop, carried_in = True, Stop.LIMIT, prepared.incumbent.best
             with suppress(OutOfTime):
                 stop = self._solve(
                     prepared, bound, self._solver_for(goal), self.solver.options.gap, carried=carried
                 )
             if stop is not Stop.INFEASIBLE_OR_UNBOUNDED or not prepared.incumbent.problem.lazy:
                 break  # otherwise the lazy rows may be what bounds it
+        if stop is not Stop.INFEASIBLE_OR_UNBOUNDED:
+            self._trim(goal, prepared, is_new=prepared.incumbent.best is not carried_in)
         prepared.incumbent.on_plan = bound.on_change = lambda: None
         if stop is Stop.INFEASIBLE_OR_UNBOUNDED:
             stop = self._any_plan(prepared, ignore_cost=True)
@@ -149,12 +197,32 @@ class Job:
         if stop is Stop.INFEASIBLE and goal is self.goals[0]:
             self._conclude("infeasible", prepared, goal)
 
+    def _trim(self, goal: Goal, prepared: Prepared, is_new: bool) -> None:
+        """Where goals in order are unproven, take out of the plan what none of them needs."""
+        clock, so_far = (
+            self.solver.clock,
+            [g for g in self.goals[: self.goals.index(goal) + 1] if g.statement],
+        )
+        if len(so_far) < 2 or all(each.proven for each in so_far) or self.solver.can(Capability.HEURISTIC):
+            return
+        if prepared.incumbent.best and (is_new or not self.trimming_seconds) and not clock.over():
+            clock.phase("trimming")
+            began = clock.elapsed
+            trim(prepared, so_far, self.solver)
+            self.trimming_seconds = clock.elapsed - began
+
     def _solver_for(self, goal: Goal) -> Solver:
-        """A goal that others follow stops at its share of the time, once there is a plan."""
+        """A goal that others follow stops at its share of the time, once there is a plan.
+
+        So does the last, if an earlier one is unproven, so that there is time to trim the plan.
+        """
         clock = self.solver.clock
-        if goal is self.goals[-1] or clock.remaining == math.inf:
+        is_final = goal is self.goals[-1] and all(each.proven for each in self.goals[:-1])
+        if is_final or clock.remaining == math.inf:
             return self.solver
-        share = TimeSlice(clock, _GOAL_SHARE * clock.remaining)
+        share = TimeSlice(
+            clock, min(_GOAL_SHARE * clock.remaining, clock.remaining - 2 * self.trimming_seconds)
+        )
         own = TimeSlice(clock, math.inf, lambda: share.over() and self.plan is not None, quiet=False)
         return replace(self.solver, clock=own)
 
@@ -176,18 +244,22 @@ class Job:
     def _follow(self, goal: Goal, prepared: Prepared, bound: DualBound) -> None:
         """Keep the findings up to date with the incumbent and the bound of one goal's solve."""
         incumbent, sign = prepared.incumbent, -1.0 if goal.maximize else 1.0
+        # What a smaller model of the same goal has found still holds.
+        earlier_value = math.inf if goal.value is None else sign * goal.value
+        earlier_bound = -math.inf if goal.bound is None else sign * goal.bound
 
         def in_user_terms(least: float, value: float) -> float | None:
-            least = min(least, value)
+            least = min(max(least, earlier_bound), value)
             least = 0.0 if value == 0 and least >= -incumbent.noise else least
             return sign * least + 0.0 if math.isfinite(least) else None
 
         def publish() -> None:
             with self.lock:
                 value, x = incumbent.best or (math.inf, None)
-                if x is not None and not self.closed:
+                if x is not None and value <= earlier_value and not self.closed:
                     self.prepared, self.plan = prepared, x
-                objective = None if x is None else sign * value + 0.0
+                value = min(value, earlier_value)
+                objective = None if value == math.inf else sign * value + 0.0
                 self._record(goal, objective, in_user_terms(bound.value, value))
                 self.solver.clock.show(objective, in_user_terms(max(bound.value, bound.reported), value))
 

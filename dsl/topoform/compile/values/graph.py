@@ -79,3 +79,41 @@ class Graph:
         arcs, offsets = self.leaving.items, self.leaving.offsets
         structure = self.heads[arcs].astype(np.int32), offsets.astype(np.int32)
         return sparse.csr_array((data[arcs], *structure), shape=(self.order, self.order))
+
+
+@dataclass(frozen=True, eq=False)
+class Core(Graph):
+    """A part of a larger graph of points, whose other links cost no less than shorter ones do."""
+
+    reach: Array  # for each node: no missing link of it is shorter. Infinite where none is missing
+
+    @property
+    def _places(self) -> Array:
+        assert self.domain.positions is not None
+        return self.domain.positions.cartesian
+
+    @cached_property
+    def lengths(self) -> Array:
+        """Of the arcs, in a straight line."""
+        return np.asarray(np.linalg.norm(self._places[self.tails] - self._places[self.heads], axis=1))
+
+    @cached_property
+    def _by_head_and_length(self) -> Array:
+        return np.lexsort([self.lengths, self.heads])
+
+    def longest_within(self, limits: Array) -> Array:
+        """For each node, its longest entering arc that is no longer than its limit, or -1."""
+        arcs = self._by_head_and_length
+        arcs = arcs[self.lengths[arcs] <= limits[self.heads[arcs]] * (1 + 1e-12)]
+        arcs = arcs[np.diff(self.heads[arcs], append=-1) != 0]
+        longest = np.full(self.order, -1)
+        longest[self.heads[arcs]] = arcs
+        return longest
+
+    def gaps_around(self, members: Array) -> Array:
+        """For each node of a set, its distance from the nearest node outside. 0 for those outside."""
+        from topoform.algorithms.clusters import nearest_outside
+
+        gaps = np.zeros(self.order)
+        gaps[members] = nearest_outside(self._places, members)[0]
+        return gaps

@@ -3,19 +3,21 @@
     arcs into v = wanted[v],    parent[u, v] + parent[v, u] <= link[u, v]
 
 A node outside the graph is the parent of the roots. The cuts that forbid cycles are in `directed_cuts`.
+In a `Core` it is also the parent of a node whose true parent is joined to it by a link that was left out.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from topoform.arrays import Array
 from topoform.compile.values.base import ragged
+from topoform.compile.values.graph import Core
 from topoform.library.constraints.connected.network import Network
 from topoform.library.constraints.connected.roots import FreeRoot
-from topoform.model.facts import LevelChain
+from topoform.model.facts import LevelChain, Surrogates
 from topoform.model.linear import Linear
 from topoform.plugin.parts import Formulation
 
@@ -41,7 +43,7 @@ class Powered:
 
 @dataclass(frozen=True, eq=False)
 class Arborescence:
-    """The parent arcs: those of the graph that can be one, and then an arc to each possible root."""
+    """The parent arcs: those of the graph that can be one, one to each possible root, and surrogates."""
 
     network: Network
     root: FreeRoot | None
@@ -51,6 +53,7 @@ class Arborescence:
     columns: Array
     at_tail: Array  # the level indicator that each needs at its tail, or -1
     at_head: Array  # and at its head
+    surrogates: Surrogates | None = None
 
     @classmethod
     def add(cls, model: Formulation, network: Network, powered: Powered | None) -> Arborescence:
@@ -76,8 +79,32 @@ class Arborescence:
             if not fact.directed:
                 at_head[: len(arcs)] = np.roll(powered.needed, len(fact.links))[arcs]
         tree = cls(network, root, arcs, tails, heads, np.append(inner.columns, outer), at_tail, at_head)
+        if isinstance(network.graph, Core):
+            tree = tree._with_surrogates(model, network.graph, powered)
         tree._add_rows(model, inner)
         return tree
+
+    def _with_surrogates(self, model: Formulation, core: Core, powered: Powered | None) -> Arborescence:
+        """Each costs its node what the node's longest link in the core does, and the parent nothing."""
+        fact = self.network.fact
+        nodes = np.flatnonzero(np.isfinite(core.reach) & ~self.is_given_root)
+        arcs = core.longest_within(core.reach)[nodes]
+        added, nothing = model.add_columns("far", [self.network.ids(nodes)]), np.full(len(nodes), -1)
+        levels = nothing if powered is None else np.append(np.roll(powered.needed, len(fact.links)), -1)[arcs]
+        known, paid = np.flatnonzero(arcs >= 0), np.flatnonzero(levels >= 0)
+        excess = added.take(paid) - Linear.variables(levels[paid])
+        model.add_rows("far", [self.network.ids(nodes[paid])], excess, "<=")
+        return replace(
+            self,
+            tails=np.append(self.tails, np.full(len(nodes), fact.order)),
+            heads=np.append(self.heads, nodes),
+            columns=np.append(self.columns, added.columns),
+            at_tail=np.append(self.at_tail, nothing),
+            at_head=np.append(self.at_head, levels),
+            surrogates=Surrogates(
+                added.columns, fact.links.take(fact.edges[arcs[known]]).summed(known, len(nodes))
+            ),
+        )
 
     @property
     def is_given_root(self) -> Array:
@@ -116,13 +143,15 @@ class Arborescence:
     def complete(self, x: Array) -> None:
         """Fill in the parent arcs by a breadth-first search of the plan."""
         fact, inner = self.network.fact, len(self.arcs)
-        roots = self.root.complete(x) if self.root else self.heads[inner:]
+        roots = self.root.complete(x) if self.root else fact.roots
+        assert roots is not None
         if (tree := self.network.plan_tree(x, roots)) is not None:
             is_parent = np.zeros(len(fact.tails))
             is_parent[tree.arcs] = 1
             x[self.columns[:inner]] = is_parent[self.arcs]
             if not self.root:
-                x[self.columns[inner:]] = fact.usable.at(x)[roots]
+                x[self.columns[inner:]] = 0
+                x[self.columns[inner : inner + len(roots)]] = fact.usable.at(x)[roots]
 
 
 def add_link_rows(model: Formulation, network: Network, used: Linear) -> None:

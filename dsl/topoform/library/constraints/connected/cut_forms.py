@@ -9,6 +9,7 @@ import numpy as np
 
 from topoform.arrays import Array
 from topoform.library.constraints.connected.arborescence import Arborescence, Powered
+from topoform.library.constraints.connected.cluster_levels import add_cluster_levels
 from topoform.library.constraints.connected.directed_cuts import ArborescenceSeparator, LinkSeparator
 from topoform.library.constraints.connected.disjoint_paths import PathCuts
 from topoform.library.constraints.connected.form import Form
@@ -32,6 +33,8 @@ class ArborescenceCuts(Form):
     def add(cls, model: Formulation, network: Network, powered: Powered | None) -> ArborescenceCuts:
         tree = Arborescence.add(model, network, powered)
         tree.add_level_rows(model)
+        if powered is not None:
+            add_cluster_levels(model, network, powered)
         return cls(tree)
 
     def complete(self, x: Array) -> None:

@@ -56,13 +56,15 @@ class _Arcs:
         self._at_node = np.argsort(near, kind="stable")
         self._first = np.searchsorted(near[self._at_node], np.arange(len(wanted) + 1))
 
-    def cuts(self, x: Array, upper: Array, creep: float) -> tuple[sparse.csr_array, Array]:
+    def cuts(
+        self, x: Array, upper: Array, creep: float, least: float = VIOLATED
+    ) -> tuple[sparse.csr_array, Array]:
         """The columns of some violated cuts, and the node that each cuts off."""
         wanted, room = self.wanted.at(x), x + creep * (upper > 0)
         *ends, columns, roles = self._layered(np.flatnonzero(room[self.columns] > 1e-9))
-        sinks = np.flatnonzero(wanted > VIOLATED)
+        sinks = np.flatnonzero(wanted > least)
         sinks = sinks[np.argsort(-np.round(wanted[sinks], 6), kind="stable")]
-        cuts = cuts_below(ends[0], ends[1], room[columns], roles, sinks, wanted[sinks] - VIOLATED)
+        cuts = cuts_below(ends[0], ends[1], room[columns], roles, sinks, wanted[sinks] - least)
         return self._columns_across(cuts, x, upper), sinks[cuts.turns]
 
     def ascent(self, cost: Array, prizes: Array, upper: Array) -> tuple[sparse.csr_array, Array]:
@@ -163,19 +165,19 @@ class ArborescenceSeparator(CutGenerator):
             yield self._arcs.rows(*self._arcs.ascent(cost, prizes, search.upper))
 
     def separate(self, x: Array, search: Search) -> list[Rows]:
-        upper = search.upper
+        upper, least = search.upper, VIOLATED + search.tolerance
         if self._forest:
-            return [self._level_rows(x, upper), self._forest.rows(x, upper)]
+            return [self._level_rows(x, upper), self._forest.rows(x, upper, least)]
         tries = (
-            self._cuts(x, upper, creep)
+            self._cuts(x, upper, creep, least)
             for creep in creeps(
                 self._arcs.wanted.at(x), np.append(upper[self._arcs.columns], self._arcs.levels >= 0)
             )
         )
         return [self._level_rows(x, upper), *islice(filter(None, tries), 1)]
 
-    def _cuts(self, x: Array, upper: Array, creep: float) -> Rows:
-        matrix, targets = self._arcs.cuts(x, upper, creep)
+    def _cuts(self, x: Array, upper: Array, creep: float, least: float) -> Rows:
+        matrix, targets = self._arcs.cuts(x, upper, creep, least)
         # A free root is the first wanted node, so it never ranks after the target.
         matrix.data[self._root_ranks[matrix.indices] > self._node_ranks[targets][entry_rows(matrix)]] = 0
         matrix.eliminate_zeros()

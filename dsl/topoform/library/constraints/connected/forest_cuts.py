@@ -22,7 +22,6 @@ from topoform.library.constraints.connected.arborescence import Arborescence
 from topoform.model.rows import as_rows
 from topoform.plugin.backend import Rows
 
-_VIOLATED = 1e-4
 _BOTTOM, _ABSENT = 0, 2**62  # below and above every indicator's column
 
 
@@ -53,7 +52,8 @@ class ForestCuts:
         self.node_of[self.at_tail], self.node_of[self.at_head] = self.tails, self.heads
         self.node_of[_BOTTOM] = -1
 
-    def rows(self, x: Array, upper: Array) -> Rows:
+    def rows(self, x: Array, upper: Array, least: float) -> Rows:
+        """Some that are violated by `least` or more."""
         count = self.count + 1  # with the roots' parent
         used = np.flatnonzero(x[self.columns] > 1e-9)
         values, inner = x[self.columns[used]], self.tails[used] < self.count
@@ -70,10 +70,10 @@ class ForestCuts:
             np.concatenate([values, spare, np.full(len(levels), 8.0)]),
         )
         wanted = np.concatenate([np.ones(self.count), [0], x[levels]])
-        sinks = np.flatnonzero(wanted > _VIOLATED)
+        sinks = np.flatnonzero(wanted > least)
         sinks = sinks[np.argsort(-np.round(wanted[sinks], 6), kind="stable")]
         roles = np.where(np.arange(len(wanted)) == self.count, SOURCE, 0)
-        cuts = cuts_below(*network, roles, sinks, wanted[sinks] - _VIOLATED)
+        cuts = cuts_below(*network, roles, sinks, wanted[sinks] - least)
         nodes, heights = np.append(np.arange(count), owners), np.append(np.full(count, _BOTTOM), levels)
         arcs = self.first, self.tails, self.columns, self.at_tail, self.at_head
         offsets, columns, entries, sides = _rows(

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from topoform.arrays import Array
+from topoform.compile.values.graph import Core
 from topoform.library.constraints.connected.arborescence import Powered
 from topoform.library.constraints.connected.cut_forms import (
     ArborescenceCuts,
@@ -23,12 +25,13 @@ from topoform.library.constraints.connected.hops import HopLayers, has_hop_limit
 from topoform.library.constraints.connected.network import Network
 from topoform.library.constraints.connected.node_separators import NodeSeparators
 from topoform.library.constraints.connected.trees import TreeHeuristic
-from topoform.model.facts import Connectivity, LevelChain
+from topoform.model.facts import Connectivity, LevelChain, Surrogates
 from topoform.model.linear import Linear
 from topoform.model.problem import Problem
 from topoform.plugin.parts import ConstraintHandler, Formulation, Part
 
 _SHARED_BY = 3  # with so many statements on the same links, parent arcs for each cost more than they gain
+_MOST_FREE_ARCS = 20_000
 
 
 @dataclass(eq=False)
@@ -45,6 +48,10 @@ class Connected(ConstraintHandler):
     def formulate(self, model: Formulation) -> None:
         by_cuts = self.method in ("auto", "cuts") and not model.compact
         self._powered = Powered.find(model.facts(LevelChain), self.network)
+        if isinstance(self.network.graph, Core):
+            rooted = self._rooted_ways(self.network)[0]
+            self._forms, self.lazy = [ArborescenceCuts.add(model, rooted, self._powered)], True
+            return
         self._searched = self._without_free_links(model) if by_cuts else None
         network = self._searched or self.network
         fact, limited = network.fact, has_hop_limit(network)
@@ -111,7 +118,7 @@ class Connected(ConstraintHandler):
                 forms.append(MultiFlow.add(into, way))
             elif not by_cuts:
                 forms.append(SingleFlow.add(into, way))
-            elif not len(fact.links.rows):
+            elif not len(fact.links.rows) and not _gains_from_arcs(model, way):
                 forms.append(NodeSeparators.add(into, way))
             else:
                 forms.append(ArborescenceCuts.add(into, way, self._powered if way is ways[0] else None))
@@ -164,8 +171,11 @@ class Connected(ConstraintHandler):
         needed = [form.needed_columns() for form in self._forms]
         return np.concatenate([nodes, *needed]), nodes
 
-    def facts(self) -> Iterator[Connectivity]:
+    def facts(self) -> Iterator[Connectivity | Surrogates]:
         yield (self._searched or self.network).fact
+        for form in self._forms:
+            if isinstance(form, ArborescenceCuts) and form.tree.surrogates:
+                yield form.tree.surrogates
 
     def parts(self, problem: Problem) -> Iterator[Part]:
         for form in self._forms:
@@ -188,3 +198,16 @@ class Connected(ConstraintHandler):
             and not any(isinstance(form, UndirectedCuts) for form in self._forms)
         ):
             yield TreeHeuristic(rooted, self._powered)
+
+
+def _gains_from_arcs(model: Formulation, network: Network) -> bool:
+    """Whether parent arcs are worth their larger LP, though no link has a variable.
+
+    They are where the nodes must cover something, and the graph is spread out as one on a map is. Then a cut
+    round each target counts only the arcs into it, and the LP stays sparse.
+    """
+    fact = network.fact
+    degree = len(fact.tails) / max(fact.order, 1)
+    if degree <= 1 or len(fact.tails) > _MOST_FREE_ARCS or not len(network.covers(model.coverage())[1]):
+        return False
+    return network.diameter() > 3 * math.log(fact.order, degree)  # three times that of a random graph

@@ -51,6 +51,16 @@ class Network:
         places = domain.positions.cartesian[candidates]
         return candidates[[np.argmin(((places - places.mean(axis=0)) ** 2).sum(axis=1))]]
 
+    def diameter(self) -> float:
+        """About the most links between two nodes, by a search from the farthest node of another search."""
+        fact = self.fact
+        links, nodes = np.ones(len(fact.links), dtype=bool), np.ones(fact.order, dtype=bool)
+        start = np.argmax(np.bincount(fact.tails, minlength=fact.order))
+        for _ in range(2):
+            depth = np.nan_to_num(self.search(links, nodes, nodes, np.array([start])).depth, posinf=-1)
+            start = np.argmax(depth)
+        return float(depth[start])
+
     def search(self, links: Array, usable: Array, wanted: Array, roots: Array) -> SearchTree:
         """Search from the usable roots over the links and nodes that are on. The first three are masks."""
         fact, count = self.fact, self.fact.order

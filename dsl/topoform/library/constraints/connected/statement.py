@@ -8,7 +8,7 @@ from topoform.arrays import Array
 from topoform.compile.evaluate.context import Site
 from topoform.compile.values.base import Ids, Value, label
 from topoform.compile.values.families import Family, per_key
-from topoform.compile.values.graph import Graph
+from topoform.compile.values.graph import Core, Graph
 from topoform.compile.values.sets import Sets, as_sets
 from topoform.errors import DataError, SpecError
 from topoform.library.constraints.connected.handler import Connected
@@ -37,6 +37,7 @@ def connected(
     if hops is not None and roots is None:
         message = "`hops` counts the links to the nearest root, but this `connected` has no `roots`"
         raise SpecError(message, site.span, "add `roots = ...`")
+    given = graph
     if isinstance(links, Family) and not links.undirected:
         graph = Graph(graph.arcs)  # each direction is switched alone
     usable = _usable(graph, nodes)
@@ -74,7 +75,10 @@ def connected(
         message = "to join optional nodes by one-way links, `connected` needs `roots`"
         raise DataError(message, site.span, "add `roots = ...`")
     name = f"{owner.name}[{label(site.keys, 0)}]" if site.keys else owner.name
-    model.handle(owner, Connected(name, Network(fact, graph), method))
+    is_spanning = fact.must.all() and (fact.paths == 1).all() and hops is None and not graph.directed
+    has_surrogates = isinstance(given, Core) and is_spanning and method in ("auto", "cuts")
+    core = given if has_surrogates and len(given.edges) == len(graph.edges) else None
+    model.handle(owner, Connected(name, Network(fact, core or graph), method))
 
 
 def _usable(graph: Graph, nodes: Family | Sets | None) -> Linear:

@@ -25,6 +25,7 @@ class TreeHeuristic(Heuristic):
 
     def __init__(self, fact: Connectivity, powered: Powered | None) -> None:
         self._fact, self._powered = fact, powered
+        self._reach: Array | None = None  # for each arc, what its tail pays for the level that it needs
 
     @staticmethod
     def suits(fact: Connectivity) -> bool:
@@ -33,22 +34,28 @@ class TreeHeuristic(Heuristic):
 
     def run(self, search: Search) -> None:
         links, plan = self._fact.links.columns, np.full(search.problem.width, np.nan)
+        cost, powered = search.problem.matrices.cost, self._powered
+        if self._reach is None:
+            self._reach = np.zeros(2 * len(links))
+            if powered is not None:
+                has_need = powered.needed >= 0
+                self._reach[has_need] = powered.chain.cost_to_reach(cost, powered.needed[has_need])
         plan[links] = 0
-        plan[links[_light_tree(self._fact, self._powered, search.point, search.problem.matrices.cost)]] = 1
+        plan[links[_light_tree(self._fact, powered, self._reach, search.point, cost)]] = 1
         search.offer(plan)
 
 
-def _light_tree(fact: Connectivity, powered: Powered | None, guide: Array | None, cost: Array) -> Array:
+def _light_tree(
+    fact: Connectivity, powered: Powered | None, reach: Array, guide: Array | None, cost: Array
+) -> Array:
     """The numbers of its edges."""
     assert fact.roots is not None
     links, size, count, roots = fact.links.columns, len(fact.links), fact.order, fact.roots
     has_relays = not fact.must.all()
-    price, reach = np.maximum(cost[links], 0), np.zeros(2 * size)
+    price = np.maximum(cost[links], 0)
     weights = price * (1 if guide is None else 1.001 - np.minimum(guide[links], 1))
     if powered is not None:
-        needed = powered.needed
-        reach[needed >= 0] = powered.chain.cost_to_reach(cost, needed[needed >= 0])
-        unpaid = reach * (1 if guide is None else 1.001 - np.minimum(guide[needed], 1))
+        unpaid = reach * (1 if guide is None else 1.001 - np.minimum(guide[powered.needed], 1))
         weights = weights + unpaid[:size] + unpaid[size:]
     # The roots count as one node.
     merged = np.arange(count)

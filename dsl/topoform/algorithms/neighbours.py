@@ -1,0 +1,98 @@
+"""The pairs of near neighbours among many points, found without looking at all pairs."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+from scipy.spatial import cKDTree
+
+from topoform.algorithms.clusters import far_clusters, nearest_outside
+from topoform.arrays import Array
+
+_MOST_FACTOR = 8  # no point has more than so many times the usual number of neighbours
+
+
+class NearNeighbours:
+    """Points, and a short tree that joins them all."""
+
+    def __init__(self, places: Array) -> None:
+        self._places, self._tree = places, cKDTree(places)
+        self._spanning = self._short_tree()
+        self._bridges = self._ways_out_of_clusters()
+        self._bottlenecks = self._longest_on_way_to_centre()
+
+    def pairs(self, least: int, stretch: float) -> tuple[Array, Array]:
+        """Pairs that join all points, and for each point a distance below which it has all its pairs.
+
+        A point gets its `least` nearest, and those within `stretch` times the longest link on its way to the
+        centre, as no shorter link could stand in for that one. The distance is infinite if it has all pairs.
+        """
+        size = len(self._places)
+        radii = stretch * self._bottlenecks
+        counts = self._counts(radii, least)
+        one, other = self._nearest(counts)[0].T
+        np.maximum.at(radii, other, radii[one])  # a link that is long for one end is so for the other too
+        counts = self._counts(radii, least)
+        pairs, reach = self._nearest(counts)
+        return np.concatenate([pairs, self._spanning, *self._bridges]), np.where(counts < size, reach, np.inf)
+
+    def _counts(self, radii: Array, least: int) -> Array:
+        """How many points each needs, with itself, for the last to lie past its radius."""
+        most = min(_MOST_FACTOR * least + 1, len(self._places))
+        farthest = self._tree.query(self._places, [most])[0][:, 0]
+        within = self._tree.query_ball_point(self._places, np.minimum(radii, farthest), return_length=True)
+        return np.asarray(np.clip(within + 1, min(least + 1, most), most))
+
+    def _nearest(self, counts: Array) -> tuple[Array, Array]:
+        """Each point's pairs with so many of its nearest, and its distance from the last of them."""
+        pairs, reach = [], np.zeros(len(counts))
+        sizes = np.ceil(np.log2(counts))
+        for size in np.unique(sizes):
+            points = np.flatnonzero(sizes == size)
+            distances, found = self._tree.query(self._places[points], range(1, counts[points].max() + 1))
+            rows, ranks = np.nonzero(np.arange(found.shape[1]) < counts[points, None])
+            pairs.append(np.column_stack([points[rows], found[rows, ranks]]))
+            reach[points] = distances[np.arange(len(points)), counts[points] - 1]
+        return np.concatenate(pairs), reach
+
+    def _graph(self, pairs: Array) -> Any:
+        """With each pair's length. SciPy takes an entry of 0 for none, so a tiny length is added."""
+        size = len(self._places)
+        one, other = np.divmod(np.unique(pairs @ [size, 1]), size)
+        lengths = np.linalg.norm(self._places[one] - self._places[other], axis=1) + 1e-300
+        return sparse.csr_array((lengths, (one.astype(np.int32), other.astype(np.int32))), shape=(size, size))
+
+    def _short_tree(self) -> Array:
+        """The lightest tree of the nearest pairs, and of the shortest links between their components."""
+        places = self._places
+        pairs = self._nearest(np.full(len(places), min(9, len(places))))[0]
+        while (found := csgraph.connected_components(self._graph(pairs), directed=False))[0] > 1:
+            # Two components differ in some bit of their numbers, so a few searches find each one's nearest.
+            for bit in range(int(found[0] - 1).bit_length()):
+                is_set = (found[1] >> bit) & 1 > 0
+                for side in (is_set, ~is_set):
+                    here, there = np.flatnonzero(side), np.flatnonzero(~side)
+                    distances, nearest = cKDTree(places[there]).query(places[here])
+                    order = np.argsort(distances, kind="stable")
+                    best = order[np.unique(found[1][here[order]], return_index=True)[1]]
+                    pairs = np.concatenate([pairs, np.column_stack([here[best], there[nearest[best]]])])
+        return np.column_stack(csgraph.minimum_spanning_tree(self._graph(pairs)).nonzero()).astype(np.int64)
+
+    def _ways_out_of_clusters(self) -> list[Array]:
+        """For each cluster that lies far from the rest, each member's pair with the nearest point outside."""
+        places, (one, other) = self._places, self._spanning.T
+        clusters = far_clusters(len(places), one, other, np.linalg.norm(places[one] - places[other], axis=1))
+        return [np.column_stack([members, nearest_outside(places, members)[1]]) for members in clusters]
+
+    def _longest_on_way_to_centre(self) -> Array:
+        places = self._places
+        centre = int(np.argmin(((places - places.mean(axis=0)) ** 2).sum(axis=1)))
+        parents = csgraph.breadth_first_order(self._graph(self._spanning), centre, directed=False)[1]
+        parents[centre] = centre
+        longest = np.linalg.norm(places - places[parents], axis=1)
+        while (parents != centre).any():
+            longest, parents = np.maximum(longest, longest[parents]), parents[parents]
+        return np.asarray(longest)

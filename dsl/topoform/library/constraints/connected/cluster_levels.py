@@ -1,0 +1,57 @@
+"""Rows for a spanning `connected` under `power`: some node of every set has the level to reach out of it.
+
+Cuts find these for small sets, but take very many rounds to find them for whole clusters.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from topoform.arrays import Array
+from topoform.compile.values.graph import Core
+from topoform.library.constraints.connected.arborescence import Powered
+from topoform.library.constraints.connected.network import Network
+from topoform.library.functions.paths import lightest_forest
+from topoform.model.linear import Linear
+from topoform.plugin.parts import Formulation
+
+_FEWEST_NODES = 50  # cuts are quick with fewer
+
+
+def add_cluster_levels(model: Formulation, network: Network, powered: Powered) -> None:
+    """For the root, which has no parent to raise its level, and for clusters far from the rest."""
+    fact = network.fact
+    is_spanning = fact.roots is not None and len(fact.roots) == 1 and fact.must.all()
+    if not is_spanning or fact.directed or not len(fact.tails) or (powered.needed < 0).any():
+        return
+    assert fact.roots is not None
+    sets = [fact.roots, *(_clusters(network, powered) if fact.order >= _FEWEST_NODES else [])]
+    rows = [row for members in sets if len(row := _levels_out(network, powered, members))]
+    if rows:
+        owners = np.repeat(np.arange(len(rows)), [len(row) for row in rows])
+        reaching = Linear.variables(np.concatenate(rows)).summed(owners, len(rows))
+        model.add_rows("reach_out", [np.arange(1.0, len(rows) + 1)], reaching - 1, ">=")
+
+
+def _clusters(network: Network, powered: Powered) -> list[Array]:
+    from topoform.algorithms.clusters import far_clusters
+
+    fact, chain, size = network.fact, powered.chain, len(network.fact.links)
+    needs = chain.heights[powered.needed - chain.columns[0]]
+    weights = (network.graph.lengths if isinstance(network.graph, Core) else needs)[:size]
+    tree = lightest_forest(fact.order, fact.tails[:size], fact.heads[:size], weights)
+    return far_clusters(fact.order, fact.tails[tree], fact.heads[tree], weights[tree])
+
+
+def _levels_out(network: Network, powered: Powered, members: Array) -> Array:
+    """The indicators that the members need for a link out of their set. Empty if that is not known of all."""
+    fact, graph = network.fact, network.graph
+    inside = np.isin(np.arange(fact.order), members)
+    if isinstance(graph, Core):  # the link may be a missing one, but it is no shorter than the gap
+        arcs = graph.longest_within(graph.gaps_around(members))[members]
+        entering = np.roll(powered.needed, len(fact.links))
+        return np.asarray(entering[arcs] if (arcs >= 0).all() else arcs[:0])
+    leaving = np.flatnonzero(inside[fact.tails] & ~inside[fact.heads])
+    lowest = np.full(fact.order, powered.needed.max() + 1)
+    np.minimum.at(lowest, fact.tails[leaving], powered.needed[leaving])
+    return np.asarray(lowest[np.unique(fact.tails[leaving])])

@@ -1,0 +1,61 @@
+"""Take out of a plan whatever its goals do not need.
+
+A goal that stopped at its time limit can leave a part that serves nothing, and a later goal, which only
+holds the earlier ones to their values, has no reason to take it out.
+"""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from topoform.compile.prepare import Prepared
+from topoform.model.linear import Linear, stacked
+from topoform.model.rows import as_rows, stack_rows
+from topoform.run.goals import SLACK, Goal
+from topoform.solve.clock import OutOfTime
+from topoform.solve.engine import solve_problem
+from topoform.solve.incumbent import DualBound, Incumbent
+from topoform.solve.solver import Solver
+
+
+def trim(prepared: Prepared, goals: Sequence[Goal], solver: Solver) -> None:
+    """Replace the incumbent by the best plan that uses no other whole variable and worsens no goal."""
+    incumbent, problem = prepared.incumbent, prepared.incumbent.problem
+    assert incumbent.best is not None
+    plain, plan = problem.matrices, incumbent.best[1]
+    signs = np.array([-1.0 if goal.maximize else 1.0 for goal in goals])
+    losses = (stacked([Linear.of(prepared.context.value(goal.name)) for goal in goals]) * signs).matrix(
+        problem.width
+    )
+    values = losses @ plan
+    held = as_rows(losses, "<=", values + SLACK * np.abs(values))
+    is_unused = problem.declared & plain.integer & (plan == 0) & (plain.lower == 0)
+    matrices = replace(
+        plain,
+        cost=losses.T @ (1 / np.where(values == 0, 1, np.abs(values))),
+        offset=2.0 * len(goals),  # so that the sum stays clear of 0, where a relative gap would never close
+        rows=stack_rows([plain.rows, held], problem.width),
+        upper=np.where(is_unused, 0.0, plain.upper),
+    )
+
+    def row_name(row: int) -> str:
+        return problem.row_name(row) if row < len(plain.rows) else goals[row - len(plain.rows)].name
+
+    implied = np.append(problem.implied, np.zeros(len(goals), dtype=bool))
+    part = Incumbent(replace(problem, matrices=matrices, implied=implied, row_name=row_name))
+    with solver.stats.call("heuristic", "trimming"):
+        part.offer(plan)
+        before, quiet = part.value, solver.within(0.8 * solver.clock.remaining)
+        exactly = replace(
+            solver.settings, first_order_rows=sys.maxsize
+        )  # the plan is all but optimal already
+        with suppress(OutOfTime):
+            alone = replace(quiet, options=replace(solver.options, threads=1), settings=exactly)
+            solve_problem(part, DualBound(), alone, 1e-7, lambda note: None)
+        if part.best is not None and part.value < before:
+            incumbent.offer(part.best[1], replacing=plan)

@@ -1,0 +1,164 @@
+"""Solving on a core of near pairs gives what the whole graph does."""
+
+import numpy as np
+import pytest
+from scipy.sparse import csgraph
+
+import topoform
+from tests.specs import bundled, spec, tuned
+from topoform.algorithms.neighbours import NearNeighbours
+from topoform.library.constraints.connected import cluster_levels, cut_forms
+
+HEAD = """input nodes: points
+let need[i in nodes, j in nodes] = distance(i, j) ^ 2
+graph g = {i -- j for i in nodes, j in nodes}
+var z[edges(g)]: binary
+"""
+JOINED = "require joined: connected(g, z)\n"
+POWER = "power level[nodes] reaches z at need\n"
+LEVELS = "minimize total: sum(level)\n"
+LENGTH = "minimize total: sum(distance(i, j) * z[i, j] for (i, j) in edges(g))\n"
+DEGREE = "require few[i in nodes]: sum(z[e] for e in incident(g, i)) {} 2\n"
+
+# A core gives these a bound.
+RELAXED = {
+    "power": POWER + JOINED + LEVELS,
+    "tree": JOINED + LENGTH,
+    "degrees": JOINED + DEGREE.format("<=") + LENGTH,
+    "two roots": "require joined: connected(g, z, roots = {first(nodes), last(nodes)})\n" + POWER + LEVELS,
+    "power and links": POWER + JOINED + "maximize gain: 9 - sum(level) / 2 - 40 * sum(z)\n",
+    "weights": POWER + JOINED + "minimize total: sum(rank(i, nodes) * level[i] for i in nodes)\n",
+    "worst": POWER + JOINED + "minimize total: max(level[i] for i in nodes)\n",
+    "rounded": "let w[(i, j) in edges(g)] = 3 + ceil(distance(i, j) / 9)\n"
+    + JOINED
+    + "minimize total: sum(w[e] * z[e] for e in edges(g))\n",
+}
+# It gives these plans alone, as a link that it lacks could be a gain.
+RESTRICTED = {
+    "longest": JOINED + DEGREE.format("<=") + LENGTH.replace("minimize", "maximize"),
+    "falling": JOINED + LENGTH.replace("distance(i, j)", "(200 - distance(i, j))"),
+    "by ends": JOINED + LENGTH.replace("distance(i, j)", "rank(i, nodes) * rank(j, nodes)"),
+    "least degrees": JOINED + DEGREE.format(">=") + LENGTH,
+    "two paths": "require joined: connected(g, z, paths = 2)\n" + LENGTH,
+    "one long link": JOINED
+    + "require far: sum(z[i, j] for (i, j) in edges(g) if distance(i, j) > 40) >= 1\n"
+    + LENGTH,
+    "mixed weights": POWER + JOINED + "minimize total: sum((rank(i, nodes) - 2) * level[i] for i in nodes)\n",
+    "falling need": "let gap[i in nodes, j in nodes] = 1 / (1 + distance(i, j))\n"
+    + POWER.replace("need", "gap")
+    + JOINED
+    + LEVELS,
+}
+# These mean something else on a part of the graph.
+WHOLE = {
+    "counted": JOINED + "require many: sum(z) >= size(edges(g)) / 4\n" + LENGTH,
+    "unused": JOINED + "minimize total: sum(1 - z[e] for e in edges(g))\n",
+    "forced": JOINED + "require far[(i, j) in edges(g) if distance(i, j) > 60]: z[i, j] == 1\n" + LENGTH,
+    "listed": JOINED + LENGTH + "output all = {from: i, to: j, used: z[i, j] for (i, j) in edges(g)}\n",
+    "named": JOINED + "require ends: z[first(nodes), last(nodes)] == 1\n" + LENGTH,
+}
+
+
+def layout(name, count=16):
+    random = np.random.default_rng(7)
+    return {
+        "uniform": random.uniform(0, 100, (count, 2)),
+        "clustered": random.uniform(0, 5, (count, 2))
+        + np.repeat(random.uniform(0, 100, (4, 2)), count // 4, axis=0),
+        "collinear": np.outer(random.integers(0, 60, count), [1.0, 2.0]),
+        "coincident": np.repeat(random.uniform(0, 100, (count // 4, 2)), 4, axis=0),
+        "lattice": np.indices((2, 2, count // 4)).reshape(3, -1).T * 10.0,
+    }[name]
+
+
+@pytest.fixture
+def both(monkeypatch):
+    """Solves on cores and on the whole graph. Gives the results, and the bounds that were shown on cores."""
+
+    monkeypatch.setattr(cluster_levels, "_FEWEST_NODES", 0)
+
+    def solve(loaded, backend=None, **inputs):
+        steps, small = [], {"first_neighbours": 1, "first_reach": 0.5, "core_share": 0.95}
+        tuned(monkeypatch, core_links=0, unbounded_core_links=0, **small)
+        on_cores = loaded.solve(topoform.Options(progress=steps.append, backend=backend, threads=1), **inputs)
+        tuned(monkeypatch, core_links=10**9)
+        monkeypatch.setattr(cut_forms, "add_cluster_levels", lambda *arguments: None)
+        whole = loaded.solve(topoform.Options(threads=1), **inputs)
+        assert (on_cores.status, on_cores.objective) == (
+            whole.status,
+            whole.objective and pytest.approx(whole.objective, rel=3e-6),
+        )
+        phases = [step.phase for step in steps]
+        cored = steps[: phases.index("compiling") if "compiling" in phases else None]
+        return (
+            on_cores,
+            whole,
+            [step.bound for step in cored if step.bound is not None] if cored[1:] else None,
+        )
+
+    return solve
+
+
+@pytest.mark.parametrize("name", ["uniform", "clustered", "collinear", "coincident", "lattice"])
+@pytest.mark.parametrize("rules", RELAXED)
+def test_a_core_gives_the_optimum_and_true_bounds(rules, name, both):
+    _, whole, bounds = both(spec(HEAD + RELAXED[rules]), nodes=layout(name, 12 if rules == "worst" else 16))
+    sign = -1 if "maximize" in RELAXED[rules] else 1
+    assert bounds and max(sign * bound for bound in bounds) <= sign * whole.objective + 1e-6 * abs(
+        whole.objective
+    )
+
+
+@pytest.mark.parametrize("rules", RESTRICTED)
+def test_a_core_gives_no_bound_where_a_missing_link_could_gain(rules, both):
+    assert both(spec(HEAD + RESTRICTED[rules]), nodes=layout("uniform", 8))[2] == []
+
+
+@pytest.mark.parametrize("rules", WHOLE)
+def test_a_spec_that_reads_unused_links_gets_them_all(rules, both):
+    assert both(spec(HEAD + WHOLE[rules]), nodes=layout("uniform", 8))[2] is None
+
+
+@pytest.mark.parametrize("backend", ["highs", "scip"])
+@pytest.mark.parametrize("max_power", [np.inf, 2500, 100])
+def test_the_bundled_spec_on_cores(max_power, backend, both):
+    on_cores, whole, _ = both(
+        bundled("power/min-power"), backend, nodes=layout("uniform", 24), max_power=max_power
+    )
+    assert on_cores.outputs.get("powers") == whole.outputs.get("powers")
+    assert on_cores.explanation == whole.explanation
+
+
+def test_a_large_complete_graph_is_never_built():
+    result = spec(HEAD + RELAXED["tree"]).solve(
+        topoform.Options(gap=0.2), nodes=(nodes := layout("uniform", 1200))
+    )
+    lightest = csgraph.minimum_spanning_tree(np.linalg.norm(nodes[:, None] - nodes, axis=2)).sum()
+    assert result.bound <= lightest * (1 + 1e-9) and result.objective == pytest.approx(lightest)
+    assert result.size["variables"] < 50 * len(nodes)
+
+
+@pytest.mark.parametrize("name", ["uniform", "clustered", "collinear", "coincident", "lattice"])
+def test_near_pairs_join_all_points_and_miss_none_within_reach(name):
+    places = layout(name, 200)
+    pairs, reach = NearNeighbours(places).pairs(2, 1.5)
+    linked = np.eye(200, dtype=bool)
+    linked[*pairs.T] = linked[*pairs.T[::-1]] = True
+    assert csgraph.connected_components(linked)[0] == 1 and linked.mean() < 0.25
+    assert (linked | (np.linalg.norm(places[:, None] - places, axis=2) >= reach[:, None] - 1e-9)).all()
+
+
+@pytest.mark.parametrize("core_links", [0, 10**9])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_rows_of_clusters_keep_the_optimum(seed, core_links, monkeypatch):
+    random = np.random.default_rng(seed)
+    nodes = random.uniform(0, 9, (24, 2)) + np.repeat(random.uniform(0, 150, (3, 2)), 8, axis=0)
+    text, results = HEAD + RELAXED["power"] + DEGREE.format("<=").replace("2", "3"), []
+    tuned(monkeypatch, core_links=core_links, first_neighbours=1, core_share=0.95)
+    for fewest in (0, 10**9):
+        monkeypatch.setattr(cluster_levels, "_FEWEST_NODES", fewest)
+        results.append(spec(text).solve(nodes=nodes))
+        tuned(monkeypatch)
+    assert [result.status for result in results] == ["optimal"] * 2
+    assert results[0].objective == pytest.approx(results[1].objective, rel=2e-6)
+    assert results[0].size != results[1].size
