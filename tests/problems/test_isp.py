@@ -3,6 +3,7 @@
 import csv
 import math
 import random
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 
@@ -12,6 +13,10 @@ from pytest import approx
 
 import topoform
 from tests.specs import bundled
+from topoform.run.job import Job
+from topoform.solve.clock import OutOfTime
+from topoform.solve.engine import solve_problem
+from topoform.solve.incumbent import DualBound, Incumbent
 
 # dB/km of gases (ITU-R P.676), and k and alpha of horizontally polarised rain (P.838-3).
 GAS, RAIN = {5: 0.0087, 60: 14.778}, {5: (0.0002162, 1.6969), 60: (0.8606, 0.7656)}
@@ -222,3 +227,56 @@ def test_a_gateway_or_an_existing_site_that_nothing_reaches(tmp_path):
     assert "alone" in str(caught.value) and "raise its `mast`" in str(caught.value)
     notes = bundled("backbone/isp").solve(**inputs | {"gateways": ["s0", "alone"]}).notes
     assert any("alone" in note and "no link reaches this gateway" in note for note in notes)
+
+
+@pytest.mark.parametrize(("seed", "settings"), [(1, {}), (3, {"paths": 2}), (5, {"share": 0.6})])
+def test_nothing_can_be_taken_from_a_plan_that_ran_out_of_time(tmp_path, monkeypatch, seed, settings):
+    def wasteful(job, prepared, bound, solver, gap, **how):
+        """The first goal takes all that it can build, and the later ones have no time."""
+        if prepared.incumbent.best is not None:
+            raise OutOfTime
+        problem = prepared.incumbent.problem
+        cost = 1e3 * problem.matrices.cost - problem.declared
+        lavish = Incumbent(replace(problem, matrices=replace(problem.matrices, cost=cost)))
+        solve_problem(lavish, DualBound(), solver, 1e-3, print)
+        assert prepared.incumbent.offer(lavish.best[1]) is None
+        raise OutOfTime
+
+    monkeypatch.setattr(Job, "_solve", wasteful)
+    inputs = town(tmp_path, seed) | settings
+    result = bundled("backbone/isp").solve(**inputs)
+    plan, tables = check(result, inputs), result.outputs
+    assert result.status == "feasible" and all(row["clients"] for row in tables["sectors"])
+    serving = {row["site"] for row in tables["coverage"]}
+
+    def holds(graph):
+        sites = serving if "paths" not in settings else set(graph)
+        return all(
+            nx.node_connectivity(graph, "s0", site) >= settings.get("paths", 1) for site in sites - {"s0"}
+        )
+
+    def carries(graph):
+        network = nx.DiGraph()
+        for row in tables["links"]:
+            if graph.has_edge(row["from"], row["to"]):
+                network.add_edges_from(
+                    [(row["from"], row["to"]), (row["to"], row["from"])], capacity=row["rate"]
+                )
+        for site in serving:
+            network.add_edge(
+                site, "homes", capacity=DEMAND * sum(r["site"] == site for r in tables["coverage"])
+            )
+        network.add_node("s0")
+        return nx.maximum_flow_value(network, "s0", "homes") == DEMAND * len(tables["coverage"])
+
+    smaller = [nx.restricted_view(plan, [], [link]) for link in plan.edges]
+    smaller += [nx.restricted_view(plan, [site], []) for site in set(plan) - serving - {"s0"}]
+    assert holds(plan) and carries(plan) and not any(holds(less) and carries(less) for less in smaller)
+
+
+def test_a_column_that_one_kind_of_radio_leaves_blank_gets_no_note(tmp_path):
+    inputs = town(tmp_path, 1) | {"share": 0}
+    inputs["radios"].write_text(RADIOS.replace(",0,0,360,0", ",,,,"), "utf-8")
+    assert not [note for note in bundled("backbone/isp").solve(**inputs).notes if "blank" in note]
+    inputs["radios"].write_text(RADIOS.replace("1300,0,0", "1300,,0"), "utf-8")
+    assert any("`client_gain` is blank" in note for note in bundled("backbone/isp").solve(**inputs).notes)

@@ -55,8 +55,9 @@ def values_of(table: Table, declared: Sequence[Column], found: dict[str, int]) -
     values = {
         c.name: typed(table, found[c.name], c) if c.name in found else absent(c, len(table)) for c in declared
     }
+    kinds = [values[column.name] for column in declared if column.kind == "choice" and column.name in found]
     for column in (column for column in declared if column.name in found):
-        note_blanks(table, column, values[column.name])
+        note_blanks(table, column, values[column.name], kinds)
     return values
 
 

@@ -28,12 +28,16 @@ def complete_rows(table: Table, declared: Sequence[Column], found: dict[str, int
     return keep
 
 
-def note_blanks(table: Table, column: Column, values: Array) -> None:
-    """Say which cells take the spec's default, since a blank may as well mean "unknown" or "none"."""
+def note_blanks(table: Table, column: Column, values: Array, kinds: Sequence[Array]) -> None:
+    """Say which cells take the spec's default, since a blank may as well mean "unknown" or "none".
+
+    `kinds` are the table's choices. A column that is blank in just the rows of one kind is not for it.
+    """
     blank, source = is_absent(values), table.source
     is_meant = column.kind in ("text", "choice") or (
         column.kind == "bool" and not (values == 0).any()
     )  # as with ticks
+    is_meant = is_meant or any(set(kind[blank]).isdisjoint(kind[~blank]) for kind in kinds)
     if blank.any() and not blank.all() and not is_meant and "blanks" not in source.options:
         fix = "if that is not meant, fill them in"
         if source.path:

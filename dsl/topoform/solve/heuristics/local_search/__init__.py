@@ -6,5 +6,6 @@ violation of all rows, as in Feasibility Jump, so a user's own rule needs no cod
 decides whether the move stays.
 
 `state` has the arrays and `building` fills them. `values` changes columns, `graph` searches the networks,
-`paths` joins nodes, and `moves` is the loop. `heuristic` runs it in short turns.
+`paths` joins nodes, `repair` mends rows, `facilities` opens and closes what many columns need, and
+`moves` is the loop. `heuristic` runs it in short turns.
 """

@@ -62,6 +62,8 @@ def build_state(searched: SearchColumns, found: list[Requirement], seed: int) ->
         nodes["paths"].max() > 1,
         nodes["demand"].any() | (nodes["row"] != NONE).any(),
     )
+    is_client = columns["integer"] & (columns["arcs"] == columns["end"])
+    totals["has_facilities"] = (is_client[implied.tails] & columns["integer"][implied.heads]).any()
     labels, by_node = (
         len(nodes) * 8 + min(len(arcs), 200_000) + 8,
         [np.zeros(len(nodes), np.int64) for _ in range(3)],
@@ -70,7 +72,19 @@ def build_state(searched: SearchColumns, found: list[Requirement], seed: int) ->
     profitable = _profitable(columns, rows, matrix)
     scratch = *by_node, np.zeros(labels, ENTRY), np.zeros(labels, LABEL)
     return State(
-        totals, columns, rows, entries, arcs, nodes, groups, on, violated, journal, *scratch, profitable
+        totals,
+        columns,
+        rows,
+        entries,
+        arcs,
+        nodes,
+        groups,
+        on,
+        violated,
+        on.copy(),
+        journal,
+        *scratch,
+        profitable,
     )  # type: ignore[call-arg]
 
 

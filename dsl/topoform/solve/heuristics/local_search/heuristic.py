@@ -51,10 +51,18 @@ class LocalSearch(Heuristic):
         temperature = self._heat / _COOLING ** (self._turn / self._turns)
         guidance = 0.0 if search.point is None else float(search.random.uniform(0.3, 0.95))
         _put(state.totals, "best", np.array([math.inf]))
+        # Checking a plan takes time by the size of the problem, so a large one has longer turns.
+        full = max(_WORK, 10.0 * len(state.entries))
         run, work = (
-            (moves.search.compiled, _WORK) if self._compiled else (moves.search.plain, _WORK * _PLAIN_SHARE)
+            (moves.search.compiled, full) if self._compiled else (moves.search.plain, _WORK * _PLAIN_SHARE)
         )
-        if not run(state, restart, temperature, work if search.best is not None else work / 10, guidance):
+        if not run(
+            state,
+            restart,
+            temperature,
+            work if search.best is not None or self._cycles > 1 else work / 10,
+            guidance,
+        ):
             self._turn = self._turns
         else:
             is_better = _get(state.totals, "best")[0] + columns.matrices.offset < search.best_value

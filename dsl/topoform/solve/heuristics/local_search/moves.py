@@ -11,7 +11,6 @@ from topoform.solve.heuristics.local_search.ruin import ruin
 from topoform.solve.heuristics.local_search.state import TINY, State, below, uniform
 from topoform.solve.heuristics.local_search.values import assign, reweigh, score, undo, write
 
-_REPAIRS = 6
 _HEAVIER, _LIGHTER = 1.05, 0.9
 _MOVES_BETWEEN_DECAYS = 200
 
@@ -38,13 +37,15 @@ def search(state: State, restart: bool, temperature: float, work: float, guidanc
             survey(s)
         if not restart:
             ruin(s)
-        is_whole = recreate(s, _REPAIRS + (len(s.rows) if restart else 0))
+        is_whole = recreate(s, restart)
         if restart and not is_whole:
             return False
         if is_whole and not totals.violated and totals.cost < totals.best - TINY * totals.scale:
             totals.best = totals.cost
-            for at in range(len(s.columns)):
-                s.columns[at].best = s.columns[at].value
+            for place in range(totals.changed):
+                column = s.columns[s.changed[place]]
+                column.best, column.changed = column.value, False
+            totals.changed = 0
         restart = False
         is_stale = not is_whole or score(s) > before - temperature * totals.scale * math.log(uniform(s))
         if is_stale:
@@ -64,6 +65,8 @@ def _load(s: State) -> None:
         totals.journal = 0
         if column.best != column.value and not (column.best < column.value and column.lower >= 0):
             assign(s, at, column.best)
+    for at in range(len(s.columns)):
+        s.columns[at].best = s.columns[at].value
 
 
 def _adapt_weights(s: State) -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from topoform.solve.heuristics.local_search.graph import (
+    drop_arc,
     drop_node,
     extend_survey,
     gather_fragment,
@@ -12,28 +13,36 @@ from topoform.solve.heuristics.local_search.graph import (
     is_wanted,
     survey,
 )
-from topoform.solve.heuristics.local_search.paths import has_all_paths, holds, join, length, next_arc
+from topoform.solve.heuristics.local_search.paths import has_all_paths, holds, join
+from topoform.solve.heuristics.local_search.repair import move, repair
 from topoform.solve.heuristics.local_search.state import FAR, NONE, TINY, State, below, uniform
-from topoform.solve.heuristics.local_search.values import assign, lowest, price, score, undo
+from topoform.solve.heuristics.local_search.values import assign, lowest, score, undo
 
-_SAMPLE = 60  # entries of a long row that a repair looks at
-_RELATED = 4  # changes of the move, whose related columns a repair looks at too
+_REPAIRS, _FIRST_REPAIRS = 6, 300
 _MOST_GAINS = 100  # repairs that lower the violation, which do not count against a move's limit
+_FAILED_JOIN = 20  # repairs that it counts for in a first move, as it searches the whole graph
 _LARGEST_DROP = 40  # nodes
 
 
-def recreate(s: State, repairs: int) -> bool:
-    """Gives whether the networks hold. Rows may still be violated after so many `repairs`."""
+def recreate(s: State, is_first: bool) -> bool:
+    """Gives whether the networks hold. Rows may still be violated, as a move has only so many repairs.
+
+    The move that `is_first` builds a whole solution. It has more, and goes on past one that fails.
+    """
     totals = s.totals[0]
     if not _join_all(s):
         return False
-    left = repairs + 2 * totals.violated
-    for _ in range(left + _MOST_GAINS):
+    left = (_FIRST_REPAIRS if is_first else _REPAIRS) + 2 * totals.violated
+    for _ in range(left + _MOST_GAINS + is_first * len(s.rows)):
         if not totals.violated or left == 0:
             break
-        penalty = totals.penalty
-        if _repair(s, s.violated[below(s, totals.violated)]) and not _join_all(s):
-            return False
+        penalty, mark = totals.penalty, totals.journal
+        if repair(s, s.violated[below(s, totals.violated)]) and not _join_all(s):
+            if totals.overflowed or not (is_first or totals.has_capacities):
+                return False
+            undo(s, mark)  # the network has no room for this one, but it may for another
+            survey(s)
+            left = max(left - _FAILED_JOIN * is_first, 1)
         left -= totals.penalty >= penalty
     _drop_unneeded(s)
     _drop_redundant(s)
@@ -41,14 +50,26 @@ def recreate(s: State, repairs: int) -> bool:
 
 
 def _join_all(s: State) -> bool:
-    totals, mark = s.totals[0], NONE
+    totals, mark, reroutings = s.totals[0], NONE, 1 + s.totals[0].on // 100
     for _ in range(2 * len(s.nodes) + 2):
         if (mark == NONE or not extend_survey(s, mark)) and survey(s):
             return not totals.has_paths or has_all_paths(s, True)
         mark = totals.journal
-        if totals.overloaded or totals.overflowed or not _join_or_drop(s, s.lost[below(s, totals.lost)]):
+        if totals.overloaded and reroutings:
+            reroutings -= 1
+            _cut_overload(s)
+        elif totals.overloaded or totals.overflowed or not _join_or_drop(s, s.lost[below(s, totals.lost)]):
             return False
     return False
+
+
+def _cut_overload(s: State) -> None:
+    """Switch off the deepest arc that carries too much, so that its subtree is joined anew."""
+    for place in range(s.totals[0].reached - 1, -1, -1):
+        node = s.nodes[s.reached[place]]
+        if node.parent != NONE and s.arcs[node.parent].capacity < node.load - TINY:
+            drop_arc(s, node.parent)
+            return
 
 
 def _join_or_drop(s: State, target: int) -> bool:
@@ -81,106 +102,6 @@ def _drop_fragment(s: State, target: int) -> bool:
     for place in range(min(size, _LARGEST_DROP)):
         drop_node(s, s.region[place], True)
     return bool(size <= _LARGEST_DROP and s.columns[s.nodes[target].column].value <= 0)
-
-
-def _repair(s: State, number: int) -> bool:
-    """Move the column that mends a violated row at the least price. Gives whether there was one to move."""
-    totals, row = s.totals[0], s.rows[number]
-    size, totals.ratio, totals.chosen = row.end - row.first, math.inf, NONE
-    start, tried = below(s, size), 0
-    for step in range(size):
-        entry = s.entries[row.first + (start + step) % size]
-        tried += _consider(s, number, entry.at, entry.amount)
-        totals.work += 1
-        if tried == _SAMPLE:
-            break
-    # A sample of a long row would miss the few columns that suit what this move has changed.
-    for _ in range(_RELATED if size > 4 * _SAMPLE and totals.journal else 0):
-        change = s.journal[below(s, totals.journal)]
-        column = s.columns[change.at]
-        if column.value > change.amount:  # those that need it
-            _consider_entries(s, number, column.supports, min(column.arcs, column.supports + _SAMPLE))
-        for place in range(column.rows, column.implies if column.value < change.amount else column.rows):
-            other = s.rows[s.entries[place].at]  # those that can take its place
-            if other.end - other.first <= 4 * _SAMPLE and other.activity < TINY:
-                _consider_entries(s, number, other.first, other.end)
-    if totals.chosen == NONE:
-        return False
-    _move(s, totals.chosen, totals.chosen_value)
-    s.columns[totals.chosen].tabu = totals.move
-    return True
-
-
-def _consider_entries(s: State, number: int, first: int, end: int) -> None:
-    """Consider the columns that these entries name, if they are in the row."""
-    for place in range(first, end):
-        column = s.columns[s.entries[place].at]
-        for own in range(column.rows, column.implies):
-            if s.entries[own].at == number:
-                _consider(s, number, s.entries[place].at, s.entries[own].amount)
-
-
-def _consider(s: State, number: int, at: int, amount: float) -> bool:
-    """Keep this column as the repair of a row, if it is the best yet. Gives whether it can move at all."""
-    totals, row, column = s.totals[0], s.rows[number], s.columns[at]
-    change = (row.lower - row.activity if row.activity < row.lower else row.upper - row.activity) / amount
-    if column.integer:
-        change = float(math.ceil(change - TINY) if change > 0 else math.floor(change + TINY))
-    value = min(max(column.value + change, column.lower), column.upper)
-    if value == column.value or column.tabu == totals.move or (column.passive and change > 0):
-        return False
-    loss, gain = price(s, at, value)
-    loss += _network_price(s, at, change > 0) + (_deeper_price(s, at) if change > 0 else 0.0)
-    loss *= (1 + totals.noise * uniform(s)) * (1 - totals.guidance * min(column.guide, 1.0) * (change > 0))
-    ratio = (loss + 1e-3 * totals.scale * uniform(s)) / (gain + TINY * totals.scale)
-    if ratio < totals.ratio:
-        totals.ratio, totals.chosen, totals.chosen_value = ratio, at, value
-    return True
-
-
-def _deeper_price(s: State, at: int) -> float:
-    """What the columns that this one implies need in turn, as a client's sector needs its site."""
-    total, column = 0.0, s.columns[at]
-    for entry in range(column.implies, column.supports):
-        needed = s.columns[s.entries[entry].at]
-        for deeper in range(needed.implies, needed.supports if needed.value <= 0 else needed.implies):
-            last = s.columns[s.entries[deeper].at]
-            if last.value <= 0:
-                total += (
-                    math.inf
-                    if last.tabu == s.totals[0].move
-                    else max(last.cost, 0.0) + s.totals[0].scale * (last.nodes < last.end)
-                )
-    return total
-
-
-def _move(s: State, at: int, value: float) -> None:
-    """Assign a column. A node that goes takes its links along, and a level the links that need it."""
-    column = s.columns[at]
-    if value <= 0 and column.nodes < column.end:
-        drop_node(s, s.entries[column.nodes].at, True)
-    for entry in range(column.supports, column.arcs if column.passive else column.supports):
-        if s.entries[entry].amount > value:
-            assign(s, s.entries[entry].at, 0.0)
-    if not column.passive:
-        assign(s, at, value)
-
-
-def _network_price(s: State, at: int, rises: bool) -> float:
-    """A guess at what joining a new node would cost, or mending the network without an old one."""
-    column, scale = s.columns[at], s.totals[0].scale
-    if column.nodes == column.end:
-        return 0.0
-    head = s.entries[column.nodes].at
-    if not rises:
-        return float(scale) if s.nodes[head].children else 0.0
-    least = 0.0 if s.nodes[head].is_root else 1.5 * scale
-    number, offered = next_arc(s, head, NONE, NONE)
-    while number != NONE and least > 0:
-        if s.nodes[s.arcs[number].tail].depth < s.nodes[head].hops:
-            least = min(least, length(s, number))
-        number, offered = next_arc(s, head, number, offered)
-    return float(least)
 
 
 def _drop_unneeded(s: State) -> None:
@@ -224,7 +145,7 @@ def _drop_redundant(s: State) -> None:
         if value >= s.columns[at].value:
             continue
         mark, before = totals.journal, score(s)
-        _move(s, at, value)
+        move(s, at, value)
         if score(s) >= before - TINY * totals.scale:
             undo(s, mark)
         elif holds(s):

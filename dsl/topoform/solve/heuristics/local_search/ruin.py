@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from topoform.solve.heuristics.local_search.facilities import close_some, facility_of, fill
 from topoform.solve.heuristics.local_search.graph import drop_arc, drop_node, is_on
 from topoform.solve.heuristics.local_search.state import FAR, NONE, State, below, new_stamp, uniform
 from topoform.solve.heuristics.local_search.values import assign
@@ -13,6 +14,8 @@ def ruin(s: State) -> None:
     """Needs a current `survey`."""
     totals, forced = s.totals[0], NONE
     if totals.has_levels and uniform(s) < 0.15 and _widen(s):
+        return
+    if totals.has_facilities and uniform(s) < 0.4 and close_some(s, 1 + below(s, 4)):
         return
     if len(s.profitable) and uniform(s) < 0.5:
         forced = s.profitable[below(s, len(s.profitable))]
@@ -28,7 +31,10 @@ def ruin(s: State) -> None:
     if totals.journal and uniform(s) < 0.6:  # so that the same solution is not built again
         s.columns[s.journal[below(s, totals.journal)].at].tabu = totals.move
     if forced != NONE:
+        facility = facility_of(s, forced, False)
         _force(s, forced, s.columns[forced].value + 1)
+        if facility != NONE:
+            fill(s, facility)
         for place in range(size if uniform(s) < 0.3 else 0):  # some nodes only pay together
             column = s.nodes[s.region[place]].column
             if column != NONE and s.columns[column].cost < 0:

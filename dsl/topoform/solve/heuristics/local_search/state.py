@@ -28,7 +28,7 @@ ENTRY = _record(whole="at", real="amount")
 COLUMN = _record(
     whole="rows implies supports arcs nodes end place tabu seen",
     real="value cost lower upper guide needed best",
-    truths="integer passive",  # a passive column is always as low as its supports allow
+    truths="integer passive changed",  # a passive column is always as low as its supports allow
 )
 
 # A follower is a column that takes the best value which this one row allows.
@@ -57,9 +57,9 @@ GROUP = _record(whole="first end rank root", truths="node_disjoint directed")
 LABEL = _record(whole="node arc previous hops", real="load", truths="at_exit")
 
 TOTALS = _record(
-    whole="on violated journal heap labels reached lost cycles stamp move breadth chosen",
+    whole="on violated changed journal heap labels reached lost cycles stamp move breadth chosen",
     real="cost penalty best scale noise guidance work seed ratio chosen_value",
-    truths="overloaded overflowed has_paths has_capacities has_levels has_hops",
+    truths="overloaded overflowed has_paths has_capacities has_levels has_hops has_facilities",
 )
 
 
@@ -75,6 +75,7 @@ class State(NamedTuple):
     groups: Any
     on: Any  # the columns above 0
     violated: Any  # rows
+    changed: Any  # the columns that may differ from their `best`
     journal: Any  # (column, old value) for each change of this move
     reached: Any  # nodes, parents first
     lost: Any  # wanted nodes that are not reached, or too far

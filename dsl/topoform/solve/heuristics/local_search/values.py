@@ -30,6 +30,9 @@ def _write(s: State, at: int, value: float) -> None:
         last = s.on[totals.on]
         s.on[column.place], s.columns[last].place = last, column.place
     column.value = value
+    if not column.changed:
+        column.changed, s.changed[totals.changed] = True, at
+        totals.changed += 1
     totals.cost += column.cost * change
     totals.work += 2 + column.implies - column.rows
     for entry in range(column.rows, column.implies):
