@@ -159,3 +159,18 @@ def test_bearings_are_from_true_north(projected, tmp_path):
         max(abs((row["bearing"] - e + 180) % 360 - 180) for row, e in zip(rows[1:], expected, strict=True))
         < 1e-4
     )
+
+
+def test_points_may_be_named_by_their_ids():
+    head = "input a: points\ninput b: points\nvar x: real in 0..1\nminimize least: x\n"
+    places = {
+        "a": {"id": ["p", "q"], "x": [0, 3], "y": [0, 4]},
+        "b": {"id": ["q", "r"], "x": [9, 0], "y": [9, 2]},
+    }
+    table = (
+        'output o = {far: distance("p", "r") ^ 2, way: bearing("p", "r"), to: distance(i, "p") for i in a}'
+    )
+    assert solve(head + table, **places).outputs["o"] == [{"far": 4, "way": 0, "to": to} for to in (0, 5)]
+    for name, words in (("q", "`q` is a point of both `a` and `b`"), ("s", "there is no point `s`")):
+        with pytest.raises(DataError, match=words):
+            solve(head + f'require near: x <= distance("p", "{name}")', **places)

@@ -62,6 +62,8 @@ def _evaluate(context: Context, node: t.Node, frame: Frame) -> Value:
     match node:
         case t.Number() | t.Constant():
             return np.array([np.nan if node.value is None else node.value])
+        case t.Text() if node in context.checked.scope.named_points:
+            return lookups.named_point(context, node)
         case t.Text():
             return np.array([node.value], dtype=object)
         case t.Name():

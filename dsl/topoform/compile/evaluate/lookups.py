@@ -16,7 +16,7 @@ from topoform.compile.values.sets import Sets
 from topoform.compile.values.unions import Union, moved
 from topoform.data.positions import Positions
 from topoform.data.values import Domain
-from topoform.errors import DataError, Span
+from topoform.errors import DataError, Span, suggestion
 from topoform.language.check.lookups import COORDINATES
 from topoform.language.syntax import tree as t
 
@@ -49,6 +49,25 @@ def _index(context: Context, node: t.Node, frame: Frame) -> Value:
     """An arc of `reverse(g)` picks the entry of the arc of `g` that it was made from."""
     key = context.evaluate(node, frame)
     return Tuples(key.slots[::-1]) if node in context.checked.scope.turned else key
+
+
+def named_point(context: Context, node: t.Text) -> Ids:
+    """The one point of the inputs that has this id."""
+    placed = [domain for domain in context.inputs.domains if domain.positions]
+    found = [Ids(domain, np.flatnonzero(domain.ids == node.value)) for domain in placed]
+    found = [ids for ids in found if len(ids)]
+    if not found:
+        known = [name for domain in placed for name in domain.ids.tolist()]
+        raise DataError(
+            f"there is no point `{node.value}`",
+            node.span,
+            suggestion(node.value, known) or "give a point's id",
+        )
+    if len(found) > 1:
+        sets = [ids.domain.name for ids in found]
+        fix = f'say which, as in `first({{i for i in {sets[0]} if i == "{node.value}"}})`'
+        raise DataError(f"`{node.value}` is a point of both `{sets[0]}` and `{sets[1]}`", node.span, fix)
+    return found[0]
 
 
 def attribute(context: Context, base: Value, name: str, span: Span) -> Value:

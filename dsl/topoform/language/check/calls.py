@@ -122,7 +122,10 @@ def _library(checker: Checking, node: t.Call, signature: Signature, local: Local
             known = check_subscript(checker, written, local, partial=True)
         else:
             known = checker.check(written, local)
-        _check_argument(node, parameter, written, known.type, kinds)
+        if parameter.kind == "point" and isinstance(written, t.Text):
+            checker.scope.named_points.add(written)
+        else:
+            _check_argument(node, parameter, written, known.type, kinds)
         once = not as_rule and not parameter.choices and KINDS[parameter.kind].whole
         if once and written.names & local.keys():
             message = f"the `{parameter.name}` of `{node.name}` cannot vary with a loop"

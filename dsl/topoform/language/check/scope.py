@@ -39,6 +39,7 @@ class Scope:
         self.row_columns: dict[str, dict[str, ty.Type]] = {}  # by table or graph input
         self.row_keys: dict[str, list[str]] = {}
         self.differences: set[t.Node] = set()  # each `-` that is between sets
+        self.named_points: set[t.Node] = set()  # texts that stand where a point must
         self.turned: set[t.Node] = set()  # arcs, and families over arcs, that must follow a `reverse`
         self.types: dict[t.Node, ty.Known] | None = None  # of every expression, if an editor wants them
         self.errors: list[TopoformError] = []
