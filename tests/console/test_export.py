@@ -28,3 +28,11 @@ def test_nor_is_the_spec_through_a_link(tmp_path, capsys):
     (tmp_path / "s.tex").symlink_to(tmp_path / "s.topo")
     assert main(["export", str(tmp_path / "s.topo"), "--out", str(tmp_path / "s.tex")]) == 2
     assert "part of the spec" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "words", [["classic/tsp", "network=uniform:300"], ["power/min-power", "nodes=uniform:300", "paths=2"]]
+)
+def test_a_rule_with_too_many_flows_is_refused(words, tmp_path, capsys):
+    assert main(["export", *words, "--out", str(tmp_path / "model.mps")]) == 2
+    assert "would need over 10,000,000 variables" in capsys.readouterr().err

@@ -11,7 +11,7 @@ from topoform.algorithms.mincut import FREE, SINK, SOURCE, cuts_below
 from topoform.arrays import Array
 from topoform.compile.model import Model, Owner
 from topoform.compile.shapes import CutShape
-from topoform.compile.values.base import refuse_past_limit
+from topoform.compile.values.base import refuse_many_flows
 from topoform.model.facts import Connectivity
 from topoform.model.linear import Linear
 from topoform.model.rows import as_rows
@@ -142,7 +142,7 @@ def write_as_flows(model: Model, owner: Owner, shape: CutShape, ground: Array) -
             for node in ground[sides[ground] == FREE]:
                 cases.append(case)
                 settled.append(np.where(np.arange(len(sides)) == node, side, sides))
-        refuse_past_limit(len(cases) * (len(shape.tails) + len(sides)), owner.span)
+        refuse_many_flows(len(cases) * (len(shape.tails) + len(sides)), owner.span)
     if not cases:
         return
     pairs, count, arcs = len(cases), len(shape.weight), len(shape.tails)

@@ -15,7 +15,7 @@ from topoform.arrays import Array
 from topoform.compile.values.unions import moved, overlap
 from topoform.data.values import Domain
 from topoform.errors import DataError, Span, suggestion
-from topoform.limits import MAX_ITEMS
+from topoform.limits import MAX_FLOWS, MAX_ITEMS
 from topoform.model.linear import Linear
 
 Value: TypeAlias = Any  # the checker has settled which kind it is
@@ -190,6 +190,16 @@ def ragged(starts: Array, counts: Array, span: Span | None = None) -> tuple[Arra
     refuse_past_limit(total, span)
     run = np.repeat(np.arange(len(counts)), counts)
     return run, np.arange(total) + np.repeat(starts - (np.cumsum(counts) - counts), counts)
+
+
+def refuse_many_flows(count: int, span: Span | None) -> None:
+    if count > MAX_FLOWS:
+        message = (
+            f"written out as flows, this rule would need over {MAX_FLOWS:,} variables, which is the limit"
+        )
+        raise DataError(
+            message, span, "thin the graph, or solve it with `topoform run`, which uses cuts by default"
+        )
 
 
 def refuse_past_limit(size: float, span: Span | None) -> None:

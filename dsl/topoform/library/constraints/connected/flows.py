@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from topoform.arrays import Array
-from topoform.compile.values.base import Ids, refuse_past_limit
+from topoform.compile.values.base import Ids, refuse_many_flows
 from topoform.library.constraints.connected.arborescence import Arborescence
 from topoform.library.constraints.connected.form import Form
 from topoform.library.constraints.connected.network import Network
@@ -72,7 +72,7 @@ class MultiFlow(Form):
     def add(cls, model: Formulation, network: Network) -> MultiFlow:
         fact, count, tree = network.fact, network.fact.order, Arborescence.add(model, network, None)
         sinks, arcs = np.flatnonzero(fact.can_be_wanted), len(tree.tails)
-        refuse_past_limit(len(sinks) * max(arcs, count), None)
+        refuse_many_flows(len(sinks) * max(arcs, count), None)
         commodity, arc = np.divmod(np.arange(len(sinks) * arcs), max(arcs, 1))
         keys = [network.ids(sinks[commodity]), arc + 1.0]
         along = model.add_columns("flow", keys, 0.0, 1.0, integer=False)
@@ -99,7 +99,7 @@ def add_path_flows(model: Formulation, network: Network) -> None:
     )
     sources, targets = _pairs(network)
     pairs = len(targets)
-    refuse_past_limit(pairs * max(arcs, count), None)
+    refuse_many_flows(pairs * max(arcs, count), None)
     ends = [network.ids(targets)] if fact.roots is not None else [network.ids(sources), network.ids(targets)]
 
     def for_each(size: int) -> tuple[Array, Array, list[Ids]]:
