@@ -1,9 +1,12 @@
 """The HTML report, in a real browser."""
 
+import math
+import re
 import shutil
 
 import pytest
 
+import topoform
 from tests.report.samples import AWKWARD, isp, no_plan, tree, valley
 from topoform.report.text import plain
 
@@ -112,3 +115,30 @@ def test_a_link_shows_its_profile_and_each_site_has_a_sheet(opened):
     assert sorted(page.locator("#sheets h2").all_inner_texts()) == ["Site s19", "Site s4", "Site town"]
     sheet = page.locator("#sheets article", has_text="Site s4")
     assert "33.7" in sheet.inner_text() and sheet.locator("figure").count() == 1 and page.is_hidden("#map")
+
+
+def test_streets_are_fetched_only_once_they_are_switched_on(browser, tmp_path, monkeypatch):
+    for module in ("page", "page_map"):
+        monkeypatch.setattr(f"topoform.report.pictures.{module}.TILE_SERVER", "https://tiles.invalid")
+    nodes = {"id": ["a", "b", "c"], "lat": [43.30, 43.31, 43.305], "lon": [-2.99, -2.98, -2.97]}
+    topoform.load("power/min-power").solve(nodes=nodes).save(path := tmp_path / "plan.html")
+    page, asked = browser.new_page(offline=True), []
+    page.route(
+        tiles := re.compile("^https:"),
+        lambda route: (asked.append(route.request.url), route.fulfill(status=204)),
+    )
+    page.goto(path.as_uri())
+    page.click("#in")
+    assert not page.locator("#streets image").count() and not page.is_visible("#credit")
+    page.click("#fit")
+    with page.expect_response(tiles, timeout=10_000):
+        page.check("[data-layer=streets]")
+    assert page.is_visible("#credit") and asked[0].startswith("https://tiles.invalid/")
+    # The tile that holds `a`, by the usual formulas, must lie under its mark.
+    level = int(asked[0].split("/")[3])
+    across = (-2.99 + 180) / 360 * 2**level
+    down = (1 - math.asinh(math.tan(math.radians(43.30))) / math.pi) / 2 * 2**level
+    tile = page.locator(f'#streets [href$="/{level}/{int(across)}/{int(down)}.png"]').bounding_box()
+    expected = tile["x"] + across % 1 * tile["width"], tile["y"] + down % 1 * tile["height"]
+    assert middle(page, 0) == pytest.approx(expected, abs=2) and 170 < tile["width"] < 370
+    page.close()

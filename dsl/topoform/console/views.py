@@ -16,7 +16,7 @@ from rich.text import Text
 from topoform.errors import TopoformError
 from topoform.model.result import Cell
 from topoform.report import text as words
-from topoform.report.text import cell_text, counted, plain, plain_lines
+from topoform.report.text import counted, plain, plain_lines
 from topoform.result import Result
 
 __all__ = ["console", "plain", "show_error", "show_grid", "show_note", "show_result", "show_table"]
@@ -59,10 +59,10 @@ def show_result(result: Result, console: Console) -> None:
     if len(result.objectives) > 1 and result.verified:
         console.print()
         show_table("goals", result.objectives, list(result.objectives[0]), console)
-    columns = words.table_columns(result)
-    for name, rows in result.outputs.items():
+    columns, units = words.table_columns(result), words.units(result)
+    for name in words.shown_tables(result):
         console.print()
-        show_table(name, rows, columns[name], console)
+        show_table(name, result.outputs.get(name, []), columns[name], console, units=units)
     for heading, items in words.explained(result).items():
         console.print(Text(f"\n{heading}", style="bold"))
         for item in items:
@@ -96,15 +96,18 @@ def show_table(
     columns: Sequence[str],
     console: Console,
     most: int | None = _MOST_ROWS,
+    units: Mapping[str, str] | None = None,
 ) -> None:
-    """At most `most` rows on a terminal; all of them, unwrapped, anywhere else."""
+    """At most `most` rows on a terminal; all of them, unwrapped, anywhere else. A unit rounds its column."""
     size = f" ({counted(len(rows), 'row')})"
     console.print(Text.assemble((plain(name), "bold"), (size, "dim")), soft_wrap=True)
     if not rows:
         return
     shown = rows[:most] if console.is_terminal else rows
-    headers = [plain(column) for column in columns]
-    cells = [[cell_text(row.get(column)) for column in columns] for row in shown]
+    units = units or {}
+    headers = [words.heading(column, units) for column in columns]
+    digits = {column: words.decimals(rows, column) for column in columns if column in units}
+    cells = [[words.measure_text(row.get(column), digits.get(column)) for column in columns] for row in shown]
     numeric = [words.is_numeric(shown, column) for column in columns]
     show_grid(headers, cells, numeric, console)
     if left := len(rows) - len(shown):

@@ -144,13 +144,15 @@ def units(result: ResultData) -> dict[str, str]:
     return {column: plain(str(unit)) for column, unit in rows[0].items()} if others >= set(rows[0]) else {}
 
 
+def heading(column: str, units: Mapping[str, str]) -> str:
+    return plain(column) + (f" ({units[column]})" if column in units else "")
+
+
 def shown_tables(result: ResultData) -> dict[str, dict[str, str]]:
     """For people: each table's columns and their headings, which take the place of the table of units."""
     known = units(result)
     return {
-        name: {
-            column: plain(column) + (f" ({known[column]})" if column in known else "") for column in columns
-        }
+        name: {column: heading(column, known) for column in columns}
         for name, columns in table_columns(result).items()
         if not (known and name == "units")
     }
@@ -162,6 +164,11 @@ def decimals(rows: Sequence[Mapping[str, Cell]], column: str) -> int:
     if all(value % 1 == 0 for value in values):
         return 0
     return 0 if max(values) >= 1000 else 1 if max(values) >= 10 else 2
+
+
+def measure_text(value: Cell, digits: int | None) -> str:
+    """A cell, with so many decimals if it is a number and they are given."""
+    return f"{value:z.{digits}f}" if digits is not None and type(value) in (int, float) else cell_text(value)
 
 
 def distinct_names(names: Sequence[str], most: int = 200, taken: Sequence[str] = ()) -> list[str]:

@@ -25,7 +25,6 @@ from topoform.model.result import Cell, Section
 from topoform.run.session import Session
 from topoform.run.spec import Spec, load
 
-_CLEAR_SHARE = 0.6  # of the first Fresnel zone
 _USUAL_GHZ = 5.8
 
 
@@ -75,7 +74,7 @@ def survey(spec: Spec, given: Mapping[str, object], names: tuple[str, str]) -> L
         "back_azimuth": float(bearing(_site(context), other, one)[0]),
         "tilt": float(geo.tilt(rise, np.array(path.length))),
         "frequency": frequency,
-        "clear": bool(shares.min() >= _CLEAR_SHARE),
+        "clear": bool(shares.min() >= geo.sight.CLEAR_SHARE),
         "clearance": float(shares.min()),
         "worst_at": None if worst is None else float(path.along[worst]),
         "from_mast": a.mast,
@@ -108,7 +107,7 @@ def _masts_needed(path: geo.Profile, a_mast: float, b_mast: float, frequency: fl
     """The least mast at one end with the other as it is, and the least if both are alike."""
     share = path.along / path.length
     inner = (share > 0) & (share < 1)
-    lift = (path.obstacles + path.bulge() + _CLEAR_SHARE * path.zone(frequency))[inner]
+    lift = (path.obstacles + path.bulge() + geo.sight.CLEAR_SHARE * path.zone(frequency))[inner]
     share = share[inner]
     lift -= path.start * (1 - share) + path.end * share
 
@@ -138,7 +137,7 @@ def _budgets(context: Context, path: geo.Profile, a: _End, b: _End) -> list[dict
             k["rate"] for k in rates if k["radio"] == radio["id"] and k["signal"] <= signal - margin - fade
         ]
         verdict = (
-            "blocked" if clearance < _CLEAR_SHARE
+            "blocked" if clearance < geo.sight.CLEAR_SHARE
             else "out of range" if path.length > radio["range"]
             else "too weak" if rates and not held
             else "works"

@@ -19,6 +19,7 @@ from topoform.errors import DataError
 
 EARTH_RADIUS = 6_371_008.8
 LIGHT = 0.299792458  # metres a nanosecond, so that over GHz it is a wavelength
+CLEAR_SHARE = 0.6  # of the first Fresnel zone, which a link keeps clear unless it is told otherwise
 _PAIRS_AT_ONCE = 100_000  # bounds the memory, and the wait for Ctrl-C
 
 
@@ -48,7 +49,7 @@ def line_of_sight(
     b_mast: Array,
     frequency: Array | float | None = None,
     refraction: float = 4 / 3,
-    clearance: float = 0.6,
+    clearance: float = CLEAR_SHARE,
 ) -> Sight:
     """Whether a mast at `a[a_index]` sees one at `b[b_index]`.
 

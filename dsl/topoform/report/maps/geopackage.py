@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from topoform.arrays import Array
-from topoform.errors import UsageError
+from topoform.data.systems import geo_package
 from topoform.model.result import Cell, Drawing, Layer, ResultData
 from topoform.report.maps import shapes
 from topoform.report.text import cell_text, distinct_names, plain
@@ -20,13 +20,7 @@ _KINDS = {"points": "Point", "links": "LineString", "arrows": "LineString", "cir
 
 def libraries() -> tuple[Any, Any]:
     """Pyogrio's array interface, and Shapely."""
-    try:
-        import shapely
-        from pyogrio import raw
-    except ImportError:
-        fix = 'in its source folder, run `pip install ".[geo]"`'
-        raise UsageError("writing a GeoPackage needs pyogrio and shapely", help=fix) from None
-    return raw, shapely
+    return geo_package("pyogrio.raw", "writing a GeoPackage"), geo_package("shapely", "writing a GeoPackage")
 
 
 def geopackage(result: ResultData) -> bytes:

@@ -11,7 +11,7 @@ from importlib.resources import files
 from topoform.model.result import Cell, ResultData
 from topoform.report import text as words
 from topoform.report.pictures.convergence import convergence_svg
-from topoform.report.pictures.page_map import data_url, map_html
+from topoform.report.pictures.page_map import TILE_SERVER, data_url, map_html
 from topoform.report.pictures.picture import png
 from topoform.report.pictures.scene import scene_of, why_blank
 
@@ -22,7 +22,8 @@ _MOST_NOTEBOOK_ROWS = 30
 def page(result: ResultData) -> bytes:
     scene, styles = scene_of(result._drawing), _resource("page.css")
     scripts = ["page_tables.js"] * bool(result.outputs or scene) + ["page.js", "page_sheets.js"] * bool(scene)
-    script = "".join(map(_resource, scripts))
+    has_streets = scene is not None and scene.geographic
+    script = "".join(map(_resource, [*scripts, "page_streets.js"] if has_streets else scripts))
     parts = [
         f'<header><p class="muted">{_text(result.spec)}</p>',
         f'<h1 class="{escape(result.status)}">{_text(words.headline(result))}</h1>{_facts(result)}</header>',
@@ -40,7 +41,8 @@ def page(result: ResultData) -> bytes:
         parts.append(f"<details><summary>Inputs</summary>{_table(result.inputs, headings, {})}</details>")
     parts.append('<div id="sheets"></div>')
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
-    policy = f"default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'sha256-{digest}'"
+    images = f"data: {TILE_SERVER}" if has_streets else "data:"
+    policy = f"default-src 'none'; img-src {images}; style-src 'unsafe-inline'; script-src 'sha256-{digest}'"
     body = "\n".join(parts)
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">\n'
@@ -112,9 +114,7 @@ def _table(
     kinds = {column: ' class="number"' * words.is_numeric(rows, column) for column in headings}
 
     def cell(value: Cell, column: str) -> str:
-        is_measure = column in decimals and type(value) in (int, float)
-        text = f"{value:z.{decimals[column]}f}" if is_measure else words.cell_text(value)
-        return f"<td{kinds[column]}>{escape(text)}</td>"
+        return f"<td{kinds[column]}>{escape(words.measure_text(value, decimals.get(column)))}</td>"
 
     head = "".join(f"<th{kinds[column]}>{escape(heading)}</th>" for column, heading in headings.items())
     body = "\n".join(

@@ -19,6 +19,8 @@ from topoform.report.pictures.terrain import relief
 from topoform.report.tables import strict_json
 from topoform.report.text import cell_text, plain, shortened
 
+TILE_SERVER = "https://tile.openstreetmap.org"
+_TILE_TERMS = "https://www.openstreetmap.org/copyright"
 _WIDTH = 1000.0  # of the frame, in the SVG's units
 _PROFILE_STEPS = 129
 _PIXELS = 4 / 3  # in a point
@@ -43,6 +45,12 @@ def map_html(scene: Scene) -> str:
             f'href="{data_url(buffer.getvalue(), "png")}"/>'
         )
         legend.append(_switch("ground", _patch("#dfd5bb"), ground.caption))
+    credit = ""
+    if scene.geographic:
+        frame = f'data-frame="{strict_json(scene.frame)}" data-server="{TILE_SERVER}"'
+        groups.append(f'<g id="streets" {frame} style="display:none"></g>')
+        legend.append(_switch("streets", _patch("#f2efe9"), "streets (online)", is_on=False))
+        credit = f'<a id="credit" href="{_TILE_TERMS}" hidden>&copy; OpenStreetMap contributors</a>'
     for number, marks in enumerate(scene.marks):
         things = (
             _thing(marks, row, outline)
@@ -67,7 +75,7 @@ def map_html(scene: Scene) -> str:
         '<div id="buttons"><button id="in" title="Zoom in">+</button>'
         '<button id="out" title="Zoom out">&minus;</button>'
         '<button id="fit" title="Show all">Fit</button></div>'
-        '<div id="scale"></div><div id="tip" hidden></div></div>'
+        f'{credit}<div id="scale"></div><div id="tip" hidden></div></div>'
         f'<div id="legend">{"".join(legend)}</div></section>'
         f'<p class="muted">{hint}Drag to pan, scroll to zoom, point at anything for its details. '
         f'Click a row of a table to find it here.{more}</p><div id="detail"></div>'
@@ -165,6 +173,6 @@ def _icon(sample: str) -> str:
     return f'<svg viewBox="-13 -11 26 22" width="26" height="22" aria-hidden="true">{sample}</svg>'
 
 
-def _switch(target: str, sample: str, caption: str) -> str:
-    box = f'<input type="checkbox" checked data-layer="{target}">'
+def _switch(target: str, sample: str, caption: str, is_on: bool = True) -> str:
+    box = f'<input type="checkbox" {"checked" if is_on else "autocomplete=off"} data-layer="{target}">'
     return f"<label>{box}{_icon(sample)}{escape(caption)}</label>"
