@@ -5,10 +5,7 @@ from functools import cached_property
 from pathlib import Path
 from statistics import fmean, geometric_mean, median
 
-import numpy as np
-from scipy.sparse import csgraph
-
-from tests.bench import editor, others, printed, sight, town, workers
+from tests.bench import city, editor, others, printed, sight, town, workers
 from tests.bench import instances as make
 from tests.bench.harness import measure, measure_alone, nonzeros, optimum, plan, require_agreement
 
@@ -78,21 +75,6 @@ class Comparisons:
                 "proven" if ours.proven else "open",
             )
 
-    def thousand(self):
-        case = {**self._power(1000, 0), "limit": 60}
-        ours = self._ours([case], plan)
-        tree = csgraph.minimum_spanning_tree(
-            ((case["nodes"][:, None] - case["nodes"]) ** 2).sum(axis=2) ** 2
-        ).toarray()
-        (objective, gap), spanning = ours.answers[0], np.maximum(tree, tree.T).max(axis=1).sum()
-        result = f"{1 - objective / spanning:.1%} below the tree, gap {gap:.2%}"
-        yield (
-            "1,000 nodes, 60 s limit",
-            shown(ours),
-            "the spanning tree",
-            result,
-        )
-
     def plain(self):
         ours, tuned = (
             self._ours([self._power(100, seed, spec) for seed in self._seeds(10)])
@@ -115,13 +97,15 @@ class Comparisons:
             "tau_min": tau_min,
         }
 
+    @cached_property
+    def _milp(self):
+        settings = {"k": 6, "tau_min": 3e-4}
+        cases = [{"places": self._mobile(40, 6, 3e-4, seed)["nodes"], **settings} for seed in self._seeds(10)]
+        return measure(printed.mobile, {"places": make.square_points(6, 999), "k": 2, "tau_min": 3e-4}, cases)
+
     def mobile(self):
         warm_up = self._mobile(70, 9, 5e-4, 999)
-        small = [self._mobile(40, 6, 3e-4, seed) for seed in self._seeds(10)]
-        cases = [{"places": case["nodes"], "k": 6, "tau_min": 3e-4} for case in small]
-        theirs = measure(
-            printed.mobile, {"places": make.square_points(6, 999), "k": 2, "tau_min": 3e-4}, cases
-        )
+        small, theirs = [self._mobile(40, 6, 3e-4, seed) for seed in self._seeds(10)], self._milp
         ours = measure(optimum, warm_up, small)
         require_agreement(ours.answers, theirs.answers)
         ratio = theirs.total / ours.total
@@ -282,6 +266,14 @@ class Comparisons:
             *sides,
             f"{found['ratio']:.2f} times faster",
         )
+
+    def city(self):
+        yield from city.power(self.shared, PLAIN, self._mgb.mean)
+        yield from city.mobile(self._milp.mean)
+        yield from city.backbone(self.shared, self._mgb.mean)
+
+    def start(self):
+        yield from city.start_up()
 
     def isp(self):
         for work, *case in (

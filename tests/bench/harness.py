@@ -60,7 +60,7 @@ def wait_for_kernels():
 
 def _measure(function, warm_up, cases, cap):
     wait_for_kernels()
-    function(cap, **warm_up)
+    function(CAP, **warm_up)
     side = Side([], [], 0.0, peak_megabytes())
     for case in cases:
         gc.collect()  # so that the peak is that of one case
@@ -82,11 +82,12 @@ def require_agreement(ours, theirs):
             raise AssertionError(f"the optima of instance {number} differ: {one} and {other}")
 
 
-def _solved(cap, spec, backend=None, **inputs):
+def _solved(cap, spec, backend=None, threads=1, gap=1e-6, **inputs):
     import topoform
 
     return topoform.load(spec).solve(
-        options=topoform.Options(backend=backend, time_limit=cap, threads=1, explain=False), **inputs
+        options=topoform.Options(backend=backend, time_limit=cap, threads=threads, gap=gap, explain=False),
+        **inputs,
     )
 
 
@@ -102,8 +103,8 @@ def optimum(cap, **case):
     )
 
 
-def plan(cap, limit=None, **case):
-    result = _solved(limit or cap, **case)
+def plan(cap, **case):
+    result = _solved(cap, **case)
     return result.objective, result.gap
 
 

@@ -1,5 +1,8 @@
 """Seeded instances. Both sides of a comparison get the same arrays."""
 
+import json
+
+import networkx as nx
 import numpy as np
 from scipy.spatial import cKDTree
 
@@ -38,4 +41,23 @@ def backbone_inputs(instance):
         "gateways": [f"s{i}" for i in instance["gateways"]],
         "n_max": instance["n_max"],
         "d_max": instance["d_max"],
+    }
+
+
+def visibility_town(folder, name):
+    """The buildings that the one nearest the fibre can reach. Each is a site, and covers all that it sees."""
+    graph = nx.read_graphml(folder / f"{name.replace(' ', '_')}.graphml.gz").to_undirected()
+    fibre = json.loads((folder / "fiber_pop.json").read_text())[name]
+    x, y = sorted([fibre["x"], fibre["y"]])  # the file has them swapped for most towns
+    gateway = min(graph, key=lambda i: np.hypot(graph.nodes[i]["x"] - x, graph.nodes[i]["y"] - y))
+    number = {i: n for n, i in enumerate(sorted(nx.node_connected_component(graph, gateway)))}
+    links = [(number[i], number[j]) for i, j in graph.subgraph(number).edges() if i != j]
+    sees = [*links, *((j, i) for i, j in links), *((i, i) for i in number.values())]
+    return {
+        "count": len(number),
+        "links": links,
+        "sees": sees,
+        "gateways": [number[gateway]],
+        "n_max": 60,
+        "d_max": 4,
     }

@@ -1,0 +1,134 @@
+"""The papers' problems at the size of a town, with two cores.
+
+Each run is capped at a multiple of T or U: the mean times of the hand-written MGb and MILP (4) at 40 nodes.
+"""
+
+import subprocess
+import sys
+import tempfile
+import time
+from os import environ
+from statistics import median
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+from scipy.spatial import Delaunay
+
+from tests.bench import instances as make
+from tests.bench.harness import INFEASIBLE, measure, optimum, plan
+
+FIRST_SEED = 100  # past those of the other benchmarks
+WARM_UP = {"spec": "power/min-power", "nodes": make.grid_points(200, 999), "kappa": 4, "threads": 2}
+
+
+def _power(count, kappa, seed=0, spec="power/min-power"):
+    return {"spec": spec, "nodes": make.grid_points(count, FIRST_SEED + seed), "kappa": kappa}
+
+
+def _proofs(work, cases, seconds, cap):
+    side = measure(optimum, WARM_UP, [{**case, "threads": 2} for case in cases], seconds)
+    times = ", ".join(f"{each:.3g}" for each in side.seconds)
+    refuted = side.answers.count(INFEASIBLE)
+    result = f"{side.proven} of {len(cases)} proven" + (f", {refuted} as infeasible" if refuted else "")
+    return work, f"{times} s, {side.megabytes:.0f} MB", f"{cap}, {seconds:.0f} s", result
+
+
+def _to_gap(case, gap, seconds):
+    return measure(plan, WARM_UP, [{**case, "threads": 2, "gap": gap}], seconds)
+
+
+def _gap_row(work, side, seconds, cap, more=""):
+    ours = f"{side.total:.3g} s, {side.megabytes:.0f} MB"
+    return work, ours, f"{cap}, {seconds:.0f} s", f"a gap of {side.answers[0][1]:.2%}{more}"
+
+
+def _spanning_power(places, kappa):
+    """That of the minimum spanning tree, whose links are all in the Delaunay triangulation."""
+    places = np.unique(places, axis=0)
+    starts, ends = Delaunay(places).vertex_neighbor_vertices
+    lengths = np.linalg.norm(np.repeat(places, np.diff(starts), axis=0) - places[ends], axis=1)
+    tree = csgraph.minimum_spanning_tree(sparse.csr_array((lengths**kappa, ends, starts)))
+    return tree.maximum(tree.T).max(axis=1).sum()
+
+
+def power(shared, plain, t):
+    yield _proofs("500 nodes, kappa 4", [_power(500, 4, seed) for seed in range(3)], t, "T")
+    yield _proofs("300 nodes, kappa 2", [_power(300, 2, seed) for seed in range(3)], 4 * t, "4 T")
+    layouts = sorted((shared / "data/sensors").glob("iotlab_*.csv"))
+    cases = [{"spec": "power/min-power", "nodes": path} for path in layouts]
+    yield _proofs("the IoT-LAB layouts, kappa 2", cases, 4 * t, "4 T")
+    bundled, users = (_to_gap(_power(2000, 2, spec=spec), 0.01, 4 * t) for spec in ("power/min-power", plain))
+    yield _gap_row("2,000 nodes, kappa 2, to a gap of 1%", bundled, 4 * t, "4 T")
+    ratio = f", in {users.total / bundled.total:.1f} times the time"
+    yield _gap_row("the same, with the plain spec", users, 4 * t, "4 T", ratio)
+    for kappa in (2, 4):
+        small, large = (_to_gap(case := _power(count, kappa), 0.05, 4 * t) for count in (1000, 10_000))
+        saved = 1 - large.answers[0][0] / _spanning_power(case["nodes"], kappa)
+        added = [side.megabytes - side.base_megabytes for side in (small, large)]
+        more = (
+            f", {saved:.1%} below the spanning tree; {large.total / small.total:.0f} times the time "
+            f"of 1,000 nodes, and {added[1] / max(added[0], 1):.0f} times the added memory"
+        )
+        yield _gap_row(f"10,000 nodes, kappa {kappa}, to a gap of 5%", large, 4 * t, "4 T", more)
+
+
+def mobile(u):
+    def case(count, seed):
+        nodes = make.square_points(count, FIRST_SEED + seed, 10 * count**0.5)
+        return {"spec": "mobile/stationary", "nodes": nodes, "k": 14 * count // 100, "tau_min": 5e-4}
+
+    yield _proofs("mobile, N 200, K 28", [case(200, seed) for seed in range(3)], 4 * u, "4 U")
+    yield _gap_row(
+        "mobile, N 1,000, K 140, to a gap of 3%", _to_gap(case(1000, 0), 0.03, 4 * u), 4 * u, "4 U"
+    )
+
+
+def backbone(shared, t):
+    towns = [make.backbone_inputs(make.backbone(200, FIRST_SEED + seed, None)) for seed in range(3)]
+    least = measure(
+        optimum, WARM_UP, [{"spec": "backbone/least-cost", **town} for town in _unbudgeted(towns)]
+    )
+    for work, less in (("backbone, 200 sites, the least budget that has a plan", 0), ("one less", 1)):
+        cases = [
+            {"spec": "backbone/placement", **town, "n_max": round(budget) - less}
+            for town, budget in zip(towns, least.answers, strict=True)
+            if budget not in (None, INFEASIBLE)
+        ]
+        yield _proofs(work, cases, 4 * t, "4 T")
+    town = {"spec": "backbone/placement"}
+    town |= make.backbone_inputs(make.visibility_town(shared / "data/visibility", "villa basilica"))
+    yield _proofs("Villa Basilica, 1,443 sites, set up as Stazzema is", [town], 4 * t, "4 T")
+    yield _proofs(
+        "the same, with `n_max` 120 and `d_max` 6", [town | {"n_max": 120, "d_max": 6}], 4 * t, "4 T"
+    )
+
+
+def _unbudgeted(towns):
+    return [{name: value for name, value in town.items() if name != "n_max"} for town in towns]
+
+
+def _seconds(*arguments, **changes):
+    began = time.perf_counter()
+    subprocess.run([sys.executable, *arguments], capture_output=True, check=True, env={**environ, **changes})
+    return time.perf_counter() - began
+
+
+def start_up():
+    run = "-m", "topoform", "run", "power/min-power"
+    commands = [("-c", "import cvxpy"), (*run, "nodes=uniform:4"), (*run, "nodes=uniform:100", "kappa=4")]
+    imported, few, hundred = (median(_seconds(*command) for _ in range(5)) for command in commands)
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as empty:
+        first = _seconds(*commands[2], NUMBA_CACHE_DIR=empty)
+        time.sleep(45)  # for the compiler that it started, which would slow the next benchmark
+    for work, seconds in (
+        ("a whole `run` on 4 nodes", few),
+        ("a whole `run` on 100 nodes", hundred),
+        ("the same, the first after installing", first),
+    ):
+        yield (
+            work,
+            f"{seconds:.2f} s",
+            f"`import cvxpy`, {imported:.2f} s",
+            f"{seconds / imported:.1f} times that",
+        )
