@@ -14,19 +14,21 @@ _HEAD_START = 1.0  # seconds, so that a problem which the first way finds easy n
 
 
 def race(first: Task, second: Task, solve: Callable[[Task], Outcome]) -> Outcome:
-    """The outcome of whichever task ends by itself. The other is then stopped."""
+    """The outcome of whichever task ends by itself. The other is then stopped. The second may fail."""
     ended, deadline = threading.Event(), time.monotonic() + first.time_limit
 
     def run(task: Task) -> Outcome:
         left = max(deadline - time.monotonic(), 0.0)
-        try:
-            return solve(
-                replace(task, time_limit=left, should_stop=lambda: ended.is_set() or task.should_stop())
-            )
-        finally:
-            ended.set()
+        outcome = solve(
+            replace(task, time_limit=left, should_stop=lambda: ended.is_set() or task.should_stop())
+        )
+        ended.set()
+        return outcome
 
     with ThreadPoolExecutor(1) as pool:
         other = pool.submit(lambda: Outcome(Stop.LIMIT) if ended.wait(_HEAD_START) else run(second))
-        own = run(first)
-        return other.result() if own.stop is Stop.LIMIT else own
+        try:
+            own = run(first)
+        finally:
+            ended.set()
+        return other.result() if own.stop is Stop.LIMIT and not other.exception() else own

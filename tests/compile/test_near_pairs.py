@@ -39,6 +39,14 @@ RESTRICTED = {
     "falling": JOINED + LENGTH.replace("distance(i, j)", "(200 - distance(i, j))"),
     "by ends": JOINED + LENGTH.replace("distance(i, j)", "rank(i, nodes) * rank(j, nodes)"),
     "least degrees": JOINED + DEGREE.format(">=") + LENGTH,
+    "tour": DEGREE.format("==")
+    + "require one[S in subsets(nodes)]: sum(z[e] for e in cut(g, S)) >= 2\n"
+    + LENGTH,
+    "one way": "var y[arcs(g)]: binary\npower level[nodes] reaches y at need\nrequire r: connected(g, y)\n"
+    + LEVELS,
+    "optional": "var y[nodes]: binary\nrequire r: connected(g, z, nodes = y)\n"
+    + LENGTH[:-1]
+    + " - 30 * sum(y)\n",
     "two paths": "require joined: connected(g, z, paths = 2)\n" + LENGTH,
     "one long link": JOINED
     + "require far: sum(z[i, j] for (i, j) in edges(g) if distance(i, j) > 40) >= 1\n"

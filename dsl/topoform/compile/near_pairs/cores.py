@@ -42,15 +42,15 @@ class AllPairs:
         kinds = t.Var, t.Built, t.Objective, t.Output, t.Draw
         statements = [*rules, *(statement for kind in kinds for statement in checked.all(kind))]
         for graph in checked.all(t.Graph):
-            points = _points_of(context, graph) if context.is_data(graph.name) else None
+            uses = Uses(checked, graph.name)
+            has_switches = any(uses.whole_loop(var) for var in checked.all(t.Var))
+            points = _points_of(context, graph) if has_switches else None
             if points is None or len(points) * (len(points) - 1) / 2 < max(least, 1):
                 continue
             assert isinstance(graph.value, t.Comprehension)
-            uses = Uses(checked, graph.name)
-            if any(map(uses.is_switch, _names_of(checked.all(t.Var)))) and uses.allow_a_part(statements):
-                found = cls(context, uses, graph.value, points, 0)
-                if (size := found._estimated_size()) >= least:
-                    return replace(found, size=size)
+            found = cls(context, uses, graph.value, points, 0)
+            if uses.allow_a_part(statements) and (size := found._estimated_size()) >= least:
+                return replace(found, size=size)
         return None
 
     def _estimated_size(self) -> float:
@@ -116,10 +116,6 @@ class AllPairs:
             reach[self.points.index] = radii
             yield self.context.fixing({name: Core(edges, reach)}) if has_bound else part
             count *= 2
-
-
-def _names_of(statements: list[t.Var]) -> list[t.Name]:
-    return [t.Name(statement.span, statement.name) for statement in statements]
 
 
 def _points_of(context: Context, graph: t.Graph) -> Ids | None:

@@ -12,6 +12,7 @@ from topoform.compile.evaluate.loops import run_loop
 from topoform.compile.evaluate.operators import is_distance
 from topoform.compile.near_pairs.uses import ALL_LINKS, LinkLoop, Uses, factors
 from topoform.errors import DataError
+from topoform.language.check.rules import subsets_clause
 from topoform.language.syntax import tree as t
 
 _RISING_FUNCTIONS = ("sqrt", "round", "ceil", "floor", "min", "max")
@@ -32,6 +33,8 @@ class Trends:
 
     def allow_a_bound(self, rules: Sequence[t.Rule], goal: t.Objective) -> bool:
         """Whether only one `connected` asks for links, and their prices rise with their lengths."""
+        if any(self.uses.touches(rule) and subsets_clause(rule) for rule in rules):
+            return False
         try:
             rules = [rule for rule in rules if self.uses.touches(rule) and self._count(rule)]
             parts = [
