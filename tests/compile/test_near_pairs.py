@@ -28,7 +28,6 @@ RELAXED = {
     "two roots": "require joined: connected(g, z, roots = {first(nodes), last(nodes)})\n" + POWER + LEVELS,
     "power and links": POWER + JOINED + "maximize gain: 9 - sum(level) / 2 - 40 * sum(z)\n",
     "weights": POWER + JOINED + "minimize total: sum(rank(i, nodes) * level[i] for i in nodes)\n",
-    "worst": POWER + JOINED + "minimize total: max(level[i] for i in nodes)\n",
     "rounded": "let w[(i, j) in edges(g)] = 3 + ceil(distance(i, j) / 9)\n"
     + JOINED
     + "minimize total: sum(w[e] * z[e] for e in edges(g))\n",
@@ -47,6 +46,7 @@ RESTRICTED = {
     "optional": "var y[nodes]: binary\nrequire r: connected(g, z, nodes = y)\n"
     + LENGTH[:-1]
     + " - 30 * sum(y)\n",
+    "worst": POWER + JOINED + "minimize total: max(level[i] for i in nodes)\n",
     "two paths": "require joined: connected(g, z, paths = 2)\n" + LENGTH,
     "one long link": JOINED
     + "require far: sum(z[i, j] for (i, j) in edges(g) if distance(i, j) > 40) >= 1\n"
@@ -110,7 +110,7 @@ def both(monkeypatch):
 @pytest.mark.parametrize("name", ["uniform", "clustered", "collinear", "coincident", "lattice"])
 @pytest.mark.parametrize("rules", RELAXED)
 def test_a_core_gives_the_optimum_and_true_bounds(rules, name, both):
-    _, whole, bounds = both(spec(HEAD + RELAXED[rules]), nodes=layout(name, 12 if rules == "worst" else 16))
+    _, whole, bounds = both(spec(HEAD + RELAXED[rules]), nodes=layout(name))
     sign = -1 if "maximize" in RELAXED[rules] else 1
     assert bounds and max(sign * bound for bound in bounds) <= sign * whole.objective + 1e-6 * abs(
         whole.objective

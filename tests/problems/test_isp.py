@@ -242,7 +242,7 @@ def test_nothing_can_be_taken_from_a_plan_that_ran_out_of_time(tmp_path, monkeyp
         assert prepared.incumbent.offer(lavish.best[1]) is None
         raise OutOfTime
 
-    monkeypatch.setattr(Job, "_solve", wasteful)
+    monkeypatch.setattr(Job, "solve", wasteful)
     inputs = town(tmp_path, seed) | settings
     result = bundled("backbone/isp").solve(**inputs)
     plan, tables = check(result, inputs), result.outputs

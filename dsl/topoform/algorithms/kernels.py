@@ -5,6 +5,7 @@ Plugins get `kernel` and `precompile` from `topoform.plugin`.
 
 from __future__ import annotations
 
+import math
 import sys
 import threading
 import time
@@ -43,6 +44,7 @@ class Kernel(Generic[P, R]):
     """A function that runs as plain Python on small inputs, and compiled on large ones. See `kernel`."""
 
     uncompiled_seconds = 0.0  # that all kernels have run as plain Python for want of compiled code
+    _last_waited = -math.inf  # when a call last did so
 
     def __init__(self, function: Callable[P, R], allocates: bool = True) -> None:
         update_wrapper(self, function)
@@ -59,10 +61,18 @@ class Kernel(Generic[P, R]):
             size = _largest_array(*arguments, *keywords.values())
             is_light = self._plain_seconds < _PLAIN_SECONDS and size < _SMALL_ARRAY
             is_bearable = self._plain_seconds < _PATIENT_SECONDS and size < _LARGE_ARRAY and not keywords
-            if is_light or (is_bearable and not self.is_ready(*arguments)):
+            if is_light:
+                return self.plain(*arguments, **keywords)
+            if is_bearable and not self.is_ready(*arguments):
+                Kernel._last_waited = time.monotonic()
                 return self.plain(*arguments, **keywords)
             self._in_use = True
         return self.compiled(*arguments, **keywords)
+
+    @staticmethod
+    def any_is_slow() -> bool:
+        """Whether some kernel has just run as plain Python, while another process compiles it."""
+        return time.monotonic() < Kernel._last_waited + _PATIENT_SECONDS
 
     def is_ready(self, *arguments: Any) -> bool:
         """Whether to use the compiled form for such arguments. If not, another process is compiling it."""

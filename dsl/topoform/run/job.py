@@ -15,13 +15,12 @@ import numpy as np
 from topoform.arrays import Array
 from topoform.compile.evaluate.context import Context
 from topoform.compile.lower import lower
-from topoform.compile.near_pairs.cores import AllPairs
 from topoform.compile.prepare import Prepared, prepare
 from topoform.errors import DataError, UsageError
 from topoform.language.syntax import tree as t
-from topoform.model.facts import Surrogates
 from topoform.model.result import Status
 from topoform.plugin.backend import Capability, Stop
+from topoform.run.cores import ends_on_a_core
 from topoform.run.goals import Goal, at_value, carried_plan, limit_for, pose, search_rules
 from topoform.run.trimming import trim
 from topoform.solve.clock import OutOfTime, TimeSlice, relative_gap
@@ -29,7 +28,6 @@ from topoform.solve.completion import completed
 from topoform.solve.cuts.carried import CarriedCuts
 from topoform.solve.engine import solve_problem
 from topoform.solve.incumbent import DualBound
-from topoform.solve.search.subproblem import NeedsColumns
 from topoform.solve.solver import Solver
 
 _log = logging.getLogger("topoform.run")
@@ -75,7 +73,7 @@ class Job:
         else:
             statements = [] if self.has_own_objective else self.order or context.checked.all(t.Objective)
             self.goals = [Goal(s.name, s.maximize, s) for s in statements] or [Goal("", False)]
-            if not self._ends_on_a_core(context):
+            if not ends_on_a_core(self, context):
                 self._optimise_goals(context, 0)
         if self.verdict and self.solver.options.explain:
             from topoform.run.explain import explain
@@ -87,46 +85,6 @@ class Job:
         self.solver.clock.phase("compiling")
         with self.solver.clock.timing("compile"):
             return prepare(context, self.solver, self.dropped, extra, compact, self.extend)
-
-    def _ends_on_a_core(self, context: Context) -> bool:
-        """Solve on ever larger parts of a graph over all pairs. Gives whether the whole is not needed."""
-        solver, checked, goal, settings = self.solver, context.checked, self.goals[0], self.solver.settings
-        if len(self.goals) > 1 or goal.statement is None or self.extend or solver.can(Capability.HEURISTIC):
-            return False
-        rules = [rule for rule in checked.all(t.Rule) if rule.required and rule.name not in self.dropped]
-        with solver.clock.timing("compile"):
-            whole = AllPairs.find(context, rules, settings.core_links)
-        if whole is None:
-            return False
-        # A shortcut is known to be right only for the whole graph.
-        dropped = {*self.dropped, *(s.name for s in checked.program.statements if t.is_shortcut(s))}
-        for core in whole.cores(rules, goal.statement, settings):
-            solver.clock.phase("compiling near pairs")
-            with solver.clock.timing("compile"):
-                prepared = prepare(core, solver, dropped)
-            incumbent, bound = prepared.incumbent, DualBound()
-            has_bound = bool(incumbent.problem.facts(Surrogates))
-            if not has_bound and whole.size < settings.unbounded_core_links:
-                return False
-            if self.prepared and self.plan is not None:
-                incumbent.offer(
-                    completed(incumbent, solver, carried_plan(self.prepared, self.plan, prepared))
-                )
-            self._follow(goal, prepared, bound if has_bound else DualBound())
-            self.size, self.started, stop = prepared.size, True, Stop.LIMIT
-            with suppress(OutOfTime, NeedsColumns):
-                stop = self._solve(prepared, bound, solver, solver.options.gap)
-            incumbent.on_plan = bound.on_change = lambda: None
-            if goal.proven or solver.clock.over():
-                return True
-            if stop is Stop.INFEASIBLE_OR_UNBOUNDED or (stop is Stop.INFEASIBLE and has_bound):
-                return False  # the reason is sought in the whole model
-        if self.plan is None or whole.size <= settings.most_core_links:
-            return False
-        context.note(
-            f"a proof needs more of the {whole.size:,.0f} or so links than can be built; give them a range"
-        )
-        return True
 
     def _optimise_goals(self, context: Context, first: int) -> None:
         shortcuts = [
@@ -179,10 +137,10 @@ class Job:
             goal.maximize = prepared.model.maximize
             if goal is self.goals[0]:
                 self.size, self.prepared = prepared.size, self.prepared if self.plan is not None else prepared
-            self._follow(goal, prepared, bound)
+            self.follow(goal, prepared, bound)
             self.started, stop, carried_in = True, Stop.LIMIT, prepared.incumbent.best
             with suppress(OutOfTime):
-                stop = self._solve(
+                stop = self.solve(
                     prepared, bound, self._solver_for(goal), self.solver.options.gap, carried=carried
                 )
             if stop is not Stop.INFEASIBLE_OR_UNBOUNDED or not prepared.incumbent.problem.lazy:
@@ -226,7 +184,7 @@ class Job:
         own = TimeSlice(clock, math.inf, lambda: share.over() and self.plan is not None, quiet=False)
         return replace(self.solver, clock=own)
 
-    def _solve(self, prepared: Prepared, bound: DualBound, solver: Solver, gap: float, **how: Any) -> Stop:
+    def solve(self, prepared: Prepared, bound: DualBound, solver: Solver, gap: float, **how: Any) -> Stop:
         if solver.can(Capability.HEURISTIC):
             for owner in (owner for owner, handler in prepared.model.handlers if handler.lazy):
                 message = f"backend `{solver.backend.name}` cannot keep the rule `{owner.name}`"
@@ -234,14 +192,14 @@ class Job:
         return solve_problem(prepared.incumbent, bound, solver, gap, prepared.context.note, **how)
 
     def _any_plan(self, prepared: Prepared, ignore_cost: bool = False) -> Stop:
-        stop = self._solve(prepared, DualBound(), self.solver, math.inf, ignore_cost=ignore_cost)
+        stop = self.solve(prepared, DualBound(), self.solver, math.inf, ignore_cost=ignore_cost)
         return (
             self._any_plan(prepared, True)
             if stop is Stop.INFEASIBLE_OR_UNBOUNDED and not ignore_cost
             else stop
         )
 
-    def _follow(self, goal: Goal, prepared: Prepared, bound: DualBound) -> None:
+    def follow(self, goal: Goal, prepared: Prepared, bound: DualBound) -> None:
         """Keep the findings up to date with the incumbent and the bound of one goal's solve."""
         incumbent, sign = prepared.incumbent, -1.0 if goal.maximize else 1.0
         # What a smaller model of the same goal has found still holds.

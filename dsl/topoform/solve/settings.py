@@ -29,6 +29,7 @@ class Settings:
     pricing_columns: int = 4000  # a larger LP starts with few columns, and prices the rest in
     first_columns: int = 6  # the cheapest columns of each covering row that it starts with
     first_order_rows: int = 600  # a larger LP is first solved roughly, by a first-order method
+    simplex_columns: int = 200_000  # under a time limit, a wider LP stays with that method
     chain_length: int = 8  # with chains of binaries this long, an LP is solved in exact levels
 
     # The tree.

@@ -92,6 +92,8 @@ class Trends:
             case t.Binary(operator="*" | "/"):
                 return self._of_product(node, frame, is_cost)
             case t.Call(name="sum" | "min" | "max", arguments=(t.Comprehension() as inner,)):
+                if is_cost and node.name != "sum":
+                    return _UNKNOWN  # under a bottleneck most surrogates would be free, and the bound useless
                 if loop := self.uses.link_loop(inner.clauses[0]):
                     is_plain = loop.function in ALL_LINKS and len(inner.clauses) == 1 and frame is UNIT
                     return self._of_links(inner, loop) if is_plain or not is_cost else _UNKNOWN

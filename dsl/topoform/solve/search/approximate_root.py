@@ -7,10 +7,14 @@ columns that its reduced costs have left.
 from __future__ import annotations
 
 import logging
+import math
 from dataclasses import replace
+
+import numpy as np
 
 from topoform.model.rows import bound_from_bounds, value_of
 from topoform.solve.memory import return_freed_memory
+from topoform.solve.presolve.reduced_costs import fixed_by_reduced_costs
 from topoform.solve.search.lp.approximate import ApproximateLP, with_finite_bounds
 from topoform.solve.search.lp.chains import Chains
 from topoform.solve.search.lp.first_order import is_compiled
@@ -23,8 +27,13 @@ _MOST_ROUNDS = 300
 _WORTH_WAITING = 15_000  # rows, from which the simplex method is slower than compiling this one
 
 
-def approximate_root(subproblem: Subproblem, scheduler: Scheduler) -> tuple[Subproblem, LPSolution] | None:
-    """The subproblem with its binding cuts, and the solution with the best bound. None if the LP is small."""
+def approximate_root(
+    subproblem: Subproblem, scheduler: Scheduler
+) -> tuple[Subproblem, LPSolution, bool] | None:
+    """The subproblem with its binding cuts, the solution with the best bound, and whether it has converged.
+
+    It stops early once most columns can be fixed. None if the LP does not suit the method.
+    """
     matrices, settings = subproblem.matrices, subproblem.solver.settings
     if scheduler.in_sub_mip or len(matrices.rows) < settings.first_order_rows or not subproblem.width:
         return None
@@ -38,7 +47,8 @@ def approximate_root(subproblem: Subproblem, scheduler: Scheduler) -> tuple[Subp
     dearest = -bound_from_bounds(
         replace(bounded.matrices, cost=-bounded.matrices.cost, offset=-bounded.matrices.offset)
     )
-    for _ in range(_MOST_ROUNDS):
+    is_mostly_fixed = False
+    while True:
         solution = lp.solve()
         assert solution is not None
         if solution.bound > dearest:
@@ -54,13 +64,43 @@ def approximate_root(subproblem: Subproblem, scheduler: Scheduler) -> tuple[Subp
         )
         return_freed_memory(subproblem.width)
         scheduler.after_lp(bounded, solution, at_root=True)
-        if subproblem.proven or (lp.is_nearly_feasible and _has_converged(bounds, value, subproblem.cutoff)):
+        is_done = len(bounds) > _MOST_ROUNDS or (
+            lp.is_nearly_feasible and _has_converged(bounds, value, subproblem.cutoff)
+        )
+        if subproblem.proven or (is_done and not _is_beyond_simplex(lp, best.bound)):
+            break
+        if is_mostly_fixed := _fixes_most(bounded, best):
             break
         if len(bounds) > 1 and abs(value - solution.bound) >= (bounds[-1] - bounds[-2]) / 2:
             lp.lengthen()  # the bound lacks accuracy more than cuts
         lp.tighten(solution, thorough=True)
-    assert best is not None and solution is not None
-    return replace(bounded, cuts=lp.binding_cuts(solution.y)), replace(best, y=solution.y)
+    return (
+        replace(bounded, cuts=lp.binding_cuts(solution.y)),
+        replace(best, y=solution.y),
+        not is_mostly_fixed,
+    )
+
+
+def _fixes_most(subproblem: Subproblem, solution: LPSolution) -> bool:
+    """Whether the reduced costs leave so few columns that a fresh start on those is faster."""
+    room, settings = subproblem.room(solution.bound), subproblem.solver.settings
+    if (
+        solution.reduced is None
+        or subproblem.width < settings.reload_columns
+        or room > 0.02 * abs(solution.bound)
+    ):
+        return False
+    lower, upper = fixed_by_reduced_costs(
+        subproblem.matrices, subproblem.implications, solution.reduced, room
+    )
+    return bool(np.mean(lower < upper) < settings.reload_share)
+
+
+def _is_beyond_simplex(lp: ApproximateLP, bound: float) -> bool:
+    """Whether the exact loop would only fill the memory until the time is up, as few columns can be fixed."""
+    subproblem = lp.subproblem
+    is_open = subproblem.cutoff - bound > 0.01 * abs(bound) and subproblem.solver.clock.remaining < math.inf
+    return is_open and len(lp.columns) > subproblem.solver.settings.simplex_columns
 
 
 def _has_converged(bounds: list[float], value: float, cutoff: float) -> bool:

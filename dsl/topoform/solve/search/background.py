@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 
+from topoform.algorithms.kernels import Kernel
 from topoform.solve.clock import OutOfTime, TimeSlice
 from topoform.solve.memory import return_freed_memory
 from topoform.solve.search.scheduler import Scheduler
@@ -57,6 +58,8 @@ def _take_turns(solver: Solver, main: Scheduler, own: Scheduler, ended: threadin
         latest, solution = main.latest
         if latest is not theirs:
             theirs, ours = latest, replace(latest, solver=solver)
-        if own.background_turn(own.view(ours, solution)) is None:
+        # Plain Python in two threads is no faster than in one.
+        should_rest = Kernel.any_is_slow() and ours.incumbent.best is not None
+        if should_rest or own.background_turn(own.view(ours, solution)) is None:
             ended.wait(_IDLE_SECONDS)
         return_freed_memory(ours.width)

@@ -70,16 +70,20 @@ def cut_root(subproblem: Subproblem, scheduler: Scheduler) -> Subproblem:
 
 def roughly_cut(subproblem: Subproblem, scheduler: Scheduler) -> tuple[Subproblem, Array | None]:
     """What the first-order method leaves of a large subproblem, and a point near its LP's optimum."""
-    if (found := approximate_root(subproblem, scheduler)) is None or subproblem.proven:
-        return subproblem, None
-    subproblem, solution = found
-    if subproblem.uses_surrogates(solution.y):
-        raise NeedsColumns
-    scheduler.latest = subproblem, solution
-    scheduler.background_turns(subproblem, solution, patience=3)
-    point = subproblem.to_user(np.where(np.abs(solution.y) < 1e-3, 0.0, solution.y))
-    subproblem = subproblem.narrowed(*_tightened(subproblem, scheduler, solution), subproblem.cuts)
-    return subproblem, subproblem.from_user(point)
+    hint = None
+    while (found := approximate_root(subproblem, scheduler)) is not None and not subproblem.proven:
+        wide, solution, has_converged = found
+        if has_converged:
+            if wide.uses_surrogates(solution.y):
+                raise NeedsColumns
+            scheduler.latest = wide, solution
+            scheduler.background_turns(wide, solution, patience=3)
+        point = wide.to_user(np.where(np.abs(solution.y) < 1e-3, 0.0, solution.y))
+        subproblem = wide.narrowed(*_tightened(wide, scheduler, solution), wide.cuts)
+        hint = subproblem.from_user(point)
+        if has_converged or subproblem.width > 0.9 * wide.width:
+            break
+    return subproblem, hint
 
 
 def _prepared(subproblem: Subproblem, scheduler: Scheduler) -> Subproblem:

@@ -1,0 +1,68 @@
+"""Solve a spec over all pairs of many points on ever larger cores of its graph."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+from topoform.compile.evaluate.context import Context
+from topoform.compile.lower import reductions
+from topoform.compile.near_pairs.cores import AllPairs
+from topoform.compile.prepare import Prepared, prepare
+from topoform.language.syntax import tree as t
+from topoform.model.facts import Surrogates
+from topoform.plugin.backend import Capability, Stop
+from topoform.run.goals import carried_plan
+from topoform.solve.clock import OutOfTime
+from topoform.solve.completion import completed
+from topoform.solve.incumbent import DualBound
+from topoform.solve.search.subproblem import NeedsColumns
+
+if TYPE_CHECKING:
+    from topoform.run.job import Job
+
+
+def ends_on_a_core(job: Job, context: Context) -> bool:
+    """Solve the job's one goal on cores, if the spec allows. Gives whether the whole graph is not needed."""
+    solver, checked, goal, settings = job.solver, context.checked, job.goals[0], job.solver.settings
+    if len(job.goals) > 1 or goal.statement is None or job.extend or solver.can(Capability.HEURISTIC):
+        return False
+    rules = [rule for rule in checked.all(t.Rule) if rule.required and rule.name not in job.dropped]
+    with solver.clock.timing("compile"):
+        whole = AllPairs.find(context, rules, settings.core_links)
+    if whole is None:
+        return False
+    # A shortcut is known to be right only for the whole graph.
+    dropped = {*job.dropped, *(each.name for each in checked.program.statements if t.is_shortcut(each))}
+    for core in whole.cores(rules, goal.statement, settings):
+        solver.clock.phase("compiling near pairs")
+        with solver.clock.timing("compile"):
+            prepared = prepare(core, solver, dropped)
+        has_bound = bool(prepared.incumbent.problem.facts(Surrogates))
+        thins_itself = prepared.incumbent.best is not None and reductions(context, job.dropped)
+        if not has_bound and (thins_itself or whole.size < settings.unbounded_core_links):
+            return False
+        stop = _solve_core(job, prepared, has_bound)
+        if goal.proven or solver.clock.over():
+            return True
+        if stop is Stop.INFEASIBLE_OR_UNBOUNDED or (stop is Stop.INFEASIBLE and has_bound):
+            return False  # the reason is sought in the whole model
+    if job.plan is None or whole.size <= settings.most_core_links:
+        return False
+    context.note(
+        f"a proof needs more of the {whole.size:,.0f} or so links than can be built; give them a range"
+    )
+    return True
+
+
+def _solve_core(job: Job, prepared: Prepared, has_bound: bool) -> Stop:
+    """From the plan of the core before. Unless it `has_bound`, its bound is not shown."""
+    solver, incumbent, bound = job.solver, prepared.incumbent, DualBound()
+    if job.prepared and job.plan is not None:
+        incumbent.offer(completed(incumbent, solver, carried_plan(job.prepared, job.plan, prepared)))
+    job.follow(job.goals[0], prepared, bound if has_bound else DualBound())
+    job.size, job.started, stop = prepared.size, True, Stop.LIMIT
+    with suppress(OutOfTime, NeedsColumns):
+        stop = job.solve(prepared, bound, solver, solver.options.gap)
+    incumbent.on_plan = bound.on_change = lambda: None
+    return stop
