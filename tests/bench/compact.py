@@ -12,12 +12,12 @@ def highs(path, seconds, cores):
     solver = highspy.Highs()
     for option in {
         "output_flag": False,
-        "time_limit": seconds,
         "threads": cores,
         "mip_rel_gap": 1e-6,
     }.items():
         solver.setOptionValue(*option)
     solver.readModel(path)
+    solver.setOptionValue("time_limit", seconds)  # only now, as it would cut the reading short too
     began = time.perf_counter()
     solver.run()
     info, spent = solver.getInfo(), time.perf_counter() - began

@@ -170,3 +170,10 @@ def test_the_rows_of_clusters_keep_the_optimum(seed, core_links, monkeypatch):
     assert [result.status for result in results] == ["optimal"] * 2
     assert results[0].objective == pytest.approx(results[1].objective, rel=2e-6)
     assert results[0].size != results[1].size
+
+
+def test_lengths_that_differ_only_by_rounding_keep_the_start():
+    nodes = np.indices((6, 6, 5)).reshape(3, -1).T * 0.6 + 3.7
+    result = bundled("power/min-power").solve(nodes=nodes)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(180 * 0.36))
+    assert not [note for note in result.notes if "dropped" in note]

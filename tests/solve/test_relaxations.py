@@ -104,3 +104,14 @@ def test_a_large_lp_goes_to_the_interior_point_method(threads, monkeypatch):
     )
     assert cost @ outcome.x == pytest.approx(optimum(cost, rows, *bounds))
     assert set(methods) == ({"ipm"} if threads == 1 else {None, "ipm"})
+
+
+def test_costs_of_mere_rounding_do_not_set_the_first_order_steps():
+    cost, rows = (
+        np.append(np.full(9, 1e-17), 3.0),
+        Rows(sparse.csr_array(np.eye(10)), np.ones(10), np.ones(10)),
+    )
+    lp = FirstOrderRelaxation(
+        Matrices(cost, 0.0, rows, np.zeros(10), np.full(10, 2.0), np.ones(10, bool)), bool
+    )
+    assert max(lp.solve(1).bound for _ in range(3)) == pytest.approx(3, rel=1e-3)

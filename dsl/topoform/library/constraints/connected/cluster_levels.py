@@ -12,6 +12,7 @@ from topoform.compile.values.graph import Core
 from topoform.library.constraints.connected.arborescence import Powered
 from topoform.library.constraints.connected.network import Network
 from topoform.library.functions.paths import lightest_forest
+from topoform.model.facts import LevelChain
 from topoform.model.linear import Linear
 from topoform.plugin.parts import Formulation
 
@@ -50,8 +51,19 @@ def _levels_out(network: Network, powered: Powered, members: Array) -> Array:
     if isinstance(graph, Core):  # the link may be a missing one, but it is no shorter than the gap
         arcs = graph.longest_within(graph.gaps_around(members))[members]
         entering = np.roll(powered.needed, len(fact.links))
-        return np.asarray(entering[arcs] if (arcs >= 0).all() else arcs[:0])
+        return (
+            _lowest_alike(powered.chain, entering[arcs]) if (arcs >= 0).all() else np.zeros(0, dtype=np.int64)
+        )
     leaving = np.flatnonzero(inside[fact.tails] & ~inside[fact.heads])
     lowest = np.full(fact.order, powered.needed.max() + 1)
     np.minimum.at(lowest, fact.tails[leaving], powered.needed[leaving])
     return np.asarray(lowest[np.unique(fact.tails[leaving])])
+
+
+def _lowest_alike(chain: LevelChain, indicators: Array) -> Array:
+    """For each indicator, the lowest of its node whose height differs from its own only by rounding."""
+    is_new = (np.diff(chain.nodes, prepend=-1) != 0) | (
+        np.diff(chain.heights, prepend=0) > 1e-9 * chain.heights
+    )
+    firsts = np.maximum.accumulate(np.where(is_new, np.arange(len(is_new)), 0))
+    return np.asarray(chain.columns[firsts[indicators - chain.columns[0]]])

@@ -37,6 +37,9 @@ class FirstOrderRelaxation:
         self.x, self.duals = np.clip(0, self._lower, self._upper), np.zeros(len(self._rows))
         self._iterations = float(_FIRST_ITERATIONS)
         priced = np.abs(self._cost * self._sizes)[self._cost != 0]
+        priced = priced[
+            priced > 1e-6 * priced.sum() / max(len(priced), 1)
+        ]  # near ties give costs of mere rounding
         self._first_weight = float(np.median(priced)) if len(priced) else 1.0
         self._weight = self._first_weight  # the size of the dual steps against the primal ones
 
@@ -94,7 +97,7 @@ class FirstOrderRelaxation:
             dot(np.abs(duals), np.abs(rows.matrix @ self.x - sides)),
             dot(reduced, self.x - ends),
         )
-        return dot(duals, sides) + dot(reduced, ends) + self._offset, (of_rows + 1e-9) / (of_columns + 1e-9)
+        return dot(duals, sides) + dot(reduced, ends) + self._offset, (of_rows + 1e-30) / (of_columns + 1e-30)
 
 
 def is_compiled() -> bool:
