@@ -6,7 +6,6 @@ MAX_DEPTH = 1_000  # of an expression, through the definitions that it uses
 MAX_EXPANSION = 100_000  # nodes that writing out its formulas adds to a statement
 MAX_USES = 50  # specs that one spec takes in
 MAX_ITEMS = 50_000_000  # of one index set or loop; and variables, or rows, in a model
-MAX_FLOWS = 10_000_000  # variables that write one rule out as a flow for each node
 MAX_TERMS = 200_000_000  # nonzeros
 MAX_TRIED = 2_000_000_000  # combinations that a filter tests where it is no join
 MAX_ENUMERATED = 16  # members of a set whose subsets are all written out

@@ -73,6 +73,12 @@ def power(shared, plain, t):
         yield _gap_row(f"10,000 nodes, kappa {kappa}, to a gap of 5%", large, 4 * t, "4 T", more)
 
 
+def thousand():
+    side = _to_gap(case := _power(1000, 4), 1e-6, 60)
+    saved = 1 - side.answers[0][0] / _spanning_power(case["nodes"], 4)
+    return _gap_row("1,000 nodes, kappa 4", side, 60, "a minute", f", {saved:.1%} below the spanning tree")
+
+
 def mobile(u):
     def case(count, seed):
         nodes = make.square_points(count, FIRST_SEED + seed, 10 * count**0.5)

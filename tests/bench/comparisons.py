@@ -272,6 +272,9 @@ class Comparisons:
         yield from city.mobile(self._milp.mean)
         yield from city.backbone(self.shared, self._mgb.mean)
 
+    def thousand(self):
+        yield city.thousand()
+
     def start(self):
         yield from city.start_up()
 

@@ -31,8 +31,8 @@ def test_nor_is_the_spec_through_a_link(tmp_path, capsys):
 
 
 @pytest.mark.parametrize(
-    "words", [["classic/tsp", "network=uniform:300"], ["power/min-power", "nodes=uniform:300", "paths=2"]]
+    "words", [["classic/tsp", "network=uniform:400"], ["power/min-power", "nodes=uniform:400", "paths=2"]]
 )
 def test_a_rule_with_too_many_flows_is_refused(words, tmp_path, capsys):
     assert main(["export", *words, "--out", str(tmp_path / "model.mps")]) == 2
-    assert "would need over 10,000,000 variables" in capsys.readouterr().err
+    assert "would need over 50,000,000 variables" in capsys.readouterr().err

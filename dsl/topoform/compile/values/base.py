@@ -15,7 +15,7 @@ from topoform.arrays import Array
 from topoform.compile.values.unions import moved, overlap
 from topoform.data.values import Domain
 from topoform.errors import DataError, Span, suggestion
-from topoform.limits import MAX_FLOWS, MAX_ITEMS
+from topoform.limits import MAX_ITEMS
 from topoform.model.linear import Linear
 
 Value: TypeAlias = Any  # the checker has settled which kind it is
@@ -193,9 +193,9 @@ def ragged(starts: Array, counts: Array, span: Span | None = None) -> tuple[Arra
 
 
 def refuse_many_flows(count: int, span: Span | None) -> None:
-    if count > MAX_FLOWS:
+    if count > MAX_ITEMS:
         message = (
-            f"written out as flows, this rule would need over {MAX_FLOWS:,} variables, which is the limit"
+            f"written out as flows, this rule would need over {MAX_ITEMS:,} variables, which is the limit"
         )
         raise DataError(
             message, span, "thin the graph, or solve it with `topoform run`, which uses cuts by default"
