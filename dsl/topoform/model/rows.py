@@ -108,15 +108,20 @@ def one_sided(rows: Rows) -> tuple[Sparse, Array, Array]:
     return matrix, np.append(rows.upper[above], -rows.lower[below]), np.append(above, below)
 
 
+def first_alike(rows: Rows) -> Array:
+    """For each row, the first that equals it. A repeat is missed only if other entries have the same hash."""
+    marks = row_sums(rows.matrix, rows.matrix.data * np.sin(rows.matrix.indices + 1.0))
+    order, first = np.lexsort([rows.upper, rows.lower, marks]), np.arange(len(rows))
+    alike = np.all([each[order[1:]] == each[order[:-1]] for each in (marks, rows.lower, rows.upper)], axis=0)
+    if alike.any():
+        leaders = order[np.maximum.accumulate(np.where(np.append(False, alike), 0, first))]
+        earlier, later = leaders[1:][alike], order[1:][alike]
+        same = np.diff((rows.matrix[earlier] != rows.matrix[later]).indptr) == 0
+        first[later[same]] = earlier[same]
+    return first
+
+
 def distinct(rows: Rows) -> Rows:
     """The rows without those that repeat an earlier one."""
-    if len(rows) < 2:
-        return rows
-    marks = row_sums(rows.matrix, rows.matrix.data * np.sin(rows.matrix.indices + 1.0))
-    order = np.lexsort([rows.upper, rows.lower, marks])
-    alike = np.all([each[order[1:]] == each[order[:-1]] for each in (marks, rows.lower, rows.upper)], axis=0)
-    earlier, later = order[:-1][alike], order[1:][alike]
-    if not len(later):
-        return rows
-    repeats = later[np.diff((rows.matrix[earlier] != rows.matrix[later]).indptr) == 0]
-    return some_rows(rows, np.delete(np.arange(len(rows)), repeats))
+    kept = np.flatnonzero(first_alike(rows) == np.arange(len(rows)))
+    return rows if len(kept) == len(rows) else some_rows(rows, kept)

@@ -26,10 +26,12 @@ from topoform.solve.heuristics.neighbourhoods import FewFacilities, InUse, NearR
 from topoform.solve.heuristics.trivial import Rounding, TrivialPlans
 from topoform.solve.incumbent import DualBound, Incumbent
 from topoform.solve.memory import return_freed_memory
+from topoform.solve.patterns.master import reformulate
 from topoform.solve.presolve.big_m import BigM
 from topoform.solve.presolve.presolved import Presolved
 from topoform.solve.presolve.propagation import Infeasible, Locks
 from topoform.solve.presolve.rays import improving_ray
+from topoform.solve.presolve.scaling import cost_unit
 from topoform.solve.search.background import background_heuristics
 from topoform.solve.search.big_m import solve_with_big_m
 from topoform.solve.search.exact import solve_exactly, solve_sub_mip
@@ -113,6 +115,8 @@ def _solve(
         return Stop.INFEASIBLE_OR_UNBOUNDED
     if rows := BigM.of(whole.matrices):
         return solve_with_big_m(whole, scheduler, rows, note)
+    if _ends_on_patterns(whole, note):
+        return Stop.OPTIMAL if whole.proven else Stop.LIMIT
     second_thread: AbstractContextManager[None] = nullcontext()
     if two_threads and scheduler.has_background_work and solver.can(Capability.THREADSAFE):
         second_thread = background_heuristics(solver, scheduler, lambda: _scheduler(whole, 1, inline=False))
@@ -120,6 +124,36 @@ def _solve(
         scheduler.inline = True
     with second_thread:
         return solve_exactly(whole, scheduler)
+
+
+def _ends_on_patterns(whole: Subproblem, note: Callable[[str], None]) -> bool:
+    """Solve the master problem, if there is one. Gives whether nothing is left to do."""
+    solver, incumbent = whole.solver, whole.incumbent
+    if incumbent.problem.lazy or not (solver.settings.patterns and solver.can(Capability.LIVE)):
+        return False
+    whole = replace(whole, unit=cost_unit(whole.matrices.cost, incumbent.best and incumbent.value))
+    with solver.stats.call("search", "patterns"):
+        if (master := reformulate(whole)) is None:
+            return whole.proven
+    _log.info("facilities gave way to %d patterns", len(master.patterns.owners))
+    theirs, bound = Incumbent(master.problem), DualBound()
+    if master.start is not None:
+        theirs.offer(master.start)
+
+    def on_plan() -> None:
+        assert theirs.best is not None
+        incumbent.offer(whole.candidate(master.plan(theirs.best[1])))
+
+    def on_bound() -> None:
+        whole.raise_bound(bound.value)
+        whole.bound.report(bound.reported * whole.unit)
+
+    theirs.on_plan, bound.on_change = on_plan, on_bound
+    alone = replace(solver, warm_ups=(), settings=replace(solver.settings, patterns=False))
+    stop = solve_problem(theirs, bound, alone, whole.gap, note)
+    if stop is Stop.INFEASIBLE:
+        raise Infeasible
+    return whole.proven or stop is Stop.LIMIT
 
 
 def _cores() -> int:

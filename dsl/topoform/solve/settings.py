@@ -17,6 +17,13 @@ class Settings:
     first_neighbours: int = 8  # the least that each point has in the first core
     first_reach: float = 1.5  # and how far it reaches, in longest links on its way to the centre
 
+    # Facilities whose clients are alike, which are solved by their patterns.
+    patterns: bool = True
+    pattern_columns: int = 300  # a smaller problem is solved as it is
+    pattern_rows: int = 2500  # with more left, the LP is too slow to be solved before patterns are listed
+    most_patterns: int = 3_000_000  # past this, the facilities with the most keep their own columns
+    pattern_share: float = 0.5  # of the columns, that patterns must replace
+
     # The root cut loop.
     stall_rounds: int = 15  # the rounds over which the bound's progress is judged
     flat_rounds: int = 100  # the rounds for which a bound may stand still

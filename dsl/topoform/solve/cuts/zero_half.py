@@ -17,6 +17,7 @@ from topoform.plugin.backend import Rows
 from topoform.plugin.parts import CutGenerator, Search
 
 _MOST_ROWS, _MOST_FRACTIONAL, _MOST_CUTS = 4000, 1500, 40
+_MOST_ENTRIES = 3_000_000  # of the rows that one round sums
 _LARGEST = 1e4  # entry or side of a row that is used
 _LOOSE = 0.9  # a sum with this much slack gives a cut that is violated by 0.05
 
@@ -26,6 +27,8 @@ class ZeroHalfCuts(CutGenerator):
     delayed = True
 
     def separate(self, x: Array, search: Search) -> Iterator[Rows]:
+        if search.tolerance:  # at an inexact point, no row can be told to be tight
+            return
         lower, upper = search.lower, search.upper
         is_upper = upper - x < x - lower
         ends = np.where(is_upper, upper, lower)  # each column is measured from its nearer bound
@@ -41,6 +44,8 @@ class ZeroHalfCuts(CutGenerator):
         is_odd = (matrix[:, fractional].toarray() % 2).astype(bool)
         odd_side = ((side - matrix @ ends) % 2).astype(bool)
         chosen = _odd_sums(is_odd, odd_side, distance[fractional], np.maximum(side - matrix @ x, 0))
+        entries = np.cumsum(chosen @ np.diff(matrix.indptr))
+        chosen = chosen[: 1 + np.searchsorted(entries, _MOST_ENTRIES)]
         total = sparse.csr_array(chosen @ matrix)
         # An odd entry is made even by the column's bound.
         change = total.copy()

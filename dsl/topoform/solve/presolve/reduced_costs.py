@@ -7,9 +7,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from topoform.algorithms.kernels import kernel
-from topoform.arrays import Array
+from topoform.arrays import Array, Sparse
 from topoform.model.rows import entry_rows, one_sided, row_sums
 from topoform.plugin.backend import Matrices
+
+
+def switched_rows(matrices: Matrices) -> tuple[Sparse, Array, Array]:
+    """The rows `sum(c * x) - d * z <= 0`, with positive numbers, a whole `z` and lower bounds of 0.
+
+    Gives their matrix, the `z` of each, and the row that each came from.
+    """
+    matrix, side, origins = one_sided(matrices.rows)
+    columns, is_head = matrix.indices, matrix.data < 0
+    unfit = (matrices.lower[columns] != 0) | (is_head & ~matrices.integer[columns])
+    kept = np.flatnonzero((side == 0) & (row_sums(matrix, is_head) == 1) & (row_sums(matrix, unfit) == 0))
+    matrix = matrix[kept]
+    return matrix, matrix.indices[matrix.data < 0].astype(np.int64), origins[kept]
 
 
 @dataclass(frozen=True)
@@ -21,16 +34,12 @@ class Implications:
 
     @classmethod
     def of(cls, matrices: Matrices) -> Implications:
-        """Those of the rows `sum(c * x) <= d * z`, with positive numbers and a whole `z`."""
-        matrix, side, _ = one_sided(matrices.rows)
-        row, columns, is_head = entry_rows(matrix), matrix.indices, matrix.data < 0
-        unfit = (matrices.lower[columns] != 0) | (is_head & ~matrices.integer[columns])
-        simple = (side == 0) & (row_sums(matrix, is_head) == 1) & (row_sums(matrix, unfit) == 0)
-        head = np.zeros(len(side), dtype=np.int64)
-        head[row[is_head]] = columns[is_head]
-        entries = np.flatnonzero(simple[row] & ~is_head)
-        entries = entries[np.argsort(columns[entries], kind="stable")]
-        return cls(np.searchsorted(columns[entries], np.arange(len(matrices.cost) + 1)), head[row[entries]])
+        """Those of the `switched_rows`."""
+        matrix, heads, _ = switched_rows(matrices)
+        entries = np.flatnonzero(matrix.data > 0)
+        entries = entries[np.argsort(matrix.indices[entries], kind="stable")]
+        first = np.searchsorted(matrix.indices[entries], np.arange(len(matrices.cost) + 1))
+        return cls(first, heads[entry_rows(matrix)[entries]])
 
     def totals(self, costs: Array, enough: float) -> Array:
         """Each column's cost with those of all that it implies. Adding stops past `enough`."""

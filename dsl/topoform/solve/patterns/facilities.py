@@ -1,0 +1,159 @@
+"""Find the facilities in a problem's rows, and list the patterns of each."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy import sparse
+
+from topoform.arrays import Array, Sparse
+from topoform.model.rows import entry_rows, per_row, row_sums
+from topoform.plugin.backend import Matrices
+from topoform.solve.presolve.reduced_costs import switched_rows
+
+_ROUNDING = 1e-9  # a capacity is widened by this share, so that no pattern is lost
+
+
+@dataclass(frozen=True)
+class Facility:
+    """A whole column, each unit of which lets binaries of so much weight be on."""
+
+    column: int
+    clients: Array  # the binaries, from the heaviest
+    weights: tuple[float, ...]
+    capacity: float
+    rows: Array  # those that say so
+
+    @property
+    def most_patterns(self) -> int:
+        """By Sperner's theorem, as no pattern holds another. It is exact where the weights are equal."""
+        least, most = (
+            int(np.searchsorted(np.cumsum(weights), self.capacity, side="right"))
+            for weights in (self.weights, self.weights[::-1])
+        )
+        return math.comb(len(self.weights), min(max(len(self.weights) // 2, least), most))
+
+
+@dataclass(frozen=True)
+class Patterns:
+    """Sets of clients, each of which fits one unit of a facility."""
+
+    owners: Array  # each one's facility, as a column
+    members: Sparse  # a row for each, over all columns
+
+    @classmethod
+    def within(cls, facilities: list[Facility], reduced: Array, room: float) -> Patterns:
+        """Those that leave no room for another client, and whose reduced cost is at most `room`."""
+        parts, maximal_sets = [], cache(_maximal_sets)
+        for facility in facilities:
+            sizes, numbers, items = maximal_sets(facility.weights, facility.capacity)
+            clients = facility.clients[items]
+            kept = np.bincount(numbers, reduced[clients], len(sizes)) + reduced[facility.column] <= room
+            parts.append((facility.column, sizes[kept], clients[kept[numbers]]))
+        return cls._of(parts, len(reduced))
+
+    @classmethod
+    def of_plan(cls, facilities: list[Facility], y: Array) -> Patterns:
+        """The clients that are on, shared out among their facilities' units."""
+        parts = []
+        for facility in facilities:
+            if units := round(y[facility.column]):
+                on = facility.clients[y[facility.clients] > 0.5]
+                loads = [on[unit::units] for unit in range(units)]
+                parts.append(
+                    (facility.column, np.array([len(load) for load in loads]), np.concatenate(loads))
+                )
+        return cls._of(parts, len(y))
+
+    @classmethod
+    def _of(cls, parts: list[tuple[int, Array, Array]], width: int) -> Patterns:
+        """From each facility's column, the sizes of its patterns, and their clients."""
+        nothing = np.zeros(0, dtype=np.int64)
+        columns, sizes, clients = zip((0, nothing, nothing), *parts, strict=True)
+        owners, entries = np.repeat(columns, [len(each) for each in sizes]), np.concatenate(clients)
+        starts = np.append(0, np.cumsum(np.concatenate(sizes)))
+        return cls(owners, sparse.csr_array((np.ones(len(entries)), entries, starts), (len(owners), width)))
+
+    def take(self, numbers: Array) -> Patterns:
+        return Patterns(self.owners[numbers], self.members[numbers])
+
+    def joined(self, other: Patterns) -> Patterns:
+        members = sparse.vstack([self.members, other.members], format="csr")
+        return Patterns(np.append(self.owners, other.owners), members)
+
+    def reduced_costs(self, reduced: Array) -> Array:
+        """From those of the facilities and the clients."""
+        return np.asarray(reduced[self.owners] + self.members @ reduced)
+
+
+def find_facilities(matrices: Matrices) -> list[Facility]:
+    """The columns `z` with rows `x <= z` or `sum(weight * x) <= capacity * z`. No two share a client."""
+    width = len(matrices.cost)
+    matrix, heads, origins = switched_rows(matrices)
+    kept = np.flatnonzero(np.isinf(matrices.rows.lower[origins]) | np.isinf(matrices.rows.upper[origins]))
+    matrix, heads, origins = matrix[kept], heads[kept], origins[kept]
+    capacities = -per_row(np.minimum, matrix, matrix.data, 0.0)
+    owner = _owners(matrices, matrix, heads, capacities)
+    is_foreign = (matrix.data > 0) & (owner[matrix.indices] != heads[entry_rows(matrix)])
+    only_switches = row_sums(matrix, matrix.data) <= 0
+    clients, own = np.flatnonzero(owner >= 0), np.flatnonzero(row_sums(matrix, is_foreign) == 0)
+    clients = clients[np.argsort(owner[clients], kind="stable")]
+    own = own[np.lexsort([-np.diff(matrix.indptr)[own], heads[own]])]
+    columns = np.intersect1d(owner[clients], heads[own])
+    found, weight = [], np.zeros(width)
+    for column, members, rows in zip(
+        columns.tolist(), _runs(clients, owner, columns), _runs(own, heads, columns), strict=True
+    ):
+        capacity, knapsack = 0.0, rows[~only_switches[rows]][:1]
+        for at in knapsack.tolist():
+            entries = slice(matrix.indptr[at], matrix.indptr[at + 1])
+            weight[matrix.indices[entries]], capacity = matrix.data[entries], float(capacities[at])
+        members = members[np.argsort(-weight[members], kind="stable")]
+        weights = tuple(weight[members].tolist())
+        if matrices.upper[column] <= 1 or _splits_among_units(weights, capacity):
+            stated = origins[np.append(knapsack, rows[only_switches[rows]])]
+            found.append(Facility(column, members, weights, capacity * (1 + _ROUNDING), stated))
+    return found
+
+
+def _owners(matrices: Matrices, matrix: Sparse, heads: Array, capacities: Array) -> Array:
+    """Each column's facility, or -1. Of several, one with room for many goes first, and then `x <= z`."""
+    width, tails = len(matrices.cost), np.flatnonzero(matrix.data > 0)
+    row = entry_rows(matrix)[tails]
+    rank = 2 * (capacities[row] > matrix.data[tails]) + (np.diff(matrix.indptr)[row] == 2)
+    best = np.full(width, -1)
+    np.maximum.at(best, matrix.indices[tails], rank * width + heads[row])
+    owner = np.where((best >= 0) & matrices.integer & (matrices.upper == 1), best % width, -1)
+    owner[owner[owner >= 0]] = -1
+    return owner
+
+
+def _runs(items: Array, key: Array, wanted: Array) -> list[Array]:
+    """For each wanted key, its items. They are in the order of their keys."""
+    starts, ends = (np.searchsorted(key[items], wanted, side=side) for side in ("left", "right"))
+    return [items[start:end] for start, end in zip(starts.tolist(), ends.tolist(), strict=True)]
+
+
+def _splits_among_units(weights: tuple[float, ...], capacity: float) -> bool:
+    """Whether all that fits in several units together can be packed into them one by one."""
+    sizes = set(weights) - {0.0}
+    return len(sizes) <= 1 and all(capacity % size == 0 for size in sizes)
+
+
+def _maximal_sets(weights: tuple[float, ...], capacity: float) -> tuple[Array, Array, Array]:
+    """The maximal sets within the capacity: their sizes, and each member's set and item. No weight rises."""
+    chosen = np.zeros((1, len(weights)), dtype=bool)
+    room, lightest_out = np.array([capacity]), np.array([math.inf])
+    for item, weight in enumerate(weights):
+        rest = math.fsum(weights[item + 1 :]) * (1 + _ROUNDING)
+        takes, leaves = np.flatnonzero(room >= weight), np.flatnonzero(room - rest < weight)
+        chosen = chosen[np.append(takes, leaves)]
+        chosen[: len(takes), item] = True
+        room = np.append(room[takes] - weight, room[leaves])
+        lightest_out = np.append(lightest_out[takes], np.full(len(leaves), weight))
+    chosen = chosen[room < lightest_out]
+    sets, items = np.nonzero(chosen)
+    return chosen.sum(axis=1), sets, items
