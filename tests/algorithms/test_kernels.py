@@ -1,11 +1,12 @@
 import importlib
+import queue
 import sys
 import threading
 
 import numpy as np
 import pytest
 
-from topoform.algorithms import compiler
+from topoform.algorithms import compiler, kernels
 from topoform.algorithms.loading import compiling_seconds, load_numba
 from topoform.plugin import kernel, precompile
 
@@ -102,3 +103,32 @@ def test_precompiling_can_be_given_up_and_goes_on(fresh_kernel):
     for thread in background:
         thread.join()
     assert not compiles(lambda: total(np.ones(60_000)), 120_000)
+
+
+def _running_totals(values, marks):
+    totals = np.zeros(len(values), np.int64)
+    for at in range(len(values)):
+        totals[at], marks[at] = totals[at - 1] + values[at], True
+    return totals, marks, len(values)
+
+
+@pytest.mark.parametrize("size", [0, 5])
+def test_a_scalar_kernel_changes_and_gives_arrays_in_plain_python_too(size):
+    values, marks = np.arange(size), np.zeros(size, dtype=bool)
+    values.flags.writeable = False
+    totals, same, count = kernels.scalar_kernel(_running_totals).plain(values, marks)
+    assert totals.dtype == np.int64 and totals.tolist() == np.cumsum(values).tolist()
+    assert same is marks and marks.all() and count == size
+
+
+def test_the_kernel_that_has_lost_most_time_is_compiled_first(monkeypatch):
+    asked, done = (
+        [("m", "a", (), 0.1), ("m", "b", (), 0.5), ("m", "c", (), 0.0), ("m", "a", (), 0.9), None],
+        [],
+    )
+    monkeypatch.setattr(compiler, "_compile", lambda module, name, signature: done.append(name))
+    requests = queue.SimpleQueue()
+    for each in asked:
+        requests.put(each)
+    compiler._serve(requests)
+    assert done == ["a", "b", "c"]

@@ -14,6 +14,7 @@ import time
 from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
+from queue import SimpleQueue
 from typing import Any
 
 _STALE_SECONDS = 300.0  # a claim this old was left by a process that died
@@ -21,8 +22,11 @@ _lock = threading.Lock()
 _process: subprocess.Popen[bytes] | None = None
 
 
-def request(module: str, name: str, signature: Any) -> bool:
-    """Have a kernel compiled for these argument types. Gives whether the request could be passed on."""
+def request(module: str, name: str, signature: Any, lost_seconds: float) -> bool:
+    """Have a kernel compiled for these argument types. Gives whether the request could be passed on.
+
+    The kernel that has lost the most time goes first. Asking again brings that figure up to date.
+    """
     global _process
     with _lock:
         try:
@@ -36,7 +40,7 @@ def request(module: str, name: str, signature: Any) -> bool:
                     start_new_session=True,  # so that the run's Ctrl-C does not reach it
                 )
             assert _process.stdin is not None
-            _process.stdin.write(pickle.dumps((module, name, signature)))
+            _process.stdin.write(pickle.dumps((module, name, signature, lost_seconds)))
             _process.stdin.flush()
         except (OSError, pickle.PicklingError):
             return False
@@ -59,13 +63,32 @@ def _compile(module: str, name: str, signature: Any) -> None:
             claim.unlink(missing_ok=True)
 
 
-def _serve() -> None:
-    with suppress(EOFError):
-        while True:
-            job = pickle.load(sys.stdin.buffer)
-            with suppress(Exception):  # the run that needs the kernel will meet the fault, and report it
-                _compile(*job)
+def _serve(requests: SimpleQueue[Any]) -> None:
+    waiting: dict[tuple[str, str, Any], float] = {}
+    is_open = True
+    while is_open or waiting:
+        if is_open and not (waiting and requests.empty()):
+            if is_open := (asked := requests.get()) is not None:
+                waiting[asked[:3]] = asked[3]
+            continue
+        del waiting[job := max(waiting, key=waiting.__getitem__)]
+        with suppress(Exception):  # the run that needs the kernel will meet the fault, and report it
+            _compile(*job)
+
+
+def _requests() -> SimpleQueue[Any]:
+    """Those on standard input, as they come. The last is None."""
+    requests: SimpleQueue[Any] = SimpleQueue()
+
+    def read() -> None:
+        with suppress(Exception):
+            while True:
+                requests.put(pickle.load(sys.stdin.buffer))
+        requests.put(None)
+
+    threading.Thread(target=read, daemon=True).start()
+    return requests
 
 
 if __name__ == "__main__":
-    _serve()
+    _serve(_requests())

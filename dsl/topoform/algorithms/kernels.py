@@ -19,6 +19,7 @@ from typing import Any, Generic, ParamSpec, TypeVar, cast
 
 from topoform.algorithms import compiler
 from topoform.algorithms.loading import load_numba
+from topoform.algorithms.plain import on_lists
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -46,9 +47,9 @@ class Kernel(Generic[P, R]):
     uncompiled_seconds = 0.0  # that all kernels have run as plain Python for want of compiled code
     _last_waited = -math.inf  # when a call last did so
 
-    def __init__(self, function: Callable[P, R], allocates: bool = True) -> None:
+    def __init__(self, function: Callable[P, R], allocates: bool = True, is_scalar: bool = False) -> None:
         update_wrapper(self, function)
-        self.function, self._allocates = function, allocates
+        self.function, self._allocates, self._is_scalar = function, allocates, is_scalar
         self._plain_seconds = 0.0
         self._dispatcher: Any = None
         self._in_use = False  # the compiled form is
@@ -63,9 +64,10 @@ class Kernel(Generic[P, R]):
             is_bearable = self._plain_seconds < _PATIENT_SECONDS and size < _LARGE_ARRAY and not keywords
             if is_light:
                 return self.plain(*arguments, **keywords)
+            before, Kernel._last_waited = Kernel._last_waited, time.monotonic()  # looking takes a while too
             if is_bearable and not self.is_ready(*arguments):
-                Kernel._last_waited = time.monotonic()
                 return self.plain(*arguments, **keywords)
+            Kernel._last_waited = before
             self._in_use = True
         return self.compiled(*arguments, **keywords)
 
@@ -85,11 +87,10 @@ class Kernel(Generic[P, R]):
         signature, function = tuple(map(numba.typeof, arguments)), self.function
         if signature in dispatcher.overloads or _load_from_cache(dispatcher, signature):
             return True
-        if self._looked_at is None:
-            is_importable = getattr(sys.modules.get(function.__module__), function.__qualname__, None) is self
-            can_wait = is_importable and dispatcher.stats.cache_path is not None
-            if not (can_wait and compiler.request(function.__module__, function.__qualname__, signature)):
-                return True
+        is_importable = getattr(sys.modules.get(function.__module__), function.__qualname__, None) is self
+        job = function.__module__, function.__qualname__, signature, self._plain_seconds
+        if not (is_importable and dispatcher.stats.cache_path is not None and compiler.request(*job)):
+            return True
         self._looked_at = time.monotonic()
         return False
 
@@ -98,6 +99,8 @@ class Kernel(Generic[P, R]):
         was_inside, _this_thread.in_plain_kernel = _this_thread.in_plain_kernel, True
         began = time.thread_time()  # not the wall clock: a busy machine is no reason to compile
         try:
+            if self._is_scalar:
+                return cast("R", on_lists(self.function, *arguments))
             return self.function(*arguments, **keywords)
         finally:
             spent = time.thread_time() - began
@@ -120,6 +123,11 @@ def kernel(function: Callable[P, R]) -> Kernel[P, R]:
     It may call other kernels, and undecorated functions of its own package. It may not call itself.
     """
     return Kernel(function)
+
+
+def scalar_kernel(function: Callable[P, R]) -> Kernel[P, R]:
+    """A kernel that would work alike on lists, as it takes its vectors item by item. See `on_lists`."""
+    return Kernel(function, is_scalar=True)
 
 
 def kernel_without_allocation(function: Callable[P, R]) -> Kernel[P, R]:
@@ -165,11 +173,19 @@ def _largest_array(*arguments: Any) -> int:
 
 
 def _load_from_cache(dispatcher: Any, signature: Any) -> bool:
-    """Numba has no public way to read its cache without compiling what the cache lacks."""
+    """Numba has no public way to read its cache without compiling what the cache lacks.
+
+    Nor to do so without importing all that it compiles with, which takes twice as long as the reading.
+    """
     from numba.core.compiler_lock import global_compiler_lock
+    from numba.core.runtime import rtsys
 
     with global_compiler_lock:
-        found = dispatcher._cache.load_overload(signature, dispatcher.targetctx)
+        rtsys.initialize(dispatcher.targetctx)
+        try:
+            found = dispatcher._cache._load_overload(signature, dispatcher.targetctx)
+        except (AttributeError, OSError):  # there is no cache that can be read
+            return False
         if found is not None and signature not in dispatcher.overloads:
             dispatcher.add_overload(found)
     return found is not None

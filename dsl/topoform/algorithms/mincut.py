@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from topoform.algorithms.kernels import kernel
+from topoform.algorithms.kernels import scalar_kernel
 from topoform.arrays import Array
 
 FREE, SOURCE, SINK = 0, 1, 2
@@ -49,7 +49,7 @@ def cuts_below(
     return Cuts(*found)
 
 
-@kernel
+@scalar_kernel
 def _sweep(
     first: Array, far: Array, opposite: Array, room: Array, role: Array, sinks: Array, limits: Array
 ) -> tuple[Array, Array, Array]:
@@ -58,7 +58,7 @@ def _sweep(
     Node `v` has its thick entries from `first[2 * v]`, and its thin ones from `first[2 * v + 1]`.
     """
     count = len(role)
-    anchors = np.flatnonzero(role == SINK)
+    anchors = [node for node in range(count) if role[node] == SINK]
     level, following, queue = np.full(count, -1), np.zeros(count, np.int64), np.zeros(count + 1, np.int64)
     path = np.zeros(count, np.int64)
     nodes, offsets, turns = [0], [0], [0]

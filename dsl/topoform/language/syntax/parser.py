@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
@@ -26,13 +27,14 @@ _MOST_ERRORS = 20
 @cache
 def grammar(keep_all_tokens: bool = False) -> Lark:
     """The parser of a statement (`start`) or an expression (`expr`). It may keep keywords and signs too."""
+    tables = Path(__file__).with_name("__pycache__") / f"grammar-{keep_all_tokens:d}.pickle"
+    with suppress(OSError):  # they are then built in each run
+        tables.parent.mkdir(exist_ok=True)
     return Lark.open(
         "grammar.lark",
         __file__,
         parser="lalr",
-        cache=str(
-            Path(__file__).with_name("__pycache__") / f"grammar-{keep_all_tokens:d}.pickle"
-        ),  # if it can
+        cache=str(tables),
         start=["start", "expr"],
         propagate_positions=not keep_all_tokens,
         maybe_placeholders=not keep_all_tokens,

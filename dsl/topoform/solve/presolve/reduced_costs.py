@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from topoform.algorithms.kernels import kernel
+from topoform.algorithms.kernels import scalar_kernel
 from topoform.arrays import Array, Sparse
 from topoform.model.rows import entry_rows, one_sided, row_sums
 from topoform.plugin.backend import Matrices
@@ -64,7 +64,7 @@ def fixed_by_reduced_costs(
     return new_lower, new_upper
 
 
-@kernel
+@scalar_kernel
 def _totals(first: Array, implied: Array, costs: Array, enough: float) -> Array:
     totals, seen, stack = np.zeros(len(costs)), np.full(len(costs), -1), np.empty(len(costs), np.int64)
     for column in range(len(costs)):
@@ -81,7 +81,7 @@ def _totals(first: Array, implied: Array, costs: Array, enough: float) -> Array:
     return totals
 
 
-@kernel
+@scalar_kernel
 def _closure(first: Array, implied: Array, chosen: Array) -> Array:
     stack = np.empty(len(chosen), np.int64)
     for column in range(len(chosen)):

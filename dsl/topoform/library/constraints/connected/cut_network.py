@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from topoform.algorithms.dual_ascent import ascent_cuts
-from topoform.algorithms.kernels import kernel
+from topoform.algorithms.kernels import scalar_kernel
 from topoform.algorithms.mincut import FREE, SOURCE, Cuts, cuts_below
 from topoform.arrays import Array, Sparse
 from topoform.model.facts import Connectivity
@@ -104,7 +104,7 @@ def _grouped(ends: Array, count: int) -> tuple[Array, Array]:
     return np.searchsorted(ends[order], np.arange(count + 1)), order
 
 
-@kernel
+@scalar_kernel
 def _crossing(
     nodes: Array,
     bounds: Array,

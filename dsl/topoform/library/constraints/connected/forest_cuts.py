@@ -15,7 +15,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from topoform.algorithms.kernels import kernel
+from topoform.algorithms.kernels import scalar_kernel
 from topoform.algorithms.mincut import SOURCE, cuts_below
 from topoform.arrays import Array
 from topoform.library.constraints.connected.arborescence import Arborescence
@@ -82,7 +82,7 @@ class ForestCuts:
         return as_rows(sparse.csr_array((entries, columns, offsets), shape=(len(sides), len(x))), ">=", sides)
 
 
-@kernel
+@scalar_kernel
 def _rows(
     nodes: Array,
     heights: Array,

@@ -9,7 +9,7 @@ import heapq
 
 import numpy as np
 
-from topoform.algorithms.kernels import kernel
+from topoform.algorithms.kernels import scalar_kernel
 from topoform.arrays import Array
 from topoform.library.constraints.connected.arborescence import Powered
 from topoform.library.functions.paths import lightest_forest
@@ -93,7 +93,7 @@ def _without_idle_leaves(tree: Array, one: Array, other: Array, needed: Array, r
         tree = tree[~idle[one[tree]] & ~idle[other[tree]]]
 
 
-@kernel
+@scalar_kernel
 def _nearest_first(first: Array, heads: Array, weights: Array, roots: Array, terminal: Array) -> Array:
     """The nodes of a tree that grows by the shortest path to the nearest terminal."""
     count = len(terminal)
@@ -118,7 +118,7 @@ def _nearest_first(first: Array, heads: Array, weights: Array, roots: Array, ter
     return inside
 
 
-@kernel
+@scalar_kernel
 def _exchange(tree: Array, one: Array, other: Array, at_one: Array, at_other: Array, price: Array) -> Array:
     """Swap an edge in and one of its cycle out, while that lowers the cost of the links and the levels."""
     count = len(tree) + 1
@@ -131,7 +131,8 @@ def _exchange(tree: Array, one: Array, other: Array, at_one: Array, at_other: Ar
     )
     edge, idle = 0, 0
     while idle < len(one):
-        top[:], second[:], top_edge[:], head[:] = 0.0, 0.0, -1, -1
+        for node in range(count):
+            top[node], second[node], top_edge[node], head[node] = 0.0, 0.0, -1, -1
         for slot in range(2 * len(tree)):
             held = tree[slot // 2]
             node, need = (one[held], at_one[held]) if slot % 2 else (other[held], at_other[held])

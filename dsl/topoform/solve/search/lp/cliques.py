@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from topoform.algorithms.kernels import kernel
+from topoform.algorithms.kernels import scalar_kernel
 from topoform.arrays import Array
 from topoform.model.rows import one_sided, row_sums
 from topoform.plugin.backend import Matrices
@@ -31,7 +31,7 @@ class Cliques:
             )
 
 
-@kernel
+@scalar_kernel
 def _absorb(
     rows: Array, members: Array, first: Array, implied: Array, outside: Array, may_pay: Array, reduced: Array
 ) -> None:

@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from topoform.algorithms.kernels import kernel
+from topoform.algorithms.kernels import scalar_kernel
 from topoform.arrays import Array
 from topoform.model.rows import dot, entry_rows, one_sided, row_sums, violation
 from topoform.plugin.backend import Rows
@@ -86,7 +86,7 @@ class Pricer:
         return LPSolution(solution.y, min(bound, solution.bound), reduced, entering)
 
 
-@kernel
+@scalar_kernel
 def _after_ascent(first: Array, columns: Array, entries: Array, price: Array) -> Array:
     """The reduced prices, once the dual of each covering row in turn has been raised as far as it goes."""
     for row in range(len(first) - 1):
@@ -98,7 +98,7 @@ def _after_ascent(first: Array, columns: Array, entries: Array, price: Array) ->
     return price
 
 
-@kernel
+@scalar_kernel
 def _tails_first(first: Array, heads: Array) -> Array:
     """The columns in topological order of their implications. Those on or behind a cycle are left out."""
     count = len(first) - 1
@@ -117,10 +117,10 @@ def _tails_first(first: Array, heads: Array) -> Array:
                 order[size] = heads[entry]
                 size += 1
         at += 1
-    return order[:size]
+    return np.array(order[:size], np.int64)
 
 
-@kernel
+@scalar_kernel
 def _pass_on_gains(
     row_first: Array,
     row_columns: Array,
@@ -163,4 +163,6 @@ def _pass_on_gains(
         if passed[column]:
             for entry in range(first[column], first[column + 1]):
                 gains[column] |= gains[heads[rows[entry]]]
-    return gains & outside
+    for column in range(count):
+        gains[column] &= outside[column]
+    return gains
