@@ -7,16 +7,16 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from topoform.arrays import Array, Sparse
 from topoform.compile.values.base import Value, label, labels, refuse_past_limit, take
 from topoform.errors import DataError, Span
 from topoform.limits import MAX_TERMS
+from topoform.model import csr
 from topoform.model.facts import Surrogates
 from topoform.model.linear import Linear
 from topoform.model.problem import Problem
-from topoform.model.rows import Sense, as_rows, stack_rows
+from topoform.model.rows import Sense, as_rows, entry_rows, stack_rows
 from topoform.plugin.backend import Matrices, Rows
 from topoform.plugin.parts import ConstraintHandler
 
@@ -143,7 +143,8 @@ class Model:
             return matrix, side, None
         holds = {"<=": side >= 0, ">=": side <= 0, "==": side == 0}[sense]
         kept = np.flatnonzero(~(settled & holds))
-        matrix = sparse.csr_array(sparse.diags_array(1.0 - settled) @ matrix)[kept]
+        matrix = csr.picked(matrix, kept)
+        matrix.data[settled[kept][entry_rows(matrix)]] = 0
         matrix.eliminate_zeros()
         return matrix, np.where(settled, np.sign(side), side)[kept], kept
 

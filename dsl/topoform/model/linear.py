@@ -7,11 +7,11 @@ from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
-from scipy import sparse
 
 from topoform.arrays import Array, Sparse
 from topoform.errors import DataError
 from topoform.limits import MAX_TERMS
+from topoform.model import csr
 
 Value: TypeAlias = Any  # a `Linear`, an array of numbers or one number
 _NONE = np.zeros(0, dtype=np.int64)
@@ -69,8 +69,7 @@ class Linear:
 
     def matrix(self, width: int) -> Sparse:
         """The coefficients, with a row for each entry. The constants are left out."""
-        places = self.rows.astype(np.int32), self.columns.astype(np.int32)  # the limits keep them in range
-        built = sparse.csr_array((self.coefficients, places), shape=(len(self), width))
+        built = csr.from_entries(self.coefficients, self.rows, self.columns, (len(self), width))
         built.eliminate_zeros()
         return built
 
@@ -82,11 +81,11 @@ class Linear:
         """The entries at these positions, in their order."""
         if self.plain is not None:
             return Linear.variables(self.plain[rows])
-        counts = np.diff(self._by_row.indptr)[rows]
+        counts = csr.lengths(self._by_row)[rows]
         if counts.sum() > MAX_TERMS:
             message = f"the model would have over {MAX_TERMS:,} terms, which is the limit"
             raise DataError(message, help="give a long sum that many rows repeat a `var` of its own")
-        picked = self._by_row[np.ascontiguousarray(rows)]
+        picked = csr.picked(self._by_row, rows)
         columns = picked.indices.astype(np.int64)
         return Linear(np.repeat(np.arange(len(rows)), counts), columns, picked.data, self.constant[rows])
 
@@ -129,10 +128,11 @@ class Linear:
 
     def extent(self, lower: Array, upper: Array) -> tuple[Array, Array]:
         """The least and the most of each entry within the variables' bounds."""
-        merged = self._by_row.tocoo()
-        ends = merged.data * lower[merged.col], merged.data * upper[merged.col]
-        least = np.bincount(merged.row, np.minimum(*ends), len(self))
-        most = np.bincount(merged.row, np.maximum(*ends), len(self))
+        merged = self._by_row
+        rows = np.repeat(np.arange(len(self)), csr.lengths(merged))
+        ends = merged.data * lower[merged.indices], merged.data * upper[merged.indices]
+        least = np.bincount(rows, np.minimum(*ends), len(self))
+        most = np.bincount(rows, np.maximum(*ends), len(self))
         return least + self.constant, most + self.constant
 
     def whole(self, integer: Array) -> Array:

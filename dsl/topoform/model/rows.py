@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from topoform.arrays import Array, Sparse
+from topoform.model import csr
 from topoform.plugin.backend import Matrices, Rows
 
 Sense: TypeAlias = Literal["<=", ">=", "=="]
@@ -24,7 +25,7 @@ def as_rows(matrix: Sparse, sense: Sense, side: Array) -> Rows:
 
 def widened(matrix: Sparse, width: int) -> Sparse:
     """The same matrix with empty columns added on the right."""
-    return sparse.csr_array((matrix.data, matrix.indices, matrix.indptr), shape=(matrix.shape[0], width))
+    return csr.csr(matrix.data, matrix.indices, matrix.indptr, width)
 
 
 def stack_rows(parts: Sequence[Rows], width: int) -> Rows:
@@ -32,7 +33,7 @@ def stack_rows(parts: Sequence[Rows], width: int) -> Rows:
     if not parts:
         return Rows(sparse.csr_array((0, width)), np.zeros(0), np.zeros(0))
     return Rows(
-        sparse.vstack([widened(part.matrix, width) for part in parts], format="csr"),
+        csr.stacked([part.matrix for part in parts], width),
         np.concatenate([part.lower for part in parts]),
         np.concatenate([part.upper for part in parts]),
     )
@@ -40,7 +41,7 @@ def stack_rows(parts: Sequence[Rows], width: int) -> Rows:
 
 def some_rows(rows: Rows, chosen: Array) -> Rows:
     """The rows at these positions."""
-    return Rows(rows.matrix[chosen], rows.lower[chosen], rows.upper[chosen])
+    return Rows(csr.picked(rows.matrix, chosen), rows.lower[chosen], rows.upper[chosen])
 
 
 def substituted(rows: Rows, step: Sparse, shift: Array) -> Rows:
@@ -75,13 +76,13 @@ def violation(rows: Rows, y: Array) -> Array:
 
 def entry_rows(matrix: Sparse) -> Array:
     """The row of each stored entry."""
-    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+    return np.repeat(np.arange(matrix.shape[0]), csr.lengths(matrix))
 
 
 def per_row(reduce: np.ufunc, matrix: Sparse, values: Array, empty: float) -> Array:
     """Reduce `values`, one for each stored entry, over each row."""
     result = np.full(matrix.shape[0], empty)
-    filled = np.flatnonzero(np.diff(matrix.indptr))
+    filled = np.flatnonzero(csr.lengths(matrix))
     if len(filled):
         result[filled] = reduce.reduceat(values, matrix.indptr[filled])
     return result
@@ -101,11 +102,18 @@ def row_sums(matrix: Sparse, terms: Array) -> Array:
     return per_row(np.add, matrix, np.asarray(terms, dtype=float), 0.0)
 
 
+def column_sums(matrix: Sparse, weights: Array) -> Array:
+    """The sum of the rows, each times its weight."""
+    terms = matrix.data * np.repeat(weights, csr.lengths(matrix))
+    return np.bincount(matrix.indices, terms, matrix.shape[1]).astype(float, copy=False)
+
+
 def one_sided(rows: Rows) -> tuple[Sparse, Array, Array]:
     """The rows as `matrix @ x <= side`, with the row that each came from."""
     above, below = np.flatnonzero(np.isfinite(rows.upper)), np.flatnonzero(np.isfinite(rows.lower))
-    matrix = sparse.vstack([rows.matrix[above], -rows.matrix[below]], format="csr")
-    return matrix, np.append(rows.upper[above], -rows.lower[below]), np.append(above, below)
+    matrix = csr.picked(rows.matrix, origins := np.concatenate([above, below]))
+    matrix.data[matrix.indptr[len(above)] :] *= -1
+    return matrix, np.concatenate([rows.upper[above], -rows.lower[below]]), origins
 
 
 def first_alike(rows: Rows) -> Array:
@@ -116,7 +124,7 @@ def first_alike(rows: Rows) -> Array:
     if alike.any():
         leaders = order[np.maximum.accumulate(np.where(np.append(False, alike), 0, first))]
         earlier, later = leaders[1:][alike], order[1:][alike]
-        same = np.diff((rows.matrix[earlier] != rows.matrix[later]).indptr) == 0
+        same = csr.lengths(csr.picked(rows.matrix, earlier) != csr.picked(rows.matrix, later)) == 0
         first[later[same]] = earlier[same]
     return first
 

@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import lru_cache
-from importlib.metadata import EntryPoints, entry_points
+from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
@@ -36,9 +36,9 @@ def _stamp(folder: str) -> tuple[str, int]:
 
 
 @lru_cache(maxsize=1)
-def _installed(stamps: tuple[tuple[str, int], ...]) -> EntryPoints:
+def _installed(stamps: tuple[tuple[str, int], ...]) -> list[tuple[str, EntryPoint]]:
     """Read again only when the path changes, as that takes as long as solving a small model."""
-    return entry_points(group=PROJECT)
+    return [(entry.dist.name if entry.dist else entry.name, entry) for entry in entry_points(group=PROJECT)]
 
 
 class Registry:
@@ -56,8 +56,7 @@ class Registry:
         self._given: set[int] = set()
         self._failures: list[str] = []
         self._offers: dict[Kind, dict[str, list[Any]]] = {}
-        for entry in _installed(tuple(map(_stamp, sys.path))):
-            name = entry.dist.name if entry.dist else entry.name
+        for name, entry in _installed(tuple(map(_stamp, sys.path))):
             try:
                 self._register(name, entry.load())
             except FAILURES as error:

@@ -9,6 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from topoform.arrays import Array, Sparse
+from topoform.model import csr
 from topoform.model.problem import Problem
 from topoform.model.rows import TOLERANCE, per_row
 from topoform.plugin.backend import Matrices
@@ -38,10 +39,11 @@ def violated_rows(plain: Matrices, units: Array, x: Array) -> Array:
     suspects = np.flatnonzero(~(missed <= 0))
     if not len(suspects):
         return suspects
-    part, missed = rows.matrix[suspects], missed[suspects]
+    part, missed = csr.picked(rows.matrix, suspects), missed[suspects]
     side = np.where(activity > rows.upper, rows.upper, rows.lower)[suspects]
     whole = np.where(plain.integer, x, 0)
-    exact_terms, real_terms = abs(part) @ np.abs(whole) + np.abs(side), abs(part) @ np.abs(x - whole)
+    sizes = csr.with_entries(part, np.abs(part.data))
+    exact_terms, real_terms = sizes @ np.abs(whole) + np.abs(side), sizes @ np.abs(x - whole)
     least_unit, largest_unit = _real_units(part, units, plain.integer)
     fractional = (per_row(np.maximum, part, part.data % 1, 0.0) > 0) | (side % 1 > 0)
     ordinary = _INFLATION * np.maximum(np.abs(side - part @ whole), largest_unit)

@@ -95,6 +95,7 @@ def _parse_tree(text: str, rule: str) -> Tree[Token]:
     return grammar().parse(text, start=rule)
 
 
+@lru_cache(maxsize=512)
 def _parse(source: Source, start: int, end: int, rule: str) -> Any:
     _check_brackets(source, start, end)
     try:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse import csgraph
 
 from topoform.algorithms.mincut import SOURCE, cuts_below
@@ -16,6 +15,7 @@ from topoform.compile.values.families import per_key
 from topoform.compile.values.graph import Graph
 from topoform.compile.values.sets import Sets
 from topoform.errors import DataError
+from topoform.model import csr
 
 _ONE = np.ones(1)
 
@@ -104,9 +104,8 @@ def parent(site: Site, graph: Graph, roots: Sets | Ids, node: Ids, weight: Value
 def lightest_forest(count: int, one: Array, other: Array, weights: Array) -> Array:
     """The numbers of the edges of a minimum spanning forest. Ties go to the earlier edge."""
     order = np.argsort(weights, kind="stable")
-    ends = one[order].astype(np.int32), other[order].astype(np.int32)
-    ranks = sparse.csr_array((np.arange(1.0, len(order) + 1), ends), shape=(count, count))
-    return np.sort(order[csgraph.minimum_spanning_tree(ranks).data.astype(np.int64) - 1])
+    ranks = csr.from_entries(np.arange(1.0, len(order) + 1), one[order], other[order], (count, count))
+    return np.sort(order[csgraph.minimum_spanning_tree(ranks, overwrite=True).data.astype(np.int64) - 1])
 
 
 def spanning_tree(site: Site, graph: Graph, weight: Value = _ONE) -> Graph:

@@ -8,11 +8,20 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse import csgraph
 
 from topoform.arrays import Array, Sparse
-from topoform.model.rows import distinct, dot, entry_rows, one_sided, row_sums, stack_rows, substituted
+from topoform.model import csr
+from topoform.model.rows import (
+    column_sums,
+    distinct,
+    dot,
+    entry_rows,
+    one_sided,
+    row_sums,
+    stack_rows,
+    substituted,
+)
 from topoform.plugin.backend import Matrices, Rows
 from topoform.solve.presolve.propagation import Locks, propagated
 
@@ -33,7 +42,7 @@ class Presolved:
     def of(cls, matrices: Matrices, locks: Locks) -> Presolved:
         """The problem as it is."""
         width = len(matrices.cost)
-        return cls(matrices, sparse.eye_array(width, format="csr"), np.zeros(width), np.arange(width), locks)
+        return cls(matrices, csr.selection(np.arange(width), width), np.zeros(width), np.arange(width), locks)
 
     def expand(self, y: Array) -> Array:
         """A point here as a point of the original."""
@@ -65,17 +74,17 @@ class Presolved:
     def without_fixed(self) -> Presolved:
         """Without the columns whose bounds meet."""
         matrices = self.matrices
-        kept = np.flatnonzero(matrices.lower < matrices.upper)
-        step = sparse.eye_array(len(matrices.cost), format="csr")[:, kept]
-        return self._mapped(step, np.where(matrices.lower < matrices.upper, 0.0, matrices.lower), kept)
+        is_free = matrices.lower < matrices.upper
+        if len(kept := np.flatnonzero(is_free)) == len(is_free):
+            return self
+        step = csr.csr(np.ones(len(kept)), np.arange(len(kept)), np.append(0, np.cumsum(is_free)), len(kept))
+        return self._mapped(step, np.where(is_free, 0.0, matrices.lower), kept)
 
     def aggregated(self) -> Presolved:
         """Aggregation: merge the columns that a cycle of rows `x <= y` makes equal."""
         old, width = self.matrices, len(self.sources)
         low, high = _orderings(*one_sided(old.rows)[:2])
-        order = sparse.csr_array(
-            (np.ones(len(low)), (low.astype(np.int32), high.astype(np.int32))), shape=(width, width)
-        )
+        order = csr.from_entries(np.ones(len(low)), low, high, (width, width))
         count, group = csgraph.connected_components(order, connection="strong")
         if count == width:
             return self
@@ -92,7 +101,7 @@ class Presolved:
         lower = np.where(integer, np.ceil(lower - 1e-9), lower)
         upper = np.where(integer, np.floor(upper + 1e-9), upper)
         locks = Locks(merged(self.locks.down, np.maximum), merged(self.locks.up, np.maximum))
-        step = sparse.csr_array((np.ones(width), (np.arange(width), into)), shape=(width, count))
+        step = csr.selection(into, count)
         problem = replace(self.having(lower=lower, upper=upper, integer=integer), locks=locks)
         return problem._mapped(step, np.zeros(width), kept)
 
@@ -111,23 +120,28 @@ class Presolved:
         if not len(entries):
             return self
         gone = columns[entries]
-        place = sparse.csr_array((np.ones(len(entries)), (gone, row[entries])), shape=(width, len(side)))
-        step = sparse.csr_array(sparse.eye_array(width) + place @ matrix)
-        step.eliminate_zeros()
+        kept = np.delete(np.arange(width), gone)
+        sums = csr.picked(matrix, row[entries])
+        terms = np.flatnonzero(sums.data > 0)
+        old_columns = np.append(kept, gone[entry_rows(sums)[terms]])
+        new_columns = np.searchsorted(kept, np.append(kept, sums.indices[terms]))
+        factors = np.append(np.ones(len(kept)), sums.data[terms])
+        step = csr.from_entries(factors, old_columns, new_columns, (width, len(kept)))
         low, high = _orderings(matrix, side)
         capped = np.setdiff1d(gone, low[old.upper[high] <= old.upper[low]])
-        identity = sparse.eye_array(width, format="csr")
-        caps = Rows(identity[capped], np.full(len(capped), -np.inf), old.upper[capped])
-        locks = Locks(self.locks.down, step.T @ self.locks.up.astype(float) > 0)
-        kept = np.delete(np.arange(width), gone)
+        caps = Rows(csr.selection(capped, width), np.full(len(capped), -np.inf), old.upper[capped])
+        locks = Locks(self.locks.down, self.locks.up.copy())
+        locks.up[kept[new_columns[self.locks.up[old_columns]]]] = True
         problem = replace(self.having(rows=stack_rows([old.rows, caps], width)), locks=locks)
-        return problem._mapped(step[:, kept], np.zeros(width), kept)
+        return problem._mapped(step, np.zeros(width), kept)
 
     def _mapped(self, step: Sparse, shift: Array, kept: Array) -> Presolved:
         """After the substitution `y = step @ new + shift`, where `new` are the columns `kept`."""
         old = self.matrices
         rows, offset = substituted(old.rows, step, shift), old.offset + dot(old.cost, shift)
-        new = Matrices(step.T @ old.cost, offset, rows, old.lower[kept], old.upper[kept], old.integer[kept])
+        new = Matrices(
+            column_sums(step, old.cost), offset, rows, old.lower[kept], old.upper[kept], old.integer[kept]
+        )
         return Presolved(
             new, self.expansion @ step, self.expand(shift), self.sources[kept], self.locks.take(kept)
         )

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from topoform.arrays import Array, Sparse
+from topoform.model import csr
 from topoform.model.rows import entry_rows, entry_terms, one_sided, row_sums, some_rows
 from topoform.plugin.backend import Matrices
 
@@ -78,7 +79,7 @@ def propagated(old: Matrices, locks: Locks) -> Matrices:
         most = row_sums(matrix, entry_terms(matrix, before[1], before[0]))
         live = np.flatnonzero(most > side + _TOLERANCE * (1 + np.abs(side)))
         if len(live) < len(side):
-            matrix, side, origin = matrix[live], side[live], origin[live]
+            matrix, side, origin = csr.picked(matrix, live), side[live], origin[live]
         # Dual fixing: a column goes to the bound that its cost prefers, if no row objects.
         down, up = locks.down.copy(), locks.up.copy()
         down[matrix.indices[matrix.data < 0]] = up[matrix.indices[matrix.data > 0]] = True

@@ -8,6 +8,7 @@ import numpy as np
 
 from topoform.algorithms.kernels import scalar_kernel
 from topoform.arrays import Array, Sparse
+from topoform.model import csr
 from topoform.model.rows import entry_rows, one_sided, row_sums
 from topoform.plugin.backend import Matrices
 
@@ -21,7 +22,7 @@ def switched_rows(matrices: Matrices) -> tuple[Sparse, Array, Array]:
     columns, is_head = matrix.indices, matrix.data < 0
     unfit = (matrices.lower[columns] != 0) | (is_head & ~matrices.integer[columns])
     kept = np.flatnonzero((side == 0) & (row_sums(matrix, is_head) == 1) & (row_sums(matrix, unfit) == 0))
-    matrix = matrix[kept]
+    matrix = csr.picked(matrix, kept)
     return matrix, matrix.indices[matrix.data < 0].astype(np.int64), origins[kept]
 
 

@@ -8,9 +8,9 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
 
 from topoform.arrays import Array, Sparse
+from topoform.model import csr
 from topoform.model.problem import Problem
 from topoform.model.rows import per_row
 from topoform.plugin.backend import Matrices, Rows
@@ -59,7 +59,7 @@ def scale_rows(rows: Rows, units: Array, integer: Array) -> Rows:
         factors = _row_factors(matrix, sizes, integer)
         entries = entries * np.repeat(factors, np.diff(matrix.indptr))
         rows = Rows(matrix, rows.lower * factors, rows.upper * factors)
-    scaled = sparse.csr_array((entries, matrix.indices, matrix.indptr), shape=(len(rows), len(units)))
+    scaled = csr.csr(entries, matrix.indices, matrix.indptr, len(units))
     return replace(rows, matrix=scaled)
 
 

@@ -13,12 +13,12 @@ climbs a node's levels only as far as their indicators exceed what its parent ar
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
 
 from topoform.algorithms.kernels import scalar_kernel
 from topoform.algorithms.mincut import SOURCE, cuts_below
 from topoform.arrays import Array
 from topoform.library.constraints.connected.arborescence import Arborescence
+from topoform.model import csr
 from topoform.model.rows import as_rows
 from topoform.plugin.backend import Rows
 
@@ -79,7 +79,7 @@ class ForestCuts:
         offsets, columns, entries, sides = _rows(
             nodes[cuts.nodes], heights[cuts.nodes], cuts.offsets, *arcs, x, upper
         )
-        return as_rows(sparse.csr_array((entries, columns, offsets), shape=(len(sides), len(x))), ">=", sides)
+        return as_rows(csr.csr(entries, columns, offsets, len(x)), ">=", sides)
 
 
 @scalar_kernel

@@ -12,6 +12,7 @@ from scipy.sparse import csgraph
 from topoform.arrays import Array
 from topoform.compile.values.base import Ids, Tuples
 from topoform.compile.values.graph import Graph
+from topoform.model import csr
 from topoform.model.facts import Connectivity, Coverage
 
 
@@ -66,9 +67,11 @@ class Network:
         fact, count = self.fact, self.fact.order
         arcs = np.flatnonzero(links[fact.edges] & usable[fact.tails] & usable[fact.heads])
         roots = roots[usable[roots]]
-        tails = np.append(fact.tails[arcs], np.full(len(roots), count)).astype(np.int32)
-        heads = np.append(fact.heads[arcs], roots).astype(np.int32)
-        graph = sparse.csr_array((np.ones(len(tails)), (tails, heads)), shape=(count + 1, count + 1))
+        tails, heads = (
+            np.append(fact.tails[arcs], np.full(len(roots), count)),
+            np.append(fact.heads[arcs], roots),
+        )
+        graph = csr.from_entries(np.ones(len(tails)), tails, heads, (count + 1, count + 1))
         order, parents = csgraph.breadth_first_order(graph, count)
         nodes, parent = order[1:].tolist(), parents.tolist()
         depth, needed = [np.inf] * count + [-1.0], [*wanted.tolist(), True]

@@ -15,6 +15,7 @@ from scipy import sparse
 
 from topoform.algorithms.kernels import kernel
 from topoform.arrays import Array, Sparse
+from topoform.model import csr
 from topoform.model.rows import dot, per_row, some_rows, stack_rows, violation
 from topoform.plugin.backend import Matrices, Outcome, Rows, Stop
 
@@ -65,8 +66,8 @@ class FirstOrderRelaxation:
 
     def solve(self, time_limit: float) -> Outcome:
         """The outcome is called optimal whatever its accuracy. Its bound is that of its duals."""
-        rows, transposed = self._rows, sparse.csr_array(self._rows.matrix.T)
-        primal_step, dual_step, factors = _steps(rows.matrix, self._sizes)
+        rows, transposed = self._rows, csr.transposed(self._rows.matrix)
+        primal_step, dual_step, factors = _steps(rows.matrix, transposed, self._sizes)
         by_column, by_row = _compact(transposed), _compact(rows.matrix)
         for _ in range(_RESTARTS):
             columns = _single(self.x, primal_step / self._weight, self._lower, self._upper, self._cost)
@@ -102,7 +103,7 @@ class FirstOrderRelaxation:
 
 def is_compiled() -> bool:
     """Whether the method can run at its full speed. If not, another process starts to compile it."""
-    sample = _compact(sparse.csr_array((1, 1)))
+    sample = _compact(csr.selection(np.arange(1), 1))
     return _iterate.is_ready(*sample, *sample, *_single(*np.zeros((9, 1))), 1)
 
 
@@ -110,11 +111,11 @@ def _ranges(lower: Array, upper: Array) -> Array:
     return np.where(upper > lower, upper - lower, 1.0)
 
 
-def _steps(matrix: Sparse, ranges: Array) -> tuple[Array, Array, Array]:
+def _steps(matrix: Sparse, transposed: Sparse, ranges: Array) -> tuple[Array, Array, Array]:
     """The steps of the columns and of the rows, and the factors that give each row a largest term of 1."""
-    sizes = abs(matrix)
+    sizes, by_column = (csr.with_entries(each, np.abs(each.data)) for each in (matrix, transposed))
     factors = 1 / np.maximum(per_row(np.maximum, sizes, sizes.data * ranges[sizes.indices], 1.0), 1e-12)
-    of_columns, of_rows = (np.where(sums > 0, sums, 1.0) for sums in (sizes.T @ factors, sizes @ ranges))
+    of_columns, of_rows = (np.where(sums > 0, sums, 1.0) for sums in (by_column @ factors, sizes @ ranges))
     return _STEP * ranges / of_columns, _STEP * factors / of_rows, factors
 
 
