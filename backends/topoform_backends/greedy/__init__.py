@@ -14,10 +14,17 @@ run        joins the steps, and turns the flows back into a plan
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import cache
 from importlib import metadata
 
 from topoform.plugin import Backend, Capability, Outcome, Task
 from topoform_backends.common import option_value, unknown_option, wrong_value
+
+
+@cache
+def _version() -> str:
+    """Every solve asks for it, to know that the backend is installed."""
+    return metadata.version("topoform")
 
 
 class Greedy(Backend):
@@ -27,7 +34,7 @@ class Greedy(Backend):
     warm_up = True
 
     def version(self) -> str:
-        return metadata.version("topoform")
+        return _version()
 
     def check_options(self, options: Mapping[str, str]) -> None:
         self._swaps(options)

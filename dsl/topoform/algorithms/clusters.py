@@ -1,38 +1,65 @@
-"""Single-linkage clusters that lie well apart from all other nodes."""
+"""Single-linkage clusters: the sets of nodes that Kruskal's method joins on its way to a spanning forest."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
-from scipy.spatial import cKDTree
 
 from topoform.arrays import Array
 
 _FEWEST_NODES = 4
 _MOST_CLUSTERS = 40
+_GROWTH = 1.3
 
 
-def far_clusters(count: int, one: Array, other: Array, weights: Array) -> list[Array]:
-    """Of a minimum spanning forest: the sets whose lightest edge out is far heavier than any within."""
-    if not len(weights):
-        return []
-    members = [[node] for node in range(count)]  # shared by all nodes of a set, and only ever added to
-    heaviest, least_gap, found = [0.0] * count, 2 * float(weights.mean()), []
+def _merged(count: int, one: Array, other: Array, weights: Array) -> Iterator[tuple[list[int], int, float]]:
+    """Each set as it is about to be joined: its nodes, the size of the union, and the gap to the other set.
+
+    The gap is by how much the joining edge outweighs those within. The list is added to afterwards.
+    """
+    members, heaviest = [[node] for node in range(count)], [0.0] * count
     order = np.argsort(weights, kind="stable")
     for u, v, weight in zip(*(part[order].tolist() for part in (one, other, weights)), strict=True):
         small, large = sorted((members[u], members[v]), key=len)
         for nodes in (small, large):
-            if len(nodes) >= _FEWEST_NODES and (gap := weight - heaviest[nodes[0]]) > least_gap:
-                found.append((gap, nodes, len(nodes)))
+            yield nodes, len(small) + len(large), weight - heaviest[nodes[0]]
         large += small
         heaviest[large[0]] = weight
         for node in small:
             members[node] = large
+
+
+def far_clusters(count: int, one: Array, other: Array, weights: Array) -> list[Array]:
+    """Of a minimum spanning forest: the sets whose lightest edge out is far heavier than any within."""
+    least_gap = 2 * float(weights.mean()) if len(weights) else 0.0
+    found = [
+        (gap, nodes, len(nodes))
+        for nodes, _, gap in _merged(count, one, other, weights)
+        if len(nodes) >= _FEWEST_NODES and gap > least_gap
+    ]
     found.sort(key=lambda entry: -entry[0])
     return [np.array(nodes[:size]) for _, nodes, size in found[:_MOST_CLUSTERS]]
 
 
+def nested_clusters(count: int, one: Array, other: Array, weights: Array) -> tuple[Array, Array]:
+    """Of a minimum spanning forest: the nodes of its sets of two or more, and where each set starts.
+
+    A set that grows slowly is listed only now and then, so that a node is in about log(count) of them.
+    """
+    listed, starts, last_size = [], [0], [1] * count
+    for nodes, union, _ in _merged(count, one, other, weights):
+        if len(nodes) > 1 and union >= _GROWTH * last_size[nodes[0]]:
+            listed += nodes
+            starts.append(len(listed))
+            last_size[nodes[0]] = len(nodes)
+    return np.array(listed, dtype=np.int64), np.array(starts)
+
+
 def nearest_outside(places: Array, members: Array) -> tuple[Array, Array]:
     """For each member of a set of points: its distance from the nearest other point, and that point."""
+    from scipy.spatial import cKDTree
+
     others = np.delete(np.arange(len(places)), members)
     distances, nearest = cKDTree(places[others]).query(places[members])
     return distances, others[nearest]

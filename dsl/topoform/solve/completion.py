@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from topoform.arrays import Array
 from topoform.model.problem import Problem
 from topoform.plugin.backend import Matrices, Outcome, Rows, Stop
+from topoform.plugin.parts import ConstraintHandler
 from topoform.solve.incumbent import Incumbent
 from topoform.solve.presolve.scaling import scale_rows
 from topoform.solve.solver import Solver
@@ -18,10 +20,15 @@ _LEAST_SECONDS = 0.5  # so that a run with no time left still completes its star
 
 def completed_by_handlers(problem: Problem, partial: Array) -> Array:
     """The partial plan with all that follows from it filled in. What is still open stays NaN."""
+    return completed_by(problem.handlers, partial)
+
+
+def completed_by(handlers: Sequence[ConstraintHandler], partial: Array) -> Array:
+    """The same, by these handlers alone."""
     x, unknown = partial.copy(), math.inf
     while 0 < (left := np.isnan(x).sum()) < unknown:
         unknown = left
-        for handler in problem.handlers:
+        for handler in handlers:
             handler.complete(x)
     return x
 

@@ -33,6 +33,13 @@ class SetTable:
         return np.repeat(np.arange(len(self.offsets) - 1), np.diff(self.offsets))
 
     @cached_property
+    def is_whole_domain(self) -> bool:
+        """Whether it is one set, of all the ids that there are."""
+        items = self.items
+        is_full = len(self.offsets) == 2 and isinstance(items, Ids) and len(items) == len(items.domain)
+        return bool(is_full and (items.index >= 0).all())
+
+    @cached_property
     def index(self) -> KeyIndex:
         return KeyIndex([self.numbered(self.owners), *slots(self.items)])
 
@@ -93,6 +100,8 @@ class Sets(PerRow):
         return self.table.index.find([self.table.numbered(which), *asked])
 
     def holds(self, items: Value) -> Array:
+        if isinstance(items, Ids) and self.table.is_whole_domain:
+            return np.asarray(items.index >= 0)
         held = self.find(items) >= 0
         if getattr(items, "edges", ()) == (0,) and len(items.slots) == 2:
             held |= self.find(Tuples(items.slots[::-1])) >= 0

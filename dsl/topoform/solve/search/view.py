@@ -14,7 +14,7 @@ from topoform.arrays import Array
 from topoform.model.problem import Problem
 from topoform.model.rows import dot
 from topoform.plugin.backend import Rows
-from topoform.solve.completion import completed, completed_by_handlers
+from topoform.solve.completion import completed, completed_by
 from topoform.solve.incumbent import DualBound
 from topoform.solve.presolve.propagation import Infeasible
 from topoform.solve.search.subproblem import LPSolution, Subproblem
@@ -92,8 +92,11 @@ class SearchView:
         if x.shape != plain.cost.shape:
             raise ValueError(f"a plan has {len(plain.cost)} entries, and this has the shape {x.shape}")
         before = incumbent.value
-        if not self._may_improve(x) or not self._may_improve(x := completed_by_handlers(self.problem, x)):
-            return False
+        # What follows at once from a plan, such as its levels, mostly settles its cost.
+        first = [handler for handler in self.problem.handlers if handler.tightens]
+        for handlers in (first, self.problem.handlers):
+            if not self._may_improve(x := completed_by(handlers, x)):
+                return False
         if np.isnan(x).any():
             if self._breaks_settled_rows(x):
                 return False

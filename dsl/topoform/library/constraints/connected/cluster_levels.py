@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from topoform.algorithms.clusters import far_clusters
 from topoform.arrays import Array
 from topoform.compile.values.graph import Core
 from topoform.library.constraints.connected.arborescence import Powered
@@ -35,8 +36,6 @@ def add_cluster_levels(model: Formulation, network: Network, powered: Powered) -
 
 
 def _clusters(network: Network, powered: Powered) -> list[Array]:
-    from topoform.algorithms.clusters import far_clusters
-
     fact, chain, size = network.fact, powered.chain, len(network.fact.links)
     needs = chain.heights[powered.needed - chain.columns[0]]
     weights = (network.graph.lengths if isinstance(network.graph, Core) else needs)[:size]

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from topoform.arrays import Array
+from topoform.library.constraints.connected import forest_cuts
 from topoform.library.constraints.connected.arborescence import Arborescence, Powered
 from topoform.library.constraints.connected.cluster_levels import add_cluster_levels
 from topoform.library.constraints.connected.directed_cuts import ArborescenceSeparator, LinkSeparator
@@ -27,6 +28,7 @@ class ArborescenceCuts(Form):
     """Parent arcs and directed cuts: the strongest for links with costs, and for optional nodes."""
 
     tree: Arborescence
+    powered: Powered | None
     lazy = True
 
     @classmethod
@@ -35,7 +37,7 @@ class ArborescenceCuts(Form):
         tree.add_level_rows(model)
         if powered is not None:
             add_cluster_levels(model, network, powered)
-        return cls(tree)
+        return cls(tree, powered)
 
     def complete(self, x: Array) -> None:
         self.tree.complete(x)
@@ -44,7 +46,10 @@ class ArborescenceCuts(Form):
         return self.tree.columns
 
     def parts(self, problem: Problem) -> Iterator[Part]:
-        yield ArborescenceSeparator(self.tree, problem)
+        if self.powered and forest_cuts.applies(self.tree):
+            yield forest_cuts.ForestCuts(self.tree, self.powered.chain)
+        else:
+            yield ArborescenceSeparator(self.tree, problem)
         if NodeOrders.suits(self.tree):
             yield NodeOrders(self.tree, problem)
 

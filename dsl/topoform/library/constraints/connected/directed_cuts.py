@@ -20,11 +20,10 @@ from topoform.algorithms.dual_ascent import ascent_cuts
 from topoform.algorithms.kernels import kernel
 from topoform.algorithms.mincut import FREE, SOURCE, Cuts, cuts_below
 from topoform.arrays import Array
-from topoform.compile.values.base import ragged
-from topoform.library.constraints.connected import forest_cuts
 from topoform.library.constraints.connected.arborescence import Arborescence, Powered
 from topoform.library.constraints.connected.cut_network import VIOLATED, arc_costs, creeps, prizes_of
 from topoform.library.constraints.connected.node_separators import cover_demands
+from topoform.library.constraints.connected.parent_levels import ParentLevels
 from topoform.model.facts import Connectivity, Coverage
 from topoform.model.linear import Linear, stacked
 from topoform.model.problem import Problem
@@ -127,15 +126,14 @@ class LinkSeparator(CutGenerator):
 
 
 class ArborescenceSeparator(CutGenerator):
-    """The cuts on parent arcs, and the rows that tie a node's own parent arcs to its level."""
+    """The cuts on parent arcs."""
 
     name = "directed cuts"
     required = True
 
     def __init__(self, tree: Arborescence, problem: Problem) -> None:
         fact = tree.network.fact
-        self._tree = tree
-        self._forest = forest_cuts.ForestCuts(tree) if forest_cuts.applies(tree) else None
+        self._tree, self._levels = tree, ParentLevels(tree)
         covers, conditions = tree.network.covers(problem.facts(Coverage)[0])
         self._arcs = _Arcs(
             np.append(tree.tails, covers.indices),
@@ -150,31 +148,24 @@ class ArborescenceSeparator(CutGenerator):
         if tree.root:
             self._root_ranks[tree.root.columns] = np.arange(len(tree.root.columns))
             self._node_ranks[: fact.order] = tree.root.ranks(fact.order)
-        order = np.flatnonzero(tree.at_head >= 0)
-        order = order[np.argsort(tree.at_head[order], kind="stable")]
-        self._up_columns, self._up_levels = tree.columns[order], tree.at_head[order]
-        last = np.flatnonzero(np.diff(tree.heads[order], append=-1)) + 1
-        self._up_ends = np.repeat(last, np.diff(last, prepend=0))
 
     def first_cuts(self, search: Search) -> Iterator[Rows]:
         """Those of a dual ascent, in which a parent arc costs what its link and its head do."""
         tree, fact, cost = self._tree, self._tree.network.fact, search.problem.matrices.cost.copy()
-        if self._forest is None and tree.root is None:
+        if tree.root is None:
             prizes = prizes_of(self._arcs.wanted, cost)
             cost[tree.columns[: len(tree.arcs)]] = arc_costs(fact, cost)[tree.arcs]
             yield self._arcs.rows(*self._arcs.ascent(cost, prizes, search.upper))
 
     def separate(self, x: Array, search: Search) -> list[Rows]:
         upper, least = search.upper, VIOLATED + search.tolerance
-        if self._forest:
-            return [self._level_rows(x, upper), self._forest.rows(x, upper, least)]
         tries = (
             self._cuts(x, upper, creep, least)
             for creep in creeps(
                 self._arcs.wanted.at(x), np.append(upper[self._arcs.columns], self._arcs.levels >= 0)
             )
         )
-        return [self._level_rows(x, upper), *islice(filter(None, tries), 1)]
+        return [self._levels.rows(x, upper), *islice(filter(None, tries), 1)]
 
     def _cuts(self, x: Array, upper: Array, creep: float, least: float) -> Rows:
         matrix, targets = self._arcs.cuts(x, upper, creep, least)
@@ -182,18 +173,6 @@ class ArborescenceSeparator(CutGenerator):
         matrix.data[self._root_ranks[matrix.indices] > self._node_ranks[targets][entry_rows(matrix)]] = 0
         matrix.eliminate_zeros()
         return self._arcs.rows(matrix, targets)
-
-    def _level_rows(self, x: Array, upper: Array) -> Rows:
-        """A node's own parent arcs at or above a level sum to at most that level's indicator."""
-        columns, levels, ends = self._up_columns, self._up_levels, self._up_ends
-        running = np.append(0, np.cumsum(x[columns]))
-        used = np.unique(np.searchsorted(levels, levels[x[columns] > VIOLATED]))
-        violated = used[running[ends[used]] - running[used] > x[levels[used]] + VIOLATED]
-        rows, arcs = ragged(violated, ends[violated] - violated)
-        parents = (Linear.variables(columns[arcs]) * (upper[columns[arcs]] > 0)).summed(rows, len(violated))
-        return as_rows(
-            (parents - Linear.variables(levels[violated])).matrix(len(x)), "<=", np.zeros(len(violated))
-        )
 
 
 @kernel

@@ -12,15 +12,23 @@ climbs a node's levels only as far as their indicators exceed what its parent ar
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
+from topoform.algorithms.clusters import nested_clusters
 from topoform.algorithms.kernels import scalar_kernel
 from topoform.algorithms.mincut import SOURCE, cuts_below
 from topoform.arrays import Array
 from topoform.library.constraints.connected.arborescence import Arborescence
+from topoform.library.constraints.connected.cut_network import VIOLATED, arc_costs
+from topoform.library.constraints.connected.parent_levels import ParentLevels
+from topoform.library.functions.paths import lightest_forest
 from topoform.model import csr
+from topoform.model.facts import LevelChain
 from topoform.model.rows import as_rows
 from topoform.plugin.backend import Rows
+from topoform.plugin.parts import CutGenerator, Search
 
 _BOTTOM, _ABSENT = 0, 2**62  # below and above every indicator's column
 
@@ -35,11 +43,15 @@ def applies(tree: Arborescence) -> bool:
     )
 
 
-class ForestCuts:
+class ForestCuts(CutGenerator):
     """Separates the rows above."""
 
-    def __init__(self, tree: Arborescence) -> None:
-        self.count = tree.network.fact.order
+    name = "forest cuts"
+    required = True
+
+    def __init__(self, tree: Arborescence, chain: LevelChain) -> None:
+        self.count, self._levels = tree.network.fact.order, ParentLevels(tree)
+        self._tree, self._chain = tree, chain
         order = np.argsort(tree.heads, kind="stable")
         self.tails, self.heads, self.columns = (
             tree.tails[order],
@@ -51,6 +63,21 @@ class ForestCuts:
         self.node_of = np.full(max(self.at_tail.max(), self.at_head.max()) + 1, -1)
         self.node_of[self.at_tail], self.node_of[self.at_head] = self.tails, self.heads
         self.node_of[_BOTTOM] = -1
+
+    def first_cuts(self, search: Search) -> Iterator[Rows]:
+        """The subtour rows that prove the lightest spanning tree, which separation finds only slowly."""
+        tree, cost, count = self._tree, search.problem.matrices.cost, self.count
+        fact = tree.network.fact
+        arcs = np.unique(fact.edges[tree.arcs], return_index=True)[1]
+        ends = self._chain.cost_to_reach(cost, np.append(tree.at_tail[arcs], tree.at_head[arcs]))
+        weights = ends.reshape(2, -1).sum(axis=0) + arc_costs(fact, cost)[tree.arcs[arcs]]
+        one, other = tree.tails[arcs], tree.heads[arcs]
+        lightest = lightest_forest(count, one, other, weights)
+        nodes, starts = nested_clusters(count, one[lightest], other[lightest], weights[lightest])
+        yield self._rows_of(nodes, np.full(len(nodes), _BOTTOM), starts, np.zeros(len(cost)), search.upper)
+
+    def separate(self, x: Array, search: Search) -> list[Rows]:
+        return [self._levels.rows(x, search.upper), self.rows(x, search.upper, VIOLATED + search.tolerance)]
 
     def rows(self, x: Array, upper: Array, least: float) -> Rows:
         """Some that are violated by `least` or more."""
@@ -75,10 +102,12 @@ class ForestCuts:
         roles = np.where(np.arange(len(wanted)) == self.count, SOURCE, 0)
         cuts = cuts_below(*network, roles, sinks, wanted[sinks] - least)
         nodes, heights = np.append(np.arange(count), owners), np.append(np.full(count, _BOTTOM), levels)
+        return self._rows_of(nodes[cuts.nodes], heights[cuts.nodes], cuts.offsets, x, upper)
+
+    def _rows_of(self, nodes: Array, heights: Array, starts: Array, x: Array, upper: Array) -> Rows:
+        """A row for each run of nodes with their levels."""
         arcs = self.first, self.tails, self.columns, self.at_tail, self.at_head
-        offsets, columns, entries, sides = _rows(
-            nodes[cuts.nodes], heights[cuts.nodes], cuts.offsets, *arcs, x, upper
-        )
+        offsets, columns, entries, sides = _rows(nodes, heights, starts, *arcs, x, upper)
         return as_rows(csr.csr(entries, columns, offsets, len(x)), ">=", sides)
 
 

@@ -5,12 +5,15 @@ Such arcs can form no cycle, so the sub-MIP needs no cuts, and it keeps whatever
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
 from topoform.arrays import Array, Sparse
 from topoform.library.constraints.connected.arborescence import Arborescence
+from topoform.model import csr
 from topoform.model.facts import Coverage
 from topoform.model.problem import Problem
 from topoform.plugin.parts import Heuristic, Search, Timing
@@ -27,11 +30,15 @@ class NodeOrders(Heuristic):
     timing = (Timing.BACKGROUND,)
 
     def __init__(self, tree: Arborescence, problem: Problem) -> None:
-        fact = tree.network.fact
-        covers, conditions = tree.network.covers(problem.facts(Coverage)[0])
-        must = sparse.eye_array(fact.order, format="csr")[np.flatnonzero(fact.must)]
-        self._tree, self._sees = tree, sparse.vstack([must, covers[np.flatnonzero(conditions < 0)]]).T.tocsr()
-        self._is_powered_tree = fact.must.all() and (tree.at_tail >= 0).any()
+        self._tree, self._problem = tree, problem
+        self._is_powered_tree = tree.network.fact.must.all() and (tree.at_tail >= 0).any()
+
+    @cached_property
+    def _sees(self) -> Sparse:
+        network = self._tree.network
+        covers, conditions = network.covers(self._problem.facts(Coverage)[0])
+        must = csr.selection(np.flatnonzero(network.fact.must), network.fact.order)
+        return sparse.vstack([must, covers[np.flatnonzero(conditions < 0)]]).T.tocsr()
 
     @staticmethod
     def suits(tree: Arborescence) -> bool:

@@ -117,7 +117,7 @@ def _tails_first(first: Array, heads: Array) -> Array:
                 order[size] = heads[entry]
                 size += 1
         at += 1
-    return np.array(order[:size], np.int64)
+    return np.asarray(order[:size], np.int64)
 
 
 @scalar_kernel

@@ -1,0 +1,39 @@
+"""Under `power`, a node's own parent arcs at or above a level sum to at most that level's indicator."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from topoform.arrays import Array
+from topoform.compile.values.base import ragged
+from topoform.library.constraints.connected.arborescence import Arborescence
+from topoform.library.constraints.connected.cut_network import VIOLATED
+from topoform.model import csr
+from topoform.model.rows import as_rows
+from topoform.plugin.backend import Rows
+
+
+class ParentLevels:
+    """Separates those rows."""
+
+    def __init__(self, tree: Arborescence) -> None:
+        order = np.flatnonzero(tree.at_head >= 0)
+        order = order[np.argsort(tree.at_head[order], kind="stable")]
+        self._columns, self._levels = tree.columns[order], tree.at_head[order]
+        last = np.flatnonzero(np.diff(tree.heads[order], append=-1)) + 1
+        self._ends = np.repeat(last, np.diff(last, prepend=0))
+
+    def rows(self, x: Array, upper: Array) -> Rows:
+        """Those that `x` violates."""
+        columns, levels, ends = self._columns, self._levels, self._ends
+        running = np.append(0, np.cumsum(x[columns]))
+        used = np.unique(np.searchsorted(levels, levels[x[columns] > VIOLATED]))
+        violated = used[running[ends[used]] - running[used] > x[levels[used]] + VIOLATED]
+        rows, arcs = ragged(violated, ends[violated] - violated)
+        is_open, count = upper[columns[arcs]] > 0, len(violated)
+        entries = np.append(np.ones(is_open.sum()), np.full(count, -1.0))
+        places = (
+            np.append(rows[is_open], np.arange(count)),
+            np.append(columns[arcs[is_open]], levels[violated]),
+        )
+        return as_rows(csr.from_entries(entries, *places, (count, len(x))), "<=", np.zeros(count))
