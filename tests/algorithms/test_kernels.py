@@ -6,6 +6,8 @@ import threading
 import numpy as np
 import pytest
 
+import topoform
+from tests.specs import tuned
 from topoform.algorithms import compiler, kernels
 from topoform.algorithms.loading import compiling_seconds, load_numba
 from topoform.plugin import kernel, precompile
@@ -132,3 +134,17 @@ def test_the_kernel_that_has_lost_most_time_is_compiled_first(monkeypatch):
         requests.put(each)
     compiler._serve(requests)
     assert done == ["a", "b", "c"]
+
+
+@pytest.mark.parametrize("is_compiled", [False, True])
+def test_scalar_kernels_give_one_optimum_plain_and_compiled(monkeypatch, is_compiled):
+    def call(self, *arguments):
+        return (self.compiled if is_compiled else self.plain)(*arguments)
+
+    inputs = {"nodes": np.random.default_rng(3).random((30, 2))}
+    usual = topoform.load("power/min-power").solve(**inputs)
+    monkeypatch.setattr(kernels.Kernel, "__call__", call)
+    tuned(monkeypatch, pricing_columns=0, first_order_rows=10**9)
+    result = topoform.load("power/min-power").solve(topoform.Options(threads=1, shortcuts=False), **inputs)
+    assert "pricing" in {row["part"] for row in result.stats}
+    assert result.status == "optimal" and result.objective == pytest.approx(usual.objective)

@@ -36,9 +36,9 @@ def raising(error):
 @pytest.fixture
 def install(monkeypatch):
     """Adds entry points, by the name of their distribution and the function that loads them."""
-    entries = list(registry.entry_points(group="topoform", name="backends"))
+    entries = [("topoform", entry) for entry in registry.entry_points(group="topoform", name="backends")]
     monkeypatch.setattr(registry, "_installed", lambda stamps: entries)
-    return lambda name, load: entries.insert(0, SimpleNamespace(dist=SimpleNamespace(name=name), load=load))
+    return lambda name, load: entries.insert(0, (name, SimpleNamespace(load=load)))
 
 
 BROKEN = {

@@ -159,7 +159,9 @@ class Model:
 
     def cost(self) -> Array:
         """The objective's coefficients, as a minimisation."""
-        cost = np.bincount(self.objective.columns, self.objective.coefficients, self.width).astype(float)
+        cost = np.bincount(self.objective.columns, self.objective.coefficients, self.width).astype(
+            float, copy=False
+        )
         return -cost if self.maximize else cost
 
     def stacked_rows(self, blocks: int, width: int) -> Rows:

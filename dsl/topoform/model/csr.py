@@ -35,10 +35,14 @@ def with_entries(matrix: Sparse, entries: Array) -> Sparse:
 
 def from_entries(entries: Array, rows: Array, columns: Array, shape: tuple[int, int]) -> Sparse:
     """From each entry's row and column. Those in one place are added."""
-    if len(entries) > _SMALL:
+    if (rows[1:] >= rows[:-1]).all():
+        entries, columns = entries.copy(), columns.astype(np.int32)
+    elif len(entries) <= _SMALL:
+        order = np.argsort(rows, kind="stable")
+        entries, columns = entries[order], columns[order]
+    else:
         return sparse.csr_array((entries, (rows.astype(np.int32), columns.astype(np.int32))), shape=shape)
-    order = np.argsort(rows, kind="stable")
-    matrix = csr(entries[order], columns[order], _starts(np.bincount(rows, minlength=shape[0])), shape[1])
+    matrix = csr(entries, columns, _starts(np.bincount(rows, minlength=shape[0])), shape[1])
     matrix.sum_duplicates()
     return matrix
 

@@ -118,7 +118,7 @@ class Linear:
 
     def summed(self, into: Array, size: int) -> Linear:
         """Add each entry to the one that `into` names, of `size` new ones."""
-        constant = np.bincount(into, self.constant, size).astype(float)
+        constant = np.bincount(into, self.constant, size) if self.constant.any() else np.zeros(size)
         return Linear(into[self.rows], self.columns, self.coefficients, constant)
 
     def at(self, x: Array) -> Array:

@@ -13,7 +13,7 @@ from topoform.arrays import Array
 from topoform.model.facts import LoneCommodity
 from topoform.model.problem import Problem
 from topoform.solve import feasibility
-from topoform.solve.presolve.scaling import scale
+from topoform.solve.presolve.scaling import Scaled, scale
 
 _CANCELLED = 1e-15  # what rounding leaves of terms that cancel, which no relative gap could close
 _MOST_STEPS = 1e6  # past this, a solver's bound is not good to one step
@@ -23,11 +23,18 @@ class Incumbent:
     """The best plan of a problem, as a minimisation in the user's units. Two threads may offer plans."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.scaled = problem, scale(problem)
-        self.units = self.scaled.column_units
+        self.problem = problem
         self.best: tuple[float, Array] | None = None  # its value, and the plan
         self.on_plan: Callable[[], None] = lambda: None  # called in the thread that found it
         self._lock = threading.RLock()
+
+    @cached_property
+    def scaled(self) -> Scaled:
+        return scale(self.problem)
+
+    @property
+    def units(self) -> Array:
+        return self.scaled.column_units
 
     @property
     def value(self) -> float:

@@ -26,6 +26,7 @@ from topoform.compile.values.base import (
     take,
 )
 from topoform.compile.values.sets import Sets, SetTable
+from topoform.data.positions import Positions
 from topoform.errors import DataError, Span
 from topoform.language.syntax import tree as t
 from topoform.model.linear import Linear
@@ -113,12 +114,16 @@ def squared_distance(one: Ids, other: Ids, span: Span) -> Array:
         raise DataError(message, span, "give both as latitude and longitude, or both in one plane system")
     total = np.zeros(len(one))
     for axis in range(max(here.cartesian.shape[1], there.cartesian.shape[1])):
-        ends = [
-            np.append(place.cartesian[:, axis], np.nan)[ids.index] if axis < place.cartesian.shape[1] else 0.0
-            for place, ids in ((here, one), (there, other))
-        ]
-        total += (ends[0] - ends[1]) ** 2
+        difference = _along(here, one, axis)
+        difference -= _along(there, other, axis)
+        total += np.square(difference, out=difference)
     return total
+
+
+def _along(positions: Positions, ids: Ids, axis: int) -> Array:
+    if axis >= positions.cartesian.shape[1]:
+        return np.zeros(len(ids))
+    return np.asarray(np.append(positions.cartesian[:, axis], np.nan)[ids.index])
 
 
 def is_distance(context: Context, node: t.Node) -> bool:

@@ -84,6 +84,11 @@ class KeyIndex:
         asked, positions = ragged(starts, np.searchsorted(known, codes, side="right") - starts, span)
         return asked, order[positions]
 
+    @property
+    def is_rising(self) -> bool:
+        """Whether the keys are in order with no repeats, as those of a product are."""
+        return bool((self.codes[1:] > self.codes[:-1]).all())
+
     def distinct(self) -> tuple[Array, Array]:
         """The first row of each distinct key, in order; and for each row, which of those it equals."""
         if self._table is not None:

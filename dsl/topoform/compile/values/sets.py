@@ -68,7 +68,9 @@ class Sets(PerRow):
         if isinstance(items, Tuples) and items.edges == (0,) and len(items.slots) == 2:
             proper = np.flatnonzero(items.slots[0].index != items.slots[1].index)
             items, owners = items.take(proper), owners[proper]
-        table = cls.grouped(items, owners, size).table
+        sets = cls.grouped(items, owners, size)
+        if (table := sets.table).index.is_rising:
+            return sets
         firsts, _ = table.index.distinct()
         return cls.grouped(take(table.items, firsts), table.owners[firsts], size)
 

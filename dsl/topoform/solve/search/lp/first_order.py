@@ -22,6 +22,7 @@ from topoform.plugin.backend import Matrices, Outcome, Rows, Stop
 _RESTARTS = 2  # in each solve
 _FIRST_ITERATIONS, _MOST_ITERATIONS, _GROWTH = 60, 500, 1.25  # between two restarts
 _STEP = 0.99  # of the longest that is stable
+_DUAL_RANGE = 1e6  # the most that a row may gain in weight
 _WEIGHT_RANGE = 1e4  # each way from the first weight. An infeasible LP would drive it to overflow
 
 
@@ -67,9 +68,10 @@ class FirstOrderRelaxation:
     def solve(self, time_limit: float) -> Outcome:
         """The outcome is called optimal whatever its accuracy. Its bound is that of its duals."""
         rows, transposed = self._rows, csr.transposed(self._rows.matrix)
-        primal_step, dual_step, factors = _steps(rows.matrix, transposed, self._sizes)
+        steps = _Steps(rows.matrix, transposed, self._sizes)
         by_column, by_row = _compact(transposed), _compact(rows.matrix)
         for _ in range(_RESTARTS):
+            primal_step, dual_step = steps.for_duals(np.abs(self.duals) / self._first_weight)
             columns = _single(self.x, primal_step / self._weight, self._lower, self._upper, self._cost)
             sides = _single(self.duals, dual_step * self._weight, rows.lower, rows.upper)
             arguments: list[Any] = [*by_column, *by_row, *columns, *sides, int(self._iterations)]
@@ -81,7 +83,7 @@ class FirstOrderRelaxation:
             self._weight = self._first_weight * min(max(change, 1 / _WEIGHT_RANGE), _WEIGHT_RANGE)
             if self._should_stop():
                 break
-        self.violation = float((violation(rows, self.x) * factors).max(initial=0))
+        self.violation = float((violation(rows, self.x) * steps.factors).max(initial=0))
         return Outcome(Stop.OPTIMAL, self.x, bound, self.duals)
 
     def lengthen(self) -> None:
@@ -111,12 +113,22 @@ def _ranges(lower: Array, upper: Array) -> Array:
     return np.where(upper > lower, upper - lower, 1.0)
 
 
-def _steps(matrix: Sparse, transposed: Sparse, ranges: Array) -> tuple[Array, Array, Array]:
-    """The steps of the columns and of the rows, and the factors that give each row a largest term of 1."""
-    sizes, by_column = (csr.with_entries(each, np.abs(each.data)) for each in (matrix, transposed))
-    factors = 1 / np.maximum(per_row(np.maximum, sizes, sizes.data * ranges[sizes.indices], 1.0), 1e-12)
-    of_columns, of_rows = (np.where(sums > 0, sums, 1.0) for sums in (by_column @ factors, sizes @ ranges))
-    return _STEP * ranges / of_columns, _STEP * factors / of_rows, factors
+class _Steps:
+    """Diagonal steps, which are stable for any positive weights of the rows."""
+
+    def __init__(self, matrix: Sparse, transposed: Sparse, ranges: Array) -> None:
+        sizes, self._by_column = (csr.with_entries(each, np.abs(each.data)) for each in (matrix, transposed))
+        largest = per_row(np.maximum, sizes, sizes.data * ranges[sizes.indices], 1.0)
+        self.factors = 1 / np.maximum(largest, 1e-12)  # that give each row a largest term of 1
+        self._ranges, self._of_rows = ranges, sizes @ ranges
+
+    def for_duals(self, duals: Array) -> tuple[Array, Array]:
+        """Those of the columns and of the rows. A row weighs more as its dual grows, for uneven costs."""
+        weights = self.factors + np.minimum(duals, _DUAL_RANGE * self.factors)
+        of_columns, of_rows = (
+            np.where(sums > 0, sums, 1.0) for sums in (self._by_column @ weights, self._of_rows)
+        )
+        return _STEP * self._ranges / of_columns, _STEP * weights / of_rows
 
 
 def _compact(matrix: Sparse) -> tuple[Array, Array, Array]:
