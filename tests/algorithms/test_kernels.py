@@ -144,7 +144,7 @@ def test_scalar_kernels_give_one_optimum_plain_and_compiled(monkeypatch, is_comp
     inputs = {"nodes": np.random.default_rng(3).random((30, 2))}
     usual = topoform.load("power/min-power").solve(**inputs)
     monkeypatch.setattr(kernels.Kernel, "__call__", call)
-    tuned(monkeypatch, pricing_columns=0, first_order_rows=10**9)
+    tuned(monkeypatch, pricing_columns=0, first_order=False)
     result = topoform.load("power/min-power").solve(topoform.Options(threads=1, shortcuts=False), **inputs)
     assert "pricing" in {row["part"] for row in result.stats}
     assert result.status == "optimal" and result.objective == pytest.approx(usual.objective)

@@ -50,7 +50,7 @@ class Job:
     verdict: Status | None = None  # where there is no optimum
     failed_goal: Goal | None = None  # the one that the verdict is about
     started: bool = False  # any start has had its chance
-    trimming_seconds: float = 0.0  # that the last trimming took
+    trimming_seconds: float | None = None  # that the last trimming took, once there has been one
     explanation: dict[str, Any] | None = None
     size: dict[str, int] = field(
         default_factory=lambda: dict.fromkeys(("variables", "constraints", "nonzeros"), 0)
@@ -163,7 +163,7 @@ class Job:
         )
         if len(so_far) < 2 or all(each.proven for each in so_far) or self.solver.can(Capability.HEURISTIC):
             return
-        if prepared.incumbent.best and (is_new or not self.trimming_seconds) and not clock.over():
+        if prepared.incumbent.best and (is_new or self.trimming_seconds is None) and not clock.over():
             clock.phase("trimming")
             began = clock.elapsed
             trim(prepared, so_far, self.solver)
@@ -179,7 +179,7 @@ class Job:
         if is_final or clock.remaining == math.inf:
             return self.solver
         share = TimeSlice(
-            clock, min(_GOAL_SHARE * clock.remaining, clock.remaining - 2 * self.trimming_seconds)
+            clock, min(_GOAL_SHARE * clock.remaining, clock.remaining - 2 * (self.trimming_seconds or 0.0))
         )
         own = TimeSlice(clock, math.inf, lambda: share.over() and self.plan is not None, quiet=False)
         return replace(self.solver, clock=own)

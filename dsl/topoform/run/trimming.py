@@ -6,7 +6,6 @@ holds the earlier ones to their values, has no reason to take it out.
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -51,9 +50,7 @@ def trim(prepared: Prepared, goals: Sequence[Goal], solver: Solver) -> None:
     with solver.stats.call("heuristic", "trimming"):
         part.offer(plan)
         before, quiet = part.value, solver.within(0.8 * solver.clock.remaining)
-        exactly = replace(
-            solver.settings, first_order_rows=sys.maxsize
-        )  # the plan is all but optimal already
+        exactly = replace(solver.settings, first_order=False)  # the plan is all but optimal already
         with suppress(OutOfTime):
             alone = replace(quiet, options=replace(solver.options, threads=1), settings=exactly)
             solve_problem(part, DualBound(), alone, 1e-7, lambda note: None)

@@ -35,7 +35,8 @@ class Settings:
     pool_nonzeros: int = 4_000_000  # past this, the cut pool forgets the cuts that are not in the LP
     pricing_columns: int = 4000  # a larger LP starts with few columns, and prices the rest in
     first_columns: int = 6  # the cheapest columns of each covering row that it starts with
-    first_order_rows: int = 600  # a larger LP is first solved roughly, by a first-order method
+    first_order: bool = True  # solve a large LP roughly at first, by a first-order method
+    first_order_rows: int = 600  # from which an LP counts as large
     simplex_columns: int = 200_000  # under a time limit, a wider LP stays with that method
     chain_length: int = 8  # with chains of binaries this long, an LP is solved in exact levels
 

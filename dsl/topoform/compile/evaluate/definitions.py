@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
@@ -74,7 +75,7 @@ def _computed(context: Context, let: t.Let) -> Family | None:
 
     def has(keys: Tuples, span: Span) -> Array:
         asked = like(keys, shape, span).slots
-        return np.asarray(np.all([s.holds(slot) for s, slot in zip(sources, asked, strict=True)], axis=0))
+        return reduce(np.logical_and, map(Sets.holds, sources, asked))
 
     def compute(keys: Tuples, span: Span) -> Value:
         bound = dict(zip(names, like(keys, shape, span).slots, strict=True))

@@ -74,7 +74,7 @@ class Tuples(PerRow):
         return len(self.slots[0])
 
     def take(self, rows: Array) -> Tuples:
-        return replace(self, slots=tuple(take(slot, rows) for slot in self.slots))
+        return Tuples(tuple(take(slot, rows) for slot in self.slots), self.edges, self.origin)
 
 
 def take(value: Value, rows: Array) -> Value:
@@ -132,7 +132,9 @@ def like(value: Value, model: Value, span: Span) -> Value:
     """
     if isinstance(value, Tuples):
         pairs = zip(value.slots, slots(model), strict=True)
-        return replace(value, slots=tuple(like(slot, other, span) for slot, other in pairs))
+        return Tuples(tuple(like(slot, other, span) for slot, other in pairs), value.edges, value.origin)
+    if isinstance(value, Ids) and isinstance(model, Ids) and value.domain is model.domain:
+        return value
     if isinstance(value, Ids) and isinstance(model, Ids) and overlap(value.domain, model.domain):
         return Ids(model.domain, moved(value.index, value.domain, model.domain))
     if not isinstance(model, Ids) or isinstance(value, Ids):

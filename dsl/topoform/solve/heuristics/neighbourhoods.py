@@ -17,10 +17,10 @@ from topoform.model.facts import Connectivity, Flow, LevelChain
 from topoform.model.linear import Linear
 from topoform.model.problem import Problem
 from topoform.plugin.parts import Heuristic, Search, Timing
+from topoform.solve.heuristics.local_search.facilities import FEWEST_CLIENTS
 from topoform.solve.presolve.reduced_costs import Implications
 
 _GROWTH = 1.25
-_FEWEST_CLIENTS = 4
 
 
 class _Neighbourhood(Heuristic):
@@ -106,7 +106,7 @@ class FewFacilities(InUse):
             problem, implications = self._problem, Implications.of(self._problem.matrices)
             clients = np.repeat(problem.declared, np.diff(implications.first))
             counts = np.bincount(implications.implied[clients], minlength=problem.width)
-            self._whole, self._is_ready = self._whole & problem.declared & (counts >= _FEWEST_CLIENTS), True
+            self._whole, self._is_ready = self._whole & problem.declared & (counts >= FEWEST_CLIENTS), True
         return super().bounds(search) if self._whole.any() else None
 
 

@@ -35,7 +35,8 @@ def approximate_root(
     It stops early once most columns can be fixed. None if the LP does not suit the method.
     """
     matrices, settings = subproblem.matrices, subproblem.solver.settings
-    if scheduler.in_sub_mip or len(matrices.rows) < settings.first_order_rows or not subproblem.width:
+    is_large = subproblem.width and len(matrices.rows) >= settings.first_order_rows
+    if scheduler.in_sub_mip or not (settings.first_order and is_large):
         return None
     if Chains.find(matrices, settings.chain_length):  # in exact levels it is small
         return None

@@ -16,7 +16,7 @@ from topoform.model.rows import some_rows, stack_rows
 from topoform.plugin.backend import Rows
 from topoform.solve.search.lp.relaxation import LP, Unsolved
 from topoform.solve.search.scheduler import Scheduler
-from topoform.solve.search.subproblem import LPSolution, NeedsColumns, Subproblem
+from topoform.solve.search.subproblem import LPSolution, Subproblem
 from topoform.solve.search.tree import Branching, Node, Tree
 
 _log = logging.getLogger("topoform.solve")
@@ -64,8 +64,7 @@ class BranchAndCut(Tree):
         if self.prune(solution.bound):
             return []
         if not len(candidates := self._fractional(solution.y)):
-            if subproblem.uses_surrogates(solution.y):
-                raise NeedsColumns
+            subproblem.require_no_surrogates(solution.y)
             subproblem.incumbent.offer(subproblem.candidate(solution.y))
             if not self.prune(solution.bound):
                 raise Unsolved  # the point is a plan only within the LP's tolerance
@@ -135,8 +134,6 @@ class BranchAndCut(Tree):
 
     def _try(self, child: Node, lower: Array, upper: Array) -> float:
         """The value of a child's LP, with no new rows or columns."""
-        lower, upper = lower.copy(), upper.copy()
-        lower[child.columns], upper[child.columns] = child.lower, child.upper
-        self._lp.set_bounds(lower, upper)
+        self._lp.set_bounds(*child.bounds(lower, upper))
         self._learn(child.origin, value := self._lp.estimate())
         return value

@@ -14,7 +14,7 @@ from topoform.solve.presolve.propagation import Infeasible
 from topoform.solve.search.approximate_root import approximate_root
 from topoform.solve.search.lp.relaxation import LP
 from topoform.solve.search.scheduler import Scheduler
-from topoform.solve.search.subproblem import LPSolution, NeedsColumns, Subproblem
+from topoform.solve.search.subproblem import LPSolution, Subproblem
 from topoform.solve.settings import Settings
 
 _log = logging.getLogger("topoform.solve")
@@ -60,8 +60,7 @@ def cut_root(subproblem: Subproblem, scheduler: Scheduler) -> Subproblem:
         subproblem.incumbent.offer(subproblem.candidate(solution.y))
     if subproblem.proven:
         return subproblem
-    if subproblem.uses_surrogates(solution.y):
-        raise NeedsColumns
+    subproblem.require_no_surrogates(solution.y)
     cuts = lp.binding_cuts(solution.y)
     scheduler.latest = replace(subproblem, cuts=cuts), solution
     scheduler.background_turns(*scheduler.latest, patience=3)
@@ -74,8 +73,7 @@ def roughly_cut(subproblem: Subproblem, scheduler: Scheduler) -> tuple[Subproble
     while (found := approximate_root(subproblem, scheduler)) is not None and not subproblem.proven:
         wide, solution, has_converged = found
         if has_converged:
-            if wide.uses_surrogates(solution.y):
-                raise NeedsColumns
+            wide.require_no_surrogates(solution.y)
             scheduler.latest = wide, solution
             scheduler.background_turns(wide, solution, patience=3)
         point = wide.to_user(np.where(np.abs(solution.y) < 1e-3, 0.0, solution.y))

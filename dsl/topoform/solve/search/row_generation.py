@@ -14,7 +14,7 @@ from topoform.plugin.backend import Capability, Outcome, Rows, Stop
 from topoform.solve.completion import polish
 from topoform.solve.feasibility import violated_rows
 from topoform.solve.search.scheduler import Scheduler
-from topoform.solve.search.subproblem import LPSolution, NeedsColumns, Subproblem
+from topoform.solve.search.subproblem import LPSolution, Subproblem
 
 _SOLVER_TOLERANCE = 1e-4  # past this, a violation is the backend's fault and not rounding
 _MOST_EXCLUSIONS = 50
@@ -121,9 +121,10 @@ class RowGeneration:
         fault = self._consider(y)
         if self._found:
             self._found += earlier
-        elif subproblem.uses_surrogates(y) and not subproblem.proven:
-            raise NeedsColumns
-        elif fault or (outcome.stop is Stop.OPTIMAL and not subproblem.proven):
+            return
+        if not subproblem.proven:
+            subproblem.require_no_surrogates(y)
+        if fault or (outcome.stop is Stop.OPTIMAL and not subproblem.proven):
             self._exclude(y, fault)
 
     def _require_feasible(self, y: Array) -> None:

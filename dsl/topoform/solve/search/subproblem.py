@@ -113,10 +113,11 @@ class Subproblem:
         scaled = scale_rows(stack_rows(parts, problem.width), self.incumbent.units, problem.matrices.integer)
         return distinct(self.presolved.rows_from(scaled))
 
-    def uses_surrogates(self, y: Array) -> bool:
-        """Whether a point has any of the problem's `Surrogates` at least half on."""
+    def require_no_surrogates(self, y: Array) -> None:
+        """Raise `NeedsColumns` if a point has any of the problem's `Surrogates` at least half on."""
         columns = self.incumbent.problem.surrogates
-        return bool(len(columns) and self.to_user(y)[columns].max() >= 0.5)
+        if len(columns) and self.to_user(y)[columns].max() >= 0.5:
+            raise NeedsColumns
 
     def candidate(self, y: Array) -> Array:
         """An integral point here as a plan to offer: rounded, and with its derived columns filled in."""

@@ -35,6 +35,12 @@ class Node:
     upper: Array = field(compare=False)
     origin: Branching | None = field(compare=False, default=None)
 
+    def bounds(self, lower: Array, upper: Array) -> tuple[Array, Array]:
+        """Those of all columns, from those of an ancestor."""
+        lower, upper = lower.copy(), upper.copy()
+        lower[self.columns], upper[self.columns] = self.lower, self.upper
+        return lower, upper
+
 
 class Tree(ABC):
     """The open nodes of a subproblem and their bound. A subclass says how a node is solved and split."""
@@ -73,10 +79,8 @@ class Tree(ABC):
             if node.bound - least > subproblem.solver.settings.plunge_share * (subproblem.cutoff - least):
                 heapq.heappush(self.open, node)
                 return
-            lower, upper = matrices.lower.copy(), matrices.upper.copy()
-            lower[node.columns], upper[node.columns] = node.lower, node.upper
             self.nodes += 1
-            if not (children := self.branch(node, lower, upper)):
+            if not (children := self.branch(node, *node.bounds(matrices.lower, matrices.upper))):
                 return
             node = children.pop()
             for child in children:

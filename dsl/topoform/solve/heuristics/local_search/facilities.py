@@ -10,7 +10,7 @@ from typing import Any
 from topoform.solve.heuristics.local_search.state import NONE, TINY, State, below
 from topoform.solve.heuristics.local_search.values import assign, price
 
-_FEWEST_CLIENTS = 4
+FEWEST_CLIENTS = 4
 _TRIES = 30  # to draw a column of some kind at random
 
 
@@ -19,7 +19,7 @@ def _is_client(column: Any) -> bool:
 
 
 def _is_facility(column: Any) -> bool:
-    return bool(column.integer and column.arcs - column.supports >= _FEWEST_CLIENTS)
+    return bool(column.integer and column.arcs - column.supports >= FEWEST_CLIENTS)
 
 
 def facility_of(s: State, at: int, is_open: bool) -> int:

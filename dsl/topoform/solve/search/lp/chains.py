@@ -36,6 +36,8 @@ class Chains:
         """Those of the rows `z - w <= 0` in binaries, if they hold most columns and average this length."""
         rows, matrix, width = matrices.rows, matrices.rows.matrix, len(matrices.cost)
         pairs = np.flatnonzero((np.diff(matrix.indptr) == 2) & (rows.upper == 0) & np.isinf(rows.lower))
+        if len(pairs) < _LEAST_SHARE * width * (1 - 1 / least_length):
+            return None
         first = matrix.indptr[pairs]
         swapped = matrix.data[first] < 0
         follower, leader = matrix.indices[first + swapped], matrix.indices[first + ~swapped]
@@ -166,9 +168,10 @@ class LevelRelaxation:
     def solve(self, time_limit: float) -> Outcome:
         deadline, allowed = time.perf_counter() + time_limit, self._allowed
         self._solves += 1
-        is_recent = self._is_active() & (self._used_at > self._solves - _STALE_SOLVES)
-        if self._solves % _STALE_SOLVES == 0 and is_recent.sum() < len(self._places) / 2:
-            self._reload(is_recent)
+        if self._solves % _STALE_SOLVES == 0:
+            is_recent = self._is_active() & (self._used_at > self._solves - _STALE_SOLVES)
+            if is_recent.sum() < len(self._places) / 2:
+                self._reload(is_recent)
         while True:
             outcome = self._live.solve(max(deadline - time.perf_counter(), 0.0))
             waiting = allowed & ~self._is_active()
