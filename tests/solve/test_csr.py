@@ -26,6 +26,7 @@ def test_they_give_scipys_matrices(count, is_sorted):
     assert ours.has_canonical_format and (entries == given[0]).all() and (columns == given[1]).all()
     for chosen in (random.integers(-41, 41, 50), np.zeros(0, dtype=int)):
         assert_equal(csr.picked(ours, chosen), theirs[chosen])
+    assert_equal(csr.product(ours, csr.transposed(ours)), theirs @ theirs.T)
     assert_equal(csr.transposed(ours), theirs.T)
     assert_equal(csr.stacked([ours, ours[:0], ours], 700), sparse.vstack([theirs, theirs]))
     assert_equal(csr.selection(rows[:9], 41) @ ours, theirs[rows[:9]])

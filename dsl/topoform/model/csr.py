@@ -56,8 +56,22 @@ def picked(matrix: Sparse, rows: Array) -> Sparse:
     """The rows at these positions."""
     if len(rows) > _SMALL or (starts := _starts(counts := lengths(matrix)[rows]))[-1] > _SMALL:
         return matrix[np.ascontiguousarray(rows)]
-    places = np.arange(starts[-1]) + np.repeat(matrix.indptr[:-1][rows] - starts[:-1], counts)
+    places = np.arange(starts[-1]) + (matrix.indptr[:-1][rows] - starts[:-1]).repeat(counts)
     return csr(matrix.data[places], matrix.indices[places], starts, matrix.shape[1])
+
+
+def product(one: Sparse, other: Sparse) -> Sparse:
+    """`one @ other`, with its columns in order."""
+    if len(one.data) > _SMALL:
+        matrix = one @ other
+        matrix.sort_indices()
+        return matrix
+    terms = picked(other, one.indices)
+    entries = terms.data * one.data.repeat(lengths(terms))
+    matrix = csr(entries, terms.indices, terms.indptr[one.indptr], other.shape[1])
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    return matrix
 
 
 def stacked(parts: Sequence[Sparse], width: int) -> Sparse:
@@ -84,5 +98,5 @@ def selection(columns: Array, width: int) -> Sparse:
 
 def _starts(counts: Array) -> Array:
     starts = np.zeros(len(counts) + 1, dtype=np.int64)
-    np.cumsum(counts, out=starts[1:])
+    counts.cumsum(out=starts[1:])
     return starts

@@ -46,8 +46,7 @@ def some_rows(rows: Rows, chosen: Array) -> Rows:
 
 def substituted(rows: Rows, step: Sparse, shift: Array) -> Rows:
     """Rows in `x` as rows in `y`, where `x = step @ y + shift`."""
-    matrix, used = rows.matrix @ step, rows.matrix @ shift
-    matrix.sort_indices()
+    matrix, used = csr.product(rows.matrix, step), rows.matrix @ shift
     return Rows(matrix, rows.lower - used, rows.upper - used)
 
 
@@ -76,13 +75,15 @@ def violation(rows: Rows, y: Array) -> Array:
 
 def entry_rows(matrix: Sparse) -> Array:
     """The row of each stored entry."""
-    return np.repeat(np.arange(matrix.shape[0]), csr.lengths(matrix))
+    return np.arange(matrix.shape[0]).repeat(csr.lengths(matrix))
 
 
 def per_row(reduce: np.ufunc, matrix: Sparse, values: Array, empty: float) -> Array:
     """Reduce `values`, one for each stored entry, over each row."""
+    filled = csr.lengths(matrix).nonzero()[0]
+    if 0 < len(filled) == matrix.shape[0]:
+        return reduce.reduceat(values, matrix.indptr[:-1]).astype(type(empty), copy=False)
     result = np.full(matrix.shape[0], empty)
-    filled = np.flatnonzero(csr.lengths(matrix))
     if len(filled):
         result[filled] = reduce.reduceat(values, matrix.indptr[filled])
     return result

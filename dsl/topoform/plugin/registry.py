@@ -5,11 +5,13 @@ from __future__ import annotations
 import os
 import sys
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import lru_cache
 from importlib.metadata import EntryPoint, entry_points
+from inspect import isroutine
 from pathlib import Path
+from types import ModuleType
 from typing import Any, Literal, TypeAlias
 
 import pluggy
@@ -41,6 +43,23 @@ def _installed(stamps: tuple[tuple[str, int], ...]) -> list[tuple[str, EntryPoin
     return [(entry.dist.name if entry.dist else entry.name, entry) for entry in entry_points(group=PROJECT)]
 
 
+class _Manager(pluggy.PluginManager):
+    """Pluggy inspects every attribute of a plugin, which is slow. `Registry` has checked the others."""
+
+    def parse_hookimpl_opts(self, plugin: object, name: str) -> pluggy.HookimplOpts | None:
+        return super().parse_hookimpl_opts(plugin, name) if name in _HOOKS else None
+
+    def parse_hookspec_opts(self, module_or_class: Any, name: str) -> pluggy.HookspecOpts | None:
+        return super().parse_hookspec_opts(module_or_class, name) if name in _HOOKS else None
+
+    def marked(self, plugin: object) -> list[str]:
+        """The names of all that it marks as hooks, rightly or not."""
+        is_module = isinstance(plugin, ModuleType)
+        names = [name for name in dir(plugin) if not is_module or isroutine(vars(plugin).get(name))]
+        parse = super().parse_hookimpl_opts
+        return [name for name in names if parse(plugin, name) is not None]
+
+
 class Registry:
     """Installed plugins, then `plugins`: modules or their names, objects, backends or FILE.py paths.
 
@@ -50,7 +69,7 @@ class Registry:
 
     def __init__(self, plugins: Sequence[object | str | Path] = ()) -> None:
         self.warnings: list[str] = []
-        self._manager = pluggy.PluginManager(PROJECT)
+        self._manager = _Manager(PROJECT)
         self._manager.add_hookspecs(Hooks)
         self._names: dict[int, str] = {}  # by the id of a plugin, or of a thing that it offers
         self._given: set[int] = set()
@@ -139,8 +158,7 @@ class Registry:
     def _register(self, name: str, plugin: object) -> None:
         if self._manager.is_registered(plugin):
             return
-        hooks = [word for word in dir(plugin) if self._manager.parse_hookimpl_opts(plugin, word) is not None]
-        if not hooks:
+        if not (hooks := self._manager.marked(plugin)):
             raise ValueError("it marks no function with `@hookimpl`")
         for hook in hooks:
             if hook not in _HOOKS:
@@ -226,12 +244,21 @@ def _is_installed(backend: Backend) -> bool:
     return False
 
 
+def _specs_in(folder: Path) -> Iterator[tuple[str, Path]]:
+    for parent, _, names in os.walk(folder):
+        inside = Path(parent)
+        prefix = "".join(f"{part}/" for part in inside.parts[len(folder.parts) :])
+        for name in names:
+            if name.endswith(".topo"):
+                yield prefix + name.removesuffix(".topo"), inside / name
+
+
 def _keyed(kind: Kind, thing: Any) -> list[tuple[str, Any]]:
     """What a hook's item offers, under the names that users ask for."""
     if kind == "problem":
         if not (folder := Path(thing)).is_dir():
             raise ValueError(f"{folder} is not a folder")
-        return [(p.relative_to(folder).with_suffix("").as_posix(), p) for p in folder.rglob("*.topo")]
+        return list(_specs_in(folder))
     if isinstance(thing, type):
         raise TypeError(f"it gave the class {thing.__name__}, not an instance")
     if kind in ("reader", "writer"):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 from topoform.algorithms.loading import working_clock
@@ -74,4 +74,4 @@ class Stats:
         """A row for each part that ran, the costliest first."""
         with self._lock:
             tallies = sorted(self._tallies.values(), key=lambda tally: -tally.seconds)
-            return [{**asdict(tally), "seconds": max(tally.seconds, 0.0)} for tally in tallies]
+            return [{**vars(tally), "seconds": max(tally.seconds, 0.0)} for tally in tallies]

@@ -81,7 +81,8 @@ def _computed(context: Context, let: t.Let) -> Family | None:
         bound = dict(zip(names, like(keys, shape, span).slots, strict=True))
         return context.evaluate(let.value, Frame(len(keys), bound))
 
-    return ComputedFamily(let.name, has, compute, lambda: _entries(context, let))
+    size = math.prod(len(slot) for slot in shape.slots)
+    return ComputedFamily(let.name, has, compute, lambda: _entries(context, let), size)
 
 
 def _formula(context: Context, formula: t.Formula) -> Callable[..., Value]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +11,9 @@ import numpy as np
 from topoform.arrays import Array
 from topoform.compile.values.base import Ids, Tuples, Value, in_edge_order, joined, label, like, take
 from topoform.compile.values.keys import KeyIndex
-from topoform.errors import DataError, Span
+from topoform.errors import DataError, Span, TopoformError
+
+_MOST_KEPT, _KEPT_SHARE = 20_000, 0.4
 
 
 class Family:
@@ -117,7 +120,10 @@ class PartialFamily(Family):
 
 
 class ComputedFamily(Family):
-    """A formula over a full product, such as all pairs of nodes. Only what is asked for is computed."""
+    """A formula over a full product, such as all pairs of nodes. Only what is asked for is computed.
+
+    A small one is computed whole, and kept, once a good part of it is asked for.
+    """
 
     def __init__(
         self,
@@ -125,8 +131,11 @@ class ComputedFamily(Family):
         has: Callable[[Tuples, Span], Array],
         compute: Callable[[Tuples, Span], Value],
         whole: Callable[[], tuple[Tuples, Value]],
+        size: int,
     ) -> None:
-        self.name, self.parts = name, {}
+        self.name, self.parts, self._size = name, {}, size
+        self._kept: Family | None = None
+        self._may_keep = size <= _MOST_KEPT
         self._has, self._compute, self._whole = has, compute, whole
 
     def content(self) -> tuple[Tuples, Value]:
@@ -142,6 +151,12 @@ class ComputedFamily(Family):
         return self._has(keys, span)
 
     def _get(self, keys: Tuples, span: Span) -> Value:
+        if self._may_keep and len(keys) >= _KEPT_SHARE * self._size:
+            self._may_keep = False
+            with suppress(TopoformError):  # the fault may be in an entry that is never asked for
+                self._kept = Family(self.name, *self.content())
+        if self._kept is not None:
+            return self._kept._get(keys, span)
         self._require(self._has(keys, span), keys, span)
         return self._compute(keys, span)
 

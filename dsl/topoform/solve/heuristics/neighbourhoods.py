@@ -7,6 +7,7 @@ scheduler gives each its share by the plans that it finds, as in Hendel's adapti
 from __future__ import annotations
 
 from abc import abstractmethod
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -124,7 +125,11 @@ class Region(_Neighbourhood):
         )
         self._arcs = links.take(fact.shares if isinstance(fact, Flow) else fact.edges)
         self._nodes, self._count, self._tails, self._heads = nodes, fact.order, fact.tails, fact.heads
-        self._lengths = _lengths(problem, self._arcs)
+        self._problem = problem
+
+    @cached_property
+    def _lengths(self) -> Array:
+        return _lengths(self._problem, self._arcs)
 
     def bounds(self, search: Search) -> tuple[Array, Array] | None:
         best, random, arcs, nodes = search.best, search.random, self._arcs, self._nodes

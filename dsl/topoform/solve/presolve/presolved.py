@@ -143,7 +143,11 @@ class Presolved:
             column_sums(step, old.cost), offset, rows, old.lower[kept], old.upper[kept], old.integer[kept]
         )
         return Presolved(
-            new, self.expansion @ step, self.expand(shift), self.sources[kept], self.locks.take(kept)
+            new,
+            csr.product(self.expansion, step),
+            self.expand(shift),
+            self.sources[kept],
+            self.locks.take(kept),
         )
 
 

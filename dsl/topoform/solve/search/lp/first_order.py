@@ -21,6 +21,8 @@ from topoform.plugin.backend import Matrices, Outcome, Rows, Stop
 
 _RESTARTS = 2  # in each solve
 _FIRST_ITERATIONS, _MOST_ITERATIONS, _GROWTH = 60, 500, 1.25  # between two restarts
+_SMALL_ENTRIES = 10_000  # with fewer, a round of cuts costs more than its iterations
+_SMALL_RESTARTS, _SMALL_ITERATIONS = 4, 40
 _STEP = 0.99  # of the longest that is stable
 _DUAL_RANGE = 1e6  # the most that a row may gain in weight
 _WEIGHT_RANGE = 1e4  # each way from the first weight. An infeasible LP would drive it to overflow
@@ -37,7 +39,9 @@ class FirstOrderRelaxation:
         self._sizes = np.where(matrices.integer, 1.0, _ranges(self._lower, self._upper))
         self.violation = 0.0  # the most by which `x` misses a row, in the row's largest term
         self.x, self.duals = np.clip(0, self._lower, self._upper), np.zeros(len(self._rows))
-        self._iterations = float(_FIRST_ITERATIONS)
+        is_small = self._rows.matrix.nnz < _SMALL_ENTRIES
+        self._restarts = _SMALL_RESTARTS if is_small else _RESTARTS
+        self._iterations = float(_SMALL_ITERATIONS if is_small else _FIRST_ITERATIONS)
         priced = np.abs(self._cost * self._sizes)[self._cost != 0]
         priced = priced[
             priced > 1e-6 * priced.sum() / max(len(priced), 1)
@@ -70,7 +74,7 @@ class FirstOrderRelaxation:
         rows, transposed = self._rows, csr.transposed(self._rows.matrix)
         steps = _Steps(rows.matrix, transposed, self._sizes)
         by_column, by_row = _compact(transposed), _compact(rows.matrix)
-        for _ in range(_RESTARTS):
+        for _ in range(self._restarts):
             primal_step, dual_step = steps.for_duals(np.abs(self.duals) / self._first_weight)
             columns = _single(self.x, primal_step / self._weight, self._lower, self._upper, self._cost)
             sides = _single(self.duals, dual_step * self._weight, rows.lower, rows.upper)
