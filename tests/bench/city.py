@@ -3,6 +3,7 @@
 Each run is capped at a multiple of T or U: the mean times of the hand-written MGb and MILP (4) at 40 nodes.
 """
 
+import json
 import subprocess
 import sys
 import tempfile
@@ -114,27 +115,35 @@ def _unbudgeted(towns):
     return [{name: value for name, value in town.items() if name != "n_max"} for town in towns]
 
 
-def _seconds(*arguments, **changes):
+def _timed(*arguments, **changes):
+    """The seconds of a command, and those of its solve if it gives a result."""
     began = time.perf_counter()
-    subprocess.run([sys.executable, *arguments], capture_output=True, check=True, env={**environ, **changes})
-    return time.perf_counter() - began
+    done = subprocess.run(
+        [sys.executable, *arguments], capture_output=True, check=True, env={**environ, **changes}
+    )
+    return time.perf_counter() - began, json.loads(done.stdout)["seconds"]["solve"] if done.stdout else 0.0
+
+
+def _first_timed(*arguments):
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as empty:
+        seconds = _timed(*arguments, NUMBA_CACHE_DIR=empty)
+        time.sleep(30)  # for the compiler that it started, which would slow the next run
+    return seconds
 
 
 def start_up():
-    run = "-m", "topoform", "run", "power/min-power"
-    commands = [("-c", "import cvxpy"), (*run, "nodes=uniform:4"), (*run, "nodes=uniform:100", "kappa=4")]
-    imported, few, hundred = (median(_seconds(*command) for _ in range(5)) for command in commands)
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as empty:
-        first = _seconds(*commands[2], NUMBA_CACHE_DIR=empty)
-        time.sleep(45)  # for the compiler that it started, which would slow the next benchmark
-    for work, seconds in (
-        ("a whole `run` on 4 nodes", few),
-        ("a whole `run` on 100 nodes", hundred),
-        ("the same, the first after installing", first),
+    run = "-m", "topoform", "run", "power/min-power", "--json"
+    hundreds = [(*run, f"nodes=uniform:100,seed={seed}", "kappa=4") for seed in range(5)]
+    imported = median(_timed("-c", "import cvxpy")[0] for _ in range(5))
+    for work, runs in (
+        ("a whole `run` on 4 nodes", [_timed(*run, "nodes=uniform:4") for _ in range(5)]),
+        ("a whole `run` on 100 nodes", [_timed(*command) for command in hundreds]),
+        ("the same, the first after installing", [_first_timed(*command) for command in hundreds]),
     ):
+        whole, solve = np.mean(runs, axis=0)
         yield (
             work,
-            f"{seconds:.2f} s",
+            f"{whole:.2f} s, of which the solve is {solve:.2f} s",
             f"`import cvxpy`, {imported:.2f} s",
-            f"{seconds / imported:.1f} times that",
+            f"{whole / imported:.1f} times that, or {(whole - solve) / imported:.1f} times and the solve",
         )

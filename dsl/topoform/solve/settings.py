@@ -21,7 +21,8 @@ class Settings:
     patterns: bool = True
     pattern_columns: int = 300  # a smaller problem is solved as it is
     pattern_rows: int = 2500  # with more left, the LP is too slow to be solved before patterns are listed
-    most_patterns: int = 3_000_000  # past this, the facilities with the most keep their own columns
+    most_patterns: int = 2_000_000  # past this, the facilities with the most keep their own columns
+    patterns_per_client: int = 30  # and past this
     pattern_share: float = 0.5  # of the columns, that patterns must replace
 
     # The root cut loop.

@@ -103,6 +103,8 @@ def find_facilities(matrices: Matrices) -> list[Facility]:
     clients = clients[np.argsort(owner[clients], kind="stable")]
     own = own[np.lexsort([-np.diff(matrix.indptr)[own], heads[own]])]
     columns = np.intersect1d(owner[clients], heads[own])
+    if len(clients) < 2 * len(columns):  # mere pairs, of which there may be millions
+        return []
     found, weight = [], np.zeros(width)
     for column, members, rows in zip(
         columns.tolist(), _runs(clients, owner, columns), _runs(own, heads, columns), strict=True
@@ -145,6 +147,8 @@ def _splits_among_units(weights: tuple[float, ...], capacity: float) -> bool:
 
 def _maximal_sets(weights: tuple[float, ...], capacity: float) -> tuple[Array, Array, Array]:
     """The maximal sets within the capacity: their sizes, and each member's set and item. No weight rises."""
+    if sum(weights) <= capacity:
+        return np.array([len(weights)]), np.zeros(len(weights), dtype=np.int64), np.arange(len(weights))
     chosen = np.zeros((1, len(weights)), dtype=bool)
     room, lightest_out = np.array([capacity]), np.array([math.inf])
     for item, weight in enumerate(weights):

@@ -20,6 +20,7 @@ from topoform.solve.patterns.facilities import Facility, Patterns, find_faciliti
 from topoform.solve.patterns.pricing import priced
 from topoform.solve.search.subproblem import Subproblem
 
+_USUAL_CLIENTS = 64
 _SHARING = 3  # the clients of a kind, on average, below which the master is hardly smaller
 
 
@@ -70,7 +71,8 @@ def reformulate(subproblem: Subproblem) -> Master | None:
             return None
         reduced, room = prices.reduced, subproblem.room(prices.bound)
         useful = [facility for facility, least in zip(facilities, prices.least, strict=True) if least <= room]
-    if wide := _too_wide(useful, settings.most_patterns):
+    limit = min(settings.most_patterns, settings.patterns_per_client * _clients(facilities))
+    if wide := _too_wide(useful, limit):
         facilities, useful = ([f for f in each if f.column not in wide] for each in (facilities, useful))
         if _clients(facilities) <= settings.pattern_share * width:
             return None
@@ -85,7 +87,11 @@ def _clients(facilities: list[Facility]) -> int:
 
 def _too_wide(facilities: list[Facility], limit: int) -> set[int]:
     """The columns of the facilities with the most patterns, without which the rest are within the limit."""
-    counts = np.array([min(facility.most_patterns, limit + 1) for facility in facilities], dtype=np.int64)
+    # The work of listing a pattern grows with the square of its facility's clients.
+    efforts = (
+        facility.most_patterns * (1 + len(facility.clients) // _USUAL_CLIENTS) ** 2 for facility in facilities
+    )
+    counts = np.array([min(effort, limit + 1) for effort in efforts], dtype=np.int64)
     order = np.argsort(counts, kind="stable")
     return {facilities[at].column for at in order[np.cumsum(counts[order]) > limit]}
 
