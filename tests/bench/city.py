@@ -3,13 +3,15 @@
 Each run is capped at a multiple of T or U: the mean times of the hand-written MGb and MILP (4) at 40 nodes.
 """
 
+import compileall
 import json
 import subprocess
 import sys
 import tempfile
 import time
+from importlib.util import find_spec
 from os import environ
-from statistics import median
+from pathlib import Path
 
 import numpy as np
 from scipy import sparse
@@ -19,6 +21,9 @@ from scipy.spatial import Delaunay
 from tests.bench import instances as make
 from tests.bench.harness import INFEASIBLE, measure, optimum, plan
 
+SOURCES = [
+    Path(find_spec(name).origin).parent for name in ("topoform", "topoform_backends", "topoform_problems")
+]
 FIRST_SEED = 100  # past those of the other benchmarks
 WARM_UP = {"spec": "power/min-power", "nodes": make.grid_points(200, 999), "kappa": 4, "threads": 2}
 
@@ -125,6 +130,8 @@ def _timed(*arguments, **changes):
 
 
 def _first_timed(*arguments):
+    for tables in SOURCES[0].rglob("grammar-*.pickle"):
+        tables.unlink()
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as empty:
         seconds = _timed(*arguments, NUMBA_CACHE_DIR=empty)
         time.sleep(30)  # for the compiler that it started, which would slow the next run
@@ -134,13 +141,15 @@ def _first_timed(*arguments):
 def start_up():
     run = "-m", "topoform", "run", "power/min-power", "--json"
     hundreds = [(*run, f"nodes=uniform:100,seed={seed}", "kappa=4") for seed in range(5)]
-    imported = median(_timed("-c", "import cvxpy")[0] for _ in range(5))
-    for work, runs in (
-        ("a whole `run` on 4 nodes", [_timed(*run, "nodes=uniform:4") for _ in range(5)]),
-        ("a whole `run` on 100 nodes", [_timed(*command) for command in hundreds]),
-        ("the same, the first after installing", [_first_timed(*command) for command in hundreds]),
+    for folder in SOURCES:  # as pip does, and as it has done for CVXPY
+        compileall.compile_dir(folder, quiet=1)
+    for work, timed, commands in (
+        ("a whole `run` on 4 nodes", _timed, [(*run, "nodes=uniform:4")] * 5),
+        ("a whole `run` on 100 nodes", _timed, hundreds),
+        ("the same, the first after installing", _first_timed, hundreds),
     ):
-        whole, solve = np.mean(runs, axis=0)
+        runs = [(_timed("-c", "import cvxpy")[0], *timed(*command)) for command in commands]
+        imported, whole, solve = np.mean(runs, axis=0)
         yield (
             work,
             f"{whole:.2f} s, of which the solve is {solve:.2f} s",

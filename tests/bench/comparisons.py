@@ -229,7 +229,7 @@ class Comparisons:
                 "p-median, 1000 by 1000, to matrices",
                 f"{median(ours.seconds):.3g} s, {ours.megabytes:.0f} MB",
                 f"{name} {median(theirs.seconds):.3g} s, {theirs.megabytes:.0f} MB",
-                f"{ratio:.2g} times as fast",
+                f"{ratio:.1f} times as fast",
             )
 
     def growth(self):

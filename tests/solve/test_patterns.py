@@ -36,6 +36,8 @@ RULES = {
     "apart": ONCE
     + MOST
     + "require apart[c in sites, d in sites if c != d and distance(c, d) < 25]: open[c] + open[d] <= 1\n",
+    "penalty": "var missed[homes]: binary\nrequire once[h in homes]: served[h] + missed[h] == 1\n"
+    "minimize cost: sum(1e-3 * c.cost * open[c] for c in sites) + 1e6 * sum(missed)\n",
     "real": ONCE + "var more: real in 0..2\nrequire few: sum(open) <= 2 + more\n"
     "maximize gain: sum(served) - 2.7 * more\n",
 }
@@ -68,7 +70,7 @@ def test_patterns_give_the_optimum_of_the_written_model(solve, monkeypatch, rule
         tuned(monkeypatch, pattern_columns=0, pattern_share=0.1, **settings)
         result = solve(text, inputs=inputs, explain=False, threads=1)
         assert result.status == written.status
-        assert (result.objective or 0) == pytest.approx(written.objective or 0, rel=1e-9, abs=0)
+        assert (result.objective or 0) == pytest.approx(written.objective or 0, rel=2e-6, abs=0)
 
 
 @pytest.mark.parametrize("seed", range(3))

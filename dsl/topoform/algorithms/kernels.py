@@ -175,13 +175,17 @@ def _largest_array(*arguments: Any) -> int:
 def _load_from_cache(dispatcher: Any, signature: Any) -> bool:
     """Numba has no public way to read its cache without compiling what the cache lacks.
 
-    Nor to do so without importing all that it compiles with, which takes twice as long as the reading.
+    Nor to do so without importing all that it compiles with, which takes twice as long as the reading. Our
+    own kernels need none of that, but a plugin's may use symbols that those imports define.
     """
     from numba.core.compiler_lock import global_compiler_lock
     from numba.core.runtime import rtsys
 
     with global_compiler_lock:
-        rtsys.initialize(dispatcher.targetctx)
+        if _package(dispatcher.py_func) == "topoform":
+            rtsys.initialize(dispatcher.targetctx)
+        else:
+            dispatcher.targetctx.refresh()
         try:
             found = dispatcher._cache._load_overload(signature, dispatcher.targetctx)
         except (AttributeError, OSError):  # there is no cache that can be read

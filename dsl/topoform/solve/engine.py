@@ -136,7 +136,7 @@ def _ends_on_patterns(whole: Subproblem, note: Callable[[str], None]) -> bool:
         if (master := reformulate(whole)) is None:
             return whole.proven
     _log.info("facilities gave way to %d patterns", len(master.patterns.owners))
-    theirs, bound = Incumbent(master.problem), DualBound()
+    theirs, bound, last_bound = Incumbent(master.problem), DualBound(), -math.inf
     if master.start is not None:
         theirs.offer(master.start)
 
@@ -145,7 +145,10 @@ def _ends_on_patterns(whole: Subproblem, note: Callable[[str], None]) -> bool:
         incumbent.offer(whole.candidate(master.plan(theirs.best[1])))
 
     def on_bound() -> None:
-        whole.raise_bound(bound.value)
+        nonlocal last_bound
+        if bound.value < last_bound:  # the search began again, in a finer unit of cost
+            whole.bound.value = -math.inf
+        whole.raise_bound(last_bound := bound.value)
         whole.bound.report(bound.reported * whole.unit)
 
     theirs.on_plan, bound.on_change = on_plan, on_bound

@@ -8,7 +8,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from topoform.arrays import Array
 from topoform.compile.evaluate.context import Site
@@ -89,6 +88,8 @@ def one_centres(site: Site, points: Sets, within: Array | None = None) -> Sets:
 
 def _circles(site: Site, places: Array, limit: float) -> Iterator[tuple[Array, Array]]:
     """Centres, with the points that settle each."""
+    from scipy.spatial import cKDTree
+
     yield places, np.arange(len(places))[:, None]
     tree = cKDTree(places)
     refuse_past_limit(tree.count_neighbors(tree, 2 * limit) / 2, site.span)
