@@ -183,6 +183,8 @@ class LP:
             self.loaded = self.pool.forget(self.loaded, self._solver.settings.pool_nonzeros)
         # While cuts still move the duals, most of a large batch of columns would turn out to be useless.
         is_early = len(violated) > _FEW_ROWS and len(solution.entering) > len(self.columns) / 10
+        # Unless they gain more than the whole LP is worth: its duals then mean little without them.
+        is_early = is_early and solution.bound >= -abs(value_of(self.subproblem.matrices, y))
         self._postponed = self._postponed + 1 if is_early and self._postponed < _MOST_POSTPONED else 0
         if not self._postponed:
             self._activate(solution.entering)
