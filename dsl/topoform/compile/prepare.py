@@ -20,8 +20,7 @@ from topoform.compile.values.graph import Graph
 from topoform.compile.values.keys import KeyIndex
 from topoform.errors import DataError, UsageError
 from topoform.language.syntax import tree as t
-from topoform.model.rows import value_of
-from topoform.solve.completion import completed, completed_by_handlers
+from topoform.solve.completion import completed
 from topoform.solve.incumbent import Incumbent
 from topoform.solve.solver import Solver
 
@@ -79,15 +78,9 @@ def prepare(
     while True:
         limits = {name: value + _SLACK * abs(value) for name, value in values.items()}
         reduced = context.fixing({name: np.array([sign * limit]) for name, limit in limits.items()})
-        try:
-            for name, statement in thinnings:
-                reduced = apply_reduce(reduced, name, statement)
-            prepared = Prepared.of(lower(reduced, rules, compact, extend=extend))
-        except DataError:  # a start that is no plan may have thinned away what a rule names
-            if all(map(math.isinf, values.values())):
-                raise
-            values = dict.fromkeys(values, math.inf)
-            continue
+        for name, statement in thinnings:
+            reduced = apply_reduce(reduced, name, statement)
+        prepared = Prepared.of(lower(reduced, rules, compact, extend=extend))
         outcomes = {start.name: _try_start(prepared, solver, start) for start in starts}
         unkept = [name for name, limit in limits.items() if outcomes[name][0] > limit]
         if not unkept:
@@ -116,10 +109,7 @@ def _try_start(prepared: Prepared, solver: Solver, start: t.Start) -> tuple[floa
 def _value_alone(
     context: Context, solver: Solver, start: t.Start, names: list[str], rules: Sequence[t.Rule]
 ) -> float:
-    """The value of a start in a model whose sets `names` hold only what the start uses.
-
-    The rules are lowered only if the start leaves some variable open.
-    """
+    """The value of a start in a model whose sets `names` hold only what the start uses."""
     required = [rule for rule in rules if rule.required]
     try:
         given = [assigned(context, assignment) for assignment in start.assignments]
@@ -133,12 +123,6 @@ def _value_alone(
                     rows = KeyIndex(slots(items)).find(in_edge_order(keys.slots, getattr(items, "edges", ())))
                     small = thinned(small, name, take(items, np.unique(rows[rows >= 0])))
                     break
-        bare = lower(small, [])
-        assert bare.model is not None
-        problem = bare.model.problem()
-        x = completed_by_handlers(problem, start_values(bare, start))
-        if np.isfinite(x).all():
-            return value_of(problem.matrices, x)
         return _try_start(Prepared.of(lower(small, required)), solver, start)[0]
     except DataError:  # a rule names something that the start does not use
         return _try_start(Prepared.of(lower(context, required)), solver, start)[0]
