@@ -1,5 +1,7 @@
 """However a run ends, its plan and its bound enclose the optimum."""
 
+import subprocess
+import sys
 import threading
 from dataclasses import replace
 from itertools import product
@@ -89,3 +91,12 @@ def test_the_time_limit_holds_while_a_start_is_built(solve):
         assert (result.status, result.notes) == ("unknown", ["stopped at the time limit"])
     finally:
         release.set()
+
+
+def test_a_script_waits_at_exit_for_a_thread_that_is_still_solving():
+    script = (
+        "import time; from topoform.solve import threads\n"
+        "threads.start(lambda: (time.sleep(0.3), print('ended')), 'heuristics')"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    assert done.stdout.strip() == "ended"

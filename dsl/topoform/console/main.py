@@ -6,12 +6,12 @@ import argparse
 import gc
 import os
 import sys
-import threading
 from collections.abc import Sequence
 from importlib import import_module
 from typing import NoReturn
 
 from topoform.errors import TopoformError, UsageError, suggestion
+from topoform.solve import threads
 
 COMMANDS = {
     "run": "solve a spec, and show the verified plan",
@@ -63,7 +63,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # the reader has all that it wants, as with `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         code = 0
-    if arguments is None and any(thread.name == "topoform solver" for thread in threading.enumerate()):
+    if arguments is None and threads.running():
         sys.stderr.flush()
         os._exit(code)  # a solver that ignored the deadline would crash an orderly shutdown
     if arguments is None:

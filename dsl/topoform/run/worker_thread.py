@@ -6,11 +6,11 @@ import threading
 from collections.abc import Callable
 
 from topoform.errors import DataError
+from topoform.solve import threads
 from topoform.solve.clock import Clock, OutOfTime
 
 _GRACE_SECONDS = 1.0  # for a solver to notice, and hand over its best plan
 _STACK_BYTES = 64 * 2**20  # for the deepest spec that the limits allow; Windows refuses 256 MiB
-WORKER = "topoform solver"
 
 
 def supervise(work: Callable[[], None], clock: Clock, has_started: Callable[[], bool]) -> None:
@@ -37,7 +37,7 @@ def supervise(work: Callable[[], None], clock: Clock, has_started: Callable[[], 
 
     usual = threading.stack_size(_STACK_BYTES)
     try:
-        threading.Thread(target=guarded, name=WORKER, daemon=True).start()
+        threads.start(guarded, "solver")
     finally:
         threading.stack_size(usual)
     while not done.is_set():

@@ -9,6 +9,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 
 from topoform.algorithms.kernels import Kernel
+from topoform.solve import threads
 from topoform.solve.clock import OutOfTime, TimeSlice
 from topoform.solve.memory import return_freed_memory
 from topoform.solve.search.scheduler import Scheduler
@@ -40,8 +41,7 @@ def background_heuristics(solver: Solver, main: Scheduler, own: Callable[[], Sch
         finally:
             sys.setswitchinterval(usual_switch)
 
-    thread = threading.Thread(target=work, name="topoform heuristics", daemon=True)
-    thread.start()
+    thread = threads.start(work, "heuristics")
     try:
         yield
     finally:
