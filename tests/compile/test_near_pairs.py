@@ -32,14 +32,49 @@ RELAXED = {
     + JOINED
     + "minimize total: sum(w[e] * z[e] for e in edges(g))\n",
 }
+# And these, by stubs.
+COUNTED = {
+    "least degrees": JOINED + DEGREE.format(">=") + LENGTH,
+    "ring": JOINED + DEGREE.format("==") + LENGTH,
+    "two rings": "require r: connected(g, z, roots = {first(nodes), last(nodes)})\n"
+    + DEGREE.format("==")
+    + LENGTH,
+    "subtours": DEGREE.format("==")
+    + "require one[S in subsets(nodes)]: 2 <= sum(z[e] for e in cut(g, S))\n"
+    + LENGTH,
+    "matching": "require one[i in nodes]: sum(z[i, j] for j in neighbors(g, i)) == 1\n" + LENGTH,
+    "spare links": JOINED + "let used = sum(z)\nrequire more: 2 * used >= 30\n" + LENGTH[:-1] + " + used\n",
+    "hubs": "var hub[nodes]: binary\nlet links[i in nodes] = sum(z[e] for e in incident(g, i))\n"
+    + "require busy[i in nodes]: links[i] >= 1 + 4 * hub[i]\nrequire some: sum(hub) == 2\n"
+    + LENGTH,
+    "two paths": "require joined: connected(g, z, paths = 2)\n" + LENGTH,
+    "three by nodes": 'require joined: connected(g, z, paths = 3, disjoint = "nodes")\n' + LENGTH,
+    "some paths": "let k[i in nodes] = rank(i, nodes) % 3\nrequire r: connected(g, z, paths = k)\n"
+    + DEGREE.format(">=").replace("2", "1")
+    + LENGTH,
+    "mixed paths": "let k[i in nodes] = 1 + rank(i, nodes) % 2\n"
+    + "require r: connected(g, z, roots = first(nodes), paths = k)\n"
+    + LENGTH,
+    "paths under power": POWER + 'require r: connected(g, z, paths = 2, disjoint = "nodes")\n' + LEVELS,
+}
 # It gives these plans alone, as a link that it lacks could be a gain.
 RESTRICTED = {
     "longest": JOINED + DEGREE.format("<=") + LENGTH.replace("minimize", "maximize"),
     "falling": JOINED + LENGTH.replace("distance(i, j)", "(200 - distance(i, j))"),
     "by ends": JOINED + LENGTH.replace("distance(i, j)", "rank(i, nodes) * rank(j, nodes)"),
-    "least degrees": JOINED + DEGREE.format(">=") + LENGTH,
-    "tour": DEGREE.format("==")
-    + "require one[S in subsets(nodes)]: sum(z[e] for e in cut(g, S)) >= 2\n"
+    "degrees under power": POWER + JOINED + DEGREE.format(">=") + LEVELS,
+    "degrees and hops": "require r: connected(g, z, roots = first(nodes), hops = 3)\n"
+    + DEGREE.format(">=")
+    + LENGTH,
+    "degrees and a part": "graph h = {i -- j for i in nodes, j in nodes if distance(i, j) > 9}\n"
+    + "require r: connected(h, z)\n"
+    + DEGREE.format(">=")
+    + LENGTH,
+    "weighted": "require d[i in nodes]: sum(distance(i, j) * z[i, j] for j in neighbors(g, i)) >= 70\n"
+    + LENGTH,
+    "a cut that is exact": "let S = {i for i in nodes if rank(i, nodes) <= 4}\n"
+    + "require across: sum(z[e] for e in cut(g, S)) == 3\n"
+    + JOINED
     + LENGTH,
     "one way": "var y[arcs(g)]: binary\npower level[nodes] reaches y at need\nrequire r: connected(g, y)\n"
     + LEVELS,
@@ -47,7 +82,6 @@ RESTRICTED = {
     + LENGTH[:-1]
     + " - 30 * sum(y)\n",
     "worst": POWER + JOINED + "minimize total: max(level[i] for i in nodes)\n",
-    "two paths": "require joined: connected(g, z, paths = 2)\n" + LENGTH,
     "one long link": JOINED
     + "require far: sum(z[i, j] for (i, j) in edges(g) if distance(i, j) > 40) >= 1\n"
     + LENGTH,
@@ -115,6 +149,38 @@ def test_a_core_gives_the_optimum_and_true_bounds(rules, name, both):
     assert bounds and max(sign * bound for bound in bounds) <= sign * whole.objective + 1e-6 * abs(
         whole.objective
     )
+
+
+@pytest.mark.parametrize("name", ["uniform", "clustered", "collinear", "coincident", "lattice"])
+@pytest.mark.parametrize("rules", COUNTED)
+def test_stubs_give_the_optimum_and_true_bounds(rules, name, both):
+    is_slow = rules in ("two rings", "some paths", "mixed paths", "paths under power")  # their LPs are weak
+    _, whole, bounds = both(spec(HEAD + COUNTED[rules]), nodes=layout(name, 8 if is_slow else 12))
+    assert whole.status == "optimal" and bounds and max(bounds) <= whole.objective * (1 + 1e-6) + 1e-9
+
+
+@pytest.mark.parametrize("rules", ["ring", "subtours", "matching", "two paths"])
+def test_stubs_with_a_backend_that_takes_lazy_rows(rules, both):
+    assert both(spec(HEAD + COUNTED[rules]), "scip", nodes=layout("clustered"))[2]
+
+
+def test_stubs_leave_an_odd_number_of_points_unmatched(both):
+    assert both(spec(HEAD + COUNTED["matching"]), nodes=layout("uniform")[:9])[0].status == "infeasible"
+
+
+@pytest.mark.parametrize("rules", ["ring", "subtours", "matching", "two paths"])
+def test_stubs_bound_a_large_graph_closely(rules):
+    result = spec(HEAD + COUNTED[rules]).solve(topoform.Options(gap=0.03), nodes=layout("uniform", 300))
+    assert result.status == "optimal" and result.size["variables"] < 300 * 299 / 4
+
+
+def test_the_whole_graph_starts_from_the_plan_of_a_core(monkeypatch):
+    tuned(monkeypatch, core_links=0, first_neighbours=4)
+    steps = []
+    options = topoform.Options(progress=steps.append, threads=1)
+    result = spec(HEAD + RESTRICTED["one way"]).solve(options, nodes=layout("uniform", 40))
+    whole = next(step for step in steps if step.phase == "compiling")
+    assert result.status == "optimal" and whole.objective <= 1.05 * result.objective and whole.bound is None
 
 
 @pytest.mark.parametrize("rules", RESTRICTED)

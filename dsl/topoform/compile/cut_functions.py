@@ -40,7 +40,7 @@ def _starts(shape: CutShape, ground: Array) -> Iterator[tuple[int, Array]]:
 def broken_subsets(shape: CutShape, ground: Array, x: Array) -> tuple[Array, Array]:
     """A row of truths for each subset found, and its case. If any subset's row is broken, there is one."""
     count = len(shape.weight)
-    capacity, weight, constant = shape.capacity.at(x), shape.weight.at(x), shape.constant.at(x)
+    capacity, weight, constant = shape.capacity.at(x), shape.all_weight.at(x), shape.constant.at(x)
     source, sink, nodes = count, count + 1, np.arange(count)
     tails = np.concatenate([shape.tails, nodes, np.full(count, source)])
     heads = np.concatenate([shape.heads, np.full(count, sink), nodes])
@@ -83,7 +83,7 @@ def broken_rows(shape: CutShape, ground: Array, x: Array, upper: Array) -> Rows:
     rows = np.repeat(np.arange(len(cases)), [len(each) for each in crossing]).astype(np.int64)
     total = (
         capacity.take(np.concatenate([arcs[:0], *crossing])).summed(rows, len(cases))
-        + shape.weight.take(nodes).summed(owners, len(cases))
+        + shape.all_weight.take(nodes).summed(owners, len(cases))
         + shape.constant.take(cases)
     )
     return as_rows(total.matrix(len(x)), ">=", -total.constant)

@@ -10,7 +10,7 @@ import numpy as np
 
 from topoform.arrays import Array
 from topoform.compile.model import Handled, Model
-from topoform.model.facts import Coverage, detect_coverage
+from topoform.model.facts import Coverage, Tour, detect_coverage, detect_tours
 from topoform.model.linear import Linear
 from topoform.model.rows import Sense, entry_rows, some_rows
 from topoform.plugin.backend import Matrices
@@ -75,9 +75,10 @@ class _Formulation:
         self._model.add_rows(self._full_name(name), self._owner, keys, excess, sense)
 
     def facts(self, kind: type[Fact]) -> list[Fact]:
-        return [
-            fact for _, handler in self._model.handlers for fact in handler.facts() if isinstance(fact, kind)
-        ]
+        known = [fact for _, handler in self._model.handlers for fact in handler.facts()]
+        if kind is Tour and self._model.is_final:
+            known = [*detect_tours(self._written.matrices, known)]
+        return [fact for fact in known if isinstance(fact, kind)]
 
     def coverage(self) -> Coverage:
         return self._written.coverage

@@ -5,6 +5,7 @@ A fact holds in every plan. A handler states it, or it is detected in plain rows
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -13,7 +14,7 @@ from scipy import sparse
 
 from topoform.arrays import Array, Sparse
 from topoform.model.linear import Linear
-from topoform.model.rows import entry_rows, one_sided, row_sums
+from topoform.model.rows import entry_rows, one_sided, row_sums, some_rows
 from topoform.plugin.backend import Matrices
 
 
@@ -154,6 +155,36 @@ class Surrogates:
 
     columns: Array
     links: Linear  # for each: a link that costs no more than any of those that it stands for
+
+
+@dataclass(frozen=True, eq=False)
+class Tour:
+    """Binary links that join all nodes and give each a degree of exactly two, so that they form one cycle."""
+
+    network: Connectivity
+
+
+def detect_tours(matrices: Matrices, stated: Sequence[object]) -> list[Tour]:
+    """Among the stated facts. Surrogates in the rows do not count, as no plan uses them."""
+    rows, tours = matrices.rows, []
+    is_two = (rows.lower == 2) & (rows.upper == 2)
+    for fact in (
+        each for each in stated if isinstance(each, Connectivity) and is_two.sum() >= each.order > 2
+    ):
+        links, is_one_part = fact.links.plain, fact.roots is None or len(fact.roots) == 1
+        if links is None or fact.directed or not is_one_part or not fact.must.all():
+            continue
+        counted = some_rows(rows, np.flatnonzero(is_two)).matrix.copy()
+        for other in (each for each in stated if isinstance(each, Surrogates)):
+            counted.data[np.isin(counted.indices, other.columns)] = 0
+        counted.eliminate_zeros()
+        at_nodes = fact.links.take(fact.edges).summed(fact.heads, fact.order).matrix(counted.shape[1])
+        shared, degrees = (at_nodes @ (counted == 1).T).tocoo(), np.bincount(fact.heads, minlength=fact.order)
+        is_whole = (shared.data == degrees[shared.row]) & (shared.data == np.diff(counted.indptr)[shared.col])
+        is_binary = (matrices.upper[links] <= 1).all() and len(np.unique(links)) == len(links)
+        if is_binary and len(np.unique(shared.row[is_whole])) == fact.order:
+            tours.append(Tour(fact))
+    return tours
 
 
 @dataclass(frozen=True, eq=False)

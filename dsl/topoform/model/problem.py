@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, TypeVar
 import numpy as np
 
 from topoform.arrays import Array
-from topoform.model.facts import Coverage, Surrogates, detect_coverage
+from topoform.model.facts import Coverage, Surrogates, Tour, detect_coverage, detect_tours
 from topoform.plugin.backend import Matrices
 
 if TYPE_CHECKING:
@@ -60,7 +60,7 @@ class Problem:
 
     def facts(self, kind: type[Fact]) -> list[Fact]:
         """The facts of one kind, such as `Connectivity`: stated by handlers, or detected in rows."""
-        known = self._coverage if kind is Coverage else self._stated
+        known = self._coverage if kind is Coverage else self._tours if kind is Tour else self._stated
         return [fact for fact in known if isinstance(fact, kind)]
 
     @cached_property
@@ -70,3 +70,7 @@ class Problem:
     @cached_property
     def _coverage(self) -> list[object]:
         return [detect_coverage(self.matrices, self.declared)]
+
+    @cached_property
+    def _tours(self) -> list[object]:
+        return [*detect_tours(self.matrices, self._stated)]

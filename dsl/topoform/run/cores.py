@@ -12,11 +12,10 @@ from topoform.compile.prepare import Prepared, prepare
 from topoform.language.syntax import tree as t
 from topoform.model.facts import Surrogates
 from topoform.plugin.backend import Capability, Stop
-from topoform.run.goals import carried_plan
 from topoform.solve.clock import OutOfTime
-from topoform.solve.completion import completed
 from topoform.solve.incumbent import DualBound
 from topoform.solve.search.subproblem import NeedsColumns
+from topoform.solve.solver import Solver
 
 if TYPE_CHECKING:
     from topoform.run.job import Job
@@ -34,15 +33,23 @@ def ends_on_a_core(job: Job, context: Context) -> bool:
         return False
     # A shortcut is known to be right only for the whole graph.
     dropped = {*job.dropped, *(each.name for each in checked.program.statements if t.is_shortcut(each))}
-    for core in whole.cores(rules, goal.statement, settings):
+
+    def lowered(core: Context) -> Prepared:
         solver.clock.phase("compiling near pairs")
         with solver.clock.timing("compile"):
-            prepared = prepare(core, solver, dropped)
-        has_bound = bool(prepared.incumbent.problem.facts(Surrogates))
+            return prepare(core, solver, dropped)
+
+    for core in whole.cores(rules, goal.statement, settings):
+        prepared = lowered(core)
+        problem = prepared.incumbent.problem
+        has_bound = bool(problem.facts(Surrogates))
         thins_itself = prepared.incumbent.best is not None and reductions(context, job.dropped)
         if not has_bound and (thins_itself or whole.size < settings.unbounded_core_links):
-            return False
-        stop = _solve_core(job, prepared, has_bound)
+            _seek_plan(job, prepared)
+            return job.plan is not None and solver.clock.over()
+        if has_bound and job.plan is None and not problem.lazy:  # the backend's plans would all have stubs
+            _seek_plan(job, lowered(whole.without_bound(core)))
+        stop = _solve_core(job, prepared, has_bound, solver, solver.options.gap)
         if goal.proven or solver.clock.over():
             return True
         if stop is Stop.INFEASIBLE_OR_UNBOUNDED or (stop is Stop.INFEASIBLE and has_bound):
@@ -55,14 +62,20 @@ def ends_on_a_core(job: Job, context: Context) -> bool:
     return True
 
 
-def _solve_core(job: Job, prepared: Prepared, has_bound: bool) -> Stop:
+def _seek_plan(job: Job, prepared: Prepared) -> None:
+    """Search a core for a short while, so that the next model starts from a good plan."""
+    solver, settings = job.solver, job.solver.settings
+    seconds = min(settings.core_plan_seconds, settings.core_plan_share * solver.clock.remaining)
+    _solve_core(job, prepared, False, solver.within(seconds), max(solver.options.gap, settings.core_plan_gap))
+
+
+def _solve_core(job: Job, prepared: Prepared, has_bound: bool, solver: Solver, gap: float) -> Stop:
     """From the plan of the core before. Unless it `has_bound`, its bound is not shown."""
-    solver, incumbent, bound = job.solver, prepared.incumbent, DualBound()
-    if job.prepared and job.plan is not None:
-        incumbent.offer(completed(incumbent, solver, carried_plan(job.prepared, job.plan, prepared)))
+    bound = DualBound()
+    job.carry_plan_into(prepared)
     job.follow(job.goals[0], prepared, bound if has_bound else DualBound())
     job.size, job.started, stop = prepared.size, True, Stop.LIMIT
     with suppress(OutOfTime, NeedsColumns):
-        stop = job.solve(prepared, bound, solver, solver.options.gap)
-    incumbent.on_plan = bound.on_change = lambda: None
+        stop = job.solve(prepared, bound, solver, gap)
+    prepared.incumbent.on_plan = bound.on_change = lambda: None
     return stop

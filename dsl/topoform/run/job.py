@@ -106,12 +106,12 @@ class Job:
             self._optimise(goal, lowered, None if shortcuts and not position else carried)
 
     def _later(self, context: Context, position: int, compact: bool) -> Prepared:
-        """The model of a later goal, with no shortcuts, and with the plan so far as its incumbent."""
+        """The model of a later goal, with no shortcuts."""
         earlier = [
             goal for goal in self.goals[:position] if goal.statement
         ]  # a `search` is held by its value
         statement, search = self.goals[position].statement, context.checked.only(t.Search)
-        assert statement is not None and self.prepared is not None and self.plan is not None
+        assert statement is not None
         for previous in earlier[-1:]:
             previous.limit = limit_for(context, previous, statement)
         rules = [
@@ -126,14 +126,18 @@ class Job:
 
         self.solver.clock.phase(f"compiling {statement.name}")
         with self.solver.clock.timing("compile"):
-            prepared = Prepared.of(lower(context, rules, compact, extend=extend))
-        partial = carried_plan(self.prepared, self.plan, prepared)
-        prepared.incumbent.offer(completed(prepared.incumbent, self.solver, partial))
-        return prepared
+            return Prepared.of(lower(context, rules, compact, extend=extend))
+
+    def carry_plan_into(self, prepared: Prepared) -> None:
+        """Offer another model the best plan so far."""
+        if self.prepared is not None and self.plan is not None:
+            partial = carried_plan(self.prepared, self.plan, prepared)
+            prepared.incumbent.offer(completed(prepared.incumbent, self.solver, partial))
 
     def _optimise(self, goal: Goal, lowered: Callable[[bool], Prepared], carried: CarriedCuts | None) -> None:
         for compact in (False, True):
             prepared, bound = lowered(compact), DualBound()
+            self.carry_plan_into(prepared)
             goal.maximize = prepared.model.maximize
             if goal is self.goals[0]:
                 self.size, self.prepared = prepared.size, self.prepared if self.plan is not None else prepared

@@ -23,6 +23,7 @@ from topoform.solve.cuts.zero_half import ZeroHalfCuts
 from topoform.solve.heuristics.local_search.heuristic import LocalSearch
 from topoform.solve.heuristics.local_search.networks import requirements
 from topoform.solve.heuristics.neighbourhoods import FewFacilities, InUse, NearRelaxation, Region
+from topoform.solve.heuristics.tours import ShortTours
 from topoform.solve.heuristics.trivial import Rounding, TrivialPlans
 from topoform.solve.incumbent import DualBound, Incumbent
 from topoform.solve.memory import return_freed_memory
@@ -53,6 +54,7 @@ def general_parts(problem: Problem, solver: Solver) -> Iterator[Part]:
         Capability.LAZY
     ):  # a backend that takes lazy rows has its own
         yield ZeroHalfCuts()
+    yield from ShortTours.all_for(problem)
     if found := requirements(problem):
         yield LocalSearch(problem, found)
     if problem.decisions.any():

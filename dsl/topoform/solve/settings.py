@@ -16,6 +16,9 @@ class Settings:
     core_share: float = 1 / 3  # of the whole graph, past which a core saves too little
     first_neighbours: int = 8  # the least that each point has in the first core
     first_reach: float = 1.5  # and how far it reaches, in longest links on its way to the centre
+    core_plan_seconds: float = 20.0  # for a core that is searched only to give the next model a plan
+    core_plan_share: float = 0.25  # and of the time that is left
+    core_plan_gap: float = 0.005  # at which that search ends
 
     # Facilities whose clients are alike, which are solved by their patterns.
     patterns: bool = True

@@ -98,7 +98,7 @@ class AllPairs:
         positions, name = self.points.domain.positions, self.uses.graph
         assert positions is not None
         near, count = NearNeighbours(positions.cartesian[self.points.index]), settings.first_neighbours
-        started, has_bound = list(self._started_pairs()), None
+        started, trends, has_bound = list(self._started_pairs()), None, False
         while count < len(self.points):
             stretch = (count / settings.first_neighbours) ** 0.5 * settings.first_reach
             pairs, radii = near.pairs(count, stretch)
@@ -110,12 +110,18 @@ class AllPairs:
             if len(pairs) > 4 * settings.most_core_links:  # the graph's tests refuse nearly all near pairs
                 return
             part = self.context.fixing({name: Graph(edges)})
-            if has_bound is None:
-                has_bound = Trends(part, self.uses).allow_a_bound(rules, goal)
+            if trends is None:
+                trends = Trends(part, self.uses)
+                has_bound = trends.allow_a_bound(rules, goal)
             reach = np.full(len(self.points.domain), np.inf)
             reach[self.points.index] = radii
-            yield self.context.fixing({name: Core(edges, reach)}) if has_bound else part
+            bounding = replace(self.context.fixing({name: Core(edges, reach)}), more_terms=trends.counts)
+            yield bounding if has_bound else part
             count *= 2
+
+    def without_bound(self, core: Context) -> Context:
+        """The same core, with nothing in place of the links that it lacks."""
+        return self.context.fixing({self.uses.graph: Graph(core.value(self.uses.graph).edges)})
 
 
 def _points_of(context: Context, graph: t.Graph) -> Ids | None:

@@ -1,4 +1,7 @@
-"""Whether switching a link off never breaks a rule or raises the cost, and longer links never cost less."""
+"""Whether a core can give a bound: longer links never cost less, and the rules can do without far ones.
+
+A rule can if switching a link off never breaks it, or if it only counts links, so that stubs can stand in.
+"""
 
 from __future__ import annotations
 
@@ -10,6 +13,7 @@ from topoform.compile.evaluate.frame import UNIT, Frame
 from topoform.compile.evaluate.lookups import product_names
 from topoform.compile.evaluate.loops import run_loop
 from topoform.compile.evaluate.operators import is_distance
+from topoform.compile.near_pairs.counts import LinkCount
 from topoform.compile.near_pairs.uses import ALL_LINKS, LinkLoop, Uses, factors
 from topoform.errors import DataError
 from topoform.language.check.rules import subsets_clause
@@ -29,26 +33,61 @@ class Trends:
 
     context: Context
     uses: Uses
+    counts: dict[t.Node, LinkCount] = field(default_factory=dict)  # the sums that need stubs
+    _with_stubs: bool = False  # a count is taken to stay as it is
     _known: dict[tuple[str, bool], Trend] = field(default_factory=dict)
 
     def allow_a_bound(self, rules: Sequence[t.Rule], goal: t.Objective) -> bool:
-        """Whether only one `connected` asks for links, and their prices rise with their lengths."""
-        if any(self.uses.touches(rule) and subsets_clause(rule) for rule in rules):
-            return False
+        """Whether only counts and one `connected` ask for links, whose prices rise with their lengths."""
         try:
-            rules = [rule for rule in rules if self.uses.touches(rule) and self._count(rule)]
+            rules = [r for r in rules if self.uses.touches(r) and (subsets_clause(r) or self._count(r))]
             parts = [
                 (rule, part) for rule in rules for part in t.conjuncts(rule.body) if self.uses.touches(part)
             ]
+            joining = [(rule, part) for rule, part in parts if _is_connected(part)]
+            powers = [built.call for built in self.context.checked.all(t.Built)]
             return (
-                sum(self._count(rule) for rule, part in parts if _is_connected(part)) == 1
-                and not any(rule.when for rule in rules)
-                and all(self._needs_rise(power.call) for power in self.context.checked.all(t.Built))
-                and all(_is_connected(part) or self._survives(rule, part) for rule, part in parts)
+                not any(rule.when for rule in rules)
+                and all(self._can_do_without(*each) for each in parts if each not in joining)
+                and sum(self._count(rule) for rule, _ in joining) <= 1
+                and all(self._needs_rise(power) for power in powers)
                 and self._trend(goal.value, UNIT, True) <= (_FALLS if goal.maximize else _RISES)
+                and (not self.counts or self._suit_stubs([part for _, part in joining], powers))
             )
         except DataError:
             return False
+
+    def _can_do_without(self, rule: t.Rule, part: t.Node) -> bool:
+        if clause := subsets_clause(rule):
+            return self._asks_across_cuts(rule, clause)
+        counting = Trends(self.context, self.uses, self.counts, _with_stubs=True)
+        return self._survives(rule, part) or counting._survives(rule, part)
+
+    def _asks_across_cuts(self, rule: t.Rule, clause: t.For) -> bool:
+        """Whether the rule is `sum(switch[link] for link in cut(graph, S)) >= number`."""
+        row = rule.body
+        if len(rule.index) > 1 or clause.proposer or self.uses.touches(clause):
+            return False
+        if not isinstance(row, t.Compare) or row.operator not in ("<=", ">="):
+            return False
+        low, high = (row.left, row.right) if row.operator == "<=" else (row.right, row.left)
+        count = LinkCount.find(self.uses, high)
+        if count is None or count.function != "cut" or not self._is_constant(low):
+            return False
+        self.counts[high] = count
+        return isinstance(count.around, t.Name) and count.around.name == clause.targets[0].name
+
+    def _suit_stubs(self, joining: Sequence[t.Node], powers: Sequence[t.Call]) -> bool:
+        """A stub has no direction and raises no level, and only the cuts of a plain `connected` count it."""
+        is_plain = all(
+            isinstance(call, t.Call)
+            and len(call.arguments) == 2
+            and self.uses.is_graph(call.arguments[0])
+            and {keyword.name for keyword in call.keywords} <= {"roots", "paths", "disjoint"}
+            for call in joining
+        )
+        is_two_way = not self.context.value(self.uses.graph).directed
+        return is_plain and is_two_way and not any(map(self.uses.touches, powers))
 
     def _count(self, rule: t.Rule) -> int:
         """How many times a rule applies. One for each link counts once."""
@@ -77,6 +116,9 @@ class Trends:
     def _trend(self, node: t.Node, frame: Frame, is_cost: bool) -> Trend:
         """In a cost, a link's coefficient must depend on nothing but its length."""
         if not self.uses.touches(node):
+            return _STEADY
+        if self._with_stubs and (count := LinkCount.find(self.uses, node)) and count.is_exact:
+            self.counts[node] = count
             return _STEADY
         match node:
             case t.Name() | t.Subscript():

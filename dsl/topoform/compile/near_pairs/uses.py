@@ -67,7 +67,7 @@ class Uses:
             return None
         if (
             call.keywords
-            or not self._is_graph(call.arguments[0])
+            or not self.is_graph(call.arguments[0])
             or any(map(self.touches, call.arguments[1:]))
         ):
             return None
@@ -103,7 +103,7 @@ class Uses:
         """Whether all of these statements are the same on any part of the graph that holds the plan."""
         return all(map(self._holds_on_a_part, statements))
 
-    def _is_graph(self, node: t.Node) -> bool:
+    def is_graph(self, node: t.Node) -> bool:
         return isinstance(node, t.Name) and node.name == self.graph
 
     def _holds_on_a_part(self, statement: t.Statement) -> bool:
@@ -130,7 +130,7 @@ class Uses:
         if statement is not None and self.whole_loop(statement):
             return loop is not None and loop.picks(node) and self._is_defined_exactly(statement)
         if isinstance(node, t.Name):
-            return statement is not None and not self._is_graph(node) and self._is_defined_exactly(statement)
+            return statement is not None and not self.is_graph(node) and self._is_defined_exactly(statement)
         if isinstance(node, t.Comprehension):
             return self._is_exact_loop(node, loop, [])
         parts = list(node.children())
@@ -156,7 +156,7 @@ class Uses:
             need = self.definition(given[2])
             is_per_link = need is not None and self.whole_loop(need) and self._is_defined_exactly(need)
             return given[1:2] if is_per_link else given[1:]
-        return [part for part in given if part is not switches[0] and not self._is_graph(part)]
+        return [part for part in given if part is not switches[0] and not self.is_graph(part)]
 
     def _is_exact_loop(self, node: t.Comprehension, outer: LinkLoop | None, summed: list[t.Node]) -> bool:
         """A loop over links must skip those that are off: by an `if`, or by one of the `summed` factors."""

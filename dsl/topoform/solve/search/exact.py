@@ -83,6 +83,7 @@ def _search(subproblem: Subproblem, scheduler: Scheduler) -> Stop:
     if subproblem.proven:
         return Stop.OPTIMAL
     if not subproblem.width:
+        subproblem.require_no_surrogates(np.zeros(0))
         subproblem.incumbent.offer(subproblem.candidate(np.zeros(0)))
         raise Infeasible  # nothing else is left to try
     stop = RowGeneration(subproblem, scheduler).run()

@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from topoform.arrays import Array
+from topoform.compile.stubs import Stubs
 from topoform.compile.values.base import ragged
 from topoform.compile.values.graph import Core
 from topoform.library.constraints.connected.network import Network
@@ -94,6 +95,10 @@ class Arborescence:
         known, paid = np.flatnonzero(arcs >= 0), np.flatnonzero(levels >= 0)
         excess = added.take(paid) - Linear.variables(levels[paid])
         model.add_rows("far", [self.network.ids(nodes[paid])], excess, "<=")
+        links = fact.links.take(fact.edges[arcs[known]]).summed(known, len(nodes))
+        for stubs in model.facts(Stubs):  # they pay for the link already
+            model.add_rows("far.stub", [self.network.ids(nodes)], added - stubs.of_nodes.take(nodes), "<=")
+            links = Linear.of(np.zeros(len(nodes)))
         return replace(
             self,
             tails=np.append(self.tails, np.full(len(nodes), fact.order)),
@@ -101,9 +106,7 @@ class Arborescence:
             columns=np.append(self.columns, added.columns),
             at_tail=np.append(self.at_tail, nothing),
             at_head=np.append(self.at_head, levels),
-            surrogates=Surrogates(
-                added.columns, fact.links.take(fact.edges[arcs[known]]).summed(known, len(nodes))
-            ),
+            surrogates=Surrogates(added.columns, links),
         )
 
     @property

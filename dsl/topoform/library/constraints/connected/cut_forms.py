@@ -8,11 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from topoform.arrays import Array
+from topoform.compile.stubs import Stubs
+from topoform.compile.values.graph import Core
 from topoform.library.constraints.connected import forest_cuts
 from topoform.library.constraints.connected.arborescence import Arborescence, Powered
 from topoform.library.constraints.connected.cluster_levels import add_cluster_levels
 from topoform.library.constraints.connected.directed_cuts import ArborescenceSeparator, LinkSeparator
-from topoform.library.constraints.connected.disjoint_paths import PathCuts
+from topoform.library.constraints.connected.disjoint_paths import Outside, PathCuts
 from topoform.library.constraints.connected.form import Form
 from topoform.library.constraints.connected.network import Network
 from topoform.library.constraints.connected.orders import NodeOrders
@@ -81,21 +83,40 @@ class UndirectedCuts(Form):
     """Cuts on the links and nodes themselves, for any number of paths."""
 
     binary: BinaryLinks
-    powered: Powered | None = None
-    is_one_of_many: bool = False  # other statements have the same links
+    powered: Powered | None
+    is_one_of_many: bool  # other statements have the same links
+    stubs: Linear | None  # on a core, those of each node
     lazy = True
+
+    @classmethod
+    def add(
+        cls, model: Formulation, network: Network, powered: Powered | None, is_one_of_many: bool = False
+    ) -> UndirectedCuts:
+        stubs = model.facts(Stubs)[0] if isinstance(network.graph, Core) else None
+        if stubs and powered:
+            levels = np.append(np.roll(powered.needed, len(network.fact.links)), -1)[stubs.arcs]
+            paid, columns = np.flatnonzero(levels >= 0), stubs.surrogates.columns
+            room = Linear.variables(levels[paid]) * model.bounds()[1][columns[paid]]
+            excess = Linear.variables(columns[paid]) - room
+            model.add_rows("stub", [network.ids(stubs.nodes[paid])], excess, "<=")
+        return cls(
+            BinaryLinks.add(model, network), powered, is_one_of_many, stubs.of_nodes if stubs else None
+        )
 
     def complete(self, x: Array) -> None:
         self.binary.complete(x)
 
     def needed_columns(self) -> Array:
-        return self.binary.network.fact.links.columns
+        links = self.binary.network.fact.links.columns
+        return links if self.stubs is None else np.append(links, self.stubs.columns)
 
     def parts(self, problem: Problem) -> Iterator[Part]:
-        fact = self.binary.network.fact
-        yield PathCuts(fact, problem.width, delayed=self.is_one_of_many)
+        network = self.binary.network
+        fact = network.fact
+        outside = None if self.stubs is None else Outside(self.stubs, network.remoteness())
+        yield PathCuts(fact, problem.width, self.is_one_of_many, outside)
         if self.powered and PoweredPathCuts.suit(fact, self.powered):
-            yield PoweredPathCuts(fact, self.powered, problem.width)
+            yield PoweredPathCuts(fact, self.powered, problem.width, outside)
 
 
 @dataclass

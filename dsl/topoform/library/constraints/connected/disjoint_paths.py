@@ -5,6 +5,8 @@
 A link counts the least of itself and its two ends. For paths that share no node, each node is split into an
 entry and an exit, joined by an arc that counts the node. Without roots, a wanted node r is the source, and
 the demand is min(paths[r], paths[v]) * (wanted[r] + wanted[v] - 1). See Grötschel, Monma and Stoer, 1995.
+
+On a core, a path may also come from outside the graph, by the stub of the last link on it that is missing.
 """
 
 from __future__ import annotations
@@ -35,6 +37,14 @@ class SmallCut:
 
 
 @dataclass(frozen=True)
+class Outside:
+    """The links that a core lacks."""
+
+    stubs: Linear  # for each node
+    remoteness: Array  # for each node. A core is wide enough for the cuts between a node and the centre
+
+
+@dataclass(frozen=True)
 class _Cuts:
     """Those found from one source, or from the roots."""
 
@@ -46,18 +56,21 @@ class _Cuts:
 
 
 class PathNetwork:
-    """The network of a `Connectivity`: its own arcs, then an arc through each node if nodes are split."""
+    """A `Connectivity`'s own arcs, then any through each node that is split, then any from outside."""
 
-    def __init__(self, fact: Connectivity) -> None:
+    def __init__(self, fact: Connectivity, outside: Outside | None = None) -> None:
         self.fact, count = fact, fact.order
+        self._remoteness = outside.remoteness if outside else np.zeros(count)
         self.split = np.arange(count if fact.node_disjoint else 0)
         self._exit = len(self.split)  # what a node's exit adds to its number
+        entered = np.arange(count if outside else 0)
+        self._outside = np.full(len(entered), count + self._exit)
         ways = [fact, fact.reversed()] if fact.directed and fact.roots is None else [fact]
         self._networks = [
             CutNetwork(
-                count + self._exit,
-                np.append(way.tails + self._exit, self.split),
-                np.append(way.heads, self.split + count),
+                count + self._exit + 1,
+                np.concatenate([way.tails + self._exit, self.split, self._outside]),
+                np.concatenate([way.heads, self.split + count, entered]),
             )
             for way in ways
         ]
@@ -70,14 +83,15 @@ class PathNetwork:
     def small_cuts(self, capacities: Array, is_open: Array, wanted: Array) -> Iterator[_Cuts]:
         """Cuts below what the wanted nodes need. Where `wanted` is whole, none means that there is none."""
         fact, nodes = self.fact, np.arange(self.fact.order)
-        order = np.lexsort([-fact.paths, -np.round(wanted, 6)])[: fact.sources_needed]
+        order = np.lexsort([self._remoteness, -fact.paths, -np.round(wanted, 6)])[: fact.sources_needed]
         for source in [None] if fact.roots is not None else order[wanted[order] > 0.5].tolist():
             sources = np.array([source]) if fact.roots is None else fact.roots
             needed = fact.paths if source is None else np.minimum(fact.paths, fact.paths[source])
             demands = needed * (wanted if source is None else wanted + wanted[source] - 1)
             demands[sources] = 0
+            starts = np.append(sources + self._exit, self._outside[:1])
             for turned, network in enumerate(self._networks):
-                crossing, targets = network.cuts(capacities, is_open, sources + self._exit, nodes, demands)
+                crossing, targets = network.cuts(capacities, is_open, starts, nodes, demands)
                 if len(targets):
                     yield _Cuts(source, bool(turned), crossing, targets, needed[targets])
 
@@ -99,9 +113,10 @@ class PathCuts(CutGenerator):
     name = "disjoint-path cuts"
     required = True
 
-    def __init__(self, fact: Connectivity, width: int, delayed: bool) -> None:
-        self._fact, self._network, self.delayed = fact, PathNetwork(fact), delayed
-        self._terms = stacked([fact.links, fact.usable])  # all that an arc's capacity can be
+    def __init__(self, fact: Connectivity, width: int, delayed: bool, outside: Outside | None = None) -> None:
+        self._fact, self._network, self.delayed = fact, PathNetwork(fact, outside), delayed
+        self._stubs = outside.stubs if outside else Linear.of(np.zeros(0))
+        self._terms = stacked([fact.links, fact.usable, self._stubs])  # all that an arc's capacity can be
         self._matrix = self._terms.matrix(width)
         # Among equal terms a variable makes the stronger cut, and the link is the likeliest to stay low.
         self._bias = np.where(self._terms.varies, 0.0, 1e-7) + 1e-8 * (
@@ -118,7 +133,8 @@ class PathCuts(CutGenerator):
             needed = np.minimum(needed, np.sort(needed)[-2] if len(needed) > 1 else 0)
         else:
             needed[fact.roots] = 0
-        arriving = fact.links.take(fact.edges).summed(fact.heads, fact.order).take(np.flatnonzero(needed))
+        degrees = fact.links.take(fact.edges).summed(fact.heads, fact.order)
+        arriving = (degrees + self._stubs if len(self._stubs) else degrees).take(np.flatnonzero(needed))
         sides = needed[needed > 0] - arriving.constant
         yield Rows(arriving.matrix(self._matrix.shape[1]), sides, np.full(len(sides), np.inf))
 
@@ -128,8 +144,9 @@ class PathCuts(CutGenerator):
         chosen = fact.edges
         for end in (fact.tails + links, fact.heads + links) if len(fact.usable.rows) else ():
             chosen = np.where((values + self._bias)[end] < (values + self._bias)[chosen], end, chosen)
-        chosen = np.append(chosen, self._network.split + links)
-        is_open = self._network.capacities(most[:links], most[links:]) > 0
+        stubs = np.arange(links + fact.order, len(terms))
+        chosen = np.concatenate([chosen, self._network.split + links, stubs])
+        is_open = np.append(self._network.capacities(most[:links], most[links:]), most[stubs]) > 0
         for cuts in self._network.small_cuts(values[chosen], is_open, fact.wanted.at(x)):
             demand: Linear = fact.wanted.take(cuts.targets)
             if cuts.source is not None:

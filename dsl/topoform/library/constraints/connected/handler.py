@@ -25,7 +25,7 @@ from topoform.library.constraints.connected.hops import HopLayers, has_hop_limit
 from topoform.library.constraints.connected.network import Network
 from topoform.library.constraints.connected.node_separators import NodeSeparators
 from topoform.library.constraints.connected.trees import TreeHeuristic
-from topoform.model.facts import Connectivity, LevelChain, Surrogates
+from topoform.model.facts import Connectivity, LevelChain, Surrogates, Tour
 from topoform.model.linear import Linear
 from topoform.model.problem import Problem
 from topoform.plugin.parts import ConstraintHandler, Formulation, Part
@@ -48,12 +48,12 @@ class Connected(ConstraintHandler):
     def formulate(self, model: Formulation) -> None:
         by_cuts = self.method in ("auto", "cuts") and not model.compact
         self._powered = Powered.find(model.facts(LevelChain), self.network)
-        if isinstance(self.network.graph, Core):
-            rooted = self._rooted_ways(self.network)[0]
-            self._forms, self.lazy = [ArborescenceCuts.add(model, rooted, self._powered)], True
-            return
-        self._searched = self._without_free_links(model) if by_cuts else None
+        on_core = isinstance(self.network.graph, Core)
+        self._searched = self._without_free_links(model) if by_cuts and not on_core else None
         network = self._searched or self.network
+        if by_cuts and any(tour.network is network.fact for tour in model.facts(Tour)):
+            # A cycle crosses each cut twice.
+            network = network.having(paths=np.maximum(network.fact.paths, 2))
         fact, limited = network.fact, has_hop_limit(network)
         several_paths = bool((fact.paths > 1).any())
         if not fact.can_be_wanted.any():
@@ -61,7 +61,7 @@ class Connected(ConstraintHandler):
         if limited.any():
             self._forms.append(HopLayers.add(prefixed(model, "hops"), network, by_cuts))
         if several_paths and by_cuts:
-            self._forms.append(UndirectedCuts(BinaryLinks.add(model, network), self._powered))
+            self._forms.append(UndirectedCuts.add(model, network, self._powered))
         elif several_paths:
             self._forms.append(binary := BinaryLinks.add(model, network))
             add_path_flows(prefixed(model, "paths"), binary.network)
@@ -104,14 +104,12 @@ class Connected(ConstraintHandler):
     def _joining_forms(self, model: Formulation, network: Network, by_cuts: bool) -> list[Form]:
         """Those that give each wanted node one path."""
         fact, ways = network.fact, self._rooted_ways(network)
+        if isinstance(network.graph, Core) and not fact.must.all():
+            return [] if (fact.paths > 1).any() else [UndirectedCuts.add(model, network, None)]
         if by_cuts and LinkCuts.suit(fact) and (self._powered or len(ways) > 1):
             return [LinkCuts(ways[0], self._powered, both_ways=len(ways) > 1)]
         if by_cuts and not self._powered and self._shares_links(model):
-            return (
-                []
-                if (fact.paths > 1).any()
-                else [UndirectedCuts(BinaryLinks.add(model, network), is_one_of_many=True)]
-            )
+            return [] if (fact.paths > 1).any() else [UndirectedCuts.add(model, network, None, True)]
         forms: list[Form] = []
         for way, into in zip(ways, (model, prefixed(model, "back")), strict=False):
             if self.method == "multi_flow":

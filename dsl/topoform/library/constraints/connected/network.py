@@ -49,8 +49,13 @@ class Network:
             return candidates
         if domain.positions is None:
             return candidates[[np.argmax(np.bincount(self.fact.tails, minlength=len(domain))[candidates])]]
-        places = domain.positions.cartesian[candidates]
-        return candidates[[np.argmin(((places - places.mean(axis=0)) ** 2).sum(axis=1))]]
+        return candidates[[np.argmin(self.remoteness(candidates))]]
+
+    def remoteness(self, nodes: Array | None = None) -> Array:
+        """For each of these points, or of all: its squared distance from their mean."""
+        assert self.graph.domain.positions is not None
+        places = self.graph.domain.positions.cartesian[slice(None) if nodes is None else nodes]
+        return np.asarray(((places - places.mean(axis=0)) ** 2).sum(axis=1))
 
     def diameter(self) -> float:
         """About the most links between two nodes, by a search from the farthest node of another search."""

@@ -13,6 +13,7 @@ import numpy as np
 from topoform.arrays import Array
 from topoform.library.constraints.connected.arborescence import Powered
 from topoform.library.constraints.connected.cut_network import CREEP, CutNetwork, cut_rows
+from topoform.library.constraints.connected.disjoint_paths import Outside
 from topoform.model.facts import Connectivity
 from topoform.model.linear import Linear, stacked
 from topoform.model.rows import as_rows
@@ -25,7 +26,7 @@ _SOURCES = 3  # in each round, where there are no roots
 class PoweredPathCuts(CutGenerator):
     name = "powered-path cuts"
 
-    def __init__(self, fact: Connectivity, powered: Powered, width: int) -> None:
+    def __init__(self, fact: Connectivity, powered: Powered, width: int, outside: Outside | None) -> None:
         self._fact, count, order = fact, fact.order, np.lexsort([powered.needed, fact.tails])
         self._tails, self._levels, own = (
             fact.tails[order],
@@ -34,8 +35,12 @@ class PoweredPathCuts(CutGenerator):
         )
         is_first = np.diff(self._tails, prepend=-1) != 0
         tails = np.append(np.where(is_first, self._tails, own - 1), own)
-        self._network = CutNetwork(count + len(own), tails, np.append(own, fact.heads[order]))
-        self._capacity = stacked([Linear.variables(self._levels), fact.links.take(fact.edges[order])])
+        self._stubs = outside.stubs if outside else Linear.of(np.zeros(0))
+        self._outside = np.full(len(self._stubs), count + len(own))
+        heads = np.concatenate([own, fact.heads[order], np.arange(len(self._stubs))])
+        self._network = CutNetwork(count + len(own) + 1, np.append(tails, self._outside), heads)
+        links = fact.links.take(fact.edges[order])
+        self._capacity = stacked([Linear.variables(self._levels), links, self._stubs])
         self._matrix = self._capacity.matrix(width)
 
     @staticmethod
@@ -55,6 +60,8 @@ class PoweredPathCuts(CutGenerator):
             (needed > 0) & (needed <= np.diff(first)) & (not fact.directed or fact.roots is None)
         )
         levels = Linear.variables(self._levels[first[nodes] + needed[nodes] - 1])
+        if len(self._stubs):  # some of those links may be missing ones
+            levels += self._stubs.take(nodes)
         yield as_rows(levels.matrix(search.problem.width), ">=", np.ones(len(nodes)))
 
     def separate(self, x: Array, search: Search) -> Iterator[Rows]:
@@ -70,7 +77,8 @@ class PoweredPathCuts(CutGenerator):
             )
             needed[sources] = 0
             # A source may send several paths, so its indicators are no limit.
-            starts = np.append(sources, fact.order + np.flatnonzero(np.isin(self._tails, sources)))
+            own = fact.order + np.flatnonzero(np.isin(self._tails, sources))
+            starts = np.concatenate([sources, own, self._outside[:1]])
             crossing, sinks = self._network.cuts(
                 capacity.at(x) + CREEP / 10, is_open, starts, nodes, needed * 1.0
             )

@@ -6,6 +6,7 @@ import numpy as np
 
 from topoform.arrays import Array
 from topoform.compile.evaluate.context import Site
+from topoform.compile.stubs import Stubs
 from topoform.compile.values.base import Ids, Value, label
 from topoform.compile.values.families import Family, per_key
 from topoform.compile.values.graph import Core, Graph
@@ -75,10 +76,14 @@ def connected(
         message = "to join optional nodes by one-way links, `connected` needs `roots`"
         raise DataError(message, site.span, "add `roots = ...`")
     name = f"{owner.name}[{label(site.keys, 0)}]" if site.keys else owner.name
-    is_spanning = fact.must.all() and (fact.paths == 1).all() and hops is None and not graph.directed
-    has_surrogates = isinstance(given, Core) and is_spanning and method in ("auto", "cuts")
-    core = given if has_surrogates and len(given.edges) == len(graph.edges) else None
-    model.handle(owner, Connected(name, Network(fact, core or graph), method))
+    is_plain = usable.constant.all() and hops is None and not graph.directed and method in ("auto", "cuts")
+    is_counted = bool(site.context.more_terms)  # so that a node's stubs may be any number
+    is_bounded = is_plain and (fact.must.all() or is_counted)
+    if isinstance(given, Core) and is_bounded and len(given.edges) == len(graph.edges):
+        graph = given
+        if is_counted or fact.paths.max() > 1:
+            Stubs.of(model, owner, given, switches, count - 1 if is_counted else fact.paths.max())
+    model.handle(owner, Connected(name, Network(fact, graph), method))
 
 
 def _usable(graph: Graph, nodes: Family | Sets | None) -> Linear:

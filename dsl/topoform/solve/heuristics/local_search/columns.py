@@ -36,7 +36,9 @@ class SearchColumns:
         self._is_indicator = np.zeros(problem.width, dtype=bool)
         self.place, self.threshold = np.full(problem.width, -1), np.ones(problem.width)
         self._steps = np.zeros(problem.width)  # what each indicator adds to its level
-        dropped = row_sums(plain.rows.matrix, left_out[plain.rows.matrix.indices]) > 0
+        is_open = left_out.copy()
+        is_open[problem.surrogates] = False  # they are 0 in every plan, so their rows stay
+        dropped = row_sums(plain.rows.matrix, is_open[plain.rows.matrix.indices]) > 0
         for chain in chains:
             self._is_indicator[chain.columns] = dropped[chain.rows] = True
         self._kept = kept = np.flatnonzero(~left_out & ~self._is_indicator)
