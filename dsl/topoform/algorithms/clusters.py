@@ -56,6 +56,37 @@ def nested_clusters(count: int, one: Array, other: Array, weights: Array) -> tup
     return np.array(listed, dtype=np.int64), np.array(starts)
 
 
+def remoteness(one: Array, other: Array, weights: Array, ties: Array) -> Array:
+    """Of a minimum spanning forest: each node's rank by the sum of its bottlenecks to all others.
+
+    The first lies in the heart of the largest cluster. `ties` has a number for each node, to order equals.
+    """
+    count = len(ties)
+    top, sizes = list(range(count)), [1] * count  # each set is a node of the dendrogram
+    parents, sums = list(range(count)), [0.0] * count
+    order = np.argsort(weights, kind="stable")
+    for u, v, weight in zip(*(part[order].tolist() for part in (one, other, weights)), strict=True):
+        while top[u] != u:
+            top[u] = u = top[top[u]]
+        while top[v] != v:
+            top[v] = v = top[top[v]]
+        top[u] = top[v] = parents[u] = parents[v] = len(top)
+        sums[u], sums[v] = weight * sizes[v], weight * sizes[u]
+        for values, value in ((parents, len(top)), (top, len(top)), (sizes, sizes[u] + sizes[v]), (sums, 0)):
+            values.append(value)
+    for node in reversed(range(len(top))):
+        if parents[node] != node:
+            sums[node] += sums[parents[node]]
+    totals = np.array(sums[:count])
+    near_ties = np.round((totals - totals.min(initial=np.inf)) / (totals.max(initial=0) or 1.0), 5)
+    return np.argsort(np.lexsort([ties, near_ties]))
+
+
+def off_centre(places: Array) -> Array:
+    """Each point's squared distance from their mean."""
+    return np.asarray(((places - places.mean(axis=0)) ** 2).sum(axis=1))
+
+
 def nearest_outside(places: Array, members: Array) -> tuple[Array, Array]:
     """For each member of a set of points: its distance from the nearest other point, and that point."""
     from scipy.spatial import cKDTree

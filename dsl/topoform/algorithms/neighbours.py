@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.spatial import cKDTree
 
-from topoform.algorithms.clusters import far_clusters, nearest_outside
+from topoform.algorithms.clusters import far_clusters, nearest_outside, off_centre, remoteness
 from topoform.arrays import Array
 
 _MOST_FACTOR = 8  # no point has more than so many times the usual number of neighbours
@@ -21,7 +21,13 @@ class NearNeighbours:
     def __init__(self, places: Array) -> None:
         self._places, self._tree = places, cKDTree(places)
         self._spanning = self._short_tree()
-        self._bridges = self._ways_out_of_clusters()
+        one, other = self._spanning.T
+        lengths = np.linalg.norm(places[one] - places[other], axis=1)
+        self.remoteness = remoteness(one, other, lengths**2, off_centre(places))  # the centre has 0
+        self._bridges = [  # for each member of a far cluster, its pair with the nearest point outside
+            np.column_stack([members, nearest_outside(places, members)[1]])
+            for members in far_clusters(len(places), one, other, lengths)
+        ]
         self._bottlenecks = self._longest_on_way_to_centre()
 
     def pairs(self, least: int, stretch: float) -> tuple[Array, Array]:
@@ -81,15 +87,8 @@ class NearNeighbours:
                     pairs = np.concatenate([pairs, np.column_stack([here[best], there[nearest[best]]])])
         return np.column_stack(csgraph.minimum_spanning_tree(self._graph(pairs)).nonzero()).astype(np.int64)
 
-    def _ways_out_of_clusters(self) -> list[Array]:
-        """For each cluster that lies far from the rest, each member's pair with the nearest point outside."""
-        places, (one, other) = self._places, self._spanning.T
-        clusters = far_clusters(len(places), one, other, np.linalg.norm(places[one] - places[other], axis=1))
-        return [np.column_stack([members, nearest_outside(places, members)[1]]) for members in clusters]
-
     def _longest_on_way_to_centre(self) -> Array:
-        places = self._places
-        centre = int(np.argmin(((places - places.mean(axis=0)) ** 2).sum(axis=1)))
+        places, centre = self._places, int(np.argmin(self.remoteness))
         parents = csgraph.breadth_first_order(self._graph(self._spanning), centre, directed=False)[1]
         parents[centre] = centre
         longest = np.linalg.norm(places - places[parents], axis=1)

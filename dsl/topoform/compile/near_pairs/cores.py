@@ -113,9 +113,10 @@ class AllPairs:
             if trends is None:
                 trends = Trends(part, self.uses)
                 has_bound = trends.allow_a_bound(rules, goal)
-            reach = np.full(len(self.points.domain), np.inf)
-            reach[self.points.index] = radii
-            bounding = replace(self.context.fixing({name: Core(edges, reach)}), more_terms=trends.counts)
+            reach, remoteness = np.full((2, len(self.points.domain)), np.inf)
+            reach[self.points.index], remoteness[self.points.index] = radii, near.remoteness
+            core = Core(edges, reach, remoteness)
+            bounding = replace(self.context.fixing({name: core}), more_terms=trends.counts)
             yield bounding if has_bound else part
             count *= 2
 

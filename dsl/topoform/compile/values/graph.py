@@ -86,6 +86,7 @@ class Core(Graph):
     """A part of a larger graph of points, whose other links cost no less than shorter ones do."""
 
     reach: Array  # for each node: no missing link of it is shorter. Infinite where none is missing
+    remoteness: Array  # for each node. The core is wide enough for the cuts from the least remote
 
     @property
     def _places(self) -> Array:

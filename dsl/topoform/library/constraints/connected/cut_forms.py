@@ -111,9 +111,9 @@ class UndirectedCuts(Form):
         return links if self.stubs is None else np.append(links, self.stubs.columns)
 
     def parts(self, problem: Problem) -> Iterator[Part]:
-        network = self.binary.network
-        fact = network.fact
-        outside = None if self.stubs is None else Outside(self.stubs, network.remoteness())
+        fact, graph, outside = self.binary.network.fact, self.binary.network.graph, None
+        if self.stubs is not None and isinstance(graph, Core):
+            outside = Outside(self.stubs, graph.remoteness)
         yield PathCuts(fact, problem.width, self.is_one_of_many, outside)
         if self.powered and PoweredPathCuts.suit(fact, self.powered):
             yield PoweredPathCuts(fact, self.powered, problem.width, outside)

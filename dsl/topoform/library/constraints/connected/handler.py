@@ -17,6 +17,7 @@ from topoform.library.constraints.connected.cut_forms import (
     LinkCuts,
     UndirectedCuts,
 )
+from topoform.library.constraints.connected.cut_network import arc_costs
 from topoform.library.constraints.connected.failures import FailureCuts
 from topoform.library.constraints.connected.faults import fault
 from topoform.library.constraints.connected.flows import MultiFlow, SingleFlow, add_path_flows
@@ -93,17 +94,31 @@ class Connected(ConstraintHandler):
                 return self.network.having(links=Linear.variables(powered.needed))
         return None
 
-    def _rooted_ways(self, network: Network) -> list[Network]:
-        """If there is no root, with a node that is always wanted as one. One-way links need both ways."""
+    def _rooted_ways(self, network: Network, root: Array | None = None) -> list[Network]:
+        """From `root` or, if none is given, a node that is always wanted. One-way links need both ways."""
         fact = network.fact
-        if fact.roots is not None or not fact.must.any():
+        if root is None and (fact.roots is not None or not fact.must.any()):
             return [network]
-        rooted = network.having(roots=network.central(np.flatnonzero(fact.must)))
+        rooted = network.having(roots=network.central(np.flatnonzero(fact.must)) if root is None else root)
         return [rooted, rooted.reversed()] if fact.directed else [rooted]
+
+    def _best_root(self, model: Formulation, network: Network) -> Array | None:
+        """For the cuts, where every node must be joined to every other, so that any would do."""
+        fact, cost = network.fact, model.cost()
+        is_any = fact.roots is None or (len(fact.roots) == 1 and not fact.directed)
+        if not (is_any and fact.must.all() and len(fact.tails)):
+            return None
+        weights = arc_costs(fact, cost)
+        if powered := self._powered:
+            weights[powered.needed >= 0] += powered.chain.cost_to_reach(
+                cost, powered.needed[powered.needed >= 0]
+            )
+        return network.best_root(weights) if weights.any() or isinstance(network.graph, Core) else None
 
     def _joining_forms(self, model: Formulation, network: Network, by_cuts: bool) -> list[Form]:
         """Those that give each wanted node one path."""
-        fact, ways = network.fact, self._rooted_ways(network)
+        fact = network.fact
+        ways = self._rooted_ways(network, self._best_root(model, network) if by_cuts else None)
         if isinstance(network.graph, Core) and not fact.must.all():
             return [] if (fact.paths > 1).any() else [UndirectedCuts.add(model, network, None)]
         if by_cuts and LinkCuts.suit(fact) and (self._powered or len(ways) > 1):

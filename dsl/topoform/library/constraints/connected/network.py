@@ -9,9 +9,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from topoform.algorithms.clusters import off_centre, remoteness
 from topoform.arrays import Array
 from topoform.compile.values.base import Ids, Tuples
-from topoform.compile.values.graph import Graph
+from topoform.compile.values.graph import Core, Graph
+from topoform.library.functions.paths import lightest_forest
 from topoform.model import csr
 from topoform.model.facts import Connectivity, Coverage
 
@@ -44,18 +46,29 @@ class Network:
 
     def central(self, candidates: Array) -> Array:
         """One of the candidates to be the root. From the middle, paths and cut rounds are short."""
-        domain = self.graph.domain
-        if not len(candidates):
-            return candidates
-        if domain.positions is None:
-            return candidates[[np.argmax(np.bincount(self.fact.tails, minlength=len(domain))[candidates])]]
-        return candidates[[np.argmin(self.remoteness(candidates))]]
+        return candidates[[np.argmin(self._off_centre(candidates))]] if len(candidates) else candidates
 
-    def remoteness(self, nodes: Array | None = None) -> Array:
-        """For each of these points, or of all: its squared distance from their mean."""
-        assert self.graph.domain.positions is not None
-        places = self.graph.domain.positions.cartesian[slice(None) if nodes is None else nodes]
-        return np.asarray(((places - places.mean(axis=0)) ** 2).sum(axis=1))
+    def best_root(self, weights: Array) -> Array:
+        """Where all nodes are to be joined, by arcs with these weights: the heart of the largest cluster.
+
+        From a root behind a heavy link, each cut must hold nearly all nodes, and very many are needed.
+        """
+        fact, graph = self.fact, self.graph
+        if isinstance(graph, Core):
+            return np.array([np.argmin(graph.remoteness)])
+        arcs = np.arange(len(fact.links))
+        if fact.directed:  # a forest has one entry for each pair
+            pairs = np.minimum(fact.tails, fact.heads) * fact.order + np.maximum(fact.tails, fact.heads)
+            arcs = np.unique(pairs, return_index=True)[1]
+        tree = arcs[lightest_forest(fact.order, fact.tails[arcs], fact.heads[arcs], weights[arcs])]
+        ties = self._off_centre(np.arange(fact.order))
+        return np.array([np.argmin(remoteness(fact.tails[tree], fact.heads[tree], weights[tree], ties))])
+
+    def _off_centre(self, nodes: Array) -> Array:
+        """Least for the middle one of these nodes or, if they have no places, for that with most links."""
+        if (positions := self.graph.domain.positions) is None:
+            return np.asarray(-np.bincount(self.fact.tails, minlength=self.fact.order)[nodes])
+        return off_centre(positions.cartesian[nodes])
 
     def diameter(self) -> float:
         """About the most links between two nodes, by a search from the farthest node of another search."""
