@@ -19,6 +19,8 @@ POWER = "power level[nodes] reaches z at need\n"
 LEVELS = "minimize total: sum(level)\n"
 LENGTH = "minimize total: sum(distance(i, j) * z[i, j] for (i, j) in edges(g))\n"
 DEGREE = "require few[i in nodes]: sum(z[e] for e in incident(g, i)) {} 2\n"
+OPTIONAL = "var y[nodes]: binary\nrequire r: connected(g, z, nodes = y{})\n"
+ONE_WAY = "var y[arcs(g)]: binary\npower level[nodes] reaches y at need\n"
 
 # A core gives these a bound.
 RELAXED = {
@@ -31,6 +33,15 @@ RELAXED = {
     "rounded": "let w[(i, j) in edges(g)] = 3 + ceil(distance(i, j) / 9)\n"
     + JOINED
     + "minimize total: sum(w[e] * z[e] for e in edges(g))\n",
+    "terminals": "require r: connected(g, z, terminals = {i for i in nodes if rank(i, nodes) % 3 == 0})\n"
+    + "minimize total: sum(need[i, j] * z[i, j] for (i, j) in edges(g))\n",
+    "relays under power": POWER
+    + "let late = {i for i in nodes if rank(i, nodes) > 9}\n"
+    + "require r: connected(g, z, roots = first(nodes), terminals = late)\n"
+    + LEVELS,
+    "prizes": OPTIONAL.format(", roots = first(nodes)") + LENGTH[:-1] + " - 20 * sum(y)\n",
+    "prizes and no root": OPTIONAL.format("") + LENGTH[:-1] + " - 20 * sum(y)\n",
+    "a quota under power": OPTIONAL.format("") + "require most: sum(y) >= 6\n" + POWER + LEVELS,
 }
 # And these, by stubs.
 COUNTED = {
@@ -57,34 +68,36 @@ COUNTED = {
     + LENGTH,
     "paths under power": POWER + 'require r: connected(g, z, paths = 2, disjoint = "nodes")\n' + LEVELS,
 }
-# It gives these plans alone, as a link that it lacks could be a gain.
-RESTRICTED = {
-    "longest": JOINED + DEGREE.format("<=") + LENGTH.replace("minimize", "maximize"),
-    "falling": JOINED + LENGTH.replace("distance(i, j)", "(200 - distance(i, j))"),
-    "by ends": JOINED + LENGTH.replace("distance(i, j)", "rank(i, nodes) * rank(j, nodes)"),
+# These get only the bound of the points' shortest tree.
+SPANNING = {
     "degrees under power": POWER + JOINED + DEGREE.format(">=") + LEVELS,
     "degrees and hops": "require r: connected(g, z, roots = first(nodes), hops = 3)\n"
     + DEGREE.format(">=")
-    + LENGTH,
-    "degrees and a part": "graph h = {i -- j for i in nodes, j in nodes if distance(i, j) > 9}\n"
-    + "require r: connected(h, z)\n"
-    + DEGREE.format(">=")
-    + LENGTH,
-    "weighted": "require d[i in nodes]: sum(distance(i, j) * z[i, j] for j in neighbors(g, i)) >= 70\n"
     + LENGTH,
     "a cut that is exact": "let S = {i for i in nodes if rank(i, nodes) <= 4}\n"
     + "require across: sum(z[e] for e in cut(g, S)) == 3\n"
     + JOINED
     + LENGTH,
-    "one way": "var y[arcs(g)]: binary\npower level[nodes] reaches y at need\nrequire r: connected(g, y)\n"
-    + LEVELS,
-    "optional": "var y[nodes]: binary\nrequire r: connected(g, z, nodes = y)\n"
-    + LENGTH[:-1]
-    + " - 30 * sum(y)\n",
-    "worst": POWER + JOINED + "minimize total: max(level[i] for i in nodes)\n",
     "one long link": JOINED
     + "require far: sum(z[i, j] for (i, j) in edges(g) if distance(i, j) > 40) >= 1\n"
     + LENGTH,
+    "one way": ONE_WAY + "require r: connected(g, y)\n" + LEVELS,
+    "broadcast": ONE_WAY + "require r: connected(g, y, roots = first(nodes))\n" + LEVELS,
+    "worst": POWER + JOINED + "minimize total: max(level[i] for i in nodes)\n",
+    "weighted worst": POWER + JOINED + "minimize total: max(rank(i, nodes) * level[i] for i in nodes)\n",
+}
+# And these plans alone, as a link that the core lacks could be a gain.
+RESTRICTED = {
+    "longest": JOINED + DEGREE.format("<=") + LENGTH.replace("minimize", "maximize"),
+    "falling": JOINED + LENGTH.replace("distance(i, j)", "(200 - distance(i, j))"),
+    "by ends": JOINED + LENGTH.replace("distance(i, j)", "rank(i, nodes) * rank(j, nodes)"),
+    "degrees and a part": "graph h = {i -- j for i in nodes, j in nodes if distance(i, j) > 30}\n"
+    + "require r: connected(h, z)\n"
+    + DEGREE.format(">=")
+    + LENGTH,
+    "weighted": "require d[i in nodes]: sum(distance(i, j) * z[i, j] for j in neighbors(g, i)) >= 70\n"
+    + LENGTH,
+    "optional with two paths": OPTIONAL.format(", paths = 2") + LENGTH[:-1] + " - 30 * sum(y)\n",
     "mixed weights": POWER + JOINED + "minimize total: sum((rank(i, nodes) - 2) * level[i] for i in nodes)\n",
     "falling need": "let gap[i in nodes, j in nodes] = 1 / (1 + distance(i, j))\n"
     + POWER.replace("need", "gap")
@@ -144,7 +157,7 @@ def both(monkeypatch):
 @pytest.mark.parametrize("name", ["uniform", "clustered", "collinear", "coincident", "lattice"])
 @pytest.mark.parametrize("rules", RELAXED)
 def test_a_core_gives_the_optimum_and_true_bounds(rules, name, both):
-    _, whole, bounds = both(spec(HEAD + RELAXED[rules]), nodes=layout(name))
+    _, whole, bounds = both(spec(HEAD + RELAXED[rules]), nodes=layout(name, 8 if "quota" in rules else 16))
     sign = -1 if "maximize" in RELAXED[rules] else 1
     assert bounds and max(sign * bound for bound in bounds) <= sign * whole.objective + 1e-6 * abs(
         whole.objective
@@ -178,9 +191,24 @@ def test_the_whole_graph_starts_from_the_plan_of_a_core(monkeypatch):
     tuned(monkeypatch, core_links=0, first_neighbours=4)
     steps = []
     options = topoform.Options(progress=steps.append, threads=1)
-    result = spec(HEAD + RESTRICTED["one way"]).solve(options, nodes=layout("uniform", 40))
+    result = spec(HEAD + SPANNING["one way"]).solve(options, nodes=layout("uniform", 40))
     whole = next(step for step in steps if step.phase == "compiling")
-    assert result.status == "optimal" and whole.objective <= 1.05 * result.objective and whole.bound is None
+    assert result.status == "optimal" and whole.objective <= 1.05 * result.objective
+
+
+@pytest.mark.parametrize("name", ["uniform", "clustered", "coincident"])
+@pytest.mark.parametrize("rules", SPANNING)
+def test_the_shortest_tree_bounds_the_whole_graph(rules, name, both):
+    _, whole, bounds = both(spec(HEAD + SPANNING[rules]), nodes=layout(name, 8))
+    assert bounds and max(bounds) <= whole.objective * (1 + 1e-9)
+    assert max(bounds) > 0 or name == "coincident"
+
+
+def test_the_least_largest_power_is_proven_on_a_core():
+    result = spec(HEAD + SPANNING["worst"]).solve(nodes=(nodes := layout("clustered", 800)))
+    longest = csgraph.minimum_spanning_tree(np.linalg.norm(nodes[:, None] - nodes, axis=2)).max()
+    assert (result.status, result.objective) == ("optimal", pytest.approx(longest**2))
+    assert result.size["variables"] < 800 * 799 / 2
 
 
 @pytest.mark.parametrize("rules", RESTRICTED)
@@ -220,6 +248,23 @@ def test_near_pairs_join_all_points_and_miss_none_within_reach(name):
     linked[*pairs.T] = linked[*pairs.T[::-1]] = True
     assert csgraph.connected_components(linked)[0] == 1 and linked.mean() < 0.25
     assert (linked | (np.linalg.norm(places[:, None] - places, axis=2) >= reach[:, None] - 1e-9)).all()
+
+
+@pytest.mark.parametrize("name", ["uniform", "clustered", "collinear", "coincident", "lattice", "streets"])
+def test_the_tree_of_the_points_is_the_shortest(name):
+    random = np.random.default_rng(0)
+    along = random.uniform(0, 40, (60, 1, 1)) * random.normal(size=(1, 12, 2))
+    streets = (along + random.uniform(0, 100, (1, 12, 2))).reshape(-1, 2)
+    places = streets if name == "streets" else layout(name, 400)
+    lengths = np.linalg.norm(places[:, None] - places, axis=2) + 1  # SciPy takes 0 for no edge
+    tree = NearNeighbours(places).spanning
+    assert lengths[*tree.T].sum() == pytest.approx(csgraph.minimum_spanning_tree(lengths).sum(), rel=1e-12)
+
+
+def test_the_centre_lies_in_the_largest_cluster():
+    ring = 100 * np.exp(np.linspace(0, 5, 80) * 1j)
+    places = np.concatenate([[[0, 0], [1, 0]], np.column_stack([ring.real, ring.imag])])
+    assert set(np.argsort(NearNeighbours(places).remoteness)[-2:]) == {0, 1}
 
 
 @pytest.mark.parametrize("core_links", [0, 10**9])

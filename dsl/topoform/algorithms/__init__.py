@@ -1,1 +1,1 @@
-"""Graph algorithms on plain arrays, and the loader that compiles their inner loops."""
+"""Algorithms on plain arrays and sparse matrices, and the loader that compiles their inner loops."""

@@ -1,16 +1,36 @@
-"""Single-linkage clusters: the sets of nodes that Kruskal's method joins on its way to a spanning forest."""
+"""Minimum spanning forests, and single-linkage clusters: the sets that Kruskal's method joins on its way."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.sparse import csgraph
 
+from topoform.algorithms import csr
 from topoform.arrays import Array
 
 _FEWEST_NODES = 4
 _MOST_CLUSTERS = 40
 _GROWTH = 1.3
+
+
+def pair_keys(one: Array, other: Array) -> Array:
+    """A number for each pair of nodes, the same in either order."""
+    return np.asarray(np.minimum(one, other).astype(np.int64) << 32 | np.maximum(one, other))
+
+
+def lightest_forest(count: int, one: Array, other: Array, weights: Array, parallel: bool = False) -> Array:
+    """The numbers of the edges of a minimum spanning forest. Ties go to the earlier edge.
+
+    With `parallel`, there may be loops, and several edges between two nodes.
+    """
+    order = np.argsort(weights, kind="stable")
+    if parallel:
+        order = order[np.sort(np.unique(pair_keys(one[order], other[order]), return_index=True)[1])]
+        order = order[one[order] != other[order]]
+    ranks = csr.from_entries(np.arange(1.0, len(order) + 1), one[order], other[order], (count, count))
+    return np.sort(order[csgraph.minimum_spanning_tree(ranks, overwrite=True).data.astype(np.int64) - 1])
 
 
 def _merged(count: int, one: Array, other: Array, weights: Array) -> Iterator[tuple[list[int], int, float]]:

@@ -16,6 +16,7 @@ from topoform.arrays import Array
 FREE, SOURCE, SINK = 0, 1, 2
 _NOTHING = 1e-10
 _THIN = 2e-3  # arcs with less room are used last, as each path over one carries little
+_HURRIED_SEARCHES = 1500  # of the whole network
 
 
 @dataclass(frozen=True)
@@ -32,9 +33,18 @@ class Cuts:
 
 
 def cuts_below(
-    tails: Array, heads: Array, capacities: Array, roles: Array, sinks: Array, limits: Array
+    tails: Array,
+    heads: Array,
+    capacities: Array,
+    roles: Array,
+    sinks: Array,
+    limits: Array,
+    hurry: bool = False,
 ) -> Cuts:
-    """At most one cut for each sink, the nearest to it. Nodes whose role is SINK join every one."""
+    """At most one cut for each sink, the nearest to it. Nodes whose role is SINK join every one.
+
+    In a `hurry`, the last sinks are skipped once the work is out of proportion, as where flows are diffuse.
+    """
     used = np.flatnonzero(capacities > _NOTHING)
     near = np.concatenate([heads[used], tails[used]])
     is_thin = np.tile(capacities[used] <= _THIN, 2)
@@ -45,13 +55,21 @@ def cuts_below(
     far = np.concatenate([tails[used], heads[used]])[order].astype(np.int64)
     opposite = np.roll(place, len(used))[order]
     room = np.concatenate([capacities[used], np.zeros(len(used))])[order]
-    found = _sweep(first, far, opposite, room, roles.astype(np.int64), sinks.astype(np.int64), limits + 0.0)
-    return Cuts(*found)
+    work = _HURRIED_SEARCHES * float(len(far)) if hurry else np.inf
+    network = first, far, opposite, room, roles.astype(np.int64)
+    return Cuts(*_sweep(*network, sinks.astype(np.int64), limits + 0.0, work))
 
 
 @scalar_kernel
 def _sweep(
-    first: Array, far: Array, opposite: Array, room: Array, role: Array, sinks: Array, limits: Array
+    first: Array,
+    far: Array,
+    opposite: Array,
+    room: Array,
+    role: Array,
+    sinks: Array,
+    limits: Array,
+    work: float,
 ) -> tuple[Array, Array, Array]:
     """Entry `e` of a node's list can carry `room[e]` more from `far[e]` into that node.
 
@@ -66,7 +84,7 @@ def _sweep(
     for turn in range(len(sinks)):
         sink = sinks[turn]
         missing, thin = limits[turn] - anchored, 0
-        while missing > 0 and role[sink] != SOURCE:
+        while missing > 0 and role[sink] != SOURCE and work > 0:
             # One phase of Dinic's method: number the nodes up to the nearest sources, and fill those paths.
             least, queue[0], level[sink], starts = _NOTHING if thin else _THIN, sink, 0, 1
             for anchor in anchors:
@@ -77,6 +95,7 @@ def _sweep(
             while at < end and level[queue[at]] <= nearest:
                 node = queue[at]
                 following[node], at = first[2 * node], at + 1
+                work -= first[2 * node + 1 + thin] - first[2 * node]
                 for entry in range(first[2 * node], first[2 * node + 1 + thin]):
                     other = far[entry]
                     if level[other] < 0 and room[entry] > least:

@@ -16,12 +16,12 @@ _MOST_FACTOR = 8  # no point has more than so many times the usual number of nei
 
 
 class NearNeighbours:
-    """Points, and a short tree that joins them all."""
+    """Points, and the shortest tree that joins them all."""
 
     def __init__(self, places: Array) -> None:
         self._places, self._tree = places, cKDTree(places)
-        self._spanning = self._short_tree()
-        one, other = self._spanning.T
+        self.spanning = self._shortest_tree()
+        one, other = self.spanning.T
         lengths = np.linalg.norm(places[one] - places[other], axis=1)
         self.remoteness = remoteness(one, other, lengths**2, off_centre(places))  # the centre has 0
         self._bridges = [  # for each member of a far cluster, its pair with the nearest point outside
@@ -43,7 +43,7 @@ class NearNeighbours:
         np.maximum.at(radii, other, radii[one])  # a link that is long for one end is so for the other too
         counts = self._counts(radii, least)
         pairs, reach = self._nearest(counts)
-        return np.concatenate([pairs, self._spanning, *self._bridges]), np.where(counts < size, reach, np.inf)
+        return np.concatenate([pairs, self.spanning, *self._bridges]), np.where(counts < size, reach, np.inf)
 
     def _counts(self, radii: Array, least: int) -> Array:
         """How many points each needs, with itself, for the last to lie past its radius."""
@@ -71,25 +71,47 @@ class NearNeighbours:
         lengths = np.linalg.norm(self._places[one] - self._places[other], axis=1) + 1e-300
         return sparse.csr_array((lengths, (one.astype(np.int32), other.astype(np.int32))), shape=(size, size))
 
-    def _short_tree(self) -> Array:
-        """The lightest tree of the nearest pairs, and of the shortest links between their components."""
-        places = self._places
-        pairs = self._nearest(np.full(len(places), min(9, len(places))))[0]
-        while (found := csgraph.connected_components(self._graph(pairs), directed=False))[0] > 1:
-            # Two components differ in some bit of their numbers, so a few searches find each one's nearest.
-            for bit in range(int(found[0] - 1).bit_length()):
-                is_set = (found[1] >> bit) & 1 > 0
-                for side in (is_set, ~is_set):
-                    here, there = np.flatnonzero(side), np.flatnonzero(~side)
-                    distances, nearest = cKDTree(places[there]).query(places[here])
-                    order = np.argsort(distances, kind="stable")
-                    best = order[np.unique(found[1][here[order]], return_index=True)[1]]
-                    pairs = np.concatenate([pairs, np.column_stack([here[best], there[nearest[best]]])])
+    def _shortest_tree(self) -> Array:
+        """By Borůvka's method: each component takes its shortest link out, mostly among the nearest pairs."""
+        size = len(self._places)
+        distances, found = self._tree.query(self._places, range(1, min(9, size) + 1))
+        pairs, count, labels = np.zeros((0, 2), dtype=np.int64), size, np.arange(size)
+        while count > 1:
+            is_foreign = labels[found] != labels[:, None]
+            at, is_known = (np.arange(size), is_foreign.argmax(axis=1)), is_foreign.any(axis=1)
+            gaps, nearest, least = (
+                np.where(is_known, distances[at], np.inf),
+                found[at],
+                np.full(count, np.inf),
+            )
+            np.minimum.at(least, labels, gaps)
+            unsure = np.flatnonzero(~is_known & (distances[:, -1] < least[labels]))
+            if len(waiting := np.unique(labels[unsure])) > 0.8 * count:
+                gaps[unsure], nearest[unsure] = self._nearest_foreign(unsure, labels)
+                waiting = waiting[:0]
+            order = np.argsort(gaps, kind="stable")
+            best = np.delete(order[np.unique(labels[order], return_index=True)[1]], waiting)
+            pairs = np.concatenate([pairs, np.column_stack([best, nearest[best]])])
+            count, labels = csgraph.connected_components(self._graph(pairs), directed=False)
         return np.column_stack(csgraph.minimum_spanning_tree(self._graph(pairs)).nonzero()).astype(np.int64)
+
+    def _nearest_foreign(self, points: Array, labels: Array) -> tuple[Array, Array]:
+        """For each of these: its distance from the nearest point with another label, and that point."""
+        gaps, nearest = np.full(len(points), np.inf), points.copy()
+        # Two labels differ in some bit, so a few searches are enough.
+        for bit in range(int(labels.max()).bit_length()):
+            is_set = (labels >> bit) & 1 > 0
+            for side in (is_set, ~is_set):
+                here, there = np.flatnonzero(side[points]), np.flatnonzero(~side)
+                tree = cKDTree(self._places[there], balanced_tree=False)
+                distances, found = tree.query(self._places[points[here]])
+                closer = distances < gaps[here]
+                gaps[here[closer]], nearest[here[closer]] = distances[closer], there[found[closer]]
+        return gaps, nearest
 
     def _longest_on_way_to_centre(self) -> Array:
         places, centre = self._places, int(np.argmin(self.remoteness))
-        parents = csgraph.breadth_first_order(self._graph(self._spanning), centre, directed=False)[1]
+        parents = csgraph.breadth_first_order(self._graph(self.spanning), centre, directed=False)[1]
         parents[centre] = centre
         longest = np.linalg.norm(places - places[parents], axis=1)
         while (parents != centre).any():

@@ -8,11 +8,11 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from topoform.algorithms import csr
 from topoform.arrays import Array, Sparse
 from topoform.compile.values.base import Value, label, labels, refuse_past_limit, take
 from topoform.errors import DataError, Span
 from topoform.limits import MAX_TERMS
-from topoform.model import csr
 from topoform.model.facts import Surrogates
 from topoform.model.linear import Linear
 from topoform.model.problem import Problem

@@ -8,10 +8,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from topoform.algorithms import csr
 from topoform.arrays import Array, Sparse
 from topoform.errors import DataError
 from topoform.limits import MAX_TERMS
-from topoform.model import csr
 
 Value: TypeAlias = Any  # a `Linear`, an array of numbers or one number
 _NONE = np.zeros(0, dtype=np.int64)

@@ -9,8 +9,8 @@ from typing import Literal, TypeAlias
 import numpy as np
 from scipy import sparse
 
+from topoform.algorithms import csr
 from topoform.arrays import Array, Sparse
-from topoform.model import csr
 from topoform.plugin.backend import Matrices, Rows
 
 Sense: TypeAlias = Literal["<=", ">=", "=="]

@@ -20,6 +20,7 @@ from topoform.plugin.parts import Part
 from topoform.solve.completion import polish
 from topoform.solve.cuts.carried import CarriedCuts
 from topoform.solve.cuts.zero_half import ZeroHalfCuts
+from topoform.solve.heuristics.bottleneck import BottleneckTree
 from topoform.solve.heuristics.local_search.heuristic import LocalSearch
 from topoform.solve.heuristics.local_search.networks import requirements
 from topoform.solve.heuristics.neighbourhoods import FewFacilities, InUse, NearRelaxation, Region
@@ -39,6 +40,7 @@ from topoform.solve.search.exact import solve_exactly, solve_sub_mip
 from topoform.solve.search.scheduler import Scheduler
 from topoform.solve.search.subproblem import Subproblem
 from topoform.solve.solver import Solver
+from topoform.solve.spanning_bound import spanning_bound
 
 _log = logging.getLogger("topoform.solve")
 
@@ -46,6 +48,8 @@ _log = logging.getLogger("topoform.solve")
 def general_parts(problem: Problem, solver: Solver) -> Iterator[Part]:
     """The parts that no handler brings, each for the problems that it suits."""
     networks: list[Connectivity | Flow] = [*problem.facts(Flow), *problem.facts(Connectivity)]
+    if problem.facts(Connectivity):
+        yield BottleneckTree()
     if problem.lazy:
         yield TrivialPlans()
     if problem.lazy or networks:
@@ -106,6 +110,9 @@ def _solve(
     solver, incumbent = whole.solver, whole.incumbent
     solver.clock.phase("first plans")
     whole.raise_bound(bound_from_bounds(incumbent.scaled.matrices))
+    if not ignore_cost and not len(incumbent.problem.surrogates):  # a core's own tree may be too heavy
+        with solver.stats.call("search", "spanning tree"):
+            whole.raise_bound(spanning_bound(incumbent.problem))
     two_threads = (solver.options.threads or _cores()) > 1
     scheduler = _scheduler(whole, 0, inline=not two_threads, carried=carried)
     scheduler.at_start(whole)

@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from topoform.algorithms import csr
 from topoform.arrays import Array, Sparse
-from topoform.model import csr
 from topoform.model.problem import Problem
 from topoform.model.rows import TOLERANCE, per_row
 from topoform.plugin.backend import Matrices

@@ -26,6 +26,15 @@ _LEAST_HITS = 30  # with fewer, the graph is sparse as it is
 
 
 @dataclass(frozen=True)
+class CoreData:
+    """The spec's data with a core in place of the graph."""
+
+    context: Context  # with a `Core`, if surrogates can stand in for the links that it lacks
+    plain: Context  # with nothing in their place
+    shortest: Array | None  # the pairs of the points' shortest tree, if prices rise with length
+
+
+@dataclass(frozen=True)
 class AllPairs:
     """A graph `{i -- j for i in points, j in points if ...}`, of which the spec allows a part."""
 
@@ -91,14 +100,14 @@ class AllPairs:
                         pairs = np.column_stack([place[end.index] for end in keys.slots])
                         yield pairs[(pairs >= 0).all(axis=1) & (values != 0)]
 
-    def cores(self, rules: list[t.Rule], goal: t.Objective, settings: Settings) -> Iterator[Context]:
-        """The data with a core in place of the graph, each with about twice the links of the last."""
+    def cores(self, rules: list[t.Rule], goal: t.Objective, settings: Settings) -> Iterator[CoreData]:
+        """Each has about twice the links of the last."""
         from topoform.algorithms.neighbours import NearNeighbours
 
         positions, name = self.points.domain.positions, self.uses.graph
         assert positions is not None
         near, count = NearNeighbours(positions.cartesian[self.points.index]), settings.first_neighbours
-        started, trends, has_bound = list(self._started_pairs()), None, False
+        started, trends, has_bound, shortest = list(self._started_pairs()), None, False, None
         while count < len(self.points):
             stretch = (count / settings.first_neighbours) ** 0.5 * settings.first_reach
             pairs, radii = near.pairs(count, stretch)
@@ -113,16 +122,13 @@ class AllPairs:
             if trends is None:
                 trends = Trends(part, self.uses)
                 has_bound = trends.allow_a_bound(rules, goal)
+                shortest = self.points.index[near.spanning] if trends.prices_rise(goal) else None
             reach, remoteness = np.full((2, len(self.points.domain)), np.inf)
             reach[self.points.index], remoteness[self.points.index] = radii, near.remoteness
             core = Core(edges, reach, remoteness)
             bounding = replace(self.context.fixing({name: core}), more_terms=trends.counts)
-            yield bounding if has_bound else part
+            yield CoreData(bounding if has_bound else part, part, shortest)
             count *= 2
-
-    def without_bound(self, core: Context) -> Context:
-        """The same core, with nothing in place of the links that it lacks."""
-        return self.context.fixing({self.uses.graph: Graph(core.value(self.uses.graph).edges)})
 
 
 def _points_of(context: Context, graph: t.Graph) -> Ids | None:

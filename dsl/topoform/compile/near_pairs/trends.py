@@ -35,6 +35,7 @@ class Trends:
     uses: Uses
     counts: dict[t.Node, LinkCount] = field(default_factory=dict)  # the sums that need stubs
     _with_stubs: bool = False  # a count is taken to stay as it is
+    _with_extremes: bool = False  # a cost may have a `min` or `max`, under which most surrogates are free
     _known: dict[tuple[str, bool], Trend] = field(default_factory=dict)
 
     def allow_a_bound(self, rules: Sequence[t.Rule], goal: t.Objective) -> bool:
@@ -50,12 +51,22 @@ class Trends:
                 not any(rule.when for rule in rules)
                 and all(self._can_do_without(*each) for each in parts if each not in joining)
                 and sum(self._count(rule) for rule, _ in joining) <= 1
-                and all(self._needs_rise(power) for power in powers)
-                and self._trend(goal.value, UNIT, True) <= (_FALLS if goal.maximize else _RISES)
+                and self._all_rise(goal)
                 and (not self.counts or self._suit_stubs([part for _, part in joining], powers))
             )
         except DataError:
             return False
+
+    def prices_rise(self, goal: t.Objective) -> bool:
+        """Whether no link needs or costs less than a shorter one, whatever the rules."""
+        try:
+            return Trends(self.context, self.uses, _with_extremes=True)._all_rise(goal)
+        except DataError:
+            return False
+
+    def _all_rise(self, goal: t.Objective) -> bool:
+        needs_rise = all(self._needs_rise(built.call) for built in self.context.checked.all(t.Built))
+        return needs_rise and self._trend(goal.value, UNIT, True) <= (_FALLS if goal.maximize else _RISES)
 
     def _can_do_without(self, rule: t.Rule, part: t.Node) -> bool:
         if clause := subsets_clause(rule):
@@ -120,6 +131,8 @@ class Trends:
         if self._with_stubs and (count := LinkCount.find(self.uses, node)) and count.is_exact:
             self.counts[node] = count
             return _STEADY
+        if is_cost and isinstance(node, t.Call) and node.name != "sum" and not self._with_extremes:
+            return _UNKNOWN
         match node:
             case t.Name() | t.Subscript():
                 return self._of_definition(self.uses.definition(node), is_cost)
@@ -134,13 +147,11 @@ class Trends:
             case t.Binary(operator="*" | "/"):
                 return self._of_product(node, frame, is_cost)
             case t.Call(name="sum" | "min" | "max", arguments=(t.Comprehension() as inner,)):
-                if is_cost and node.name != "sum":
-                    return _UNKNOWN  # under a bottleneck most surrogates would be free, and the bound useless
                 if loop := self.uses.link_loop(inner.clauses[0]):
                     is_plain = loop.function in ALL_LINKS and len(inner.clauses) == 1 and frame is UNIT
                     return self._of_links(inner, loop) if is_plain or not is_cost else _UNKNOWN
                 return self._trend(inner.element, self._frame(inner.clauses, frame), is_cost)
-            case t.Call(name="sum", arguments=(t.Name() as family,)):
+            case t.Call(name="sum" | "min" | "max", arguments=(t.Name() as family,)):
                 return self._of_definition(self.uses.definition(family), is_cost)
         return _UNKNOWN
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.sparse import csgraph
 
+from topoform.algorithms.clusters import lightest_forest
 from topoform.algorithms.mincut import SOURCE, cuts_below
 from topoform.arrays import Array
 from topoform.compile.evaluate.context import Site
@@ -15,7 +16,6 @@ from topoform.compile.values.families import per_key
 from topoform.compile.values.graph import Graph
 from topoform.compile.values.sets import Sets
 from topoform.errors import DataError
-from topoform.model import csr
 
 _ONE = np.ones(1)
 
@@ -99,13 +99,6 @@ def parent(site: Site, graph: Graph, roots: Sets | Ids, node: Ids, weight: Value
         message = f"{label([node], int(np.argmin(parents)))} is a root or out of reach, so it has no parent"
         raise DataError(message, site.span, "leave that case out with `if 0 < hops(...) < inf`")
     return Ids(graph.domain, parents)
-
-
-def lightest_forest(count: int, one: Array, other: Array, weights: Array) -> Array:
-    """The numbers of the edges of a minimum spanning forest. Ties go to the earlier edge."""
-    order = np.argsort(weights, kind="stable")
-    ranks = csr.from_entries(np.arange(1.0, len(order) + 1), one[order], other[order], (count, count))
-    return np.sort(order[csgraph.minimum_spanning_tree(ranks, overwrite=True).data.astype(np.int64) - 1])
 
 
 def spanning_tree(site: Site, graph: Graph, weight: Value = _ONE) -> Graph:

@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse import csgraph
 
+from topoform.algorithms import csr
 from topoform.arrays import Array, Sparse
-from topoform.model import csr
 from topoform.model.rows import (
     column_sums,
     distinct,

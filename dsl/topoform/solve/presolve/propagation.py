@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from topoform.algorithms import csr
 from topoform.arrays import Array, Sparse
-from topoform.model import csr
 from topoform.model.rows import entry_rows, entry_terms, one_sided, row_sums, some_rows
 from topoform.plugin.backend import Matrices
 

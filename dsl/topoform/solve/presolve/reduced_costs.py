@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from topoform.algorithms import csr
 from topoform.algorithms.kernels import scalar_kernel
 from topoform.arrays import Array, Sparse
-from topoform.model import csr
 from topoform.model.rows import entry_rows, one_sided, row_sums
 from topoform.plugin.backend import Matrices
 

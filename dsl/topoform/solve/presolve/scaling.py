@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from topoform.algorithms import csr
 from topoform.arrays import Array, Sparse
-from topoform.model import csr
 from topoform.model.problem import Problem
 from topoform.model.rows import per_row
 from topoform.plugin.backend import Matrices, Rows

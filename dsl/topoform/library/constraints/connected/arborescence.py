@@ -152,8 +152,9 @@ class Arborescence:
             is_parent = np.zeros(len(fact.tails))
             is_parent[tree.arcs] = 1
             x[self.columns[:inner]] = is_parent[self.arcs]
+            if self.surrogates:
+                x[self.surrogates.columns] = 0
             if not self.root:
-                x[self.columns[inner:]] = 0
                 x[self.columns[inner : inner + len(roots)]] = fact.usable.at(x)[roots]
 
 

@@ -7,12 +7,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from topoform.algorithms.clusters import far_clusters
+from topoform.algorithms.clusters import far_clusters, lightest_forest
 from topoform.arrays import Array
 from topoform.compile.values.graph import Core
 from topoform.library.constraints.connected.arborescence import Powered
 from topoform.library.constraints.connected.network import Network
-from topoform.library.functions.paths import lightest_forest
 from topoform.model.facts import LevelChain
 from topoform.model.linear import Linear
 from topoform.plugin.parts import Formulation

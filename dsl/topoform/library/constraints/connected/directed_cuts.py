@@ -63,7 +63,9 @@ class _Arcs:
         *ends, columns, roles = self._layered(np.flatnonzero(room[self.columns] > 1e-9))
         sinks = np.flatnonzero(wanted > least)
         sinks = sinks[np.argsort(-np.round(wanted[sinks], 6), kind="stable")]
-        cuts = cuts_below(ends[0], ends[1], room[columns], roles, sinks, wanted[sinks] - least)
+        cuts = cuts_below(
+            ends[0], ends[1], room[columns], roles, sinks, wanted[sinks] - least, least > VIOLATED
+        )
         return self._columns_across(cuts, x, upper), sinks[cuts.turns]
 
     def ascent(self, cost: Array, prizes: Array, upper: Array) -> tuple[sparse.csr_array, Array]:

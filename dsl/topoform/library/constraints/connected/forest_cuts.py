@@ -16,15 +16,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from topoform.algorithms.clusters import nested_clusters
+from topoform.algorithms import csr
+from topoform.algorithms.clusters import lightest_forest, nested_clusters
 from topoform.algorithms.kernels import scalar_kernel
 from topoform.algorithms.mincut import SOURCE, cuts_below
 from topoform.arrays import Array
 from topoform.library.constraints.connected.arborescence import Arborescence
 from topoform.library.constraints.connected.cut_network import VIOLATED, arc_costs
 from topoform.library.constraints.connected.parent_levels import ParentLevels
-from topoform.library.functions.paths import lightest_forest
-from topoform.model import csr
 from topoform.model.facts import LevelChain
 from topoform.model.rows import as_rows
 from topoform.plugin.backend import Rows
@@ -100,7 +99,7 @@ class ForestCuts(CutGenerator):
         sinks = np.flatnonzero(wanted > least)
         sinks = sinks[np.argsort(-np.round(wanted[sinks], 6), kind="stable")]
         roles = np.where(np.arange(len(wanted)) == self.count, SOURCE, 0)
-        cuts = cuts_below(*network, roles, sinks, wanted[sinks] - least)
+        cuts = cuts_below(*network, roles, sinks, wanted[sinks] - least, hurry=least > VIOLATED)
         nodes, heights = np.append(np.arange(count), owners), np.append(np.full(count, _BOTTOM), levels)
         return self._rows_of(nodes[cuts.nodes], heights[cuts.nodes], cuts.offsets, x, upper)
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from topoform.arrays import Array
+from topoform.compile.stubs import Stubs
 from topoform.compile.values.graph import Core
 from topoform.library.constraints.connected.arborescence import Powered
 from topoform.library.constraints.connected.cut_forms import (
@@ -119,7 +120,7 @@ class Connected(ConstraintHandler):
         """Those that give each wanted node one path."""
         fact = network.fact
         ways = self._rooted_ways(network, self._best_root(model, network) if by_cuts else None)
-        if isinstance(network.graph, Core) and not fact.must.all():
+        if model.facts(Stubs) and not fact.must.all():
             return [] if (fact.paths > 1).any() else [UndirectedCuts.add(model, network, None)]
         if by_cuts and LinkCuts.suit(fact) and (self._powered or len(ways) > 1):
             return [LinkCuts(ways[0], self._powered, both_ways=len(ways) > 1)]

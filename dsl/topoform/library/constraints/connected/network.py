@@ -9,12 +9,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from topoform.algorithms.clusters import off_centre, remoteness
+from topoform.algorithms import csr
+from topoform.algorithms.clusters import lightest_forest, off_centre, remoteness
 from topoform.arrays import Array
 from topoform.compile.values.base import Ids, Tuples
 from topoform.compile.values.graph import Core, Graph
-from topoform.library.functions.paths import lightest_forest
-from topoform.model import csr
 from topoform.model.facts import Connectivity, Coverage
 
 
@@ -56,11 +55,7 @@ class Network:
         fact, graph = self.fact, self.graph
         if isinstance(graph, Core):
             return np.array([np.argmin(graph.remoteness)])
-        arcs = np.arange(len(fact.links))
-        if fact.directed:  # a forest has one entry for each pair
-            pairs = np.minimum(fact.tails, fact.heads) * fact.order + np.maximum(fact.tails, fact.heads)
-            arcs = np.unique(pairs, return_index=True)[1]
-        tree = arcs[lightest_forest(fact.order, fact.tails[arcs], fact.heads[arcs], weights[arcs])]
+        tree = lightest_forest(fact.order, fact.tails, fact.heads, weights, parallel=True)
         ties = self._off_centre(np.arange(fact.order))
         return np.array([np.argmin(remoteness(fact.tails[tree], fact.heads[tree], weights[tree], ties))])
 

@@ -11,9 +11,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from topoform.algorithms import csr
 from topoform.arrays import Array, Sparse
 from topoform.library.constraints.connected.arborescence import Arborescence
-from topoform.model import csr
 from topoform.model.facts import Coverage
 from topoform.model.problem import Problem
 from topoform.plugin.parts import Heuristic, Search, Timing

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from topoform.algorithms import csr
 from topoform.arrays import Array
 from topoform.compile.values.base import ragged
 from topoform.library.constraints.connected.arborescence import Arborescence
 from topoform.library.constraints.connected.cut_network import VIOLATED
-from topoform.model import csr
 from topoform.model.rows import as_rows
 from topoform.plugin.backend import Rows
 

@@ -76,12 +76,13 @@ def connected(
         message = "to join optional nodes by one-way links, `connected` needs `roots`"
         raise DataError(message, site.span, "add `roots = ...`")
     name = f"{owner.name}[{label(site.keys, 0)}]" if site.keys else owner.name
-    is_plain = usable.constant.all() and hops is None and not graph.directed and method in ("auto", "cuts")
     is_counted = bool(site.context.more_terms)  # so that a node's stubs may be any number
-    is_bounded = is_plain and (fact.must.all() or is_counted)
+    needs_stubs = is_counted or fact.paths.max() > 1
+    is_plain = hops is None and not graph.directed and method in ("auto", "cuts")
+    is_bounded = is_plain and (not needs_stubs or (usable.constant.all() and (fact.must.all() or is_counted)))
     if isinstance(given, Core) and is_bounded and len(given.edges) == len(graph.edges):
         graph = given
-        if is_counted or fact.paths.max() > 1:
+        if needs_stubs:
             Stubs.of(model, owner, given, switches, count - 1 if is_counted else fact.paths.max())
     model.handle(owner, Connected(name, Network(fact, graph), method))
 

@@ -9,10 +9,10 @@ import heapq
 
 import numpy as np
 
+from topoform.algorithms.clusters import lightest_forest
 from topoform.algorithms.kernels import scalar_kernel
 from topoform.arrays import Array
 from topoform.library.constraints.connected.arborescence import Powered
-from topoform.library.functions.paths import lightest_forest
 from topoform.model.facts import Connectivity
 from topoform.plugin.parts import Heuristic, Search, Timing
 
@@ -72,11 +72,7 @@ def _light_tree(
         reached = _nearest_first(*arcs, np.array(roots), fact.must)
         edges = edges[reached[one[edges]] & reached[other[edges]]]
         weights = price + reach[:size] + reach[size:]
-    if len(roots) > 1:  # merging makes parallel edges
-        edges = edges[np.argsort(weights[edges], kind="stable")]
-        pairs = np.minimum(one, other)[edges] * count + np.maximum(one, other)[edges]
-        edges = edges[np.unique(pairs, return_index=True)[1]]
-    tree = edges[lightest_forest(count, one[edges], other[edges], weights[edges])]
+    tree = edges[lightest_forest(count, one[edges], other[edges], weights[edges], parallel=len(roots) > 1)]
     if has_relays:
         return _without_idle_leaves(tree, one, other, fact.must | (merged != np.arange(count)), roots)
     if powered is not None and len(roots) == 1 and len(tree) == count - 1:

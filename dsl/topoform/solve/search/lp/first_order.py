@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from topoform.algorithms import csr
 from topoform.algorithms.kernels import kernel
 from topoform.arrays import Array, Sparse
-from topoform.model import csr
 from topoform.model.rows import dot, per_row, some_rows, stack_rows, violation
 from topoform.plugin.backend import Matrices, Outcome, Rows, Stop
 

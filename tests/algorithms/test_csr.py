@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from topoform.model import csr
+from topoform.algorithms import csr
 
 
 def assert_equal(ours, theirs):
