@@ -157,6 +157,12 @@ class Surrogates:
     links: Linear  # for each: a link that costs no more than any of those that it stands for
 
 
+def surrogate_columns(stated: Sequence[object]) -> Array:
+    """Those of all `Surrogates` among some facts."""
+    columns = [fact.columns for fact in stated if isinstance(fact, Surrogates)]
+    return np.concatenate([np.zeros(0, dtype=np.int64), *columns])
+
+
 @dataclass(frozen=True, eq=False)
 class Tour:
     """Binary links that join all nodes and give each a degree of exactly two, so that they form one cycle."""
@@ -164,27 +170,44 @@ class Tour:
     network: Connectivity
 
 
+def degree_limits(matrices: Matrices, fact: Connectivity, surrogates: Array) -> tuple[Array, Array]:
+    """The fewest and most links at each node, by the rows that sum just those and perhaps `surrogates`."""
+    rows, (least, most) = matrices.rows, np.outer([0, np.inf], np.ones(fact.order))
+    links = fact.links.plain
+    if (
+        links is None
+        or fact.directed
+        or (matrices.upper[links] > 1).any()
+        or len(np.unique(links)) < len(links)
+    ):
+        return least, most
+    is_link, is_surrogate = np.zeros((2, len(matrices.cost)), dtype=bool)
+    is_link[links], is_surrogate[surrogates] = True, True
+    counts = is_link[rows.matrix.indices] & (rows.matrix.data == 1)
+    sizes, others = (
+        row_sums(rows.matrix, each) for each in (counts, ~counts & ~is_surrogate[rows.matrix.indices])
+    )
+    if len(sums := np.flatnonzero((sizes > 0) & (others == 0))):
+        at_nodes = fact.links.take(fact.edges).summed(fact.heads, fact.order).matrix(len(matrices.cost))
+        shared, degrees = (at_nodes @ some_rows(rows, sums).matrix.T).tocoo(), np.diff(at_nodes.indptr)
+        is_all = (shared.data == degrees[shared.row]) & (shared.data == sizes[sums[shared.col]])
+        np.maximum.at(least, shared.row[is_all], rows.lower[sums[shared.col[is_all]]])
+        np.minimum.at(most, shared.row[is_all], rows.upper[sums[shared.col[is_all]]])
+    return least, most
+
+
 def detect_tours(matrices: Matrices, stated: Sequence[object]) -> list[Tour]:
     """Among the stated facts. Surrogates in the rows do not count, as no plan uses them."""
-    rows, tours = matrices.rows, []
-    is_two = (rows.lower == 2) & (rows.upper == 2)
-    for fact in (
-        each for each in stated if isinstance(each, Connectivity) and is_two.sum() >= each.order > 2
-    ):
-        links, is_one_part = fact.links.plain, fact.roots is None or len(fact.roots) == 1
-        if links is None or fact.directed or not is_one_part or not fact.must.all():
-            continue
-        counted = some_rows(rows, np.flatnonzero(is_two)).matrix.copy()
-        for other in (each for each in stated if isinstance(each, Surrogates)):
-            counted.data[np.isin(counted.indices, other.columns)] = 0
-        counted.eliminate_zeros()
-        at_nodes = fact.links.take(fact.edges).summed(fact.heads, fact.order).matrix(counted.shape[1])
-        shared, degrees = (at_nodes @ (counted == 1).T).tocoo(), np.bincount(fact.heads, minlength=fact.order)
-        is_whole = (shared.data == degrees[shared.row]) & (shared.data == np.diff(counted.indptr)[shared.col])
-        is_binary = (matrices.upper[links] <= 1).all() and len(np.unique(links)) == len(links)
-        if is_binary and len(np.unique(shared.row[is_whole])) == fact.order:
-            tours.append(Tour(fact))
-    return tours
+    twos, surrogates = np.count_nonzero(matrices.rows.lower == 2), surrogate_columns(stated)
+    return [
+        Tour(fact)
+        for fact in stated
+        if isinstance(fact, Connectivity)
+        and twos >= fact.order > 2
+        and (fact.roots is None or len(fact.roots) == 1)
+        and fact.must.all()
+        and (np.array(degree_limits(matrices, fact, surrogates)) == 2).all()
+    ]
 
 
 @dataclass(frozen=True, eq=False)

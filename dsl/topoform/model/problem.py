@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, TypeVar
 import numpy as np
 
 from topoform.arrays import Array
-from topoform.model.facts import Coverage, Surrogates, Tour, detect_coverage, detect_tours
+from topoform.model.facts import Coverage, Tour, detect_coverage, detect_tours, surrogate_columns
 from topoform.plugin.backend import Matrices
 
 if TYPE_CHECKING:
@@ -54,9 +54,7 @@ class Problem:
     @cached_property
     def surrogates(self) -> Array:
         """The columns of all `Surrogates`."""
-        return np.concatenate(
-            [np.zeros(0, dtype=np.int64), *(fact.columns for fact in self.facts(Surrogates))]
-        )
+        return surrogate_columns(self._stated)
 
     def facts(self, kind: type[Fact]) -> list[Fact]:
         """The facts of one kind, such as `Connectivity`: stated by handlers, or detected in rows."""

@@ -13,7 +13,6 @@ import numpy as np
 
 from topoform.errors import PluginError, UsageError
 from topoform.model.facts import Connectivity, Flow
-from topoform.model.problem import Problem
 from topoform.model.rows import bound_from_bounds
 from topoform.plugin.backend import Backend, Capability, Matrices, Rows, Stop
 from topoform.plugin.parts import Part
@@ -45,8 +44,9 @@ from topoform.solve.spanning_bound import spanning_bound
 _log = logging.getLogger("topoform.solve")
 
 
-def general_parts(problem: Problem, solver: Solver) -> Iterator[Part]:
+def general_parts(incumbent: Incumbent, solver: Solver) -> Iterator[Part]:
     """The parts that no handler brings, each for the problems that it suits."""
+    problem = incumbent.problem
     networks: list[Connectivity | Flow] = [*problem.facts(Flow), *problem.facts(Connectivity)]
     if problem.facts(Connectivity):
         yield BottleneckTree()
@@ -60,7 +60,7 @@ def general_parts(problem: Problem, solver: Solver) -> Iterator[Part]:
         yield ZeroHalfCuts()
     yield from ShortTours.all_for(problem)
     if found := requirements(problem):
-        yield LocalSearch(problem, found)
+        yield LocalSearch(incumbent, found)
     if problem.decisions.any():
         yield NearRelaxation(problem)
         yield FewFacilities(problem)
@@ -178,7 +178,7 @@ def _scheduler(whole: Subproblem, thread: int, inline: bool, carried: CarriedCut
     parts = [part for handler in problem.handlers for part in handler.parts(problem)]
     parts = parts if carried is None else list(carried.recording(parts))
     random = np.random.default_rng([whole.solver.options.seed, thread])
-    return Scheduler([*parts, *general_parts(problem, whole.solver)], random, solve_sub_mip, inline)
+    return Scheduler([*parts, *general_parts(whole.incumbent, whole.solver)], random, solve_sub_mip, inline)
 
 
 def _unpresolved(incumbent: Incumbent, ignore_cost: bool) -> Presolved:

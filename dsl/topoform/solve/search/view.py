@@ -101,7 +101,13 @@ class SearchView:
             if self._breaks_settled_rows(x):
                 return False
             x = completed(incumbent, self.subproblem.solver, x)
-        return incumbent.offer(x) is None and incumbent.cost(x) < before
+        if incumbent.offer(x) is None:
+            return incumbent.cost(x) < before
+        last = incumbent.near_miss
+        is_cheapest = np.isfinite(x).all() and (last is None or incumbent.cost(x) < incumbent.cost(last))
+        if is_cheapest and not any(handler.check(x) for handler in self.problem.handlers):
+            incumbent.near_miss = x
+        return False
 
     def _may_improve(self, partial: Array) -> bool:
         """Whether the partial plan would beat the incumbent if its open columns cost the least they can."""

@@ -8,29 +8,30 @@ from typing import Any
 import numpy as np
 
 from topoform.arrays import Array
-from topoform.model.problem import Problem
 from topoform.plugin.parts import Heuristic, Search, Timing
 from topoform.solve.heuristics.local_search import moves
 from topoform.solve.heuristics.local_search.building import as_objects, build_state
 from topoform.solve.heuristics.local_search.columns import SearchColumns
 from topoform.solve.heuristics.local_search.networks import Requirement
 from topoform.solve.heuristics.local_search.state import State
+from topoform.solve.incumbent import Incumbent
 
 _WORK = 4e6  # steps in a turn, which is about 0.05 s
 _PLAIN_SHARE = 0.025  # of that work, while the kernel is not compiled
 _HEATS = (0.15, 0.5, 1.5, 3.0)  # temperatures at which a cycle may start, in typical costs of a node
 _COOLING = 15  # the factor by which it cools
 _NODES_PER_TURN = 60  # a shortest cycle has a turn for so many nodes
+_MANY_NODES = 400
 
 
 class LocalSearch(Heuristic):
-    """Each cycle cools from a new start: the incumbent, or a solution built near the LP's."""
+    """Each cycle cools from a new start: the incumbent, a near miss, or a solution built near the LP's."""
 
     name = "local search"
     timing = (Timing.BACKGROUND,)
 
-    def __init__(self, problem: Problem, requirements: list[Requirement]) -> None:
-        self._problem, self._requirements = problem, requirements
+    def __init__(self, incumbent: Incumbent, requirements: list[Requirement]) -> None:
+        self._incumbent, self._problem, self._requirements = incumbent, incumbent.problem, requirements
         self._columns: SearchColumns | None = None
         self._state: State | None = None
         self._compiled = False
@@ -89,7 +90,9 @@ class LocalSearch(Heuristic):
         self._heat = self._heat if self._has_paid else float(search.random.choice(_HEATS))
         self._has_paid = False
         is_dense = best is not None and np.count_nonzero(columns.from_problem(best)) > 5 * len(state.nodes)
-        if best is not None and not is_dense and search.random.random() < 0.4:
+        if (near_miss := self._near_miss(search, state)) is not None:
+            start = columns.from_problem(near_miss)
+        elif best is not None and not is_dense and search.random.random() < 0.4:
             start = columns.from_problem(best)
         elif search.point is not None and search.random.random() < 0.6:
             # One draw for all the indicators of a level keeps them in order.
@@ -104,6 +107,12 @@ class LocalSearch(Heuristic):
             is_node = np.isin(np.arange(len(start)), _get(state.nodes, "column"))
             start[liked & is_node & (search.point is not None or self._cycles % 2 == 1)] = 1
         _put(state.columns, "best", start)
+
+    def _near_miss(self, search: Search, state: State) -> Array | None:
+        """A point to repair. In a large network, that is far sooner than finding its like."""
+        near_miss, self._incumbent.near_miss = self._incumbent.near_miss, None
+        is_due = self._cycles == 1 or search.random.random() < 0.3
+        return near_miss if is_due and len(state.nodes) >= _MANY_NODES else None
 
 
 def _get(records: Any, name: str) -> Array:

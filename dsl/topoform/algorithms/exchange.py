@@ -1,0 +1,108 @@
+"""Improve a spanning tree by exchanging edges, where each node pays for the dearest of its edges."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from topoform.algorithms.kernels import scalar_kernel
+from topoform.arrays import Array
+
+
+def exchanged(tree: Array, ends: Array, needs: Array, price: Array, most: Array) -> Array:
+    """A tree that no exchange improves. Each edge has two `ends`, what it `needs` at each, and a `price`.
+
+    Before any cost, it lowers the number of edges by which nodes exceed their `most`.
+    """
+    ends, needs, is_on = ends.ravel(), needs.ravel(), np.zeros(len(price), dtype=bool)
+    is_on[tree] = True
+    by_node = np.lexsort([-needs, ends])
+    first = np.searchsorted(ends[by_node], np.arange(len(most) + 1))
+    room = np.floor(most) - np.bincount(ends[np.repeat(is_on, 2)], minlength=len(most))
+    # The penalty rises step by step, so that the cheapest ways to mend a degree are taken first.
+    dearest, penalty = 2 * needs.max(initial=0) + price.max(initial=0), 0.0
+    while True:
+        _exchange(is_on, ends, needs, price, first, by_node, room, penalty)
+        if penalty > dearest or (room >= 0).all():
+            return np.flatnonzero(is_on)
+        penalty = 2 * penalty or float(np.mean(price[tree] + needs[2 * tree])) / 8 or dearest or 1.0
+
+
+@scalar_kernel
+def _exchange(
+    is_on: Array,
+    ends: Array,
+    needs: Array,
+    price: Array,
+    first: Array,
+    by_node: Array,
+    room: Array,
+    penalty: float,
+) -> None:
+    """Changes `is_on` and `room`. Edge `e` has entries `2e` and `2e + 1`. A node lists its dearest first."""
+    count = len(first) - 1
+    up, parent, queue = np.full(count, -1), np.full(count, -1), np.zeros(count, np.int64)
+    size = 1
+    for at in range(count):
+        node = queue[at]
+        for entry in by_node[first[node] : first[node + 1]]:
+            if is_on[entry // 2] and entry // 2 != up[node]:
+                child = ends[entry ^ 1]
+                up[child], parent[child], queue[size] = entry // 2, node, child
+                size += 1
+    top, second, top_edge = np.zeros(count), np.zeros(count), np.full(count, -1)
+    seen, stamp = np.zeros(count, np.int64), 0
+    edge, idle, limit = 0, 0, 0.0  # no edge has ever been dropped for more
+    while idle < len(is_on):
+        for node in queue[:size]:  # those whose edges have changed
+            top[node], second[node], top_edge[node] = 0.0, 0.0, -1
+            for entry in by_node[first[node] : first[node + 1]]:
+                if is_on[entry // 2] and top_edge[node] >= 0:
+                    second[node] = needs[entry]
+                    break
+                if is_on[entry // 2]:
+                    top[node], top_edge[node] = needs[entry], entry // 2
+        for node in queue[:size]:
+            for entry in by_node[first[node] : first[node + 1]]:
+                if is_on[entry // 2]:
+                    far = ends[entry ^ 1]
+                    saved = price[entry // 2] + top[node] - second[node] + top[far] - second[far]
+                    limit = max(limit, saved + 2 * penalty)
+        size = 0
+        while idle < len(is_on) and not size:
+            edge, idle = (edge + 1) % len(is_on), idle + 1
+            u, v = ends[2 * edge], ends[2 * edge + 1]
+            added = price[edge] + max(needs[2 * edge] - top[u], 0.0) + max(needs[2 * edge + 1] - top[v], 0.0)
+            added += penalty * ((room[u] <= 0) + (room[v] <= 0))
+            if is_on[edge] or added >= limit:
+                continue
+            # The two ends climb in turn, until one meets the other's way.
+            stamp, meeting, waiting = stamp + 1, u, v
+            while meeting < 0 or seen[meeting] != stamp:
+                if meeting >= 0:
+                    seen[meeting], meeting = stamp, parent[meeting]
+                meeting, waiting = waiting, meeting
+            best, below, start = added * (1 + 1e-9) + limit * 1e-12, -1, u
+            for end in (u, v):
+                child = end
+                while child != meeting:
+                    saved = price[up[child]]
+                    for node in (child, parent[child]):
+                        saved += penalty if room[node] < (node in (u, v)) else 0.0
+                        if top_edge[node] == up[child]:
+                            kept = needs[2 * edge + (node == v)] if node in (u, v) else 0.0
+                            saved += max(top[node] - max(second[node], kept), 0.0)
+                    if saved > best:
+                        best, below, start = saved, child, end
+                    child = parent[child]
+            if below >= 0:  # the way from the new edge up to the dropped one turns round
+                is_on[up[below]], is_on[edge], idle, size = False, True, 0, 3
+                for node, change in ((u, -1), (v, -1), (below, 1), (parent[below], 1)):
+                    room[node] += change
+                queue[0], queue[1], queue[2] = u + v - start, below, parent[below]
+                if start != below:
+                    queue[3], size = start, 4
+                node, above, joining = start, u + v - start, edge
+                while above != below:
+                    following, leaving = parent[node], up[node]
+                    parent[node], up[node] = above, joining
+                    node, above, joining = following, node, leaving
