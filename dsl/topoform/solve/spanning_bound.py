@@ -60,7 +60,7 @@ class SpanningLinks:
     def bound(self) -> float:
         """On the objective."""
         matrices, fact = self.problem.matrices, self.fact
-        cost, lower, total = matrices.cost.copy(), matrices.lower.copy(), 0.0
+        cost, lower = matrices.cost.copy(), matrices.lower.copy()
         of_links, of_levels = np.zeros((2, len(self.links)))
         is_one_way = fact.directed and fact.roots is not None  # so that one level serves many children
         if self.chain and (cost[self.chain.columns] >= 0).all() and cost[self.chain.columns].any():
@@ -69,10 +69,11 @@ class SpanningLinks:
         own = fact.links.columns
         if cost[own].any() and (cost[own] >= 0).all() and len(np.unique(own)) == len(own):
             of_links, cost[own] = cost[self.links], 0
-        if (prices := of_links if is_one_way else of_links + of_levels).any():
-            total += math.fsum(prices[self._tree(prices)].tolist())
+        prices = of_links if is_one_way else of_links + of_levels
+        tree = self._tree(prices if prices.any() else of_levels)
+        total = math.fsum(prices[tree].tolist())
         if of_levels.any() and (is_one_way or fact.roots is None or len(fact.roots) == 1):
-            total += of_levels[self._tree(of_levels)].max(initial=0)
+            total += of_levels[self._tree(of_levels) if of_links.any() else tree].max(initial=0)
         if found := self.bottleneck():
             lower[found.column] = max(lower[found.column], found.least)
         return total + bound_from_bounds(replace(matrices, cost=cost, lower=lower))
