@@ -211,6 +211,28 @@ def test_the_least_largest_power_is_proven_on_a_core():
     assert result.size["variables"] < 800 * 799 / 2
 
 
+@pytest.mark.parametrize("time_limit", [None, 600])
+def test_later_goals_are_proven_only_by_bounds_on_the_whole_graph(time_limit, monkeypatch):
+    goals = (
+        "minimize links: sum(z)\nthen "
+        + LENGTH
+        + "then maximize far: sum(need[e] * z[e] for e in edges(g))\n"
+    )
+    loaded, nodes = spec(HEAD + JOINED + goals), layout("lattice", 24)
+    whole = loaded.solve(nodes=nodes)
+    tuned(monkeypatch, core_links=0, unbounded_core_links=0, first_neighbours=2, core_share=0.95)
+    result = loaded.solve(topoform.Options(time_limit=time_limit), nodes=nodes)
+    assert result.size["variables"] < whole.size["variables"]
+    assert result.objectives[:2] == whole.objectives[:2] and result.objectives[1]["bound"] == pytest.approx(
+        230
+    )
+    if time_limit:
+        assert (result.status, result.objectives[2]["bound"]) == ("feasible", None)
+        assert "give them a range" in result.notes[0]
+    else:
+        assert result.status == "optimal"
+
+
 @pytest.mark.parametrize("rules", RESTRICTED)
 def test_a_core_gives_no_bound_where_a_missing_link_could_gain(rules, both):
     assert both(spec(HEAD + RESTRICTED[rules]), nodes=layout("uniform", 8))[2] == []

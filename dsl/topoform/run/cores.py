@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from topoform.compile.evaluate.context import Context
 from topoform.compile.lower import reductions
-from topoform.compile.near_pairs.cores import AllPairs
+from topoform.compile.near_pairs.cores import AllPairs, CoreData
 from topoform.compile.prepare import Prepared, prepare
 from topoform.language.syntax import tree as t
 from topoform.plugin.backend import Capability, Stop
+from topoform.run.goals import Goal
 from topoform.solve.clock import OutOfTime
 from topoform.solve.incumbent import DualBound
 from topoform.solve.search.subproblem import NeedsColumns
@@ -23,66 +25,92 @@ if TYPE_CHECKING:
 
 
 def ends_on_a_core(job: Job, context: Context) -> bool:
-    """Solve the job's one goal on cores, if the spec allows. Gives whether the whole graph is not needed."""
-    solver, checked, goal, settings = job.solver, context.checked, job.goals[0], job.solver.settings
-    if len(job.goals) > 1 or goal.statement is None or job.extend or solver.can(Capability.HEURISTIC):
+    """Solve the job's goals from cores, if the spec allows. Gives whether that has ended the job."""
+    solver, settings, later = job.solver, job.solver.settings, job.goals[1:]
+    if job.goals[0].statement is None or job.extend or solver.can(Capability.HEURISTIC):
         return False
-    rules = [rule for rule in checked.all(t.Rule) if rule.required and rule.name not in job.dropped]
+    rules = [rule for rule in context.checked.all(t.Rule) if rule.required and rule.name not in job.dropped]
     with solver.clock.timing("compile"):
-        whole = AllPairs.find(context, rules, settings.core_links)
-    if whole is None:
+        whole = AllPairs.find(context, rules, settings.unbounded_core_links if later else settings.core_links)
+    first = job.solver_for(job.goals[0])
+    if whole is None or (core := _FirstGoal(job, whole, first).solve(rules)) is None:
         return False
-    # A shortcut is known to be right only for the whole graph.
-    dropped = {*job.dropped, *(each.name for each in checked.program.statements if t.is_shortcut(each))}
-
-    def lowered(core: Context) -> Prepared:
-        solver.clock.phase("compiling near pairs")
-        with solver.clock.timing("compile"):
-            return prepare(core, solver, dropped)
-
-    least = -math.inf  # a bound on the whole graph that needs no surrogates
-    for core in whole.cores(rules, goal.statement, settings):
-        prepared = lowered(core.context)
-        problem = prepared.incumbent.problem
-        has_bound = len(problem.surrogates) > 0
-        if core.shortest is not None:
-            with solver.stats.call("search", "spanning tree"):
-                least = spanning_bound(problem, core.shortest)
-        thins_itself = prepared.incumbent.best is not None and reductions(context, job.dropped)
-        if not has_bound and (thins_itself or whole.size < settings.unbounded_core_links):
-            _seek_plan(job, prepared, least)
-            return goal.proven or (job.plan is not None and solver.clock.over())
-        if has_bound and job.plan is None and not problem.lazy:  # the backend's plans would all have stubs
-            _seek_plan(job, lowered(core.plain), least)
-        stop = _solve_core(job, prepared, least, solver, solver.options.gap)
-        if goal.proven or solver.clock.over():
-            return True
-        if stop is Stop.INFEASIBLE_OR_UNBOUNDED or (stop is Stop.INFEASIBLE and has_bound):
-            return False  # the reason is sought in the whole model
-    if job.plan is None or whole.size <= settings.most_core_links:
-        return False
-    context.note(
-        f"a proof needs more of the {whole.size:,.0f} or so links than can be built; give them a range"
-    )
+    lacks_links = not (job.goals[0].proven or first.clock.over())
+    # Without a limit, the user waits for a proof, and only the whole graph may give one.
+    waits = job.goals[0].proven and solver.clock.remaining == math.inf
+    if later and waits and whole.size <= settings.most_core_links:
+        job.optimise_goals(context, 1)
+    elif later:
+        job.optimise_goals(core.plain, 1, lambda goal, prepared: _tree_bound(job, core, goal, prepared))
+        lacks_links |= not (solver.clock.over() or job.goals[-1].proven)
+    if lacks_links and job.plan is not None:
+        context.note(
+            f"a proof needs more of the {whole.size:,.0f} or so links than were built; give them a range"
+        )
     return True
 
 
-def _seek_plan(job: Job, prepared: Prepared, least: float) -> None:
-    """Search a core for a short while, so that the next model starts from a good plan."""
-    solver, settings = job.solver, job.solver.settings
-    seconds = min(settings.core_plan_seconds, settings.core_plan_share * solver.clock.remaining)
-    _solve_core(job, prepared, least, solver.within(seconds), max(solver.options.gap, settings.core_plan_gap))
-
-
-def _solve_core(job: Job, prepared: Prepared, least: float, solver: Solver, gap: float) -> Stop:
-    """From the plan of the core before. Without surrogates, only `least` bounds the whole graph."""
+def _tree_bound(job: Job, core: CoreData, goal: Goal, prepared: Prepared) -> DualBound:
+    """A bound on the whole graph that needs no surrogates."""
     bound = DualBound()
-    shown = bound if len(prepared.incumbent.problem.surrogates) else DualBound()
-    shown.raise_to(least)
-    job.carry_plan_into(prepared)
-    job.follow(job.goals[0], prepared, shown)
-    job.size, job.started, stop = prepared.size, True, Stop.LIMIT
-    with suppress(OutOfTime, NeedsColumns):
-        stop = job.solve(prepared, bound, solver, gap)
-    prepared.incumbent.on_plan = bound.on_change = lambda: None
-    return stop
+    if goal.statement and core.trends.prices_rise(goal.statement):
+        with job.solver.stats.call("search", "spanning tree"):
+            bound.raise_to(spanning_bound(prepared.incumbent.problem, core.shortest))
+    return bound
+
+
+@dataclass(frozen=True)
+class _FirstGoal:
+    """The search for a job's first goal, within the time of `solver`."""
+
+    job: Job
+    whole: AllPairs
+    solver: Solver
+
+    def solve(self, rules: list[t.Rule]) -> CoreData | None:
+        """Gives the last core, or None if the whole graph must be solved."""
+        job, whole, clock, settings = self.job, self.whole, self.solver.clock, self.solver.settings
+        goal, core = job.goals[0], None
+        assert goal.statement is not None
+        for core in whole.cores(rules, goal.statement, settings):
+            prepared = self._lowered(core.context)
+            problem, least = prepared.incumbent.problem, _tree_bound(job, core, goal, prepared)
+            has_bound = len(problem.surrogates) > 0
+            thins_itself = prepared.incumbent.best is not None and reductions(whole.context, job.dropped)
+            if not has_bound and (thins_itself or whole.size < settings.unbounded_core_links):
+                self._seek_plan(prepared, least)
+                return core if goal.proven or (job.plan is not None and clock.over()) else None
+            if (
+                has_bound and job.plan is None and not problem.lazy
+            ):  # the backend's plans would all have stubs
+                self._seek_plan(self._lowered(core.plain), least)
+            stop = self._search(prepared, least, self.solver, self.solver.options.gap)
+            if goal.proven or clock.over():
+                return core
+            if stop is Stop.INFEASIBLE_OR_UNBOUNDED or (stop is Stop.INFEASIBLE and has_bound):
+                return None  # the reason is sought in the whole model
+        return None if job.plan is None or whole.size <= settings.most_core_links else core
+
+    def _lowered(self, core: Context) -> Prepared:
+        """With no shortcut, as one is known to be right only for the whole graph."""
+        shortcuts = (each.name for each in core.checked.program.statements if t.is_shortcut(each))
+        self.job.solver.clock.phase("compiling near pairs")
+        with self.job.solver.clock.timing("compile"):
+            return prepare(core, self.job.solver, {*self.job.dropped, *shortcuts})
+
+    def _seek_plan(self, prepared: Prepared, least: DualBound) -> None:
+        """Search a core for a short while, so that the next model starts from a good plan."""
+        solver, settings = self.solver, self.solver.settings
+        seconds = min(settings.core_plan_seconds, settings.core_plan_share * solver.clock.remaining)
+        self._search(prepared, least, solver.within(seconds), max(solver.options.gap, settings.core_plan_gap))
+
+    def _search(self, prepared: Prepared, least: DualBound, solver: Solver, gap: float) -> Stop:
+        """From the plan of the core before. Without surrogates, only `least` bounds the whole graph."""
+        job, bound = self.job, least if len(prepared.incumbent.problem.surrogates) else DualBound()
+        job.carry_plan_into(prepared)
+        job.follow(job.goals[0], prepared, least)
+        job.size, job.started, stop = prepared.size, True, Stop.LIMIT
+        with suppress(OutOfTime, NeedsColumns):
+            stop = job.solve(prepared, bound, solver, gap)
+        prepared.incumbent.on_plan = least.on_change = lambda: None
+        return stop

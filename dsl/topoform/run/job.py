@@ -34,6 +34,8 @@ _log = logging.getLogger("topoform.run")
 _NOISE = 2e-9  # a relative gap below this is the solver's arithmetic
 _GOAL_SHARE = 0.8  # of the time that is left, for a goal that others follow
 
+KnownBound = Callable[[Goal, Prepared], DualBound]
+
 
 @dataclass
 class Job:
@@ -69,12 +71,12 @@ class Job:
         if search := context.checked.only(t.Search):
             self._bisect(context, search)
             if self.plan is not None and (found := self.goals[0].value) is not None:
-                self._optimise_goals(at_value(context, search, found), 1)
+                self.optimise_goals(at_value(context, search, found), 1)
         else:
             statements = [] if self.has_own_objective else self.order or context.checked.all(t.Objective)
             self.goals = [Goal(s.name, s.maximize, s) for s in statements] or [Goal("", False)]
             if not ends_on_a_core(self, context):
-                self._optimise_goals(context, 0)
+                self.optimise_goals(context, 0)
         if self.verdict and self.solver.options.explain:
             from topoform.run.explain import explain
 
@@ -86,7 +88,8 @@ class Job:
         with self.solver.clock.timing("compile"):
             return prepare(context, self.solver, self.dropped, extra, compact, self.extend)
 
-    def _optimise_goals(self, context: Context, first: int) -> None:
+    def optimise_goals(self, context: Context, first: int, known: KnownBound | None = None) -> None:
+        """From this position on. On a core, only what is `known` bounds a goal, and not its search."""
         shortcuts = [
             s for s in context.checked.program.statements if t.is_shortcut(s) and s.name not in self.dropped
         ]
@@ -103,7 +106,7 @@ class Job:
                 )
 
             # A shortcut is known to be right only for the first goal, and so are the cuts that lean on it.
-            self._optimise(goal, lowered, None if shortcuts and not position else carried)
+            self._optimise(goal, lowered, None if shortcuts and not position else carried, known)
 
     def _later(self, context: Context, position: int, compact: bool) -> Prepared:
         """The model of a later goal, with no shortcuts."""
@@ -134,18 +137,24 @@ class Job:
             partial = carried_plan(self.prepared, self.plan, prepared)
             prepared.incumbent.offer(completed(prepared.incumbent, self.solver, partial))
 
-    def _optimise(self, goal: Goal, lowered: Callable[[bool], Prepared], carried: CarriedCuts | None) -> None:
+    def _optimise(
+        self,
+        goal: Goal,
+        lowered: Callable[[bool], Prepared],
+        carried: CarriedCuts | None,
+        known: KnownBound | None,
+    ) -> None:
         for compact in (False, True):
             prepared, bound = lowered(compact), DualBound()
             self.carry_plan_into(prepared)
             goal.maximize = prepared.model.maximize
             if goal is self.goals[0]:
                 self.size, self.prepared = prepared.size, self.prepared if self.plan is not None else prepared
-            self.follow(goal, prepared, bound)
+            self.follow(goal, prepared, known(goal, prepared) if known else bound)
             self.started, stop, carried_in = True, Stop.LIMIT, prepared.incumbent.best
             with suppress(OutOfTime):
                 stop = self.solve(
-                    prepared, bound, self._solver_for(goal), self.solver.options.gap, carried=carried
+                    prepared, bound, self.solver_for(goal), self.solver.options.gap, carried=carried
                 )
             if stop is not Stop.INFEASIBLE_OR_UNBOUNDED or not prepared.incumbent.problem.lazy:
                 break  # otherwise the lazy rows may be what bounds it
@@ -173,7 +182,7 @@ class Job:
             trim(prepared, so_far, self.solver)
             self.trimming_seconds = clock.elapsed - began
 
-    def _solver_for(self, goal: Goal) -> Solver:
+    def solver_for(self, goal: Goal) -> Solver:
         """A goal that others follow stops at its share of the time, once there is a plan.
 
         So does the last, if an earlier one is unproven, so that there is time to trim the plan.

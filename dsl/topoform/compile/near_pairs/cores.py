@@ -31,7 +31,8 @@ class CoreData:
 
     context: Context  # with a `Core`, if surrogates can stand in for the links that it lacks
     plain: Context  # with nothing in their place
-    shortest: Array | None  # the pairs of the points' shortest tree, if prices rise with length
+    shortest: Array  # the pairs of the points' shortest tree
+    trends: Trends
 
 
 @dataclass(frozen=True)
@@ -107,7 +108,7 @@ class AllPairs:
         positions, name = self.points.domain.positions, self.uses.graph
         assert positions is not None
         near, count = NearNeighbours(positions.cartesian[self.points.index]), settings.first_neighbours
-        started, trends, has_bound, shortest = list(self._started_pairs()), None, False, None
+        started, trends, has_bound = list(self._started_pairs()), None, False
         while count < len(self.points):
             stretch = (count / settings.first_neighbours) ** 0.5 * settings.first_reach
             pairs, radii = near.pairs(count, stretch)
@@ -122,12 +123,11 @@ class AllPairs:
             if trends is None:
                 trends = Trends(part, self.uses)
                 has_bound = trends.allow_a_bound(rules, goal)
-                shortest = self.points.index[near.spanning] if trends.prices_rise(goal) else None
             reach, remoteness = np.full((2, len(self.points.domain)), np.inf)
             reach[self.points.index], remoteness[self.points.index] = radii, near.remoteness
             core = Core(edges, reach, remoteness)
             bounding = replace(self.context.fixing({name: core}), more_terms=trends.counts)
-            yield CoreData(bounding if has_bound else part, part, shortest)
+            yield CoreData(bounding if has_bound else part, part, self.points.index[near.spanning], trends)
             count *= 2
 
 
