@@ -77,14 +77,27 @@ class TourSearch:
     def improve(self, kicks: int, random: np.random.Generator) -> int:
         """Do a short piece of work, towards so many kicks. Gives how many of them are left."""
         draws = random.integers(0, 2**30, (min(kicks, 500), 3))
+        if (
+            self._state.landmarks.size
+            and self._state.tour[0] >= 0
+            and len(gaps := np.flatnonzero(self._legs() < 0))
+        ):
+            # Half of the kicks go near the legs that the graph lacks.
+            near = draws[::2]
+            near[:, 0] = (random.choice(gaps, len(near)) - near[:, 0] % _STRETCH) % len(self._state.tour)
         return kicks - int(_search(self._state, draws))
 
     def edges(self) -> Array:
         """The numbers of the tour's edges. They are fewer than the nodes if the graph lacks a leg."""
+        legs = self._legs()
+        return np.sort(legs[legs >= 0])
+
+    def _legs(self) -> Array:
+        """For each place, the edge to it from the one before, or -1."""
         tour = self._state.tour
         legs = tour * len(tour) + np.roll(tour, 1)
         at = np.searchsorted(self._keys, legs)
-        return np.sort(self._edges[at[np.append(self._keys, -1)[at] == legs]])
+        return np.where(np.append(self._keys, -1)[at] == legs, np.append(self._edges, -1)[at], -1)
 
 
 def _landmarks(first: Array, heads: Array, lengths: Array) -> Array:

@@ -19,10 +19,11 @@ from topoform.plugin.parts import Part
 from topoform.solve.completion import polish
 from topoform.solve.cuts.carried import CarriedCuts
 from topoform.solve.cuts.zero_half import ZeroHalfCuts
-from topoform.solve.heuristics.bottleneck import BottleneckTree
 from topoform.solve.heuristics.local_search.heuristic import LocalSearch
 from topoform.solve.heuristics.local_search.networks import requirements
+from topoform.solve.heuristics.local_search.windows import WindowSearch
 from topoform.solve.heuristics.neighbourhoods import FewFacilities, InUse, NearRelaxation, Region
+from topoform.solve.heuristics.spanning_trees import SpanningTrees
 from topoform.solve.heuristics.tours import ShortTours
 from topoform.solve.heuristics.trivial import Rounding, TrivialPlans
 from topoform.solve.incumbent import DualBound, Incumbent
@@ -49,7 +50,7 @@ def general_parts(incumbent: Incumbent, solver: Solver) -> Iterator[Part]:
     problem = incumbent.problem
     networks: list[Connectivity | Flow] = [*problem.facts(Flow), *problem.facts(Connectivity)]
     if problem.facts(Connectivity):
-        yield BottleneckTree()
+        yield SpanningTrees()
     if problem.lazy:
         yield TrivialPlans()
     if problem.lazy or networks:
@@ -61,6 +62,8 @@ def general_parts(incumbent: Incumbent, solver: Solver) -> Iterator[Part]:
     yield from ShortTours.all_for(problem)
     if found := requirements(problem):
         yield LocalSearch(incumbent, found)
+        if WindowSearch.suits(found):
+            yield WindowSearch(problem, found)
     if problem.decisions.any():
         yield NearRelaxation(problem)
         yield FewFacilities(problem)

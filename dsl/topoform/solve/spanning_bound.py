@@ -57,23 +57,34 @@ class SpanningLinks:
             links = fact.links.plain[fact.edges]
             yield cls(problem, fact, links, *_needs(problem, fact, links), shortest is not None)
 
-    def bound(self) -> float:
-        """On the objective."""
-        matrices, fact = self.problem.matrices, self.fact
-        cost, lower = matrices.cost.copy(), matrices.lower.copy()
+    def prices(self) -> tuple[Array, Array]:
+        """For each arc, what its link costs and what its tail's level does. 0 where that is not plain."""
+        cost, own = self.problem.matrices.cost, self.fact.links.columns
         of_links, of_levels = np.zeros((2, len(self.links)))
-        is_one_way = fact.directed and fact.roots is not None  # so that one level serves many children
         if self.chain and (cost[self.chain.columns] >= 0).all() and cost[self.chain.columns].any():
             of_levels = self._level_prices(sparse.csr_array(cost[None, :]))
+        are_levels = self.chain is not None and own[0] in self.chain.columns
+        if cost[own].any() and (cost[own] >= 0).all() and not are_levels and len(np.unique(own)) == len(own):
+            of_links = cost[self.links]
+        return of_links, of_levels
+
+    def bound(self) -> float:
+        """On the objective."""
+        matrices, fact, (of_links, of_levels) = self.problem.matrices, self.fact, self.prices()
+        cost, lower = (
+            matrices.cost.copy(),
+            matrices.lower.copy(),
+        )  # of the columns that the tree does not price
+        if of_links.any():
+            cost[self.links] = 0
+        if self.chain and of_levels.any():
             cost[self.chain.columns] = 0
-        own = fact.links.columns
-        if cost[own].any() and (cost[own] >= 0).all() and len(np.unique(own)) == len(own):
-            of_links, cost[own] = cost[self.links], 0
+        is_one_way = fact.directed and fact.roots is not None  # so that one level serves many children
         prices = of_links if is_one_way else of_links + of_levels
-        tree = self._tree(prices if prices.any() else of_levels)
+        tree = self.tree(prices if prices.any() else of_levels)
         total = math.fsum(prices[tree].tolist())
         if of_levels.any() and (is_one_way or fact.roots is None or len(fact.roots) == 1):
-            total += of_levels[self._tree(of_levels) if of_links.any() else tree].max(initial=0)
+            total += of_levels[self.tree(of_levels) if of_links.any() else tree].max(initial=0)
         if found := self.bottleneck():
             lower[found.column] = max(lower[found.column], found.least)
         return total + bound_from_bounds(replace(matrices, cost=cost, lower=lower))
@@ -102,7 +113,7 @@ class SpanningLinks:
                 prices = np.maximum(prices, np.roll(prices, len(fact.links)))
         if not self.is_core:
             prices = np.maximum(prices, below.max(axis=0).toarray().ravel()[self.links])
-        arcs = self._tree(prices)
+        arcs = self.tree(prices)
         return Bottleneck(column, float(prices[arcs].max()), arcs) if prices[arcs].any() else None
 
     def _level_prices(self, rows: Sparse) -> Array:
@@ -119,7 +130,7 @@ class SpanningLinks:
         np.maximum.at(slopes, groups[is_whole] % count, least[is_whole])
         return np.asarray(self.needs * (slopes.min() if self.is_core else slopes[self.fact.tails]))
 
-    def _tree(self, prices: Array) -> Array:
+    def tree(self, prices: Array) -> Array:
         """The arcs of a lightest forest, whatever their directions, in which the roots count as one node."""
         fact, merged = self.fact, np.arange(self.fact.order)
         if fact.roots is not None:

@@ -1,4 +1,4 @@
-"""Tours as plans: where the rules ask for one, and where all nodes need two paths, which one gives them."""
+"""Tours as plans: where the rules ask for one, and where nodes need two paths, which one gives them all."""
 
 from __future__ import annotations
 
@@ -10,41 +10,48 @@ from topoform.algorithms.tours import TourSearch
 from topoform.model.facts import Connectivity, Tour
 from topoform.model.problem import Problem
 from topoform.plugin.parts import Heuristic, Search, Timing
+from topoform.solve.spanning_bound import SpanningLinks
 
 _FEWEST_NODES = 30  # the LP finds a smaller tour sooner
 _CALLS_PER_TURN = 8
+_NODES_PER_CALL = 100  # a large tour has longer turns, as checking it takes time too
 _KICKS_PER_NODE = 100  # in all, after which the tour seldom gains
 
 
 class ShortTours(Heuristic):
-    """It knows only the links' costs, so a tour that breaks another rule is of no use."""
+    """It knows only what links and levels cost, so a tour that breaks another rule is of no use."""
 
     name = "short tours"
     timing = (Timing.START, Timing.BACKGROUND)
 
-    def __init__(self, fact: Connectivity) -> None:
-        self._fact, self._kicks = fact, _KICKS_PER_NODE * fact.order
+    def __init__(self, spanning: SpanningLinks) -> None:
+        self._spanning, self._kicks = spanning, _KICKS_PER_NODE * spanning.fact.order
         self._tours: TourSearch | None = None
 
     @classmethod
     def all_for(cls, problem: Problem) -> Iterator[ShortTours]:
         tours = [tour.network for tour in problem.facts(Tour)]
-        for fact in problem.facts(Connectivity):
-            links = fact.links.plain
-            if links is None or fact.directed or fact.order < _FEWEST_NODES or not fact.must.all():
-                continue
-            if problem.matrices.cost[links].any() and (fact in tours or (fact.paths == 2).all()):
-                yield cls(fact)
+        if tours or any(fact.paths.max(initial=0) == 2 for fact in problem.facts(Connectivity)):
+            for spanning in SpanningLinks.all_of(problem):
+                fact = spanning.fact
+                is_asked = fact in tours or fact.paths.max() == 2
+                if is_asked and not fact.directed and fact.order >= _FEWEST_NODES:
+                    yield cls(spanning)
 
     def run(self, search: Search) -> bool:
-        fact, links = self._fact, self._fact.links.columns
+        spanning, matrices = self._spanning, search.problem.matrices
+        fact, links = spanning.fact, spanning.fact.links.columns
         if self._kicks <= 0:
             return False
         if self._tours is None:
-            arcs, matrices = np.unique(fact.edges, return_index=True)[1], search.problem.matrices
-            lengths = np.where(matrices.upper[links] > 0, matrices.cost[links], np.inf)
+            levels = np.bincount(fact.edges, spanning.prices()[1], len(links))
+            arcs, lengths = np.unique(fact.edges, return_index=True)[1], matrices.cost[links] + levels / 2
+            if not lengths.any():
+                self._kicks = 0
+                return False
+            lengths[matrices.upper[links] <= 0] = np.inf
             self._tours = TourSearch(fact.order, fact.tails[arcs], fact.heads[arcs], lengths)
-        for _ in range(_CALLS_PER_TURN):
+        for _ in range(_CALLS_PER_TURN + fact.order // _NODES_PER_CALL):
             if not search.should_stop():
                 self._kicks = self._tours.improve(self._kicks, search.random)
         if len(chosen := self._tours.edges()) == fact.order:

@@ -79,9 +79,15 @@ def _light_tree(
     tree = edges[lightest_forest(count, one[edges], other[edges], weights[edges], parallel=len(roots) > 1)]
     if has_relays:
         return _without_idle_leaves(tree, one, other, fact.must | (merged != np.arange(count)), roots)
-    if (powered is not None or np.isfinite(most).any()) and len(roots) == 1 and len(tree) == count - 1:
-        return exchanged(tree, np.column_stack([one, other]), reach.reshape(2, -1).T, price, most)
-    return tree
+    if (powered is None and np.isinf(most).all()) or len(tree) != count - len(roots) or not len(roots):
+        return tree
+    # Free edges make one tree of the roots' forest.
+    ties, most = np.column_stack([roots[1:], roots[:-1]]), most.copy()
+    np.add.at(most, ties, 1)
+    ends = np.vstack([np.column_stack([fact.tails[:size], fact.heads[:size]]), ties])
+    needs, price = np.vstack([reach.reshape(2, -1).T, ties * 0.0]), np.append(price, np.zeros(len(ties)))
+    tree = exchanged(np.append(tree, size + np.arange(len(ties))), ends, needs, price, most)
+    return tree[tree < size]
 
 
 def _without_idle_leaves(tree: Array, one: Array, other: Array, needed: Array, roots: Array) -> Array:

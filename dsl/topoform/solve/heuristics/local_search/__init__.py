@@ -7,5 +7,5 @@ decides whether the move stays.
 
 `state` has the arrays and `building` fills them. `values` changes columns, `graph` searches the networks,
 `paths` joins nodes, `repair` mends rows, `facilities` opens and closes what many columns need, and
-`moves` is the loop. `heuristic` runs it in short turns.
+`moves` is the loop. `heuristic` runs it in short turns, and `windows` on parts of a large network.
 """

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from copy import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -84,6 +85,23 @@ class SearchColumns:
         new = Rows(sparse.csr_array(entries, shape=(len(values), count)), -free, free)
         self.matrices = replace(self.matrices, rows=stack_rows([old, new], count))
         return len(old) + np.arange(len(values))
+
+    def within(self, free: Array, values: Array) -> SearchColumns:
+        """The same over the `free` columns alone, which imply no others. The rest keep these values."""
+        old, implied, kept, part = self.matrices, self.implied, np.flatnonzero(free), copy(self)
+        number = np.append(np.where(free, np.cumsum(free) - 1, -1), -1)
+        rows = some_rows(old.rows, np.flatnonzero(row_sums(old.rows.matrix, free[old.rows.matrix.indices])))
+        fixed = rows.matrix @ np.where(free, 0.0, values)
+        rows = Rows(rows.matrix[:, kept], rows.lower - fixed, rows.upper - fixed)
+        inner, lower = free[implied.tails], old.lower[kept]
+        held = np.flatnonzero(~inner & free[implied.heads] & (values[implied.tails] > 0))
+        np.maximum.at(lower, number[implied.heads[held]], implied.least[held])
+        part.matrices = Matrices(old.cost[kept], 0.0, rows, lower, old.upper[kept], old.integer[kept])
+        part.implied = Implied(
+            number[implied.tails[inner]], number[implied.heads[inner]], implied.least[inner]
+        )
+        part.place = number[self.place]
+        return part
 
     def from_problem(self, x: Array, whole: bool = True) -> Array:
         """A point of the problem, here. A `whole` one gets each level exactly, and not as a sum of steps."""

@@ -21,7 +21,8 @@ _PLAIN_SHARE = 0.025  # of that work, while the kernel is not compiled
 _HEATS = (0.15, 0.5, 1.5, 3.0)  # temperatures at which a cycle may start, in typical costs of a node
 _COOLING = 15  # the factor by which it cools
 _NODES_PER_TURN = 60  # a shortest cycle has a turn for so many nodes
-_MANY_NODES = 400
+_MANY_NODES = 400  # from which a near miss is worth repairing
+_SLOW_NODES = 1500  # from which building a solution afresh takes too long, as that is quadratic
 
 
 class LocalSearch(Heuristic):
@@ -90,9 +91,10 @@ class LocalSearch(Heuristic):
         self._heat = self._heat if self._has_paid else float(search.random.choice(_HEATS))
         self._has_paid = False
         is_dense = best is not None and np.count_nonzero(columns.from_problem(best)) > 5 * len(state.nodes)
+        is_slow_to_build = _get(state.nodes, "must").sum() >= _SLOW_NODES
         if (near_miss := self._near_miss(search, state)) is not None:
             start = columns.from_problem(near_miss)
-        elif best is not None and not is_dense and search.random.random() < 0.4:
+        elif best is not None and not is_dense and (is_slow_to_build or search.random.random() < 0.4):
             start = columns.from_problem(best)
         elif search.point is not None and search.random.random() < 0.6:
             # One draw for all the indicators of a level keeps them in order.
@@ -109,7 +111,7 @@ class LocalSearch(Heuristic):
         _put(state.columns, "best", start)
 
     def _near_miss(self, search: Search, state: State) -> Array | None:
-        """A point to repair. In a large network, that is far sooner than finding its like."""
+        """A point to repair, which in a large network is far quicker than finding its like."""
         near_miss, self._incumbent.near_miss = self._incumbent.near_miss, None
         is_due = self._cycles == 1 or search.random.random() < 0.3
         return near_miss if is_due and len(state.nodes) >= _MANY_NODES else None

@@ -1,0 +1,85 @@
+"""The heuristics that give large networks their plans."""
+
+import numpy as np
+import pytest
+from scipy.sparse import csgraph
+
+import topoform
+from tests.compile.test_near_pairs import DEGREE, HEAD, JOINED, LEVELS, ONE_WAY, POWER, layout
+from tests.specs import spec, tuned
+from topoform.solve import engine
+from topoform.solve.heuristics.local_search import heuristic, moves, windows
+
+GATEWAYS = "require r: connected(g, z, roots = {i for i in nodes if rank(i, nodes) <= 3})\n"
+BUDGET = "require short: sum(distance(i, j) * z[i, j] for (i, j) in edges(g)) <= 740\n"
+RULES = {
+    "one way": ONE_WAY + "require r: connected(g, y)\n",
+    "broadcast": ONE_WAY + "require r: connected(g, y, roots = first(nodes))\n",
+    "gateways": POWER + GATEWAYS,
+    "degrees": POWER + JOINED + DEGREE.format("<=").replace("2", "3"),
+    "a budget": POWER + JOINED + BUDGET,
+}
+
+
+@pytest.fixture
+def started(monkeypatch):
+    """Gives the search of a spec on 100 points before its first LP, its scheduler, and a part by its name."""
+
+    def start(text):
+        found = []
+        monkeypatch.setattr(moves.search, "is_ready", lambda *arguments: True)
+        monkeypatch.setattr(engine, "_solve", lambda whole, *rest: found.append(whole) or engine.Stop.LIMIT)
+        tuned(monkeypatch, core_links=10**9)
+        ranged = text.replace("j in nodes}", "j in nodes if distance(i, j) < 25}")
+        spec(ranged).solve(topoform.Options(threads=1), nodes=layout("uniform", 100))
+        whole, scheduler = engine.whole_search(found[0].incumbent, found[0].solver)
+        return whole, scheduler, {part.name: part for part in scheduler._parts}
+
+    return start
+
+
+@pytest.mark.parametrize("rules", RULES)
+def test_every_gain_in_a_window_is_a_plan_of_the_whole(rules, started, monkeypatch):
+    monkeypatch.setattr(windows, "_NODES", 25)
+    whole, scheduler, parts = started(HEAD + RULES[rules] + LEVELS)
+    monkeypatch.setattr("topoform.library.constraints.connected.trees.exchanged", lambda tree, *rest: tree)
+    scheduler.at_start(whole)
+    if whole.incumbent.best is None:
+        parts["local search"].run(scheduler.view(whole))
+    first, taken = whole.incumbent.value, []
+    for _ in range(12):
+        view = scheduler.view(whole)
+        view.offer = lambda plan, offer=view.offer: taken.append(offer(plan))
+        parts["local search in windows"].run(view)
+    assert taken and all(taken) and whole.incumbent.value < 0.99 * first
+
+
+@pytest.mark.parametrize(
+    ("rules", "part"),
+    [
+        (RULES["one way"], "spanning trees"),
+        (RULES["broadcast"], "spanning trees"),
+        (RULES["degrees"], "light trees"),
+        (RULES["gateways"], "light trees"),
+        (POWER + 'require r: connected(g, z, paths = 2, disjoint = "nodes")\n', "short tours"),
+    ],
+)
+def test_the_first_plan_is_near_the_lightest_tree(rules, part, started):
+    whole, scheduler, parts = started(HEAD + rules + LEVELS)
+    parts[part].run(scheduler.view(whole))
+    places = layout("uniform", 100)
+    lightest = csgraph.minimum_spanning_tree(((places[:, None] - places) ** 2).sum(axis=2)).sum()
+    assert whole.incumbent.value < (2.2 if part == "short tours" else 1.5) * lightest
+
+
+def test_the_local_search_repairs_a_tree_that_breaks_a_rule(started, monkeypatch):
+    monkeypatch.setattr(heuristic, "_MANY_NODES", 0)
+    monkeypatch.setattr(heuristic, "_WORK", 1.0)
+    rule = "require busy: sum(z[e] for e in incident(g, first(nodes))) >= 5\n"
+    whole, scheduler, parts = started(HEAD + POWER + JOINED + rule + LEVELS)
+    parts["light trees"].run(scheduler.view(whole))
+    incumbent, declared = whole.incumbent, whole.incumbent.problem.declared
+    near_miss = incumbent.near_miss
+    assert incumbent.best is None and "busy" in incumbent.fault(near_miss)
+    parts["local search"].run(scheduler.view(whole))
+    assert np.abs(incumbent.best[1] - near_miss)[declared].sum() < 25
