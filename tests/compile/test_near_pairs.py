@@ -283,6 +283,19 @@ def test_the_tree_of_the_points_is_the_shortest(name):
     assert lengths[*tree.T].sum() == pytest.approx(csgraph.minimum_spanning_tree(lengths).sum(), rel=1e-12)
 
 
+def test_an_outlier_gets_all_pairs_within_its_reach():
+    places = np.append(layout("uniform", 300), [[400, 50]], axis=0)
+    pairs, reach = NearNeighbours(places).pairs(8, 1.5)
+    assert reach[-1] == np.inf and len(np.unique(pairs[(pairs == 300).any(axis=1)])) == 301
+
+
+def test_a_town_with_outskirts_is_bounded_closely():
+    random = np.random.default_rng(0)
+    nodes = random.normal(size=(400, 2)) * random.lognormal(0, 1, (400, 1))
+    result = bundled("power/min-power").solve(topoform.Options(gap=0.05), nodes=nodes)
+    assert result.status == "optimal" and result.size["variables"] < 400 * 399 / 2
+
+
 def test_the_centre_lies_in_the_largest_cluster():
     ring = 100 * np.exp(np.linspace(0, 5, 80) * 1j)
     places = np.concatenate([[[0, 0], [1, 0]], np.column_stack([ring.real, ring.imag])])

@@ -12,7 +12,8 @@ from scipy.spatial import cKDTree
 from topoform.algorithms.clusters import far_clusters, nearest_outside, off_centre, remoteness
 from topoform.arrays import Array
 
-_MOST_FACTOR = 8  # no point has more than so many times the usual number of neighbours
+_MOST_FACTOR = 3  # only outliers have more than so many times the usual number of neighbours
+_OUTLIERS = 8  # the most that may, for each usual neighbour
 
 
 class NearNeighbours:
@@ -37,11 +38,16 @@ class NearNeighbours:
         centre, as no shorter link could stand in for that one. The distance is infinite if it has all pairs.
         """
         size = len(self._places)
-        radii = stretch * self._bottlenecks
+        own, radii = stretch * self._bottlenecks, stretch * self._bottlenecks
+        one, other = self._nearest(self._counts(own, least))[0].T
+        np.maximum.at(radii, other, own[one])  # a link that is long for one end is so for the other too
         counts = self._counts(radii, least)
-        one, other = self._nearest(counts)[0].T
-        np.maximum.at(radii, other, radii[one])  # a link that is long for one end is so for the other too
-        counts = self._counts(radii, least)
+        # The farthest points cost most, so they get all their pairs, while those at most double the number.
+        far = np.argsort(-own, kind="stable")[: _OUTLIERS * least]
+        within = self._tree.query_ball_point(self._places[far], own[far], return_length=True)
+        wanted = np.minimum(within + 1, size)
+        fits = np.cumsum(wanted) <= least * size
+        counts[far[fits]] = np.maximum(counts[far], wanted)[fits]
         pairs, reach = self._nearest(counts)
         return np.concatenate([pairs, self.spanning, *self._bridges]), np.where(counts < size, reach, np.inf)
 

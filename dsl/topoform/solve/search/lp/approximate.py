@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -36,6 +37,7 @@ class ApproximateLP(LP):
     """Each solve goes on from the last, so it gains even where no row or column has come in."""
 
     _tolerance = 0.02
+    _postponable_gain = 0.1
     _live: FirstOrderRelaxation
 
     def _relaxation(self, part: Matrices) -> FirstOrderRelaxation:
@@ -43,7 +45,7 @@ class ApproximateLP(LP):
 
     def _outcome(self) -> Outcome:
         with self._solver.stats.call("search", "first-order LP"):
-            return self._live.solve(self._solver.clock.remaining)
+            return self._live.solve(self._solver.clock.remaining, self._prices[self.columns])
 
     def _bound(self, outcome: Outcome, y: Array) -> float:
         assert outcome.bound is not None
@@ -57,6 +59,11 @@ class ApproximateLP(LP):
     def lengthen(self) -> None:
         """Solve more exactly from now on."""
         self._live.lengthen()
+
+    @cached_property
+    def _prices(self) -> Array:
+        """What each column costs, with all that it implies."""
+        return self.subproblem.implications.totals(np.maximum(self.subproblem.matrices.cost, 0), np.inf)
 
     def _binding(self) -> Array:
         """A row with a dual binds, though an inexact point may leave it some slack."""

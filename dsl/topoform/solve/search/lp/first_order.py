@@ -69,13 +69,20 @@ class FirstOrderRelaxation:
     def set_bounds(self, columns: Array, lower: Array, upper: Array) -> None:
         self._lower[columns], self._upper[columns] = lower, upper
 
-    def solve(self, time_limit: float) -> Outcome:
-        """The outcome is called optimal whatever its accuracy. Its bound is that of its duals."""
+    def solve(self, time_limit: float, prices: Array | None = None) -> Outcome:
+        """The outcome is called optimal whatever its accuracy. Its bound is that of its duals.
+
+        A row's dual is expected to be about the least of its columns' `prices`. Where those span many orders
+        of magnitude, as between a town's outliers and its centre, duals would take long to grow that far.
+        """
         rows, transposed = self._rows, csr.transposed(self._rows.matrix)
         steps = _Steps(rows.matrix, transposed, self._sizes)
         by_column, by_row = _compact(transposed), _compact(rows.matrix)
+        expected = 0.0 if prices is None else _cheapest(rows.matrix, prices) * steps.factors
         for _ in range(self._restarts):
-            primal_step, dual_step = steps.for_duals(np.abs(self.duals) / self._first_weight)
+            primal_step, dual_step = steps.for_duals(
+                np.maximum(np.abs(self.duals), expected) / self._first_weight
+            )
             columns = _single(self.x, primal_step / self._weight, self._lower, self._upper, self._cost)
             sides = _single(self.duals, dual_step * self._weight, rows.lower, rows.upper)
             arguments: list[Any] = [*by_column, *by_row, *columns, *sides, int(self._iterations)]
@@ -111,6 +118,12 @@ def is_compiled() -> bool:
     """Whether the method can run at its full speed. If not, another process starts to compile it."""
     sample = _compact(csr.selection(np.arange(1), 1))
     return _iterate.is_ready(*sample, *sample, *_single(*np.zeros((9, 1))), 1)
+
+
+def _cheapest(matrix: Sparse, prices: Array) -> Array:
+    """For each row, the least price of its columns that have one, or 0."""
+    least = per_row(np.minimum, matrix, np.where(prices > 0, prices, np.inf)[matrix.indices], np.inf)
+    return np.where(least < np.inf, least, 0.0)
 
 
 def _ranges(lower: Array, upper: Array) -> Array:

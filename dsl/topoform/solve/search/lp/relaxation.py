@@ -33,6 +33,7 @@ class LP:
     """The backend holds the pool's rows `loaded` over the subproblem's columns `columns`, in these orders."""
 
     _tolerance = VIOLATED  # by which a row must be violated to be loaded
+    _postponable_gain = 2.0  # of the columns that wait to enter, as a share of the LP's value
 
     def __init__(self, subproblem: Subproblem, scheduler: Scheduler, hint: Array | None = None) -> None:
         """`hint` is a point whose columns the LP should start with."""
@@ -183,8 +184,9 @@ class LP:
             self.loaded = self.pool.forget(self.loaded, self._solver.settings.pool_nonzeros)
         # While cuts still move the duals, most of a large batch of columns would turn out to be useless.
         is_early = len(violated) > _FEW_ROWS and len(solution.entering) > len(self.columns) / 10
-        # Unless they gain more than the whole LP is worth: its duals then mean little without them.
-        is_early = is_early and solution.bound >= -abs(value_of(self.subproblem.matrices, y))
+        # Unless they gain much of what the LP is worth: its duals then mean little without them.
+        value = value_of(self.subproblem.matrices, y)
+        is_early = is_early and value - solution.bound <= self._postponable_gain * abs(value)
         self._postponed = self._postponed + 1 if is_early and self._postponed < _MOST_POSTPONED else 0
         if not self._postponed:
             self._activate(solution.entering)
