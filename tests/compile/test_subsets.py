@@ -2,11 +2,13 @@
 
 from random import Random
 
+import numpy as np
 import pytest
 
 from tests.specs import assert_optimum, edge_rows, problem_optimum, random_graph, solve, spec, subsets
 from topoform import SpecError
 from topoform.compile import subsets as lowering
+from topoform.compile.subsets import SubsetRows
 
 HEAD = """
 input N: set
@@ -93,3 +95,17 @@ def test_a_proposer_cannot_make_a_rule_inexact():
     expected = solve(written("N", "", f"{CUT} >= 1"), **inputs).objective
     for proposer in ("min_cuts(g, x)", "min_cuts(g, x, below = 0)"):
         assert_optimum(solve(written("N", f" from {proposer}", f"{CUT} >= 1"), **inputs), expected)
+
+
+def test_a_point_with_many_subtours_is_checked_one_subset_at_a_time(monkeypatch):
+    checked, real = [], SubsetRows._broken
+    monkeypatch.setattr(SubsetRows, "_broken", lambda *given: checked.append(len(given[1])) or real(*given))
+    text = """input nodes: points
+graph g = {i -- j for i in nodes, j in nodes}
+var z[edges(g)]: binary
+require one[S in subsets(nodes)]: sum(z[e] for e in cut(g, S)) >= 1
+minimize links: sum(z)
+start pairs: z = {(i, j) for (i, j) in edges(g) if ceil(rank(i, nodes) / 2) == ceil(rank(j, nodes) / 2)}
+"""
+    result = spec(text).solve(nodes=np.random.default_rng(0).random((20, 2)))
+    assert result.objective == 19 and "for the subset" in result.notes[0] and set(checked) == {1}

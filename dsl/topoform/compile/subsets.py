@@ -154,11 +154,15 @@ class SubsetRows(ConstraintHandler):
         return found
 
     def check(self, x: Array) -> str | None:
-        subsets = self._exactly(x) if self.lazy else None
+        if not self.lazy:
+            return None
+        subsets = self._exactly(x)
+        # One at a time, as each row is evaluated over all links.
+        each = (subsets.take(at) for at in np.argsort(subsets.sizes, kind="stable")[:, None])
         with self._evaluating:
-            if subsets is None or not self._broken(subsets, x):
+            if (broken := next((subset for subset in each if self._broken(subset, x)), None)) is None:
                 return None
-        members = texts(subsets.take(np.array([np.argmin(subsets.sizes)])).members)
+        members = texts(broken.members)
         listed = ", ".join(members[:8]) + ", ..." * (len(members) > 8)
         return f"it breaks `{self.name}` for the subset {listed}"
 

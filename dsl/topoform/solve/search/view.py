@@ -103,10 +103,12 @@ class SearchView:
             x = completed(incumbent, self.subproblem.solver, x)
         if incumbent.offer(x) is None:
             return incumbent.cost(x) < before
-        last = incumbent.near_miss
-        is_cheapest = np.isfinite(x).all() and (last is None or incumbent.cost(x) < incumbent.cost(last))
-        if is_cheapest and not any(handler.check(x) for handler in self.problem.handlers):
-            incumbent.near_miss = x
+        # Once there is an LP solution, the local search can start near that.
+        if self.solution is None and np.isfinite(x).all():
+            last = incumbent.near_miss
+            is_cheapest = last is None or incumbent.cost(x) < incumbent.cost(last)
+            if is_cheapest and not any(handler.check(x) for handler in self.problem.handlers):
+                incumbent.near_miss = x
         return False
 
     def _may_improve(self, partial: Array) -> bool:

@@ -21,7 +21,7 @@ _PLAIN_SHARE = 0.025  # of that work, while the kernel is not compiled
 _HEATS = (0.15, 0.5, 1.5, 3.0)  # temperatures at which a cycle may start, in typical costs of a node
 _COOLING = 15  # the factor by which it cools
 _NODES_PER_TURN = 60  # a shortest cycle has a turn for so many nodes
-_MANY_NODES = 400  # from which a near miss is worth repairing
+_MANY_NODES = 400  # from which repairing a near miss is quicker than finding its like
 _SLOW_NODES = 1500  # from which building a solution afresh takes too long, as that is quadratic
 
 
@@ -83,19 +83,21 @@ class LocalSearch(Heuristic):
         return self._state
 
     def _begin_cycle(self, search: Search, columns: SearchColumns, state: State) -> None:
-        matrices, best = columns.matrices, search.best
+        matrices = columns.matrices
         self._cycles += 1
         # Most cycles are short and a few are long, as neither suits every problem.
         shortest = min(1 + len(state.nodes) // _NODES_PER_TURN, 6)
         self._turn, self._turns = 0, shortest * min(self._cycles & -self._cycles, 32)
         self._heat = self._heat if self._has_paid else float(search.random.choice(_HEATS))
         self._has_paid = False
-        is_dense = best is not None and np.count_nonzero(columns.from_problem(best)) > 5 * len(state.nodes)
-        is_slow_to_build = _get(state.nodes, "must").sum() >= _SLOW_NODES
-        if (near_miss := self._near_miss(search, state)) is not None:
-            start = columns.from_problem(near_miss)
-        elif best is not None and not is_dense and (is_slow_to_build or search.random.random() < 0.4):
-            start = columns.from_problem(best)
+        joined = _get(state.nodes, "must").sum()
+        is_first_of_many = self._cycles == 1 and joined >= _MANY_NODES
+        near_miss = _if_sparse(self._incumbent.near_miss if is_first_of_many else None, columns, state)
+        best = _if_sparse(search.best, columns, state)
+        if near_miss is not None and matrices.cost @ near_miss + matrices.offset < search.best_value:
+            start = near_miss
+        elif best is not None and (joined >= _SLOW_NODES or search.random.random() < 0.4):
+            start = best
         elif search.point is not None and search.random.random() < 0.6:
             # One draw for all the indicators of a level keeps them in order.
             draws = search.random.uniform(0.05, 0.95, len(matrices.cost))[columns.place]
@@ -110,11 +112,11 @@ class LocalSearch(Heuristic):
             start[liked & is_node & (search.point is not None or self._cycles % 2 == 1)] = 1
         _put(state.columns, "best", start)
 
-    def _near_miss(self, search: Search, state: State) -> Array | None:
-        """A point to repair, which in a large network is far quicker than finding its like."""
-        near_miss, self._incumbent.near_miss = self._incumbent.near_miss, None
-        is_due = self._cycles == 1 or search.random.random() < 0.3
-        return near_miss if is_due and len(state.nodes) >= _MANY_NODES else None
+
+def _if_sparse(x: Array | None, columns: SearchColumns, state: State) -> Array | None:
+    """A point as a start, unless so much is on that building afresh is quicker than taking it out."""
+    values = None if x is None else columns.from_problem(x)
+    return values if values is not None and np.count_nonzero(values) <= 5 * len(state.nodes) else None
 
 
 def _get(records: Any, name: str) -> Array:
