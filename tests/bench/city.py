@@ -79,6 +79,45 @@ def power(shared, plain, t):
         yield _gap_row(f"10,000 nodes, kappa {kappa}, to a gap of 5%", large, 4 * t, "4 T", more)
 
 
+def _after(work, case, seconds, gap=1e-6):
+    side = _to_gap(case, gap, seconds)
+    return work, f"{side.total:.3g} s, {side.megabytes:.0f} MB", f"{seconds} s", _outcome(*side.answers[0])
+
+
+def _outcome(value, gap):
+    return "no plan" if value is None else "proven" if gap <= 1e-6 else f"a gap of {gap:.1%}"
+
+
+def variants(seconds=30):
+    """Other rules and goals over all pairs of 10,000 points, each until a gap of 5%."""
+    head = Path(__file__).with_name("plain.topo").read_text().split("require")[0]
+    joined, power = "require joined: connected(radio, link)\n", "minimize total: sum(level)\n"
+    degree = "require few[i in nodes]: sum(link[e] for e in incident(radio, i)) {}\n"
+    length = "minimize total: sum(distance(i, j) * link[i, j] for (i, j) in edges(radio))\n"
+    unpowered = head.split("power level")[0]
+    texts = {
+        "at most three links at a node": head + joined + degree.format("<= 3") + power,
+        "the least largest power": head + joined + power.replace("sum", "max"),
+        "the least power, then the fewest links": head + joined + power + "then minimize links: sum(link)\n",
+        "two paths under power": head + joined.replace("link)", "link, paths = 2)") + power,
+        "the shortest ring": unpowered + joined + degree.format("== 2") + length,
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        for work, text in texts.items():
+            (path := Path(folder, "variant.topo")).write_text(text)
+            yield _after(work, _power(10_000, 2, spec=str(path)), seconds, 0.05)
+    yield _after("one-way links", _power(10_000, 2, spec="power/one-way"), seconds, 0.05)
+
+
+def towns(shared, seconds=30):
+    for work, nodes in (
+        ("1,390 Wi-Fi hotspots of New York", f"{shared}/data/sites/nyc_wifi_hotspots.csv,x=X,y=Y,id=row"),
+        ("1,817 nodes of NYC Mesh", f"{shared}/data/mesh/nycmesh_nodes.csv"),
+        ("2,000 points in eight far clusters", make.clustered_points(2000, FIRST_SEED)),
+    ):
+        yield _after(work, {"spec": "power/min-power", "nodes": nodes}, seconds)
+
+
 def thousand():
     side = _to_gap(case := _power(1000, 4), 1e-6, 60)
     saved = 1 - side.answers[0][0] / _spanning_power(case["nodes"], 4)

@@ -272,6 +272,10 @@ class Comparisons:
         yield from city.mobile(self._milp.mean)
         yield from city.backbone(self.shared, self._mgb.mean)
 
+    def variants(self):
+        yield from city.variants()
+        yield from city.towns(self.shared)
+
     def thousand(self):
         yield city.thousand()
 

@@ -12,6 +12,13 @@ def grid_points(count, seed):
     return np.random.default_rng(seed).integers(0, 10_000, (count, 2)).astype(float)
 
 
+def clustered_points(count, seed):
+    """On the same grid, in eight normal clusters with a deviation of 200."""
+    random = np.random.default_rng(seed)
+    centres = random.uniform(0, 10_000, (8, 2))
+    return np.round(centres[random.integers(8, size=count)] + random.normal(0, 200, (count, 2)))
+
+
 def square_points(count, seed, side=100.0):
     return np.random.default_rng(seed).random((count, 2)) * side
 
