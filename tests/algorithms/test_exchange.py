@@ -35,3 +35,11 @@ def test_no_single_exchange_improves_the_result(seed, degree):
         other = np.append(np.delete(tree, place), edge)
         if nx.is_tree(graph := nx.Graph(ends[other].tolist())) and len(graph) == count:
             assert judged(other, *given) >= (excess, cost)
+
+
+@pytest.mark.parametrize("dearest", range(3))
+@pytest.mark.parametrize("first", [[0, 1], [0, 2], [1, 2]])
+def test_a_triangle_loses_its_dearest_edge(first, dearest):
+    ends, price = np.array([[0, 1], [1, 2], [0, 2]]), 1.0 + (np.arange(3) == dearest)
+    tree = exchanged(np.array(first), ends, np.zeros((3, 2)), price, np.full(3, np.inf))
+    assert sorted({0, 1, 2} - {dearest}) == tree.tolist()

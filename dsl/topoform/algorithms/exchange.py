@@ -40,7 +40,8 @@ def _exchange(
 ) -> None:
     """Changes `is_on` and `room`. Edge `e` has entries `2e` and `2e + 1`. A node lists its dearest first."""
     count = len(first) - 1
-    up, parent, queue = np.full(count, -1), np.full(count, -1), np.zeros(count, np.int64)
+    up, parent = np.full(count, -1), np.full(count, -1)
+    queue = np.zeros(max(count, 4), np.int64)  # an exchange lists four ends, which may repeat
     size = 1
     for at in range(count):
         node = queue[at]

@@ -85,11 +85,8 @@ class NearNeighbours:
         while count > 1:
             is_foreign = labels[found] != labels[:, None]
             at, is_known = (np.arange(size), is_foreign.argmax(axis=1)), is_foreign.any(axis=1)
-            gaps, nearest, least = (
-                np.where(is_known, distances[at], np.inf),
-                found[at],
-                np.full(count, np.inf),
-            )
+            gaps, nearest = np.where(is_known, distances[at], np.inf), found[at]
+            least = np.full(count, np.inf)
             np.minimum.at(least, labels, gaps)
             unsure = np.flatnonzero(~is_known & (distances[:, -1] < least[labels]))
             if len(waiting := np.unique(labels[unsure])) > 0.8 * count:

@@ -71,10 +71,7 @@ class SpanningLinks:
     def bound(self) -> float:
         """On the objective."""
         matrices, fact, (of_links, of_levels) = self.problem.matrices, self.fact, self.prices()
-        cost, lower = (
-            matrices.cost.copy(),
-            matrices.lower.copy(),
-        )  # of the columns that the tree does not price
+        cost, lower = matrices.cost.copy(), matrices.lower.copy()  # for what the tree does not price
         if of_links.any():
             cost[self.links] = 0
         if self.chain and of_levels.any():
