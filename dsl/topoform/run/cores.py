@@ -80,9 +80,8 @@ class _FirstGoal:
             if not has_bound and (thins_itself or whole.size < settings.unbounded_core_links):
                 self._seek_plan(prepared, least)
                 return core if goal.proven or (job.plan is not None and clock.over()) else None
-            if (
-                has_bound and job.plan is None and not problem.lazy
-            ):  # the backend's plans would all have stubs
+            # Without lazy rows the backend gets the search, and its plans would all have stubs.
+            if has_bound and job.plan is None and not problem.lazy:
                 self._seek_plan(self._lowered(core.plain), least)
             stop = self._search(prepared, least, self.solver, self.solver.options.gap)
             if goal.proven or clock.over():

@@ -25,9 +25,7 @@ class Incumbent:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.best: tuple[float, Array] | None = None  # its value, and the plan
-        self.near_miss: Array | None = (
-            None  # a cheaper point that keeps the handlers' rules, but not all rows
-        )
+        self.near_miss: Array | None = None  # a cheaper point that passes the handlers, but breaks a row
         self.on_plan: Callable[[], None] = lambda: None  # called in the thread that found it
         self._lock = threading.RLock()
 

@@ -41,6 +41,16 @@ class Powered:
                 return cls(chain, needed)
         return None
 
+    def costs(self, cost: Array) -> Array:
+        """For each arc, what its tail pays for the level that it needs."""
+        has_need, paid = self.needed >= 0, np.zeros(len(self.needed))
+        paid[has_need] = self.chain.cost_to_reach(cost, self.needed[has_need])
+        return paid
+
+    def at_heads(self, arcs: Array) -> Array:
+        """Of two-way links: the indicator that each of these arcs needs at its head. The arc -1 gets -1."""
+        return np.asarray(np.append(np.roll(self.needed, len(self.needed) // 2), -1)[arcs])
+
 
 @dataclass(frozen=True, eq=False)
 class Arborescence:
@@ -78,7 +88,7 @@ class Arborescence:
         if powered is not None:
             at_tail[: len(arcs)] = powered.needed[arcs]
             if not fact.directed:
-                at_head[: len(arcs)] = np.roll(powered.needed, len(fact.links))[arcs]
+                at_head[: len(arcs)] = powered.at_heads(arcs)
         tree = cls(network, root, arcs, tails, heads, np.append(inner.columns, outer), at_tail, at_head)
         if isinstance(network.graph, Core):
             tree = tree._with_surrogates(model, network.graph, powered)
@@ -91,7 +101,7 @@ class Arborescence:
         nodes = np.flatnonzero(np.isfinite(core.reach) & ~self.is_given_root)
         arcs = core.longest_within(core.reach)[nodes]
         added, nothing = model.add_columns("far", [self.network.ids(nodes)]), np.full(len(nodes), -1)
-        levels = nothing if powered is None else np.append(np.roll(powered.needed, len(fact.links)), -1)[arcs]
+        levels = nothing if powered is None else powered.at_heads(arcs)
         known, paid = np.flatnonzero(arcs >= 0), np.flatnonzero(levels >= 0)
         excess = added.take(paid) - Linear.variables(levels[paid])
         model.add_rows("far", [self.network.ids(nodes[paid])], excess, "<=")

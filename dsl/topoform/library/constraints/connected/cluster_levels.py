@@ -48,10 +48,9 @@ def _levels_out(network: Network, powered: Powered, members: Array) -> Array:
     inside = np.isin(np.arange(fact.order), members)
     if isinstance(graph, Core):  # the link may be a missing one, but it is no shorter than the gap
         arcs = graph.longest_within(graph.gaps_around(members))[members]
-        entering = np.roll(powered.needed, len(fact.links))
-        return (
-            _lowest_alike(powered.chain, entering[arcs]) if (arcs >= 0).all() else np.zeros(0, dtype=np.int64)
-        )
+        if (arcs < 0).any():
+            return np.zeros(0, dtype=np.int64)
+        return _lowest_alike(powered.chain, powered.at_heads(arcs))
     leaving = np.flatnonzero(inside[fact.tails] & ~inside[fact.heads])
     lowest = np.full(fact.order, powered.needed.max() + 1)
     np.minimum.at(lowest, fact.tails[leaving], powered.needed[leaving])

@@ -94,7 +94,7 @@ class UndirectedCuts(Form):
     ) -> UndirectedCuts:
         stubs = model.facts(Stubs)[0] if isinstance(network.graph, Core) else None
         if stubs and powered:
-            levels = np.append(np.roll(powered.needed, len(network.fact.links)), -1)[stubs.arcs]
+            levels = powered.at_heads(stubs.arcs)
             paid, columns = np.flatnonzero(levels >= 0), stubs.surrogates.columns
             room = Linear.variables(levels[paid]) * model.bounds()[1][columns[paid]]
             excess = Linear.variables(columns[paid]) - room

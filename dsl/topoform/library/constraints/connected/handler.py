@@ -109,11 +109,7 @@ class Connected(ConstraintHandler):
         is_any = fact.roots is None or (len(fact.roots) == 1 and not fact.directed)
         if not (is_any and fact.must.all() and len(fact.tails)):
             return None
-        weights = arc_costs(fact, cost)
-        if powered := self._powered:
-            weights[powered.needed >= 0] += powered.chain.cost_to_reach(
-                cost, powered.needed[powered.needed >= 0]
-            )
+        weights = arc_costs(fact, cost) + (self._powered.costs(cost) if self._powered else 0.0)
         return network.best_root(weights) if weights.any() or isinstance(network.graph, Core) else None
 
     def _joining_forms(self, model: Formulation, network: Network, by_cuts: bool) -> list[Form]:

@@ -40,10 +40,7 @@ class TreeHeuristic(Heuristic):
         if self._reach is None:
             if self._fact.must.all():
                 self._most = degree_limits(search.problem.matrices, self._fact, search.problem.surrogates)[1]
-            self._reach = np.zeros(2 * len(links))
-            if powered is not None:
-                has_need = powered.needed >= 0
-                self._reach[has_need] = powered.chain.cost_to_reach(cost, powered.needed[has_need])
+            self._reach = powered.costs(cost) if powered else np.zeros(2 * len(links))
         plan[links] = 0
         plan[links[_light_tree(self._fact, powered, self._reach, self._most, search.point, cost)]] = 1
         search.offer(plan)

@@ -128,10 +128,8 @@ def _shrunk(fact: Connectivity, columns: SearchColumns, free: Array, values: Arr
         stays &= owners[heads] == heads
     fixed = np.unique(owners[np.array([tails[stays], heads[stays]])], axis=1)
     ends = np.searchsorted(kept, np.hstack([[fact.tails[is_free], fact.heads[is_free]], fixed]))
-    links, everyone = (
-        stacked([Linear.variables(switches[is_free]), np.ones(fixed.shape[1])]),
-        np.ones(len(kept)),
-    )
+    links = stacked([Linear.variables(switches[is_free]), np.ones(fixed.shape[1])])
+    everyone = np.ones(len(kept))
     return Connectivity(
         ends[0],
         ends[1],
