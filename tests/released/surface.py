@@ -1,7 +1,7 @@
 """Describes what the installed Topoform offers, through its public interface alone.
 
-`offered.json` is this description of version 0.1.0. It was printed by running this file against that
-version, and is never made again: the tests compare today's description with it.
+Each release has a folder here, named after its commit. Its `offered.json` was printed by running this file
+against that release, and is never made again: the tests compare today's description with it.
 """
 
 import csv
@@ -22,9 +22,13 @@ from topoform.console.main import main  # the `topoform` command's entry point
 
 MODULES = ["topoform", "topoform.plugin", "topoform.plugin.kit"]
 # Users get these from Topoform and never make one, so their constructors are private.
-HANDED_OUT = {"Spec", "Check"}
+HANDED_OUT = {"Spec", "Check", "Problem"}
+# These members have no underscore, but are undocumented and serve only classes that are private.
+INTERNAL = {"Problem": {"surrogates"}}
 ALIASES = {"Array", "Sparse", "hookimpl"}
-DEFINITION = re.compile(r"^(?:replace )?(let|graph|var|power|flow|require|minimize|maximize) (\w+)", re.M)
+DEFINITION = re.compile(
+    r"^(?:replace )?(?:then )?(let|graph|var|power|flow|require|minimize|maximize) (\w+)", re.M
+)
 SHORTCUT = re.compile(r"^(?:replace )?(?:strengthen|reduce) (\w+)", re.M)
 DEFAULT = re.compile(r"^(?:replace )?input (\w+): (?:real|int|bool|choice\([^)]*\)) = (\S+)", re.M)
 
@@ -57,8 +61,9 @@ def members(thing):
     kind = thing if isinstance(thing, type) else type(thing)
     fields = [field.name for field in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
     inherited = dir(Exception) if issubclass(kind, Exception) else []
+    declared = [name for base in kind.__mro__ for name in inspect.get_annotations(base)]
     found = {}
-    for name in sorted({*dir(thing), *fields} - {*inherited}):
+    for name in sorted({*dir(thing), *fields, *declared} - {*inherited} - INTERNAL.get(kind.__name__, set())):
         if not name.startswith("_"):
             value = inspect.getattr_static(kind, name, None)
             is_method = inspect.isroutine(value) and not isinstance(value, cached_property)
@@ -86,13 +91,18 @@ def described(module, name):
 @cache
 def returned():
     """An instance of each class that the public calls give back but do not name."""
-    spec, reports = topoform.load(Path(__file__).parent / "stored" / "language.topo"), []
+    spec, reports = topoform.load(Path(__file__).parent / "cc417be" / "stored" / "language.topo"), []
     small = topoform.load("power/min-power")
     line = {"a": (0, 0), "b": (1, 0), "c": (3, 0)}
     small.solve(topoform.Options(progress=reports.append), nodes=line)
     error = topoform.SpecError("a message", "a place", "a fix")
+    goals = "var x: binary\nmaximize gain: x\nthen minimize cost: x"
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "goals.topo").write_text(goals, encoding="utf-8")
+        curve = topoform.load(Path(folder, "goals.topo")).tradeoff("gain", "cost", 2)
     return {
         "Spec": spec,
+        "Spec.tradeoff()": curve,
         "Spec.compile()": small.compile(nodes=line),
         "Spec.sources": spec.sources,
         "Spec.sources.main": spec.sources.main,
@@ -112,8 +122,25 @@ def flags(name):
     return {flag: bool(value) for flag, value in listed}
 
 
+@cache
+def functions():
+    """The names of each built-in function's arguments, and whether each may be left out."""
+    listing = command("functions")[1].partition("From plugins")[0]
+    calls = re.findall(r"^  (\w+)\(([a-z_, =.]*)\)$", listing, re.M)
+    return {
+        name: [[each.removesuffix(" = ..."), each.endswith(" = ...")] for each in arguments.split(", ")]
+        for name, arguments in calls
+    }
+
+
 def spec_names():
     return [entry["name"] for entry in json.loads(command("list", "--json")[1])]
+
+
+def part_names():
+    """The bundled files that are not listed, but that a spec can `use`."""
+    folder = Path(import_module("topoform_problems").__file__).parent
+    return sorted(f"{path.parent.name}/{path.stem}" for path in folder.glob("*/_*.topo"))
 
 
 def inputs(name):
@@ -142,7 +169,7 @@ def definitions(name):
 
 
 def tables(name):
-    """The objective's name, and each table's headings, from any plan for the spec's example."""
+    """The goals' names, and each table's headings, from any plan for the spec's example."""
     spec = topoform.load(name)
     result = spec.solve(topoform.Options(gap=0.9), **spec.example)
     headings = {}
@@ -151,7 +178,8 @@ def tables(name):
             (path,) = result.save(Path(folder, f"{table}.csv"))
             with path.open(encoding="utf-8-sig", newline="") as file:
                 headings[table] = next(csv.reader(file))
-    return {"objective": result.objective_name, "tables": headings}
+    goals = [goal["name"] for goal in result.objectives]
+    return {"objective": result.objective_name, "goals": goals, "tables": headings}
 
 
 if __name__ == "__main__":
@@ -160,9 +188,11 @@ if __name__ == "__main__":
         "names": {f"{m}:{name}": described(m, name) for m in MODULES for name in import_module(m).__all__},
         "returned": {path: members(thing) for path, thing in returned().items()},
         "flags": {name: flags(name) for name in commands},
+        "functions": functions(),
         "specs": {
             name: {"inputs": inputs(name), **definitions(name), **tables(name)} for name in spec_names()
         },
+        "parts": {name: definitions(name) for name in part_names() if command("show", name)[0] == 0},
     }
     sections = [
         f' "{section}": {{\n' + ",\n".join(f'  "{k}": {json.dumps(v)}' for k, v in entries.items()) + "\n }"

@@ -1,4 +1,4 @@
-"""All that version 0.1.0 offered is still offered. An addition passes; a removal or a change fails."""
+"""All that each release offered is still offered. An addition passes; a removal or a change fails."""
 
 import json
 import tomllib
@@ -11,9 +11,18 @@ import topoform
 from tests.released import surface
 
 HERE = Path(__file__).parent
-OFFERED = json.loads((HERE / "offered.json").read_text(encoding="utf-8"))
+RELEASES = [json.loads(path.read_text(encoding="utf-8")) for path in sorted(HERE.glob("*/offered.json"))]
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 VARIADIC = ("VAR_POSITIONAL", "VAR_KEYWORD")
+
+
+def offered(section):
+    """Parametrize a test with each `name` in a section, and its description in each of the `releases`."""
+    found = {}
+    for release in RELEASES:
+        for name, description in release.get(section, {}).items():
+            found.setdefault(name, []).append(description)
+    return pytest.mark.parametrize(("name", "releases"), found.items(), ids=found)
 
 
 def assert_takes_the_same_calls(then, now):
@@ -59,31 +68,46 @@ def test_a_changed_signature_is_noticed(now):
         assert_takes_the_same_calls(then, surface.parameters(now))
 
 
-@pytest.mark.parametrize("path", OFFERED["names"])
-def test_public_name(path):
-    module, name = path.split(":")
-    assert name in import_module(module).__all__
-    then, now = OFFERED["names"][path], surface.described(module, name)
-    assert then.get("values", {}).items() <= now.get("values", {}).items()
-    assert set(then.get("bases", ())) <= set(now.get("bases", ()))
-    assert_has_the_members(then.get("members", {}), now.get("members", {}))
-    if "parameters" in then:
-        assert_takes_the_same_calls(then["parameters"], now["parameters"])
+@offered("names")
+def test_public_name(name, releases):
+    module, attribute = name.split(":")
+    assert attribute in import_module(module).__all__
+    now = surface.described(module, attribute)
+    for then in releases:
+        assert then.get("values", {}).items() <= now.get("values", {}).items()
+        assert set(then.get("bases", ())) <= set(now.get("bases", ()))
+        assert_has_the_members(then.get("members", {}), now.get("members", {}))
+        if "parameters" in then:
+            assert_takes_the_same_calls(then["parameters"], now["parameters"])
 
 
-@pytest.mark.parametrize("path", OFFERED["returned"])
-def test_returned_object(path):
-    assert_has_the_members(OFFERED["returned"][path], surface.members(surface.returned()[path]))
+@offered("returned")
+def test_returned_object(name, releases):
+    for then in releases:
+        assert_has_the_members(then, surface.members(surface.returned()[name]))
 
 
-@pytest.mark.parametrize("name", OFFERED["flags"])
-def test_flags(name):
-    assert OFFERED["flags"][name].items() <= surface.flags(name).items()
+@offered("flags")
+def test_flags(name, releases):
+    now = surface.flags(name)
+    for then in releases:
+        assert then.items() <= now.items()
+
+
+@offered("functions")
+def test_function_of_the_language_takes_the_same_calls(name, releases):
+    def as_parameters(arguments):
+        return [
+            (each, "POSITIONAL_OR_KEYWORD", "..." if is_optional else None) for each, is_optional in arguments
+        ]
+
+    for then in releases:
+        assert_takes_the_same_calls(as_parameters(then), as_parameters(surface.functions()[name]))
 
 
 def test_entry_points_and_extras():
     project = tomllib.loads((HERE.parents[1] / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-    assert {"scip", "geo", "cluster"} <= project["optional-dependencies"].keys()
+    assert {"scip", "geo", "cluster", "editor", "docs"} <= project["optional-dependencies"].keys()
     # The scripts that earlier installs wrote import this path.
     assert project["scripts"]["topoform"] == "topoform.console.main:main"
     assert {"backends", "problems"} <= project["entry-points"]["topoform"].keys()
@@ -93,12 +117,10 @@ def test_entry_points_and_extras():
 
 
 def test_bundled_specs_are_listed():
-    assert OFFERED["specs"].keys() <= set(surface.spec_names())
+    assert {name for release in RELEASES for name in release["specs"]} <= set(surface.spec_names())
 
 
-@pytest.mark.parametrize("name", OFFERED["specs"])
-def test_bundled_spec_takes_the_same_inputs(name):
-    released, today = OFFERED["specs"][name]["inputs"], surface.inputs(name)
+def assert_takes_the_same_inputs(released, today):
     assert not released.keys() - today.keys()
     assert not [new for new in today.keys() - released.keys() if today[new]["required"]]
     for key, then in released.items():
@@ -117,20 +139,43 @@ def test_bundled_spec_takes_the_same_inputs(name):
             assert kind == old_kind and required <= was_required and set(old_choices) <= set(choices), column
 
 
-@pytest.mark.parametrize("name", OFFERED["specs"])
-def test_bundled_spec_keeps_the_names_that_other_specs_and_flags_use(name):
-    then, now = OFFERED["specs"][name], surface.definitions(name)
+def assert_has_the_definitions(then, now):
     assert set(then["names"]) <= set(now["names"])
     assert set(then["shortcuts"]) <= set(now["shortcuts"])
 
 
-@pytest.mark.parametrize("name", OFFERED["specs"])
-def test_bundled_spec_gives_the_same_tables(name):
-    then, now = OFFERED["specs"][name], surface.tables(name)
-    assert now["objective"] == then["objective"]
-    assert next(iter(now["tables"])) == next(iter(then["tables"])), "`--out plan.csv` holds the first table"
-    for table, headings in then["tables"].items():
-        assert [heading for heading in now["tables"][table] if heading in headings] == headings
+@offered("specs")
+def test_bundled_spec_takes_the_same_inputs(name, releases):
+    today = surface.inputs(name)
+    for then in releases:
+        assert_takes_the_same_inputs(then["inputs"], today)
+
+
+@offered("specs")
+def test_bundled_spec_keeps_the_names_that_other_specs_and_flags_use(name, releases):
+    now = surface.definitions(name)
+    for then in releases:
+        assert_has_the_definitions(then, now)
+
+
+@offered("parts")
+def test_bundled_part_can_still_be_used_alone(name, releases):
+    now = surface.definitions(name)
+    for then in releases:
+        assert_has_the_definitions(then, now)
+
+
+@offered("specs")
+def test_bundled_spec_gives_the_same_tables(name, releases):
+    now = surface.tables(name)
+    for then in releases:
+        assert now["objective"] == then["objective"]
+        assert set(then.get("goals", ())) <= set(now["goals"])
+        assert next(iter(now["tables"])) == next(iter(then["tables"])), (
+            "`--out plan.csv` holds the first table"
+        )
+        for table, headings in then["tables"].items():
+            assert [heading for heading in now["tables"][table] if heading in headings] == headings
 
 
 def test_errors_keep_their_exit_codes():

@@ -1,6 +1,6 @@
-"""What users stored with version 0.1.0 opens whole, and their scripts still run.
+"""What users stored with release cc417be opens whole, and their scripts still run.
 
-That version wrote `optimal.json`, `infeasible.json`, `check.json`, `sweep.json` and `sweep.jsonl`, by the
+That release wrote `optimal.json`, `infeasible.json`, `check.json`, `sweep.json` and `sweep.jsonl`, by the
 commands below.
 """
 
@@ -11,6 +11,7 @@ from importlib.metadata import version
 import pytest
 
 import topoform
+from tests.released.comparing import assert_holds, read
 from tests.released.surface import command
 
 DEPOTS = ["depots.topo", "--data", "depots.toml"]
@@ -20,27 +21,6 @@ COMMANDS = {
     "check.json": ["check", *DEPOTS, "--json"],
     "sweep.json": ["sweep", *DEPOTS, "most=1,2", "--log", "sweep.jsonl", "--json"],
 }
-
-
-def read(path):
-    return json.loads(path.read_text(encoding="utf-8"))
-
-
-def assert_holds(now, then, same_values=True):
-    """`now` has each key of `then`, at any depth, and may have more."""
-    if isinstance(then, dict):
-        assert then.keys() <= now.keys()
-        for key in then:
-            assert_holds(now[key], then[key], same_values)
-    elif isinstance(then, list) and same_values:
-        for new, old in zip(now, then, strict=True):
-            assert_holds(new, old)
-    elif isinstance(then, list):
-        assert isinstance(now, list)
-        if then and isinstance(then[0], dict):
-            assert_holds(now[0], then[0], same_values)
-    elif same_values:
-        assert now == then
 
 
 @pytest.mark.parametrize("name", ["optimal.json", "infeasible.json"])

@@ -1,4 +1,4 @@
-"""A plugin written for version 0.1.0 still works."""
+"""A plugin written for release cc417be still works."""
 
 import json
 import math
@@ -6,7 +6,7 @@ import math
 import pytest
 
 import topoform
-from tests.released.stored import plugin
+from tests.released.cc417be.stored import plugin
 from tests.released.surface import command
 from topoform.plugin import kit
 
