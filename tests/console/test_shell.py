@@ -12,7 +12,7 @@ from prompt_toolkit.document import Document
 
 from topoform.console.main import main
 from topoform.console.shell.commands import Shell
-from topoform.console.shell.prompt import Completions
+from topoform.console.shell.prompt import Completions, entries
 from topoform.console.views import console
 from topoform.solve.options import Options
 
@@ -43,6 +43,42 @@ def test_what_ifs_do_not_read_the_data_again(shell, tmp_path):
     assert "total_power = 0" in shell.answer("off joined", "solve")
     assert "total_power = 9" in shell.answer("on joined", "unset kappa", "off pruning", "solve")
     assert "max_power = 4 allows a plan" in shell.answer("solve max_power=2")
+
+
+def test_solve_lists_the_tables_with_their_sizes(shell):
+    verdict, _, *rest = shell.answer("solve").splitlines()
+    assert verdict == "optimal: total_power = 9  (plan verified)"
+    assert rest == ["tables: powers (3 rows), links (2 rows); type a name to see one"]
+    assert "rows)" not in shell.answer("solve max_power=2")
+
+
+def test_a_table_is_shown_with_its_units_whatever_its_name(shell):
+    tables = "output load = {n: i, far: 1234.5678 for i in nodes}", 'output units = {far: "m"}'
+    assert "load (3 rows); type" in shell.answer(*tables, "solve")
+    for line in ("load", "print load"):
+        assert shell.answer(line).splitlines()[:3] == ["load (3 rows)", "n  far (m)", "a     1235"]
+    assert "units" not in shell.answer("solve", "compare")
+
+
+@pytest.mark.parametrize("change", ["kappa=3", "require few: sum(link) <= 9", "off joined", "reload"])
+def test_a_table_or_a_saved_result_from_before_a_change_says_so(shell, change):
+    assert "before your changes" not in shell.answer("solve", "powers", "save plan.json")
+    shell.answer(change)
+    assert "powers (3 rows)" in shell.answer("powers")
+    for line in ("powers", "save plan.json"):
+        assert "before your changes" in shell.answer(line)
+
+
+def test_a_table_needs_a_plan(shell):
+    assert "the table `powers` needs a plan" in shell.answer("powers")
+    assert "did you mean `powers`" in shell.answer("powrs")
+    assert "the table `powers` needs a plan" in shell.answer("solve", "solve max_power=2", "powers")
+    assert "this is the spec's value `radio`" in shell.answer("output radio = {n: 1}", "radio")
+
+
+def test_pasted_text_is_taken_one_entry_at_a_time(shell):
+    pasted = "let q = (1 +\n2)\n# a remark\nlet r = q\n    + 1\n\nsolve\n# another\nr"
+    assert shell.answer(*entries(pasted)).endswith("type a name to see one\n4\n")
 
 
 def test_expressions_on_the_data_and_on_the_plan(shell):
@@ -121,7 +157,7 @@ def test_completion(shell, typed, offered):
 
 
 def test_piped_lines_go_on_after_an_error(monkeypatch, capsys):
-    monkeypatch.setattr(sys, "stdin", io.StringIO("1 +\n# a remark\nkappa\nquit\n7\n"))
+    monkeypatch.setattr(sys, "stdin", io.StringIO("\ufeff# a script\n1 +\n# a remark\nkappa\nquit\n7\n"))
     assert main(["shell", "power/min-power", "kappa=3"]) == 2
     assert capsys.readouterr().out.splitlines()[1:] == ["3"]
 
@@ -155,7 +191,8 @@ def test_at_a_terminal(tmp_path):
         see("", "Topoform shell")
         see("load power/min-p\t", "", "topoform> load power/min-power")
         see("\r", "with its example")
-        see("solve\r", "optimal: total_power")
+        see("solve\r", "tables: powers (8 rows), links (7 rows); type a name to see one")
+        assert "optimal: total_power" in "".join(screen.display) and "(0 rows)" not in "".join(screen.display)
         see("6 * 7 if true else 0", "", "topoform> 6 * 7 if true else 0")
         assert screen.buffer[screen.cursor.y][len("topoform> 6 * 7 i") - 1].fg != "default"
         see("\r", "\n42\n")

@@ -47,7 +47,7 @@ def console(stderr: bool = False) -> Console:
     return _Console(stderr=stderr, markup=False, emoji=False, highlight=False)
 
 
-def show_result(result: Result, console: Console) -> None:
+def show_result(result: Result, console: Console, with_tables: bool = True) -> None:
     """The verdict, the tables and the explanation. The caller shows `result.notes`."""
     verdict = Text(words.headline(result), style="bold")
     verdict.stylize(_STATUS_STYLES.get(result.status, "bold red"), 0, len(result.status))
@@ -60,7 +60,7 @@ def show_result(result: Result, console: Console) -> None:
         console.print()
         show_table("goals", result.objectives, list(result.objectives[0]), console)
     columns, units = words.table_columns(result), words.units(result)
-    for name in words.shown_tables(result):
+    for name in words.shown_tables(result) if with_tables else ():
         console.print()
         show_table(name, result.outputs.get(name, []), columns[name], console, units=units)
     for heading, items in words.explained(result).items():

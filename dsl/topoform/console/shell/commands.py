@@ -24,6 +24,7 @@ from topoform.language.syntax import tree as t
 from topoform.language.syntax.mistakes import FORMS
 from topoform.language.syntax.parser import OPENS_STATEMENT
 from topoform.plugin.registry import Registry
+from topoform.report.text import counted, shown_tables
 from topoform.run.spec import load
 from topoform.solve.options import Options
 
@@ -49,6 +50,7 @@ COMMANDS = {
     "help": ("", "list the commands"),
     "quit": ("", "leave"),
 }
+_OPENS_EXPRESSION = {"not", "true", "false", "none", "inf"}
 ASSIGNMENT = re.compile(r"\w+\s*=(?!=)")
 
 
@@ -68,12 +70,30 @@ class Shell:
             raise UsageError("no spec is loaded", help="try `load power/min-power`")
         return self.loaded
 
+    @property
+    def _last_run(self) -> Run | None:
+        """The latest run, if it was of the spec that is loaded."""
+        return self.runs[-1] if self.runs and self.runs[-1].result.spec == self.bench.spec.name else None
+
+    @property
+    def _tables(self) -> list[str]:
+        """The names of the tables that the spec declares, or that its latest run gave."""
+        if self.loaded is None:
+            return []
+        return [*self.bench.spec._tables, *(self._last_run.result.outputs if self._last_run else ())]
+
+    def _names_table(self, line: str) -> bool:
+        """Whether the line is a table's name. A command that is complete without arguments comes first."""
+        is_command = line in COMMANDS and not _needs_arguments(line)
+        return line in self._tables and not is_command
+
     def say(self, text: str) -> None:
         self.screen.print(plain(text), soft_wrap=True)
 
     def run(self, line: str) -> None:
-        if line.strip() and not line.lstrip().startswith("#"):
-            self.attempt(lambda: self._dispatch(line.strip()))
+        line = line.removeprefix("\ufeff").strip()  # a piped script may open with a byte order mark
+        if line and not line.startswith("#"):
+            self.attempt(lambda: self._dispatch(line))
 
     def attempt(self, action: Callable[[], None]) -> None:
         try:
@@ -97,17 +117,18 @@ class Shell:
             word, rest = "set", line
         elif OPENS_STATEMENT.match(line):
             return self._add(line)
+        elif self._names_table(line):
+            return looking.show_output(line, self.bench, self._last_run, self.screen, self.errors)
         elif word not in COMMANDS:
             defined = self.loaded and word in self.loaded.spec._checked.scope.definitions
             if not defined and word in FORMS:
                 return self._add(line)
-            if not defined and (close := suggestion(word, COMMANDS)) and word.isalpha():
-                outputs = self.runs[-1].result.outputs if self.runs else ()
-                if word not in {*outputs, "not", "true", "false", "none", "inf"}:
-                    raise UsageError(f"there is no command or name `{word}`", help=close)
-            return self._print(line, forced=False)
+            is_unknown = not defined and word.isalpha() and word not in _OPENS_EXPRESSION
+            if is_unknown and (close := suggestion(word, [*COMMANDS, *self._tables])):
+                raise UsageError(f"there is no command or name `{word}`", help=close)
+            return self._print(line)
         form = COMMANDS[word][0]
-        if (rest and not form) or (not rest and form and not form.startswith("[")):
+        if (rest and not form) or (not rest and _needs_arguments(word)):
             raise UsageError(
                 f"`{word}` takes {form or 'nothing more'}", help=f"write `{f'{word} {form}'.strip()}`"
             )
@@ -127,7 +148,7 @@ class Shell:
             self.say(f"still needed: {', '.join(self.bench.missing)}")
 
     def _add(self, line: str) -> None:
-        bench, last = self.bench, self.runs[-1] if self.runs else None
+        bench, last = self.bench, self._last_run
         checked, settings, shortcuts = bench.spec._checked, bench.settings, bench.shortcuts
         statement = bench.add(line)
         self.say(f"{'replaced' if isinstance(statement, t.Replace) else 'added'} {statement.name}")
@@ -207,14 +228,16 @@ class Shell:
         for note in run.result.notes:
             show_note(note, self.errors)
         # On a screen, tables would push the verdict out of sight.
-        show_result(replace(run.result, outputs={}), self.screen)
-        if run.result.outputs:
-            self.say(f"tables: {', '.join(run.result.outputs)}; type a name to see one")
+        show_result(run.result, self.screen, with_tables=False)
+        outputs = run.result.outputs
+        if sizes := [f"{name} ({counted(len(outputs[name]), 'row')})" for name in shown_tables(run.result)]:
+            self.say(f"tables: {', '.join(sizes)}; type a name to see one")
 
-    def _print(self, text: str, forced: bool = True) -> None:
-        looking.show_value(
-            text, self.bench, self.runs[-1] if self.runs else None, self.screen, self.errors, forced
-        )
+    def _print(self, text: str) -> None:
+        if text in self._tables and text not in self.bench.spec._checked.scope.definitions:
+            looking.show_output(text, self.bench, self._last_run, self.screen, self.errors)
+        else:
+            looking.show_value(text, self.bench, self._last_run, self.screen, self.errors)
 
     def _rows(self, text: str) -> None:
         looking.show_rows(text, self.bench, self.screen)
@@ -232,8 +255,9 @@ class Shell:
         if path.suffix.lower() in export.SUFFIXES:
             for note in export.export(bench.session(), [path], bench.without):
                 self.say(note)
-        elif self.runs and self.runs[-1].result.spec == bench.spec.name:
-            self.say(f"wrote {', '.join(map(str, self.runs[-1].result.save(path)))}")
+        elif last := self._last_run:
+            looking.note_if_outdated(last, bench, self.errors)
+            self.say(f"wrote {', '.join(map(str, last.result.save(path)))}")
         else:
             raise UsageError("there is no result to save", help="`solve` first")
 
@@ -247,6 +271,11 @@ class Shell:
 
     def _quit(self) -> None:
         self.finished = True
+
+
+def _needs_arguments(command: str) -> bool:
+    form = COMMANDS[command][0]
+    return bool(form) and not form.startswith("[")
 
 
 def _words(text: str) -> list[str]:

@@ -21,18 +21,34 @@ from topoform.language.check.types import Stage
 from topoform.language.syntax import tree as t
 from topoform.language.syntax.parser import parse_expression
 from topoform.report.export.listing import term
-from topoform.report.text import cell_text, counted, number
+from topoform.report.text import cell_text, counted, number, shown_tables, table_columns, units
 
 _MOST_ROWS, _MOST_TERMS = 30, 12
 
 
-def show_value(
-    text: str, bench: Bench, last: Run | None, screen: Console, errors: Console, forced: bool
-) -> None:
-    """A table of the last plan goes before a value of the same name, unless the value is `forced`."""
+def note_if_outdated(last: Run, bench: Bench, errors: Console) -> None:
+    """Warn that a run is from before the spec, its inputs or its rules were changed."""
+    is_reloaded = last.plan is not None and last.plan.checked is not bench.spec._checked
+    if is_reloaded or last.settings != bench.settings:
+        show_note("this is the last plan, from before your changes", errors)
+
+
+def show_output(name: str, bench: Bench, last: Run | None, screen: Console, errors: Console) -> None:
+    """Show an output table of the last plan. With no plan, show the spec's value of that name, if any."""
+    if last and name in last.result.outputs:
+        note_if_outdated(last, bench, errors)
+        result = last.result
+        show_table(name, result.outputs[name], table_columns(result)[name], screen, units=units(result))
+    elif name in bench.spec._checked.scope.definitions:
+        show_value(name, bench, last, screen, errors)
+        show_note(f"this is the spec's value `{name}`; the table of that name needs a plan", errors)
+    else:
+        raise UsageError(f"the table `{name}` needs a plan, and there is none", help="`solve` first")
+
+
+def show_value(text: str, bench: Bench, last: Run | None, screen: Console, errors: Console) -> None:
+    """Evaluate an expression on the data or, if it has variables, on the last plan."""
     plan = last.plan if last and last.plan and last.plan.checked is bench.spec._checked else None
-    if last and plan and text in last.result.outputs and not forced:
-        return show_table(text, last.result.outputs[text], last.result._columns[text], screen)
     node = parse_expression(Source("<typed>", text))
     known = bench.spec._checked.check_expression(node)
     if known.stage == Stage.DATA:
@@ -41,10 +57,9 @@ def show_value(
         except DataError:
             if not (plan and plan.checked.only(t.Search)):  # the plan knows the value that was found
                 raise
-    if plan is None:
+    if last is None or plan is None:
         raise UsageError("this depends on a plan, and there is none", node.span, "`solve` first")
-    if last and last.settings != bench.settings:
-        show_note("this is the last plan, from before your changes", errors)
+    note_if_outdated(last, bench, errors)
     return _show(text, plan.evaluate(node), str(known.type), screen)
 
 
@@ -138,9 +153,10 @@ def show_comparison(before: Run, after: Run, screen: Console) -> None:
         for key in {**old, **new}
         if old.get(key) != new.get(key)
     ]
-    rows += [[key, value, outcome(after).get(key, "-")] for key, value in outcome(before).items()]
+    old, new = outcome(before), outcome(after)
+    rows += [[key, old.get(key, "-"), new.get(key, "-")] for key in {**old, **new}]
     show_grid(["", "before", "now"], [list(map(plain, row)) for row in rows], [False] * 3, screen)
-    for name in filter(before.result.outputs.__contains__, after.result.outputs):
+    for name in filter(before.result.outputs.__contains__, shown_tables(after.result)):
         was, now = (
             Counter(tuple(row.items()) for row in run.result.outputs[name]) for run in (before, after)
         )
@@ -151,8 +167,8 @@ def show_comparison(before: Run, after: Run, screen: Console) -> None:
         ]
         screen.print()
         if changed:
-            columns = [" ", *after.result._columns[name]]
+            columns = [" ", *table_columns(after.result)[name]]
             changed.sort(key=lambda row: str(row.get(columns[1])))
-            show_table(f"changes in {name}", changed, columns, screen)
+            show_table(f"changes in {name}", changed, columns, screen, units=units(after.result))
         else:
             screen.out(f"{plain(name)}: the same")

@@ -14,8 +14,10 @@ from prompt_toolkit.history import FileHistory, History, InMemoryHistory
 from prompt_toolkit.lexers import PygmentsLexer
 
 from topoform.console.shell.commands import ASSIGNMENT, COMMANDS, Shell
+from topoform.errors import Source
 from topoform.language.syntax import tree as t
 from topoform.language.syntax.lexer import TopoformLexer
+from topoform.language.syntax.parser import statement_spans
 
 
 def typed_lines(shell: Shell) -> Iterator[str]:
@@ -28,11 +30,17 @@ def typed_lines(shell: Shell) -> Iterator[str]:
     )
     while True:
         try:
-            yield session.prompt()
+            yield from entries(session.prompt())
         except KeyboardInterrupt:
             continue
         except EOFError:
             return
+
+
+def entries(text: str) -> list[str]:
+    """Split pasted text into commands and statements. A statement may go on over lines, as in a spec."""
+    uncommented = re.sub(r"(?m)^[ \t]*#.*", "", text)
+    return [span.text for span in statement_spans(Source("<typed>", uncommented))]
 
 
 def _history() -> History:
