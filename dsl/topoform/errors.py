@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
@@ -66,7 +67,8 @@ class Diagnostic:
 
 def _excerpt(span: Span) -> list[str]:
     skipped = max(0, span.column - _WIDEST_EXCERPT)
-    shown = span.line_text[skipped : skipped + 2 * _WIDEST_EXCERPT].replace("\t", " ")
+    # A tab or a form feed would move the text away from the carets below it.
+    shown = re.sub(r"\s", " ", span.line_text[skipped : skipped + 2 * _WIDEST_EXCERPT])
     indent = span.column - 1 - skipped
     carets = "^" * max(1, min(span.end - span.start, len(shown) - indent))
     number = str(span.line)

@@ -24,7 +24,7 @@ def test_check_writes_nothing_and_fails_until_the_file_is_formatted(spec, capsys
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
-@pytest.mark.parametrize("line_end", ["\n", "\r\n"])
+@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
 def test_a_file_keeps_its_encoding_and_line_ends(spec, encoding, line_end):
     spec.write_bytes(UNTIDY.replace("\n", line_end).encode(encoding))
     assert main(["fmt", str(spec)]) == 0

@@ -176,3 +176,47 @@ async def test_an_unsaved_change_to_a_used_spec_is_seen(client, edit):
     await edit(BASE.replace("var link", "var wire"), "base.topo")
     await client.text_document_document_symbol_async(lsp.DocumentSymbolParams(file))
     assert "`link` is not defined" in client.diagnostics[file.uri][0].message
+
+
+async def formatted(client, file):
+    options = lsp.FormattingOptions(4, True)
+    (edit,) = await client.text_document_formatting_async(lsp.DocumentFormattingParams(file, options))
+    return edit
+
+
+def change(client, file, *edits):
+    """Send edits, each as the line and column of its start and of its end, and its text."""
+    changes = [
+        lsp.TextDocumentContentChangePartial(lsp.Range(lsp.Position(*start), lsp.Position(*end)), text)
+        for start, end, text in edits
+    ]
+    client.text_document_did_change(
+        lsp.DidChangeTextDocumentParams(lsp.VersionedTextDocumentIdentifier(2, file.uri), changes)
+    )
+
+
+@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("sign", "\f\v\x1c\x1d\x1e\x85\u2028\u2029")
+async def test_edits_land_where_the_editor_made_them_and_formatting_keeps_line_ends(
+    client, edit, sign, line_end
+):
+    lines = [f"# a{sign}b", f'let  a = "😀{sign}" == "1"', "let b = 1", ""]
+    file, _, errors = await edit(line_end.join(lines))
+    assert not errors
+    # The emoji takes two columns, and a column past the end of a line means that end.
+    change(client, file, ((1, 19), (1, 20), "2"), ((2, 8), (2, 99), "3"), ((3, 0), (9, 0), "let c = b"))
+    edited = await formatted(client, file)
+    expected = [lines[0], f'let a = "😀{sign}" == "2"', "let b = 3", "let c = b", ""]
+    assert edited.new_text == line_end.join(expected)
+    assert edited.range == lsp.Range(lsp.Position(0, 0), lsp.Position(3, 9))
+
+
+async def test_an_edit_may_span_lines_or_replace_the_whole_text(client, edit):
+    file, _, _ = await edit("let a = 1\r\n# \f\r\nlet  b = 2\r\n")
+    change(client, file, ((0, 8), (2, 0), "5\r\n"))
+    assert (await formatted(client, file)).new_text == "let a = 5\r\nlet b = 2\r\n"
+    whole = [lsp.TextDocumentContentChangeWholeDocument("let  c = 3")]
+    client.text_document_did_change(
+        lsp.DidChangeTextDocumentParams(lsp.VersionedTextDocumentIdentifier(3, file.uri), whole)
+    )
+    assert (await formatted(client, file)).new_text == "let c = 3\n"

@@ -14,7 +14,7 @@ from topoform.console.views import console, plain
 from topoform.data.tables.text import code_page, decode, detect
 from topoform.errors import Source, SpecError, TopoformError, UsageError, raise_all
 from topoform.files import replacing
-from topoform.language.format import WIDTH, WIDTHS, format_spec
+from topoform.language.format import WIDTH, WIDTHS, format_spec, usual_line_end
 from topoform.limits import MAX_SPEC_CHARACTERS
 
 _MOST_BYTES = 4 * MAX_SPEC_CHARACTERS + 4
@@ -123,7 +123,6 @@ def _formatted(raw: bytes, name: str, width: int) -> bytes:
         saved = raw.decode(encoding)
     except UnicodeDecodeError:
         raise SpecError("this file mixes encodings", name, "save it as UTF-8") from None
-    if 2 * saved.count("\r\n") > saved.count("\n"):
-        text = text.replace("\n", "\r\n")
+    text = text.replace("\n", usual_line_end(saved))
     mark = "\ufeff" if saved.startswith("\ufeff") else ""
     return (mark + text).encode(encoding)

@@ -23,7 +23,11 @@ def execute(args: argparse.Namespace) -> int:
         )
     from topoform.editor.server import Server
 
-    protocol = sys.stdout.buffer
-    with redirect_stdout(sys.stderr):  # what a plugin prints must not reach the editor as a message
-        Server(Registry(args.plugin)).start_io(sys.stdin.buffer, protocol)
-    return 0
+    # pygls closes its output when the editor says `exit`, so it gets a file object of its own.
+    with (
+        open(sys.stdout.fileno(), "wb", closefd=False) as messages,
+        redirect_stdout(sys.stderr),  # what a plugin prints must not reach the editor as a message
+    ):
+        server = Server(Registry(args.plugin))
+        server.start_io(sys.stdin.buffer, messages)
+    return 0 if server.is_shut_down else 1

@@ -47,7 +47,7 @@ def show_spec(spec: Spec, screen: Console) -> None:
 
     from topoform.language.syntax.lexer import TopoformLexer
 
-    safe = "\n".join(plain(line.expandtabs(4)) for line in text.splitlines())
+    safe = "\n".join(plain(line.expandtabs(4)) for line in text.removesuffix("\n").split("\n"))
     coloured = Syntax(safe, TopoformLexer(), theme="ansi_dark", background_color="default").highlight(safe)
     screen.print(coloured, soft_wrap=True, end="")
 

@@ -69,7 +69,7 @@ def show_result(result: Result, console: Console, with_tables: bool = True) -> N
             console.print(Text(f"- {plain(item['message'])}"), soft_wrap=True)
             if item.get("place"):
                 console.print(Text(f"  --> {plain(str(item['place']))}", style="blue"), soft_wrap=True)
-            for line in (item.get("source") or "").expandtabs(4).splitlines():
+            for line in item["source"].expandtabs(4).split("\n") if item.get("source") else ():
                 console.print(Text(f"      {plain(line)}", style="dim"), soft_wrap=True)
 
 

@@ -14,16 +14,16 @@ from pygls.uris import to_fs_path
 
 from topoform.editor import completion, edits
 from topoform.editor.analysis import Analysis, Workspace
+from topoform.editor.documents import LINE_END, Protocol
 from topoform.editor.hover import hover
 from topoform.editor.symbols import Occurrence
 from topoform.errors import Diagnostic, Source, Span, TopoformError
-from topoform.language.format import format_spec
+from topoform.language.format import format_spec, usual_line_end
 from topoform.language.syntax import tree as t
 from topoform.language.syntax.tokens import tokens
 from topoform.library.catalog import reference
 from topoform.plugin.registry import Registry
 
-_UNITS = {"utf-8": ("utf-8", 1), "utf-16": ("utf-16-le", 2), "utf-32": ("utf-32-le", 4)}  # codec and bytes
 _SYMBOLS = {
     t.Input: "Property", t.Let: "Constant", t.Formula: "Function", t.Graph: "Struct", t.Var: "Variable",
     t.Built: "Variable", t.Rule: "Operator", t.Reduce: "Operator", t.Objective: "Event", t.Search: "Event",
@@ -34,8 +34,11 @@ _SYMBOLS = {
 class Server(LanguageServer):
     """Each method that is listed in `__init__` answers one kind of message."""
 
+    protocol: Protocol
+
     def __init__(self, registry: Registry) -> None:
-        super().__init__("topoform", version("topoform"))
+        super().__init__("topoform", version("topoform"), protocol_cls=Protocol)
+        self.is_shut_down = False  # whether the editor has asked for that
         self.specs = Workspace(registry)
         self._uris: dict[Path, str] = {}  # of the open files
         self._analyses: dict[Path, Analysis] = {}
@@ -57,33 +60,20 @@ class Server(LanguageServer):
             (lsp.TEXT_DOCUMENT_DOCUMENT_SYMBOL, self._outline, None),
             (lsp.TEXT_DOCUMENT_FORMATTING, self._format, None),
             (lsp.TEXT_DOCUMENT_CODE_ACTION, self._quick_fixes, None),
+            (lsp.SHUTDOWN, self._shut_down, None),
         ]
         for message, method, options in answers:
             self.feature(message, options)(_as_function(method))
 
-    def _position(self, source: Source, offset: int) -> lsp.Position:
-        codec, size = self._unit
-        line = source.text[source.text.rfind("\n", 0, offset) + 1 : offset]
-        return lsp.Position(
-            source.text.count("\n", 0, offset), len(line.encode(codec, "surrogatepass")) // size
-        )
-
     def _offset(self, source: Source, position: lsp.Position) -> int:
-        (codec, size), lines = self._unit, source.text.split("\n")
-        if position.line >= len(lines):
-            return len(source.text)
-        before = (
-            lines[position.line].encode(codec, "replace")[: position.character * size].decode(codec, "ignore")
-        )
-        return sum(map(len, lines[: position.line])) + position.line + len(before)
-
-    @property
-    def _unit(self) -> tuple[str, int]:
-        agreed = self.workspace.position_encoding
-        return _UNITS[getattr(agreed, "value", agreed or "utf-16")]
+        return self.protocol.offset(source.text, position)
 
     def _range(self, span: Span) -> lsp.Range:
-        return lsp.Range(self._position(span.source, span.start), self._position(span.source, span.end))
+        start, end = (self.protocol.position(span.source.text, offset) for offset in (span.start, span.end))
+        return lsp.Range(start, end)
+
+    def _shut_down(self, params: None) -> None:
+        self.is_shut_down = True
 
     def _uri(self, path: Path) -> str:
         return self._uris.get(path) or path.as_uri()
@@ -91,7 +81,7 @@ class Server(LanguageServer):
     def _changed(self, params: Any) -> None:
         uri, path = params.text_document.uri, _path(params)
         self._uris[path] = uri
-        self.specs.texts[path] = re.sub(r"\r\n?", "\n", self.workspace.get_text_document(uri).source)
+        self.specs.texts[path] = LINE_END.sub("\n", self.workspace.get_text_document(uri).source)
         roots = [self.workspace.root_path, *(to_fs_path(folder) for folder in self.workspace.folders)]
         self.specs.folders = [Path(root).resolve() for root in dict.fromkeys(roots) if root]
         self._check_users(path)
@@ -221,11 +211,10 @@ class Server(LanguageServer):
             text = format_spec(source)
         except TopoformError:  # its diagnostics are already shown
             return None
-        return (
-            []
-            if text == source.text
-            else [lsp.TextEdit(self._range(Span(source, 0, len(source.text))), text)]
-        )
+        if text == source.text:
+            return []
+        line_end = usual_line_end(self.workspace.get_text_document(params.text_document.uri).source)
+        return [lsp.TextEdit(self._range(Span(source, 0, len(source.text))), text.replace("\n", line_end))]
 
     def _quick_fixes(self, params: lsp.CodeActionParams) -> list[lsp.CodeAction]:
         (analysis, _), path, actions = self._file(params), _path(params), []

@@ -6,6 +6,7 @@
 
 from __future__ import annotations
 
+import re
 import sys
 
 from topoform.errors import Source, Span, SpecError
@@ -36,6 +37,12 @@ def format_spec(source: Source, width: int = WIDTH) -> str:
     formatted += "\n" if formatted else ""
     _verify(statements, Source(source.name, formatted))
     return formatted
+
+
+def usual_line_end(text: str) -> str:
+    """The line end that most lines of a text have, which its formatted form should keep."""
+    found = re.findall(r"\r\n|\r|\n", text.replace("\r\r\n", "\r\n"))  # as in a file converted twice
+    return max(("\n", "\r\n", "\r"), key=found.count)
 
 
 def _add_comments(lines: list[Line], between: str) -> None:

@@ -53,7 +53,7 @@ _SEEN = 400  # characters on each side, which keeps the patterns quick on a long
 
 def habit(before: str, after: str) -> str | None:
     """`before` runs from the statement's first word."""
-    before, after = " ".join(before.splitlines())[-_SEEN:], after[:_SEEN].strip()
+    before, after = before.replace("\n", " ")[-_SEEN:], after[:_SEEN].strip()
     for ending, beginning, fix in _HABITS:
         if (right := re.match(beginning, after)) and (left := re.search(f"{ending}$", before)):
             return fix.format(*left.groups(), *right.groups())

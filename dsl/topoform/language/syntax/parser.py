@@ -19,7 +19,7 @@ from topoform.limits import MAX_NESTING, MAX_SPEC_CHARACTERS
 
 # `then` may also be a name at the start of a line that goes on.
 _OPENERS = "|".join(r"then(?=[ \t]+m(?:in|ax)imize\b)" if word == "then" else word for word in FORMS)
-OPENS_STATEMENT = re.compile(rf'[ \t]*({_OPENERS})[ \t]+(?!(?:in|for|if|else|and|or|not|to)\b)[\w"]')
+OPENS_STATEMENT = re.compile(rf'[ \t\f]*({_OPENERS})[ \t]+(?!(?:in|for|if|else|and|or|not|to)\b)[\w"]')
 _PIECES = re.compile(r'""".*?"""|"[^"\n]*"|#[^\n]*|[()\[\]{}\n]', re.DOTALL)
 _MOST_ERRORS = 20
 

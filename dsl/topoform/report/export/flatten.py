@@ -71,7 +71,7 @@ def _alone(text: str, statement: t.Statement) -> str:
 
 
 def _commented(text: str) -> str:
-    return "\n".join(f"# {line}".rstrip() for line in text.strip().splitlines())
+    return "\n".join(f"# {line}".rstrip() for line in text.strip().split("\n"))
 
 
 def _pieces(source: Source) -> Iterator[tuple[t.Statement | None, str, str]]:
