@@ -9,21 +9,29 @@ from typing import Any
 from topoform.data import objects
 from topoform.data.formats import builtin, json_records
 from topoform.data.formats.maps import geojson
+from topoform.data.formats.maps.content import content_of
 from topoform.data.formats.maps.features import Features
 from topoform.data.tables.input_file import OpenFile
 from topoform.data.tables.sheet import Expected, headed
 from topoform.data.tables.source import Source
 from topoform.data.tables.table import Content, Table
+from topoform.data.values import Domain
 from topoform.errors import DataError, PluginError, TopoformError
 from topoform.language.declared import Declared
 from topoform.plugin.reader import ContentReader, Reader
 
 
 def load(
-    source: Source, declared: Declared, expected: Expected, readers: Sequence[Reader]
+    source: Source,
+    declared: Declared,
+    expected: Expected,
+    readers: Sequence[Reader],
+    domains: Sequence[Domain],
 ) -> Table | Content:
     """Read a file for one input. `readers` are the plugins', which come before the built-in ones."""
-    file = OpenFile(source, declared.name, wide=declared.kind not in ("set", "subset", "element"))
+    file = OpenFile(
+        source, declared.name, wide=declared.kind not in ("set", "subset", "element"), kind=declared.kind
+    )
     reader = _reader_for(file, readers)
     try:
         found = _read(reader, file)
@@ -31,7 +39,7 @@ def load(
             return headed(found, expected)
         if isinstance(found, Content):
             return found
-        return interpreted(found, declared, source, nested=isinstance(reader, builtin.Format))
+        return interpreted(found, declared, source, domains, nested=isinstance(reader, builtin.Format))
     except RecursionError:
         raise DataError("this file nests too deeply", source.name, "give a flat list of records") from None
 
@@ -42,14 +50,19 @@ def parsed(source: Source, name: str) -> Any:
     return _read(_reader_for(file, ()), file)
 
 
-def interpreted(value: Any, declared: Declared, source: Source, nested: bool = False) -> Table | Content:
-    """The tables in a Python object. `nested` marks a JSON document, whose records may sit anywhere in it."""
+def interpreted(
+    value: Any, declared: Declared, source: Source, domains: Sequence[Domain], nested: bool = False
+) -> Table | Content:
+    """The tables in a Python object. `nested` marks a JSON document, whose records may sit anywhere in it.
+
+    `domains` are the sets whose ids the input uses.
+    """
     if hasattr(value, "__geo_interface__") and not hasattr(value, "to_numpy"):
         value = value.__geo_interface__
-    if builtin.is_geojson(value):
+    if geojson.is_geojson(value):
         value = geojson.read(value, source)
     if isinstance(value, Features):
-        return value.content(wants_links=declared.kind in ("graph", "digraph", "table"))
+        return content_of(value, declared, domains)
     if nested:
         value = json_records.part_of(value, declared.name, source)
     if json_records.is_graph(value):

@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from topoform.data.formats.maps.building_fields import set_building_heights_aside
+from topoform.data.formats.maps.nodes import places_of_shapes
 from topoform.data.tables.cells import typed
 from topoform.data.tables.source import Source
 from topoform.data.tables.spellings import HEADINGS, NAMES, THINGS, plain
@@ -113,8 +115,7 @@ def _frame(frame: Any, declared: Declared, source: Source) -> Table:
         return _indexed(source, [_cells(values) for values in columns.values()])
     linking = declared.kind in ("table", "graph", "digraph")
     if hasattr(frame, "crs") and not linking:
-        centres = frame.geometry.centroid
-        columns |= {"x": centres.x.to_numpy(), "y": centres.y.to_numpy()}
+        columns |= dict(zip("xy", places_of_shapes(frame.geometry).T, strict=True))
     spelled = {plain(str(name)) for name in headers}
     if linking:
         labelled = not counting or not any(isinstance(name, str) for name in headers)
@@ -127,6 +128,9 @@ def _frame(frame: Any, declared: Declared, source: Source) -> Table:
     table = _named(source, levels | columns)
     table.roles = {"id": 0} if levels and not linking else {}
     table.crs = str(frame.crs) if hasattr(frame, "crs") and frame.crs else None
+    if hasattr(frame, "crs") and not linking:
+        is_footprint = ["Polygon" in str(kind) for kind in frame.geometry.geom_type]
+        set_building_heights_aside(table, is_footprint, declared.columns)
     return table
 
 

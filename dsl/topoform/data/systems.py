@@ -46,8 +46,15 @@ def parsed_crs(crs: str, place: str | None = None) -> Any:
         raise DataError(f"`{crs:.60}` is no known coordinate system", place, fix) from None
 
 
+def names_no_system(crs: str) -> bool:
+    """Whether this says that x and y are a plane that lies nowhere on the Earth."""
+    return crs.lower() == "none" or crs.startswith(("LOCAL_CS", "ENGCRS"))
+
+
 def spelled_crs(crs: str | None) -> str | None:
     """One spelling for each of the usual ways to name a system."""
+    if names_no_system(crs or "none"):
+        return None
     if re.fullmatch(r".*CRS:?84|WGS ?84", crs or "", re.IGNORECASE):
         return WGS84
     if re.fullmatch(r"(web|pseudo|google)[ _-]?mercator", crs or "", re.IGNORECASE):
@@ -147,6 +154,20 @@ def _transformer(source: str, target: str) -> Any:
 
 def crs_of(positions: Positions) -> str | None:
     return WGS84 if positions.geographic else positions.crs
+
+
+def measurable(places: Array, crs: str | None) -> Positions:
+    """Rows of x and y as positions between which distances are true: in metres, if the system is known."""
+    known = places[np.isfinite(places).all(axis=1)]
+    if crs and (in_degrees(crs, crs) or distortion(crs, known)):
+        return Positions.on_earth(converted(places, crs, WGS84))
+    return Positions(places, crs=crs)
+
+
+def placed_like(others: Positions, places: Array, crs: str | None) -> Positions:
+    """Rows of x and y as positions in the system of `others`."""
+    own = converted(places, crs, crs_of(others))
+    return Positions.on_earth(own) if others.geographic else Positions(own, crs=others.crs)
 
 
 def align(domains: list[Domain]) -> list[str]:

@@ -138,9 +138,9 @@ class _Binder:
     def _content(
         self, wanted: Declared, value: object, indexes: list[IdIndex]
     ) -> tuple[Source, Table | Content]:
-        source = Source(f"input `{wanted.name}`")
+        source, domains = Source(f"input `{wanted.name}`"), [index.domain for index in indexes]
         if not isinstance(value, str | os.PathLike):
-            return source, loading.interpreted(value, wanted, source)
+            return source, loading.interpreted(value, wanted, source, domains)
         if isinstance(value, str) and generators.is_generator(value):
             family, argument, source = generators.parse(value)
             if family in generators.RELATIONS:
@@ -156,7 +156,7 @@ class _Binder:
         names += [index.domain.name for index in indexes]
         spellings = frozenset(spell(name) for name in names for spell in (plain, singular) if len(name) > 1)
         expected = Expected(spellings, indexes, matrix=len(indexes) == 2)
-        content = loading.load(source, wanted, expected, self.readers)
+        content = loading.load(source, wanted, expected, self.readers, domains)
         if isinstance(content, Table):
             refuse_overflow(content)
         return source, content

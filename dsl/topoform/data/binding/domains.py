@@ -56,7 +56,8 @@ def read_domain(name: str, table: Table, columns: tuple[Column, ...], placed: bo
         unread.note_heights(table, [column for column in spare if column not in named], positions.geographic)
     position_of = dict(zip(ids, range(len(ids)), strict=True))
     left_out = set(whole.text(at)) - position_of.keys() if len(table) < len(whole) else set()
-    return IdIndex(domain, position_of, declared=columns, table=table, left_out=left_out)
+    aliases = table.text(table.roles["key"]) if table.roles.get("key", at) != at else []
+    return IdIndex(domain, position_of, declared=columns, table=table, left_out=left_out, aliases=aliases)
 
 
 def _axes_if_usable(table: Table) -> dict[str, int]:

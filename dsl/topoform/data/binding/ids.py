@@ -19,7 +19,7 @@ from topoform.errors import DataError
 def identified(table: Table, name: str, used: Collection[int]) -> tuple[Table, int]:
     """The column of ids for the domain `name`. A table with none gains one that numbers its rows."""
     by_row = table.source.option("id") == "row" and "row" not in table.headers
-    spare = [at for at in range(len(table.columns)) if at not in used]
+    spare = [at for at in range(len(table.columns)) if at not in used and at not in _keys(table)]
     found = [] if by_row else _stated(table) or _by_heading(table, name, spare) or _by_content(table, spare)
     if found:
         return table, found[0]
@@ -29,6 +29,11 @@ def identified(table: Table, name: str, used: Collection[int]) -> tuple[Table, i
 
 def _stated(table: Table) -> list[int]:
     return [at for at in (table.chosen("id"), table.roles.get("id")) if at is not None]
+
+
+def _keys(table: Table) -> list[int]:
+    """The column of a map's own keys: a `key` that its author chose, or a `serial` that a program made."""
+    return [table.roles[role] for role in ("key", "serial") if role in table.roles]
 
 
 def _by_heading(table: Table, name: str, spare: list[int]) -> list[int]:
@@ -58,9 +63,10 @@ def _all_differ(cells: list[str]) -> bool:
 
 def _by_content(table: Table, spare: list[int]) -> list[int]:
     if len(table.columns) == 1:
-        return spare
+        return _keys(table) or spare
     likely = [at for at in spare if re.match(r"id|.*\b(id|code)\b", " ".join(words(table.headers[at])))]
     counters = [at for at in spare if at == 0 or plain(table.headers[at]) in COUNTERS]
+    counters = [] if "key" in table.roles else counters
     for at in [*likely, *counters, *(at for at in spare if not holds_numbers(table, at))]:
         cells = table.text(at)
         whole = not holds_numbers(table, at) or all(map(str.isdecimal, cells))
@@ -68,6 +74,8 @@ def _by_content(table: Table, spare: list[int]) -> list[int]:
             if len(spare) > 1:
                 table.source.note(f"ids are from column `{table.title(at)}`; `,id=COLUMN` picks another")
             return [at]
+    if _keys(table) and _all_differ(table.text(_keys(table)[0])):
+        return _keys(table)
     if spare and table.source.path:
         why = (
             f"`{table.title(likely[0])}` has blanks or repeats" if likely else "no column holds distinct ids"

@@ -41,7 +41,7 @@ def read_links(
     if content.nodes is not None:
         labels = _labels(content.nodes, indexes[0], source)
         own = _nodes(content.nodes, indexes[0], source, placed=content.edges is None)
-        own.aliases = labels if len(labels) == len(own) else []
+        own.aliases = labels if len(labels) == len(own) else own.aliases
         if indexes[0].open and not indexes[0].position_of:
             indexes[0].adopt(own)
     if content.edges is None:

@@ -64,7 +64,7 @@ def topoform_readers() -> list[Reader]:
         Format(lambda file: file.data.startswith(tuple(_UNSUPPORTED)), _refuse_unsupported),
         Format(
             lambda file: layers.recognises(file.source),
-            lambda file: layers.read(file.source, file.input_name),
+            lambda file: layers.read(file.source, file.input_name, file.kind),
         ),
         Format(lambda file: file.data.startswith(b"PK\x03\x04"), _read_archive),
         Format(lambda file: _XML.match(file.data), _read_xml),
@@ -119,11 +119,7 @@ def _read_xml(file: OpenFile) -> object:
 
 def _read_json(file: OpenFile) -> object:
     """The features of GeoJSON or Esri JSON, or else the document as it is."""
-    document = json_records.parse(file.text, file.source)
+    document = json_records.parse(file.text.replace("\x1e", "\n"), file.source)  # which parts a sequence
     if esri.is_esri(document):
         return esri.read(document, file.source)
-    return geojson.read(document, file.source) if is_geojson(document) else document
-
-
-def is_geojson(value: object) -> bool:
-    return isinstance(value, dict) and isinstance(value.get("type"), str) and value["type"] in geojson.TYPES
+    return geojson.read(document, file.source) if geojson.is_geojson(document) else document

@@ -8,6 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from topoform.arrays import Array
+from topoform.data.formats.maps.building_fields import HEIGHT, ROOF_HEIGHT, STOREYS, TOTAL_HEIGHT
+from topoform.data.formats.maps.features import Z_COLUMN
 from topoform.data.generators import number
 from topoform.data.geo.lengths import FOOT, metres_in, stated_unit
 from topoform.data.tables.cells import holds_numbers, numbers
@@ -16,12 +18,6 @@ from topoform.data.tables.spellings import plain, words
 from topoform.data.tables.table import Table
 from topoform.errors import DataError
 
-_HEIGHT = "(height|hoehe|hohe|hauteur|altura|altezza|hoogte|hgt)"
-_WHOLE = re.compile(rf"(building|bldg|bld|total|measured)?{_HEIGHT}")
-_ROOF = re.compile(rf"(building)?roof{_HEIGHT}")
-_STOREYS = re.compile(
-    r"(building|bldg)?(num|n|no|nb|numberof)?(levels|floors|storeys|stories|etages)(aboveground)?"
-)
 _NOT_THE_TOP = {
     "min",
     "minimum",
@@ -40,20 +36,26 @@ _FEET_AND_INCHES = re.compile(r"""(\d+(?:\.\d+)?)\s*['\u2032]\s*(?:(\d+(?:\.\d+)
 _STOREY = 3.0  # metres
 
 
-def building_heights(table: Table) -> Array:
-    """Metres: the stated height or, failing that, the storeys and the roof on top of them."""
+def building_heights(table: Table, has_z: bool) -> Array:
+    """Metres: the stated height or, failing that, the storeys and the roof on top of them.
+
+    `has_z` says that the outlines have a third coordinate, which is read only if an option names it.
+    """
     source = table.source
     storey = number(source.option("storey") or str(_STOREY), "`storey`", source)
     fallback, chosen = source.option("missing"), table.chosen("height")
     names = [_name_and_unit(header)[0] for header in table.headers]
-    storeys = [at for at, name in enumerate(names) if _STOREYS.fullmatch(name)]
-    roofs = [at for at, name in enumerate(names) if _ROOF.fullmatch(name)]
+    storeys = [at for at, name in enumerate(names) if STOREYS.fullmatch(name)]
+    roofs = [at for at, name in enumerate(names) if ROOF_HEIGHT.fullmatch(name)]
     columns = _height_columns(table, names, storeys, roofs) if chosen is None else [chosen]
+    from_z = [f"height={Z_COLUMN}"] * has_z
+    if has_z and fallback and not (columns or storeys):
+        source.note(f"the z of the outlines is not read; if it is their height, {source.adding(*from_z)}")
     if not (columns or storeys or fallback):
         message = f"no property could be the height: {table.titles()}"
         if roofs:
             message = f"`{table.title(roofs[0])}` is the height of the roof alone, and there is no other"
-        raise DataError(message, table.place(), source.adding("height=PROPERTY", "missing=METRES"))
+        raise DataError(message, table.place(), source.adding("height=PROPERTY", *from_z, "missing=METRES"))
     heights = _first_known([_metres(table, at) for at in columns], len(table))
     if storeys and np.isnan(heights).any():
         attics = [numbers(table, at) * storey for at, name in enumerate(names) if name == "rooflevels"]
@@ -78,8 +80,8 @@ def building_heights(table: Table) -> Array:
 
 def _height_columns(table: Table, names: list[str], storeys: list[int], roofs: list[int]) -> list[int]:
     """Several are fine where no building has two that differ, as with `height` and `height_ft`."""
-    exact = [at for at, name in enumerate(names) if _WHOLE.fullmatch(name)]
-    worded = [at for at, name in enumerate(names) if re.search(_HEIGHT, name) and name != "maxheight"]
+    exact = [at for at, name in enumerate(names) if TOTAL_HEIGHT.fullmatch(name)]
+    worded = [at for at, name in enumerate(names) if re.search(HEIGHT, name) and name != "maxheight"]
     worded += [at for at, header in enumerate(table.headers) if words(header) == ["max", "height"]]
     likely = [at for at in worded if _NOT_THE_TOP.isdisjoint(words(table.headers[at])) and at not in roofs]
     # Outside OpenStreetMap's `roof:height`, a lone roof height is how high the roof is.
@@ -102,7 +104,7 @@ def _name_and_unit(header: str) -> tuple[str, float | None]:
     for size in (2, 1):
         if len(parts) > size and (unit := metres_in("".join(parts[-size:]))):
             return "".join(parts[:-size]).removesuffix("in"), unit
-    if joined := re.fullmatch(rf"(.*{_HEIGHT})(ft|feet|m)", plain(header)):
+    if joined := re.fullmatch(rf"(.*{HEIGHT})(ft|feet|m)", plain(header)):
         return joined[1], metres_in(joined[3])
     inner = next((metres_in(word) for word in parts if word in ("ft", "feet")), None)
     return plain(header), metres_in(bracketed[1]) if bracketed else inner

@@ -18,7 +18,7 @@ from topoform.data.geo.building_heights import building_heights
 from topoform.data.geo.grid import OPEN, Grid, Located, refuse_large
 from topoform.data.loading import parsed
 from topoform.data.positions import middle_longitude
-from topoform.data.systems import WGS84, converted, distortion, geo_package, in_degrees, spelled_crs
+from topoform.data.systems import WGS84, converted, distortion, geo_package, in_degrees
 from topoform.data.tables.source import Source, counted
 from topoform.errors import DataError
 
@@ -48,7 +48,7 @@ class Footprints:
 def read_footprints(source: Source, terrain: Grid | None, around: Sequence[Located] = ()) -> Footprints:
     """The buildings near the places `around`, or all if there are none."""
     if layers.recognises(source):
-        found = layers.read(source, "buildings", outlines=True, window=partial(_window, around))
+        found = layers.read(source, "buildings", "file", window=partial(_window, around))
     else:
         found = parsed(source, "buildings")
     buildings = [f for f in found.features if f.polygons] if isinstance(found, Features) else []
@@ -60,9 +60,9 @@ def read_footprints(source: Source, terrain: Grid | None, around: Sequence[Locat
     shapely = geo_package("shapely", _PURPOSE)
     shapes = np.array([_shape(shapely, building, found) for building in buildings], dtype=object)
     corners = shapely.get_coordinates(shapes)
-    crs = spelled_crs(source.option("crs") or found.crs)
-    if crs is None and np.abs(corners).max() <= 360:
-        crs = WGS84
+    crs = found.system()
+    if crs == WGS84 and "crs" not in source.options and np.abs(corners).max() > 360:
+        crs = None  # GeoJSON that a program wrote in a projection, and did not say so
     if in_degrees(crs, source.name) and np.abs(corners[:, 1]).max() > 90:
         message = "these corners are not longitude and latitude"
         raise DataError(message, source.name, source.adding("crs=EPSG:CODE"))
@@ -75,7 +75,7 @@ def read_footprints(source: Source, terrain: Grid | None, around: Sequence[Locat
             source.note(
                 "none of these buildings is near the points; check the order of the axes, and `,crs=`"
             )
-    heights = building_heights(found.table(buildings))
+    heights = building_heights(found.table(buildings), any(each.top > 0 for each in buildings))
     corners = shapely.get_coordinates(shapes)
     if crs and (in_degrees(crs, source.name) or distortion(crs, corners)):  # cells must be metres
         lonlat, own = converted(corners, crs, WGS84), crs
@@ -114,7 +114,8 @@ def _shape(shapely: Any, building: Feature, found: Features) -> Any:
     if any(len(ring) < 3 or not np.isfinite(ring).all() for polygon in building.polygons for ring in polygon):
         place = f"{found.source.name}, {found.unit} {building.number}"
         raise DataError("this outline does not have three corners", place, "correct it, or remove it")
-    return shapely.MultiPolygon([(polygon[0], polygon[1:]) for polygon in building.polygons])
+    flat = ([[corner[:2] for corner in ring] for ring in polygon] for polygon in building.polygons)
+    return shapely.MultiPolygon([(outer, holes) for outer, *holes in flat])
 
 
 def _burnt(shapes: Array, roofs: Array, bounds: Array, crs: str | None, source: Source) -> Grid:

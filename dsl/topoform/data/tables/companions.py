@@ -9,7 +9,7 @@ from pathlib import Path
 # What a reader of rasters or shapes opens beside the file that it is given.
 _SIDE_SUFFIXES = (
     ".prj", ".tfw", ".wld", ".aux.xml", ".shx", ".dbf", ".cpg", ".msk", ".msk.ovr", ".ovr", ".tifw", ".tiffw",
-    ".aux", ".tab",
+    ".aux", ".tab", "-wal",
 )  # fmt: skip
 _TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".json", ".geojson", ".kml", ".kmz", ".toml", ".py")
 _TILE_SUFFIXES = (".tif", ".tiff", ".hgt", ".asc", ".hgt.zip", ".hgt.gz", ".asc.gz")

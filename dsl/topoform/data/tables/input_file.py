@@ -22,6 +22,7 @@ class OpenFile:
     source: Source
     input_name: str  # a sheet or part with this name is read without an option
     wide: bool = True  # whether the input needs more than one column
+    kind: str = "file"  # the input's type, by which one layer of a map is preferred
 
     @property
     def path(self) -> Path:

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
-
-from topoform.data.formats.maps.features import Feature, Features, Place
+from topoform.data.formats.maps.features import Feature, Features, Place, Polygon
+from topoform.data.formats.maps.outlines import encloses, inner_point, is_clockwise
 from topoform.data.tables.source import Source
 from topoform.errors import DataError
 
@@ -14,30 +13,25 @@ from topoform.errors import DataError
 def is_esri(document: Any) -> bool:
     features = document.get("features") if isinstance(document, dict) else None
     first = features[0] if isinstance(features, list) and features else None
-    return isinstance(first, dict) and "type" not in first and isinstance(first.get("geometry"), dict)
+    if not isinstance(first, dict) or "type" in first:
+        return False
+    return any(isinstance(first.get(part), dict) for part in ("geometry", "attributes"))
 
 
 def read(document: dict[str, Any], source: Source) -> Features:
     features, system = [], document.get("spatialReference")
     for number, written in enumerate(document["features"], 1):
+        place = f"{source.name}, feature {number}"
         try:
-            shape, feature = (
-                written.get("geometry") or {},
-                Feature(number, dict(written.get("attributes") or {})),
-            )
+            shape = written.get("geometry") or {}
+            feature = Feature(number, dict(written.get("attributes") or {}))
             system = system or shape.get("spatialReference")
-            has_point = shape.get("x") not in (None, "NaN")
-            feature.points = _places([(shape["x"], shape["y"])] if has_point else shape.get("points", ()))
-            feature.lines = [_places(path) for path in shape.get("paths", ()) if path]
-            for ring in map(_places, filter(None, shape.get("rings", ()))):
-                if feature.polygons and not _is_clockwise(ring):  # a hole
-                    feature.polygons[-1].append(ring)
-                else:
-                    feature.polygons.append([ring])
+            if shape.keys() & {"curvePaths", "curveRings"}:
+                fix = "ask the server for it with `returnTrueCurves=false`"
+                raise DataError("this shape has curves, which are not read", place, fix)
+            _add_shape(feature, shape, has_z=bool(shape.get("hasZ", document.get("hasZ"))))
         except (AttributeError, KeyError, TypeError, ValueError):
-            raise DataError(
-                "this is not a valid Esri feature", f"{source.name}, feature {number}", "export it again"
-            ) from None
+            raise DataError("this is not a valid Esri feature", place, "export it again") from None
         features.append(feature)
     if document.get("exceededTransferLimit"):
         source.note("the server left out further features; ask for the rest with `resultOffset`")
@@ -45,10 +39,26 @@ def read(document: dict[str, Any], source: Source) -> Features:
     return Features(source, features, "feature", next((str(name) for name in names if name), None))
 
 
-def _places(written: Any) -> list[Place]:
-    return [(float(x), float(y)) for x, y, *_ in written]
+def _add_shape(feature: Feature, shape: dict[str, Any], has_z: bool) -> None:
+    def places(written: Any) -> list[Place]:
+        """Without `hasZ`, a third number is a measure along the line."""
+        return [(float(x), float(y), float(z[0] or 0) if z and has_z else 0.0) for x, y, *z in written]
+
+    if shape.get("x") not in (None, "NaN"):
+        feature.points = [(float(shape["x"]), float(shape["y"]), float(shape.get("z") or 0))]
+    else:
+        feature.points = places(shape.get("points", ()))
+    feature.lines = [places(path) for path in shape.get("paths", ()) if path]
+    feature.polygons = _polygons([places(ring) for ring in shape.get("rings", ()) if ring])
 
 
-def _is_clockwise(ring: list[Place]) -> bool:
-    x, y = (np.array(ring) - ring[0]).T
-    return bool((x * np.roll(y, -1) - y * np.roll(x, -1)).sum() < 0)
+def _polygons(rings: list[list[Place]]) -> list[Polygon]:
+    """Outer rings run clockwise and holes the other way, in any order."""
+    polygons = [[ring] for ring in rings if is_clockwise(ring)]
+    for ring in (ring for ring in rings if not is_clockwise(ring)):
+        within = inner_point([[ring]])
+        if outer := next((polygon for polygon in polygons if encloses(polygon[0], within)), None):
+            outer.append(ring)
+        else:
+            polygons.append([ring])
+    return polygons

@@ -51,15 +51,27 @@ def read(root: Element, source: Source) -> Features:
     features = []
     for number, (mark, folder) in enumerate(_placemarks(root), 1):
         place = f"{source.name}, placemark {number}"
-        feature = Feature(number, _properties(mark, folder))
-        feature.points = [point for shape in mark.iter("Point") for point in _places(shape, place)]
-        feature.lines = [line for shape in mark.iter("LineString") if (line := _places(shape, place))]
-        for shape in mark.iter("Polygon"):
-            rings = shape.findall("outerBoundaryIs/LinearRing") + shape.findall("innerBoundaryIs/LinearRing")
-            if polygon := [corners for ring in rings if (corners := _places(ring, place))]:
-                feature.polygons.append(polygon)
-        features.append(feature)
-    return Features(source, features, "placemark")
+        features.append(Feature(number, _properties(mark, folder), key=mark.get("id")))
+        _add_shapes(features[-1], mark, place)
+    return Features(source, features, "placemark", key_name="placemark")
+
+
+def _add_shapes(feature: Feature, mark: Element, place: str) -> None:
+    bounding = {ring for shape in mark.iter("Polygon") for ring in shape.iter("LinearRing")}
+    for shape in mark.iter():
+        match shape.tag:
+            case "Point" | "Model":
+                feature.points += _places(shape, place)
+            case "LineString" | "Track":
+                feature.lines += filter(None, [_places(shape, place)])
+            case "LinearRing" if shape not in bounding:
+                feature.polygons += [[corners] for corners in [_places(shape, place)] if corners]
+            case "Polygon":
+                rings = shape.findall("outerBoundaryIs/LinearRing") + shape.findall(
+                    "innerBoundaryIs/LinearRing"
+                )
+                if polygon := [corners for ring in rings if (corners := _places(ring, place))]:
+                    feature.polygons.append(polygon)
 
 
 def _placemarks(root: Element) -> Iterator[tuple[Element, str]]:
@@ -79,8 +91,10 @@ def _properties(mark: Element, folder: str) -> dict[str, object]:
     extended += [(data.get("name", ""), data.text or "") for data in mark.iter("SimpleData")]
     extended += [
         (data.tag, data.text or "")
-        for data in mark.iterfind("ExtendedData/*")
-        if not len(data) and data.tag != "Data"
+        for custom in mark.iterfind("ExtendedData/*")
+        if custom.tag not in ("Data", "SchemaData")
+        for data in custom.iter()
+        if not len(data)
     ]
     stated = {plain(name) for name, _ in extended}
     extended += [
@@ -102,7 +116,7 @@ def _description(mark: Element) -> str:
 
 def _places(shape: Element, place: str) -> list[Place]:
     places = []
-    for written in re.sub(r"\s*,\s*", ",", shape.findtext("coordinates", "")).split():
+    for written in _coordinates(shape):
         try:
             x, y, *height = map(float, written.split(","))
             if len(height) > 1:
@@ -110,5 +124,14 @@ def _places(shape: Element, place: str) -> list[Place]:
         except ValueError:
             fix = "write `longitude,latitude`, with decimal points"
             raise DataError(f"`{clipped(written)}` is not a position", place, fix) from None
-        places.append((x, y))
+        places.append((x, y, height[0] if height else 0.0))
     return places
+
+
+def _coordinates(shape: Element) -> list[str]:
+    """Each position of a shape as `longitude,latitude`, perhaps with a height."""
+    if shape.tag == "Track":
+        return [",".join(coord.text.split()) for coord in shape.findall("coord") if coord.text]
+    if (location := shape.find("Location")) is not None:
+        return [",".join(location.findtext(axis, "0") for axis in ("longitude", "latitude", "altitude"))]
+    return re.sub(r"\s*,\s*", ",", shape.findtext("coordinates", "")).split()
