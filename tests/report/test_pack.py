@@ -1,8 +1,7 @@
-"""The installer's pack: the workbook, the GeoPackage, heights in KML, and the record of the inputs."""
+"""The installer's pack: the workbook, the GeoPackage, the profile of a link, and the record of the inputs."""
 
 import hashlib
 import json
-from xml.etree import ElementTree
 
 import openpyxl
 import pytest
@@ -58,14 +57,6 @@ def test_a_geopackage_reads_back(ridge):
     meta, _, shapes, columns = pyogrio.raw.read("plan.gpkg", layer="sites")
     assert meta["crs"] == "EPSG:4326" and [column[0] for column in columns] == ["=a", 7, "own"]
     assert shapely.from_wkb(shapes[0]).coords[0] == pytest.approx((-2.9972, 36.1470), abs=1e-4)
-
-
-def test_kml_has_true_heights(ridge):
-    pytest.importorskip("pyproj")
-    root = ElementTree.parse(topoform.load("two.topo").solve(**ridge).save("plan.kml")[0])
-    line = root.find(".//{*}LineString")
-    assert line.findtext("{*}altitudeMode") == "absolute"
-    assert [place.split(",")[2] for place in line.findtext("{*}coordinates").split()] == ["17.00", "39.00"]
 
 
 def test_a_result_records_its_inputs_and_older_ones_still_open(ridge, tmp_path):

@@ -110,7 +110,11 @@ def _with_heights(layer: Layer, ends: list[Ids], terrain: Value) -> Layer:
     if not masts or not is_placed or not all(type(mast) in (int, float) for row in masts for mast in row):
         return layer
     feet = [geo.sight.both_ends(terrain, end.domain, end.domain, [])[0].ground[end.index] for end in ends]
-    layer = replace(layer, altitudes=np.column_stack(feet) + np.array(masts, dtype=float))
+    bases = np.column_stack(feet)
+    above_sea = terrain.is_above_sea(bases)
+    if terrain.roofs_above_sea:  # with no terrain, how far such a roof is above the ground is not known
+        bases[~above_sea] = 0
+    layer = replace(layer, altitudes=bases + np.array(masts, dtype=float), above_sea=above_sea)
     if len(ends) == 1:
         return layer
     paths = geo.profiles(terrain, ends[0].domain, ends[0].index, ends[1].domain, ends[1].index)
@@ -123,10 +127,12 @@ def _with_heights(layer: Layer, ends: list[Ids], terrain: Value) -> Layer:
 
 def section(path: Profile, start_mast: Any, end_mast: Any, frequency: Any) -> Section:
     """A profile as it is drawn."""
+    from topoform.data.geo.sight import CLEAR_SHARE
+
     bulge = path.bulge()
     zone = path.zone(frequency) if isinstance(frequency, int | float) and frequency > 0 else 0 * bulge
     antennas = path.start + start_mast, path.end + end_mast
-    return Section(path.along, path.ground + bulge, path.top + bulge, antennas, zone)
+    return Section(path.along, path.ground + bulge, path.top + bulge, antennas, zone, CLEAR_SHARE)
 
 
 def _stated(context: Context, draws: list[t.Draw]) -> Iterator[_Sketch]:

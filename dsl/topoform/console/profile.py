@@ -88,7 +88,7 @@ def _described(link: Link) -> list[str]:
     if link.worst is not None:
         worst = (
             f"the worst point, {facts['worst_at']:.0f} m from {start}, has a clearance of "
-            f"{facts['clearance']:.2f} of the first Fresnel zone, and 0.6 is needed"
+            f"{facts['clearance']:.2f} of the first Fresnel zone, and {link.section.clear_share:g} is needed"
         )
     return [
         f"{start} to {end}: {'clear' if facts['clear'] else 'blocked'} at {facts['frequency']:g} GHz",

@@ -28,13 +28,14 @@ class Progress:
 
 @dataclass(frozen=True)
 class Section:
-    """The surface under a link, in metres above the sea, with the earth's bulge added."""
+    """The surface under a link, in metres, with the earth's bulge added."""
 
     along: Array  # each sample's distance from the first end
     ground: Array
     top: Array  # the ground or a roof, whichever is higher
     antennas: tuple[float, float]
     zone: Array  # the radius of the first Fresnel zone; 0 where no frequency is known
+    clear_share: float  # of that radius, which the link must keep clear
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,8 @@ class Layer:
     end_positions: Array | None = None
     radii: Array | None = None  # in the units of `distance`
     # Where the statement gives masts and the spec draws terrain:
-    altitudes: Array | None = field(default=None, kw_only=True)  # of the antenna at each end, above the sea
+    altitudes: Array | None = field(default=None, kw_only=True)  # of the antenna at each end
+    above_sea: Array | None = field(default=None, kw_only=True)  # for each row; if not, above the ground
     sections: list[Section] | None = field(default=None, kw_only=True)
 
 

@@ -28,6 +28,7 @@ class Surface:
     buildings: Grid | None = None  # the heights of roofs above the terrain's zero
     footprints: Footprints | None = None
     notes: list[str] = field(default_factory=list)
+    roofs_above_sea: bool = False  # the buildings were given with `heights=absolute`
 
     @property
     def grids(self) -> list[Grid]:
@@ -51,6 +52,12 @@ class Surface:
             fix = f"add `,crs={code}` to the file of `{name}`, so that distances are in metres"
             raise DataError(message, first.name, fix)
         return first.crs
+
+    def is_above_sea(self, feet: Array) -> Array:
+        """For each row of masts' feet, whether all their heights count from the sea, not from the ground."""
+        if self.terrain is not None:
+            return np.ones(len(feet), dtype=bool)
+        return np.asarray((feet > 0).all(axis=1) & self.roofs_above_sea)
 
     def heights(self, places: Array, crs: str | None) -> Array:
         """The top of whatever is at each place; NaN off the map, and where there is no data."""
@@ -92,6 +99,7 @@ def load_surface(
         else:
             surface.footprints = read_footprints(source, surface.terrain, located)
             surface.buildings = surface.footprints.grid
+        surface.roofs_above_sea = source.option("heights") == "absolute"
         source.refuse_unused()
         surface.notes += source.notes
     return surface

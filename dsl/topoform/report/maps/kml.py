@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from topoform.arrays import Array
 from topoform.data.positions import near_longitude
-from topoform.model.result import ResultData
+from topoform.model.result import Layer, ResultData
 from topoform.report.maps import shapes
 from topoform.report.maps.styles import Style, layer_styles
 from topoform.report.text import cell_text, headline, plain, standing
@@ -39,7 +39,7 @@ def kml(result: ResultData) -> bytes:
             for name, value in facts.items():
                 _leaf(SubElement(data, "Data", name=name), "value", value)
             if outline is not None:
-                _geometry(placemark, outline, None if layer.altitudes is None else layer.altitudes[row])
+                _geometry(placemark, outline, layer, row)
     document.extend(folders)  # the schema wants styles first
     indent(root)
     return bytes(tostring(root, encoding="utf-8", xml_declaration=True))
@@ -61,13 +61,15 @@ def _style(document: Element, name: str, look: Style, colour: str) -> None:
     _leaf(SubElement(style, "BalloonStyle"), "text", "$[description]")
 
 
-def _geometry(placemark: Element, outline: Array, altitudes: Array | None) -> None:
+def _geometry(placemark: Element, outline: Array, layer: Layer, row: int) -> None:
+    altitudes = None if layer.altitudes is None else layer.altitudes[row]
     shape = SubElement(placemark, {1: "Point", 2: "LineString"}.get(len(outline), "Polygon"))
     places = [f"{lon:.8f},{lat:.8f}" for lon, lat in near_longitude(outline, 0).tolist()]
     if altitudes is not None and len(altitudes) == len(places) and all(map(math.isfinite, altitudes)):
         if len(places) == 1:
             _leaf(shape, "extrude", "1")  # draws the mast
-        _leaf(shape, "altitudeMode", "absolute")
+        is_above_sea = layer.above_sea is not None and layer.above_sea[row]
+        _leaf(shape, "altitudeMode", "absolute" if is_above_sea else "relativeToGround")
         places = [f"{place},{altitude:.2f}" for place, altitude in zip(places, altitudes, strict=True)]
     elif len(outline) > 1:
         _leaf(shape, "tessellate", "1")

@@ -133,6 +133,7 @@ def _coarse(section: Section) -> dict[str, object]:
     steps = np.linspace(0, section.along[-1], _PROFILE_STEPS)
     nearest = np.round(section.along / (steps[1] or 1)).astype(int)
     found: dict[str, object] = {"length": round(steps[-1], 1), "antennas": np.round(section.antennas, 1)}
+    found["share"] = section.clear_share
     for name in ("ground", "top", "zone"):
         heights = np.interp(steps, section.along, getattr(section, name))
         np.fmax.at(heights, nearest, getattr(section, name))

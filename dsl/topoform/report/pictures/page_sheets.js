@@ -31,9 +31,9 @@ function explain(thing) {
 }
 
 function profile({ mark }) {
-  const { length, ground, top, antennas, zone } = JSON.parse(mark.dataset.section);
+  const { length, ground, top, antennas, zone, share } = JSON.parse(mark.dataset.section);
   const beam = zone.map((_, k) => antennas[0] + ((antennas[1] - antennas[0]) * k) / (zone.length - 1));
-  const [under, over] = [-0.6, 0.6].map((side) => beam.map((height, k) => height + side * zone[k]));
+  const [under, over] = [-share, share].map((side) => beam.map((height, k) => height + side * zone[k]));
   const every = [...ground, ...top, ...under, ...over].filter((height) => height !== null);
   const [low, high] = [Math.min(...every) - 2, Math.max(...every) + 2];
   const y = (height) => 170 - (160 * ((height ?? low) - low)) / (high - low);
@@ -55,7 +55,7 @@ function profile({ mark }) {
   add("text", { x: 50, y: 185 }, from);
   add("text", { x: 320, y: 185, "text-anchor": "middle" }, `${Math.round(length)} m`);
   add("text", { x: 590, y: 185, "text-anchor": "end" }, to);
-  const zoneNote = zone.some(Boolean) ? " · shaded: 60% of the first Fresnel zone" : "";
+  const zoneNote = zone.some(Boolean) ? ` · shaded: ${Math.round(100 * share)}% of the first Fresnel zone` : "";
   return element("figure", "", svg, element("figcaption", mark.dataset.tip.replaceAll("\n", " · ") + zoneNote));
 }
 

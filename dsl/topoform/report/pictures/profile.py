@@ -26,14 +26,17 @@ def profile_picture(
     floor, colour = low - 0.08 * (high - low) - 1, PALETTE[0] if is_clear else _BLOCKED
     with house_style([*ends, *lines]):
         figure = Figure(figsize=(8.4, 4.4), layout="constrained")
-        axes = figure.add_subplot(xlabel="distance (m)", ylabel="height above the sea (m)")
+        axes = figure.add_subplot(xlabel="distance (m)", ylabel="height (m)")
         axes.set_title(plain(lines[0]), loc="left", fontweight="bold")
         axes.fill_between(along, floor, section.ground, color=_GROUND, linewidth=0, label="ground")
         if (section.top > section.ground).any():
             axes.fill_between(
                 along, section.ground, section.top, color=_ROOFS, linewidth=0, label="buildings"
             )
-        for share, label in ((1.0, "first Fresnel zone"), (0.6, "60% of it")):
+        for share, label in (
+            (1.0, "first Fresnel zone"),
+            (section.clear_share, f"{section.clear_share:.0%} of it"),
+        ):
             limits = beam - share * zone, beam + share * zone
             axes.fill_between(
                 along, *limits, color=colour, alpha=0.4 - 0.28 * share, linewidth=0, label=label
