@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from topoform.plugin.writer import Writer
 from topoform.report.save import save
 from topoform.report.tables import read_result_fields, strict_json
 from topoform.report.text import counted, headline, plain, table_columns
+from topoform.report.tiles import tile_server
 
 
 @dataclass(repr=False)
@@ -26,9 +27,17 @@ class Result(ResultData):
         """`to_dict` as strict JSON."""
         return strict_json(self.to_dict(), indent=2)
 
-    def save(self, path: str | os.PathLike[str]) -> list[Path]:
-        """Write the kind of file that the extension names, as `--out` does. Gives the files written."""
-        return save(self, Path(path), self._writers)
+    def save(
+        self, path: str | os.PathLike[str], *, tiles: str | None = None, attribution: str | None = None
+    ) -> list[Path]:
+        """Write the kind of file that the extension names, as `--out` does. Gives the files written.
+
+        For an HTML page, `tiles` is the URL template of a street map, and `attribution` credits its provider.
+        """
+        result = self
+        if tiles is not None or attribution is not None:
+            result = replace(self, _drawing=replace(self._drawing, tiles=tile_server(tiles, attribution)))
+        return save(result, Path(path), self._writers)
 
     @staticmethod
     def load(path: str | os.PathLike[str]) -> Result:

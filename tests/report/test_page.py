@@ -3,12 +3,18 @@
 import math
 import re
 import shutil
+from dataclasses import replace
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from threading import Thread
 
 import pytest
+from matplotlib.image import imsave
 
 import topoform
 from tests.report.samples import AWKWARD, isp, no_plan, tree, valley
 from topoform.report.text import plain
+from topoform.report.tiles import tile_server
 
 
 @pytest.fixture(scope="module")
@@ -117,28 +123,94 @@ def test_a_link_shows_its_profile_and_each_site_has_a_sheet(opened):
     assert "33.7" in sheet.inner_text() and sheet.locator("figure").count() == 1 and page.is_hidden("#map")
 
 
-def test_streets_are_fetched_only_once_they_are_switched_on(browser, tmp_path, monkeypatch):
-    for module in ("page", "page_map"):
-        monkeypatch.setattr(f"topoform.report.pictures.{module}.TILE_SERVER", "https://tiles.invalid")
-    nodes = {"id": ["a", "b", "c"], "lat": [43.30, 43.31, 43.305], "lon": [-2.99, -2.98, -2.97]}
-    topoform.load("power/min-power").solve(nodes=nodes).save(path := tmp_path / "plan.html")
-    page, asked = browser.new_page(offline=True), []
-    page.route(
-        tiles := re.compile("^https:"),
-        lambda route: (asked.append(route.request.url), route.fulfill(status=204)),
-    )
-    page.goto(path.as_uri())
-    page.click("#in")
-    assert not page.locator("#streets image").count() and not page.is_visible("#credit")
-    page.click("#fit")
-    with page.expect_response(tiles, timeout=10_000):
+class Site(SimpleHTTPRequestHandler):
+    """Serves a folder as a host that turns the Referer off would, and a tile for any path under /tiles."""
+
+    def do_GET(self):
+        if not self.path.startswith("/tiles/"):
+            return super().do_GET()
+        self.server.asked.append((self.path, self.headers["Referer"]))
+        self.send_response(200)
+        self.end_headers()
+        return imsave(self.wfile, [[0.5]], format="png")
+
+    def end_headers(self):
+        self.send_header("Referrer-Policy", "no-referrer")
+        super().end_headers()
+
+    def log_message(self, *_):
+        pass
+
+
+@pytest.fixture
+def servers(tmp_path):
+    """Two local web servers, so that the page and its tiles have different origins."""
+    both = [ThreadingHTTPServer(("127.0.0.1", 0), partial(Site, directory=tmp_path)) for _ in range(2)]
+    for server in both:
+        server.asked, server.origin = [], f"http://127.0.0.1:{server.server_port}"
+        Thread(target=server.serve_forever, args=[0.01]).start()
+    yield both
+    for server in both:
+        server.shutdown()
+        server.server_close()
+
+
+@pytest.fixture
+def streets(browser, servers, tmp_path):
+    """Opens a page whose tiles are on the second server, from a file or from the first server."""
+    page, (site, tiles) = browser.new_page(), servers
+
+    def open_page(is_served, needs_referer, folder="tiles"):
+        nodes = {"id": ["a", "b", "c"], "lat": [43.30, 43.31, 43.305], "lon": [-2.99, -2.98, -2.97]}
+        result = topoform.load("power/min-power").solve(nodes=nodes)
+        server = tile_server(f"{tiles.origin}/{folder}/{{z}}/{{x}}/{{y}}.png?a=1&b=2", "© <b>Maps</b>")
+        result._drawing = replace(result._drawing, tiles=replace(server, needs_referer=needs_referer))
+        (path,) = result.save(tmp_path / "plan.html")
+        page.goto(f"{site.origin}/plan.html" if is_served else path.as_uri())
+        return page
+
+    yield open_page
+    page.close()
+
+
+def switch_on(page):
+    with page.expect_response(re.compile(r"\.png"), timeout=30_000):
         page.check("[data-layer=streets]")
-    assert page.is_visible("#credit") and asked[0].startswith("https://tiles.invalid/")
+
+
+def test_streets_are_fetched_once_they_are_on_with_a_referer_and_an_attribution(streets, servers):
+    page, (site, tiles) = streets(is_served=True, needs_referer=True), servers
+    page.click("#in")
+    assert not page.locator("#streets image").count() and page.is_hidden("#credit") and not tiles.asked
+    page.click("#fit")
+    switch_on(page)
+    assert page.is_visible("#credit") and page.inner_text("#credit") == "© <b>Maps</b>"
+    assert {referer for _, referer in tiles.asked} == {f"{site.origin}/"} and page.is_hidden("#no-streets")
     # The tile that holds `a`, by the usual formulas, must lie under its mark.
-    level = int(asked[0].split("/")[3])
+    level = int(tiles.asked[0][0].split("/")[2])
     across = (-2.99 + 180) / 360 * 2**level
     down = (1 - math.asinh(math.tan(math.radians(43.30))) / math.pi) / 2 * 2**level
-    tile = page.locator(f'#streets [href$="/{level}/{int(across)}/{int(down)}.png"]').bounding_box()
+    tile = page.locator(f'#streets [href$="/{level}/{int(across)}/{int(down)}.png?a=1&b=2"]').bounding_box()
     expected = tile["x"] + across % 1 * tile["width"], tile["y"] + down % 1 * tile["height"]
     assert middle(page, 0) == pytest.approx(expected, abs=2) and 170 < tile["width"] < 370
-    page.close()
+
+
+def test_a_file_asks_nothing_of_a_server_that_needs_a_referer_and_says_why(streets, servers):
+    page = streets(is_served=False, needs_referer=True)
+    assert page.is_hidden("#no-streets")
+    page.check("[data-layer=streets]")
+    assert page.is_visible("#no-streets") and "127.0.0.1:8000/plan.html" in page.inner_text("#no-streets")
+    assert not page.locator("#streets image").count() and not servers[1].asked
+    page.uncheck("[data-layer=streets]")
+    assert page.is_hidden("#no-streets")
+
+
+def test_a_file_gets_streets_from_a_server_that_needs_no_referer(streets, servers):
+    switch_on(page := streets(is_served=False, needs_referer=False))
+    assert {referer for _, referer in servers[1].asked} == {None} and page.is_visible("#credit")
+
+
+def test_the_page_says_when_tiles_do_not_load(streets):
+    page = streets(is_served=True, needs_referer=True, folder="absent")
+    page.check("[data-layer=streets]")
+    assert "did not load" in page.wait_for_selector("#no-streets", timeout=30_000).inner_text()

@@ -54,6 +54,23 @@ def add_solving(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_tiles(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--tiles", metavar="URL", help="a page's street map, with {z}, {x} and {y} (default: OpenStreetMap)"
+    )
+    parser.add_argument(
+        "--attribution", metavar="TEXT", help="the credit that the page shows for those tiles"
+    )
+
+
+def tile_options(args: argparse.Namespace) -> dict[str, str | None]:
+    """Check `--tiles` and `--attribution` before a solve, and give them as keywords for `Result.save`."""
+    from topoform.report.tiles import tile_server
+
+    tile_server(args.tiles, args.attribution)
+    return {"tiles": args.tiles, "attribution": args.attribution}
+
+
 def pairs(words: list[str], form: str) -> dict[str, str]:
     found: dict[str, str] = {}
     for word in words:

@@ -35,6 +35,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--out", action="append", default=[], type=Path, metavar="FILE", help=f"also write {kinds}"
     )
+    arguments.add_tiles(parser)
 
 
 def execute(args: argparse.Namespace) -> int:
@@ -42,6 +43,7 @@ def execute(args: argparse.Namespace) -> int:
     from topoform.run.spec import load
 
     errors, options = console(stderr=True), arguments.solving_options(args)
+    tiles = arguments.tile_options(args)
     with redirect_stdout(sys.stderr):  # what a plugin prints must not spoil the result
         spec = load(args.spec, args.plugin)
         writers = spec._registry.writers()
@@ -60,7 +62,7 @@ def execute(args: argparse.Namespace) -> int:
     written: list[Path] = []
     for path in args.out:
         try:
-            written += result.save(path)
+            written += result.save(path, **tiles)
         except TopoformError as error:
             failures.append(error)
     for note in result.notes:  # saving may add one

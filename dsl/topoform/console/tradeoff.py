@@ -47,6 +47,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar=("POINT", "FILE"),
         help="write one point's plan, as `run --out` would; `all` writes each, with its number",
     )
+    arguments.add_tiles(parser)
     parser.epilog = "--time-limit is for each point."
 
 
@@ -57,6 +58,7 @@ def execute(args: argparse.Namespace) -> int:
     from topoform.run.tradeoff import SUFFIXES, trace
 
     errors, options = console(stderr=True), arguments.solving_options(args)
+    tiles = arguments.tile_options(args)
     with redirect_stdout(sys.stderr):  # what a plugin prints must not spoil the result
         spec = load(args.spec, args.plugin)
         for path in args.out:
@@ -76,7 +78,7 @@ def execute(args: argparse.Namespace) -> int:
         for number, result in enumerate(curve.results, 1):
             if point == "all" or int(point) == number:
                 written += result.save(
-                    Path(name).with_stem(f"{Path(name).stem}-{number}") if point == "all" else name
+                    Path(name).with_stem(f"{Path(name).stem}-{number}") if point == "all" else name, **tiles
                 )
         if point != "all" and int(point) > len(curve.results):
             notes.append(f"the curve has {counted(len(curve.results), 'point')}, so {name} is not written")

@@ -69,6 +69,17 @@ class Backdrop:
 
 
 @dataclass(frozen=True)
+class TileServer:
+    """Where a page gets the streets behind its map."""
+
+    url: str  # a template with {z}, {x} and {y}
+    origin: str
+    attribution: str
+    attribution_url: str | None = None
+    needs_referer: bool = False  # its usage policy refuses a request that does not name the page's site
+
+
+@dataclass(frozen=True)
 class Drawing:
     """All that a spec's `draw` statements show of one plan."""
 
@@ -76,6 +87,7 @@ class Drawing:
     geographic: bool = False
     crs: str | None = None  # of plane coordinates, where known
     backdrop: Backdrop | None = None
+    tiles: TileServer | None = field(default=None, kw_only=True)  # None stands for the default server
 
 
 @dataclass

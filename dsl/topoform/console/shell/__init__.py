@@ -15,6 +15,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("inputs", nargs="*", default=[], metavar="NAME=VALUE", help="its inputs")
     parser.add_argument("--data", metavar="FILE.toml", help="inputs from a file")
     arguments.add_solving(parser)
+    arguments.add_tiles(parser)
     parser.set_defaults(without=[], shortcuts=True)
 
 
@@ -22,6 +23,7 @@ def execute(args: argparse.Namespace) -> int:
     from topoform.console.shell.commands import Shell
 
     shell = Shell(arguments.solving_options(args), args.plugin, console(), console(stderr=True))
+    shell.tiles = arguments.tile_options(args)
     at_terminal = sys.stdin.isatty() and sys.stdout.isatty()
     lines: Iterable[str] = sys.stdin
     if at_terminal:

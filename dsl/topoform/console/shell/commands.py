@@ -60,6 +60,7 @@ class Shell:
         self.registry = Registry(plugins)
         self.loaded: Bench | None = None
         self.runs: list[Run] = []  # the last two
+        self.tiles: dict[str, str | None] = {}  # the keywords with which a page is saved
         self.finished, self.exit_code = False, 0
         self._wanted = ""
         self._manifest: str | None = None
@@ -257,7 +258,7 @@ class Shell:
                 self.say(note)
         elif last := self._last_run:
             looking.note_if_outdated(last, bench, self.errors)
-            self.say(f"wrote {', '.join(map(str, last.result.save(path)))}")
+            self.say(f"wrote {', '.join(map(str, last.result.save(path, **self.tiles)))}")
         else:
             raise UsageError("there is no result to save", help="`solve` first")
 

@@ -11,9 +11,10 @@ from importlib.resources import files
 from topoform.model.result import Cell, ResultData
 from topoform.report import text as words
 from topoform.report.pictures.convergence import convergence_svg
-from topoform.report.pictures.page_map import TILE_SERVER, data_url, map_html
+from topoform.report.pictures.page_map import data_url, map_html
 from topoform.report.pictures.picture import png
 from topoform.report.pictures.scene import scene_of, why_blank
+from topoform.report.tiles import tile_server
 
 _MOST_PAGE_ROWS = 10_000
 _MOST_NOTEBOOK_ROWS = 30
@@ -22,13 +23,14 @@ _MOST_NOTEBOOK_ROWS = 30
 def page(result: ResultData) -> bytes:
     scene, styles = scene_of(result._drawing), _resource("page.css")
     scripts = ["page_tables.js"] * bool(result.outputs or scene) + ["page.js", "page_sheets.js"] * bool(scene)
+    tiles = result._drawing.tiles or tile_server()
     has_streets = scene is not None and scene.geographic
     script = "".join(map(_resource, [*scripts, "page_streets.js"] if has_streets else scripts))
     parts = [
         f'<header><p class="muted">{_text(result.spec)}</p>',
         f'<h1 class="{escape(result.status)}">{_text(words.headline(result))}</h1>{_facts(result)}</header>',
         _explanation(result, "h2"),
-        map_html(scene) if scene else f'<p class="muted">{escape(why_blank(result))}</p>',
+        map_html(scene, tiles) if scene else f'<p class="muted">{escape(why_blank(result))}</p>',
         f'<div class="tables">{_tables(result, "h2", _MOST_PAGE_ROWS)}</div>',
     ]
     if chart := convergence_svg(result):
@@ -41,12 +43,14 @@ def page(result: ResultData) -> bytes:
         parts.append(f"<details><summary>Inputs</summary>{_table(result.inputs, headings, {})}</details>")
     parts.append('<div id="sheets"></div>')
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
-    images = f"data: {TILE_SERVER}" if has_streets else "data:"
+    images = f"data: {tiles.origin}" if has_streets else "data:"
     policy = f"default-src 'none'; img-src {images}; style-src 'unsafe-inline'; script-src 'sha256-{digest}'"
     body = "\n".join(parts)
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">\n'
         f'<meta http-equiv="Content-Security-Policy" content="{policy}">\n'
+        # A tile server may need a Referer, also where the page's host turns it off. It gets the origin alone.
+        '<meta name="referrer" content="strict-origin">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
         f"<title>{_text(result.spec)}, {_text(words.headline(result))}</title>\n"
         f"<style>{styles}</style></head>\n<body>{body}\n{f'<script>{script}</script>' if script else ''}"

@@ -11,7 +11,7 @@ import numpy as np
 from matplotlib.image import imsave
 
 from topoform.arrays import Array
-from topoform.model.result import Cell, Section
+from topoform.model.result import Cell, Section, TileServer
 from topoform.report.maps import shapes
 from topoform.report.maps.styles import Style
 from topoform.report.pictures.scene import Marks, Scene
@@ -19,14 +19,12 @@ from topoform.report.pictures.terrain import relief
 from topoform.report.tables import strict_json
 from topoform.report.text import cell_text, plain, shortened
 
-TILE_SERVER = "https://tile.openstreetmap.org"
-_TILE_TERMS = "https://www.openstreetmap.org/copyright"
 _WIDTH = 1000.0  # of the frame, in the SVG's units
 _PROFILE_STEPS = 129
 _PIXELS = 4 / 3  # in a point
 
 
-def map_html(scene: Scene) -> str:
+def map_html(scene: Scene, tiles: TileServer) -> str:
     height = _WIDTH * scene.size[1] / scene.size[0]
 
     def on_page(vertices: Array) -> Array:
@@ -47,10 +45,11 @@ def map_html(scene: Scene) -> str:
         legend.append(_switch("ground", _patch("#dfd5bb"), ground.caption))
     credit = ""
     if scene.geographic:
-        frame = f'data-frame="{strict_json(scene.frame)}" data-server="{TILE_SERVER}"'
-        groups.append(f'<g id="streets" {frame} style="display:none"></g>')
+        settings = f'data-frame="{strict_json(scene.frame)}" data-url="{escape(plain(tiles.url))}"'
+        settings += " data-needs-referer" * tiles.needs_referer
+        groups.append(f'<g id="streets" {settings} style="display:none"></g>')
         legend.append(_switch("streets", _patch("#f2efe9"), "streets (online)", is_on=False))
-        credit = f'<a id="credit" href="{_TILE_TERMS}" hidden>&copy; OpenStreetMap contributors</a>'
+        credit = _credit(tiles)
     for number, marks in enumerate(scene.marks):
         things = (
             _thing(marks, row, outline)
@@ -84,6 +83,13 @@ def map_html(scene: Scene) -> str:
 
 def data_url(content: bytes, kind: str) -> str:
     return f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
+
+
+def _credit(tiles: TileServer) -> str:
+    """The tiles' attribution, and a place to say why there are none. page_streets.js shows them."""
+    link = f' href="{escape(tiles.attribution_url)}"' if tiles.attribution_url else ""
+    attribution = f'<a id="credit"{link} hidden>{escape(plain(tiles.attribution))}</a>'
+    return f'{attribution}<p id="no-streets" role="status" hidden></p>'
 
 
 def _styled(marks: Marks) -> str:
