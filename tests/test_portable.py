@@ -10,9 +10,8 @@ import pytest
 LIKE_WINDOWS = """
 import os, signal, sys, threading, warnings
 
-import scipy.sparse, subprocess, topoform.algorithms.loading
+import numba, scipy.sparse, subprocess  # other libraries have their own ways on Windows
 
-topoform.algorithms.loading.load_numba()  # other libraries have their own ways on Windows
 for name in "killpg fork setsid getpgid sched_getaffinity getuid fchmod".split():
     delattr(os, name)
 subprocess.Popen.kill = subprocess.Popen.terminate

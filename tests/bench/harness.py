@@ -55,7 +55,7 @@ def wait_for_kernels():
     """Compile inner loops in this process, so that no timed run shares its cores with a compiler."""
     from topoform.algorithms import compiler
 
-    compiler.request = lambda *arguments: False
+    compiler.request = lambda *arguments: None
 
 
 def _measure(function, warm_up, cases, cap):

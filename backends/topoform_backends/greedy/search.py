@@ -36,7 +36,11 @@ class Search:
         flow, choices = network.empty_flow(), network.no_choices()
         self._run = execution.PLAIN
         if len(network.arcs.tail) >= COMPILE_FROM:
-            patience = (time.monotonic() + deadline) / 2
+            if task.threads == 1:  # the search gets the same time whether the cache is cold or warm
+                began = time.monotonic()
+                execution.ask_for_kernels(flow, choices)
+                self._deadline += time.monotonic() - began
+            patience = (time.monotonic() + self._deadline) / 2
             self._run = execution.compiled(flow, choices, lambda: time.monotonic() > patience or self._over())
         self._flow, self._choices = self._run.convert(flow), self._run.convert(choices)
         self._open(self._flow, network.arcs.base)

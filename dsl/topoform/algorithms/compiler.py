@@ -1,94 +1,139 @@
-"""A process that compiles kernels into Numba's cache, so that no run has to wait for that.
+"""The compiler process, which compiles kernels into the cache while a run goes on.
 
-It outlives the run that started it, and ends when its work is done. Run as a module, this is that process.
+It outlives the run that started it, so that short runs fill the cache too. It ends when it has no work left.
+`request` is the run's side. Run as a module, this file is the process.
 """
 
 from __future__ import annotations
 
 import os
 import pickle
+import shutil
 import subprocess
 import sys
 import threading
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from importlib import import_module
 from pathlib import Path
-from queue import SimpleQueue
-from typing import Any
+from typing import NamedTuple
 
-_STALE_SECONDS = 300.0  # a claim this old was left by a process that died
+from topoform.interpreter import python_executable
+
+START_SECONDS = 2.0  # about how long the process takes over its imports
+_IDLE_SECONDS = 10.0  # that it waits for more work from a run that is still alive
+_POLL_SECONDS = 0.05
+
 _lock = threading.Lock()
 _process: subprocess.Popen[bytes] | None = None
 
 
-def request(module: str, name: str, signature: Any, lost_seconds: float) -> bool:
-    """Have a kernel compiled for these argument types. Gives whether the request could be passed on.
+class Job(NamedTuple):
+    """A kernel to compile, for one tuple of argument types."""
 
-    The kernel that has lost the most time goes first. Asking again brings that figure up to date.
+    module: str
+    name: str
+    signature: bytes  # pickled, as unpickling it imports Numba
+    checksum: str  # of the sources, which may have changed since the run read them
+    private_folder: str | None  # the run's own cache, if the usual one cannot be written to
+
+
+def request(job: Job, priority: float) -> subprocess.Popen[bytes] | None:
+    """Pass a job to the compiler process, and return that process, or None if it cannot be started.
+
+    The job of the highest priority goes first. Asking again changes a job's priority.
     """
     global _process
-    with _lock:
+    if (python := python_executable()) is None:
+        return None
+    with _lock, suppress(OSError):
+        if _process is None or _process.poll() is not None:
+            _process = subprocess.Popen(
+                [python, "-P", "-m", __name__],
+                bufsize=0,
+                stdin=subprocess.PIPE,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+                env={**os.environ, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
+                # The run's Ctrl-C must not reach it.
+                start_new_session=True,
+                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+            )
+        assert _process.stdin is not None
+        _process.stdin.write(pickle.dumps((tuple(job), priority)))
+        return _process
+    return None
+
+
+def _read_requests(priorities: dict[Job, float]) -> None:
+    """Enter the requests on standard input in `priorities`, until the run ends."""
+    with suppress(EOFError, OSError, pickle.UnpicklingError):
+        while True:
+            fields, priority = pickle.load(sys.stdin.buffer)
+            priorities[Job(*fields)] = priority
+    for job in priorities:
+        if job.private_folder:  # no later run could use the results
+            shutil.rmtree(job.private_folder, ignore_errors=True)
+            os._exit(0)
+
+
+def _serve(priorities: dict[Job, float], reader: threading.Thread) -> int:
+    """Do the jobs as `reader` enters them. Return the exit code, which is 1 if any job failed.
+
+    A run learns of a failure from that code. It then compiles the kernel itself, and reports any fault in it.
+    """
+    done: set[Job] = set()
+    has_failed, idle_since = False, time.monotonic()
+    while True:
+        may_get_more = reader.is_alive() and not has_failed and time.monotonic() < idle_since + _IDLE_SECONDS
+        waiting = sorted(priorities.copy().keys() - done, key=priorities.__getitem__, reverse=True)
+        if not waiting and not may_get_more:
+            return int(has_failed)
+        for job in waiting:
+            try:
+                if not _compile(job):
+                    continue
+            except Exception:
+                has_failed = True
+            done.add(job)
+            idle_since = time.monotonic()
+            break
+        else:
+            time.sleep(_POLL_SECONDS)
+
+
+def _compile(job: Job) -> bool:
+    """Compile a kernel into the cache. Return False if another compiler process is at it."""
+    kernel = getattr(import_module(job.module), job.name)
+    code = kernel.new_machine_code(pickle.loads(job.signature), job.private_folder)
+    with _claim(code.folder / f"{job.name}_{job.checksum}.lock") as is_ours:
+        if is_ours:
+            code.compile(give_up=lambda: False)
+            if code.checksum != job.checksum or ".nbc" not in {path.suffix for path in code.cache_files()}:
+                raise OSError("the run will not find the kernel in the cache")
+        return is_ours
+
+
+@contextmanager
+def _claim(path: Path) -> Iterator[bool]:
+    """Lock a file for the block, and yield False if another process has it. A lock dies with its process."""
+    with ExitStack() as stack:
+        is_ours = True
         try:
-            if _process is None or _process.poll() is not None:
-                _process = subprocess.Popen(
-                    [sys.executable, "-P", "-m", __name__],
-                    stdin=subprocess.PIPE,
-                    stdout=subprocess.DEVNULL,
-                    stderr=subprocess.DEVNULL,
-                    env={**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
-                    start_new_session=True,  # so that the run's Ctrl-C does not reach it
-                )
-            assert _process.stdin is not None
-            _process.stdin.write(pickle.dumps((module, name, signature, lost_seconds)))
-            _process.stdin.flush()
-        except (OSError, pickle.PicklingError):
-            return False
-    return True
+            import fcntl
 
-
-def _compile(module: str, name: str, signature: Any) -> None:
-    """Compile one kernel, unless another such process is at it."""
-    dispatcher = getattr(import_module(module), name).compiled
-    claim = Path(dispatcher.stats.cache_path, f"{module}.{name}.compiling")
-    with suppress(FileNotFoundError):
-        if time.time() - claim.stat().st_mtime > _STALE_SECONDS:
-            claim.unlink()
-    with suppress(FileExistsError):
-        claim.parent.mkdir(parents=True, exist_ok=True)
-        claim.touch(exist_ok=False)
-        try:
-            dispatcher.compile(signature)
-        finally:
-            claim.unlink(missing_ok=True)
-
-
-def _serve(requests: SimpleQueue[Any]) -> None:
-    waiting: dict[tuple[str, str, Any], float] = {}
-    is_open = True
-    while is_open or waiting:
-        if is_open and not (waiting and requests.empty()):
-            if is_open := (asked := requests.get()) is not None:
-                waiting[asked[:3]] = asked[3]
-            continue
-        del waiting[job := max(waiting, key=waiting.__getitem__)]
-        with suppress(Exception):  # the run that needs the kernel will meet the fault, and report it
-            _compile(*job)
-
-
-def _requests() -> SimpleQueue[Any]:
-    """Those on standard input, as they come. The last is None."""
-    requests: SimpleQueue[Any] = SimpleQueue()
-
-    def read() -> None:
-        with suppress(Exception):
-            while True:
-                requests.put(pickle.load(sys.stdin.buffer))
-        requests.put(None)
-
-    threading.Thread(target=read, daemon=True).start()
-    return requests
+            fcntl.flock(stack.enter_context(path.open("ab")), fcntl.LOCK_EX | fcntl.LOCK_NB)
+            stack.callback(path.unlink, missing_ok=True)
+        except BlockingIOError:
+            is_ours = False
+        except (ImportError, OSError):  # without locks, as on Windows, the work may be done twice
+            pass
+        yield is_ours
 
 
 if __name__ == "__main__":
-    _serve(_requests())
+    _priorities: dict[Job, float] = {}
+    _reader = threading.Thread(target=_read_requests, args=(_priorities,), daemon=True)
+    _reader.start()
+    os._exit(_serve(_priorities, _reader))  # an ordinary exit would wait for the reader's hold on stdin

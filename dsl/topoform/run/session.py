@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from topoform.algorithms.kernels import Kernel
-from topoform.algorithms.loading import compiling_seconds
+from topoform.algorithms.loading import kernel_account
 from topoform.compile import tables
 from topoform.compile.drawing import drawing, drawing_without_plan
 from topoform.compile.evaluate.context import Context
@@ -35,7 +34,6 @@ if TYPE_CHECKING:
     from topoform.run.spec import Spec
 
 _DEFAULT_BACKEND = "highs"
-_NOTICED_SECONDS = 2.0
 _SAME = 2e-9  # a relative gap below this is rounding
 
 
@@ -162,8 +160,8 @@ class Session:
             read.append(context)
             job.run(context)
 
-        compiled_before, plain_before = compiling_seconds(), Kernel.uncompiled_seconds
-        supervise(work, clock, has_started=lambda: job.started or not checked.all(t.Start))
+        with kernel_account(lambda: clock.remaining, is_repeatable=options.threads == 1) as kernels:
+            supervise(work, clock, has_started=lambda: job.started or not checked.all(t.Start))
         with job.lock:
             job.closed = True
         result = self._result(job)
@@ -174,12 +172,7 @@ class Session:
                 rows = [row for reason in reasons for row in reason.get("rows", [])]
                 result._drawing = drawing_without_plan(read[0], rows)
         result.notes = [note for part in notes for note in part] + result.notes
-        if (compiling := compiling_seconds() - compiled_before) > _NOTICED_SECONDS:
-            result.notes.append(f"a further {compiling:.0f} s went on compiling inner loops, to keep on disk")
-        elif Kernel.uncompiled_seconds - plain_before > _NOTICED_SECONDS:
-            result.notes.append(
-                "inner loops are being compiled in the background, so later runs will be faster"
-            )
+        result.notes += kernels.notes()
         if result.status == "infeasible":  # of course no start was a plan
             result.notes = [note for note in result.notes if not note.startswith("the start `")]
         return result

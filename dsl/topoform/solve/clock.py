@@ -101,6 +101,7 @@ class TimeSlice(Clock):
     ) -> None:
         super().__init__(seconds)
         self._whole, self._cancelled, self._quiet = whole, cancelled, quiet
+        self._loading_before = time.perf_counter() - working_clock()
 
     def phase(self, name: str) -> None:
         if not self._quiet:
@@ -108,4 +109,8 @@ class TimeSlice(Clock):
 
     @property
     def remaining(self) -> float:
-        return 0.0 if self._cancelled() else min(super().remaining, self._whole.remaining)
+        if self.interrupted or self._cancelled():
+            return 0.0
+        # Time spent on loading kernels is not charged, or a cold cache would cut a sub-MIP short.
+        own = self.deadline - self._loading_before - working_clock()
+        return min(max(own, 0.0), self._whole.remaining)

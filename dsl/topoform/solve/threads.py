@@ -9,13 +9,15 @@ import atexit
 import threading
 import time
 from collections.abc import Callable
+from contextvars import copy_context
 
 _PREFIX = "topoform "
 _EXIT_SECONDS = 10.0  # for those that have been told to stop
 
 
 def start(work: Callable[[], None], name: str) -> threading.Thread:
-    thread = threading.Thread(target=work, name=_PREFIX + name, daemon=True)
+    # The context holds the account that tells kernels which solve they work for.
+    thread = threading.Thread(target=copy_context().run, args=(work,), name=_PREFIX + name, daemon=True)
     thread.start()
     return thread
 

@@ -14,9 +14,9 @@ import math
 from collections.abc import Callable
 from typing import TypeAlias, TypeVar, cast
 
-import numba
 import numpy as np
 
+from topoform.algorithms.kernels import Kernel
 from topoform.arrays import Array
 
 CLEAR, UNKNOWN, BLOCKED = 0, 1, 2  # a path's verdict is the greatest over its cells
@@ -29,19 +29,15 @@ _Function = TypeVar("_Function", bound=Callable[..., object])
 
 
 def _compiled(function: _Function) -> _Function:
-    try:
-        return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
-    except RuntimeError:  # nowhere to keep the cache
-        return cast(_Function, numba.njit(nogil=True, error_model="numpy")(function))
+    """Make a kernel that always runs compiled, as plain Python rounds single precision differently."""
+    return cast(_Function, Kernel(function, error_model="numpy").compiled)
 
 
-@_compiled
 def _ceiling(t: float, start: float, rise: float, bulge: float, fresnel: float) -> float:
     middle = max(t * (1 - t), 0.0)
     return start + rise * t - bulge * middle - fresnel * math.sqrt(middle)
 
 
-@_compiled
 def _lowest(rise: float, bulge: float, fresnel: float) -> float:
     if fresnel == 0:
         return min(max(0.5 - rise / (2 * bulge), 0.0), 1.0) if bulge > 0 else 0.0 if rise > 0 else 1.0
@@ -64,7 +60,6 @@ def over_level_ground(paths: Array, verdicts: Array) -> None:
             verdicts[at] = BLOCKED
 
 
-@_compiled
 def _span(origin: float, speed: float, size: int, first: float, last: float) -> tuple[float, float]:
     """The part of [first, last] in which origin + speed t is from 0 to size."""
     if speed == 0:
@@ -73,7 +68,6 @@ def _span(origin: float, speed: float, size: int, first: float, last: float) -> 
     return max(first, min(enters, leaves)), min(last, max(enters, leaves))
 
 
-@_compiled
 def _beyond(edge: float, inner: float, innermost: float) -> float:
     """The height one cell past an edge. A slope goes on only as far as the last two steps agree."""
     outer_step, inner_step = edge - inner, inner - innermost
@@ -82,7 +76,6 @@ def _beyond(edge: float, inner: float, innermost: float) -> float:
     return edge + (outer_step if abs(outer_step) < abs(inner_step) else inner_step)
 
 
-@_compiled
 def _in_row(heights: Array, row: int, column: int) -> float:
     last = heights.shape[1] - 1
     if 0 <= column <= last:
@@ -92,7 +85,6 @@ def _in_row(heights: Array, row: int, column: int) -> float:
     return _beyond(heights[row, edge], heights[row, edge + inward], heights[row, edge + 2 * inward])
 
 
-@_compiled
 def _centre(heights: Array, row: int, column: int) -> float:
     """The height at a cell's centre, also for the cells just outside the grid."""
     last = heights.shape[0] - 1
@@ -104,13 +96,11 @@ def _centre(heights: Array, row: int, column: int) -> float:
     return _beyond(_in_row(heights, edge, column), inner, innermost)
 
 
-@_compiled
 def _flat_height(heights: Array, x: float, y: float) -> float:
     rows, columns = heights.shape
     return float(heights[min(max(int(y), 0), rows - 1), min(max(int(x), 0), columns - 1)])
 
 
-@_compiled
 def _smooth_height(heights: Array, x: float, y: float) -> float:
     """NaN in a cell with no data. A neighbour with no data counts as level with this cell."""
     own = _flat_height(heights, x, y)
@@ -132,14 +122,12 @@ def smooth_heights(heights: Array, cells: Array) -> Array:
     return found
 
 
-@_compiled
 def _excess(heights: Array, line: _Four, path: _Four, t: float) -> float:
     """How far smooth ground reaches over the ceiling."""
     ground = _smooth_height(heights, line[0] + line[1] * t, line[2] + line[3] * t)
     return ground - _ceiling(t, path[0], path[1], path[2], path[3])
 
 
-@_compiled
 def _between_centres(heights: Array, line: _Four, path: _Four, first: float, last: float) -> int:
     """The verdict on a piece of a path that stays between the same four centres."""
     x, dx, y, dy = line
@@ -174,7 +162,6 @@ def _between_centres(heights: Array, line: _Four, path: _Four, first: float, las
     return verdict
 
 
-@_compiled
 def _highest_corner(heights: Array, row: int, column: int) -> float:
     """Of the four centres round the upper left corner of a cell. Infinite at an edge or by a gap."""
     if not (0 < row < heights.shape[0] and 0 < column < heights.shape[1]):
@@ -184,7 +171,6 @@ def _highest_corner(heights: Array, row: int, column: int) -> float:
     return math.inf if math.isnan(a + b + c + d) else float(max(a, b, c, d))
 
 
-@_compiled
 def _leg(
     heights: Array,
     smooth: bool,
@@ -227,7 +213,6 @@ def _leg(
     return verdict
 
 
-@_compiled
 def _cell(x: float, y: float, rows: int, columns: int) -> int:
     if not (0 <= x <= columns and 0 <= y <= rows):
         return -1

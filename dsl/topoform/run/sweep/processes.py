@@ -12,7 +12,6 @@ import queue
 import shutil
 import signal
 import subprocess
-import sys
 import tempfile
 import threading
 import time
@@ -21,6 +20,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 
+from topoform.interpreter import python_executable
 from topoform.run.sweep.job import Job, Outcome, failure
 
 GRACE_SECONDS = 60.0  # past twice its time limit, for a process that must first start
@@ -30,12 +30,14 @@ _THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"
 
 class _Process:
     def __init__(self, threads: int) -> None:
+        if (python := python_executable()) is None:
+            raise OSError("this application has no Python interpreter to start; run the sweep from Python")
         self.threads = threads
         self.folder = Path(tempfile.mkdtemp(prefix="topoform-"))
         self.replies: queue.SimpleQueue[Outcome | None] = queue.SimpleQueue()
         with (self.folder / "printed").open("ab") as printed:
             self.process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "topoform.run.sweep.worker", str(self.folder)],
+                [python, "-P", "-m", "topoform.run.sweep.worker", str(self.folder)],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=printed,
