@@ -51,10 +51,27 @@ _FEASIBLE = 2  # HiGHS's kSolutionStatusFeasible
 _SCALING_OPTIONS = ("user_objective_scale", "user_cost_scale", "user_bound_scale")
 
 
-class _ThreadState(threading.local):
-    """HiGHS's "global" scheduler is one pool of workers for each calling thread. This tracks that pool."""
+class _WorkerPool:
+    """HiGHS's "global" scheduler, which is in fact one pool of workers for each thread that calls it."""
 
-    pool_size: int | None = None  # the `threads` setting of this thread's last run
+    def __init__(self) -> None:
+        import highspy
+
+        self.size: int | None = None  # the `threads` setting of this thread's last run
+        self.reset = highspy.Highs.resetGlobalScheduler  # its argument says whether to wait for the workers
+        self._owner, self._current_thread = threading.get_ident(), threading.get_ident
+
+    def __del__(self) -> None:
+        """End the workers just before their thread ends, when Python drops that thread's local data.
+
+        On Windows, a thread that ends with its workers alive can deadlock. highspy's own threads do likewise.
+        """
+        if self._current_thread() == self._owner:
+            self.reset(False)
+
+
+class _ThreadState(threading.local):
+    pool: _WorkerPool | None = None
     in_callback = False  # whether this thread is inside a callback of a running solve
 
 
@@ -138,13 +155,12 @@ def size_scheduler(threads: int) -> int:
     HiGHS refuses to run if `threads` differs from the size of the pool, so the pool is made anew.
     A solve inside another's callback must not destroy that one's pool: it shares it, by asking for 0.
     """
-    import highspy
-
     if _this_thread.in_callback:
         return 0
-    if _this_thread.pool_size != threads:
-        highspy.Highs.resetGlobalScheduler(True)
-        _this_thread.pool_size = threads
+    pool = _this_thread.pool = _this_thread.pool or _WorkerPool()
+    if pool.size != threads:
+        pool.reset(True)
+        pool.size = threads
     return threads
 
 
