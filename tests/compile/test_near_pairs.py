@@ -88,6 +88,9 @@ SPANNING = {
 }
 # And these plans alone, as a link that the core lacks could be a gain.
 RESTRICTED = {
+    "a degree of short links": DEGREE.format(">=")
+    + "require short[i in nodes]: sum(z[i, j] for j in neighbors(g, i) if distance(i, j) < 90) <= 2\n"
+    + LENGTH,
     "longest": JOINED + DEGREE.format("<=") + LENGTH.replace("minimize", "maximize"),
     "falling": JOINED + LENGTH.replace("distance(i, j)", "(200 - distance(i, j))"),
     "by ends": JOINED + LENGTH.replace("distance(i, j)", "rank(i, nodes) * rank(j, nodes)"),
@@ -111,6 +114,25 @@ WHOLE = {
     "forced": JOINED + "require far[(i, j) in edges(g) if distance(i, j) > 60]: z[i, j] == 1\n" + LENGTH,
     "listed": JOINED + LENGTH + "output all = {from: i, to: j, used: z[i, j] for (i, j) in edges(g)}\n",
     "named": JOINED + "require ends: z[first(nodes), last(nodes)] == 1\n" + LENGTH,
+}
+
+# Each of these once looked like a spec that a core can bound.
+PRICED = "minimize total: sum({} * z[i, j] for (i, j) in edges(g))\n"
+DECEPTIVE = {
+    "a degree by a bound name": JOINED
+    + "require two[i in nodes]: sum(z[i, j] for (i, j) in edges(g)) == 2\n"
+    + LENGTH,
+    "one link by a bound name": JOINED
+    + "require far[k in {first(nodes)}]: sum(z[k, j] for (k, j) in incident(g, last(nodes))) == 1\n"
+    + LENGTH,
+    "prices from a table": JOINED + PRICED.format("listed[i, j]"),
+    "loop names that hide numbers": "let i = 1\nlet j = 1\n"
+    + JOINED
+    + PRICED.format("(200 - distance(i, j))"),
+    "a largest level that a long link excuses": POWER
+    + JOINED
+    + "var worst: real >= 0\nlet long = sum(z[i, j] for (i, j) in edges(g) if distance(i, j) >= span)\n"
+    + "require top[i in nodes]: level[i] <= worst + 1e4 * long\nminimize total: worst\n",
 }
 
 
@@ -236,6 +258,19 @@ def test_later_goals_are_proven_only_by_bounds_on_the_whole_graph(time_limit, mo
 @pytest.mark.parametrize("rules", RESTRICTED)
 def test_a_core_gives_no_bound_where_a_missing_link_could_gain(rules, both):
     assert both(spec(HEAD + RESTRICTED[rules]), nodes=layout("uniform", 8))[2] == []
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.parametrize("rules", DECEPTIVE)
+def test_a_core_gives_no_false_bound(rules, seed, both):
+    random = np.random.default_rng(seed)
+    nodes = random.uniform(0, 5, (12, 2)) + np.repeat(random.uniform(0, 100, (3, 2)), 4, axis=0)
+    lengths = np.linalg.norm(nodes[:, None] - nodes, axis=2)
+    listed = [(str(a), str(b), 200 - length) for (a, b), length in np.ndenumerate(lengths)]
+    inputs = "input span: real\ninput listed: table(a in nodes, b in nodes, value: real)\n"
+    loaded = spec(HEAD + inputs + DECEPTIVE[rules])
+    _, whole, bounds = both(loaded, nodes=nodes, span=0.999 * lengths.max(), listed=listed)
+    assert max(bounds or [0]) <= whole.objective * (1 + 1e-6) + 1e-9
 
 
 @pytest.mark.parametrize("rules", WHOLE)

@@ -8,6 +8,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from topoform.compile.evaluate.context import Context
 from topoform.compile.evaluate.frame import UNIT, Frame
 from topoform.compile.evaluate.lookups import product_names
@@ -52,14 +54,27 @@ class Trends:
                 and all(self._can_do_without(*each) for each in parts if each not in joining)
                 and sum(self._count(rule) for rule, _ in joining) <= 1
                 and self._all_rise(goal)
+                and not (self.counts and any(self._filters_links(rule) for rule in rules))
                 and (not self.counts or self._suit_stubs([part for _, part in joining], powers))
             )
         except DataError:
             return False
 
+    def _filters_links(self, rule: t.Rule) -> bool:
+        """Whether a rule sums only some links. On a core that can pass for a limit on a node's degree."""
+        used = (self._definitions[name] for name in self.context.checked.uses[rule])
+        loops = (n for each in (rule, *used) for n in each.walk() if isinstance(n, t.Comprehension))
+        return any(len(n.clauses) > 1 and self.uses.link_loop(n.clauses[0]) for n in loops)
+
     def prices_rise(self, goal: t.Objective) -> bool:
-        """Whether no link needs or costs less than a shorter one, whatever the rules."""
+        """Whether no link needs or costs less than a shorter one, or lets a variable of the goal fall."""
+        checked = self.context.checked
+        others = {v.name for v in checked.all(t.Var) if not self.uses.whole_loop(v)} & checked.uses[goal]
+        rules = [r for r in checked.all(t.Rule) if self.uses.touches(r) and others]
         try:
+            parts = ((rule, part) for rule in rules for part in t.conjuncts(rule.body))
+            if not all(_is_connected(part) or self._survives(rule, part) for rule, part in parts):
+                return False
             return Trends(self.context, self.uses, _with_extremes=True)._all_rise(goal)
         except DataError:
             return False
@@ -129,6 +144,8 @@ class Trends:
         if not self.uses.touches(node):
             return _STEADY
         if self._with_stubs and (count := LinkCount.find(self.uses, node)) and count.is_exact:
+            if any(isinstance(n, t.For) and {x.name for x in n.targets} & frame.names for n in node.walk()):
+                return _UNKNOWN  # the loop holds an outer name fixed, so it meets only some of its links
             self.counts[node] = count
             return _STEADY
         if is_cost and isinstance(node, t.Call) and node.name != "sum" and not self._with_extremes:
@@ -209,7 +226,7 @@ class Trends:
         """The same, for a number, or a `let` over the links or over all pairs."""
         let = self.uses.definition(node)
         if not isinstance(let, t.Let) or not let.index:
-            return self._is_constant(node) and not hasattr(self.context.number(node), "content")
+            return self._is_constant(node) and isinstance(self.context.number(node), np.ndarray)
         loop, ends = self.uses.whole_loop(let), product_names(self.context, let)
         if loop is None and ends is not None and isinstance(clause := let.index[0], t.For):
             loop = LinkLoop(clause, "", frozenset(ends))
@@ -222,7 +239,9 @@ class Trends:
     def _is_constant(self, node: t.Node) -> bool:
         """Whether it is data with no loop name in it."""
         known = node.names <= self._definitions.keys() and not self.uses.touches(node)
-        return known and all(map(self.context.is_data, node.names))
+        loops = (n for each in self.context.checked.program.statements for n in each.walk())
+        hidden = {target.name for loop in loops if isinstance(loop, t.For) for target in loop.targets}
+        return known and not node.names & hidden and all(map(self.context.is_data, node.names))
 
 
 def _is_connected(part: t.Node) -> bool:
