@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -92,7 +92,7 @@ def load_surface(
         located = [(places, crs or ground.crs) for places, crs in located]
     if buildings is not None:
         source = open_source(buildings, tiles=True)
-        if surface.terrain and surface.terrain.crs and not all(tile.crs for tile in open_tiles(source)):
+        if surface.terrain and surface.terrain.crs and _names_no_system(source):
             source.options.setdefault("crs", surface.terrain.crs)
         if (grid := read_raster(source, located)) is not None:
             surface.buildings = _roofs(grid, surface.terrain, source)
@@ -109,6 +109,11 @@ def system_of_maps(files: Iterable[os.PathLike[str]]) -> str | None:
     """The first plane system that a raster among these names, which points that name none are in."""
     tiles = (tile for file in files for tile in open_tiles(open_source(file, tiles=True)))
     return next((tile.crs for tile in tiles if tile.crs and not in_degrees(tile.crs, tile.name)), None)
+
+
+def _names_no_system(source: Source) -> bool:
+    """Whether this is a raster that names no coordinate system. Its notes are left to the later reading."""
+    return not all(tile.crs for tile in open_tiles(replace(source, notes=[])))
 
 
 def _roofs(grid: Grid, terrain: Grid | None, source: Source) -> Grid:

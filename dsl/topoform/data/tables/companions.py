@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import glob
 import os
+from collections.abc import Mapping
 from pathlib import Path
 
 # What a reader of rasters or shapes opens beside the file that it is given.
@@ -12,21 +13,38 @@ _SIDE_SUFFIXES = (
     ".aux", ".tab", "-wal",
 )  # fmt: skip
 _TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".json", ".geojson", ".kml", ".kmz", ".toml", ".py")
-_TILE_SUFFIXES = (".tif", ".tiff", ".hgt", ".asc", ".hgt.zip", ".hgt.gz", ".asc.gz")
+_TILE_SUFFIXES = tuple(
+    form + packing for form in (".tif", ".tiff", ".hgt", ".asc") for packing in ("", ".zip", ".gz")
+)
 
 
 def side_files(path: Path) -> list[Path]:
-    """Those that exist, such as `a.prj` and `a.tif.msk` beside `a.tif`, in any letter case."""
+    """The side files that exist, such as `a.prj` and `a.tif.msk` beside `a.tif`, in any letter case."""
+    return list(dict.fromkeys(side_paths(path).values()))
+
+
+def side_paths(path: Path) -> dict[str, Path]:
+    """The side files that exist, by their suffix."""
     if path.name.lower().endswith(_TABLE_SUFFIXES):
-        return []
+        return {}
     try:
         present = {name.lower(): name for name in sorted(os.listdir(path.parent))}
     except OSError:
-        return []
-    stems = [path.stem, path.name, *([Path(path.stem).stem] if path.suffix.lower() == ".gz" else [])]
-    names = dict.fromkeys(present.get((stem + suffix).lower()) for suffix in _SIDE_SUFFIXES for stem in stems)
-    beside = (path.with_name(name) for name in names if name and name != path.name)
-    return [file for file in beside if os.path.isfile(file)]
+        return {}
+    beside = {suffix: path.with_name(name) for suffix, name in side_names(path.name, present).items()}
+    return {suffix: file for suffix, file in beside.items() if os.path.isfile(file)}
+
+
+def side_names(name: str, present: Mapping[str, str]) -> dict[str, str]:
+    """The side files of `name`, by their suffix. `present` gives each file's name from its lower case."""
+    whole = name.lower()
+    stems = [whole, whole.removesuffix(".gz"), os.path.splitext(whole.removesuffix(".gz"))[0]]
+    return {
+        suffix: present[stem + suffix]
+        for suffix in _SIDE_SUFFIXES
+        for stem in reversed(stems)  # the fullest name counts
+        if stem + suffix in present and stem + suffix != whole
+    }
 
 
 def tiles_of(path: Path) -> list[Path]:

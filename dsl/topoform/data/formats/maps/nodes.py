@@ -42,7 +42,9 @@ def node_table(found: Features, sites: list[Feature], crs: str | None, columns: 
     """The fields of the sites, with the place of each in the last two columns."""
     table = found.keyed_table(sites)
     if outlines := sum(bool(site.polygons and not site.points) for site in sites):
-        found.source.note(f"took a place inside each of {counted(outlines, 'outline')}")
+        found.source.note(
+            f"took the centre of {counted(outlines, 'shape')}, or else a place within the outline"
+        )
     if any(is_footprint := [bool(site.polygons) for site in sites]):
         set_building_heights_aside(table, is_footprint, columns)
     is_angular = in_degrees(crs, found.source.name)

@@ -54,13 +54,14 @@ def _sides(polygon: Polygon, origin: Array) -> Array:
 
 def _areas(sides: Array) -> Array:
     """The signed area of the triangle that each side makes with the origin."""
-    return np.asarray(sides[:, 0, 0] * sides[:, 1, 1] - sides[:, 0, 1] * sides[:, 1, 0]) / 2
+    return np.asarray((sides[:, 0, 0] * sides[:, 1, 1] - sides[:, 0, 1] * sides[:, 1, 0]) / 2)
 
 
 def _crossings(sides: Array, y: float) -> Array:
     """The x at which each side crosses a level line, from west to east."""
     (x0, y0), (x1, y1) = sides[(sides[:, 0, 1] > y) != (sides[:, 1, 1] > y)].transpose(1, 2, 0)
-    return np.asarray(np.sort(x0 + (y - y0) * (x1 - x0) / (y1 - y0)))
+    crossings: Array = x0 + (y - y0) * (x1 - x0) / (y1 - y0)
+    return np.sort(crossings)
 
 
 def _is_inside(sides: Array, place: Array) -> bool:

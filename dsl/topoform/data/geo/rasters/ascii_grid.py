@@ -4,17 +4,16 @@ from __future__ import annotations
 
 import re
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 
 from topoform.arrays import Array
 from topoform.data.geo.grid import refuse_large
-from topoform.data.geo.lengths import metres_in
+from topoform.data.geo.lengths import declared_unit
+from topoform.data.geo.rasters import sides
+from topoform.data.geo.rasters.stored import StoredFile
 from topoform.data.geo.rasters.tile import Tile
-from topoform.data.systems import geo_package
-from topoform.data.tables.companions import side_files
-from topoform.data.tables.opening import read_bytes, text_of
+from topoform.data.tables.opening import text_of
 from topoform.data.tables.source import Source, clipped
 from topoform.errors import DataError
 
@@ -22,18 +21,16 @@ _START = re.compile(r"\s*(ncols|nrows)\s", re.IGNORECASE)
 _HEADING = re.compile(
     r"\s*(ncols|nrows|[xy]llc(?:orner|enter)|cellsize|d[xy]|nodata_value)\s+(\S+)", re.IGNORECASE
 )
-_UNIT = re.compile(r"^\s*Zunits\s+(\w+)|<UnitType>(.*?)</UnitType>", re.IGNORECASE | re.MULTILINE)
 
 
 def recognises(start: bytes) -> bool:
     return _START.match(_letters(start)) is not None
 
 
-def open_tile(source: Source, start: bytes) -> Tile:
-    """`start` is the beginning of the file, which holds the heading."""
-    assert source.path is not None
+def open_tile(file: StoredFile) -> Tile:
+    source = file.source
     source.option("encoding")
-    facts = _heading(_letters(start), source)[0]
+    facts = _heading(_letters(file.start), source)[0]
     dx, dy = (facts.get(name, facts.get("cellsize", 0)) for name in ("dx", "dy"))
     west = facts.get("xllcorner", facts.get("xllcenter", np.nan) - dx / 2)
     south = facts.get("yllcorner", facts.get("yllcenter", np.nan) - dy / 2)
@@ -43,30 +40,33 @@ def open_tile(source: Source, start: bytes) -> Tile:
         raise DataError("the heading of this grid is not complete", source.name, fix)
     columns, rows = map(int, size)
     refuse_large(columns, rows, source)
+    extra = sides.auxiliary(file)
 
     @cache
     def heights() -> Array:
-        text = text_of(read_bytes(source), source).replace(",", ".")
+        text = text_of(file.content(), source).replace(",", ".")
         body = text[_heading(text, source)[1] :]
         values = np.concatenate([_numbers(line, source) for line in body.split("\n")])
         if len(values) != columns * rows:
             message = f"{columns} by {rows} cells are announced, but {len(values):,} heights follow"
             raise DataError(message, source.name, "check that the file is whole")
-        values[(values == facts.get("nodata_value")) | (np.abs(values) > 1e30)] = np.nan
-        return values.astype(np.float32).reshape(rows, columns)
+        values = values.reshape(rows, columns)
+        values[np.isin(values, [facts.get("nodata_value", np.nan), extra.no_data])] = np.nan
+        values[np.abs(values) > 1e30] = np.nan
+        if (masked := sides.masked_cells(file, (rows, columns))) is not None:
+            values[masked] = np.nan
+        return values.astype(np.float32)
 
-    system, extra = (_text_beside(source.path, suffix) for suffix in (".prj", ".aux.xml"))
-    stated = _UNIT.search(f"{system}\n{extra}")
-    if system.lower().startswith("projection") and not source.option("crs"):
-        system = _arcinfo_system(source.path)
     return Tile(
         source.name,
         np.array([columns, rows]),
         np.array([west, south + rows * dy]),
         np.diag([dx, -dy]),
-        system or None,
-        metres_in(stated[1] or stated[2]) if stated else None,
+        sides.projection(file) or extra.crs or None,
+        declared_unit([sides.projection_unit(file), extra.unit], source),
         lambda down, across: heights()[down, across].copy(),
+        extra.scale,
+        extra.offset,
     )
 
 
@@ -80,24 +80,6 @@ def _heading(text: str, source: Source) -> tuple[dict[str, float], int]:
     while heading := _HEADING.match(text, at):
         facts[heading[1].lower()], at = _numbers(heading[2], source)[0], heading.end()
     return facts, at
-
-
-def _text_beside(path: Path, suffix: str) -> str:
-    for file in side_files(path):
-        if file.name.lower().endswith(suffix):
-            beside = Source(str(file), file)
-            return text_of(read_bytes(beside), beside).strip()
-    return ""
-
-
-def _arcinfo_system(path: Path) -> str:
-    """The system in a .prj of ArcInfo's older form, which GDAL knows and PROJ does not."""
-    rasterio = geo_package("rasterio", "reading this kind of .prj file")
-    try:
-        with rasterio.open(path.resolve(), driver="AAIGrid") as file:
-            return str(file.crs.to_string()) if file.crs else ""
-    except rasterio.errors.RasterioError:
-        return ""
 
 
 def _numbers(line: str, source: Source) -> Array:

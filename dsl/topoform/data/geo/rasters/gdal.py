@@ -1,80 +1,72 @@
-"""GeoTIFF, SRTM and VRT files, through rasterio. Each is opened by its own driver and by no other."""
+"""GeoTIFF, SRTM and VRT files, which GDAL reads."""
 
 from __future__ import annotations
 
 import re
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from functools import lru_cache
 from pathlib import Path
-from typing import Any, TypeAlias
-from xml.etree.ElementTree import tostring
+from typing import Any
+from xml.etree.ElementTree import Element, tostring
 
 import numpy as np
 
 from topoform.arrays import Array
 from topoform.data.generators import number
-from topoform.data.geo.lengths import metres_in
-from topoform.data.geo.rasters import ascii_grid, virtual
+from topoform.data.geo.lengths import UNIT_TAG, declared_unit
+from topoform.data.geo.rasters import ascii_grid, sides, virtual
+from topoform.data.geo.rasters.datasets import TIFF, Opener, dataset, in_memory, rasterio
+from topoform.data.geo.rasters.stored import StoredFile, on_disk
 from topoform.data.geo.rasters.tile import Tile
-from topoform.data.systems import geo_package
-from topoform.data.tables.companions import side_files
-from topoform.data.tables.opening import damaged, first_bytes, read_bytes
 from topoform.data.tables.source import Source
 from topoform.errors import DataError
 
-TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _SRTM_NAME = re.compile(r"[NS]\d\d[EW]\d{3}", re.IGNORECASE)
-_UNIT_TAG = re.compile(r"((vertical|z|height|elevation)[ _]?)?units?(type)?", re.IGNORECASE)
+_PLACING_SIDES = (".tfw", ".tifw", ".wld", ".tab")  # these replace a raster's suffix
+_DESCRIBING_SIDES = (".aux.xml", ".msk")  # these follow it
 _DEEPEST_VRT = 4
 _LONGEST_VRT = 2**25  # characters, with those that it takes in
-_PURPOSE = "reading this kind of raster"
-
-Opener: TypeAlias = Callable[[], AbstractContextManager[Any]]
 
 
-def open_geotiff(source: Source) -> Tile:
-    assert source.path is not None
-    _check_side_files(source.path)
-    path = source.path.absolute()
-    if path.suffix.lower() == ".gz":
-        return open_packed(source, path.stem, lambda: read_bytes(source))
-    return _tile(source, lambda: _rasterio().open(path, driver="GTiff"))
+def open_geotiff(file: StoredFile) -> Tile:
+    sides.refuse_unsafe(file)
+    if file.path is None:
+        return _tile(file, _from_memory(file, "tile.tif", "GTiff"))
+    return _tile(file, lambda: rasterio().open(file.path, driver="GTiff"))
 
 
-def open_packed(source: Source, name: str, content: Callable[[], bytes]) -> Tile:
-    """A GeoTIFF or an SRTM tile from its bytes, as in an archive. SRTM's `name` says where it lies."""
-    is_srtm = ".hgt" in name.lower()
-    corner = _SRTM_NAME.search(name)
-    if is_srtm and not corner:
+def open_srtm(file: StoredFile) -> Tile:
+    sides.refuse_unsafe(file)
+    if not (corner := _SRTM_NAME.search(file.name)):
         message = "an SRTM tile lies where its name says, and this name does not"
-        raise DataError(message, source.name, "name it after its south-west corner, as in `N43W003.hgt`")
-    inner = f"{corner[0].upper()}.hgt" if is_srtm and corner else "tile.tif"
-
-    @contextmanager
-    def opened() -> Iterator[Any]:
-        with (
-            _rasterio().MemoryFile(content(), filename=inner) as memory,
-            memory.open(driver="SRTMHGT" if is_srtm else "GTiff") as file,
-        ):
-            yield file
-
-    return _tile(source, opened)
+        raise DataError(message, file.source.name, "name it after its south-west corner, as in `N43W003.hgt`")
+    return _tile(file, _from_memory(file, f"{corner[0].upper()}.hgt", "SRTMHGT"))
 
 
-def open_virtual(source: Source) -> Tile:
-    document = _inlined(source, _DEEPEST_VRT)
-    return _tile(source, lambda: _rasterio().open(document, driver="VRT"))
+def open_virtual(file: StoredFile) -> Tile:
+    root = _inlined(file.source, _DEEPEST_VRT)
+    virtual.mark_gaps(root)
+    document = tostring(root, encoding="unicode")
+    return _tile(file, lambda: rasterio().open(document, driver="VRT"))
 
 
-def _inlined(source: Source, depth: int) -> str:
-    """A checked VRT as text. Any VRT among its sources is checked too, and written in its place."""
+def _from_memory(file: StoredFile, name: str, driver: str) -> Opener:
+    """Opens the file under this name, with its side files named to match."""
+    names = {suffix: Path(name).stem + suffix for suffix in _PLACING_SIDES} | {".tiffw": f"{name}w"}
+    names |= {suffix: name + suffix for suffix in _DESCRIBING_SIDES}
+    files = {name: file} | {
+        names[end]: side for end, side in file.sides.items() if end in names and side.start
+    }
+    return lambda: in_memory({new: each.content() for new, each in files.items()}, driver)
+
+
+def _inlined(source: Source, depth: int) -> Element:
+    """A checked VRT. Any VRT among its sources is checked too, and written in its place."""
     root, length = virtual.checked(source), 0
     for element in virtual.sources(root):
         inner = Source(element.text or "", Path(element.text or ""))
-        start = first_bytes(inner)
+        start = (stored := on_disk(inner)).start
         if virtual.recognises(start):
-            element.text = _inlined(inner, depth - 1) if depth else ""
+            element.text = tostring(_inlined(inner, depth - 1), encoding="unicode") if depth else ""
             length += len(element.text)
             if not depth or length > _LONGEST_VRT:
                 fix = "build one VRT from the tiles themselves"
@@ -88,65 +80,55 @@ def _inlined(source: Source, depth: int) -> str:
         if is_markup or not is_known:
             message = f"its source `{inner.name}` is not a GeoTIFF, an SRTM tile or an ESRI ASCII grid"
             raise DataError(message, source.name, "convert the VRT to a GeoTIFF, with `gdal_translate`")
-        _check_side_files(Path(inner.name))
-    return tostring(root, encoding="unicode")
+        sides.refuse_unsafe(stored)
+    return root
 
 
-def _check_side_files(path: Path) -> None:
-    """GDAL opens a mask or an overview with any driver, also with those that fetch from a network."""
-    for file in side_files(path):
-        beside, name = Source(str(file), file), file.name.lower()
-        if name.endswith((".msk", ".ovr")) and not first_bytes(beside).startswith(TIFF):
-            raise DataError("this mask or overview is not a TIFF", beside.name, "remove it, or make it again")
-        if name.endswith(".aux.xml") and b"overview_file" in read_bytes(beside).lower():
-            raise DataError("this file points to overviews elsewhere", beside.name, "remove it")
-
-
-def _rasterio() -> Any:
-    return geo_package("rasterio", _PURPOSE)
-
-
-@contextmanager
-def _dataset(source: Source, opener: Opener) -> Iterator[Any]:
-    rasterio = _rasterio()
-    settings = {
-        "GTIFF_REPORT_COMPD_CS": True,
-        "CPL_VSIL_CURL_ALLOWED_FILENAME": "none",
-        "GDAL_CACHEMAX": 2**26,
-    }
-    try:
-        with warnings.catch_warnings(action="ignore"), rasterio.Env(**settings), opener() as file:
-            yield file
-    except (
-        rasterio.errors.RasterioError,
-        rasterio.errors.RasterioIOError,
-        rasterio.errors.CRSError,
-    ) as error:
-        raise damaged(source, error.__cause__ if isinstance(error.__cause__, Exception) else error) from None
-
-
-def _tile(source: Source, opener: Opener) -> Tile:
-    with _dataset(source, opener) as file:
+def _tile(stored: StoredFile, opener: Opener) -> Tile:
+    source = stored.source
+    with dataset(source, opener) as file:
         if file.transform.is_identity or file.transform.is_degenerate:
             raise DataError("this image does not say where it lies", source.name, "export it as a GeoTIFF")
-        stated = source.option("band")
-        if stated is None and sum(kind.name != "alpha" for kind in file.colorinterp) > 1:
-            message = f"this image has {file.count} bands, so it may be a picture and not heights"
-            raise DataError(message, source.name, source.adding("band=1"))
-        band = int(number(stated or "1", "`band`", source, whole=True, least=1, most=file.count))
-        tags = [value for key, value in (file.tags() | file.tags(band)).items() if _UNIT_TAG.fullmatch(key)]
-        unit = next(filter(None, map(metres_in, [file.units[band - 1] or "", *tags])), None)
+        band = _band(file, source)
+        alphas = [at for at, kind in enumerate(file.colorinterp, 1) if kind.name == "alpha" and at != band]
+        tags = [value for key, value in (file.tags() | file.tags(band)).items() if UNIT_TAG.fullmatch(key)]
+        unit = declared_unit([file.units[band - 1] or "", *tags, sides.projection_unit(stored)], source)
         to_map, size = file.transform, np.array([file.width, file.height])
-        crs = file.crs.to_string() if file.crs else None
+        crs = _shortest_name(file.crs.to_wkt()) if file.crs else sides.projection(stored)
+        scale, offset = file.scales[band - 1], file.offsets[band - 1]
 
     def read(down: slice, across: slice) -> Array:
         window = ((down.start, down.stop), (across.start, across.stop))
-        with _dataset(source, opener) as file:
-            heights: Array = file.read(band, window=window, out_dtype="float32")
-            heights[file.read_masks(band, window=window) == 0] = np.nan
-            heights *= file.scales[band - 1]
-            heights += file.offsets[band - 1]
-        return heights
+        with dataset(source, opener) as file:
+            values: Array = file.read(band, window=window, out_dtype="float32")
+            # GDAL's mask is only one of a mask file, a value for no data, and an alpha band of bytes.
+            values[file.read_masks(band, window=window) == 0] = np.nan
+            if (no_data := file.nodatavals[band - 1]) is not None:
+                values[values == np.float32(no_data)] = np.nan
+            for alpha in alphas:
+                values[file.read(alpha, window=window) == 0] = np.nan
+        return values
 
     steps = np.array([[to_map.a, to_map.d], [to_map.b, to_map.e]])
-    return Tile(source.name, size, np.array([to_map.c, to_map.f]), steps, crs, unit, read)
+    return Tile(source.name, size, np.array([to_map.c, to_map.f]), steps, crs, unit, read, scale, offset)
+
+
+def _band(file: Any, source: Source) -> int:
+    """The band that holds the heights. Notes report what else the file may be, or may hold."""
+    stated, kinds = source.option("band"), [kind.name for kind in file.colorinterp]
+    if stated is None and len(kinds) - kinds.count("alpha") > 1:
+        message = f"this image has {file.count} bands, so it may be a picture and not heights"
+        raise DataError(message, source.name, source.adding("band=1"))
+    if stated is None and "palette" in kinds:
+        source.note(
+            f"this has a palette, so it may be a picture; if it holds heights, {source.adding('band=1')}"
+        )
+    if len(file.subdatasets) > 1:
+        source.note(f"only the first of its {len(file.subdatasets)} images is read; save each as a file")
+    return int(number(stated or "1", "`band`", source, whole=True, least=1, most=file.count))
+
+
+@lru_cache(maxsize=64)
+def _shortest_name(wkt: str) -> str:
+    """The search for a system's code is slow, and many tiles share one."""
+    return str(rasterio().crs.CRS.from_wkt(wkt).to_string())

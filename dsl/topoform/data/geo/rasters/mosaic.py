@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -13,15 +14,18 @@ from topoform.data.geo.grid import Grid, Located, refuse_large
 from topoform.data.geo.lengths import stated_unit
 from topoform.data.geo.rasters.opening import open_tiles
 from topoform.data.geo.rasters.tile import Tile
+from topoform.data.geo.rasters.voids import blank_marks
 from topoform.data.positions import middle_longitude
 from topoform.data.systems import converted, geo_package, in_degrees, length_unit
-from topoform.data.tables.source import Source
+from topoform.data.tables.source import Source, listing
 from topoform.errors import DataError
 
 _IMPOSSIBLE = 9000  # metres up or down: marks for no data, such as -9999, often go undeclared
 _MARGIN = 0.15  # of the places' spread: room for a path's curve, and for a picture's frame
 _LEAST_MARGIN = 256  # cells
 _ALIGNED = 0.01  # of a cell
+_SAME_HEIGHT = 2.0  # metres by which two surveys of one ground may differ
+_MOST_DIFFERING = 0.05  # of the cells that two tiles share: past this, they show different things
 
 
 def read_raster(source: Source, around: Sequence[Located] = ()) -> Grid | None:
@@ -47,9 +51,16 @@ def read_raster(source: Source, around: Sequence[Located] = ()) -> Grid | None:
     columns, rows = (high - low).tolist()
     refuse_large(columns, rows, source)
     grid = replace(lattice, heights=np.full((rows, columns), np.nan, np.float32), origin=lattice.places(low))
+    clashing = []
     for tile, box in sorted(zip(tiles, boxes, strict=True), key=lambda pair: _coarseness(*pair)):
-        if (box[0] < high).all() and (box[1] > low).all():
-            _paste(tile, box - low, grid, unit or tile.unit or 1.0)
+        is_needed = (box[0] < high).all() and (box[1] > low).all()
+        if is_needed and _paste(tile, box - low, grid, unit or tile.unit or 1.0) > _MOST_DIFFERING:
+            clashing.append(os.path.basename(tile.name))
+    if clashing:
+        source.note(
+            f"the heights of {listing(clashing, 3)} differ from those of an earlier tile in the same place, "
+            "and the earlier ones count; give the tiles of one map alone"
+        )
     if missing is not None:
         grid.heights[np.isnan(grid.heights)] = number(missing, "`missing`", source, least=-_IMPOSSIBLE)
     if np.isnan(grid.heights).all():
@@ -127,8 +138,11 @@ def _window(boxes: Array, lattice: Grid, around: Sequence[Located], all_places: 
     return np.array([low, np.maximum(high, low + 1)]).astype(np.int64)
 
 
-def _paste(tile: Tile, box: Array, grid: Grid, unit: float) -> None:
-    """Fill the cells of `grid` that have no height yet. `box` is where the tile lies among them."""
+def _paste(tile: Tile, box: Array, grid: Grid, unit: float) -> float:
+    """Fill the cells of `grid` that have no height yet. `box` is where the tile lies among them.
+
+    Gives the share of the cells that had a height, and for which a tile on the same lattice has another.
+    """
     first = np.round(box[0]).astype(np.int64)
     is_aligned = (
         tile.crs == grid.crs
@@ -138,17 +152,25 @@ def _paste(tile: Tile, box: Array, grid: Grid, unit: float) -> None:
     low = np.maximum(first if is_aligned else np.floor(box[0]).astype(np.int64), 0)
     high = np.minimum(first + tile.size if is_aligned else np.ceil(box[1]).astype(np.int64), grid.size)
     part = grid.heights[low[1] : high[1], low[0] : high[0]]
-    if part.size:
-        if is_aligned:
-            heights = _read(tile, low - first, high - first, unit)
-        else:
-            heights = _resampled(tile, replace(grid, heights=part, origin=grid.places(low)), unit)
-        np.copyto(part, heights, where=np.isnan(part))
+    if not part.size:
+        return 0.0
+    is_empty, differing = np.isnan(part), 0.0
+    if is_aligned:
+        heights = _read(tile, low - first, high - first, unit)
+        if not is_empty.all():
+            differing = float(np.mean(np.abs(heights[~is_empty] - part[~is_empty]) > _SAME_HEIGHT))
+    else:
+        heights = _resampled(tile, replace(grid, heights=part, origin=grid.places(low)), unit)
+    np.copyto(part, heights, where=is_empty)
+    return differing
 
 
 def _read(tile: Tile, low: Array, high: Array, unit: float) -> Array:
     heights = tile.read(slice(int(low[1]), int(high[1])), slice(int(low[0]), int(high[0])))
-    heights[heights <= -_IMPOSSIBLE] = np.nan  # before scaling, after which -9999 feet would pass
+    blank_marks(heights)
+    heights *= tile.scale
+    heights += tile.offset
+    heights[heights <= -_IMPOSSIBLE] = np.nan  # before the unit, after which -9999 feet would pass
     heights *= unit
     heights[heights >= _IMPOSSIBLE] = np.nan
     return heights

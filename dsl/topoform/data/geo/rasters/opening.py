@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 import os
+from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
-from xml.etree.ElementTree import tostring
 
 from topoform.data.geo.rasters import ascii_grid, gdal, virtual
+from topoform.data.geo.rasters.datasets import TIFF
+from topoform.data.geo.rasters.stored import StoredFile, in_archive, on_disk
 from topoform.data.geo.rasters.tile import Tile
 from topoform.data.systems import height_unit, horizontal, spelled_crs
-from topoform.data.tables.companions import side_files, tiles_of
-from topoform.data.tables.opening import first_bytes, open_archive, read_bytes, read_member
-from topoform.data.tables.source import Source
+from topoform.data.tables.companions import tiles_of
+from topoform.data.tables.source import Source, listing
 from topoform.errors import DataError
+
+_ZIP = b"PK\x03\x04"
+# Members of an archive that may be maps too, and are not read there.
+_OTHER_MAPS = (".zip", ".gz", ".vrt", ".img", ".bil", ".flt", ".dem", ".xyz", ".shp", ".gpkg", ".geojson")
 
 
 def open_tiles(source: Source) -> list[Tile]:
@@ -23,67 +27,62 @@ def open_tiles(source: Source) -> list[Tile]:
     if os.path.isfile(source.path):
         tiles = _tiles_in(source)
     else:
-        files = tiles_of(source.path)
-        tiles = [tile for file in files for tile in _tiles_in(replace(source, name=str(file), path=file))]
+        found = {
+            file: _tiles_in(replace(source, name=str(file), path=file)) for file in tiles_of(source.path)
+        }
+        tiles = [tile for each in found.values() for tile in each]
+        if tiles and (others := [file.name for file, each in found.items() if not each]):
+            source.note(f"left out {listing(others)}, in which no raster was found")
     stated = spelled_crs(source.option("crs")) if tiles else None
     shared = next((tile.crs for tile in tiles if tile.crs), None)
     for tile in tiles:
         crs = stated or spelled_crs(tile.crs or shared)
         tile.unit = tile.unit or height_unit(stated) or height_unit(tile.crs)
         tile.crs = horizontal(crs, tile.name)
+    units = {round(tile.unit or 1.0, 3) for tile in tiles}
+    if len(units) > 1 and not all(tile.unit for tile in tiles) and "unit" not in source.options:
+        fix = f"if all are in feet, {source.adding('unit=ft')}"
+        source.note(
+            f"some tiles name no unit, and are taken as metres, though others are not in metres; {fix}"
+        )
     return tiles
 
 
 def _tiles_in(source: Source) -> list[Tile]:
-    assert source.path is not None
-    start, name = first_bytes(source), source.path.name
-    if start.startswith(gdal.TIFF):
-        return [gdal.open_geotiff(source)]
-    if start.startswith(b"PK\x03\x04"):
-        members = open_archive(read_bytes(source), source).namelist()
-        rasters = [
-            m for m in members if m.lower().endswith((".hgt", ".tif", ".tiff")) and "__MACOSX" not in m
-        ]
-        return [gdal.open_packed(source, Path(m).name, partial(_member, source, m)) for m in rasters]
-    if name.lower().endswith((".hgt", ".hgt.gz")):
-        return [gdal.open_packed(source, name, partial(read_bytes, source))]
-    if ascii_grid.recognises(start):
-        return [ascii_grid.open_tile(source, start)]
-    return [gdal.open_virtual(source)] if virtual.recognises(start) else []
+    file = on_disk(source)
+    if virtual.recognises(file.start):
+        return [_virtual_tile(file)]
+    files = in_archive(source) if file.start.startswith(_ZIP) else [file]
+    tiles = [_tile(each) for each in files]
+    others = [each.name for each, tile in zip(files, tiles, strict=True) if tile is None]
+    if any(tiles) and (unread := [name for name in others if name.lower().endswith(_OTHER_MAPS)]):
+        source.note(f"left out {listing(unread)}; to read such a file, unpack the archive")
+    return list(filter(None, tiles))
 
 
-def _member(source: Source, name: str) -> bytes:
-    return read_member(open_archive(read_bytes(source), source), name, source)
+def _tile(file: StoredFile) -> Tile | None:
+    if file.start.startswith(TIFF):
+        return gdal.open_geotiff(file)
+    if file.name.lower().endswith((".hgt", ".hgt.gz")):
+        return gdal.open_srtm(file)
+    is_header = file.name.lower().endswith(".hdr")  # that of a binary grid begins as an ASCII grid does
+    return ascii_grid.open_tile(file) if ascii_grid.recognises(file.start) and not is_header else None
 
 
-def files_behind(path: Path) -> list[Path]:
-    """Every file that reading this one, or this folder or pattern, opens. The file itself comes first."""
-    found: dict[Path, None] = {}
-    waiting = [path] if os.path.isfile(path) else tiles_of(path)
-    for file in waiting:
-        file = Path(os.path.abspath(file))
-        if file not in found:
-            found |= dict.fromkeys([file, *side_files(file)])
-            waiting += _sources_of(file)
-    return list(found)
-
-
-def portable(file: Path) -> bytes:
-    """A file's content. A VRT gets its sources' paths relative to itself, so that they can move together."""
-    if not _sources_of(file):
-        return file.read_bytes()
-    root = virtual.checked(Source(str(file), file))
-    for element in virtual.sources(root):
-        element.text = Path(os.path.relpath(element.text or "", file.parent)).as_posix()
-        element.set("relativeToVRT", "1")
-    return bytes(tostring(root))
-
-
-def _sources_of(file: Path) -> list[Path]:
-    source = Source(str(file), file)
-    try:
-        if not virtual.recognises(first_bytes(source)):
-            return []
-        return [Path(element.text or "") for element in virtual.sources(virtual.checked(source))]
-    except DataError:  # reading the map will report it
-        return []
+def _virtual_tile(file: StoredFile) -> Tile:
+    """Open a VRT with the scale and unit of its sources, of which GDAL takes only the stored values."""
+    tile, root = gdal.open_virtual(file), virtual.checked(file.source)
+    if virtual.rescales(root):
+        return tile
+    inner: list[Tile] = []
+    for name in dict.fromkeys(element.text or "" for element in virtual.sources(root)):
+        with suppress(DataError):  # the VRT may place a bare image, or pick one of several bands
+            inner += _tiles_in(Source(name, Path(name)))
+    if len({(each.scale, each.offset, round(each.unit or 1.0, 3)) for each in inner}) > 1:
+        message = "the sources of this VRT differ in the scale or the unit of their heights"
+        raise DataError(message, file.source.name, "give the folder of the tiles in its place")
+    if inner and (tile.scale, tile.offset) == (1, 0):
+        tile.scale, tile.offset = inner[0].scale, inner[0].offset
+    if inner and (tile.scale, tile.offset) == (inner[0].scale, inner[0].offset):
+        tile.unit = tile.unit or inner[0].unit
+    return tile

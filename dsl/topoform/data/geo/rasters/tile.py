@@ -12,7 +12,7 @@ from topoform.arrays import Array
 
 @dataclass(eq=False)
 class Tile:
-    """`read` takes a slice of rows and one of columns, and gives float32 heights with NaN for no data."""
+    """`read` gives the stored values in a slice of rows and one of columns: float32, and NaN for no data."""
 
     name: str
     size: Array  # columns and rows
@@ -21,6 +21,8 @@ class Tile:
     crs: str | None
     unit: float | None  # metres in one unit of height, where the file says
     read: Callable[[slice, slice], Array]
+    scale: float = 1.0  # a height is the stored value times this, plus the offset
+    offset: float = 0.0
 
     @property
     def corners(self) -> Array:
