@@ -14,7 +14,16 @@ from topoform.data.formats.maps.nodes import places_of_shapes
 from topoform.data.tables.cells import typed
 from topoform.data.tables.source import Source
 from topoform.data.tables.spellings import HEADINGS, NAMES, THINGS, plain
-from topoform.data.tables.table import Cells, Content, Table, as_text, from_columns, from_records, with_roles
+from topoform.data.tables.table import (
+    Cells,
+    Content,
+    Table,
+    as_text,
+    epsg_code,
+    from_columns,
+    from_records,
+    with_roles,
+)
 from topoform.errors import DataError
 from topoform.language.declared import Column, Declared
 
@@ -26,7 +35,13 @@ def content_of(value: Any, declared: Declared, source: Source) -> Table | Conten
         return _frame(value, declared, source)
     if hasattr(value, "tocoo"):
         entries = value.tocoo()
-        return replace(_indexed(source, [entries.row, entries.col, entries.data]), form="long")
+        table = replace(_indexed(source, [entries.row, entries.col, entries.data]), form="long")
+        if declared.kind not in ("graph", "digraph") or value.shape[0] != value.shape[1]:
+            return table
+        nodes = with_roles(
+            _named(source, {"id": np.arange(value.shape[0])}), id="id"
+        )  # some may have no link
+        return Content(nodes, table.itself)
     if hasattr(value, "to_dict") and hasattr(value, "index"):
         labelled = declared.kind == "table" or value.dtype == bool or bool(declared.columns)
         value = value.to_dict() if labelled else value.tolist()
@@ -98,6 +113,8 @@ def _sequence(value: Any, declared: Declared, source: Source) -> Table:
             if declared.kind in ("points", "set")
             else [k.name for k in declared.keys] or ["from", "to"]
         )
+        if len(rows[0]) > len(heads) + 1:
+            source.note("the values between an item's ids and its dictionary are not read")
         records = [_placed(row[-1]) | dict(zip(heads, row, strict=False)) for row in rows]
         return from_records(source, records, "index", 0)
     return replace(_indexed(source, [_cells(column) for column in zip(*rows, strict=True)]), tuples=tuples)
@@ -193,4 +210,6 @@ def _graph(graph: Any, source: Source) -> Content:
         ]
         return with_roles(from_records(source, records, "edge"), **{"from": "from", "to": "to"})
 
-    return Content(with_roles(from_records(source, nodes, "node"), id="id"), edges, graph.is_directed())
+    table = with_roles(from_records(source, nodes, "node"), id="id")
+    table.crs = epsg_code(getattr(graph, "graph", {}).get("crs"))
+    return Content(table, edges, graph.is_directed())

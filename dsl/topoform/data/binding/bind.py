@@ -10,6 +10,7 @@ from topoform.data import generators, loading, systems
 from topoform.data.binding import links
 from topoform.data.binding.columns import refuse_overflow
 from topoform.data.binding.domains import read_domain
+from topoform.data.binding.extras import Extras
 from topoform.data.binding.id_index import IdIndex
 from topoform.data.binding.relations import read_rows
 from topoform.data.binding.subsets import read_subset
@@ -29,6 +30,7 @@ _EXAMPLES = {
     "real": "NUMBER", "int": "NUMBER", "bool": "true", "text": "TEXT", "choice": "WORD",
     "element": "ID", "subset": "ID,ID", "set": "ID,ID",
 }  # fmt: skip
+_BROUGHT = ("terminal", "root", "depot", "source", "sink")  # the subsets that a file may bring
 _TURN = {"points": 0, "set": 0, "graph": 1, "digraph": 1, "table": 2}  # ids are known before their use
 
 
@@ -63,7 +65,8 @@ class _Binder:
         self.readers = readers
         self.inputs = Inputs({}, set())
         self.indexes: dict[str, IdIndex] = {}
-        self.terminals: dict[str, Table] = {}
+        self.subsets: dict[str, dict[str, Table]] = {}  # those that the file of a set or graph brings
+        self.extras = Extras()
         self.failed: set[str] = set()
         self.generated = 0
 
@@ -74,17 +77,22 @@ class _Binder:
         elif name in self.given:
             self.inputs.values[name] = self._read(wanted, self.given[name])
             self.inputs.given.add(name)
-        elif name == "terminals" and wanted.kind == "subset" and wanted.within in self.terminals:
-            self.inputs.values[name] = read_subset(
-                wanted, self.terminals[wanted.within], self.indexes[wanted.within]
-            )
+        elif (members := self._brought(wanted)) is not None:
+            self.inputs.values[name] = read_subset(wanted, members, self._indexes(wanted)[0])
             self.inputs.given.add(name)
-        elif wanted.required and not (name == "terminals" and wanted.within in self.failed):
+            self.extras.take(members.source, [name])
+        elif wanted.required and not (singular(name) in _BROUGHT and wanted.within in self.failed):
             about = f" ({wanted.doc})" if wanted.doc else ""
             fix = f"add `{name}={_EXAMPLES.get(wanted.kind, 'FILE')}`"
             if not self.failed and (others := self._optional_data()):  # a spec may want them later
                 fix += f"; optional, and not given either: {listing(others)}"
             raise UsageError(f"the input `{name}`{about} is not given", wanted.span, fix)
+
+    def _brought(self, wanted: Declared) -> Table | None:
+        """Find the members of a subset, such as `terminals`, in the file of the set that it is drawn from."""
+        members = self.subsets.get(wanted.within or "", {}).get(singular(wanted.name))
+        fits = wanted.kind == "subset" or (wanted.kind == "element" and len(members or ()) == 1)
+        return members if fits else None
 
     def _optional_data(self) -> list[str]:
         absent = (wanted for wanted in self.declared.values() if wanted.name not in self.given)
@@ -94,7 +102,7 @@ class _Binder:
         for name, index in self.indexes.items():
             if name not in self.inputs.values and self.declared[name].kind in ("points", "set"):
                 self.inputs.values[name] = index.domain
-        self.inputs.notes = list(dict.fromkeys(self.inputs.notes))
+        self.inputs.notes = list(dict.fromkeys(self.inputs.notes + self.extras.notes(self.given)))
         return self.inputs
 
     def _read(self, wanted: Declared, value: object) -> Bound:
@@ -109,8 +117,21 @@ class _Binder:
         source, content = self._content(wanted, value, indexes)
         bound = self._shape(wanted, content, indexes, source)
         source.refuse_unused()
+        if isinstance(content, Content):
+            self._keep_the_rest(wanted, content, source)
         self.inputs.notes += source.notes + systems.align([index.domain for index in self.indexes.values()])
         return bound
+
+    def _keep_the_rest(self, wanted: Declared, content: Content, source: Source) -> None:
+        """Keep a file's subsets for later inputs, and record which of its extras this input has read."""
+        self.extras.offer(source, content.extras)
+        self.extras.take(source, [wanted.name, *source.options.values()])
+        if wanted.kind in ("points", "set", "graph", "digraph"):
+            index = self.indexes[wanted.name]
+            if index.table is not None and index.table.source.path == source.path:
+                self.extras.take(source, [column.name for column in index.declared])
+            for name in {wanted.name, wanted.within or wanted.name}:
+                self.subsets[name] = self.subsets.get(name, {}) | content.subsets
 
     def _indexes(self, wanted: Declared) -> list[IdIndex]:
         """The domains whose ids this input uses."""
@@ -165,12 +186,10 @@ class _Binder:
         self, wanted: Declared, content: Table | Content, indexes: list[IdIndex], source: Source
     ) -> Bound:
         if wanted.kind in ("graph", "digraph") or (wanted.kind == "table" and isinstance(content, Content)):
-            if isinstance(content, Content) and content.terminals is not None:
-                self.terminals[wanted.name] = self.terminals[wanted.within or wanted.name] = content.terminals
             return links.read_links(wanted, content, indexes, source)
         table = content if isinstance(content, Table) else content.nodes
-        if isinstance(content, Content) and indexes and content.terminals is not None:
-            table = content.terminals
+        if isinstance(content, Content) and indexes and content.subsets and "column" not in source.options:
+            table = self._subset_in(content, wanted.name, source)
         if table is None:
             raise DataError(
                 f"this file lists links, but `{wanted.name}` needs nodes", source.name, "give a file of nodes"
@@ -181,6 +200,14 @@ class _Binder:
             return read_subset(wanted, table, indexes[0])
         self.indexes[wanted.name] = read_domain(wanted.name, table, wanted.columns, wanted.kind == "points")
         return self.indexes[wanted.name].domain
+
+    def _subset_in(self, content: Content, name: str, source: Source) -> Table:
+        """Choose the file's subset that has the input's name, or else its first."""
+        chosen = singular(name) if singular(name) in content.subsets else next(iter(content.subsets))
+        if chosen not in (singular(name), "terminal"):
+            source.note(f"`{name}` is read from its list of {chosen}s")
+        self.extras.take(source, [chosen])
+        return content.subsets[chosen]
 
 
 def _listed(wanted: Declared, value: str, indexes: list[IdIndex]) -> list[str] | None:

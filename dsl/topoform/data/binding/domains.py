@@ -11,6 +11,7 @@ from topoform.data.binding.id_index import IdIndex
 from topoform.data.binding.ids import distinct, identified
 from topoform.data.places import coordinates as places
 from topoform.data.places.packed import unpacked
+from topoform.data.places.split_angles import with_joined_angles
 from topoform.data.positions import Positions
 from topoform.data.tables.id_spellings import lookalikes
 from topoform.data.tables.source import clipped, counted, listing
@@ -29,7 +30,7 @@ def read_domain(name: str, table: Table, columns: tuple[Column, ...], placed: bo
         raise DataError(f"there are no rows for `{name}`", table.place(), "give at least one")
     if not table.columns:
         table = from_columns(source, [[]])
-    table = unpacked(table)
+    table = with_joined_angles(unpacked(table), [column.name for column in columns])
     by_order = not table.named and not table.roles.keys() & AXES.keys()
     if by_order and (placed or places.look_placed(table, columns)):
         places.name_by_order(table, columns)
@@ -40,7 +41,7 @@ def read_domain(name: str, table: Table, columns: tuple[Column, ...], placed: bo
     if placed and not axes:
         raise places.no_positions(table)
     found = locate(table, columns, axes.values())
-    whole, at = identified(table, name, {*axes.values(), *found.values()})
+    whole, at = identified(table, name, {*axes.values(), *found.values(), *table.roles.values()})
     table, positions = kept(whole), None
     if not (complete := complete_rows(table, columns, found)).all():
         table = table.take(np.flatnonzero(complete))

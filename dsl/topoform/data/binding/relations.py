@@ -15,6 +15,7 @@ from topoform.data.binding.gaps import complete_rows, reachable_rows, without_in
 from topoform.data.binding.id_index import IdIndex
 from topoform.data.binding.matrices import unfolded
 from topoform.data.binding.repeats import merged
+from topoform.data.tables.ends import possible_ends, rival_columns
 from topoform.data.tables.source import counted
 from topoform.data.tables.spellings import singular
 from topoform.data.tables.table import Table, from_columns
@@ -93,6 +94,30 @@ def _note_directions(table: Table, keys: list[Array], columns: dict[str, Array],
         )
 
 
+def _ends(
+    table: Table, names: list[str], found: list[int | None], values: set[int], indexes: Sequence[IdIndex]
+) -> list[int] | None:
+    """Find two columns whose headings name the ends of a link, and agree with the keys `found` so far."""
+
+    def agrees(columns: Sequence[int]) -> bool:
+        return all(at in (None, end) for at, end in zip(found, columns, strict=True))
+
+    if {"from", "to"} <= table.roles.keys() and agrees(fixed := [table.roles["from"], table.roles["to"]]):
+        return fixed
+    known = indexes if all(map(len, indexes)) else ()
+    possible = [ends for ends in possible_ends(table, known, values) if agrees(ends.columns)]
+    if not possible:
+        return None
+    if rival := rival_columns(table, possible, values):
+        first, second = map(table.title, possible[0].columns)
+        option = ",".join(f"{name}={table.title(at)}" for name, at in zip(names, rival, strict=True))
+        table.source.note(
+            f"columns `{first}` and `{second}` are read as `{names[0]}` and `{names[1]}`; "
+            f"if that is wrong, {table.source.adding(option)}"
+        )
+    return list(possible[0].columns)
+
+
 def _key_columns(table: Table, declared: Declared, names: list[str], indexes: Sequence[IdIndex]) -> list[int]:
     """By option, then by heading, then by the ids that a column holds, then by order."""
     found = [table.chosen(name) for name in names]
@@ -101,11 +126,11 @@ def _key_columns(table: Table, declared: Declared, names: list[str], indexes: Se
             for at in (table.find(stem), table.find(f"{stem} id")):
                 if found[which] is None and at not in found:
                     found[which] = at
-    ends = table.ends() if len(names) == 2 else None
-    if ends and all(at in (None, end) for at, end in zip(found, ends, strict=True)):
+    named = [table.chosen(column.name) for column in declared.columns]
+    named += [table.find(column.name) for column in declared.columns]
+    values = {at for at in named if at is not None}
+    if len(names) == 2 and None in found and (ends := _ends(table, names, found, values, indexes)):
         return ends
-    values = {table.chosen(column.name) for column in declared.columns}
-    values = (values | {table.find(column.name) for column in declared.columns}) - {None}
     spare = [at for at in range(len(table.columns)) if at not in found and at not in values]
     guessed = [which for which, at in enumerate(found) if at is None]
     in_order = not table.named or len(spare) <= len(guessed) + len(declared.columns) - len(values)

@@ -47,6 +47,11 @@ def _members(declared: Declared, table: Table, index: IdIndex) -> tuple[Table, i
         ids = [cell for row in zip(*map(table.text, range(width)), strict=True) for cell in row if cell]
         if width > 1 and (len(table) == 1 or all(cell in index for cell in ids)):
             return from_columns(source, [ids], unit="item"), 0
+        if width > 1 and "keep" not in source.options:
+            source.note(
+                f"with no headings, only column 1 is read, and every row is one of `{declared.name}`; "
+                f"to take some, {source.adding('id=1,column=NUMBER')}"
+            )
         return table, 0
     if flag is None and width > 1:
         stem = singular(declared.name)

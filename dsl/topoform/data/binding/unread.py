@@ -56,7 +56,7 @@ def note_spare_in_rows(table: Table, spare: list[int]) -> None:
         table.source.note(f"with no headings, {_not_read(table, spare)}")
     for at in spare if table.named and "keep" not in table.source.options else ():
         cells = filled_words(table, at)
-        says_no = cells <= TRUTHS.keys() and not all(TRUTHS[cell] for cell in cells)
+        says_no = cells != {"0"} and cells <= TRUTHS.keys() and not all(TRUTHS[cell] for cell in cells)
         if says_no and plain(table.headers[at]) not in _NO_VALUES:
             yes = "|".join(sorted(cell for cell in cells if TRUTHS[cell])) or "yes"
             fix = table.source.adding(f"keep={table.title(at)}:{yes}") if table.source.path else "filter them"

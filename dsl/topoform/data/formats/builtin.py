@@ -9,14 +9,19 @@ from typing import NoReturn, cast
 
 from topoform.data.formats import (
     delimited,
+    dimacs,
     gml,
     graphml,
     json_records,
     markup,
+    matrix_market,
+    metis,
     networkx_text,
+    pajek,
     sndlib,
     stp,
     tsplib,
+    unsupported,
     xlsx,
 )
 from topoform.data.formats.maps import esri, geojson, gpx, kml, layers
@@ -27,15 +32,8 @@ from topoform.errors import DataError
 from topoform.plugin.hooks import hookimpl
 from topoform.plugin.reader import ContentReader, InputFile, Reader
 
-# By their first bytes: what the file is, and what to do about it.
-_UNSUPPORTED = {
-    b"\xd0\xcf\x11\xe0": ("an old or password-protected Excel workbook", "save it as .xlsx, or as CSV"),
-    b"II*\x00": ("a raster", "give it as terrain or buildings"),
-    b"MM\x00*": ("a raster", "give it as terrain or buildings"),
-    b"%PDF": ("a PDF", "give the table itself, as CSV or xlsx"),
-}
 _XML = re.compile(
-    rb"[\0\s\xef\xbb\xbf\xfe\xff]*<\0*(\?|!|k\0*m\0*l|g\0*r\0*a\0*p\0*h\0*m|\w+:\w+[\s>]|\w+\s+\w+=)"
+    rb"[\0\s\xef\xbb\xbf\xfe\xff]*<\0*(\?|!|k\0*m\0*l|g\0*r\0*a\0*p\0*h\0*m|\w+:\w+[\s>]|\w+\s+[\w:]+=|\w+>\s*<)"
 )
 _JSON = re.compile(r'\s*(\{\s*["}\']|\[\s*([\[\]{"\d-]|$))')
 
@@ -61,7 +59,7 @@ class Format(ContentReader):
 def topoform_readers() -> list[Reader]:
     """In the order in which they are asked. The last takes any text."""
     return [
-        Format(lambda file: file.data.startswith(tuple(_UNSUPPORTED)), _refuse_unsupported),
+        _refused(unsupported.binary_format),
         Format(
             lambda file: layers.recognises(file.source),
             lambda file: layers.read(file.source, file.input_name, file.kind),
@@ -70,9 +68,17 @@ def topoform_readers() -> list[Reader]:
         Format(lambda file: _XML.match(file.data), _read_xml),
         Format(lambda file: not file.text or file.text.isspace(), _refuse_empty),
         Format(lambda file: _JSON.match(file.text) or file.path.name.lower().endswith("json"), _read_json),
+        _refused(unsupported.text_format),
         Format(networkx_text.is_adjacency_list, networkx_text.read_adjacency_list),
         Format(networkx_text.is_edge_list, networkx_text.read_edge_list),
-        *(_signed_text(form.SIGNATURE, form.read) for form in (sndlib, stp, tsplib, gml)),
+        *(
+            _signed_text(form.SIGNATURE, form.read)
+            for form in (sndlib, stp, tsplib, gml, pajek, matrix_market)
+        ),
+        Format(
+            lambda file: dimacs.SIGNATURE.match(file.text), lambda file: dimacs.read(file.text, file.source)
+        ),
+        Format(metis.recognises, metis.read),
         Format(lambda file: True, lambda file: delimited.read(file.text, file.source)),
     ]
 
@@ -82,9 +88,9 @@ def _signed_text(signature: re.Pattern[str], read: Callable[[str, Source], objec
     return Format(lambda file: signature.search(file.head), lambda file: read(file.text, file.source))
 
 
-def _refuse_unsupported(file: OpenFile) -> NoReturn:
-    what, fix = next(advice for start, advice in _UNSUPPORTED.items() if file.data.startswith(start))
-    raise DataError(f"this is {what}, which cannot be read as `{file.input_name}`", file.source.name, fix)
+def _refused(identify: Callable[[OpenFile], unsupported.Unsupported | None]) -> Format:
+    """The formats that `identify` knows, and that have no reader."""
+    return Format(identify, lambda file: unsupported.refuse(identify(file), file))
 
 
 def _refuse_empty(file: OpenFile) -> NoReturn:
@@ -96,16 +102,16 @@ def _read_archive(file: OpenFile) -> object:
     """An Excel workbook or a KMZ."""
     raw, source = file.data, file.source
     members = open_archive(raw, source).namelist()
+    unsupported.refuse(unsupported.archive_format(members), file)
     if "[Content_Types].xml" in members:
         return xlsx.read(raw, file.input_name, file.wide, source)
-    if "content.xml" in members:
-        raise DataError("this is an OpenDocument file", source.name, "save it as .xlsx, or as CSV")
     return kml.read_archive(raw, source)
 
 
 def _read_xml(file: OpenFile) -> object:
     """GraphML, GPX or KML."""
     source = file.source
+    unsupported.refuse(unsupported.web_page(file), file)
     root = markup.parse(file.data, source)
     if root.tag == "graphml":
         return graphml.read(root, source)
@@ -113,6 +119,7 @@ def _read_xml(file: OpenFile) -> object:
         return gpx.read(root, source)
     if root.tag in ("kml", "Document", "Folder"):
         return kml.read(root, source)
+    unsupported.refuse(unsupported.xml_format(root.tag), file)
     fix = "convert it to CSV, GeoJSON, KML or GraphML, or add a reader with `--plugin`"
     raise DataError(f"this XML is `{root.tag}`, which is not KML, GPX or GraphML", source.name, fix)
 

@@ -20,6 +20,8 @@ _QUOTED = re.compile(r'"[^"]*"')
 _DECLARED = re.compile(r'"?sep=(.)"?[ \t]*(?=\n)', re.IGNORECASE)  # Excel's own first line
 _PADDING = re.compile(r"[^\S\n]")
 _COMMENT = re.compile(r"^[ \t]*(?:[#%]|//)(.*)$", re.MULTILINE)
+_SPACED_NUMBERS = re.compile(r" *-?[\d.]+( +-?[\d.]+){2,} *")
+_USUAL_HEADINGS = {"x", "lat", "latitude", "from", "source", "id"}
 _DECIMAL_COMMAS = re.compile(r"\S+(\s+-?\d+(,\d+)?)+")
 
 
@@ -32,7 +34,7 @@ def read(text: str, source: Source) -> Table:
     if "#" in text or "%" in text or "//" in text:
         text = _without_comments(text, separator, source)
     sheet = _even(text, separator, source) or _uneven(text, separator, source)
-    sheet.semicolons = separator == ";"
+    sheet.separator = separator
     return sheet
 
 
@@ -57,7 +59,8 @@ def _separator(text: str) -> str:
             return " "
     if scores[best] > 0.5:
         return best
-    return " " if agreement(" ") > 0.75 else "\t"
+    ends_in_numbers = "\t" not in sample and any(map(_SPACED_NUMBERS.fullmatch, lines[-1:]))  # under titles
+    return " " if agreement(" ") > 0.75 or ends_in_numbers else "\t"
 
 
 def _without_comments(text: str, separator: str, source: Source) -> str:
@@ -71,8 +74,9 @@ def _without_comments(text: str, separator: str, source: Source) -> str:
         nonlocal skipped
         rest = match[1]
         cells = [cell.strip().lower() for cell in rest.split(mark)]
-        if len(cells) == width and {"x", "lat", "latitude", "from", "source", "id"}.intersection(cells):
-            return match[0] if not cells[0] else rest
+        phrases = re.split(r"\s\s+", rest.strip()) if mark is None else cells  # as in `# id  due date`
+        if width in (len(cells), len(phrases)) and not _USUAL_HEADINGS.isdisjoint(cells):
+            return match[0] if not cells[0] else rest.rjust(len(match[0]))
         if not rest[:1].isspace() and rest[:1] not in "#%" and len(match[0].split(mark)) == width:
             return match[0]
         if '"' in text and text.count('"', 0, match.start()) % 2:
@@ -106,8 +110,9 @@ def _even(text: str, separator: str, source: Source) -> Table | None:
 
 
 def _uneven(text: str, separator: str, source: Source) -> Table:
+    lines = text.split("\n")
     if separator == " ":
-        text = "\n".join(" ".join(line.split()) for line in text.split("\n"))
+        text = "\n".join(" ".join(line.split()) for line in lines)
     else:  # the csv module allows no space after a closing quote
         text = re.sub(rf'(?<=") +(?={re.escape(separator)}|$)', "", text, flags=re.MULTILINE)
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=True)
@@ -121,4 +126,6 @@ def _uneven(text: str, separator: str, source: Source) -> Table:
     except csv.Error as error:
         fix = 'close each quoted cell, and write a quote inside one as ""'
         raise DataError(f"this row is not valid CSV: {error}", f"{source.name}, row {line}", fix) from None
-    return from_rows(source, rows, numbers)
+    sheet = from_rows(source, rows, numbers)
+    sheet.lines = lines if separator == " " or len(set(map(len, rows))) > 1 else ()
+    return sheet

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import html
 import re
+from collections import Counter
 from typing import Any, TypeAlias
 
 from topoform.data.tables.source import Source, clipped
@@ -12,6 +13,7 @@ from topoform.errors import DataError
 
 SIGNATURE = re.compile(r"^\s*graph\s*\[", re.MULTILINE)
 _TOKEN = re.compile(r'"[^"]*"|#[^\n]*|[\[\]]|[^\s\[\]"]+|"')
+_SINGLE_KEYS = ("id", "label", "source", "target")
 _Block: TypeAlias = list[tuple[str, Any]]
 
 
@@ -33,8 +35,23 @@ def _blocks(block: _Block, name: str) -> list[_Block]:
 
 def _record(block: _Block) -> dict[str, object]:
     drawn = [pair for inner in _blocks(block, "graphics") for pair in inner if pair[0] in ("x", "y")]
-    values = {key: value for key, value in block if isinstance(value, str)}
+    values = _fields(block)
     return {**({} if "Latitude" in values else dict(drawn)), **values}
+
+
+def _fields(block: _Block, prefix: str = "") -> dict[str, object]:
+    """Flatten a block. An inner value is called `radio.cost`, and a repeated key `pos.1` and `pos.2`."""
+    times, seen = Counter(key for key, _ in block), Counter[str]()
+    fields: dict[str, object] = {}
+    for key, value in block:
+        seen[key] += 1
+        is_list = times[key] > 1 and key not in _SINGLE_KEYS
+        name = prefix + key + f".{seen[key]}" * is_list
+        if isinstance(value, str):
+            fields[name] = value
+        elif not key.lower().endswith("graphics"):
+            fields |= _fields(value, f"{name}.")
+    return fields
 
 
 def _parse(text: str, source: Source) -> _Block:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from xml.etree.ElementTree import Element
 
-from topoform.data.tables.source import Source
-from topoform.data.tables.table import Content, Table, from_records, with_roles
+from topoform.data.tables.source import Source, listing
+from topoform.data.tables.table import Content, Table, epsg_code, from_records, with_roles
 from topoform.errors import DataError
 
 
@@ -28,10 +28,10 @@ def read(root: Element, source: Source) -> Content:
         records = []
         for element in graphs[0].iter(tag):
             values = {names.get(data.get("key"), ""): data.text for data in element.findall("data")}
-            for drawn in element.iterfind("data/*/*") if tag == "node" else ():  # as yEd writes a node
+            for drawn in element.iterfind("data/*/*"):  # as yEd writes a node or an edge
                 if drawn.tag == "Geometry":
                     values = {"x": drawn.get("x"), "y": drawn.get("y")} | values
-                elif drawn.tag == "NodeLabel":
+                elif drawn.tag in ("NodeLabel", "EdgeLabel"):
                     values.setdefault("label", drawn.text)
             ids = {header: element.get(attribute) for header, attribute in fixed.items()}
             records.append(ids | defaults | values | ids)
@@ -42,6 +42,9 @@ def read(root: Element, source: Source) -> Content:
         source.note(
             f"some edges state a direction of their own; all are read as {'un' * (not directed)}directed"
         )
-    return Content(
-        table("node", {"id": "id"}), lambda: table("edge", {"from": "source", "to": "target"}), directed
-    )
+    if groups := [node.get("id") for node in graphs[0].iter("node") if node.find("graph") is not None]:
+        source.note(f"the groups {listing(groups)} are read as nodes, beside the nodes that they hold")
+    nodes = table("node", {"id": "id"})
+    stated = {names.get(data.get("key")): data.text for data in graphs[0].findall("data")}
+    nodes.crs = epsg_code(stated.get("crs"))
+    return Content(nodes, lambda: table("edge", {"from": "source", "to": "target"}), directed)

@@ -1,4 +1,4 @@
-"""JSON: lists of records wherever they sit, and graphs as NetJSON, Meshviewer and NetworkX write them."""
+"""JSON: lists of records wherever they sit, and graphs as NetJSON, NetworkX and others write them."""
 
 from __future__ import annotations
 
@@ -14,6 +14,8 @@ from topoform.data.tables.table import Content, Table, as_text, from_records, wi
 from topoform.errors import DataError, suggestion
 
 _DEEPEST_PART = 3
+_LINK_KEYS = ("links", "edges", "arcs", "adjacency")
+_NETJSON_WITHOUT_GRAPH = ("NetworkRoutes", "DeviceConfiguration", "DeviceMonitoring")
 
 
 def parse(text: str, source: Source) -> Any:
@@ -45,18 +47,55 @@ def parse(text: str, source: Source) -> Any:
 
 
 def is_graph(document: Any) -> bool:
+    return _graph_lists(document) is not None
+
+
+def _graph_lists(document: Any) -> tuple[list[dict[str, Any]], list[dict[str, Any]]] | None:
+    """Give the records of a graph's nodes and of its links, in whichever usual form the document has them."""
     if not isinstance(document, dict):
-        return False
-    lists = [document.get("nodes"), document.get("links", document.get("edges"))]
-    return all(isinstance(part, list) and all(isinstance(item, dict) for item in part) for part in lists)
+        return None
+    nodes = document.get("nodes")
+    link_key = next((key for key in _LINK_KEYS if key in document), None)
+    links = document.get(link_key)
+    if isinstance(nodes, dict) and all(isinstance(node, dict) for node in nodes.values()):
+        nodes = [node | {"id": key} for key, node in nodes.items()]  # JSON Graph Format
+    if not isinstance(nodes, list) or not isinstance(links, list):
+        return None
+    if any(isinstance(node, list) for node in nodes):
+        return None
+    nodes = [_unwrapped(node) if isinstance(node, dict) else {"id": node} for node in nodes]
+    if link_key == "adjacency":
+        if len(links) != len(nodes) or not all(each == [] or _is_records(each) for each in links):
+            return None
+        ends = ((node, link) for node, each in zip(nodes, links, strict=True) for link in each)
+        return nodes, [link | {"source": node.get("id"), "target": link.get("id")} for node, link in ends]
+    if all(isinstance(link, list) and len(link) in (2, 3) for link in links):
+        return nodes, [_listed_link(*link) for link in links]
+    return (nodes, list(map(_unwrapped, links))) if all(isinstance(link, dict) for link in links) else None
+
+
+def _unwrapped(record: dict[str, Any]) -> dict[str, Any]:
+    """Lift the fields that Cytoscape keeps under `data`, ids among them."""
+    inner = record.get("data")
+    if not isinstance(inner, dict) or record.keys() & {"id", "source"} or not inner.keys() & {"id", "source"}:
+        return record
+    return {key: value for key, value in record.items() if key != "data"} | inner
+
+
+def _listed_link(source: Any, target: Any, value: Any = None) -> dict[str, Any]:
+    values = value if isinstance(value, dict) else {} if value is None else {"weight": value}
+    return values | {"source": source, "target": target}
 
 
 def graph(document: dict[str, Any], source: Source) -> Content:
-    nodes = records(document["nodes"], source, "node")
-    edges = records(document["links" if "links" in document else "edges"], source, "link")
+    lists = _graph_lists(document)
+    assert lists is not None
+    nodes, edges = records(lists[0], source, "node"), records(lists[1], source, "link")
     directed = document.get("directed")
     with_roles(with_roles(nodes, id="node_id"), id="id")
     with_roles(edges, **{"from": "source", "to": "target"})
+    for key in [key for key in _LINK_KEYS if document.get(key)][1:]:
+        source.note(f"its list `{key}` is not read; to read that one, {source.adding(f'part={key}')}")
     return Content(nodes, edges.itself, directed if isinstance(directed, bool) else None)
 
 
@@ -71,7 +110,14 @@ def records(listed: list[dict[str, Any]], source: Source, unit: str) -> Table:
 def part_of(document: Any, name: str, source: Source) -> Any:
     """The one list in a document that the input `name` means, or else the whole document."""
     if is_graph(document):
-        return document
+        others = {key: part for key, part in document.items() if _is_records(part)}
+        stated = source.option("part", [key.lower() for key in others] or ["nodes"])
+        if stated is None and name in ("nodes", *_LINK_KEYS):
+            return document
+        return next((part for key, part in others.items() if plain(key) == plain(stated or name)), document)
+    if isinstance(document, dict) and document.get("type") in _NETJSON_WITHOUT_GRAPH:
+        message = f"this is a NetJSON {document['type']}, which holds no graph"
+        raise DataError(message, source.name, "give a NetworkGraph")
     parts = dict(_parts(document, "", 0))
     stated = source.option("part") if parts else None
     if stated == "all" and "all" not in parts and all(map(_is_records, parts.values())):
@@ -81,6 +127,10 @@ def part_of(document: Any, name: str, source: Source) -> Any:
         if found or (isinstance(document, dict) and isinstance(document.get(wanted), dict | list)):
             return found[0] if found else document[wanted]
     if stated is None and len(parts) <= 1:
+        lists = document.items() if parts and isinstance(document, dict) else ()
+        if unread := [key for key, part in lists if key not in parts and _is_rows(part)]:
+            fix = source.adding(f"part={unread[0]}")
+            source.note(f"read the part {listing(parts)}, and not {listing(unread)}; for that one, {fix}")
         return next(iter(parts.values()), document)
     message = f"there is no part `{stated}`" if stated else f"this file has {len(parts)} parts"
     fix = suggestion(stated or "", parts) or source.adding(f"part={next(iter(parts))}", "part=all")
@@ -89,6 +139,10 @@ def part_of(document: Any, name: str, source: Source) -> Any:
 
 def _is_records(value: Any) -> bool:
     return isinstance(value, list) and bool(value) and all(isinstance(item, dict) for item in value)
+
+
+def _is_rows(value: Any) -> bool:
+    return isinstance(value, list) and bool(value) and all(isinstance(item, list) for item in value)
 
 
 def _parts(value: Any, title: str, depth: int) -> Iterator[tuple[str, Any]]:

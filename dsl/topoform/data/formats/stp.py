@@ -3,66 +3,77 @@
 from __future__ import annotations
 
 import re
+from collections import defaultdict
 
-import numpy as np
+from topoform.data.formats.numbered import Lines, add_values, count_in, miscounted, numbered_nodes, unreadable
+from topoform.data.tables.source import Source
+from topoform.data.tables.table import Content
 
-from topoform.data.tables.sheet import from_rows
-from topoform.data.tables.source import Source, clipped
-from topoform.data.tables.table import Content, Table, from_columns
-from topoform.errors import DataError
-from topoform.limits import MAX_ITEMS
-
-SIGNATURE = re.compile(r"^\s*(33D32945|SECTION\s+(Graph|Comment)\s*$)", re.IGNORECASE | re.MULTILINE)
-_COUNTS = {"edges": "e", "arcs": "a", "terminals": "t"}
+SIGNATURE = re.compile(r"^\s*(33D32945|SECTION\s+(Graph|Comments?)\s*$)", re.IGNORECASE | re.MULTILINE)
+_SECTIONS = ("graph", "terminals", "coordinates", "nodeweights")
+_COUNTS = ("nodes", "edges", "arcs", "terminals")
 _FORMS = {
     "e": "E from to weight",
     "a": "A from to weight",
     "t": "T node",
+    "tp": "TP node prize",
+    "root": "Root node",
+    "rootp": "RootP node",
+    "nw": "NW weight",
     "dd": "DD node x y",
     "ddd": "DDD node x y z",
 }
 
 
 def read(text: str, source: Source) -> Content:
-    lines: dict[str, tuple[list[list[str]], list[int]]] = {word: ([], []) for word in _FORMS}
-    counts: dict[str, int] = {}
+    lines, counts = _parse(text, source)
+    nodes = numbered_nodes(counts.get("nodes", 0), source)
+    roots, terminals = lines["root"] + lines["rootp"], len(lines["t"]) + len(lines["tp"])
+    if counts.get("terminals") == terminals + len(roots):  # some files count the root
+        terminals += len(roots)
+    for name, listed in (("edges", len(lines["e"])), ("arcs", len(lines["a"])), ("terminals", terminals)):
+        if counts.get(name, listed) != listed:
+            raise miscounted(counts[name], listed, name, source)
+    links = lines["a"] + lines["e"].both_ways() if lines["a"] else lines["e"]
+    content = Content(nodes, links.table(source).itself, directed=bool(lines["a"]))
+    if placed := lines["dd"] or lines["ddd"]:
+        add_values(nodes, placed.table(source), ["x", "y", "z"])
+    if lines["t"] or ("terminals" in counts and not lines["tp"]):
+        content.subsets["terminal"] = lines["t"].table(source)
+    if roots:
+        content.subsets["root"], content.extras["root"] = roots.table(source), "root"
+    if lines["tp"]:
+        add_values(nodes, lines["tp"].table(source), ["prize"], default=0)
+        content.extras["prize"] = "prizes (the TP lines)"
+    if weights := lines["nw"]:
+        if len(weights) != len(nodes):
+            raise miscounted(len(nodes), len(weights), "node weights", source)
+        weights.rows = [[str(node), *cells] for node, cells in enumerate(weights.rows, 1)]
+        add_values(nodes, weights.table(source), ["weight"])
+        content.extras["weight"] = "node weights (the NW lines)"
+    return content
+
+
+def _parse(text: str, source: Source) -> tuple[dict[str, Lines], dict[str, int]]:
+    """Sort the lines by their first word, and collect the counts that the file announces."""
+    lines, counts = defaultdict[str, Lines](Lines), dict[str, int]()
     section, unread = "", set()
     for number, line in enumerate(text.split("\n"), 1):
         word, *cells = line.partition("#")[0].lower().split() or [""]
         if word in ("section", "end"):
             section = " ".join(cells)
-        elif not word or section not in ("graph", "terminals", "coordinates"):
-            unread.add(section)
-        elif word in ("nodes", *_COUNTS) and len(cells) == 1 and cells[0].isdecimal():
-            counts[word] = int(cells[0])
-        elif word in _FORMS and len(cells) == _FORMS[word].count(" "):
-            lines[word][0].append(cells)
-            lines[word][1].append(number)
-        elif word in _FORMS:
-            fix = f"the form is `{_FORMS[word]}`"
-            raise DataError(f"`{clipped(line)}` cannot be read", f"{source.name}, row {number}", fix)
-        else:
+        elif word in ("", "eof", "33d32945") or section.startswith("comment"):
+            continue
+        elif section not in _SECTIONS:
+            unread.add(section or word)
+        elif word in _COUNTS and len(cells) == 1 and (count := count_in(cells[0])) is not None:
+            counts[word] = count
+        elif word not in _FORMS:
             unread.add(word)
-    for word in sorted(unread - {"", "comment", "graph", "terminals", "coordinates"}):
+        elif len(cells) == _FORMS[word].count(" "):
+            lines[word].add(number, cells)
+        else:
+            raise unreadable(line, number, _FORMS[word], source)
+    for word in sorted(unread):
         source.note(f"`{word}` is not read")
-    if not 0 < counts.get("nodes", 0) <= MAX_ITEMS:
-        raise DataError(f"`Nodes` must be from 1 to {MAX_ITEMS:,}", source.name, "state it in SECTION Graph")
-    for name, word in _COUNTS.items():
-        if counts.get(name, len(lines[word][0])) != len(lines[word][0]):
-            message = f"{counts[name]} {name} are announced, but {len(lines[word][0])} are listed"
-            raise DataError(message, source.name, "check that the file is whole")
-    (edges, edge_rows), (arcs, arc_rows) = lines["e"], lines["a"]
-    if arcs:
-        edges, edge_rows = arcs + edges + [[b, a, weight] for a, b, weight in edges], arc_rows + 2 * edge_rows
-    terminals = from_rows(source, *lines["t"]) if "terminals" in counts or lines["t"][0] else None
-    nodes = _nodes(counts["nodes"], lines["dd"][0] or lines["ddd"][0], source)
-    return Content(nodes, from_rows(source, edges, edge_rows).itself, bool(arcs), terminals)
-
-
-def _nodes(count: int, placed: list[list[str]], source: Source) -> Table:
-    table = from_columns(source, [np.arange(count) + 1], unit="node")
-    places = {cells[0]: cells[1:] for cells in placed}
-    for axis in range(len(placed[0]) - 1 if placed else 0):
-        table.columns.append([places[node][axis] if node in places else "" for node in table.text(0)])
-    table.headers, table.named, table.roles = ["id", "x", "y", "z"][: len(table.columns)], True, {"id": 0}
-    return table
+    return lines, counts

@@ -1,4 +1,4 @@
-"""TSPLIB. Edge weights follow the distance functions of Reinelt's TSPLIB 95, rounding included."""
+"""TSPLIB and VRPLIB. Edge weights follow the distance functions of TSPLIB 95, rounding included."""
 
 from __future__ import annotations
 
@@ -8,15 +8,29 @@ from collections.abc import Callable
 import numpy as np
 
 from topoform.arrays import Array
+from topoform.data.formats.numbered import Lines, add_values, count_in, node_rows, numbered_nodes
 from topoform.data.pairs import all_pairs
 from topoform.data.tables.cells import numbers
-from topoform.data.tables.sheet import from_rows
-from topoform.data.tables.source import Source, listing
+from topoform.data.tables.source import Source, counted, listing
 from topoform.data.tables.table import Content, Table, from_columns
 from topoform.errors import DataError
 
-SIGNATURE = re.compile(r"^\s*(NODE_COORD_SECTION|EDGE_WEIGHT_SECTION|EDGE_WEIGHT_TYPE\s*:)", re.I | re.M)
+SIGNATURE = re.compile(
+    r"^\s*((NODE_COORD|EDGE_WEIGHT|EDGE_DATA)_SECTION|EDGE_WEIGHT_TYPE\s*:)", re.IGNORECASE | re.MULTILINE
+)
 _KEYWORD = re.compile(r"([A-Za-z_]{3,})\s*(?::\s*(.*))?")
+_LAYOUT_FACTS = (
+    "NAME", "TYPE", "COMMENT", "DIMENSION", "EDGE_WEIGHT_TYPE", "EDGE_WEIGHT_FORMAT", "EDGE_DATA_FORMAT",
+    "NODE_COORD_TYPE", "DISPLAY_DATA_TYPE",
+)  # fmt: skip
+# The columns of the nodes that a section gives. VRPLIB and OPLib added all but the first.
+_NODE_SECTIONS = {
+    "DEMAND_SECTION": ("demand",),
+    "PRIZE_SECTION": ("prize",),
+    "NODE_SCORE_SECTION": ("prize",),
+    "SERVICE_TIME_SECTION": ("service_time",),
+    "TIME_WINDOW_SECTION": ("earliest", "latest"),
+}
 
 
 def _nearest(values: Array) -> Array:
@@ -66,58 +80,110 @@ _TRIANGLES: dict[str, tuple[Callable[[int, int], tuple[Array, ...]], int]] = {
 
 def read(text: str, source: Source) -> Content:
     facts, sections = _parts(text, source)
-    if not facts.get("DIMENSION", "").isdecimal():
+    count = count_in(facts.get("DIMENSION", ""))
+    if count is None:
         raise DataError("this TSPLIB file states no DIMENSION", source.name, "add `DIMENSION: N` at its top")
-    count = int(facts["DIMENSION"])
-    nodes = sections.get("NODE_COORD_SECTION") or sections.get("DISPLAY_DATA_SECTION")
-    listed = sections.get("EDGE_WEIGHT_SECTION")
-    if nodes is None and listed is not None and count <= len(listed) + 2:
-        nodes = from_columns(source, [np.arange(count) + 1])
-    elif nodes is None or len(nodes) != count or len(nodes.columns) not in (3, 4):
-        message = f"DIMENSION is {count}, but {len(nodes or ())} rows of the form `id x y` follow"
+    placed = sections.pop("NODE_COORD_SECTION", None) or sections.get("DISPLAY_DATA_SECTION")
+    listed, allowed = sections.pop("EDGE_WEIGHT_SECTION", None), sections.pop("EDGE_DATA_SECTION", None)
+    if placed is None and (allowed is not None or (listed is not None and count <= len(listed) + 2)):
+        nodes = numbered_nodes(count, source)
+    elif placed is None or len(placed) != count or len(placed.columns) not in (3, 4):
+        message = f"DIMENSION is {count}, but {len(placed or ())} rows of the form `id x y` follow"
         raise DataError(message, source.name, "check that the file is whole")
-    nodes.headers, nodes.named = ["id", "x", "y", "z"][: len(nodes.columns)], True
-    nodes.roles = {header: at for at, header in enumerate(nodes.headers)}
-    if "FIXED_EDGES_SECTION" in sections:
-        source.note("its FIXED_EDGES_SECTION is not read")
+    else:
+        nodes = placed
+        nodes.headers, nodes.named = ["id", "x", "y", "z"][: len(nodes.columns)], True
+        nodes.roles = {header: at for at, header in enumerate(nodes.headers)}
+    axes, layout = range(1, len(nodes.columns)), facts.get("EDGE_WEIGHT_FORMAT", "")
     directed = facts.get("TYPE", "").startswith("ATSP")
+    if listed is not None and layout == "FULL_MATRIX" and len(listed) == count**2:
+        square = numbers(listed, 0).reshape(count, count)
+        directed |= bool((square != square.T).any())
 
     def edges() -> Table:
         kind = facts.get("EDGE_WEIGHT_TYPE", "EXPLICIT")
-        tails, heads = all_pairs(count, source.name)
+        if allowed is None:
+            tails, heads = all_pairs(count, source.name)
+        else:
+            tails, heads = _listed_edges(allowed, facts.get("EDGE_DATA_FORMAT", ""), nodes)
         if kind == "EXPLICIT" and listed is not None:
-            matrix = _matrix(numbers(listed, 0), count, facts.get("EDGE_WEIGHT_FORMAT", ""), source)
-            if directed or (matrix != matrix.T).any():
+            if directed and allowed is None:
                 tails, heads = np.r_[tails, heads], np.r_[heads, tails]
-            weights = matrix[tails, heads]
-        elif kind in _WEIGHTS and len(nodes.columns) > 2:
-            places = np.column_stack([numbers(nodes, at) for at in range(1, len(nodes.columns))])
-            weights = _WEIGHTS[kind](places[tails], places[heads])
+            weights = [_matrix(numbers(listed, 0), count, layout, source)[tails, heads]]
+        elif kind in _WEIGHTS and axes:
+            places = np.column_stack([numbers(nodes, at) for at in axes])
+            weights = [_WEIGHTS[kind](places[tails], places[heads])]
+        elif allowed is not None and "EDGE_WEIGHT_TYPE" not in facts:
+            weights = []
         else:
             fix = f"use EXPLICIT with an EDGE_WEIGHT_SECTION, or coordinates with {listing(_WEIGHTS, 20)}"
             raise DataError(f"weights of type `{kind}` cannot be worked out here", source.name, fix)
-        table = from_columns(source, [tails, heads, weights], unit="edge")
+        table = from_columns(source, [tails, heads, *weights], unit="edge")
         table.form = "positions"
         return table
 
-    return Content(nodes, edges, directed)
+    content = Content(nodes, edges, directed)
+    sections.pop("DISPLAY_DATA_SECTION", None)
+    for name, section in sections.items():
+        if not _add_section(content, nodes, name, section):
+            source.note(f"its {name} is not read")
+    if limits := [f"{name}: {value}" for name, value in facts.items() if value and name not in _LAYOUT_FACTS]:
+        source.note(f"its {listing(limits)} is not read; if the spec has an input for it, give it there")
+    return content
+
+
+def _add_section(content: Content, nodes: Table, name: str, section: Table) -> bool:
+    """Add the depots, or a section with values for each node. Say whether it is one of those."""
+    if name == "DEPOT_SECTION":
+        listed = section.take(np.flatnonzero([cell != "-1" for cell in section.text(0)]))
+        if any(map(any, listed.columns[1:])):  # some files give a depot's position, and no node
+            return False
+        is_depot = np.isin(np.arange(len(nodes)), node_rows(nodes, listed))
+        nodes.headers.append("depot")
+        nodes.columns.append(["yes" if marked else "no" for marked in is_depot])
+        content.subsets["depot"] = from_columns(nodes.source, [nodes.take(np.flatnonzero(is_depot)).text(0)])
+        content.extras["depot"] = name
+        return True
+    columns = _NODE_SECTIONS.get(name, ())
+    if len(section.columns) != 1 + len(columns) or not columns or columns[0] in nodes.headers:
+        return False
+    add_values(nodes, section, columns)
+    content.extras[columns[0]] = name
+    return True
+
+
+def _listed_edges(section: Table, layout: str, nodes: Table) -> tuple[Array, Array]:
+    """Find the ends of the edges of a graph that is not complete. The number -1 closes a list."""
+    cells, rows = section.text(0), np.flatnonzero([cell != "-1" for cell in section.text(0)])
+    ends = node_rows(nodes, section.take(rows))
+    if layout == "EDGE_LIST" and len(ends) % 2 == 0:
+        return ends[::2], ends[1::2]
+    if layout != "ADJ_LIST":
+        fix = "give `EDGE_DATA_FORMAT: EDGE_LIST` with two nodes for each edge, or `ADJ_LIST`"
+        raise DataError("its EDGE_DATA_SECTION cannot be read", section.place(), fix)
+    opens_list = np.array([row == 0 or cells[row - 1] == "-1" for row in rows], dtype=bool)
+    tails = ends[opens_list][np.cumsum(opens_list) - 1]
+    return tails[~opens_list], ends[~opens_list]
 
 
 def _parts(text: str, source: Source) -> tuple[dict[str, str], dict[str, Table]]:
     facts: dict[str, str] = {}
-    sections: dict[str, tuple[list[list[str]], list[int]]] = {}
-    section = ""
+    sections: dict[str, Lines] = {}
+    section, stray = "", []
     for number, line in enumerate(text.split("\n"), 1):
-        keyword = _KEYWORD.fullmatch(line.strip())
-        if keyword:
+        if keyword := _KEYWORD.fullmatch(line.strip()):
             section = keyword[1].upper()
             facts[section] = (keyword[2] or "").upper()
-        elif section.endswith("_SECTION") and (cells := line.split()):
-            rows, lines = sections.setdefault(section, ([], []))
-            new = [[cell] for cell in cells] if section == "EDGE_WEIGHT_SECTION" else [cells]
-            rows += new
-            lines += [number] * len(new)
-    return facts, {name: from_rows(source, *section) for name, section in sections.items()}
+        elif section in ("EDGE_WEIGHT_SECTION", "EDGE_DATA_SECTION"):  # their lines may break anywhere
+            for cell in line.split():
+                sections.setdefault(section, Lines()).add(number, (cell,))
+        elif section.endswith("_SECTION") and line.strip():
+            sections.setdefault(section, Lines()).add(number, line.split())
+        elif line.strip() and section != "COMMENT":
+            stray.append(number)
+    if stray:
+        source.note(f"skipped {counted(len(stray), 'line')} outside any section (first at row {stray[0]})")
+    return facts, {name: lines.table(source) for name, lines in sections.items()}
 
 
 def _matrix(values: Array, count: int, layout: str, source: Source) -> Array:

@@ -5,19 +5,28 @@ from __future__ import annotations
 import io
 import re
 import warnings
+import zipfile
 from collections.abc import Iterator
 from typing import Any
 
 from topoform.data.formats.markup import defines_entities
-from topoform.data.tables.opening import damaged
+from topoform.data.tables.opening import damaged, open_archive, read_member
 from topoform.data.tables.sheet import from_rows
-from topoform.data.tables.source import Source, listing
+from topoform.data.tables.source import Source, counted, listing
 from topoform.data.tables.spellings import singular
 from topoform.data.tables.table import Table, as_text
 from topoform.errors import DataError, TopoformError, suggestion
 from topoform.limits import MAX_ITEMS
 
 _MERGED = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]{1,3}\d+:[A-Z]{1,3}\d+)""")
+_HIDDEN = re.compile(
+    rb"""<(?:\w+:)?(?:row|col)(?=\s)[^<>]*\s(?:hidden=["'](?:1|true)|(?:ht|width)=["']0(?:\.0*)?)["'][^<>]*>"""
+)
+_POSITION = re.compile(rb"""\s(r|min|max)=["'](\d{1,9})["']""")
+_STRICT_NAMESPACES = {
+    b"purl.oclc.org/ooxml/spreadsheetml/main": b"schemas.openxmlformats.org/spreadsheetml/2006/main",
+    b"purl.oclc.org/ooxml/officeDocument/": b"schemas.openxmlformats.org/officeDocument/2006/",
+}
 _LAST_ROW = 2**20  # Excel's own
 
 
@@ -28,11 +37,15 @@ def read(raw: bytes, name: str, wide: bool, source: Source) -> Table:
 
     try:
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which are not read
+            raw = _transitional(raw, source)
             book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True, keep_links=False)
             sheet = _chosen(book.worksheets, name, wide, source)
             blanks: set[str] = set()
             rows = dict(_rows(sheet, source, blanks))
-            _fill_merged(rows, sheet)
+            with sheet._get_source() as part:  # in read-only mode, openpyxl tells nothing of the layout
+                markup = part.read()
+            _fill_merged(rows, markup)
+            _settle_hidden(rows, markup, source)
             if blanks:
                 formulas = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, keep_links=False)
                 _refuse_formulas(formulas[sheet.title], blanks, source)
@@ -45,6 +58,22 @@ def read(raw: bytes, name: str, wide: bool, source: Source) -> Table:
     if len(book.worksheets) > 1:
         source.name += f", sheet {sheet.title}"
     return from_rows(source, list(rows.values()), list(rows))
+
+
+def _transitional(raw: bytes, source: Source) -> bytes:
+    """Give a Strict Open XML workbook the usual namespaces, which are the only ones that openpyxl knows."""
+    archive = open_archive(raw, source)
+    parts = [name for name in archive.namelist() if name.endswith((".xml", ".rels"))]
+    links = (read_member(archive, name, source) for name in parts if name.endswith(".rels"))
+    if not any(strict in content for content in links for strict in _STRICT_NAMESPACES):
+        return raw
+    with zipfile.ZipFile(converted := io.BytesIO(), "w") as copy:
+        for name in dict.fromkeys(parts):
+            content = read_member(archive, name, source).replace(b' conformance="strict"', b"")
+            for strict, usual in _STRICT_NAMESPACES.items():
+                content = content.replace(strict, usual)
+            copy.writestr(name, content)
+    return converted.getvalue()
 
 
 def _chosen(sheets: list[Any], name: str, wide: bool, source: Source) -> Any:
@@ -71,16 +100,17 @@ def _chosen(sheets: list[Any], name: str, wide: bool, source: Source) -> Any:
     if len(filled) > 1:
         message = f"this workbook has {len(filled)} sheets: {listing((sheet.title for sheet in filled), 20)}"
         raise DataError(message, source.name, source.adding(f"sheet={filled[0].title}"))
-    source.note(f"read the sheet `{filled[0].title}`; `,sheet=NAME` picks another")
+    hidden = [sheet.title for sheet in sheets if sheet.sheet_state != "visible"]
+    others = f", such as the hidden {listing(hidden)}" if hidden else ""
+    source.note(f"read the sheet `{filled[0].title}`; `,sheet=NAME` picks another{others}")
     return filled[0]
 
 
-def _fill_merged(rows: dict[int, list[str]], sheet: Any) -> None:
+def _fill_merged(rows: dict[int, list[str]], markup: bytes) -> None:
     """Give each cell of a merged range its value. A title, which has its row to itself, stays one cell."""
     from openpyxl.utils import range_boundaries
 
-    with sheet._get_source() as part:  # in read-only mode, openpyxl does not list the ranges
-        ranges = _MERGED.findall(part.read())
+    ranges = _MERGED.findall(markup)
     width, last = max(map(len, rows.values()), default=0), max(rows, default=0)
     budget = 4 * width * len(rows)  # ranges that overlap, which no spreadsheet writes, cannot cost more
     for left, top, right, bottom in (range_boundaries(found.decode()) for found in ranges):
@@ -91,6 +121,34 @@ def _fill_merged(rows: dict[int, list[str]], sheet: Any) -> None:
         for cells in filter(None, map(rows.get, range(top, min(bottom, last) + 1))):
             cells += [""] * (right - len(cells))
             cells[left - 1 : right] = [row[left - 1]] * (right - left + 1)
+
+
+def _settle_hidden(rows: dict[int, list[str]], markup: bytes, source: Source) -> None:
+    """Leave out what the sheet hides, if the user asks. A filter may be a selection, or just a view."""
+    from openpyxl.utils import get_column_letter
+
+    stated = source.option("hidden", ("keep", "drop", "drop-rows"))
+    width = max(map(len, rows.values()), default=0)
+    hidden_rows, hidden_columns = [], set[int]()
+    for tag in _HIDDEN.finditer(markup):
+        attributes = {name: int(value) for name, value in _POSITION.findall(tag[0])}
+        if attributes.get(b"r") in rows:
+            hidden_rows.append(attributes[b"r"])
+        hidden_columns.update(range(attributes.get(b"min", 1) - 1, min(attributes.get(b"max", 0), width)))
+    columns = [at for at in sorted(hidden_columns) if any(any(row[at : at + 1]) for row in rows.values())]
+    if hidden_rows and stated != "keep":
+        which = f"{counted(len(hidden_rows), 'hidden or filtered row')} (first at row {hidden_rows[0]})"
+        fix = source.adding("hidden=drop-rows", "hidden=keep")
+        source.note(f"left out {which}" if stated else f"read {which} with the rest; to settle that, {fix}")
+        for number in hidden_rows if stated else ():
+            rows.pop(number, None)
+    if columns and stated in (None, "drop"):
+        letters = listing(get_column_letter(at + 1) for at in columns)
+        which = f"{counted(len(columns), 'hidden column')} ({letters})"
+        fix = source.adding("hidden=drop", "hidden=keep")
+        source.note(f"left out {which}" if stated else f"read {which} with the rest; to settle that, {fix}")
+        for number in rows if stated else ():
+            rows[number] = [cell for at, cell in enumerate(rows[number]) if at not in hidden_columns]
 
 
 def _refuse_formulas(sheet: Any, blanks: set[str], source: Source) -> None:

@@ -20,6 +20,7 @@ _ANGLE = re.compile(
     )?\s*([NSEW])?""",
     re.VERBOSE,
 )
+_SECONDS_LETTER = re.compile(r"(m\s*[\d.,]+)s")  # the last letter of `43d15m45s` is no hemisphere
 _SIDES = {"lat": "NS", "lon": "EW"}
 WORDS = {"lat": "latitude", "lon": "longitude"}
 
@@ -51,7 +52,7 @@ def _angle(cell: str, sides: str) -> float | None:
     try:
         return float(cell.replace(",", "."))
     except ValueError:
-        match = _ANGLE.fullmatch(cell.upper())
+        match = _ANGLE.fullmatch(_SECONDS_LETTER.sub(r'\1"', cell).upper())
     if match is None:
         return None
     before, sign, *written, after = match.groups()

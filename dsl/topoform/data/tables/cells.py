@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 
 from topoform.arrays import Array
+from topoform.data.tables.decimal_marks import MARKS, decimal_marks, read_number
 from topoform.data.tables.source import clipped, listing
 from topoform.data.tables.table import Table
 from topoform.errors import DataError, suggestion
@@ -20,13 +21,7 @@ TRUTHS = {
     ),
     **dict.fromkeys(("false", "no", "n", "f", "off", "0", "0.0", "falsch", "faux", "nein", "non"), False),
 }
-_TIDY = str.maketrans({"\u2212": "-", "\u2013": "-", "\u221e": "inf"})
-_SPACED_THOUSANDS = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'\u2019](?=\d{3}(?!\d))")
-_NUMBER = re.compile(r"[-+\u2212]?(\d[\d.,' \u00a0\u202f]*|[.,]\d+)([eE][-+]?\d+)?")
-_GROUPED = {
-    "point": re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
-    "comma": re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
-}
+_NUMBER = re.compile(r"[-+\u2212]?(\d[\d.,' \u00a0\u202f\u2009\u2019]*|[.,]\d+)([eE][-+]?\d+)?")
 _SAMPLE = 2000
 
 
@@ -53,7 +48,7 @@ def numbers(table: Table, column: int) -> Array:
     if not isinstance(cells, list):
         return cells.astype(float)
     joined = "\n".join(cells)
-    marks = {stated} if stated else _marks(table, column, joined)
+    marks = {stated} if stated else decimal_marks(table, column, joined)
     if "_" not in joined and marks in ({"point"}, {"comma"}) and not (marks == {"comma"} and "." in joined):
         simple = joined.replace(",", ".").split("\n") if marks == {"comma"} else cells
         try:
@@ -65,42 +60,12 @@ def numbers(table: Table, column: int) -> Array:
     return np.array([_number(table, row, column, cell, marks) for row, cell in enumerate(cells)], dtype=float)
 
 
-def _marks(table: Table, column: int, joined: str) -> set[str]:
-    """The decimal marks that this column may use, by the cells that can be read in only one way."""
-    if "," not in joined and not (table.semicolons and "." in joined):
-        return {"point"}
-    seen = _evidence(table.text(column)[:_SAMPLE])
-    if not seen:
-        seen = _evidence([c for cells in table.columns if isinstance(cells, list) for c in cells[:100]])
-    if not seen and table.semicolons:
-        return {"comma" if "," in joined else "point"}
-    if seen == {"comma"} and "," not in joined:
-        return {"comma", "point"}  # 1.234 beside decimal commas
-    return seen or {"comma", "point"}
-
-
-def _evidence(cells: Sequence[str]) -> set[str]:
-    readable = ([mark for mark in _GROUPED if _read(cell, mark) is not None] for cell in cells)
-    return {marks[0] for marks in readable if len(marks) == 1}
-
-
-def _read(cell: str, mark: str) -> float | None:
-    text = _SPACED_THOUSANDS.sub("", cell.translate(_TIDY))
-    grouping = "," if mark == "point" else "."
-    if "_" in text or (grouping in text and not _GROUPED[mark].fullmatch(text)):
-        return None
-    try:
-        return float(text.replace(grouping, "").replace(",", "."))
-    except ValueError:
-        return None
-
-
 def _number(table: Table, row: int, column: int, cell: str, marks: set[str]) -> float:
     if cell.lower() in BLANKS:
         return np.nan
-    readings = {value for mark in marks if (value := _read(cell, mark)) is not None}
+    readings = {value for mark in marks if (value := read_number(cell, mark)) is not None}
     if not readings and "decimal" not in table.source.options:
-        readings = {value for mark in _GROUPED if (value := _read(cell, mark)) is not None}
+        readings = {value for mark in MARKS if (value := read_number(cell, mark)) is not None}
     if not readings or any(value != value for value in readings):
         fix = "write a number alone, such as 12.5, with no unit"
         raise DataError(f"`{clipped(cell)}` is not a number", table.place(row, column), fix)

@@ -56,7 +56,7 @@ def joined(upper: Sequence[str], lower: Sequence[str], names: Collection[str]) -
         if lowers[own] > 1:
             return f"{group} {own}"
         if _is_known(group, names) and not _is_known(own, names) and uppers[group] == 1:
-            return group
+            return f"{group} ({own.strip('()[] ')})" if plain(group) in AXES["lat"] | AXES["lon"] else group
         return own
 
     return [heading(group, own) for group, own in zip(groups, lower, strict=True)]

@@ -11,7 +11,9 @@ from itertools import zip_longest
 
 import numpy as np
 
+from topoform.data.tables.alignment import aligned
 from topoform.data.tables.cells import BLANKS, holds_numbers, is_number
+from topoform.data.tables.decimal_marks import MARKS, read_number
 from topoform.data.tables.headings import completes, continues, joined
 from topoform.data.tables.source import Source, clipped, counted
 from topoform.data.tables.spellings import AXES, ENDS, HEADINGS, plain, words
@@ -99,9 +101,29 @@ def headed(sheet: Table, expected: Expected) -> Table:
         rows=sheet.rows[body:],
         named=has_heading,
     )
+    if has_heading:
+        table = _without_repeated_headings(table)
+    if has_heading and second is None:
+        table = aligned(table, sheet.rows[start], expected.is_heading)
+    table.lines = ()
     if not len(table):
         sheet.source.note("there are no rows under the headings")
     return _without_margins(table) if has_heading and len(table) > 1 else table
+
+
+def _without_repeated_headings(table: Table) -> Table:
+    """Leave out the headings where they come again, as in files that were joined or printed in pages."""
+    if len(table.columns) < 2 or any(map(is_number, table.headers)) or table.headers[0] not in table.text(0):
+        return table
+    cells = zip(*map(table.text, range(len(table.columns))), strict=True)
+    repeats = np.array([list(row) == table.headers for row in cells])
+    if not repeats.any():
+        return table
+    first = table.rows[repeats.argmax()]
+    table.source.note(
+        f"skipped {counted(repeats.sum(), 'repetition')} of the headings (first at row {first})"
+    )
+    return table.take(np.flatnonzero(~repeats))
 
 
 def _without_margins(table: Table) -> Table:
@@ -112,17 +134,24 @@ def _without_margins(table: Table) -> Table:
     units = any(_UNIT.fullmatch(first[at]) or is_unit(first[at]) for at in numeric)
     units = (units and not any(map(is_number, first))) or all(map(_RULED.fullmatch, first))
     if units:  # they count as if the headings had them
-        stated = [f" ({cell.strip('()[] ')})" if is_unit(cell) else "" for cell in first]
+        stated = [
+            f" ({cell.strip('()[] ')})" * bool(is_unit(cell) or _UNIT.fullmatch(cell)) for cell in first
+        ]
         headers = [h + stated[at] if h and at in numeric else h for at, h in enumerate(table.headers)]
         table = replace(table, headers=headers)
-    totals = _TOTAL.fullmatch(next(filter(None, last))) and any(_adds_up(table.text(at)) for at in numeric)
+    label = _TOTAL.fullmatch(next(filter(None, last), ""))
+    totals = label and any(_adds_up(table.text(at), mark) for at in numeric for mark in MARKS)
+    if label and not totals:
+        table.source.note(f"row {table.rows[-1]} (`{label[0]}`) is read as data; if it is a total, remove it")
     for row, what in [(0, "units")] * units + [(-1, "totals")] * bool(totals):
         table.source.note(f"skipped row {table.rows[row]}, which holds {what}")
     return table.take(np.arange(units, len(table) - bool(totals))) if units or totals else table
 
 
-def _adds_up(cells: list[str]) -> bool:
-    values = [float(cell.replace(",", ".")) for cell in cells if re.fullmatch(r"-?\d+([.,]\d+)?", cell)]
+def _adds_up(cells: list[str], mark: str) -> bool:
+    values = [
+        value for cell in cells if (value := read_number(cell, mark)) is not None and math.isfinite(value)
+    ]
     return (
         len(values) > 2 and is_number(cells[-1]) and math.isclose(sum(values[:-1]), values[-1], rel_tol=1e-4)
     )

@@ -14,7 +14,8 @@ from topoform.errors import DataError, UsageError, suggestion
 SUFFIXES = (
     ".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls", ".json", ".geojson", ".kml", ".kmz", ".graphml",
     ".gml", ".gz", ".tsp", ".atsp", ".stp", ".gr", ".edges", ".edgelist", ".adjlist", ".tif", ".tiff", ".asc",
-    ".gpkg", ".shp", ".zip", ".gpx", ".hgt", ".vrt",
+    ".gpkg", ".shp", ".zip", ".gpx", ".hgt", ".vrt", ".vrp", ".hcp", ".col", ".clq", ".mtx", ".metis",
+    ".parquet", ".ods",
 )  # fmt: skip
 _NEXT_OPTION = re.compile(r",\s*(?=[^\W\d]\w*\s*=)")
 

@@ -10,8 +10,9 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from topoform.arrays import Array
+from topoform.data.tables.ends import possible_ends
 from topoform.data.tables.source import Source, listing
-from topoform.data.tables.spellings import ENDS, matching, plain
+from topoform.data.tables.spellings import plain
 from topoform.data.tables.text import tidy
 from topoform.errors import DataError, suggestion
 
@@ -28,7 +29,8 @@ class Table:
     unit: str = "row"
     roles: dict[str, int] = field(default_factory=dict)  # columns that the format fixes, such as `id`
     crs: str | None = None
-    semicolons: bool = False  # so a comma in a number is likely its decimal mark
+    separator: str | None = None  # of the cells in a text file, which hints at its decimal mark
+    lines: Sequence[str] = ()  # of a text file that may be padded or uneven, until its headings are found
     form: Literal["long", "matrix", "mask", "positions"] | None = (
         None  # `positions`: long, and ids are resolved
     )
@@ -54,8 +56,9 @@ class Table:
     def titles(self) -> str:
         return listing(map(self.title, range(len(self.headers))), 20)
 
-    def text(self, column: int) -> list[str]:
-        cells = self.columns[column]
+    def text(self, column: int, count: int | None = None) -> list[str]:
+        """Give the cells of a column as text: all of them, or the first `count`."""
+        cells = self.columns[column] if count is None else self.columns[column][:count]
         if isinstance(cells, list):
             return cells
         return list(map(str if cells.dtype.kind in "iu" else as_text, cells.tolist()))
@@ -91,11 +94,7 @@ class Table:
         """The two columns whose headings say that they are the ends of a link."""
         if "from" in self.roles and "to" in self.roles:
             return [self.roles["from"], self.roles["to"]]
-        for pair in ENDS:
-            first, second = (matching(self.headers, {word}) for word in pair)
-            if len(first) == len(second) == 1 and first != second:
-                return first + second
-        return None
+        return next((list(ends.columns) for ends in possible_ends(self)), None)
 
     def itself(self) -> Table:
         return self
@@ -108,13 +107,18 @@ class Table:
 
 @dataclass
 class Content:
-    """What a file holds where it is more than a sheet of cells. Edges are made only if wanted."""
+    """What a file holds where it is more than a sheet of cells. Edges are made only if wanted.
+
+    `subsets` lists nodes under a name in the singular, such as `depot`, and fills an input with that name.
+    `extras` describes the subsets and the columns of nodes that get a note if no input takes them.
+    """
 
     nodes: Table | None = None
     edges: Callable[[], Table] | None = None
     directed: bool | None = None  # None where the format does not say
-    terminals: Table | None = None
     demands: Table | None = None
+    subsets: dict[str, Table] = field(default_factory=dict)
+    extras: dict[str, str] = field(default_factory=dict)
 
 
 def as_text(value: object) -> str:
@@ -127,6 +131,11 @@ def as_text(value: object) -> str:
         number = float(value)
         return "" if number != number else str(int(number)) if number.is_integer() else repr(number)
     return "" if value is None or type(value).__name__ in ("NAType", "NaTType") else str(value)
+
+
+def epsg_code(stated: object) -> str | None:
+    """Give the coordinate system in a graph's `crs` attribute, if it is an EPSG code, as OSMnx writes it."""
+    return str(stated) if re.fullmatch(r"epsg:\d+", str(stated), re.IGNORECASE) else None
 
 
 def from_records(source: Source, records: Sequence[Mapping[str, object]], unit: str, first: int = 1) -> Table:

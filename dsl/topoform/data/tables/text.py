@@ -21,6 +21,7 @@ _CONTROLS = re.compile(rb"[\x00-\x08\x0e-\x19]")
 _UNDECODED = re.compile("[\udc80-\udcff]")
 _WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)}
 _SAMPLE = 100_000
+_STRAY_CONTROLS = 0.05  # the share of control characters that text may have
 
 
 def decode(raw: bytes, name: str, encoding: str | None = None) -> str:
@@ -33,7 +34,7 @@ def decode(raw: bytes, name: str, encoding: str | None = None) -> str:
         raise DataError(f"`{encoding}` is no known encoding", name, fix) from None
     except ValueError as error:
         raise DataError(f"this is not {chosen} text ({error})", name, "save it as UTF-8") from None
-    if chosen is None and _CONTROLS.search(raw):
+    if (chosen is None and _CONTROLS.search(raw)) or _is_mostly_controls(text[:_SAMPLE]):
         raise DataError("this is not a text file", name, "save it as text, in UTF-8")
     text = text.lstrip("\ufeff").rstrip("\x1a")
     if "\r" in text:
@@ -44,6 +45,11 @@ def decode(raw: bytes, name: str, encoding: str | None = None) -> str:
             "this is not a text file: it holds a NUL", f"{name}, line {line}", "save it as UTF-8 text"
         )
     return text
+
+
+def _is_mostly_controls(text: str) -> bool:
+    """Whether bytes that happen to be valid Unicode have too many control characters to be text."""
+    return len(_CONTROLS.findall(text.encode(errors="ignore"))) > 1 + _STRAY_CONTROLS * len(text)
 
 
 def tidy(text: str) -> str:
