@@ -92,6 +92,28 @@ def test_a_profile_names_the_least_masts_that_clear_it(ridge, capsys, tmp_path):
     assert (tmp_path / "link.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.parametrize(
+    ("words", "verdicts"),
+    [
+        ([], ["blocked"] * 3),
+        (["mast=50"], ["works", "works", "out of range"]),
+        (["mast=50", "rates=rates.csv"], ["works", "too weak", "out of range"]),
+    ],
+)
+def test_a_profile_judges_each_radio(ridge, capsys, tmp_path, words, verdicts):
+    radios = "id,frequency,power,gain,range\nloud,5,20,25,3000\nsoft,5,3,5,3000\nshort,5,20,25,1000\n"
+    (tmp_path / "radios.csv").write_text(radios, "utf-8")
+    (tmp_path / "rates.csv").write_text("radio,signal,rate\nloud,-70,90\nsoft,-70,90\n", "utf-8")
+    assert [row["verdict"] for row in profile(capsys, "radios=radios.csv", *words)["radios"]] == verdicts
+
+
+def test_a_profile_refuses_a_frequency_in_megahertz(ridge, capsys, tmp_path):
+    (tmp_path / "radios.csv").write_text("id,frequency,power,gain\ndish,5800,20,25\n", "utf-8")
+    assert profile(capsys, "radios=radios.csv") == 2
+    errors = capsys.readouterr().err
+    assert "`radios` is not allowed, at dish" in errors and "help: give the frequency in GHz" in errors
+
+
 def test_a_profile_agrees_with_the_plan(capsys):
     link, example = isp().outputs["links"][0], bundled("backbone/isp")._example_path
     assert main(["profile", link["from"], link["to"], "--data", str(example), "--json"]) == 0

@@ -14,13 +14,13 @@ from topoform.arrays import Array
 from topoform.compile.drawing import section
 from topoform.compile.evaluate.context import Context, Site
 from topoform.compile.evaluate.inputs import filled_column
+from topoform.compile.tables import as_rows, cells
 from topoform.compile.values.base import Ids
 from topoform.data import geo
 from topoform.data.values import Domain
 from topoform.errors import DataError, UsageError, suggestion
 from topoform.language.syntax import tree as t
 from topoform.library.functions.geometry import bearing
-from topoform.library.functions.losses import free_space_loss, gas_loss, rain_fade
 from topoform.model.result import Cell, Section
 from topoform.run.session import Session
 from topoform.run.spec import Spec, load
@@ -44,7 +44,7 @@ class _End:
 
 
 def link_spec() -> Spec:
-    """Declares the inputs, so that they are read and checked as any spec's are."""
+    """Load the spec that declares the command's inputs, and works out the link budgets from them."""
     return load(Path(__file__).with_name("link.topo"))
 
 
@@ -122,38 +122,16 @@ def _masts_needed(path: geo.Profile, a_mast: float, b_mast: float, frequency: fl
 
 
 def _budgets(context: Context, path: geo.Profile, a: _End, b: _End) -> list[dict[str, Any]]:
-    radios, rates = (_rows(context, name) for name in ("radios", "rates"))
-    use = "backhaul" if a.domain is b.domain else "access"
-    margin, rain = (float(context.value(name)[0]) for name in ("margin", "rain"))
-    site, length, found = _site(context), np.array([path.length]), []
-    for radio in (radio for radio in radios if radio["use"] == use):
-        ghz = np.array([radio["frequency"]])
-        loss = float((free_space_loss(site, length, ghz) + gas_loss(site, length, ghz))[0])
-        fade = float(rain_fade(site, length, ghz, np.array([rain]))[0])
-        gains = radio["gain"] + radio["gain" if use == "backhaul" else "client_gain"]
-        signal = radio["power"] + gains - loss
-        clearance = float(geo.fresnel_shares(path, a.mast, b.mast, radio["frequency"]).min())
-        held = [
-            k["rate"] for k in rates if k["radio"] == radio["id"] and k["signal"] <= signal - margin - fade
-        ]
-        verdict = (
-            "blocked" if clearance < geo.sight.CLEAR_SHARE
-            else "out of range" if path.length > radio["range"]
-            else "too weak" if rates and not held
-            else "works"
-        )  # fmt: skip
-        found.append(
-            {"radio": radio["id"], "frequency": radio["frequency"], "power": radio["power"], "gains": gains}
-            | {"loss": loss, "signal": signal, "fade": fade, "rate": max(held, default=None)}
-            | {"clearance": clearance, "verdict": verdict}
-        )
-    return found
-
-
-def _rows(context: Context, name: str) -> list[dict[str, Any]]:
-    domain = context.inputs.values.get(name)
-    if not isinstance(domain, Domain):
+    """The table of link.topo for this path, with each radio's clearance."""
+    if "radios" not in context.inputs.given:
         return []
-    columns = {"id": domain.ids} | {key: filled_column(context, domain, name, key) for key in domain.columns}
-    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
-    return [dict(zip(columns, row, strict=True)) for row in rows]
+    on_path = context.fixing(
+        {"path_metres": np.array([path.length]), "is_backhaul": np.array([a.domain is b.domain])}
+    )
+    (output,) = context.checked.all(t.Output)
+    rows: list[dict[str, Any]] = as_rows(cells(on_path.evaluate(output.table)))
+    for row in rows:
+        verdict = row.pop("verdict")
+        row["clearance"] = float(geo.fresnel_shares(path, a.mast, b.mast, row["frequency"]).min())
+        row["verdict"] = verdict if row["clearance"] >= geo.sight.CLEAR_SHARE else "blocked"
+    return rows

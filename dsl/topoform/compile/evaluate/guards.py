@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -34,14 +35,21 @@ def check_guards(context: Context) -> None:
     raise_all(errors)
 
 
+def _tests(context: Context, guard: t.Node) -> Iterator[t.Node]:
+    """Split a guard at each `and`, and replace the name of a `let` by the tests that it holds."""
+    for test in t.conjuncts(guard):
+        named = context.checked.scope.definitions.get(test.name) if isinstance(test, t.Name) else None
+        yield from _tests(context, named.value) if isinstance(named, t.Let) else [test]
+
+
 def _failing_item(context: Context, name: str, guard: t.Node) -> DataError | None:
     """For a guard of `all(...)` tests: the first item that fails. A comment after a test is its fix."""
-    for test in t.conjuncts(guard):
+    for test in _tests(context, guard):
         loop = test.arguments[0] if isinstance(test, t.Call) and test.name == "all" else None
         if isinstance(loop, t.Comprehension) and not context.truth(test)[0]:
             items = run_loop(context, loop.clauses, UNIT, keyed=True)
             holds = np.broadcast_to(context.truth(loop.element, items.frame), items.frame.size)
-            comment = re.match(r"[ )]*# *(.+)", guard.span.source.text[loop.span.end :])
+            comment = re.match(r"[ )]*# *(.+)", loop.span.source.text[loop.span.end :])
             fix = comment[1] if comment else f"it must satisfy `{loop.element.span.text}`"
             return DataError(
                 f"`{name}` is not allowed, at {label(items.keys, int(np.argmin(holds)))}", test.span, fix
