@@ -201,6 +201,70 @@ def test_what_stands_already_is_kept_and_free(tmp_path):
     assert [(row["from"], row["to"]) for row in tables["links"]] == [("s0", "s2")]
 
 
+def on_one_link(demand, radio, spec=None, **more):
+    """Solve for one home behind an existing link, on which `wide` gives 25 Mbit/s and `fast` 900."""
+    sites = {"id": ["hall", "mill"], "x": [0, 900], "y": [0, 0], "state": ["existing"] * 2}
+    inputs = {
+        name: list(csv.DictReader(text.split())) for name, text in (("radios", RADIOS), ("rates", RATES))
+    }
+    inputs |= {"sites": sites, "targets": {"home": (950, 0)}, "gateways": ["hall"], "aims": 1}
+    existing = [{"from": "mill", "to": "hall"} | ({"radio": radio} if radio else {})]
+    return (spec or bundled("backbone/isp")).solve(**inputs, existing=existing, demand=demand, **more)
+
+
+@pytest.mark.parametrize(
+    ("demand", "radio", "settings", "link", "note"),
+    [
+        (20, "wide", {}, ("wide", "existing"), None),
+        (20, "fast", {}, ("fast", "existing"), None),
+        (40, "fast", {}, ("fast", "existing"), None),
+        (40, "wide", {}, ("fast", "replaced"), None),
+        (20, None, {}, ("wide", "existing"), "the slowest that can make it, wide"),
+        (40, None, {}, ("fast", "replaced"), "the slowest that can make it, wide"),
+        (40, "fsat", {}, ("fast", "replaced"), "`fsat`, which is no backhaul model"),
+        (20, "panel", {}, ("wide", "existing"), "`panel`, which is no backhaul model"),
+        (20, None, {"rain": 100}, ("wide", "existing"), None),
+        (20, "fast", {"rain": 100}, ("wide", "replaced"), "cannot make it, so it is replaced"),
+    ],
+)
+def test_an_existing_link_keeps_its_radios_or_pays_for_new_ones(demand, radio, settings, link, note):
+    result = on_one_link(demand, radio, **settings)
+    (row,), bill = result.outputs["links"], {row["item"]: row["cost"] for row in result.outputs["materials"]}
+    bought = {row["radio"]: 2 * {"wide": 150, "fast": 400}[row["radio"]]} if link[1] == "replaced" else {}
+    assert (row["radio"], row["state"]) == link and bill == {"panel": 300, "panel client": 80, **bought}
+    assert result.outputs["summary"][0]["cost"] == sum(bill.values())
+    assert [note in each for each in result.notes if "existing link" in each] == ([True] if note else [])
+
+
+def test_a_replacement_counts_against_the_budget():
+    assert [on_one_link(40, "wide", budget=most).objective for most in (1179, 1180)] == [0, 1]
+
+
+@pytest.mark.parametrize(("on", "off"), [("1", "0"), ("yes", "no"), ("750.5", "inf"), ("wide", "")])
+def test_existing_links_may_be_a_matrix(tmp_path, on, off):
+    rows = [["", "s0", "s1", "s2"], ["s0", off, off, on], ["s1", off, off, off], ["s2", on, off, off]]
+    (tmp_path / "matrix.csv").write_text("\n".join(map(",".join, rows)), "utf-8")
+    result = bundled("backbone/isp").solve(**town(tmp_path, 1), share=0, existing=tmp_path / "matrix.csv")
+    assert [(row["from"], row["to"], row["state"]) for row in result.outputs["links"]] == [
+        ("s0", "s2", "existing")
+    ]
+
+
+def test_a_spec_that_uses_it_keeps_its_own_names(tmp_path):
+    own = 'use "backbone/isp"\nlet paid_for = 1\nlet best_rate = 2\nlet radio_units_are_right = false'
+    (tmp_path / "own.topo").write_text(own, "utf-8")
+    assert on_one_link(40, "wide", topoform.load(tmp_path / "own.topo")).outputs["summary"][0]["cost"] == 1180
+
+
+def test_the_links_of_a_plan_can_be_the_existing_links_of_the_next(tmp_path):
+    inputs, spec = town(tmp_path, 1), bundled("backbone/isp")
+    first = spec.solve(**inputs)
+    first.save(tmp_path / "links.csv")
+    second = spec.solve(**inputs, existing=tmp_path / "links.csv").outputs
+    assert second["links"] and {row["state"] for row in second["links"]} == {"existing"}
+    assert not {"wide", "fast"} & {row["item"] for row in second["materials"]}
+
+
 @pytest.mark.parametrize(
     ("file", "old", "new", "words"),
     [

@@ -6,11 +6,12 @@ import numpy as np
 
 from topoform.arrays import Array
 from topoform.data.binding.gaps import infinite_means_no_way, note_infinite
-from topoform.data.tables.cells import is_absent
+from topoform.data.tables.cells import BLANKS, TRUTHS, is_absent
 from topoform.data.tables.source import Source, counted
 from topoform.language.declared import Declared
 
 _VARIED = 3  # with fewer distinct values, two nodes can have the same row by chance
+_NO_LINK = {*BLANKS, "inf", *(word for word, truth in TRUTHS.items() if not truth)}
 
 
 def links_in(matrix: Array, rows: Array, columns: Array, declared: Declared, source: Source) -> Array:
@@ -31,6 +32,9 @@ def links_in(matrix: Array, rows: Array, columns: Array, declared: Declared, sou
 
     if not declared.columns:
         present &= (matrix != 0) & np.isfinite(matrix)
+    elif declared.columns[0].kind == "text" and not declared.columns[0].required:
+        # The column may be absent, so this may be a plain matrix of ones and zeros.
+        present &= np.vectorize(lambda cell: str(cell).casefold() not in _NO_LINK, otypes=[bool])(matrix)
     elif declared.columns[0].kind in ("real", "int"):
         if infinite_means_no_way(declared, declared.columns[0], source):
             infinite = present & np.isposinf(matrix)
