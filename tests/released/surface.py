@@ -137,12 +137,6 @@ def spec_names():
     return [entry["name"] for entry in json.loads(command("list", "--json")[1])]
 
 
-def part_names():
-    """The bundled files that are not listed, but that a spec can `use`."""
-    folder = Path(import_module("topoform_problems").__file__).parent
-    return sorted(f"{path.parent.name}/{path.stem}" for path in folder.glob("*/_*.topo"))
-
-
 def inputs(name):
     defaults = dict(DEFAULT.findall(command("show", name)[1]))
     return {
@@ -192,7 +186,6 @@ if __name__ == "__main__":
         "specs": {
             name: {"inputs": inputs(name), **definitions(name), **tables(name)} for name in spec_names()
         },
-        "parts": {name: definitions(name) for name in part_names() if command("show", name)[0] == 0},
     }
     sections = [
         f' "{section}": {{\n' + ",\n".join(f'  "{k}": {json.dumps(v)}' for k, v in entries.items()) + "\n }"

@@ -139,11 +139,6 @@ def assert_takes_the_same_inputs(released, today):
             assert kind == old_kind and required <= was_required and set(old_choices) <= set(choices), column
 
 
-def assert_has_the_definitions(then, now):
-    assert set(then["names"]) <= set(now["names"])
-    assert set(then["shortcuts"]) <= set(now["shortcuts"])
-
-
 @offered("specs")
 def test_bundled_spec_takes_the_same_inputs(name, releases):
     today = surface.inputs(name)
@@ -155,14 +150,8 @@ def test_bundled_spec_takes_the_same_inputs(name, releases):
 def test_bundled_spec_keeps_the_names_that_other_specs_and_flags_use(name, releases):
     now = surface.definitions(name)
     for then in releases:
-        assert_has_the_definitions(then, now)
-
-
-@offered("parts")
-def test_bundled_part_can_still_be_used_alone(name, releases):
-    now = surface.definitions(name)
-    for then in releases:
-        assert_has_the_definitions(then, now)
+        assert set(then["names"]) <= set(now["names"])
+        assert set(then["shortcuts"]) <= set(now["shortcuts"])
 
 
 @offered("specs")

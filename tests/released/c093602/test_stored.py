@@ -6,14 +6,13 @@ That release wrote each JSON file in `stored`, and `sweep.jsonl`, by the command
 import json
 import sqlite3
 from contextlib import closing
-from importlib.metadata import version
 
 import cvxpy
 import openpyxl
 import pytest
 
 import topoform
-from tests.released.comparing import assert_holds, read
+from tests.released.comparing import assert_holds, assert_opens_whole, assert_sweep_goes_on, read
 from tests.released.surface import command
 
 GOALS = ["goals.topo", "--data", "goals.toml"]
@@ -31,11 +30,7 @@ COMMANDS = {
 
 @pytest.mark.parametrize("name", ["goals.json", "infeasible.json"])
 def test_a_result_file_opens_whole(name, stored):
-    then, result = read(stored / name), topoform.Result.load(name)
-    del then["format"]
-    assert {key: getattr(result, key) for key in then} == then
-    result.save("again.json")
-    assert_holds(read(stored / "again.json"), then)
+    assert_opens_whole(stored / name)
 
 
 @pytest.mark.parametrize(("name", "code"), [("goals.json", 0), ("infeasible.json", 1), ("check.json", 0)])
@@ -56,14 +51,7 @@ def test_json_keeps_its_values(name, stored):
 
 
 def test_a_sweep_of_several_goals_goes_on_from_its_log(stored):
-    log = (stored / "sweep.jsonl").read_bytes()
-    code, out, errors = command(*COMMANDS["sweep.json"])
-    assert code == 0 and "damaged" not in errors
-    assert (stored / "sweep.jsonl").read_bytes().startswith(log)
-    # A run counts as done only for the version that logged it.
-    is_resumed = version("topoform") == "0.1.0"
-    assert ((stored / "sweep.jsonl").read_bytes() == log) == is_resumed
-    assert_holds(json.loads(out), read(stored / "sweep.json"), same_values=is_resumed)
+    assert_sweep_goes_on(stored, COMMANDS["sweep.json"])
 
 
 def test_the_language(stored):

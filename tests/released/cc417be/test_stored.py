@@ -6,12 +6,11 @@ commands below.
 
 import io
 import json
-from importlib.metadata import version
 
 import pytest
 
 import topoform
-from tests.released.comparing import assert_holds, read
+from tests.released.comparing import assert_holds, assert_opens_whole, assert_sweep_goes_on, read
 from tests.released.surface import command
 
 DEPOTS = ["depots.topo", "--data", "depots.toml"]
@@ -25,11 +24,7 @@ COMMANDS = {
 
 @pytest.mark.parametrize("name", ["optimal.json", "infeasible.json"])
 def test_a_result_file_opens_whole(name, stored):
-    then, result = read(stored / name), topoform.Result.load(name)
-    del then["format"]
-    assert {key: getattr(result, key) for key in then} == then
-    result.save("again.json")
-    assert_holds(read(stored / "again.json"), then)
+    assert_opens_whole(stored / name)
 
 
 @pytest.mark.parametrize(("name", "code"), [("optimal.json", 0), ("infeasible.json", 1), ("check.json", 0)])
@@ -51,14 +46,7 @@ def test_json_keeps_its_keys_and_a_manifest_its_meaning(name, code, stored):
 
 
 def test_a_sweep_goes_on_from_its_log(stored):
-    log = (stored / "sweep.jsonl").read_bytes()
-    code, out, errors = command(*COMMANDS["sweep.json"])
-    assert code == 0 and "damaged" not in errors
-    assert (stored / "sweep.jsonl").read_bytes().startswith(log)
-    # A run counts as done only for the version that logged it.
-    is_resumed = version("topoform") == "0.1.0"
-    assert ((stored / "sweep.jsonl").read_bytes() == log) == is_resumed
-    assert_holds(json.loads(out), read(stored / "sweep.json"), same_values=is_resumed)
+    assert_sweep_goes_on(stored, COMMANDS["sweep.json"])
 
 
 def test_the_language(stored):
