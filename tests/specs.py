@@ -1,6 +1,6 @@
 """Specs from text, and small exhaustive searches, for the tests of the language."""
 
-from functools import cache, partial
+from functools import cache
 from itertools import chain, combinations
 
 import networkx as nx
@@ -12,10 +12,10 @@ from topoform.language.check.statements import check
 from topoform.language.syntax.program import assemble
 from topoform.library.catalog import LIBRARY
 from topoform.run.sources import Sources
-from topoform.solve import solver
-from topoform.solve.settings import Settings
+from topoform.solve.selection import Selection
 
 bundled = cache(topoform.load)
+_selection = Selection.of
 
 
 @cache
@@ -24,8 +24,9 @@ def spec(text):
 
 
 def tuned(monkeypatch, **settings):
-    """Give every solve of this test these settings."""
-    monkeypatch.setattr(solver, "Settings", partial(Settings, **settings))
+    """Give the core these parameters in every solve of this test."""
+    options = topoform.Options(parameters={f"core.{key}": value for key, value in settings.items()})
+    monkeypatch.setattr(Selection, "of", lambda _: _selection(options))
 
 
 def checked(text):
@@ -34,8 +35,13 @@ def checked(text):
     return check(assemble(Source("test.topo", text), None), signatures)
 
 
-def solve(text, **inputs):
-    return spec(text).solve(topoform.Options(explain=False, time_limit=30), **inputs)
+def solve(text, tuning=None, **inputs):
+    """`tuning` holds more fields of `Options`, such as `parameters` and `without_parts`."""
+    return spec(text).solve(topoform.Options(explain=False, time_limit=30, **(tuning or {})), **inputs)
+
+
+def parts_used(result):
+    return {row["part"] for row in result.stats}
 
 
 def run(name, without=(), backend=None, **inputs):

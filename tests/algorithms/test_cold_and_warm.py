@@ -13,7 +13,6 @@ import pytest
 
 import topoform
 from tests.solve.test_side_rules import Case, search_of
-from tests.specs import tuned
 from topoform.algorithms import compiler, kernels, machine_code
 from topoform.solve.heuristics.local_search import moves
 from topoform.solve.heuristics.local_search.building import as_objects, build_state
@@ -62,7 +61,7 @@ def test_local_search_takes_the_same_course_when_its_kernel_comes_late(monkeypat
 @pytest.mark.parametrize("seed", range(3))
 def test_local_search_makes_the_same_moves_plain_and_compiled(seed):
     whole, scheduler = search_of((case := Case(seed, size=(9, 20), links="powered")).text, case.inputs)
-    (heuristic,) = (part for part in scheduler._parts if isinstance(part, LocalSearch))
+    (heuristic,) = (part for part in scheduler.parts if isinstance(part, LocalSearch))
     arrays = build_state(SearchColumns(whole.incumbent.problem), heuristic._requirements, seed + 1)
     arrays.totals["best"] = np.inf
     objects = as_objects(arrays)
@@ -100,6 +99,6 @@ def test_each_call_of_a_kernel_gives_the_same_bits_plain_and_compiled(monkeypatc
         return compiled
 
     monkeypatch.setattr(kernels.Kernel, "__call__", call_both_forms)
-    tuned(monkeypatch, pricing_columns=0, first_order=False)
-    result = topoform.load(name).solve(topoform.Options(threads=1, shortcuts=False), **inputs)
+    priced = {"parameters": {"pricing.least_columns": 0}, "without_parts": ["first-order LP"]}
+    result = topoform.load(name).solve(topoform.Options(threads=1, shortcuts=False, **priced), **inputs)
     assert result.status == "optimal" and compared

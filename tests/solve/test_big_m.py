@@ -7,7 +7,8 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from tests.specs import assert_optimum, edge_rows, random_graph, run, solve, spec, subsets, tuned
+import topoform
+from tests.specs import assert_optimum, edge_rows, random_graph, run, solve, spec, subsets
 from topoform import SpecError
 
 wide = pytest.mark.parametrize("m", [1e5, 1e6, 1e9, 1e12])
@@ -139,10 +140,17 @@ def test_a_big_m_beside_connected(m):
     assert_optimum(solve(text, g=graph, m=m), nx.minimum_spanning_tree(graph).size("weight"))
 
 
-def test_a_proof_that_the_numbers_prevent_names_the_row(monkeypatch):
-    tuned(monkeypatch, big_m_seconds=0.0)
+def test_with_the_part_switched_off_no_proof_is_taken():
     graph = joined_graph(0)
-    result = spec(TREE + BY_HAND).solve(g=graph, m=1e9)
+    result = spec(TREE + BY_HAND).solve(topoform.Options(without_parts=["big-M"]), g=graph, m=1e9)
+    assert result.status in ("feasible", "unknown") and result.notes[-1].startswith("`on[")
+    assert result.bound <= nx.minimum_spanning_tree(graph).size("weight")
+
+
+def test_a_proof_that_the_numbers_prevent_names_the_row():
+    options = topoform.Options(parameters={"big-M.branching_seconds": 0})
+    graph = joined_graph(0)
+    result = spec(TREE + BY_HAND).solve(options, g=graph, m=1e9)
     assert (result.status, result.objective) == ("feasible", nx.minimum_spanning_tree(graph).size("weight"))
     assert result.notes[-1].startswith("`on[") and "by 1e+09" in result.notes[-1]
 

@@ -9,10 +9,8 @@ import pytest
 
 import topoform
 from tests.bench import instances, printed
-from tests.specs import tuned
 from topoform.algorithms.mincut import SOURCE, cuts_below
 from topoform.solve.completion import completed_by_handlers
-from topoform.solve.search import root
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -59,23 +57,19 @@ def test_no_forest_cut_removes_a_spanning_tree():
 
 
 @pytest.fixture(params=["whole cut loop", "early tree", "early solver"])
-def route(request, monkeypatch):
-    """Stopping the earlier stages short leaves the later ones a real problem."""
-    tuned(
-        monkeypatch,
-        reload_columns=0,
-        pricing_columns=0,
-        first_columns=2,
-        own_tree=request.param != "early solver",
-    )
+def route(request):
+    """Options. Stopping the earlier stages short leaves the later ones a real problem."""
+    parameters = {"root.reload_columns": 0, "pricing.least_columns": 0, "pricing.first_columns": 2}
     if request.param != "whole cut loop":
-        monkeypatch.setattr(root, "_stalled", lambda *_: True)
+        parameters["root.most_rounds"] = 1
+    without = ["tree"] if request.param == "early solver" else []
+    return topoform.Options(explain=False, parameters=parameters, without_parts=without)
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_minimum_power_equals_the_printed_model(route, seed):
     places = instances.grid_points(14, seed)
-    result = topoform.load("power/min-power").solve(nodes=places, kappa=2)
+    result = topoform.load("power/min-power").solve(route, nodes=places, kappa=2)
     assert (result.status, result.objective) == (
         "optimal",
         pytest.approx(printed.mgb(60, places, 2), rel=2e-6),
@@ -85,8 +79,7 @@ def test_minimum_power_equals_the_printed_model(route, seed):
 @pytest.mark.parametrize("seed", range(4))
 def test_a_tight_backbone_equals_the_printed_model(route, seed):
     network = instances.backbone(24, seed, 5)
-    options = topoform.Options(explain=False)
-    result = topoform.load("backbone/placement").solve(options, **instances.backbone_inputs(network))
+    result = topoform.load("backbone/placement").solve(route, **instances.backbone_inputs(network))
     assert (result.objective if result.status == "optimal" else result.status) == printed.backbone(
         60, **network
     )

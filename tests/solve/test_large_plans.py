@@ -6,9 +6,10 @@ from scipy.sparse import csgraph
 
 import topoform
 from tests.compile.test_near_pairs import DEGREE, HEAD, JOINED, LEVELS, ONE_WAY, POWER, layout
-from tests.specs import spec, tuned
+from tests.specs import spec
+from topoform.run.session import Session
 from topoform.solve import engine
-from topoform.solve.heuristics.local_search import heuristic, moves, windows
+from topoform.solve.heuristics.local_search import heuristic, moves
 
 GATEWAYS = "require r: connected(g, z, roots = {i for i in nodes if rank(i, nodes) <= 3})\n"
 BUDGET = "require short: sum(distance(i, j) * z[i, j] for (i, j) in edges(g)) <= 740\n"
@@ -26,21 +27,18 @@ def started(monkeypatch):
     """Gives the search of a spec on 100 points before its first LP, its scheduler, and a part by its name."""
 
     def start(text):
-        found = []
         monkeypatch.setattr(moves.search, "is_ready", lambda *arguments: True)
-        monkeypatch.setattr(engine, "_solve", lambda whole, *rest: found.append(whole) or engine.Stop.LIMIT)
-        tuned(monkeypatch, core_links=10**9)
         ranged = text.replace("j in nodes}", "j in nodes if distance(i, j) < 25}")
-        spec(ranged).solve(topoform.Options(threads=1), nodes=layout("uniform", 100))
-        whole, scheduler = engine.whole_search(found[0].incumbent, found[0].solver)
-        return whole, scheduler, {part.name: part for part in scheduler._parts}
+        session = Session(spec(ranged), {"nodes": layout("uniform", 100)})
+        session.compile(options := topoform.Options(parameters={"local search in windows.nodes": 25}))
+        whole, scheduler = engine.unstarted_search(session.prepared.incumbent, session.solver(options))
+        return whole, scheduler, {part.name: part for part in scheduler.parts}
 
     return start
 
 
 @pytest.mark.parametrize("rules", RULES)
 def test_every_gain_in_a_window_is_a_plan_of_the_whole(rules, started, monkeypatch):
-    monkeypatch.setattr(windows, "_NODES", 25)
     whole, scheduler, parts = started(HEAD + RULES[rules] + LEVELS)
     monkeypatch.setattr("topoform.library.constraints.connected.trees.exchanged", lambda tree, *rest: tree)
     scheduler.at_start(whole)

@@ -7,9 +7,8 @@ import pytest
 from scipy import sparse
 
 import topoform
-from tests.specs import tuned
-from topoform.solve.patterns.dominance import stand_ins
-from topoform.solve.patterns.facilities import Facility, Patterns
+from topoform.solve.reformulations.patterns.dominance import stand_ins
+from topoform.solve.reformulations.patterns.facilities import Facility, Patterns
 
 COVERING = """
 input sites: points(cost: real = 1, capacity: real = 1)
@@ -61,26 +60,24 @@ def town(seed, weighted):
 
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("rules", RULES)
-def test_patterns_give_the_optimum_of_the_written_model(solve, monkeypatch, rules, seed):
+def test_patterns_give_the_optimum_of_the_written_model(solve, rules, seed):
     text = COVERING.format(kind="int in 0..2" if seed == 3 else "binary", rules=RULES[rules])
     inputs = town(seed, weighted=seed in (1, 2))
-    tuned(monkeypatch, patterns=False)
-    written = solve(text, inputs=inputs, explain=False, threads=1)
-    for settings in ({}, {"pattern_rows": 0}, {"most_patterns": 60}):
-        tuned(monkeypatch, pattern_columns=0, pattern_share=0.1, **settings)
-        result = solve(text, inputs=inputs, explain=False, threads=1)
+    written = solve(text, inputs=inputs, explain=False, threads=1, without_parts=["patterns"])
+    for more in ({}, {"patterns.pricing_rows": 0}, {"patterns.most_patterns": 60}):
+        parameters = {"patterns.least_columns": 0, "patterns.least_share": 0.1, **more}
+        result = solve(text, inputs=inputs, explain=False, threads=1, parameters=parameters)
         assert result.status == written.status
         assert (result.objective or 0) == pytest.approx(written.objective or 0, rel=2e-6, abs=0)
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_the_mobile_problem_is_proven_on_its_patterns_alone(monkeypatch, seed):
+def test_the_mobile_problem_is_proven_on_its_patterns_alone(seed):
     inputs = {"nodes": np.random.default_rng(seed).random((36, 2)) * 90, "k": 6, "tau_min": 7e-4}
     result = topoform.load("mobile/stationary").solve(**inputs)
     assert "patterns" in {row["part"] for row in result.stats}
     assert "first-order LP" not in {row["part"] for row in result.stats}
-    tuned(monkeypatch, patterns=False)
-    written = topoform.load("mobile/stationary").solve(**inputs)
+    written = topoform.load("mobile/stationary").solve(topoform.Options(without_parts=["patterns"]), **inputs)
     assert (result.status, result.objective) == ("optimal", written.objective)
 
 

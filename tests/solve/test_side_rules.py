@@ -10,14 +10,14 @@ from scipy.optimize import linprog
 
 import topoform
 from tests.solve.networks import Case
-from tests.specs import assert_optimum, both, bundled, edge_rows, random_graph, solve, spec, subsets, tuned
+from tests.specs import assert_optimum, both, bundled, edge_rows, random_graph, solve, spec, subsets
 from topoform.library.constraints.connected.network import Network
 from topoform.model.rows import stack_rows, violation
 from topoform.run.session import Session
-from topoform.solve.engine import whole_search
+from topoform.solve.bounds import first_order
+from topoform.solve.engine import unstarted_search
 from topoform.solve.heuristics.local_search import moves
 from topoform.solve.heuristics.local_search.heuristic import LocalSearch
-from topoform.solve.search import approximate_root
 
 KINDS = {
     "tree": {},
@@ -44,25 +44,24 @@ def case_of(kind, seed):
 def search_of(text, inputs):
     session = Session(spec(text), inputs)
     session.compile(topoform.Options())
-    return whole_search(session.prepared.incumbent, session.solver(topoform.Options()))
+    return unstarted_search(session.prepared.incumbent, session.solver(topoform.Options()))
 
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_optimum_is_proven(kind, monkeypatch):
-    monkeypatch.setattr(approximate_root, "is_compiled", lambda: True)
+    monkeypatch.setattr(first_order, "is_compiled", lambda: True)
     for seed in range(12):
         # Small models go the ways of large ones: priced columns, an inexact LP, an early hand-over.
         small = {
-            "pricing_columns": 0,
-            "first_columns": 1,
-            "reload_columns": 0,
-            "first_nodes": 2,
-            "background_delay": 0,
+            "pricing.least_columns": 0,
+            "pricing.first_columns": 1,
+            "root.reload_columns": 0,
+            "tree.first_nodes": 2,
+            "scheduler.thread_delay": 0,
         }
-        ways = [{}, small, small | {"first_order_rows": 0}, small | {"chain_length": 1}]
-        tuned(monkeypatch, **ways[seed % 4])
+        ways = [{}, small, small | {"first-order LP.least_rows": 0}, small | {"exact levels.least_length": 1}]
         case = case_of(kind, seed)
-        assert_optimum(solve(case.text, **case.inputs), case.optimum())
+        assert_optimum(solve(case.text, {"parameters": ways[seed % 4]}, **case.inputs), case.optimum())
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -75,7 +74,7 @@ def test_local_search_alone_finds_plans_that_keep_every_rule(kind, monkeypatch):
         monkeypatch.setattr(
             whole.incumbent, "offer", lambda x, offer=offer, faults=faults: faults.append(offer(x))
         )
-        (heuristic,) = (part for part in scheduler._parts if isinstance(part, LocalSearch))
+        (heuristic,) = (part for part in scheduler.parts if isinstance(part, LocalSearch))
         optimum = case.optimum()
         for _ in range(2 if optimum is None else 30):
             if whole.incumbent.value != optimum:
@@ -87,7 +86,7 @@ def test_local_search_alone_finds_plans_that_keep_every_rule(kind, monkeypatch):
 def test_local_search_finds_a_plan_before_it_is_compiled(monkeypatch):
     monkeypatch.setattr(moves.search, "is_ready", lambda *arguments: False)
     whole, scheduler = search_of((case := Case(1, size=(9, 20), links="powered")).text, case.inputs)
-    next(part for part in scheduler._parts if isinstance(part, LocalSearch)).run(scheduler.view(whole))
+    next(part for part in scheduler.parts if isinstance(part, LocalSearch)).run(scheduler.view(whole))
     assert whole.incumbent.best is not None
 
 
@@ -234,7 +233,7 @@ def test_capacitated_trees(seed):
 
 
 @pytest.mark.parametrize("layout", ["uniform", "clustered", "collinear", "coincident"])
-def test_pricing_gives_the_optimum_of_the_whole_model(layout, monkeypatch):
+def test_pricing_gives_the_optimum_of_the_whole_model(layout):
     random = np.random.default_rng(7)
     xy = {
         "uniform": random.uniform(0, 100, (16, 2)),
@@ -244,8 +243,9 @@ def test_pricing_gives_the_optimum_of_the_whole_model(layout, monkeypatch):
     }[layout]
     values = []
     for columns in (0, 10**9):
-        tuned(monkeypatch, pricing_columns=columns, first_columns=2)
-        result = bundled("power/min-power").solve(topoform.Options(shortcuts=False), nodes=xy, kappa=2)
+        parameters = {"pricing.least_columns": columns, "pricing.first_columns": 2}
+        options = topoform.Options(shortcuts=False, parameters=parameters)
+        result = bundled("power/min-power").solve(options, nodes=xy, kappa=2)
         values.append(result.objective)
         assert result.status == "optimal"
     assert values[0] == pytest.approx(values[1], rel=1e-6)
@@ -288,11 +288,11 @@ def test_covering_with_parent_arcs(seed, monkeypatch):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_exact_levels_give_the_optimum_of_the_chains(seed, monkeypatch):
+def test_exact_levels_give_the_optimum_of_the_chains(seed):
     nodes, values = np.random.default_rng(seed).integers(0, 300, (22, 2)), []
     for length in (2, 10**6):
-        tuned(monkeypatch, chain_length=length)
-        result = bundled("power/broadcast").solve(topoform.Options(threads=1), nodes=nodes)
+        options = topoform.Options(threads=1, parameters={"exact levels.least_length": length})
+        result = bundled("power/broadcast").solve(options, nodes=nodes)
         values.append(result.objective)
         assert result.status == "optimal"
     assert values[0] == pytest.approx(values[1], rel=1e-6)

@@ -7,7 +7,8 @@ import pytest
 
 import topoform
 from tests.specs import spec
-from topoform.solve import engine
+from topoform.run.session import Session
+from topoform.solve.spanning_bound import spanning_bound
 
 HEAD = """input g: graph(need: real, price: real)
 let V = nodes(g)
@@ -55,14 +56,14 @@ def edges(seed):
 
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("rules", [*MET, *BELOW])
-def test_the_bound_against_a_search_without_it(rules, seed, monkeypatch):
-    bounds, real = [], engine.spanning_bound
-    monkeypatch.setattr(engine, "spanning_bound", lambda problem: bounds.append(real(problem)) or -np.inf)
+def test_the_bound_against_a_search_without_it(rules, seed):
     text = HEAD + (MET | BELOW)[rules] + "\n"
-    result = spec(text).solve(topoform.Options(threads=1), g=edges(seed))
+    session = Session(spec(text), {"g": edges(seed)})
+    result = session.solve(topoform.Options(threads=1, without_parts=["spanning tree"]))
+    bound = spanning_bound(session.prepared.incumbent.problem)
     optimum = -result.objective if "maximize" in text else result.objective
-    assert result.status == "optimal" and -np.inf < bounds[0] <= optimum + 1e-9
-    assert rules in BELOW or bounds[0] == pytest.approx(optimum)
+    assert result.status == "optimal" and -np.inf < bound <= optimum + 1e-9
+    assert rules in BELOW or bound == pytest.approx(optimum)
 
 
 @pytest.mark.parametrize("rules", MET)

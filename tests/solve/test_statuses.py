@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import topoform
-from tests.specs import spec, tuned
+from tests.specs import spec
 from topoform.plugin import Backend, Outcome, PluginError, Stop
 from topoform_backends.highs import Highs
 
@@ -78,8 +78,7 @@ def test_with_no_time_at_all_the_start_is_the_plan():
     json.loads(result.to_json())
 
 
-def test_ctrl_c_gives_the_best_plan_though_the_solver_hangs(monkeypatch):
-    tuned(monkeypatch, first_order_rows=10**9)  # which would prove the plan without the backend
+def test_ctrl_c_gives_the_best_plan_though_the_solver_hangs():
     release = threading.Event()
 
     def hang(task):
@@ -89,7 +88,8 @@ def test_ctrl_c_gives_the_best_plan_though_the_solver_hangs(monkeypatch):
 
     try:
         spec = topoform.load("power/min-power", [Scripted(hang)])
-        result = spec.solve(topoform.Options(backend="scripted"), nodes=NODES)
+        # The first-order LP would prove the plan without the backend.
+        result = spec.solve(topoform.Options(backend="scripted", without_parts=["bounds"]), nodes=NODES)
     finally:
         release.set()
     assert (result.status, result.verified, result.notes[-1]) == ("feasible", True, "stopped by Ctrl-C")

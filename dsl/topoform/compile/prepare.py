@@ -22,6 +22,7 @@ from topoform.errors import DataError, UsageError
 from topoform.language.syntax import tree as t
 from topoform.solve.completion import completed
 from topoform.solve.incumbent import Incumbent
+from topoform.solve.selection import Step
 from topoform.solve.solver import Solver
 
 _SLACK = 1e-9  # so that rounding never prunes the start itself
@@ -67,7 +68,8 @@ def prepare(
     """Lower the spec less the `dropped` statements and with the `extra` rules. `solver` completes starts."""
     checked = context.checked
     rules = [*(rule for rule in checked.all(t.Rule) if rule.name not in dropped), *extra]
-    thinnings, starts = reductions(context, dropped), checked.all(t.Start)
+    thinnings = reductions(context, dropped)
+    starts = [start for start in checked.all(t.Start) if solver.uses(start_step(start))]
     needed = [s for s in starts if any(s.name in checked.uses[statement] for _, statement in thinnings)]
     values = {
         start.name: _value_alone(context, solver, start, [name for name, _ in thinnings], rules)
@@ -92,6 +94,11 @@ def prepare(
     return prepared
 
 
+def start_step(start: t.Start) -> Step[None]:
+    """Return the part of the solver that a spec's `start` counts as."""
+    return Step(f"start {start.name}", "heuristic", "A first plan that the spec gives.", None)
+
+
 def _try_start(prepared: Prepared, solver: Solver, start: t.Start) -> tuple[float, str | None]:
     """Complete a start and offer it. Gives its value, and its fault if it is no plan."""
     incumbent = prepared.incumbent
@@ -99,7 +106,7 @@ def _try_start(prepared: Prepared, solver: Solver, start: t.Start) -> tuple[floa
         partial = start_values(prepared.context, start)
     except DataError as error:
         return math.inf, error.diagnostics[0].message
-    with solver.stats.call("heuristic", f"start {start.name}"):
+    with solver.running(start_step(start)):
         x = completed(incumbent, solver, partial)
         fault = "no plan has these values" if np.isnan(x).any() else incumbent.offer(x)
         solver.stats.count(plans=not fault)

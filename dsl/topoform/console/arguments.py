@@ -52,6 +52,16 @@ def add_solving(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--option", action="append", default=[], metavar="KEY=VALUE", help="a setting of the solver's own"
     )
+    parser.add_argument(
+        "--without-part",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="switch off a part from `topoform parts`, or all of a kind, such as `heuristics`",
+    )
+    parser.add_argument(
+        "--set", action="append", default=[], metavar="PART.PARAMETER=VALUE", help="tune a part"
+    )
 
 
 def add_tiles(parser: argparse.ArgumentParser) -> None:
@@ -132,4 +142,6 @@ def solving_options(args: argparse.Namespace) -> Options:
         without=args.without,
         shortcuts=args.shortcuts,
         solver_options=pairs(args.option, "KEY=VALUE"),
+        without_parts=args.without_part,
+        parameters=pairs(args.set, "PART.PARAMETER=VALUE"),
     )

@@ -23,6 +23,7 @@ COMMANDS = {
     "show": "print a spec",
     "new": "copy a bundled spec and its example, to edit",
     "backends": "list the solvers, or test one",
+    "parts": "list the solver's parts, or the parameters of some",
     "export": "write the model as LP or MPS, or the formulation as LaTeX",
     "sweep": "run every combination of specs, inputs, seeds and backends",
     "tradeoff": "find the curve between two goals",

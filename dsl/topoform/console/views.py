@@ -74,7 +74,7 @@ def show_result(result: Result, console: Console, with_tables: bool = True) -> N
 
 
 def show_stats(result: Result, console: Console) -> None:
-    """What each part of the solver cost and gained. With two threads, the seconds can exceed the run's."""
+    """Show what each part of the solver cost and gained, and why each of the others was not used."""
     console.print(Text("\nparts of the solver", style="bold"))
     counts = "cuts", "plans", "fixings"
     cells = [
@@ -88,6 +88,10 @@ def show_stats(result: Result, console: Console) -> None:
         for row in result.stats
     ]
     show_grid(["part", "kind", "calls", "seconds", *counts], cells, [False, False, *[True] * 5], console)
+    if result.unused_parts:
+        console.print(Text("\nparts that were not used", style="bold"))
+        cells = [[plain(row["part"]), row["kind"], plain(row["reason"])] for row in result.unused_parts]
+        show_grid(["part", "kind", "reason"], cells, [False] * 3, console)
 
 
 def show_table(

@@ -10,7 +10,15 @@ from typing import TYPE_CHECKING, TypeVar
 import numpy as np
 
 from topoform.arrays import Array
-from topoform.model.facts import Coverage, Tour, detect_coverage, detect_tours, surrogate_columns
+from topoform.model.facts import (
+    Connectivity,
+    Coverage,
+    Flow,
+    Tour,
+    detect_coverage,
+    detect_tours,
+    surrogate_columns,
+)
 from topoform.plugin.backend import Matrices
 
 if TYPE_CHECKING:
@@ -50,6 +58,11 @@ class Problem:
     def decisions(self) -> Array:
         """For each column: it is whole, and the search chooses it before any handler fills in the rest."""
         return np.asarray(self.matrices.integer & ~self.auxiliary & ~self.derived)
+
+    @property
+    def networks(self) -> list[Flow | Connectivity]:
+        """The facts of all `flow` and `connected` statements."""
+        return [*self.facts(Flow), *self.facts(Connectivity)]
 
     @cached_property
     def surrogates(self) -> Array:

@@ -115,6 +115,8 @@ class ResultData:
     objectives: list[dict[str, Any]] = field(default_factory=list, kw_only=True)
     # For each part of the solver, its `part`, `kind`, `calls`, `seconds`, `cuts`, `plans` and `fixings`.
     stats: list[dict[str, Any]] = field(default_factory=list, kw_only=True, compare=False)
+    # For each part that was considered and not used, its `part`, `kind` and `reason`.
+    unused_parts: list[dict[str, Any]] = field(default_factory=list, kw_only=True, compare=False)
     # For each input that was given, its `name` and `value`, and for a file also `file` and `sha256`.
     inputs: list[dict[str, Any]] = field(default_factory=list, kw_only=True, compare=False)
 

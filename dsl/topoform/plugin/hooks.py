@@ -1,4 +1,4 @@
-"""The six hooks. Each takes nothing and returns a list."""
+"""The hooks that a plugin can implement. Each returns a list."""
 
 from __future__ import annotations
 
@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING, Protocol
 import pluggy
 
 if TYPE_CHECKING:
+    from topoform.model.problem import Problem
     from topoform.plugin.backend import Backend
     from topoform.plugin.language import Constraint, Function, GraphConstraint, Separator
+    from topoform.plugin.parts import Part
     from topoform.plugin.reader import Reader
     from topoform.plugin.writer import Writer
 
@@ -31,6 +33,10 @@ class Hooks(Protocol):
     @_hookspec
     def topoform_constraints(self) -> list[Constraint | GraphConstraint]:
         """Constraints that a spec can require."""
+
+    @_hookspec
+    def topoform_parts(self, problem: Problem) -> list[Part]:
+        """New heuristics, cut generators and propagators for a problem. Each thread asks for its own."""
 
     @_hookspec
     def topoform_readers(self) -> list[Reader]:

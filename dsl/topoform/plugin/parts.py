@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from enum import StrEnum
-from typing import TYPE_CHECKING, Any, Protocol, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 if TYPE_CHECKING:
     from numpy.random import Generator
@@ -46,7 +46,7 @@ class Search(Protocol):
 
     @property
     def reduced_costs(self) -> Array | None:
-        """Those at `point`. Moving columns off their bounds adds at least this much to the LP's value."""
+        """The reduced costs at `point`: the least that moving each column off its bound adds to the LP."""
 
     @property
     def tolerance(self) -> float:
@@ -63,6 +63,10 @@ class Search(Protocol):
     @property
     def best_value(self) -> float:
         """The incumbent's objective, or infinity."""
+
+    @property
+    def near_miss(self) -> Array | None:
+        """The cheapest point offered before the first LP that passes every handler but breaks a row."""
 
     def lp_rows(self) -> Rows:
         """The rows of the LP behind `point`, cuts included. They hold within `lower` and `upper`."""
@@ -83,10 +87,23 @@ class Search(Protocol):
         """
 
 
-class CutGenerator(Protocol):
+class Part(Protocol):
+    """What cut generators, heuristics and propagators have in common.
+
+    A part may also have an attribute `parameters`: a dataclass whose fields a user can `--set`.
+    """
+
+    name: str  # for `--stats`, `--without-part` and `--set`
+    wants_lp: bool = True  # Topoform solves the root LP for this part, even if no other needs that
+
+    def why_not(self, problem: Problem) -> str | None:
+        """Return the reason why this part does not suit a problem, for `--stats`, or None if it does."""
+        return None
+
+
+class CutGenerator(Part, Protocol):
     """Finds rows that a point violates and that every plan within the search's bounds keeps."""
 
-    name: str
     required: bool = False  # it holds a lazy handler's rows, so it must cut off every integral non-plan
     delayed: bool = False  # it is costly, so it runs only when the others find nothing
 
@@ -106,26 +123,20 @@ class Timing(StrEnum):
     BACKGROUND = "background"  # again and again: in a second thread, or else between LP solves
 
 
-class Heuristic(Protocol):
+class Heuristic(Part, Protocol):
     """Looks for plans, and hands them to `search.offer`."""
 
-    name: str
     timing: Sequence[Timing] = (Timing.LP,)
 
     def run(self, search: Search) -> bool | None:
         """Do a short, bounded piece of work. Return False if there was nothing to do."""
 
 
-class Propagator(Protocol):
+class Propagator(Part, Protocol):
     """Tightens bounds, from other bounds, the reduced costs and the incumbent."""
-
-    name: str
 
     def propagate(self, search: Search) -> tuple[Array, Array] | None:
         """Lower and upper bounds that every plan better than `search.best` keeps, or None."""
-
-
-Part: TypeAlias = "CutGenerator | Heuristic | Propagator"
 
 
 class Formulation(Protocol):

@@ -138,6 +138,30 @@ class Registry:
     def constraints(self) -> list[Any]:
         return self._listed("constraint")
 
+    def add_built_in(self, plugin: object) -> None:
+        """Register hooks of Topoform's own that are too heavy to import for every command."""
+        self._register(PROJECT, plugin)
+
+    def parts(self, problem: object) -> list[Any]:
+        """Ask every plugin for its solver parts for a `Problem`. One that fails is a `PluginError`."""
+        found: list[Any] = []
+        for hook in self._manager.hook.topoform_parts.get_hookimpls():
+            try:
+                parts: Any = hook.function(*[problem][: len(hook.argnames)])
+                found += map(_checked_part, parts or ())
+            except FAILURES as error:
+                if self.origin(hook.plugin) == PROJECT:
+                    raise
+                message = f"plugin `{self.origin(hook.plugin)}` failed to give its parts: {describe(error)}"
+                raise PluginError(message, help="fix the plugin or leave it out") from error
+        return found
+
+    @property
+    def may_bring_parts(self) -> bool:
+        """Whether any plugin but Topoform's own implements `topoform_parts`."""
+        hooks = self._manager.hook.topoform_parts.get_hookimpls()
+        return any(self.origin(hook.plugin) != PROJECT for hook in hooks)
+
     def readers(self) -> list[Any]:
         return self._listed("reader")
 
@@ -168,7 +192,7 @@ class Registry:
         except pluggy.PluginValidationError as error:
             if self._manager.is_registered(plugin):  # older versions of pluggy leave it half registered
                 self._manager.unregister(plugin)
-            raise ValueError("a hook takes no arguments") from error
+            raise ValueError("a hook takes no arguments, but for `topoform_parts(problem)`") from error
         self._names[id(plugin)] = name
 
     def _offered(self, kind: Kind) -> dict[str, list[Any]]:
@@ -242,6 +266,15 @@ def _is_installed(backend: Backend) -> bool:
         backend.version()
         return True
     return False
+
+
+def _checked_part(part: Any) -> Any:
+    """Return what a plugin gave as a part, if it is one."""
+    if isinstance(part, type):
+        raise TypeError(f"it gave the class {part.__name__}, not an instance")
+    if not isinstance(getattr(part, "name", None), str):
+        raise TypeError(f"{type(part).__name__} needs a `name`")
+    return part
 
 
 def _specs_in(folder: Path) -> Iterator[tuple[str, Path]]:

@@ -23,7 +23,7 @@ _NUMBER = int | float | None
 _FIELD_TYPES: dict[str, Any] = {
     "spec": str, "backend": str, "status": str, "objective": _NUMBER, "bound": _NUMBER, "gap": _NUMBER,
     "verified": bool, "size": dict, "seconds": dict, "outputs": dict, "objective_name": str, "notes": list,
-    "explanation": dict | None, "objectives": list, "stats": list, "inputs": list,
+    "explanation": dict | None, "objectives": list, "stats": list, "unused_parts": list, "inputs": list,
 }  # fmt: skip
 
 
@@ -68,7 +68,7 @@ def read_result_fields(path: Path) -> dict[str, Any]:
     for name, rows in saved.get("outputs", {}).items():
         if not isinstance(rows, list) or not all(map(_is_row, rows)):
             raise refuse(f"the output `{plain(name)}` is not a list of rows")
-    for name in ("objectives", "stats", "inputs"):
+    for name in ("objectives", "stats", "unused_parts", "inputs"):
         if not all(map(_is_row, saved.get(name, []))):
             raise refuse(f"`{name}` is not a list of rows")
     for name in ("size", "seconds"):

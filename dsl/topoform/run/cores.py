@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from topoform.compile.evaluate.context import Context
 from topoform.compile.lower import reductions
 from topoform.compile.near_pairs.cores import AllPairs, CoreData
+from topoform.compile.near_pairs.parameters import CORE
 from topoform.compile.prepare import Prepared, prepare
 from topoform.language.syntax import tree as t
 from topoform.plugin.backend import Capability, Stop
@@ -26,8 +27,13 @@ if TYPE_CHECKING:
 
 def ends_on_a_core(job: Job, context: Context) -> bool:
     """Solve the job's goals from cores, if the spec allows. Gives whether that has ended the job."""
-    solver, settings, later = job.solver, job.solver.settings, job.goals[1:]
-    if job.goals[0].statement is None or job.extend or solver.can(Capability.HEURISTIC):
+    solver, settings, later = job.solver, job.solver.parameters(CORE), job.goals[1:]
+    if (
+        job.goals[0].statement is None
+        or job.extend
+        or solver.can(Capability.HEURISTIC)
+        or not solver.selection.is_on(CORE)
+    ):
         return False
     rules = [rule for rule in context.checked.all(t.Rule) if rule.required and rule.name not in job.dropped]
     with solver.clock.timing("compile"):
@@ -54,7 +60,7 @@ def _tree_bound(job: Job, core: CoreData, goal: Goal, prepared: Prepared) -> Dua
     """A bound on the whole graph that needs no surrogates."""
     bound = DualBound()
     if goal.statement and core.trends.prices_rise(goal.statement):
-        with job.solver.stats.call("search", "spanning tree"):
+        with job.solver.stats.call("bound", "spanning tree"):
             bound.raise_to(spanning_bound(prepared.incumbent.problem, core.shortest))
     return bound
 
@@ -69,7 +75,7 @@ class _FirstGoal:
 
     def solve(self, rules: list[t.Rule]) -> CoreData | None:
         """Gives the last core, or None if the whole graph must be solved."""
-        job, whole, clock, settings = self.job, self.whole, self.solver.clock, self.solver.settings
+        job, whole, clock, settings = self.job, self.whole, self.solver.clock, self.solver.parameters(CORE)
         goal, core = job.goals[0], None
         assert goal.statement is not None
         for core in whole.cores(rules, goal.statement, settings):
@@ -99,7 +105,7 @@ class _FirstGoal:
 
     def _seek_plan(self, prepared: Prepared, least: DualBound) -> None:
         """Search a core for a short while, so that the next model starts from a good plan."""
-        solver, settings = self.solver, self.solver.settings
+        solver, settings = self.solver, self.solver.parameters(CORE)
         seconds = min(settings.core_plan_seconds, settings.core_plan_share * solver.clock.remaining)
         self._search(prepared, least, solver.within(seconds), max(solver.options.gap, settings.core_plan_gap))
 

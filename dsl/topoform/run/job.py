@@ -22,7 +22,7 @@ from topoform.model.result import Status
 from topoform.plugin.backend import Capability, Stop
 from topoform.run.cores import ends_on_a_core
 from topoform.run.goals import Goal, at_value, carried_plan, limit_for, pose, search_rules
-from topoform.run.trimming import trim
+from topoform.run.trimming import TRIMMING, trim
 from topoform.solve.clock import OutOfTime, TimeSlice, relative_gap
 from topoform.solve.completion import completed
 from topoform.solve.cuts.carried import CarriedCuts
@@ -176,7 +176,8 @@ class Job:
         )
         if len(so_far) < 2 or all(each.proven for each in so_far) or self.solver.can(Capability.HEURISTIC):
             return
-        if prepared.incumbent.best and (is_new or self.trimming_seconds is None) and not clock.over():
+        is_due = prepared.incumbent.best and (is_new or self.trimming_seconds is None)
+        if is_due and not clock.over() and self.solver.uses(TRIMMING):
             clock.phase("trimming")
             began = clock.elapsed
             trim(prepared, so_far, self.solver)

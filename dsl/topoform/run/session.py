@@ -24,10 +24,13 @@ from topoform.result import Result
 from topoform.run.compiled import Compiled, Sequel
 from topoform.run.goals import at_value, search_rules
 from topoform.run.job import Job
+from topoform.run.parts import check_selection, unmet_names
 from topoform.run.provenance import recorded
 from topoform.run.worker_thread import supervise
+from topoform.solve import built_in
 from topoform.solve.clock import Clock, relative_gap
 from topoform.solve.options import Options
+from topoform.solve.selection import Selection
 from topoform.solve.solver import Solver
 
 if TYPE_CHECKING:
@@ -86,8 +89,16 @@ class Session:
         registry = self.spec._registry
         backend = registry.backend((clock and options.backend) or _DEFAULT_BACKEND)
         exact = registry.backend(_DEFAULT_BACKEND) if Capability.HEURISTIC in backend.capabilities else None
+        registry.add_built_in(built_in)
         return Solver(
-            backend, registry.origin(backend), options, clock or Clock(None), registry.warm_ups(), exact
+            backend,
+            registry.origin(backend),
+            options,
+            clock or Clock(None),
+            registry.parts,
+            Selection.of(options),
+            registry.warm_ups(),
+            exact,
         )
 
     def compile(self, options: Options) -> Compiled:
@@ -147,6 +158,7 @@ class Session:
         registry, checked = self.spec._registry, self.spec._checked
         dropped = self.dropped(options.without, options.shortcuts)
         solver = self.solver(options, clock := Clock(options.time_limit, options.progress))
+        check_selection(solver.selection, registry, checked)
         job = Job(solver, dropped, extend, has_objective, order)
         with solver.blamed():
             solver.backend.check_options({key: str(value) for key, value in options.solver_options.items()})
@@ -172,7 +184,7 @@ class Session:
                 rows = [row for reason in reasons for row in reason.get("rows", [])]
                 result._drawing = drawing_without_plan(read[0], rows)
         result.notes = [note for part in notes for note in part] + result.notes
-        result.notes += kernels.notes()
+        result.notes += [*kernels.notes(), *unmet_names(solver, registry, checked)]
         if result.status == "infeasible":  # of course no start was a plan
             result.notes = [note for note in result.notes if not note.startswith("the start `")]
         return result
@@ -214,4 +226,5 @@ class Session:
             clock.seconds(),
             job.solver.stats.table(),
         )
+        result.unused_parts = job.solver.stats.unused()
         return result

@@ -16,14 +16,21 @@ from topoform.compile.prepare import Prepared
 from topoform.model.linear import Linear, stacked
 from topoform.model.rows import as_rows, stack_rows
 from topoform.run.goals import SLACK, Goal
+from topoform.solve.bounds.first_order import FirstOrderBound
 from topoform.solve.clock import OutOfTime
 from topoform.solve.engine import solve_problem
 from topoform.solve.incumbent import DualBound, Incumbent
+from topoform.solve.selection import Step
 from topoform.solve.solver import Solver
+
+_TIME_SHARE = 0.8  # of the time that is left
+_GAP = 1e-7  # fine enough to notice one needless part in a large plan
+
+TRIMMING = Step("trimming", "heuristic", "Takes out of an unproven plan what no goal needs.", None)
 
 
 def trim(prepared: Prepared, goals: Sequence[Goal], solver: Solver) -> None:
-    """Replace the incumbent by the best plan that uses no other whole variable and worsens no goal."""
+    """Replace the incumbent by the best plan that uses no other integer variable and worsens no goal."""
     incumbent, problem = prepared.incumbent, prepared.incumbent.problem
     assert incumbent.best is not None
     plain, plan = problem.matrices, incumbent.best[1]
@@ -47,12 +54,12 @@ def trim(prepared: Prepared, goals: Sequence[Goal], solver: Solver) -> None:
 
     implied = np.append(problem.implied, np.zeros(len(goals), dtype=bool))
     part = Incumbent(replace(problem, matrices=matrices, implied=implied, row_name=row_name))
-    with solver.stats.call("heuristic", "trimming"):
+    with solver.running(TRIMMING):
         part.offer(plan)
-        before, quiet = part.value, solver.within(0.8 * solver.clock.remaining)
-        exactly = replace(solver.settings, first_order=False)  # the plan is all but optimal already
+        before, quiet = part.value, solver.within(_TIME_SHARE * solver.clock.remaining)
+        exact = quiet.without(FirstOrderBound)  # the plan is all but optimal already
         with suppress(OutOfTime):
-            alone = replace(quiet, options=replace(solver.options, threads=1), settings=exactly)
-            solve_problem(part, DualBound(), alone, 1e-7, lambda note: None)
+            alone = replace(exact, options=replace(solver.options, threads=1))
+            solve_problem(part, DualBound(), alone, _GAP, lambda note: None)
         if part.best is not None and part.value < before:
             incumbent.offer(part.best[1], replacing=plan)

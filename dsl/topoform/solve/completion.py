@@ -4,27 +4,34 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from topoform.arrays import Array
+from topoform.errors import PluginError
 from topoform.model.problem import Problem
 from topoform.plugin.backend import Matrices, Outcome, Rows, Stop
 from topoform.plugin.parts import ConstraintHandler
 from topoform.solve.incumbent import Incumbent
 from topoform.solve.presolve.scaling import scale_rows
+from topoform.solve.selection import Step
 from topoform.solve.solver import Solver
 
 _LEAST_SECONDS = 0.5  # so that a run with no time left still completes its start, and polishes its plan
+_MOST_SECONDS = 20.0  # to fill in the columns that a partial plan leaves open
+_LARGEST_COST = 1e4  # to which the open columns' costs are scaled
+
+POLISHING = Step("polishing", "heuristic", "Solves for the last plan's continuous variables again.", None)
 
 
 def completed_by_handlers(problem: Problem, partial: Array) -> Array:
-    """The partial plan with all that follows from it filled in. What is still open stays NaN."""
+    """Fill in all that follows from a partial plan by the problem's handlers. What is open stays NaN."""
     return completed_by(problem.handlers, partial)
 
 
 def completed_by(handlers: Sequence[ConstraintHandler], partial: Array) -> Array:
-    """The same, by these handlers alone."""
+    """Fill in all that follows from a partial plan by these handlers. What is open stays NaN."""
     x, unknown = partial.copy(), math.inf
     while 0 < (left := np.isnan(x).sum()) < unknown:
         unknown = left
@@ -34,7 +41,7 @@ def completed_by(handlers: Sequence[ConstraintHandler], partial: Array) -> Array
 
 
 def completed(incumbent: Incumbent, solver: Solver, partial: Array) -> Array:
-    """The same, with the backend's best values for what the handlers leave open, if it finds any."""
+    """Fill in a partial plan by the handlers, and then with the backend's best values, if it finds any."""
     problem = incumbent.problem
     x = completed_by_handlers(problem, partial)
     open_columns = np.isnan(x)
@@ -46,7 +53,7 @@ def completed(incumbent: Incumbent, solver: Solver, partial: Array) -> Array:
 
 
 def polish(incumbent: Incumbent, solver: Solver, x: Array, replace: bool = False) -> bool:
-    """Offer the best plan with the whole values of `x`. Gives whether no better plan has these values.
+    """Offer the best plan with the integer values of `x`. Gives whether no better plan has these values.
 
     With `replace`, `x` is the incumbent. It gives way even if it was cheaper by the solver's tolerance.
     """
@@ -59,6 +66,15 @@ def polish(incumbent: Incumbent, solver: Solver, x: Array, replace: bool = False
     return incumbent.offer(plan, x if replace and is_best else None) is None and is_best
 
 
+def remove_slack(incumbent: Incumbent, solver: Solver) -> None:
+    """Solve for the incumbent's continuous variables again, so that no tolerance reaches the user."""
+    problem, best = incumbent.problem, incumbent.best
+    integer = problem.matrices.integer
+    if best and integer.any() and (best[1][~integer & ~problem.derived] % 1).any() and solver.uses(POLISHING):
+        with solver.running(POLISHING), suppress(PluginError):
+            polish(incumbent, solver, best[1], replace=True)
+
+
 def _solve_open(incumbent: Incumbent, solver: Solver, partial: Array) -> Outcome:
     """Solve the written rows for the open columns. The outcome has all columns but derived ones."""
     problem, scaled, units = incumbent.problem, incumbent.scaled.matrices, incumbent.units
@@ -69,9 +85,9 @@ def _solve_open(incumbent: Incumbent, solver: Solver, partial: Array) -> Outcome
     kept = np.flatnonzero((np.diff(matrix.indptr) > 0) & ~problem.implied)
     rows = Rows(matrix[kept], (scaled.rows.lower - used)[kept], (scaled.rows.upper - used)[kept])
     rows = scale_rows(rows, np.ones(len(free)), scaled.integer[free])  # a large term may have gone
-    cost = scaled.cost[free] * (1e4 / (np.abs(scaled.cost[free]).max() or 1))
+    cost = scaled.cost[free] * (_LARGEST_COST / (np.abs(scaled.cost[free]).max() or 1))
     rest = Matrices(cost, 0.0, rows, scaled.lower[free], scaled.upper[free], scaled.integer[free])
-    seconds = min(solver.settings.completion_seconds, max(solver.clock.remaining, _LEAST_SECONDS))
+    seconds = min(_MOST_SECONDS, max(solver.clock.remaining, _LEAST_SECONDS))
     outcome = solver.solve_aside(rest, seconds)
     if outcome.x is None:
         return outcome

@@ -23,15 +23,21 @@ class Options:
     without: Sequence[str] = ()  # names of `strengthen` and `reduce` statements to drop
     shortcuts: bool = True  # False drops all of them
     solver_options: Mapping[str, object] = field(default_factory=dict)
+    without_parts: Sequence[str] = ()  # names of the solver's parts to switch off
+    parameters: Mapping[str, object] = field(default_factory=dict)  # of those parts, by PART.PARAMETER
     explain: bool = True  # look for the reason when there is no plan
     progress: Callable[[Progress], None] | None = field(
         default=None, compare=False
     )  # called from another thread
 
     def __post_init__(self) -> None:
-        object.__setattr__(
-            self, "without", (self.without,) if isinstance(self.without, str) else tuple(self.without)
-        )
+        for name in ("without", "without_parts"):
+            names = getattr(self, name)
+            object.__setattr__(self, name, (names,) if isinstance(names, str) else tuple(names))
+        for key in self.parameters:
+            if not (isinstance(key, str) and all(key.rpartition("."))):
+                message = f"`{key}` is not of the form PART.PARAMETER"
+                raise UsageError(message, help="`topoform parts` lists the parts and their parameters")
         limit, threads = self.time_limit, self.threads
         for name, allowed, fix in (
             (

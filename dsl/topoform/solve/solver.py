@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from topoform.arrays import Array
 from topoform.errors import PluginError, TopoformError
+from topoform.model.problem import Problem
 from topoform.model.rows import some_rows, stack_rows
 from topoform.plugin.backend import Backend, Capability, Matrices, Outcome, Relaxation, Rows, Stop, Task
 from topoform.plugin.loading import FAILURES, describe
 from topoform.solve.clock import Clock, OutOfTime, TimeSlice
 from topoform.solve.options import Options
-from topoform.solve.settings import Settings
+from topoform.solve.selection import Named, Selection, Tunable, kind_of
 from topoform.solve.stats import Stats
+
+P = TypeVar("P")
 
 
 @dataclass(frozen=True)
@@ -28,16 +31,39 @@ class Solver:
     origin: str  # the plugin that brought the backend
     options: Options
     clock: Clock
+    offered_parts: Callable[[Problem], list[Any]]  # asks every plugin's `topoform_parts`
+    selection: Selection
     warm_ups: Sequence[Backend] = ()  # heuristic backends that are asked for a first plan
     exact: Backend | None = None  # stands in for a heuristic backend where an LP or a MIP must be solved
-    settings: Settings = field(default_factory=lambda: Settings())
     stats: Stats = field(default_factory=Stats)
 
     def can(self, capability: Capability) -> bool:
+        """Tell whether the backend has a capability."""
         return capability in self.backend.capabilities
 
+    def uses(self, part: Named, why_not: str | None = None) -> bool:
+        """Tell whether to use a part: it is switched on, and there is no reason `why_not`.
+
+        `--stats` shows the reason if the part is never used.
+        """
+        reason = why_not if self.selection.is_on(part) else "it was switched off"
+        self.stats.consider(kind_of(part), part.name, reason)
+        return reason is None
+
+    def parameters(self, part: Tunable[P]) -> P:
+        """Return a part's parameters, with those that the user has set."""
+        return self.selection.parameters(part)
+
+    def running(self, part: Named) -> AbstractContextManager[None]:
+        """Charge a block's time, cuts and plans to a part."""
+        return self.stats.call(kind_of(part), part.name)
+
+    def without(self, part: Named) -> Solver:
+        """Return this solver with one more part switched off."""
+        return replace(self, selection=self.selection.without(part))
+
     def within(self, seconds: float) -> Solver:
-        """The same solver, with at most this much of its time."""
+        """Return this solver with at most so many seconds of its time."""
         return replace(self, clock=TimeSlice(self.clock, seconds))
 
     def failure(self, what: str) -> PluginError:
@@ -68,7 +94,7 @@ class Solver:
             return self.checked(self.backend.solve(task), len(task.matrices.cost))
 
     def solve_aside(self, matrices: Matrices, seconds: float) -> Outcome:
-        """Solve a small problem of the core's own, in a time of its own, and without the user's limits."""
+        """Solve a small auxiliary problem in a time of its own, and without the user's solver options."""
         clock = Clock(seconds)
         task = Task(matrices, seconds, 1e-9, self.options.threads, self.options.seed, should_stop=clock.over)
         return replace(self, backend=self.exact or self.backend, clock=Clock(None)).solve(task)

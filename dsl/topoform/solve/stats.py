@@ -16,7 +16,7 @@ class Tally:
     """The totals of one part. Its seconds leave out those of the parts that it calls."""
 
     part: str
-    kind: str  # "search", "cuts", "heuristic" or "propagator"
+    kind: str  # "search", "cuts", "heuristic", "propagator", "bound" or "reformulation"
     calls: int = 0
     seconds: float = 0.0
     cuts: int = 0
@@ -34,6 +34,7 @@ class Stats:
 
     def __init__(self) -> None:
         self._tallies: dict[tuple[str, str], Tally] = {}
+        self._reasons: dict[tuple[str, str], str | None] = {}  # why each considered part was not used
         self._lock = threading.Lock()
         self._running = _Running()
 
@@ -41,7 +42,7 @@ class Stats:
     def call(self, kind: str, part: str) -> Iterator[None]:
         """Charge the block to a part. All that a heuristic sets off, such as a sub-MIP, is charged to it."""
         running = self._running.tallies
-        if running and running[-1].kind == "heuristic":
+        if self._is_in_heuristic():
             yield
             return
         with self._lock:
@@ -57,6 +58,15 @@ class Stats:
                 running.pop().seconds += spent
                 if running:
                     running[-1].seconds -= spent
+
+    def consider(self, kind: str, part: str, why_not: str | None = None) -> None:
+        """Record that a part was considered and, if it is left out, why. The first reason stands."""
+        if not self._is_in_heuristic():
+            with self._lock:
+                self._reasons[kind, part] = self._reasons.get((kind, part)) or why_not
+
+    def _is_in_heuristic(self) -> bool:
+        return any(tally.kind == "heuristic" for tally in self._running.tallies[-1:])
 
     def count(self, cuts: int = 0, plans: int = 0, fixings: int = 0) -> None:
         """Credit the part that this thread is running."""
@@ -75,3 +85,12 @@ class Stats:
         with self._lock:
             tallies = sorted(self._tallies.values(), key=lambda tally: -tally.seconds)
             return [{**vars(tally), "seconds": max(tally.seconds, 0.0)} for tally in tallies]
+
+    def unused(self) -> list[dict[str, str]]:
+        """Return a row for each part that was considered and never ran, with the reason."""
+        with self._lock:
+            return [
+                {"part": part, "kind": kind, "reason": reason or "the search ended without it"}
+                for (kind, part), reason in sorted(self._reasons.items())
+                if (kind, part) not in self._tallies
+            ]

@@ -12,6 +12,7 @@ from topoform.compile.evaluate.context import Context
 from topoform.compile.evaluate.frame import Frame
 from topoform.compile.evaluate.loops import run_loop
 from topoform.compile.lower import assigned
+from topoform.compile.near_pairs.parameters import CoreParameters
 from topoform.compile.near_pairs.trends import Trends
 from topoform.compile.near_pairs.uses import Uses
 from topoform.compile.values.base import Ids, Tuples
@@ -19,7 +20,6 @@ from topoform.compile.values.graph import Core, Graph
 from topoform.compile.values.sets import Sets
 from topoform.errors import DataError
 from topoform.language.syntax import tree as t
-from topoform.solve.settings import Settings
 
 _SAMPLE = 20_000  # pairs, from which the size of the whole graph is estimated
 _LEAST_HITS = 30  # with fewer, the graph is sparse as it is
@@ -101,7 +101,7 @@ class AllPairs:
                         pairs = np.column_stack([place[end.index] for end in keys.slots])
                         yield pairs[(pairs >= 0).all(axis=1) & (values != 0)]
 
-    def cores(self, rules: list[t.Rule], goal: t.Objective, settings: Settings) -> Iterator[CoreData]:
+    def cores(self, rules: list[t.Rule], goal: t.Objective, settings: CoreParameters) -> Iterator[CoreData]:
         """Each has about twice the links of the last."""
         from topoform.algorithms.neighbours import NearNeighbours
 

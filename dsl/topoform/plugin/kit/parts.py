@@ -24,7 +24,7 @@ from topoform.run.session import Session
 from topoform.run.sources import Sources
 from topoform.run.spec import Spec
 from topoform.solve.completion import completed
-from topoform.solve.engine import whole_search
+from topoform.solve.engine import unstarted_search
 from topoform.solve.options import Options
 from topoform.solve.search.subproblem import LPSolution
 
@@ -98,8 +98,8 @@ class Instance:
         ]
 
     def search(self, point: Array | None = None) -> Search:
-        whole, scheduler = whole_search(self.incumbent, self.solver)
-        return scheduler.view(whole, None if point is None else LPSolution(whole.from_user(point), -np.inf))
+        root, scheduler = unstarted_search(self.incumbent, self.solver)
+        return scheduler.view(root, None if point is None else LPSolution(root.from_user(point), -np.inf))
 
     def points(self) -> Iterator[Array]:
         """Whole points, and mixtures of them."""

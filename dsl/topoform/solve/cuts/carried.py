@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from topoform.arrays import Array
 from topoform.model.rows import row_sums, some_rows, violation, widened
 from topoform.plugin.backend import Rows
 from topoform.plugin.parts import CutGenerator, Part, Search
+from topoform.solve.selection import kind_of
 
 _BATCHES, _NONZEROS = 500, 2_000_000
 
@@ -25,9 +26,12 @@ class CarriedCuts:
         self._found: deque[Rows] = deque(maxlen=_BATCHES)
 
     def recording(self, parts: Iterable[Part]) -> Iterator[Part]:
-        """The same parts, of which those that hold lazy rows start from this store and add to it."""
+        """Yield the parts, with each generator of lazy rows made to start from this store and add to it."""
         for part in parts:
-            yield _Recording(part.name, part, self) if getattr(part, "required", False) else part  # type: ignore[arg-type]
+            if kind_of(part) == "cuts" and getattr(part, "required", False):
+                yield _Recording(part.name, cast(CutGenerator, part), self)
+            else:
+                yield part
 
     def add(self, rows: Rows, auxiliary: Array) -> None:
         own = row_sums(rows.matrix, auxiliary[rows.matrix.indices]) == 0
@@ -60,6 +64,11 @@ class _Recording(CutGenerator):
     generator: CutGenerator
     store: CarriedCuts
     required: bool = True
+
+    @property
+    def __wrapped__(self) -> CutGenerator:
+        """The generator to name if a call fails."""
+        return self.generator
 
     def first_cuts(self, search: Search) -> Iterable[Rows]:
         carried = [] if search.best is None else list(self.store.take_tight(search.best))

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from topoform.arrays import Array, Sparse
+from topoform.model.problem import Problem
 from topoform.model.rows import as_rows, entry_rows, one_sided, per_row, row_sums
 from topoform.plugin.backend import Rows
 from topoform.plugin.parts import CutGenerator, Search
@@ -23,8 +24,14 @@ _LOOSE = 0.9  # a sum with this much slack gives a cut that is violated by 0.05
 
 
 class ZeroHalfCuts(CutGenerator):
+    """Adds half the sum of some tight rows of integers, rounded down."""
+
     name = "zero-half cuts"
     delayed = True
+    wants_lp = False
+
+    def why_not(self, problem: Problem) -> str | None:
+        return None if problem.lazy or problem.networks else "there is no network, and no lazy row"
 
     def separate(self, x: Array, search: Search) -> Iterator[Rows]:
         if search.tolerance:  # at an inexact point, no row can be told to be tight

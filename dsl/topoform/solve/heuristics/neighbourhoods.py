@@ -14,7 +14,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from topoform.arrays import Array
-from topoform.model.facts import Connectivity, Flow, LevelChain
+from topoform.model.facts import Flow, LevelChain
 from topoform.model.linear import Linear
 from topoform.model.problem import Problem
 from topoform.plugin.parts import Heuristic, Search, Timing
@@ -26,6 +26,7 @@ _GROWTH = 1.25
 
 class _Neighbourhood(Heuristic):
     timing = (Timing.BACKGROUND,)
+    wants_lp = False
 
     def __init__(self, size: float, whole: int) -> None:
         """`size` is the first, and `whole` the one that would free everything."""
@@ -43,17 +44,20 @@ class _Neighbourhood(Heuristic):
         return True
 
 
-class NearRelaxation(_Neighbourhood):
+class RINS(_Neighbourhood):
     """Frees the variables in which the LP solution and the incumbent differ, and some with low reduced costs.
 
     With an incumbent this is RINS (Danna, Rothberg and Le Pape, 2005); without one, RENS (Berthold, 2014).
     """
 
-    name = "sub-MIP near the LP"
+    name = "RINS"
 
     def __init__(self, problem: Problem) -> None:
         self._whole = problem.decisions
         super().__init__(100, self._whole.sum())
+
+    def why_not(self, problem: Problem) -> str | None:
+        return None if self._whole.any() else "there is no integer variable"
 
     def bounds(self, search: Search) -> tuple[Array, Array] | None:
         point, best, reduced = search.point, search.best, search.reduced_costs
@@ -71,7 +75,7 @@ class NearRelaxation(_Neighbourhood):
         return _fixing(search, fixed, anchor) if len(fixed) else None
 
 
-class InUse(_Neighbourhood):
+class SparseNetwork(_Neighbourhood):
     """Frees the variables that the incumbent uses, and a few others that the LP likes. The rest stay at 0."""
 
     name = "sub-MIP on a sparse network"
@@ -79,6 +83,9 @@ class InUse(_Neighbourhood):
     def __init__(self, problem: Problem) -> None:
         self._whole = problem.decisions
         super().__init__(20, self._whole.sum())
+
+    def why_not(self, problem: Problem) -> str | None:
+        return None if problem.networks else "there is no network"
 
     def bounds(self, search: Search) -> tuple[Array, Array] | None:
         point, best, reduced = search.point, search.best, search.reduced_costs
@@ -92,8 +99,8 @@ class InUse(_Neighbourhood):
         return _fixing(search, fixed, best) if len(fixed) else None
 
 
-class FewFacilities(InUse):
-    """As `InUse`, but for the variables that many others imply. Their clients are all free to move."""
+class FewFacilities(SparseNetwork):
+    """Frees the open facilities and a few others. A facility is a variable that many others imply."""
 
     name = "sub-MIP on few facilities"
 
@@ -101,6 +108,9 @@ class FewFacilities(InUse):
         self._problem, self._is_ready = problem, False
         super().__init__(problem)
         self._size = 6.0
+
+    def why_not(self, problem: Problem) -> str | None:
+        return None if self._whole.any() else "there is no integer variable"
 
     def bounds(self, search: Search) -> tuple[Array, Array] | None:
         if not self._is_ready:
@@ -116,38 +126,41 @@ class Region(_Neighbourhood):
 
     name = "sub-MIP in a region"
 
-    def __init__(self, problem: Problem, fact: Connectivity | Flow) -> None:
-        super().__init__(15, fact.order)
-        links, nodes = (
-            (fact.capacity, Linear.of(np.zeros(fact.order)))
-            if isinstance(fact, Flow)
-            else (fact.links, fact.usable)
-        )
-        self._arcs = links.take(fact.shares if isinstance(fact, Flow) else fact.edges)
-        self._nodes, self._count, self._tails, self._heads = nodes, fact.order, fact.tails, fact.heads
-        self._problem = problem
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._networks = problem, problem.networks
+        super().__init__(15, self._networks[0].order if self._networks else 0)
+
+    def why_not(self, problem: Problem) -> str | None:
+        return None if self._networks else "there is no network"
+
+    @cached_property
+    def _arcs(self) -> Linear:
+        """What switches on each arc of the first network."""
+        fact = self._networks[0]
+        return fact.capacity.take(fact.shares) if isinstance(fact, Flow) else fact.links.take(fact.edges)
 
     @cached_property
     def _lengths(self) -> Array:
         return _lengths(self._problem, self._arcs)
 
     def bounds(self, search: Search) -> tuple[Array, Array] | None:
-        best, random, arcs, nodes = search.best, search.random, self._arcs, self._nodes
-        if best is None or not self._count:
+        best, random, arcs, fact = search.best, search.random, self._arcs, self._networks[0]
+        if best is None or not fact.order:
             return None
+        nodes = Linear.of(np.zeros(fact.order)) if isinstance(fact, Flow) else fact.usable
         is_used = (arcs.at(best) > 0) & arcs.varies
         lengths = (
             self._lengths * random.uniform(1, 2, len(is_used)) * np.where(is_used, random.choice([0.1, 1]), 1)
         )
-        graph = sparse.csr_array((lengths, (self._tails, self._heads)), shape=(self._count, self._count))
-        in_plan = np.union1d(self._tails[is_used], np.flatnonzero((nodes.at(best) > 0) & nodes.varies))
-        centre = random.choice(in_plan if len(in_plan) else self._count)
-        inside = np.zeros(self._count, dtype=bool)
+        graph = sparse.csr_array((lengths, (fact.tails, fact.heads)), shape=(fact.order, fact.order))
+        in_plan = np.union1d(fact.tails[is_used], np.flatnonzero((nodes.at(best) > 0) & nodes.varies))
+        centre = random.choice(in_plan if len(in_plan) else fact.order)
+        inside = np.zeros(fact.order, dtype=bool)
         inside[np.argsort(csgraph.dijkstra(graph, directed=False, indices=centre))[: int(self._size)]] = True
         # A link out of the region is free if it is in use, or if it is no longer than one in use there.
-        touches = inside[self._tails] | inside[self._heads]
+        touches = inside[fact.tails] | inside[fact.heads]
         short = self._lengths <= self._lengths[is_used & touches].max(initial=0)
-        is_free = (inside[self._tails] & inside[self._heads]) | (touches & short)
+        is_free = (inside[fact.tails] & inside[fact.heads]) | (touches & short)
         fixed = np.zeros(search.problem.width, dtype=bool)
         fixed[arcs.columns] = fixed[nodes.columns] = True
         fixed[arcs.columns[is_free[arcs.rows]]] = fixed[nodes.columns[inside[nodes.rows]]] = False

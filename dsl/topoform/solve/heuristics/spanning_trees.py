@@ -9,6 +9,7 @@ from topoform.algorithms import csr
 from topoform.algorithms.clusters import pair_keys
 from topoform.arrays import Array
 from topoform.model.facts import Connectivity
+from topoform.model.problem import Problem
 from topoform.plugin.parts import Heuristic, Search, Timing
 from topoform.solve.spanning_bound import SpanningLinks
 
@@ -18,6 +19,9 @@ class SpanningTrees(Heuristic):
 
     name = "spanning trees"
     timing = (Timing.START,)
+
+    def why_not(self, problem: Problem) -> str | None:
+        return None if problem.facts(Connectivity) else "there is no `connected`"
 
     def run(self, search: Search) -> None:
         for spanning in SpanningLinks.all_of(search.problem):

@@ -19,24 +19,40 @@ _KICKS_PER_NODE = 100  # in all, after which the tour seldom gains
 
 
 class ShortTours(Heuristic):
-    """It knows only what links and levels cost, so a tour that breaks another rule is of no use."""
+    """Finds short tours by Lin-Kernighan search. It knows only what links and levels cost."""
 
     name = "short tours"
     timing = (Timing.START, Timing.BACKGROUND)
+    wants_lp = False
+
+    def __init__(self, problem: Problem) -> None:
+        self._searches = [_NetworkTours(spanning) for spanning in _touring_networks(problem)]
+
+    def why_not(self, problem: Problem) -> str | None:
+        return None if self._searches else f"no network of {_FEWEST_NODES} nodes asks for a tour or two paths"
+
+    def run(self, search: Search) -> bool:
+        worked = [each.run(search) for each in self._searches]
+        return any(worked)
+
+
+def _touring_networks(problem: Problem) -> Iterator[SpanningLinks]:
+    """Yield the large two-way networks whose plans are tours, or which ask for two paths."""
+    tours = [tour.network for tour in problem.facts(Tour)]
+    if tours or any(fact.paths.max(initial=0) == 2 for fact in problem.facts(Connectivity)):
+        for spanning in SpanningLinks.all_of(problem):
+            fact = spanning.fact
+            is_asked = fact in tours or fact.paths.max() == 2
+            if is_asked and not fact.directed and fact.order >= _FEWEST_NODES:
+                yield spanning
+
+
+class _NetworkTours:
+    """The search for a short tour of one network, which goes on from turn to turn."""
 
     def __init__(self, spanning: SpanningLinks) -> None:
         self._spanning, self._kicks = spanning, _KICKS_PER_NODE * spanning.fact.order
         self._tours: TourSearch | None = None
-
-    @classmethod
-    def all_for(cls, problem: Problem) -> Iterator[ShortTours]:
-        tours = [tour.network for tour in problem.facts(Tour)]
-        if tours or any(fact.paths.max(initial=0) == 2 for fact in problem.facts(Connectivity)):
-            for spanning in SpanningLinks.all_of(problem):
-                fact = spanning.fact
-                is_asked = fact in tours or fact.paths.max() == 2
-                if is_asked and not fact.directed and fact.order >= _FEWEST_NODES:
-                    yield cls(spanning)
 
     def run(self, search: Search) -> bool:
         spanning, matrices = self._spanning, search.problem.matrices

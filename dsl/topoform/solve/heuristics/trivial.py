@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from topoform.model.problem import Problem
 from topoform.plugin.parts import Heuristic, Search, Timing
 
 
@@ -12,6 +13,9 @@ class TrivialPlans(Heuristic):
 
     name = "trivial plans"
     timing = (Timing.START,)
+
+    def why_not(self, problem: Problem) -> str | None:
+        return None if problem.lazy else "there is no lazy row, so the backend tries these plans itself"
 
     def run(self, search: Search) -> bool:
         problem = search.problem
@@ -26,6 +30,10 @@ class Rounding(Heuristic):
     """Rounds the spec's whole variables in the LP solution, to the nearest value and then up."""
 
     name = "rounding"
+    wants_lp = False
+
+    def why_not(self, problem: Problem) -> str | None:
+        return None if problem.lazy or problem.networks else "there is no network, and no lazy row"
 
     def run(self, search: Search) -> bool:
         problem, point = search.problem, search.point

@@ -30,7 +30,7 @@ def background_heuristics(solver: Solver, main: Scheduler, own: Callable[[], Sch
     usual_switch = sys.getswitchinterval()
 
     def work() -> None:
-        if ended.wait(solver.settings.background_delay):
+        if ended.wait(main.parameters.thread_delay):
             return
         sys.setswitchinterval(_SWITCH_SECONDS)
         try:

@@ -15,12 +15,19 @@ from topoform.arrays import Array
 from topoform.model.rows import some_rows, stack_rows
 from topoform.plugin.backend import Rows
 from topoform.solve.search.lp.relaxation import LP, Unsolved
+from topoform.solve.search.row_generation import BACKEND_MIP
 from topoform.solve.search.scheduler import Scheduler
 from topoform.solve.search.subproblem import LPSolution, Subproblem
 from topoform.solve.search.tree import Branching, Node, Tree
 
 _log = logging.getLogger("topoform.solve")
-_WHOLE = 1e-6
+# Pseudocosts: the rise of the bound for each unit by which branching moves a column.
+_LEAST_PRIOR = 0.1  # what a free column is expected to gain, where one of average cost gains 1 more
+_PRIOR_WEIGHT = 0.3  # the branchings that this expectation counts for
+_LEAST_DISTANCE = 0.1  # a column that moved less counts as having moved this far
+_LARGEST_GAIN = 0.1  # share of its parent's bound, beyond which a child's gain does not count
+_LEAST_RATE = 1e-6  # so that a branch that gains nothing does not hide the other
+_TINY = 1e-9  # against dividing by 0 before the first branching
 
 
 class BranchAndCut(Tree):
@@ -28,31 +35,32 @@ class BranchAndCut(Tree):
 
     def __init__(self, subproblem: Subproblem, scheduler: Scheduler) -> None:
         super().__init__(subproblem)
-        self._scheduler, self._settings = scheduler, subproblem.solver.settings
+        self._scheduler = scheduler
         self._lp = LP(subproblem, scheduler)
         self._gains, self._tries = np.zeros((2, 2, subproblem.width))  # for branching down and up
         declared = subproblem.incumbent.problem.declared[subproblem.presolved.sources]
         self._preferred = declared | (subproblem.matrices.cost != 0)
         # A column with no history is expected to gain by what it costs, with all that it implies.
         price = subproblem.implications.totals(np.abs(subproblem.matrices.cost), math.inf)
-        self._prior = price / price.mean() + 0.1 if self._lp.chains and price.any() else np.ones(len(price))
-        self._checkpoint, self._gap = self._settings.first_nodes, math.inf
+        is_priced = self._lp.chains is not None and price.any()
+        self._prior = price / price.mean() + _LEAST_PRIOR if is_priced else np.ones(len(price))
+        self._checkpoint, self._gap = self.parameters.first_nodes, math.inf
 
     def is_worthwhile(self, bound: float) -> bool:
-        """Whether the gap closes fast enough, judged each time that the nodes double."""
-        if self.nodes < self._checkpoint:
+        """Tell whether the gap closes fast enough not to hand over. It is judged as the nodes double."""
+        if self.nodes < self._checkpoint or not self.subproblem.solver.selection.is_on(BACKEND_MIP):
             return True
         gap, unit = self.subproblem.cutoff - bound, self.subproblem.unit
         if not self._scheduler.in_sub_mip:
             _log.debug("%d nodes, %d open, bound %.9g", self.nodes, len(self.open), bound * unit)
-        closing = gap < self._settings.gap_closing * self._gap
+        closing = gap < self.parameters.gap_closing * self._gap
         self._checkpoint, self._gap = 2 * self._checkpoint, gap
         return closing or self._lp.chains is not None  # the backend would solve the chains' slow LP
 
     def useful_cuts(self) -> Rows:
-        """The root's cuts, and as many again of those that the tree used most."""
+        """Return the root's cuts, and those that the tree used most."""
         pool, root = self._lp.pool, self.subproblem.cuts
-        used = some_rows(pool.rows, pool.most_used(200 + 2 * len(root or ())))
+        used = some_rows(pool.rows, pool.most_used(self.parameters.spare_cuts + 2 * len(root or ())))
         return stack_rows([used] if root is None else [root, used], self.subproblem.width)
 
     def branch(self, node: Node, lower: Array, upper: Array) -> list[Node]:
@@ -81,7 +89,7 @@ class BranchAndCut(Tree):
         return children
 
     def _solve(self, node: Node) -> LPSolution | None:
-        """The node's LP after its rounds of cuts, or None if the node is pruned."""
+        """Solve a node's LP with its rounds of cuts. Returns None if the node is pruned."""
         rounds = 0
         while True:
             solution = self._lp.solve()
@@ -89,14 +97,14 @@ class BranchAndCut(Tree):
                 self._learn(node.origin, solution.bound if solution else math.inf)
                 return None
             rounds += 1
-            enough = rounds >= self._settings.node_cut_rounds and len(self._fractional(solution.y)) > 0
+            enough = rounds >= self.parameters.cut_rounds and len(self._fractional(solution.y)) > 0
             if (enough and not len(solution.entering)) or not self._lp.tighten(solution, not enough):
                 self._learn(node.origin, solution.bound)
                 return solution
 
     def _fractional(self, y: Array) -> Array:
-        """The whole columns that are fractional. The spec's own variables are branched on first."""
-        fractional = self.subproblem.matrices.integer & (np.abs(y - np.round(y)) > _WHOLE)
+        """Return the fractional columns to choose from. The spec's own variables are branched on first."""
+        fractional = self.subproblem.fractional(y)
         preferred = fractional & self._preferred
         chosen = preferred if preferred.any() else fractional
         return np.flatnonzero(chosen if self._lp.chains is None else self._lp.chains.middles(chosen, y))
@@ -105,27 +113,29 @@ class BranchAndCut(Tree):
         """Add what one branching gained to its column's pseudocost."""
         if origin is not None:
             column, way, distance, before = origin
-            after = min(after, self.subproblem.cutoff, before + 0.1 * abs(before))
-            self._gains[way, column] += max(after - before, 0) / max(distance, 0.1)
+            after = min(after, self.subproblem.cutoff, before + _LARGEST_GAIN * abs(before))
+            self._gains[way, column] += max(after - before, 0) / max(distance, _LEAST_DISTANCE)
             self._tries[way, column] += 1
 
     def _scores(self, columns: Array, y: Array) -> Array:
-        """The product of the gains that pseudocosts expect of each column's two branches."""
-        usual = (self._gains.sum(axis=1) + 1e-9) / ((self._tries * self._prior).sum(axis=1) + 1e-9)
+        """Score columns by the product of the gains that pseudocosts expect of their two branches."""
+        usual = (self._gains.sum(axis=1) + _TINY) / ((self._tries * self._prior).sum(axis=1) + _TINY)
         expected = usual[:, None] * self._prior[columns]
-        rates = (self._gains[:, columns] + 0.3 * expected) / (self._tries[:, columns] + 0.3)
+        rates = (self._gains[:, columns] + _PRIOR_WEIGHT * expected) / (
+            self._tries[:, columns] + _PRIOR_WEIGHT
+        )
         part = y[columns] % 1
-        return np.asarray((rates[0] + 1e-6) * part * (rates[1] + 1e-6) * (1 - part))
+        return np.asarray((rates[0] + _LEAST_RATE) * part * (rates[1] + _LEAST_RATE) * (1 - part))
 
     def _choose(
         self, columns: Array, solution: LPSolution, lower: Array, upper: Array
     ) -> tuple[int, list[float]]:
-        """The column to branch on, and bounds on its two branches if strong branching has proven any."""
+        """Choose the column to branch on. Also returns any bounds that strong branching proved on it."""
         y, bounds = solution.y, {}
         promising = columns[
-            np.argsort(-self._scores(columns, y), kind="stable")[: self._settings.strong_candidates]
+            np.argsort(-self._scores(columns, y), kind="stable")[: self.parameters.strong_candidates]
         ]
-        untried = promising[self._tries[:, promising].min(axis=0) < self._settings.reliable_tries]
+        untried = promising[self._tries[:, promising].min(axis=0) < self.parameters.reliability]
         for column in () if self._scheduler.in_sub_mip else untried.tolist():
             children = self.children(solution.bound, lower, upper, column, y[column])
             bounds[column] = [self._try(child, lower, upper) for child in children]
@@ -133,7 +143,7 @@ class BranchAndCut(Tree):
         return column, [] if self._lp.is_priced else bounds.get(column, [])
 
     def _try(self, child: Node, lower: Array, upper: Array) -> float:
-        """The value of a child's LP, with no new rows or columns."""
+        """Solve a child's LP with no new rows or columns, and return its value."""
         self._lp.set_bounds(*child.bounds(lower, upper))
         self._learn(child.origin, value := self._lp.estimate())
         return value

@@ -12,51 +12,52 @@ import numpy as np
 from topoform.errors import PluginError
 from topoform.model.rows import bound_from_bounds, distinct
 from topoform.plugin.backend import Capability, Stop
+from topoform.plugin.parts import Timing
 from topoform.solve.clock import OutOfTime
 from topoform.solve.presolve.propagation import Infeasible
 from topoform.solve.presolve.scaling import cost_unit
 from topoform.solve.search.branch_and_cut import BranchAndCut
-from topoform.solve.search.lp.relaxation import Unsolved
-from topoform.solve.search.root import cut_root, roughly_cut
-from topoform.solve.search.row_generation import RowGeneration
+from topoform.solve.search.lp.relaxation import SIMPLEX, Unsolved
+from topoform.solve.search.root import ROOT, cut_root, with_first_cuts
+from topoform.solve.search.row_generation import BACKEND_MIP, RowGeneration
 from topoform.solve.search.scheduler import Scheduler
 from topoform.solve.search.subproblem import NeedsColumns, Subproblem
+from topoform.solve.search.tree import TREE
+from topoform.solve.selection import Step
 
 _log = logging.getLogger("topoform.solve")
+_LEAST_VALUE = 1 / 16  # in units of cost. Below this, a solver's tolerance may have hidden a better plan
+_NO_LP = "no part needs an LP, so the backend gets the problem as it is"
+
+PRESOLVE = Step("presolve", "search", "Merges, substitutes and fixes columns before the first LP.", None)
 
 
 def solve_exactly(subproblem: Subproblem, scheduler: Scheduler) -> Stop:
-    """Raises `Infeasible` where no plan beats the incumbent."""
+    """Search a subproblem, and return why that ended. Raises `Infeasible` if no plan beats the incumbent."""
     incumbent, first = subproblem.incumbent, _presolved(subproblem, scheduler)
     stop = _search(first, scheduler)
-    if stop is Stop.OPTIMAL and subproblem.gap < math.inf and 0 < abs(incumbent.value) < first.unit / 16:
-        # The plan is so far below the costs that the solver's tolerance hid them.
+    is_tiny = 0 < abs(incumbent.value) < _LEAST_VALUE * first.unit
+    if stop is Stop.OPTIMAL and subproblem.gap < math.inf and is_tiny:
         subproblem.bound.value = -math.inf
-        stop = _search(_presolved(subproblem, scheduler), scheduler)
+        stop = _search(_presolved(subproblem, scheduler), scheduler)  # in a unit that suits the incumbent
     return stop
 
 
 def solve_sub_mip(subproblem: Subproblem, scheduler: Scheduler) -> bool:
-    """Search a neighbourhood with limited effort. Gives whether it was searched to the end."""
-    solver = subproblem.solver
-    seconds = min(solver.clock.remaining / 2, solver.settings.sub_mip_seconds)
+    """Search a heuristic's neighbourhood, and return whether it was searched to the end."""
     try:
-        return _search(replace(subproblem, solver=solver.within(seconds)), scheduler) is Stop.OPTIMAL
+        return _search(subproblem, scheduler) is Stop.OPTIMAL
     except Infeasible:
         return True
-    except (
-        OutOfTime,
-        NeedsColumns,
-        PluginError,
-    ):  # a backend that is at fault will fail on the whole problem too
+    except (OutOfTime, NeedsColumns, PluginError):  # a faulty backend will fail on the main problem too
         return False
 
 
 def _presolved(subproblem: Subproblem, scheduler: Scheduler) -> Subproblem:
-    """Presolved if our own cut loop will run, and with a unit of cost that suits the incumbent."""
-    presolved, incumbent = subproblem.presolved, subproblem.incumbent
-    if scheduler.has_cuts:
-        with subproblem.solver.stats.call("search", "presolve"), np.errstate(invalid="ignore"):
+    """Presolve a subproblem if our own LP will run, and give it a unit of cost that suits the incumbent."""
+    presolved, incumbent, solver = subproblem.presolved, subproblem.incumbent, subproblem.solver
+    if solver.uses(PRESOLVE, None if scheduler.has_cuts else "there is no cut loop to presolve for"):
+        with solver.running(PRESOLVE), np.errstate(invalid="ignore"):
             presolved = presolved.presolved()
         _log.info(
             "presolve left %d columns and %d rows", len(presolved.sources), len(presolved.matrices.rows)
@@ -66,26 +67,21 @@ def _presolved(subproblem: Subproblem, scheduler: Scheduler) -> Subproblem:
 
 
 def _search(subproblem: Subproblem, scheduler: Scheduler) -> Stop:
+    """Search on our own LP as far as that pays, and leave the rest to the backend."""
     solver = subproblem.solver
-    if scheduler.has_cuts and subproblem.width:
-        with suppress(Unsolved), np.errstate(invalid="ignore"):
-            with solver.stats.call("search", "root"):
-                subproblem = cut_root(subproblem, scheduler)
-            if _needs_own_tree(subproblem, scheduler):
-                solver.clock.phase("branching")
-                with solver.stats.call("search", "tree"):
-                    tree = BranchAndCut(subproblem, scheduler)
-                    tree.search()
-                subproblem = replace(subproblem, cuts=distinct(tree.useful_cuts()))
-    elif subproblem.incumbent.best is not None and subproblem.matrices.integer.any():
-        with solver.stats.call("search", "root"), np.errstate(invalid="ignore"):
-            subproblem = roughly_cut(subproblem, scheduler)[0]
+    with np.errstate(invalid="ignore"):
+        if solver.uses(SIMPLEX, None if scheduler.wants_lp else _NO_LP):
+            subproblem = _search_on_lp(subproblem, scheduler)
+        elif subproblem.incumbent.best is not None and subproblem.matrices.integer.any():
+            subproblem = scheduler.relax(subproblem, Timing.LP)[0]
     if subproblem.proven:
         return Stop.OPTIMAL
     if not subproblem.width:
         subproblem.require_no_surrogates(np.zeros(0))
         subproblem.incumbent.offer(subproblem.candidate(np.zeros(0)))
         raise Infeasible  # nothing else is left to try
+    if not solver.uses(BACKEND_MIP):
+        return Stop.LIMIT
     stop = RowGeneration(subproblem, scheduler).run()
     bounded = bound_from_bounds(subproblem.matrices) > -math.inf
     if stop is Stop.INFEASIBLE or (stop is Stop.INFEASIBLE_OR_UNBOUNDED and bounded):
@@ -97,8 +93,36 @@ def _search(subproblem: Subproblem, scheduler: Scheduler) -> Stop:
     return Stop.OPTIMAL if subproblem.proven else Stop.LIMIT
 
 
-def _needs_own_tree(subproblem: Subproblem, scheduler: Scheduler) -> bool:
-    """Whether there are lazy rows that the backend could not add while it branches."""
+def _search_on_lp(subproblem: Subproblem, scheduler: Scheduler) -> Subproblem:
+    """Run the relaxators, the root cut loop and our own tree. Returns what they leave, with their cuts."""
     solver = subproblem.solver
-    suits = solver.settings.own_tree and solver.can(Capability.LIVE) and not solver.can(Capability.LAZY)
-    return suits and scheduler.has_lazy_rows and subproblem.width > 0 and not subproblem.proven
+
+    def is_open() -> bool:
+        return subproblem.width > 0 and not subproblem.proven
+
+    with suppress(Unsolved):  # the backend may do better on the MIP
+        if is_open():
+            solver.clock.phase("cutting")
+            subproblem, hint = scheduler.relax(with_first_cuts(subproblem, scheduler), Timing.LP)
+        if is_open() and solver.uses(ROOT):
+            with solver.running(ROOT):
+                subproblem = cut_root(subproblem, scheduler, hint)
+        if is_open() and solver.uses(TREE, _why_no_own_tree(subproblem, scheduler)):
+            solver.clock.phase("branching")
+            with solver.running(TREE):
+                tree = BranchAndCut(subproblem, scheduler)
+                tree.search()
+            subproblem = replace(subproblem, cuts=distinct(tree.useful_cuts()))
+    return subproblem
+
+
+def _why_no_own_tree(subproblem: Subproblem, scheduler: Scheduler) -> str | None:
+    """Our own tree is for lazy rows that the backend cannot add while it branches."""
+    solver = subproblem.solver
+    if not solver.selection.is_on(BACKEND_MIP):
+        return None
+    if not scheduler.has_lazy_rows:
+        return "there are no lazy rows, so the backend branches"
+    if solver.can(Capability.LAZY):
+        return "the backend takes lazy rows, so it branches"
+    return None if solver.can(Capability.LIVE) else "the backend keeps no LP live"

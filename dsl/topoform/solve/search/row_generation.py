@@ -12,12 +12,20 @@ from topoform.arrays import Array
 from topoform.model.rows import as_rows, distinct, stack_rows, value_of, violation
 from topoform.plugin.backend import Capability, Outcome, Rows, Stop
 from topoform.solve.completion import polish
+from topoform.solve.cuts.pool import VIOLATED
 from topoform.solve.feasibility import violated_rows
 from topoform.solve.search.scheduler import Scheduler
 from topoform.solve.search.subproblem import LPSolution, Subproblem
+from topoform.solve.selection import Step
 
 _SOLVER_TOLERANCE = 1e-4  # past this, a violation is the backend's fault and not rounding
-_MOST_EXCLUSIONS = 50
+_BOUND_TOLERANCE = 1e-5  # relative. A bound that is further above a plan is false
+_MOST_EXCLUSIONS = 50  # no-good rows, after which the run gives up its proof
+_GAP_SHARE = 0.5  # of the user's gap that the backend gets, so that its rounding leaves the proof standing
+_ANY_GAP = 1e9  # stands for an infinite gap, which solvers refuse
+_PATIENCE = 2  # failed turns of the background heuristics between two solves
+
+BACKEND_MIP = Step("backend MIP", "search", "Hands the MIP to the backend, with the cuts so far.", None)
 
 
 class RowGeneration:
@@ -44,7 +52,7 @@ class RowGeneration:
             elif outcome.stop is Stop.LIMIT or not self._found:
                 return outcome.stop
             if outcome.x is not None:
-                self.scheduler.background_turns(subproblem, LPSolution(outcome.x, -math.inf), patience=2)
+                self.scheduler.background_turns(subproblem, LPSolution(outcome.x, -math.inf), _PATIENCE)
             if subproblem.proven:
                 return outcome.stop
             cuts, self._found = distinct(stack_rows(self._found, subproblem.width)), []
@@ -53,19 +61,19 @@ class RowGeneration:
             )
 
     def _solve(self) -> tuple[Outcome, bool]:
-        """One solve, and whether we stopped it for the bound that it reported."""
+        """Solve the MIP once. Also returns whether we stopped it for the bound that it reported."""
         subproblem, solver, start = self.subproblem, self.solver, self.subproblem.start()
         lazy = self.scheduler.has_cuts and solver.can(Capability.LAZY)
         task = solver.task(
             self.matrices,
-            gap=min(0.5 * subproblem.gap, 1e9),
+            gap=min(_GAP_SHARE * subproblem.gap, _ANY_GAP),
             start=start if solver.can(Capability.START) else None,
             separate=(lambda y, integral: self.scheduler.cuts(subproblem, y, integral)) if lazy else None,
             report=self._report,
             should_stop=lambda: solver.clock.over() or subproblem.proven or self._reported_enough(),
         )
         try:
-            with solver.stats.call("search", f"MIP by {solver.backend.name}"):
+            with solver.running(BACKEND_MIP):
                 outcome = solver.solve(task)
                 interrupted = outcome.stop is Stop.LIMIT and self._reported_enough()
                 if outcome.stop in (Stop.OPTIMAL, Stop.LIMIT):
@@ -77,6 +85,7 @@ class RowGeneration:
         return outcome, interrupted
 
     def _reported_enough(self) -> bool:
+        """Tell whether the bound that the running backend reports would prove the incumbent."""
         return self._heed_reports and self.subproblem.bound.reported >= self.incumbent.cutoff(
             self.subproblem.gap
         )
@@ -93,11 +102,11 @@ class RowGeneration:
         """Offer an answer, and keep the lazy rows that it violates. Gives a fault that no such row mends."""
         fault = self.incumbent.offer(self.subproblem.candidate(y))
         if fault and self.scheduler.has_lazy_rows:
-            whole = np.where(self.matrices.integer, np.round(y), y)
-            cuts = self.scheduler.cuts(self.subproblem, whole, integral=True)
-            if (violation(cuts, y) > 1e-6).any():
+            rounded = np.where(self.matrices.integer, np.round(y), y)
+            cuts = self.scheduler.cuts(self.subproblem, rounded, integral=True)
+            if (violation(cuts, y) > VIOLATED).any():
                 self._found.append(cuts)
-                self.scheduler.after_mip(self.subproblem, whole)
+                self.scheduler.after_mip(self.subproblem, rounded)
                 return None
         return fault
 
@@ -109,10 +118,11 @@ class RowGeneration:
             value = value_of(self.matrices, y)
             if bound is None and outcome.stop is Stop.OPTIMAL:
                 bound = value - gap * abs(value) * self.matrices.integer.any()
-            if bound is not None and bound > value + 1e-5 * (1 + abs(value)):
+            if bound is not None and bound > value + _BOUND_TOLERANCE * (1 + abs(value)):
                 raise self.solver.failure("gave a bound that its own plan beats")
         if bound is not None:
-            if start is not None and bound > value_of(self.matrices, start) + 1e-5 * (1 + abs(bound)):
+            known = math.inf if start is None else value_of(self.matrices, start)
+            if bound > known + _BOUND_TOLERANCE * (1 + abs(bound)):
                 raise self.solver.failure("gave a bound that a verified plan beats")
             subproblem.raise_bound(bound)
         if y is None:
@@ -141,7 +151,7 @@ class RowGeneration:
             raise self.solver.failure(f"gave a plan that failed verification: {fault}")
 
     def _exclude(self, y: Array, fault: str | None) -> None:
-        """The answer leans on the solver's tolerance: take the best plan like it, and add a no-good row."""
+        """Rule out an answer that leans on the solver's tolerance, after taking the best plan like it."""
         x = self.subproblem.candidate(y)
         exhausted = polish(self.incumbent, self.solver, x)
         if self.subproblem.proven:
@@ -158,7 +168,7 @@ class RowGeneration:
             raise self.solver.failure(f"gave a plan that failed verification: {fault}")
 
     def _behind_violated_row(self, x: Array) -> Array | None:
-        """The columns of a violated row of whole variables: no plan gives them these values."""
+        """Return the columns of a violated row of integer variables. No plan gives them these values."""
         problem = self.incumbent.problem
         for row in violated_rows(problem.matrices, self.incumbent.units, x):
             entries = problem.matrices.rows.matrix[[row]].indices

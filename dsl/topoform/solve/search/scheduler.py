@@ -1,33 +1,70 @@
-"""The scheduler: it calls the solver's parts, gives each a share by what it has earned, and keeps count."""
+"""The scheduler: it calls the solver's parts, and gives fewer turns to those that keep failing."""
 
 from __future__ import annotations
 
-import logging
 import math
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
 
 from topoform.algorithms.loading import working_clock
 from topoform.arrays import Array
-from topoform.errors import PluginError, TopoformError
-from topoform.plugin.backend import Rows
-from topoform.plugin.loading import FAILURES, describe
+from topoform.plugin.backend import Rows, Stop
+from topoform.plugin.parameters import parameter
 from topoform.plugin.parts import CutGenerator, Heuristic, Part, Propagator, Timing
 from topoform.solve.clock import OutOfTime
-from topoform.solve.presolve.propagation import Infeasible
 from topoform.solve.presolve.reduced_costs import fixed_by_reduced_costs
-from topoform.solve.search.subproblem import LPSolution, Subproblem
+from topoform.solve.search.parts import calling
+from topoform.solve.search.subproblem import LPSolution, NotApplicable, Subproblem
 from topoform.solve.search.view import SearchView
-
-_log = logging.getLogger("topoform.solve")
-_LONGEST_WAIT = 40  # chances that a failing part passes up
-_SOLVES_PER_TURN = 25  # with one thread: the LP solves between two turns of a background heuristic
+from topoform.solve.selection import Step
+from topoform.solve.solver import Solver
 
 P = TypeVar("P")
+_FLAT = 1e-9  # a bound that moves by less than this share stands still
+
+
+@dataclass(frozen=True)
+class SchedulerParameters:
+    failures_per_wait: int = parameter(3, "failures in a row for which a part passes up one more chance", 1)
+    longest_wait: int = parameter(40, "the most chances in a row that a failing part passes up")
+    memory: float = parameter(0.85, "the weight that a heuristic's past successes keep at each turn", most=1)
+    least_credit: float = parameter(0.3, "successes that even a failing heuristic is credited with", 0.01)
+    solves_per_turn: int = parameter(25, "with one thread, LP solves between two background turns")
+    flat_solves: int = parameter(5, "LP solves that a root solve counts for when the bound stands still")
+    patience: int = parameter(3, "with one thread, failed background turns in a row that end a series")
+    thread_delay: float = parameter(0.3, "seconds of search after which the second thread starts")
+    sub_mip_solves: int = parameter(300, "LP solves that one sub-MIP may take")
+    sub_mip_seconds: float = parameter(1.2, "seconds that one sub-MIP may take")
+
+
+SCHEDULER = Step("scheduler", "search", "Shares time between the parts.", SchedulerParameters(), False)
+REDUCED_COSTS = Step("reduced costs", "propagator", "Fixes columns that no better plan can afford.", None)
+
+
+class Relaxator(Part, Protocol):
+    """Gives a bound without the search's own LP, as SCIP's relaxators do."""
+
+    timing: Sequence[Timing]  # START is before any heuristic, and LP is before the first LP
+
+    def relax(self, subproblem: Subproblem, scheduler: Scheduler) -> tuple[Subproblem, Array | None]:
+        """Raise the bound of a subproblem, or raise `NotApplicable`.
+
+        Returns what is left of the subproblem and, if there is one, a point near its LP's optimum.
+        """
+
+
+class Reformulation(Part, Protocol):
+    """Solves a problem by way of another that is easier, and maps that one's plans and bounds back."""
+
+    def reformulate(self, root: Subproblem, scheduler: Scheduler) -> Stop:
+        """Solve the root subproblem in another form, and return why that ended.
+
+        Raises `NotApplicable` to leave it to the search, and `Infeasible` if no plan beats the incumbent.
+        """
 
 
 @dataclass
@@ -35,6 +72,7 @@ class _Record(Generic[P]):
     """A part, and how it has done. Only `spent` depends on the clock, and only in a second thread."""
 
     part: P
+    parameters: SchedulerParameters
     failures: int = 0  # in a row
     waited: int = 0  # chances passed up since its last call
     spent: float = 0.0  # seconds or turns, discounted by its recent successes
@@ -43,12 +81,14 @@ class _Record(Generic[P]):
     def is_due(self) -> bool:
         """Take a chance or pass it up: the longer a part has failed, the more chances it passes up."""
         self.waited += 1
-        return self.waited > min(self.failures // 3, _LONGEST_WAIT)
+        wait = min(self.failures // self.parameters.failures_per_wait, self.parameters.longest_wait)
+        return self.waited > wait
 
-    def note(self, success: bool, cost: float = 1.0) -> None:
+    def record(self, success: bool, cost: float = 1.0) -> None:
+        """Record the outcome of one call, and what it cost."""
         self.waited, self.failures = 0, 0 if success else self.failures + 1
-        self.successes = 0.85 * self.successes + success
-        self.spent += cost / (0.3 + self.successes)
+        self.successes = self.parameters.memory * self.successes + success
+        self.spent += cost / (self.parameters.least_credit + self.successes)
 
 
 class Scheduler:
@@ -60,20 +100,27 @@ class Scheduler:
 
     def __init__(
         self,
-        parts: Iterable[Part],
+        parts: Sequence[Any],
+        solver: Solver,
         random: np.random.Generator,
         sub_mip: Callable[[Subproblem, Scheduler], bool] | None,
         inline: bool,
     ) -> None:
-        every: list[Any] = list(parts)
-        self._generators: list[_Record[CutGenerator]] = [_Record(p) for p in every if hasattr(p, "separate")]
-        self._heuristics: list[_Record[Heuristic]] = [_Record(p) for p in every if hasattr(p, "run")]
-        self._propagators: list[Propagator] = [p for p in every if hasattr(p, "propagate")]
-        self._parts, self._random, self._sub_mip, self.inline = every, random, sub_mip, inline
+        self.parts, self.parameters, self.inline = parts, solver.parameters(SCHEDULER), inline
+        self._random, self._sub_mip, self._selection = random, sub_mip, solver.selection
+        self._generators: list[_Record[CutGenerator]] = self._records("separate")
+        self._heuristics: list[_Record[Heuristic]] = self._records("run")
+        self._propagators: list[Propagator] = self._having("propagate")
         self._solves = self._sub_mips = 0
         self._bound = -math.inf  # of the last LP
         self.solves_left = math.inf  # LP solves; a sub-MIP has few
         self.latest: tuple[Subproblem, LPSolution | None] | None = None  # for another thread to work from
+
+    def _having(self, method: str) -> list[Any]:
+        return [part for part in self.parts if hasattr(part, method)]
+
+    def _records(self, method: str) -> list[_Record[Any]]:
+        return [_Record(part, self.parameters) for part in self._having(method)]
 
     @property
     def in_sub_mip(self) -> bool:
@@ -81,8 +128,14 @@ class Scheduler:
 
     @property
     def has_cuts(self) -> bool:
-        """Whether there is a reason to run a cut loop. Delayed generators alone are none."""
-        return any(not record.part.delayed or record.part.required for record in self._generators)
+        """Whether any cut generator is a reason to run a cut loop."""
+        return any(_wants_lp(record.part) for record in self._generators)
+
+    @property
+    def wants_lp(self) -> bool:
+        """Whether any part is a reason to solve the root LP, and not to leave all to the backend."""
+        heuristics = [record.part for record in self._heuristics if set(record.part.timing) != {Timing.START}]
+        return self.has_cuts or any(map(_wants_lp, [*heuristics, *self._propagators]))
 
     @property
     def has_lazy_rows(self) -> bool:
@@ -93,16 +146,42 @@ class Scheduler:
         return bool(self._timed(Timing.BACKGROUND))
 
     def view(self, subproblem: Subproblem, solution: LPSolution | None = None) -> SearchView:
+        """Return the `Search` that a part sees at an LP solution of a subproblem."""
         return SearchView(subproblem, self._random, self._solve_sub_mip, solution)
 
+    def reformulate(self, root: Subproblem) -> Stop | None:
+        """Solve the root by the first reformulation that suits it. Returns None if none does."""
+        reformulations: list[Reformulation] = self._having("reformulate")
+        for reformulation in reformulations:
+            try:
+                return reformulation.reformulate(root, self)
+            except NotApplicable as reason:
+                root.solver.uses(reformulation, str(reason))
+            if root.proven:
+                return Stop.OPTIMAL
+        return None
+
+    def relax(self, subproblem: Subproblem, timing: Timing) -> tuple[Subproblem, Array | None]:
+        """Run the relaxators of one timing. Returns what they leave, and any point near the LP's optimum."""
+        relaxators: list[Relaxator] = self._having("relax")
+        hint = None
+        for relaxator in relaxators:
+            if timing in relaxator.timing and subproblem.width and not subproblem.proven:
+                try:
+                    subproblem, hint = relaxator.relax(subproblem, self)
+                except NotApplicable as reason:
+                    subproblem.solver.uses(relaxator, str(reason))
+        return subproblem, hint
+
     def first_cuts(self, subproblem: Subproblem) -> Rows:
-        """The rows that the generators want in the first LP."""
+        """Collect the rows that the generators want in the first LP."""
         view, found = self.view(subproblem), []
         for record in self._generators:
-            with self._call("cuts", record.part, subproblem):
-                rows = list(record.part.first_cuts(view))
-                subproblem.solver.stats.count(cuts=sum(map(len, rows)))
-            found += rows
+            if self._selection.is_on(record.part):
+                with calling(subproblem.solver, "cuts", record.part):
+                    rows = list(record.part.first_cuts(view))
+                    subproblem.solver.stats.count(cuts=sum(map(len, rows)))
+                found += rows
         return subproblem.rows_from_user(found)
 
     def cuts(
@@ -114,53 +193,71 @@ class Scheduler:
         thorough: bool = False,
         tolerance: float = 0.0,
     ) -> Rows:
-        """Rows that `y` violates. For an `integral` point only lazy rows are sought. `rows` are the LP's.
+        """Return rows that `y` violates. For an `integral` point, only lazy rows are sought.
 
-        The delayed generators run only if the others find nothing, or if the search is to be `thorough`. They
-        never run on an inexact point, which has a `tolerance`.
+        `rows` gives the LP's rows. The delayed generators run only if the others find nothing, or if the
+        search is to be `thorough`. They never run on an inexact point, which has a `tolerance`.
         """
         view = replace(self.view(subproblem, LPSolution(y, -math.inf)), rows=rows, tolerance=tolerance)
-        found: list[Rows] = []
-        for delayed in (False,) if tolerance else (False, True):
-            for record in () if found and not thorough else self._generators:
-                generator = record.part
-                if generator.delayed == delayed and (
-                    generator.required or (not integral and record.is_due())
-                ):
-                    with self._call("cuts", generator, subproblem):
-                        new = [each for each in generator.separate(subproblem.to_user(y), view) if len(each)]
-                        subproblem.solver.stats.count(cuts=sum(map(len, new)))
-                    record.note(bool(new))
-                    found += new
+        found = list(self._separate(view, y, integral, delayed=False))
+        if not tolerance and (thorough or not found):
+            found += self._separate(view, y, integral, delayed=True)
         return subproblem.rows_from_user(found)
+
+    def _separate(self, view: SearchView, y: Array, integral: bool, delayed: bool) -> Iterator[Rows]:
+        """Call those of the prompt, or of the `delayed`, generators whose turn it is."""
+        subproblem = view.subproblem
+        for record in self._generators:
+            generator = record.part
+            if generator.delayed != delayed:
+                continue
+            if not generator.required:
+                is_called = not integral and record.is_due()
+            else:  # one that was switched off must still cut off the integral points that are no plans
+                is_called = integral or self._selection.is_on(generator) or subproblem.is_integral(y)
+            if is_called:
+                with calling(subproblem.solver, "cuts", generator):
+                    new = [each for each in generator.separate(subproblem.to_user(y), view) if len(each)]
+                    subproblem.solver.stats.count(cuts=sum(map(len, new)))
+                record.record(bool(new))
+                yield from new
 
     def tightened(
         self, subproblem: Subproblem, solution: LPSolution, lower: Array, upper: Array, at_root: bool
     ) -> tuple[Array, Array]:
-        """Bounds within these that every better plan keeps, by reduced costs and then by the propagators."""
-        stats, room = subproblem.solver.stats, subproblem.room(solution.bound)
+        """Tighten bounds to those that every better plan keeps, by reduced costs and by the propagators."""
+        solver, room = subproblem.solver, subproblem.room(solution.bound)
         view = replace(self.view(subproblem, solution), node_bounds=None if at_root else (lower, upper))
 
         def take(new_lower: Array, new_upper: Array) -> tuple[Array, Array]:
-            stats.count(fixings=int(((new_lower > lower) | (new_upper < upper)).sum()))
+            solver.stats.count(fixings=int(((new_lower > lower) | (new_upper < upper)).sum()))
             return np.maximum(lower, new_lower), np.minimum(upper, new_upper)
 
-        if solution.reduced is not None and room < math.inf:
-            with stats.call("propagator", "reduced costs"):
+        if solution.reduced is not None and room < math.inf and solver.uses(REDUCED_COSTS):
+            with solver.running(REDUCED_COSTS):
                 box = replace(subproblem.matrices, lower=lower, upper=upper)
-                lower, upper = take(
-                    *fixed_by_reduced_costs(box, subproblem.implications, solution.reduced, room)
-                )
+                fixed = fixed_by_reduced_costs(box, subproblem.implications, solution.reduced, room)
+                lower, upper = take(*fixed)
         for propagator in self._propagators:
-            with self._call("propagator", propagator, subproblem):
+            with calling(solver, "propagator", propagator):
                 if (found := propagator.propagate(view)) is not None:
                     sources, units = subproblem.presolved.sources, subproblem.incumbent.units
                     lower, upper = take(*((np.asarray(ends) / units)[sources] for ends in found))
         return lower, upper
 
+    def tightened_root(self, subproblem: Subproblem, solution: LPSolution) -> tuple[Array, Array]:
+        """Tighten the root's bounds, but keep the incumbent in them, as a backend is faster with a start."""
+        matrices = subproblem.matrices
+        lower, upper = self.tightened(subproblem, solution, matrices.lower, matrices.upper, at_root=True)
+        if (best := subproblem.incumbent.best) is None:
+            return lower, upper
+        y = subproblem.from_user(best[1])
+        return np.minimum(lower, y), np.maximum(upper, y)
+
     def at_start(self, subproblem: Subproblem) -> None:
-        """Run the heuristics that need no LP."""
+        """Run the relaxators and then the heuristics that need no LP."""
         self.latest = subproblem, None
+        self.relax(subproblem, Timing.START)
         for record in self._timed(Timing.START):
             if not subproblem.proven:
                 self._run(record.part, self.view(subproblem))
@@ -169,12 +266,16 @@ class Scheduler:
         """Run the heuristics that are due after an LP solve."""
         if at_root:
             self.latest = subproblem, solution
-        view = self.view(subproblem, solution)
+        view, parameters = self.view(subproblem, solution), self.parameters
         self._run_due(view)
+        is_flat = abs(solution.bound - self._bound) < _FLAT * abs(solution.bound)
+        self._bound = solution.bound
         # With no plan yet, or a bound that stands still, a plan is what the search lacks most.
-        is_flat, self._bound = abs(solution.bound - self._bound) < 1e-9 * abs(solution.bound), solution.bound
-        self._solves += _SOLVES_PER_TURN if view.best_value == math.inf else 5 if is_flat and at_root else 1
-        if self.inline and self._solves >= _SOLVES_PER_TURN and not subproblem.proven:
+        if view.best_value == math.inf:
+            self._solves += parameters.solves_per_turn
+        else:
+            self._solves += parameters.flat_solves if is_flat and at_root else 1
+        if self.inline and self._solves >= parameters.solves_per_turn and not subproblem.proven:
             self._solves = 0
             self.background_turn(view)
 
@@ -186,16 +287,19 @@ class Scheduler:
     def _run_due(self, view: SearchView) -> None:
         for record in self._timed(Timing.LP):
             if not view.subproblem.proven and record.is_due():
-                record.note(bool(self._run(record.part, view)))
+                record.record(bool(self._run(record.part, view)))
 
-    def background_turns(self, subproblem: Subproblem, solution: LPSolution | None, patience: int) -> None:
-        """With one thread: run the background heuristics until this many turns in a row have failed."""
-        failures = 0
+    def background_turns(self, subproblem: Subproblem, solution: LPSolution, patience: int = 0) -> None:
+        """With one thread, run the background heuristics until `patience` turns in a row have failed."""
+        failures, patience = 0, patience or self.parameters.patience
         while self.inline and failures < patience and not subproblem.proven:
             failures = 0 if self.background_turn(self.view(subproblem, solution)) else failures + 1
 
     def background_turn(self, view: SearchView) -> bool | None:
-        """Run the most deserving background heuristic. Gives whether it found a plan, or None if all idle."""
+        """Run the background heuristic that has had the least time for its successes.
+
+        Returns whether it found a plan, or None if no heuristic had anything to do.
+        """
         records = sorted(self._timed(Timing.BACKGROUND), key=lambda record: record.spent)
         for position, record in enumerate(records):
             began, sub_mips = working_clock(), self._sub_mips
@@ -204,7 +308,7 @@ class Scheduler:
                     idle.spent = record.spent
                 cost = 1.0 if self.inline else working_clock() - began
                 # A sub-MIP holds the interpreter's lock for much of its time, which slows the first thread.
-                record.note(found, cost * (1 + record.failures * (self._sub_mips > sub_mips)))
+                record.record(found, cost * (1 + record.failures * (self._sub_mips > sub_mips)))
                 return found
         return None
 
@@ -212,33 +316,29 @@ class Scheduler:
         return [record for record in self._heuristics if timing in record.part.timing]
 
     def _run(self, heuristic: Heuristic, view: SearchView) -> bool | None:
-        """Whether the heuristic found a better plan, or None if it had nothing to do."""
-        subproblem, before = view.subproblem, view.best_value
-        subproblem.solver.clock.check()
-        with self._call("heuristic", heuristic, subproblem):
+        """Run a heuristic. Returns whether it found a better plan, or None if it had nothing to do."""
+        solver, before = view.subproblem.solver, view.best_value
+        solver.clock.check()
+        with calling(solver, "heuristic", heuristic):
             worked = heuristic.run(view) is not False
         return view.best_value < before if worked else None
 
     def _solve_sub_mip(self, subproblem: Subproblem) -> bool:
+        """Search a heuristic's neighbourhood with the cheap parts. Returns whether it was finished."""
         if self._sub_mip is None:
             return False
         self._sub_mips += 1
-        cheap = [p for p in self._parts if Timing.BACKGROUND not in getattr(p, "timing", ())]
-        nested = Scheduler(cheap, self._random, None, self.inline)
-        nested.solves_left = subproblem.solver.settings.sub_mip_solves
-        return self._sub_mip(subproblem, nested)
+        cheap = [
+            part
+            for part in self.parts
+            if Timing.BACKGROUND not in getattr(part, "timing", ()) and not hasattr(part, "relax")
+        ]
+        solver = subproblem.solver
+        nested = Scheduler(cheap, solver, self._random, None, self.inline)
+        nested.solves_left = self.parameters.sub_mip_solves
+        seconds = min(solver.clock.remaining / 2, self.parameters.sub_mip_seconds)
+        return self._sub_mip(replace(subproblem, solver=solver.within(seconds)), nested)
 
-    @contextmanager
-    def _call(self, kind: str, part: Part, subproblem: Subproblem) -> Iterator[None]:
-        """Charge the block to a part, and name the part if it is a plugin's and fails."""
-        try:
-            with subproblem.solver.stats.call(kind, part.name):
-                yield
-        except (TopoformError, OutOfTime, Infeasible, MemoryError):
-            raise
-        except FAILURES as error:
-            if type(part).__module__.startswith("topoform."):
-                raise
-            _log.debug("%s failed", part.name, exc_info=True)
-            message = f"the solver part `{part.name}` of a plugin failed: {describe(error)}"
-            raise PluginError(message, help="fix the plugin") from error
+
+def _wants_lp(part: Part) -> bool:
+    return getattr(part, "wants_lp", True)  # a plugin's part need not derive from `Part`

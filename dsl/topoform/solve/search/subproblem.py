@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -19,9 +20,18 @@ from topoform.solve.presolve.reduced_costs import Implications
 from topoform.solve.presolve.scaling import scale_rows
 from topoform.solve.solver import Solver
 
+_INTEGRALITY = 1e-6  # a value this near to an integer counts as one
+_ROOM_MARGIN = 1e-6  # added to `room`, so that the LP's rounding never fixes a column of a better plan
+_START_TOLERANCE = 1e-7  # by which a start may miss a scaled row, or the incumbent's value
+_VOID_SIDE = 1e-9  # a cut with no entries, and a side this near to 0, always holds
+
 
 class NeedsColumns(Exception):
     """The search can go no further without the columns that the problem's `Surrogates` stand for."""
+
+
+class NotApplicable(Exception):
+    """A reformulation or a relaxator does not suit a subproblem. The message is the reason, for `--stats`."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +57,7 @@ class Subproblem:
     bound: DualBound
     gap: float  # the relative gap that ends the search
     presolved: Presolved
+    note: Callable[[str], None]  # adds a note to the result
     unit: float = 1.0  # what 1 of the objective here is worth to the user
     cuts: Rows | None = None
 
@@ -58,7 +69,13 @@ class Subproblem:
 
     @property
     def width(self) -> int:
+        """The number of columns."""
         return len(self.presolved.sources)
+
+    @property
+    def ignores_cost(self) -> bool:
+        """Whether the problem's objective has been dropped, to learn whether there is any plan."""
+        return bool(self.incumbent.problem.matrices.cost.any() and not self.matrices.cost.any())
 
     @cached_property
     def implications(self) -> Implications:
@@ -75,6 +92,7 @@ class Subproblem:
 
     @property
     def proven(self) -> bool:
+        """Whether the bound shows that the incumbent is within the gap."""
         return self.bound.value >= self.incumbent.cutoff(self.gap)
 
     def raise_bound(self, bound: float) -> None:
@@ -88,14 +106,14 @@ class Subproblem:
             return math.inf
         value = incumbent.value
         room = (value - incumbent.least_gain(value)) / self.unit - bound
-        return max(room * (1 + 1e-7) + 1e-6 + 1e-9 * abs(bound), 0.0)
+        return max(room + _ROOM_MARGIN * (1 + room / 10 + abs(bound) / 1000), 0.0)
 
     def to_user(self, y: Array) -> Array:
-        """A point here as a point of the user's problem. Derived columns are at their lower bounds."""
+        """Map a point to the user's problem. Derived columns are at their lower bounds."""
         return np.asarray(self.presolved.expand(y) * self.incumbent.units)
 
     def to_user_bounds(self, lower: Array, upper: Array) -> tuple[Array, Array]:
-        """Bounds here as bounds on the user's columns."""
+        """Map bounds on this subproblem's columns to bounds on the user's."""
         problem = self.incumbent.problem
         with np.errstate(invalid="ignore"):
             least = np.fmax(self.to_user(lower), problem.matrices.lower)
@@ -103,15 +121,23 @@ class Subproblem:
         return least, np.where(problem.derived, problem.matrices.upper, most)
 
     def from_user(self, x: Array) -> Array:
-        """The point here that is nearest to one of the user's problem."""
+        """Return the point of this subproblem that is nearest to a point of the user's problem."""
         y = (x / self.incumbent.units)[self.presolved.sources]
         return np.asarray(np.clip(y, self.matrices.lower, self.matrices.upper))
 
     def rows_from_user(self, parts: list[Rows]) -> Rows:
-        """Rows of the user's problem as rows here."""
+        """Scale rows of the user's problem, and put them in this subproblem's columns."""
         problem = self.incumbent.problem
         scaled = scale_rows(stack_rows(parts, problem.width), self.incumbent.units, problem.matrices.integer)
         return distinct(self.presolved.rows_from(scaled))
+
+    def is_integral(self, y: Array) -> bool:
+        """Tell whether a point has an integer value in every integer column."""
+        return not self.fractional(y).any()
+
+    def fractional(self, y: Array) -> Array:
+        """Return a mask of the integer columns whose values at a point are fractional."""
+        return np.asarray(self.matrices.integer & (np.abs(y - np.round(y)) > _INTEGRALITY))
 
     def require_no_surrogates(self, y: Array) -> None:
         """Raise `NeedsColumns` if a point has any of the problem's `Surrogates` at least half on."""
@@ -120,28 +146,28 @@ class Subproblem:
             raise NeedsColumns
 
     def candidate(self, y: Array) -> Array:
-        """An integral point here as a plan to offer: rounded, and with its derived columns filled in."""
+        """Turn an integral point into a plan to offer: round it, and fill in its derived columns."""
         problem, x = self.incumbent.problem, self.incumbent.rounded(self.to_user(y))
         if problem.derived.any():
             x = np.nan_to_num(completed_by_handlers(problem, np.where(problem.derived, np.nan, x)))
         return x
 
     def start(self) -> Array | None:
-        """The incumbent as a point here, if this subproblem still holds it."""
+        """Return the incumbent in this subproblem's columns, if the subproblem still holds it."""
         if (best := self.incumbent.best) is None:
             return None
         matrices, y = self.with_cuts(), self.from_user(best[1])
-        as_good = value_of(matrices, y) <= best[0] / self.unit + 1e-7
-        return y if as_good and not (violation(matrices.rows, y) > 1e-7).any() else None
+        as_good = value_of(matrices, y) <= best[0] / self.unit + _START_TOLERANCE
+        return y if as_good and not (violation(matrices.rows, y) > _START_TOLERANCE).any() else None
 
     def with_cuts(self) -> Matrices:
-        """The written rows, and then the cuts."""
+        """Return the matrices with the cuts below the written rows."""
         if self.cuts is None:
             return self.matrices
         return replace(self.matrices, rows=stack_rows([self.matrices.rows, self.cuts], self.width))
 
     def narrowed(self, lower: Array, upper: Array, cuts: Rows | None, more: Rows | None = None) -> Subproblem:
-        """Within tighter bounds, with these cuts in place of its own, and perhaps `more` written rows."""
+        """Return the subproblem within tighter bounds, with `cuts` as its cuts and `more` written rows."""
         if (lower > upper).any():
             raise Infeasible
         old = self.presolved.having(lower=lower, upper=upper)
@@ -151,6 +177,7 @@ class Subproblem:
             new = old.without_fixed().propagated()
         if cuts is not None:
             cuts = substituted(cuts, new.expansion[old.sources], new.base[old.sources])
-            is_void = (np.diff(cuts.matrix.indptr) == 0) & (cuts.lower <= 1e-9) & (cuts.upper >= -1e-9)
+            is_empty = np.diff(cuts.matrix.indptr) == 0
+            is_void = is_empty & (cuts.lower <= _VOID_SIDE) & (cuts.upper >= -_VOID_SIDE)
             cuts = some_rows(cuts, np.flatnonzero(~is_void))
         return replace(self, presolved=new, cuts=cuts)

@@ -11,8 +11,24 @@ from typing import NamedTuple
 import numpy as np
 
 from topoform.arrays import Array
+from topoform.plugin.parameters import parameter
 from topoform.solve.presolve.propagation import Infeasible
 from topoform.solve.search.subproblem import Subproblem
+from topoform.solve.selection import Step
+
+
+@dataclass(frozen=True)
+class TreeParameters:
+    cut_rounds: int = parameter(3, "rounds of cuts at a node whose LP solution is fractional")
+    strong_candidates: int = parameter(5, "columns that strong branching may try at a node")
+    reliability: int = parameter(1, "branchings each way after which a pseudocost is trusted")
+    plunge_share: float = parameter(0.25, "share of the gap by which a plunge may rise above its start")
+    first_nodes: int = parameter(100, "nodes after which the tree's progress is first judged", 1)
+    gap_closing: float = parameter(0.8, "share of the gap left as the nodes double, past which it hands over")
+    spare_cuts: int = parameter(200, "cuts of the tree that the backend gets, beyond twice the root's")
+
+
+TREE = Step("tree", "search", "Branches on the live LP, with cuts at each node.", TreeParameters())
 
 
 class Branching(NamedTuple):
@@ -36,7 +52,7 @@ class Node:
     origin: Branching | None = field(compare=False, default=None)
 
     def bounds(self, lower: Array, upper: Array) -> tuple[Array, Array]:
-        """Those of all columns, from those of an ancestor."""
+        """Return the bounds of all columns at this node, given those at an ancestor."""
         lower, upper = lower.copy(), upper.copy()
         lower[self.columns], upper[self.columns] = self.lower, self.upper
         return lower, upper
@@ -46,7 +62,7 @@ class Tree(ABC):
     """The open nodes of a subproblem and their bound. A subclass says how a node is solved and split."""
 
     def __init__(self, subproblem: Subproblem) -> None:
-        self.subproblem = subproblem
+        self.subproblem, self.parameters = subproblem, subproblem.solver.parameters(TREE)
         nothing = np.zeros(0, dtype=np.int64)
         self.open = [Node(subproblem.bound.value / subproblem.unit, 0, nothing, nothing, nothing)]
         self.nodes = 0  # solved so far
@@ -57,11 +73,11 @@ class Tree(ABC):
         """Solve a node, and give its children with the one to follow last. `close` it unless it is empty."""
 
     def is_worthwhile(self, bound: float) -> bool:
-        """Whether to go on, asked after each plunge."""
+        """Tell whether to go on, given the tree's bound after a plunge."""
         return True
 
     def search(self) -> None:
-        """Until the incumbent is proven, no node is open, or it is not worthwhile."""
+        """Branch until the incumbent is proven, no node is open, or going on is not worthwhile."""
         subproblem = self.subproblem
         while self.open and not subproblem.proven:
             self._plunge(heapq.heappop(self.open))
@@ -73,10 +89,10 @@ class Tree(ABC):
                 return
 
     def _plunge(self, node: Node) -> None:
-        """A node whose bound is far above the least waits, as solving it would not raise the tree's bound."""
+        """Follow a node's children depth first, while their bounds stay near the least of the tree."""
         subproblem, matrices, least = self.subproblem, self.subproblem.matrices, node.bound
         while not self.prune(node.bound):
-            if node.bound - least > subproblem.solver.settings.plunge_share * (subproblem.cutoff - least):
+            if node.bound - least > self.parameters.plunge_share * (subproblem.cutoff - least):
                 heapq.heappush(self.open, node)
                 return
             self.nodes += 1
@@ -97,7 +113,7 @@ class Tree(ABC):
         return pruned
 
     def children(self, bound: float, lower: Array, upper: Array, column: int, at: float) -> list[Node]:
-        """The nodes with `column` below and above the fractional value `at`."""
+        """Make the two nodes that have `column` below and above the fractional value `at`."""
         root = self.subproblem.matrices
         differs = (lower != root.lower) | (upper != root.upper)
         differs[column] = True

@@ -75,6 +75,10 @@ class SearchView:
     def best_value(self) -> float:
         return self.subproblem.incumbent.value
 
+    @property
+    def near_miss(self) -> Array | None:
+        return self.subproblem.incumbent.near_miss
+
     def lp_rows(self) -> Rows:
         subproblem = self.subproblem
         rows = self.rows() if self.rows else subproblem.with_cuts().rows

@@ -22,6 +22,8 @@ from topoform.plugin.parts import CutGenerator, Search
 
 
 class FailureCuts(CutGenerator):
+    """Adds cuts that need two links wherever each single link fails in some `connected`."""
+
     name = "failure cuts"
 
     def __init__(self, facts: Sequence[Connectivity]) -> None:

@@ -28,6 +28,7 @@ class NodeOrders(Heuristic):
 
     name = "node orders"
     timing = (Timing.BACKGROUND,)
+    wants_lp = False
 
     def __init__(self, tree: Arborescence, problem: Problem) -> None:
         self._tree, self._problem = tree, problem

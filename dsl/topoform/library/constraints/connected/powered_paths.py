@@ -24,6 +24,8 @@ _SOURCES = 3  # in each round, where there are no roots
 
 
 class PoweredPathCuts(CutGenerator):
+    """Adds cuts on the power levels that several paths out of a set of nodes need."""
+
     name = "powered-path cuts"
 
     def __init__(self, fact: Connectivity, powered: Powered, width: int, outside: Outside | None) -> None:

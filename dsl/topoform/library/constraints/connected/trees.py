@@ -23,6 +23,7 @@ class TreeHeuristic(Heuristic):
 
     name = "light trees"
     timing = (Timing.START, Timing.LP)
+    wants_lp = False
 
     def __init__(self, fact: Connectivity, powered: Powered | None) -> None:
         self._fact, self._powered = fact, powered

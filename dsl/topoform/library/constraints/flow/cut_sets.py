@@ -23,6 +23,8 @@ _LEAST_FRACTION = 1e-4  # of a module; less than this may be a rounding error, a
 
 
 class CutSets(CutGenerator):
+    """Adds rounded rows on the capacity that must cross a cut of a flow's graph."""
+
     name = "cut-set cuts"
 
     def __init__(self, flow: Flow, problem: Problem) -> None:

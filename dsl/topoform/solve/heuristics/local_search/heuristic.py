@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from topoform.arrays import Array
+from topoform.model.problem import Problem
 from topoform.plugin.parts import Heuristic, Search, Timing
 from topoform.solve.heuristics.local_search import moves
 from topoform.solve.heuristics.local_search.building import as_objects, build_state
 from topoform.solve.heuristics.local_search.columns import SearchColumns
-from topoform.solve.heuristics.local_search.networks import Requirement
+from topoform.solve.heuristics.local_search.networks import requirements
 from topoform.solve.heuristics.local_search.state import State
-from topoform.solve.incumbent import Incumbent
 
 _WORK = 4e6  # steps in a turn, which is about 0.05 s
 _PLAIN_SHARE = 0.025  # of that work, while the kernel is not compiled
@@ -30,15 +30,19 @@ class LocalSearch(Heuristic):
 
     name = "local search"
     timing = (Timing.BACKGROUND,)
+    wants_lp = False
 
-    def __init__(self, incumbent: Incumbent, requirements: list[Requirement]) -> None:
-        self._incumbent, self._problem, self._requirements = incumbent, incumbent.problem, requirements
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._requirements = problem, requirements(problem)
         self._columns: SearchColumns | None = None
         self._state: State | None = None
         self._compiled = False
         self._arguments: tuple[Any, ...] = ()  # samples, of the types that the kernel is called with
         self._heat, self._has_paid = _HEATS[1], True  # whether the cycle has found a better plan
         self._cycles = self._turn = self._turns = 0
+
+    def why_not(self, problem: Problem) -> str | None:
+        return None if self._requirements else "there is no network whose links it can switch on"
 
     def run(self, search: Search) -> bool:
         columns = self._columns = self._columns or SearchColumns(self._problem)
@@ -92,7 +96,7 @@ class LocalSearch(Heuristic):
         self._has_paid = False
         joined = _get(state.nodes, "must").sum()
         is_first_of_many = self._cycles == 1 and joined >= _MANY_NODES
-        near_miss = _if_sparse(self._incumbent.near_miss if is_first_of_many else None, columns, state)
+        near_miss = _if_sparse(search.near_miss if is_first_of_many else None, columns, state)
         best = _if_sparse(search.best, columns, state)
         if near_miss is not None and matrices.cost @ near_miss + matrices.offset < search.best_value:
             start = near_miss

@@ -7,6 +7,7 @@ merged into its nearest ancestor in the window, by a search tree of the plan.
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -17,17 +18,22 @@ from topoform.arrays import Array, Sparse
 from topoform.model.facts import Connectivity
 from topoform.model.linear import Linear, stacked
 from topoform.model.problem import Problem
+from topoform.plugin.parameters import parameter
 from topoform.plugin.parts import Heuristic, Search, Timing
 from topoform.solve.heuristics.local_search import moves
 from topoform.solve.heuristics.local_search.building import build_state
 from topoform.solve.heuristics.local_search.columns import SearchColumns
-from topoform.solve.heuristics.local_search.networks import Requirement
+from topoform.solve.heuristics.local_search.networks import Requirement, requirements
 
-_NODES = 120  # in a window
-_FEWEST_WINDOWS = 4
 _WORK, _MOST_WORK = 2e5, 2e6  # at each temperature. It grows with each sweep
 _TEMPERATURES = 0.3, 0.1, 0.03  # in typical costs of a node
 _NODES_PER_WINDOW = 1500  # of the network, for each window of a turn, as checking a plan takes time too
+
+
+@dataclass(frozen=True)
+class WindowParameters:
+    nodes: int = parameter(120, "nodes in a window", 2)
+    fewest_windows: int = parameter(4, "windows that a network must fill for this search to be used")
 
 
 class WindowSearch(Heuristic):
@@ -35,24 +41,28 @@ class WindowSearch(Heuristic):
 
     name = "local search in windows"
     timing = (Timing.BACKGROUND,)
+    wants_lp = False
+    parameters = WindowParameters()
 
-    def __init__(self, problem: Problem, requirements: list[Requirement]) -> None:
-        self._problem, self._facts = problem, [each.fact for each in requirements]
-        self._visits = np.zeros(self._facts[0].order)  # for each node, the windows that have held it
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._requirements = problem, requirements(problem)
+        self._facts = [each.fact for each in self._requirements]
+        self._visits = np.zeros(self._facts[0].order if self._facts else 0)  # of each node, by windows
 
-    @staticmethod
-    def suits(requirements: list[Requirement]) -> bool:
-        """Whether each only asks for a path to every node of one large graph."""
-        count = requirements[0].fact.order
-        return count >= _FEWEST_WINDOWS * _NODES and all(
+    def why_not(self, problem: Problem) -> str | None:
+        fewest = self.parameters.fewest_windows * self.parameters.nodes
+        if len(self._visits) < max(fewest, 1):
+            return f"there is no network of {fewest} nodes"
+        is_plain = all(
             each.demand is None
-            and (fact := each.fact).order == count
+            and (fact := each.fact).order == len(self._visits)
             and fact.links.plain is not None
             and fact.must.all()
             and (fact.paths == 1).all()
             and np.isinf(fact.hops).all()
-            for each in requirements
+            for each in self._requirements
         )
+        return None if is_plain else "a network asks for more than one path to every node of one graph"
 
     @cached_property
     def _columns(self) -> SearchColumns:
@@ -73,8 +83,8 @@ class WindowSearch(Heuristic):
             if not len(kept := np.flatnonzero(free)):
                 continue
             part = columns.within(free, values)
-            requirements = [Requirement(_shrunk(fact, columns, free, values)) for fact in self._facts]
-            state = build_state(part, requirements, int(random.integers(1, 2**31 - 1)))
+            shrunk = [Requirement(_shrunk(fact, columns, free, values)) for fact in self._facts]
+            state = build_state(part, shrunk, int(random.integers(1, 2**31 - 1)))
             if search.should_stop() or not moves.search.is_ready(state, True, 0.0, 0.0, 0.0):
                 break
             state.columns["best"], state.totals["best"] = values[kept], math.inf
@@ -92,7 +102,8 @@ class WindowSearch(Heuristic):
         """The nodes nearest to one that has been in few windows, as a mask."""
         centre = np.argmin(self._visits + random.random(len(self._visits)))
         inside = np.zeros(len(self._visits), dtype=bool)
-        inside[csgraph.breadth_first_order(self._graph, centre, return_predecessors=False)[:_NODES]] = True
+        nearest = csgraph.breadth_first_order(self._graph, centre, return_predecessors=False)
+        inside[nearest[: self.parameters.nodes]] = True
         self._visits += inside
         return inside
 

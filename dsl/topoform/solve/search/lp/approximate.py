@@ -15,6 +15,7 @@ from topoform.solve.search.lp.first_order import FirstOrderRelaxation
 from topoform.solve.search.lp.relaxation import LP
 from topoform.solve.search.subproblem import Subproblem
 
+FIRST_ORDER = "first-order LP"  # the part that these solves are charged to
 _NOISE = 0.01  # a column below this is taken for 0 in the search for cuts
 _NEARLY = 0.1
 _ENTRIES_PER_COLUMN = 3  # of the cuts of one round
@@ -44,7 +45,7 @@ class ApproximateLP(LP):
         return FirstOrderRelaxation(part, lambda: self._solver.clock.over() or self.subproblem.proven)
 
     def _outcome(self) -> Outcome:
-        with self._solver.stats.call("search", "first-order LP"):
+        with self._solver.stats.call("bound", FIRST_ORDER):
             return self._live.solve(self._solver.clock.remaining, self._prices[self.columns])
 
     def _bound(self, outcome: Outcome, y: Array) -> float:

@@ -15,13 +15,32 @@ from scipy import sparse
 
 from topoform.arrays import Array, Sparse
 from topoform.model.rows import some_rows, stack_rows
-from topoform.plugin.backend import Matrices, Outcome, Relaxation, Rows, Stop
+from topoform.plugin.backend import Capability, Matrices, Outcome, Relaxation, Rows, Stop
+from topoform.plugin.parameters import parameter
+from topoform.solve.selection import Step
+from topoform.solve.solver import Solver
 
 _LEAST_SHARE = 0.8  # of the columns that must be in chains
 _FIRST_LEVELS = 6
 _GAIN = 1e-7
 _STALE_SOLVES = 150  # a level that has been at 0 for so long may leave the LP
 _NONE = -1
+
+
+@dataclass(frozen=True)
+class LevelParameters:
+    least_length: int = parameter(8, "average length of the chains from which an LP is solved so", 1)
+
+
+EXACT_LEVELS = Step("exact levels", "search", "Solves chains of binaries by level.", LevelParameters())
+
+
+def long_chains(matrices: Matrices, solver: Solver) -> Chains | None:
+    """Return the chains of an LP, if it is to be solved in exact levels."""
+    if not solver.uses(EXACT_LEVELS, None if solver.can(Capability.LIVE) else "the backend keeps no LP live"):
+        return None
+    chains = Chains.find(matrices, solver.parameters(EXACT_LEVELS).least_length)
+    return chains if solver.uses(EXACT_LEVELS, None if chains else "few columns are in long chains") else None
 
 
 @dataclass(frozen=True)

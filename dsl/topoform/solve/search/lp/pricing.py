@@ -7,6 +7,8 @@ the column's gain onto the implied columns, and it enters only if they cannot ab
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import sparse
 
@@ -14,12 +16,28 @@ from topoform.algorithms.kernels import scalar_kernel
 from topoform.arrays import Array
 from topoform.model.rows import dot, entry_rows, one_sided, row_sums, violation
 from topoform.plugin.backend import Rows
+from topoform.plugin.parameters import parameter
 from topoform.solve.search.lp.cliques import Cliques
 from topoform.solve.search.subproblem import LPSolution, Subproblem
+from topoform.solve.selection import Step
 
-_GAIN = 1e-7
-_LEAST_ENTERING = 200
-_NEARLY_PAID = 0.1  # of a column's price
+_GAIN = 1e-7  # a column whose reduced cost is above minus this gains nothing
+
+
+@dataclass(frozen=True)
+class PricingParameters:
+    least_columns: int = parameter(4000, "columns past which an LP starts with few, and prices the rest in")
+    first_columns: int = parameter(6, "cheapest columns of each covering row that it starts with", 1)
+    nearly_paid: float = parameter(0.1, "share of its cost left by dual ascent, below which a column starts")
+    sparse_share: float = parameter(0.25, "share of the columns below which those of the incumbent start")
+    most_first_share: float = parameter(0.5, "share of first columns past which all columns are loaded")
+    least_entering: int = parameter(200, "columns that may enter in one round, at the least", 1)
+    entering_share: float = parameter(1 / 16, "share of the active columns that may enter in one round")
+    batch_share: float = parameter(0.1, "share of the active columns past which a batch waits for cuts")
+    most_postponed: int = parameter(7, "rounds for which such a batch may wait")
+
+
+PRICING = Step("pricing", "search", "Keeps most columns out of a large LP.", PricingParameters())
 
 
 class Pricer:
@@ -27,7 +45,7 @@ class Pricer:
 
     def __init__(self, subproblem: Subproblem) -> None:
         matrices = self._matrices = subproblem.matrices
-        self._implications = subproblem.implications
+        self._implications, self._parameters = subproblem.implications, subproblem.solver.parameters(PRICING)
         self._cliques = Cliques(matrices, self._implications)
         self._optional = (matrices.lower == 0) & (matrices.cost >= 0)
         self._price = self._implications.totals(
@@ -50,7 +68,7 @@ class Pricer:
             matrix = cuts.matrix[np.flatnonzero(cuts.lower > 0)]
             left = _after_ascent(matrix.indptr, matrix.indices, matrix.data, self._price.copy())
             share = np.where(self._price > 0, left / (self._price + 1e-300), 1.0)
-            chosen |= self.cheapest(cuts, 2) | (share < _NEARLY_PAID)
+            chosen |= self.cheapest(cuts, 2) | (share < self._parameters.nearly_paid)
         return self._implications.closure(chosen)
 
     def cheapest(self, rows: Rows, count: int, also: Array | bool = False) -> Array:
@@ -79,7 +97,7 @@ class Pricer:
         bound = solution.bound + least(reduced) - least(np.where(active, given, 0.0))
         entering = np.flatnonzero(wanted)
         worth = -given[entering] / (self._price[entering] + 1e-9 * (1 + abs(bound)))
-        most = max(_LEAST_ENTERING, int(active.sum()) // 16)
+        most = max(self._parameters.least_entering, int(self._parameters.entering_share * active.sum()))
         chosen = np.zeros(len(active), dtype=bool)
         chosen[entering[np.argsort(-worth, kind="stable")[:most]]] = True
         entering = np.flatnonzero(self._implications.closure(chosen) & ~active)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -11,18 +11,30 @@ from scipy import sparse
 from topoform.arrays import Array
 from topoform.model.rows import bound_from_bounds, entry_terms, row_sums, some_rows, value_of, violation
 from topoform.plugin.backend import Capability, Matrices, Outcome, Relaxation, Rows, Stop
+from topoform.plugin.parameters import parameter
 from topoform.solve.clock import OutOfTime, TimeSlice
 from topoform.solve.cuts.pool import VIOLATED, CutPool
-from topoform.solve.search.lp.chains import Chains, LevelRelaxation
-from topoform.solve.search.lp.pricing import Pricer
+from topoform.solve.search.lp.chains import EXACT_LEVELS, LevelRelaxation, long_chains
+from topoform.solve.search.lp.pricing import PRICING, Pricer
 from topoform.solve.search.scheduler import Scheduler
 from topoform.solve.search.subproblem import LPSolution, Subproblem
+from topoform.solve.selection import Step
 
-_MANY_PAIRS = 500
-_WATCHED_ROWS = 500  # a smaller LP is solved too soon to be worth interrupting
-_MANY_ROWS = 30_000  # past this, an LP with all its rows may not be solved in time to give any bound
-_MOST_POSTPONED = 7  # rounds without pricing
-_FEW_ROWS = 20  # not worth deleting
+_ZERO_COST = 1e-7  # a smaller reduced cost is the solver's rounding
+_LAST_SECONDS = 0.01  # an LP that stops with less time left has run out of it
+
+
+@dataclass(frozen=True)
+class LPParameters:
+    cut_age: int = parameter(4, "rounds for which a cut may have slack before it leaves the LP")
+    few_rows: int = parameter(20, "rows that are too few to be worth deleting, or postponing columns for")
+    pool_nonzeros: int = parameter(4_000_000, "nonzeros past which the pool forgets cuts outside the LP")
+    many_pairs: int = parameter(500, "rows such as a + b <= 1, past which they wait until they are violated")
+    many_rows: int = parameter(30_000, "rows past which those that hold at 0 wait until they are violated")
+    watched_rows: int = parameter(500, "rows past which a solve stops if the other thread closes the gap")
+
+
+SIMPLEX = Step("LP", "search", "Solves the LP relaxation, for the root and the tree.", LPParameters())
 
 
 class Unsolved(Exception):
@@ -38,20 +50,20 @@ class LP:
     def __init__(self, subproblem: Subproblem, scheduler: Scheduler, hint: Array | None = None) -> None:
         """`hint` is a point whose columns the LP should start with."""
         self.subproblem, self._scheduler, self._solver = subproblem, scheduler, subproblem.solver
-        matrices, settings = subproblem.matrices, subproblem.solver.settings
+        matrices, solver = subproblem.matrices, subproblem.solver
+        self._parameters, self._pricing = solver.parameters(SIMPLEX), solver.parameters(PRICING)
         self.pool = CutPool(matrices.rows, subproblem.cuts)
         self.lower, self.upper = matrices.lower.copy(), matrices.upper.copy()
-        self._active, self._breadth = np.ones(subproblem.width, dtype=bool), settings.first_columns
+        self._active, self._breadth = np.ones(subproblem.width, dtype=bool), self._pricing.first_columns
         self._pricer: Pricer | None = None
         self._postponed = 0
         bounded = bool(np.isfinite(matrices.lower).all() and np.isfinite(matrices.upper).all())
-        self._waits = _seldom_binding(matrices) if bounded else np.zeros(len(matrices.rows), dtype=bool)
-        is_live = self._solver.can(Capability.LIVE)
-        self.chains = Chains.find(matrices, settings.chain_length) if is_live else None
-        if bounded and subproblem.width > settings.pricing_columns and is_live and not self.chains:
-            with self._solver.stats.call("search", "pricing"):
+        self._waits = _seldom_binding(matrices, self._parameters.many_pairs) & bounded
+        self.chains = long_chains(matrices, solver)
+        if solver.uses(PRICING, self._why_no_pricing(bounded)):
+            with solver.running(PRICING):
                 self._start_pricing(hint)
-        is_large = self._pricer is None and len(matrices.rows) > _MANY_ROWS
+        is_large = self._pricer is None and len(matrices.rows) > self._parameters.many_rows
         if is_large and math.isfinite(bound_from_bounds(matrices)):
             self._waits |= _idle_at_rest(subproblem)
         self.columns = np.flatnonzero(self._active)
@@ -60,18 +72,28 @@ class LP:
         )
         self._load()
 
+    def _why_no_pricing(self, bounded: bool) -> str | None:
+        if self.subproblem.width <= self._pricing.least_columns:
+            return f"the LP has at most {self._pricing.least_columns:,} columns"
+        if not self._solver.can(Capability.LIVE):
+            return "the backend keeps no LP live"
+        if self.chains:
+            return "the LP is solved in exact levels"
+        return None if bounded else "a variable has no finite bound"
+
     def _start_pricing(self, hint: Array | None) -> None:
-        subproblem, best = self.subproblem, self.subproblem.incumbent.best
+        """Choose the first columns: the hint's, a sparse incumbent's, and the cheapest of each row."""
+        subproblem, best, pricing = self.subproblem, self.subproblem.incumbent.best, self._pricing
         support = np.zeros(subproblem.width) if hint is None else np.abs(hint)
-        if best is not None and np.count_nonzero(plan := subproblem.from_user(best[1])) < len(plan) / 4:
+        if best is not None and np.mean((plan := subproblem.from_user(best[1])) != 0) < pricing.sparse_share:
             support += np.abs(plan)
         pricer = Pricer(subproblem)
         active = pricer.first_columns(self._breadth, subproblem.cuts, support)
-        if 0 < active.mean() < 0.5:
+        if 0 < active.mean() < pricing.most_first_share:
             self._pricer, self._active = pricer, active
 
     def _written_rows_needed(self) -> Array:
-        """Those that the active columns can violate, less those that wait in the pool until they are."""
+        """Return the written rows that the active columns can violate, less those that wait in the pool."""
         if self._pricer is None:
             return np.flatnonzero(~self._waits)
         matrices = self.subproblem.matrices
@@ -81,6 +103,7 @@ class LP:
         return np.flatnonzero(~self._waits & ((least < rows.lower) | (most > rows.upper)))
 
     def _load(self) -> None:
+        """Give the backend a new LP of the loaded rows and the active columns."""
         matrices, columns = self.subproblem.matrices, self.columns
         bounds = self.lower[columns], self.upper[columns]
         part = Matrices(
@@ -93,17 +116,21 @@ class LP:
         self._live = self._relaxation(part)
 
     def _relaxation(self, part: Matrices) -> Relaxation:
+        """Load an LP into the method that solves it."""
         subproblem, solver = self.subproblem, self._solver
-        if len(self.loaded) > _WATCHED_ROWS:  # the other thread may find a plan that meets the bound
+        if len(self.loaded) > self._parameters.watched_rows:
             solver = replace(solver, clock=TimeSlice(solver.clock, math.inf, lambda: subproblem.proven))
-        chains = Chains.find(part, solver.settings.chain_length) if self.chains else None
-        return solver.relax(part) if chains is None else LevelRelaxation(part, chains, solver.relax)
+        if not self.chains or (chains := long_chains(part, solver)) is None:
+            return solver.relax(part)
+        with solver.running(EXACT_LEVELS):
+            return LevelRelaxation(part, chains, solver.relax)
 
     def _over_active(self, numbers: Array) -> Rows:
         rows = some_rows(self.pool.rows, numbers)
         return rows if self._pricer is None else replace(rows, matrix=rows.matrix[:, self.columns])
 
     def set_bounds(self, lower: Array, upper: Array) -> None:
+        """Set the bounds of all columns, and activate those that can no longer be 0."""
         changed = np.flatnonzero(((lower != self.lower) | (upper != self.upper))[self.columns])
         self.lower, self.upper = lower.copy(), upper.copy()
         if len(changed):
@@ -113,7 +140,7 @@ class LP:
             self._activate(np.flatnonzero((lower > 0) & ~self._active))
 
     def solve(self) -> LPSolution | None:
-        """None where it is infeasible."""
+        """Solve the LP, with more columns for as long as it is infeasible. Returns None if it stays so."""
         while (solution := self._solve_loaded()) is None:
             outside = ~self._active & (self.upper > 0)
             if self._pricer is None or not outside.any():
@@ -125,7 +152,7 @@ class LP:
             self._activate(np.flatnonzero(cheap if cheap.any() else outside))
         if self._pricer is None or solution.reduced is None:
             return solution
-        with self._solver.stats.call("search", "pricing"):
+        with self._solver.running(PRICING):
             return self._pricer.priced(solution, self._active, self.lower, self.upper)
 
     @property
@@ -134,11 +161,12 @@ class LP:
         return self._pricer is not None
 
     def estimate(self) -> float:
-        """The optimum over the loaded rows and columns alone. It is no bound if the LP `is_priced`."""
+        """Return the optimum over the loaded rows and columns. It is no bound if the LP `is_priced`."""
         solution = self._solve_loaded()
         return math.inf if solution is None else solution.bound
 
     def _solve_loaded(self) -> LPSolution | None:
+        """Solve over the loaded rows and columns, and compute the reduced costs of all columns."""
         solver, matrices = self._solver, self.subproblem.matrices
         solver.clock.check()
         self._scheduler.solves_left -= 1
@@ -148,25 +176,25 @@ class LP:
         if outcome.stop is Stop.INFEASIBLE:
             return None
         if outcome.stop is not Stop.OPTIMAL or outcome.x is None:
-            raise OutOfTime if solver.clock.remaining < 0.01 or self.subproblem.proven else Unsolved
+            raise OutOfTime if solver.clock.remaining < _LAST_SECONDS or self.subproblem.proven else Unsolved
         y, reduced = np.zeros(len(matrices.cost)), None
         y[self.columns] = outcome.x
         if outcome.duals is not None and len(outcome.duals) == len(self.loaded):
             duals = np.zeros(len(self.pool.rows))
             duals[self.loaded] = outcome.duals
             reduced = matrices.cost - self.pool.rows.matrix.T @ duals
-            reduced[np.abs(reduced) < 1e-7] = 0
+            reduced[np.abs(reduced) < _ZERO_COST] = 0
         elif len(self.columns) < len(y):
             raise Unsolved  # with no duals, the columns that are out cannot be priced
         return LPSolution(y, self._bound(outcome, y), reduced)
 
     def _outcome(self) -> Outcome:
         solver = self._solver
-        with solver.stats.call("search", "LP"), solver.blamed():
+        with solver.running(SIMPLEX), solver.blamed():
             return solver.checked(self._live.solve(solver.clock.remaining), len(self.columns))
 
     def _bound(self, outcome: Outcome, y: Array) -> float:
-        """The bound over the loaded rows and columns."""
+        """Return the bound that a solve gives over the loaded rows and columns."""
         return value_of(self.subproblem.matrices, y)
 
     def tighten(self, solution: LPSolution, separate: bool = True, thorough: bool = False) -> bool:
@@ -181,19 +209,28 @@ class LP:
         if len(violated):
             self._drop_slack_cuts()
             self._add_rows(violated)
-            self.loaded = self.pool.forget(self.loaded, self._solver.settings.pool_nonzeros)
-        # While cuts still move the duals, most of a large batch of columns would turn out to be useless.
-        is_early = len(violated) > _FEW_ROWS and len(solution.entering) > len(self.columns) / 10
-        # Unless they gain much of what the LP is worth: its duals then mean little without them.
-        value = value_of(self.subproblem.matrices, y)
-        is_early = is_early and value - solution.bound <= self._postponable_gain * abs(value)
-        self._postponed = self._postponed + 1 if is_early and self._postponed < _MOST_POSTPONED else 0
-        if not self._postponed:
+            self.loaded = self.pool.forget(self.loaded, self._parameters.pool_nonzeros)
+        if len(violated) > self._parameters.few_rows and self._may_postpone_pricing(solution):
+            self._postponed += 1
+        else:
+            self._postponed = 0
             self._activate(solution.entering)
         return bool(len(violated) or len(solution.entering))
 
+    def _may_postpone_pricing(self, solution: LPSolution) -> bool:
+        """Tell whether a large batch of columns can wait, as most are useless once cuts have moved the duals.
+
+        It cannot if the columns gain much of what the LP is worth: the duals then mean little without them.
+        """
+        value = value_of(self.subproblem.matrices, solution.y)
+        return (
+            len(solution.entering) > self._pricing.batch_share * len(self.columns)
+            and value - solution.bound <= self._postponable_gain * abs(value)
+            and self._postponed < self._pricing.most_postponed
+        )
+
     def _binding(self) -> Array:
-        """Rows that count as having no slack, whatever the point."""
+        """Return the rows that count as having no slack, whatever the point."""
         return self.loaded[:0]
 
     def _new_cuts(self, y: Array, thorough: bool) -> Rows:
@@ -207,9 +244,9 @@ class LP:
         self.loaded = np.append(self.loaded, numbers)
 
     def _drop_slack_cuts(self) -> None:
-        is_old = self.pool.age(self.loaded) >= self._solver.settings.cut_age
+        is_old = self.pool.age(self.loaded) >= self._parameters.cut_age
         old = np.flatnonzero(is_old & (self.loaded >= self.pool.written))
-        if len(old) > _FEW_ROWS:
+        if len(old) > self._parameters.few_rows:
             with self._solver.blamed():
                 self._live.delete_rows(old)
             self.loaded = np.delete(self.loaded, old)
@@ -231,20 +268,20 @@ class LP:
         return self._add_rows(needed) if len(needed) else None
 
     def binding_cuts(self, y: Array) -> Rows:
-        """The loaded cuts that have no slack at `y`."""
+        """Return the loaded cuts that have no slack at `y`."""
         cuts = some_rows(self.pool.rows, self.loaded[self.loaded >= self.pool.written])
         return some_rows(cuts, np.flatnonzero(violation(cuts, y) > -VIOLATED))
 
 
-def _seldom_binding(matrices: Matrices) -> Array:
-    """Rows such as `a + b <= 1`, where there are many. They wait in the pool until they are violated."""
+def _seldom_binding(matrices: Matrices, many: int) -> Array:
+    """Mark the rows such as `a + b <= 1`, if there are more than `many`."""
     rows = matrices.rows
     slack = (np.diff(rows.matrix.indptr) == 2) & (violation(rows, matrices.lower) < -VIOLATED)
-    return np.asarray(slack & (slack.sum() > _MANY_PAIRS))
+    return np.asarray(slack & (slack.sum() > many))
 
 
 def _idle_at_rest(subproblem: Subproblem) -> Array:
-    """Rows such as `x <= y`, and those of a formulation's own columns, that hold with every column at 0."""
+    """Mark the rows such as `x <= y`, and those of auxiliary columns, that hold with every column at 0."""
     rows = subproblem.matrices.rows
     is_auxiliary = subproblem.from_user(subproblem.incumbent.problem.auxiliary.astype(float)) > 0
     is_minor = (np.diff(rows.matrix.indptr) == 2) | (

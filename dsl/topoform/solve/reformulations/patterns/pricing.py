@@ -14,8 +14,8 @@ from scipy import sparse
 from topoform.arrays import Array
 from topoform.model.rows import dot
 from topoform.plugin.backend import Stop
-from topoform.solve.patterns.decomposition import Decomposition
-from topoform.solve.patterns.facilities import Patterns
+from topoform.solve.reformulations.patterns.decomposition import Decomposition
+from topoform.solve.reformulations.patterns.facilities import Patterns
 from topoform.solve.solver import Solver
 
 _GAIN = 1e-7

@@ -1,4 +1,4 @@
-"""Branch on the whole variables of big-M rows by their bounds, so that no backend sees a large M."""
+"""Branch on the integer variables of big-M rows by their bounds, so that no backend sees a large M."""
 
 from __future__ import annotations
 
@@ -15,8 +15,14 @@ from topoform.solve.presolve.big_m import BigM
 from topoform.solve.search.scheduler import Scheduler
 from topoform.solve.search.subproblem import Subproblem
 from topoform.solve.search.tree import Node, Tree
+from topoform.solve.selection import Step
 
 _POLISH_EVERY = 8  # nodes
+_NODE_GAP = 1e-8  # to which a node's MIP is solved
+_LEAK = 1e-9  # a row that is missed by less than this share of its scale holds
+_VIOLATED = 1e-5  # a lazy row that is missed by less is within the backend's tolerance
+
+BIG_M_BRANCHING = Step("big-M branching", "search", "Branches on the switches of big-M rows.", None)
 
 
 class BigMBranching(Tree):
@@ -46,7 +52,7 @@ class BigMBranching(Tree):
         big = rows.big.tocoo()
         can_open = np.where(big.data < 0, (y < upper)[big.col], (y > lower)[big.col])
         missed = ((rows.small @ y - (rows.side - rows.big @ y)) / rows.scale)[big.row] * can_open
-        if missed.max() <= 1e-9:
+        if missed.max() <= _LEAK:
             polish(subproblem.incumbent, subproblem.solver, x)
             self.close(bound)
             return []
@@ -54,17 +60,17 @@ class BigMBranching(Tree):
         return self.children(bound, lower, upper, column, y[column] + (0.5 if opens_upward else -0.5))
 
     def _solve(self, lower: Array, upper: Array) -> Outcome:
-        """The node's MIP, with the lazy rows that its answers violate."""
+        """Solve a node's MIP, again with the lazy rows that its answers violate."""
         solver, matrices = self.subproblem.solver, self._rows.within(lower, upper)
         while True:
             rows = stack_rows([matrices.rows, self._cuts], len(lower))
-            outcome = solver.solve(solver.task(replace(matrices, rows=rows), gap=1e-8))
+            outcome = solver.solve(solver.task(replace(matrices, rows=rows), gap=_NODE_GAP))
             if outcome.stop is Stop.LIMIT:
                 raise OutOfTime
             if outcome.x is None or not self._scheduler.has_lazy_rows:
                 return outcome
-            whole = np.where(matrices.integer, np.round(outcome.x), outcome.x)
-            found = self._scheduler.cuts(self.subproblem, whole, integral=True)
-            if not (violation(found, outcome.x) > 1e-5).any():
+            rounded = np.where(matrices.integer, np.round(outcome.x), outcome.x)
+            found = self._scheduler.cuts(self.subproblem, rounded, integral=True)
+            if not (violation(found, outcome.x) > _VIOLATED).any():
                 return outcome
             self._cuts = stack_rows([self._cuts, found], len(lower))

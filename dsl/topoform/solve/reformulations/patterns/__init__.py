@@ -9,4 +9,5 @@ decomposition  what is left of the problem without them
 pricing        solves the LP by column generation, for a bound and reduced costs
 dominance      drops the patterns that another can stand in for
 master         the problem over patterns, and the way back
+reformulation  the part that solves it
 """

@@ -12,16 +12,27 @@ import numpy as np
 
 from topoform.arrays import Array
 from topoform.model.problem import Problem
+from topoform.plugin.parameters import parameter
 from topoform.plugin.parts import ConstraintHandler, Part
 from topoform.solve.cuts.zero_half import ZeroHalfCuts
-from topoform.solve.patterns.decomposition import Decomposition
-from topoform.solve.patterns.dominance import stand_ins
-from topoform.solve.patterns.facilities import Facility, Patterns, find_facilities
-from topoform.solve.patterns.pricing import priced
-from topoform.solve.search.subproblem import Subproblem
+from topoform.solve.reformulations.patterns.decomposition import Decomposition
+from topoform.solve.reformulations.patterns.dominance import stand_ins
+from topoform.solve.reformulations.patterns.facilities import Facility, Patterns, find_facilities
+from topoform.solve.reformulations.patterns.pricing import priced
+from topoform.solve.search.subproblem import NotApplicable, Subproblem
+from topoform.solve.selection import Tunable
 
-_USUAL_CLIENTS = 64
-_SHARING = 3  # the clients of a kind, on average, below which the master is hardly smaller
+_USUAL_CLIENTS = 64  # past this, listing one pattern of a facility takes noticeably longer
+
+
+@dataclass(frozen=True)
+class PatternParameters:
+    least_columns: int = parameter(300, "columns below which a problem is solved as it is")
+    least_share: float = parameter(0.5, "share of the columns that patterns must replace")
+    least_sharing: float = parameter(3.0, "facilities that can serve a client, on average, at the least")
+    pricing_rows: int = parameter(2500, "rows left, past which patterns are listed with no LP solved first")
+    most_patterns: int = parameter(2_000_000, "past this, the facilities with the most keep their columns")
+    patterns_per_client: int = parameter(30, "the same limit, for each column that patterns replace")
 
 
 @dataclass(frozen=True)
@@ -33,8 +44,8 @@ class Master:
     patterns: Patterns
     start: Array | None  # the incumbent's counterpart
 
-    def plan(self, x: Array) -> Array:
-        """The subproblem's point for a plan of the master."""
+    def invert(self, x: Array) -> Array:
+        """Map a plan of the master problem back to a point of the subproblem."""
         kinds, kept = self.decomposition.kinds, self.decomposition.kept
         y, first_pattern = np.zeros(len(kinds)), len(x) - len(self.patterns.owners)
         y[kept], wanted = x[: len(kept)], x[len(kept) : first_pattern]
@@ -47,36 +58,45 @@ class Master:
         return y
 
 
-def reformulate(subproblem: Subproblem) -> Master | None:
-    """Raise the bound by the LP over patterns, and give the master if the incumbent is still unproven.
+def master_problem(subproblem: Subproblem, part: Tunable[PatternParameters]) -> Master | None:
+    """Raise the bound by the LP over patterns, and return the master problem unless that is a proof.
 
-    None too where few columns are clients, few clients are alike, or the patterns are too many.
+    Raises `NotApplicable` where few columns are clients, few clients are alike, or patterns are too many.
     """
-    matrices, solver, width = subproblem.matrices, subproblem.solver, subproblem.width
-    settings, best = solver.settings, subproblem.incumbent.best
-    if width < settings.pattern_columns:
-        return None
+    matrices, width, parameters = subproblem.matrices, subproblem.width, part.parameters
+    if width < parameters.least_columns:
+        raise NotApplicable(f"the problem has fewer than {parameters.least_columns:,} columns")
     facilities = find_facilities(matrices)
-    if _clients(facilities) <= settings.pattern_share * width:
-        return None
+    if _clients(facilities) <= parameters.least_share * width:
+        raise NotApplicable("few of the columns assign a client to a facility with a capacity")
     decomposition = Decomposition.of(matrices, facilities)
-    if _clients(facilities) < _SHARING * decomposition.kind_count:
-        return None
+    if _clients(facilities) < parameters.least_sharing * decomposition.kind_count:
+        raise NotApplicable("a client does not count the same at every facility")
+    with subproblem.solver.running(part):
+        return _listed(subproblem, decomposition, parameters)
+
+
+def _listed(
+    subproblem: Subproblem, decomposition: Decomposition, parameters: PatternParameters
+) -> Master | None:
+    """List the patterns whose reduced costs are within the gap. Returns None if the LP closes the gap."""
+    facilities, width, best = decomposition.facilities, subproblem.width, subproblem.incumbent.best
     plan = np.zeros(width) if best is None else subproblem.from_user(best[1])
-    useful, reduced, room = facilities, np.zeros(width), np.inf
-    is_small = len(decomposition.fixed.rows) < settings.pattern_rows
-    if best and is_small and (prices := priced(decomposition, Patterns.of_plan(facilities, plan), solver)):
+    useful, reduced, room, prices = facilities, np.zeros(width), np.inf, None
+    if best and len(decomposition.fixed.rows) < parameters.pricing_rows:
+        prices = priced(decomposition, Patterns.of_plan(facilities, plan), subproblem.solver)
+    if prices:
         subproblem.raise_bound(prices.bound)
         if subproblem.proven:
             return None
         reduced, room = prices.reduced, subproblem.room(prices.bound)
         useful = [facility for facility, least in zip(facilities, prices.least, strict=True) if least <= room]
-    limit = min(settings.most_patterns, settings.patterns_per_client * _clients(facilities))
+    limit = min(parameters.most_patterns, parameters.patterns_per_client * _clients(facilities))
     if wide := _too_wide(useful, limit):
         facilities, useful = ([f for f in each if f.column not in wide] for each in (facilities, useful))
-        if _clients(facilities) <= settings.pattern_share * width:
-            return None
-        decomposition = Decomposition.of(matrices, facilities)
+        if _clients(facilities) <= parameters.least_share * width:
+            raise NotApplicable(f"there would be over {limit:,} patterns")
+        decomposition = Decomposition.of(subproblem.matrices, facilities)
     listed = Patterns.within(useful, reduced, room)
     return _master(decomposition, listed, None if best is None else plan)
 
@@ -116,7 +136,13 @@ def _master(decomposition: Decomposition, listed: Patterns, plan: Array | None) 
 
 
 class _PatternCuts(ZeroHalfCuts):
-    delayed = False  # they are the reason to run a cut loop
+    """Zero-half cuts on the clients' rows, which are the reason to run a cut loop on the master problem."""
+
+    delayed = False
+    wants_lp = True
+
+    def why_not(self, problem: Problem) -> None:
+        return None
 
 
 class _PatternRows(ConstraintHandler):

@@ -14,8 +14,8 @@ from scipy import sparse
 from topoform.arrays import Array, Sparse
 from topoform.model.rows import as_rows, first_alike, one_sided, some_rows, stack_rows
 from topoform.plugin.backend import Matrices, Rows
-from topoform.solve.patterns.facilities import Facility, Patterns
 from topoform.solve.presolve.propagation import implied_bounds
+from topoform.solve.reformulations.patterns.facilities import Facility, Patterns
 
 
 @dataclass(frozen=True)

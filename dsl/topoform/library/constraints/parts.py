@@ -1,0 +1,25 @@
+"""The parts that the handlers of `connected` and `flow` can bring, for `topoform parts`."""
+
+from topoform.library.constraints.connected.directed_cuts import ArborescenceSeparator
+from topoform.library.constraints.connected.disjoint_paths import PathCuts
+from topoform.library.constraints.connected.failures import FailureCuts
+from topoform.library.constraints.connected.forest_cuts import ForestCuts
+from topoform.library.constraints.connected.hops import LayeredCuts
+from topoform.library.constraints.connected.node_separators import SeparatorCuts
+from topoform.library.constraints.connected.orders import NodeOrders
+from topoform.library.constraints.connected.powered_paths import PoweredPathCuts
+from topoform.library.constraints.connected.trees import TreeHeuristic
+from topoform.library.constraints.flow.cut_sets import CutSets
+
+PARTS = [
+    ArborescenceSeparator,
+    ForestCuts,
+    SeparatorCuts,
+    LayeredCuts,
+    PathCuts,
+    PoweredPathCuts,
+    FailureCuts,
+    CutSets,
+    TreeHeuristic,
+    NodeOrders,
+]

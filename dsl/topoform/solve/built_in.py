@@ -1,0 +1,48 @@
+"""The parts that Topoform offers to every problem. They come through the same hook as a plugin's."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from topoform.model.problem import Problem
+from topoform.plugin.hooks import hookimpl
+from topoform.plugin.parts import Part
+from topoform.solve.bounds.first_order import FirstOrderBound
+from topoform.solve.bounds.spanning_tree import SpanningTreeBound
+from topoform.solve.cuts.zero_half import ZeroHalfCuts
+from topoform.solve.heuristics.local_search.heuristic import LocalSearch
+from topoform.solve.heuristics.local_search.windows import WindowSearch
+from topoform.solve.heuristics.neighbourhoods import RINS, FewFacilities, Region, SparseNetwork
+from topoform.solve.heuristics.spanning_trees import SpanningTrees
+from topoform.solve.heuristics.tours import ShortTours
+from topoform.solve.heuristics.trivial import Rounding, TrivialPlans
+from topoform.solve.reformulations.big_m import BigMReformulation
+from topoform.solve.reformulations.patterns.reformulation import PatternReformulation
+
+# Parts of one kind are tried in this order. Those of the second list are built from the problem.
+_PLAIN_PARTS: list[Callable[[], Part]] = [
+    BigMReformulation,
+    PatternReformulation,
+    SpanningTreeBound,
+    FirstOrderBound,
+    ZeroHalfCuts,
+    SpanningTrees,
+    TrivialPlans,
+    Rounding,
+]
+_PROBLEM_PARTS: list[Callable[[Problem], Part]] = [
+    ShortTours,
+    LocalSearch,
+    WindowSearch,
+    RINS,
+    FewFacilities,
+    SparseNetwork,
+    Region,
+]
+PARTS = [*_PLAIN_PARTS, *_PROBLEM_PARTS]
+
+
+@hookimpl
+def topoform_parts(problem: Problem) -> list[Part]:
+    """Return a new one of each built-in part. Its `why_not` tells whether it suits the problem."""
+    return [*(part() for part in _PLAIN_PARTS), *(part(problem) for part in _PROBLEM_PARTS)]

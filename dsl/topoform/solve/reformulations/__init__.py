@@ -1,0 +1,1 @@
+"""The reformulations: parts that solve a problem by way of another that is easier."""
