@@ -69,6 +69,10 @@ def test_a_table_or_a_saved_result_from_before_a_change_says_so(shell, change):
         assert "before your changes" in shell.answer(line)
 
 
+def test_a_function_is_not_taken_for_a_misspelt_table(shell):
+    assert shell.answer("output sizes = {n: 1}", "size (nodes)").endswith("\n3\n")
+
+
 def test_a_table_needs_a_plan(shell):
     assert "the table `powers` needs a plan" in shell.answer("powers")
     assert "did you mean `powers`" in shell.answer("powrs")

@@ -125,7 +125,7 @@ class Shell:
             if not defined and word in FORMS:
                 return self._add(line)
             is_unknown = not defined and word.isalpha() and word not in _OPENS_EXPRESSION
-            if is_unknown and (close := suggestion(word, [*COMMANDS, *self._tables])):
+            if is_unknown and (close := suggestion(word, [*COMMANDS, *(() if rest else self._tables)])):
                 raise UsageError(f"there is no command or name `{word}`", help=close)
             return self._print(line)
         form = COMMANDS[word][0]
