@@ -134,7 +134,7 @@ def converted(places: Array, source: str | None, target: str | None) -> Array:
     """Rows of x and y, or of longitude and latitude. A system that is not known is taken to be the other."""
     if source is None or target is None or source == target:
         return places
-    change = _transformer(source, target)
+    change = transformer(source, target)
     x, y = places[:, 0].copy(), places[:, 1].copy()
     if len(places) == 1:  # pyproj takes an array of one for a scalar, which NumPy deprecates
         return np.array([change.transform(x[0], y[0])])
@@ -142,7 +142,8 @@ def converted(places: Array, source: str | None, target: str | None) -> Array:
 
 
 @lru_cache(maxsize=64)
-def _transformer(source: str, target: str) -> Any:
+def transformer(source: str, target: str) -> Any:
+    """Make pyproj's conversion from one system to another."""
     pyproj = geo_package("pyproj", "changing between coordinate systems")
     try:
         return pyproj.Transformer.from_crs(parsed_crs(source), parsed_crs(target), always_xy=True)

@@ -67,9 +67,9 @@ class MapWriter(_Rendered):
                 help="give the points coordinates, or write .html, .png, .svg or .graphml, which need none",
             )
         if not geographic and crs is not None:
-            from topoform.report.maps.earth import to_lonlat
+            from topoform.data.systems import WGS84, transformer
 
-            to_lonlat(crs)
+            transformer(crs, WGS84)  # raises if there is none
         elif not geographic and ".kml" in self.suffixes:
             raise UsageError(
                 f"cannot write `{path}`: KML holds latitude and longitude, "

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 
 from topoform.arrays import Array
+from topoform.data.systems import WGS84, converted
 from topoform.errors import UsageError
 
 _EQUATOR_RADIUS = 6_378_137.0
@@ -40,27 +39,9 @@ def rings(centres: Array, radii: Array, geographic: bool) -> Array:
     return np.stack([x + np.degrees(swing), np.degrees(np.arcsin(rise))], axis=-1)
 
 
-def to_lonlat(crs: str) -> Callable[[Array], Array]:
-    """A conversion of arrays whose last axis is x and y in the system `crs`."""
-    try:
-        import pyproj
-    except ImportError:
-        raise UsageError(
-            f"turning `{crs}` into latitude and longitude needs pyproj",
-            help='in its source folder, run `pip install ".[geo]"`',
-        ) from None
-    try:
-        transformer = pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
-    except pyproj.exceptions.ProjError:
-        raise UsageError(
-            f"cannot turn the coordinate system `{crs}` into latitude and longitude",
-            help="name it by its code, such as EPSG:32632",
-        ) from None
-
-    def convert(xy: Array) -> Array:
-        lonlat = np.stack(transformer.transform(xy[..., 0], xy[..., 1]), axis=-1)
-        if not np.isfinite(lonlat).all():
-            raise UsageError(f"some positions lie outside `{crs}`", help="check the data's coordinate system")
-        return lonlat
-
-    return convert
+def to_lonlat(places: Array, crs: str) -> Array:
+    """Convert an array whose last axis is x and y in the system `crs`."""
+    lonlat = converted(places.reshape(-1, 2), crs, WGS84)
+    if not np.isfinite(lonlat).all():
+        raise UsageError(f"some positions lie outside `{crs}`", help="check the data's coordinate system")
+    return lonlat.reshape(places.shape)

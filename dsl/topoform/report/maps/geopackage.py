@@ -19,7 +19,7 @@ _KINDS = {"points": "Point", "links": "LineString", "arrows": "LineString", "cir
 
 
 def libraries() -> tuple[Any, Any]:
-    """Pyogrio's array interface, and Shapely."""
+    """Import Pyogrio's array interface and Shapely, or say how to install them."""
     return geo_package("pyogrio.raw", "writing a GeoPackage"), geo_package("shapely", "writing a GeoPackage")
 
 

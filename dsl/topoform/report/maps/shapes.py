@@ -38,7 +38,7 @@ def mapped(layer: Layer, drawing: Drawing) -> Iterator[tuple[int, Array | None]]
     """Each row and its vertices, in longitude and latitude wherever the drawing allows."""
     rows, vertices = outlines(layer, drawing.geographic)
     if len(rows) and not drawing.geographic and drawing.crs is not None:
-        vertices = earth.to_lonlat(drawing.crs)(vertices)
+        vertices = earth.to_lonlat(vertices, drawing.crs)
     if on_earth(drawing):
         vertices = near_longitude(vertices, vertices[:, :1, 0]).round(9)
     placed = dict(zip(rows.tolist(), vertices, strict=True))
