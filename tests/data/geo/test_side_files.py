@@ -135,7 +135,8 @@ def test_two_maps_of_one_place_are_reported(tmp_path, packing, rise):
         path.name: path.read_bytes()
         for path in (tiff(tmp_path / "a.tif"), tiff(tmp_path / "b.tif", CELLS + rise))
     }
-    (tmp_path / "both.zip").write_bytes(zipped(files))
+    if packing:
+        (tmp_path / "both.zip").write_bytes(zipped(files))
     notes = assert_heights(tmp_path / "both.zip" if packing else tmp_path, CELLS).notes
     assert ["b.tif" in note for note in notes] == [True] * bool(rise)
 
@@ -197,3 +198,31 @@ def test_a_vrt_that_scales_its_source_is_not_scaled_again(tmp_path):
     source = SOURCE.format("a.tif", 0).replace("</SourceBand>", "</SourceBand><ScaleRatio>0.1</ScaleRatio>")
     (tmp_path / "a.vrt").write_text(VRT.format(source.replace("SimpleSource", "ComplexSource")))
     assert_heights(tmp_path / "a.vrt", [[VOID, 20, VOID, VOID], [30, 40, VOID, VOID]])
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [
+        ("a.aux.xml", "utf-8"),
+        ("A.TIF.AUX.XML", "utf-8"),
+        ("a.tif.aux.xml", "utf-8-sig"),
+        ("a.tif.aux.xml", "utf-16"),
+    ],
+)
+def test_a_side_file_that_gdal_passes_over_still_counts(tmp_path, name, encoding):
+    band = '<PAMRasterBand band="1"><Scale>0.5</Scale><NoDataValue>400</NoDataValue></PAMRasterBand>'
+    (tmp_path / name).write_text(f'<?xml version="1.0"?>\n<PAMDataset>{band}</PAMDataset>', encoding)
+    assert_heights(tiff(tmp_path / "a.tif"), [[50, 100], [150, VOID]])
+
+
+def test_a_tag_that_may_be_a_scale_is_reported(tmp_path):
+    with rasterio.open(path := tiff(tmp_path / "a.tif"), "r+") as file:
+        file.update_tags(1, scale_factor="0.1", add_offset="0")
+    assert ["`scale_factor=0.1` is not applied" in note for note in assert_heights(path, CELLS).notes] == [
+        True
+    ]
+
+
+def test_a_raster_that_a_folder_does_not_take_is_reported(tmp_path):
+    rasterio.shutil.copy(tiff(tmp_path / "a.tif"), tmp_path / "b.img", driver="HFA")
+    assert "left out `b.img`" in assert_heights(tmp_path, CELLS).notes[0]

@@ -92,10 +92,17 @@ def _tile(stored: StoredFile, opener: Opener) -> Tile:
         band = _band(file, source)
         alphas = [at for at, kind in enumerate(file.colorinterp, 1) if kind.name == "alpha" and at != band]
         tags = [value for key, value in (file.tags() | file.tags(band)).items() if UNIT_TAG.fullmatch(key)]
-        unit = declared_unit([file.units[band - 1] or "", *tags, sides.projection_unit(stored)], source)
+        # GDAL passes over an .aux.xml file with another letter case, encoding or first line than its own.
+        extra = sides.auxiliary(stored) if band == 1 else sides.Auxiliary()
+        units = [file.units[band - 1] or extra.unit, *tags, sides.projection_unit(stored)]
+        unit = declared_unit(units, source)
         to_map, size = file.transform, np.array([file.width, file.height])
-        crs = _shortest_name(file.crs.to_wkt()) if file.crs else sides.projection(stored)
+        crs = _shortest_name(file.crs.to_wkt()) if file.crs else sides.projection(stored) or extra.crs or None
         scale, offset = file.scales[band - 1], file.offsets[band - 1]
+        if (scale, offset) == (1, 0):
+            scale, offset = extra.scale, extra.offset
+        if (scale, offset) == (1, 0):
+            sides.note_scaling_tags(file.tags() | file.tags(band), source)
 
     def read(down: slice, across: slice) -> Array:
         window = ((down.start, down.stop), (across.start, across.stop))
@@ -103,8 +110,8 @@ def _tile(stored: StoredFile, opener: Opener) -> Tile:
             values: Array = file.read(band, window=window, out_dtype="float32")
             # GDAL's mask is only one of a mask file, a value for no data, and an alpha band of bytes.
             values[file.read_masks(band, window=window) == 0] = np.nan
-            if (no_data := file.nodatavals[band - 1]) is not None:
-                values[values == np.float32(no_data)] = np.nan
+            marks = [file.nodatavals[band - 1], extra.no_data]
+            values[np.isin(values, np.array(marks, dtype=np.float32))] = np.nan
             for alpha in alphas:
                 values[file.read(alpha, window=window) == 0] = np.nan
         return values

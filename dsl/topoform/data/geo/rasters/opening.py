@@ -17,8 +17,9 @@ from topoform.data.tables.source import Source, listing
 from topoform.errors import DataError
 
 _ZIP = b"PK\x03\x04"
-# Members of an archive that may be maps too, and are not read there.
-_OTHER_MAPS = (".zip", ".gz", ".vrt", ".img", ".bil", ".flt", ".dem", ".xyz", ".shp", ".gpkg", ".geojson")
+# Files that may be maps too, and are not read in an archive. The rasters are not read in a folder either.
+_OTHER_RASTERS = (".zip", ".gz", ".img", ".bil", ".flt", ".dem", ".xyz")
+_OTHER_MAPS = (*_OTHER_RASTERS, ".vrt", ".shp", ".gpkg", ".geojson")
 
 
 def open_tiles(source: Source) -> list[Tile]:
@@ -33,6 +34,9 @@ def open_tiles(source: Source) -> list[Tile]:
         tiles = [tile for each in found.values() for tile in each]
         if tiles and (others := [file.name for file, each in found.items() if not each]):
             source.note(f"left out {listing(others)}, in which no raster was found")
+        skipped = set(source.path.iterdir()) - found.keys() if tiles and source.path.is_dir() else ()
+        if unread := sorted(file.name for file in skipped if file.name.lower().endswith(_OTHER_RASTERS)):
+            source.note(f"left out {listing(unread)}; a folder's tiles are .tif, .hgt or .asc files")
     stated = spelled_crs(source.option("crs")) if tiles else None
     shared = next((tile.crs for tile in tiles if tile.crs), None)
     for tile in tiles:

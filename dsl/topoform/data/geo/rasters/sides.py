@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from topoform.arrays import Array
@@ -11,11 +12,18 @@ from topoform.data.formats import markup
 from topoform.data.geo.lengths import UNIT_TAG
 from topoform.data.geo.rasters.datasets import TIFF, dataset, in_memory
 from topoform.data.geo.rasters.stored import StoredFile
+from topoform.data.tables.decimal_marks import read_number
 from topoform.data.tables.opening import text_of
 from topoform.data.tables.source import Source, clipped
 from topoform.errors import DataError
 
 _Z_UNITS = re.compile(r"^\s*Zunits\s+(?!no\b)(\w+)", re.IGNORECASE | re.MULTILINE)
+_SCALING_TAGS = {
+    "scale_factor": 1,
+    "scale": 1,
+    "add_offset": 0,
+    "offset": 0,
+}  # with the value that does nothing
 _ONE_CELL = b"ncols 1\nnrows 1\nxllcorner 0\nyllcorner 0\ncellsize 1\n0\n"
 
 
@@ -77,12 +85,24 @@ def auxiliary(file: StoredFile) -> Auxiliary:
                 f"its {tag} `{clipped(text)}` is not a number", source.name, "correct it"
             ) from None
 
-    tags = [item.text for item in root.iter("MDI") if UNIT_TAG.fullmatch(item.get("key", ""))]
-    unit = next(filter(None, [root.findtext(".//UnitType"), *tags]), "")
+    tags = {item.get("key", ""): item.text or "" for item in root.iter("MDI")}
+    units = [text for key, text in tags.items() if UNIT_TAG.fullmatch(key)]
+    unit = next(filter(None, [root.findtext(".//UnitType"), *units]), "")
+    if root.find("PAMRasterBand/Scale") is None and root.find("PAMRasterBand/Offset") is None:
+        note_scaling_tags(tags, file.source)
     crs = root.findtext("SRS") or root.findtext(".//SpatialReference/WKT") or ""
     return Auxiliary(
         crs.strip(), unit, number("Scale", "1"), number("Offset", "0"), number("NoDataValue", "nan")
     )
+
+
+def note_scaling_tags(tags: Mapping[str, str], source: Source) -> None:
+    """A tag such as NetCDF's `scale_factor` outlives a conversion, whether or not that applied it."""
+    for key, text in tags.items():
+        neutral = _SCALING_TAGS.get(key.rpartition("#")[2].lower())
+        if neutral is not None and read_number(text, "point") != neutral:
+            fix = "if the cells are not yet heights, state it with `gdal_edit -scale` or `-offset`"
+            source.note(f"its tag `{key}={clipped(text)}` is not applied; {fix}")
 
 
 def masked_cells(file: StoredFile, shape: tuple[int, int]) -> Array | None:
