@@ -15,7 +15,9 @@ def values(value, column=COST):
     return points(value, column).columns[column.name].tolist()
 
 
-@pytest.mark.parametrize("ends", ["Site A,Site B", "Router 1,Router 2", "A end,Z end", "from_city,to_city"])
+@pytest.mark.parametrize(
+    "ends", ["Site A,Site B", "Router 1,Router 2", "A end,Z end", "from_city,to_city", "Von,Nach"]
+)
 @pytest.mark.parametrize(
     ("others", "cells"),
     [
@@ -39,12 +41,26 @@ def test_other_paired_headings_are_not_the_ends_of_a_link(write, ends, others, c
 
 def test_ends_that_are_in_doubt_name_the_option(write):
     assert "`,from=COLUMN,to=COLUMN`" in refusal(graph, write("Hub,Spoke,TX freq,RX freq\na,b,5180,5500\n"))
-    for headings in ("Hub,Spoke,TX,RX", "Hub,Spoke,tx_slot,rx_slot", "Hub,Spoke,From,To"):
+    for headings in ("Hub,Spoke,TX,RX", "Hub,Spoke,From,To"):
         file = write(f"{headings}\na,b,1,2\nb,c,3,4\n")
         assert "`,from=Hub,to=Spoke`" in notes(file, "graph")
         assert graph(f"{file},from=Hub,to=Spoke") == [("a", "b"), ("b", "c")]
     assert "`,from=source,to=target`" in notes(write("from,to,source,target\na,b,a,c\nb,c,a,c\n"), "graph")
     assert not notes(write("from_id,from_name,to_id,to_name\n1,a,2,b\n2,b,3,c\n"), "graph")
+
+
+@pytest.mark.parametrize("others", ["tx_mcs,rx_mcs", "Port A,Port B", "VLAN start,VLAN end"])
+def test_names_outweigh_numbers_under_vague_headings(write, others):
+    file = write(f"{others},Site,Peer,weight\n1,2,mill,dock,2\n2,1,dock,barn,3\n")
+    assert graph(file, WEIGHT) == sorted(LINKS)
+    assert "`,from={},to={}`".format(*others.split(",")) in notes(file, "graph", WEIGHT)
+
+
+@pytest.mark.parametrize(
+    "text", ["Hub,Spoke,TX,RX\n1,2,11,12\n2,3,13,14\n", "TX pol,RX pol,Hub,Spoke\nH,V,a,b\nV,H,a,c\n"]
+)
+def test_rival_columns_that_look_no_more_like_ids_get_a_note(write, text):
+    assert "`,from=Hub,to=Spoke`" in notes(write(text), "graph")
 
 
 def test_known_ids_settle_the_ends(write):
@@ -139,6 +155,19 @@ def test_a_decimal_comma_in_another_column_puts_a_point_in_doubt(write):
     assert "decimal=comma" in refusal(points, costs_file(write, "\t", ["1.234", "5.678"], x="0,5"), COST)
 
 
+@pytest.mark.parametrize(
+    ("cells", "is_noted"),
+    [
+        (("0", "2.000", "12.550"), True),
+        (('"0,5"', "2.125", "3.475"), True),
+        (("0.5", "2.000", "3.000"), False),
+    ],
+)
+def test_thousands_between_commas_get_a_note_unless_another_column_has_a_point(write, cells, is_noted):
+    file = write("id,x,y,cost\na,{},0,{}\nb,3,4,{}\n".format(*cells))
+    assert ("`,decimal=comma`" in notes(file, "points", COST)) == is_noted
+
+
 def test_a_total_with_thousands_is_no_row(write):
     file = write("id;cost\na;1.200,5\nb;2.000\nTotal;3.200,5\n")
     assert bind([declare("s", "set", COST)], {"s": file}).values["s"].ids.tolist() == ["a", "b"]
@@ -167,6 +196,31 @@ def test_a_total_with_thousands_is_no_row(write):
 def test_degrees_minutes_and_seconds_in_their_own_columns(write, headings, cells):
     found = placed(write(f"id,{headings}\na,{cells}\nb,{cells}\n"))
     assert found["a"] == pytest.approx((-0.505, 43.26), abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("headings", "cells"),
+    [
+        ("Lat (DD.MMSS),Lon (DDD.MMSS)", "43.1536,-2.3000"),
+        ("LAT_DDMMSS,LON_DDDMMSS", "431536,-0023000"),
+        ("lat (ddmm.mm),NS,lon (dddmm.mm),EW", "4315.60,N,00230.00,W"),
+        ("lat (gon),lon (gon)", "48.0666666667,-2.7777777778"),
+        ("lat,lon", "43-15-36N,002-30-00W"),
+        ("DG_LAT,MN_LAT,SC_LAT,DG_LON,MN_LON,SC_LON", "43,15,36,-2,30,0"),
+        ('"Position (N, W)"', '"43.26, 2.5"'),
+    ],
+)
+def test_angles_in_the_form_that_their_heading_states(write, headings, cells):
+    assert placed(write(f"id,{headings}\na,{cells}\n"))["a"] == pytest.approx((-2.5, 43.26))
+
+
+def test_what_may_belong_to_a_position_is_reported(write):
+    assert "form DD.MMSS" in refusal(placed, write("lat (DD.MMSS),lon (DD.MMSS)\n43.75,2.3\n"))
+    assert "read as decimal degrees" in notes(write("lat_dms,lon_dms\n43.1536,2.3\n"))
+    assert "are minutes or seconds" in notes(write("lat,lon,min,sec,min,sec\n43,2,15,36,30,0\n"))
+    zones = "x,y,UTM zone\n700000,4000000,30S\n300000,4000000,{}\n"
+    assert "`UTM zone` is not read" in notes(write(zones.format("31S")))
+    assert not notes(write(zones.format("30T")))
 
 
 def test_columns_that_may_not_be_minutes(write):

@@ -67,3 +67,15 @@ def test_a_symmetric_matrix_has_no_parallel_links(write):
     assert graph(shuffled, WEIGHT) == [("a", "b", 4), ("a", "c", 5), ("b", "c", 6)]
     assert not notes(shuffled, "graph", WEIGHT)
     assert "merged 1 " in notes(np.array([[0, 4, 5], [3, 0, 6], [5, 6, 0]]), "graph", WEIGHT)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "km,A,B,C\na,0,1,2\nb,1,0,4\nc,2,4,0\n",
+        "km,a,b,c,Total\na,0,1,2,3\nb,1,0,4,5\nc,2,4,0,6\n",
+        "km,a,b,c,Total\na,0,1,2,3\nb,1,0,4,5\nc,2,4,0,6\nTotal,3,5,6,14\n",
+    ],
+)
+def test_a_matrix_with_other_capitals_or_with_totals(write, text):
+    assert graph(write(text), WEIGHT) == [("a", "b", 1), ("a", "c", 2), ("b", "c", 4)]

@@ -139,3 +139,13 @@ def test_a_kml_track_is_a_line_and_a_line_beside_a_point_is_reported(write):
     assert graph(write(f"<kml><Placemark>{track}</Placemark></kml>", "a.kml")) == [("1", "2")]
     both = f"<MultiGeometry><Point><coordinates>9,45</coordinates></Point>{track}</MultiGeometry>"
     assert "left out the lines" in notes(write(f"<kml><Placemark>{both}</Placemark></kml>", "b.kml"), "graph")
+
+
+@pytest.mark.parametrize("fields", [("tx_ch", "rx_ch"), ("start", "end"), ("from", "to")])
+def test_fields_that_the_shapes_contradict_are_reported(tmp_path, fields):
+    lines = [("LINESTRING (9 45, 9.1 45)", (11, 12)), ("LINESTRING (9.1 45, 9.2 45)", (13, 14))]
+    file = save(tmp_path / "a.geojson", [(line, dict(zip(fields, ids, strict=True))) for line, ids in lines])
+    drawn, named = [("1", "2"), ("2", "3")], [("11", "12"), ("13", "14")]
+    assert graph(file) == (named if "from" in fields else drawn)
+    assert "lines that meet have no id in common" in notes(file, "graph")
+    assert (graph(f"{file},lines=ends"), graph("{},from={},to={}".format(file, *fields))) == (drawn, named)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from topoform.data.binding.id_index import IdIndex
 from topoform.data.tables.cells import TRUTHS, filled_words, holds_numbers
+from topoform.data.tables.id_spellings import loosely
 from topoform.data.tables.spellings import plain
 from topoform.data.tables.table import Table
 from topoform.errors import DataError
@@ -32,6 +33,9 @@ def is_labelled_matrix(table: Table, names: list[str], indexes: Sequence[IdIndex
     if not across or table.find(names[1]) is not None:
         return False
     if sorted(across) == sorted(table.text(0)) or (not table.headers[0] and not table.ends()):
+        return True
+    down = set(map(loosely, table.text(0)))  # most headings are labels of rows too
+    if 2 * sum(loosely(header) in down for header in across) > max(len(across), 2):
         return True
     return (
         len(across) > 3

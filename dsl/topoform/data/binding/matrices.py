@@ -11,6 +11,7 @@ from topoform.data.binding import layouts
 from topoform.data.binding.adjacency import links_in
 from topoform.data.binding.id_index import IdIndex
 from topoform.data.tables.cells import holds_numbers, is_absent, typed
+from topoform.data.tables.sheet import without_total_column
 from topoform.data.tables.table import Table, from_columns
 from topoform.errors import DataError
 from topoform.language.declared import Column, Declared
@@ -30,7 +31,7 @@ def unfolded(table: Table, declared: Declared, names: list[str], indexes: Sequen
         else layouts.is_bare_matrix(table, declared, names, indexes)
     ):
         return None
-    names, indexes = names[::step], indexes[::step]
+    table, names, indexes = without_total_column(table), names[::step], indexes[::step]
     if len(table.columns) <= table.named:
         raise DataError(
             "this matrix has no columns of values", table.place(), "add them, or drop `form=matrix`"

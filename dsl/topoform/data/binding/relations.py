@@ -15,7 +15,7 @@ from topoform.data.binding.gaps import complete_rows, reachable_rows, without_in
 from topoform.data.binding.id_index import IdIndex
 from topoform.data.binding.matrices import unfolded
 from topoform.data.binding.repeats import merged
-from topoform.data.tables.ends import possible_ends, rival_columns
+from topoform.data.tables.ends import possible_ends, rival_ends
 from topoform.data.tables.source import counted
 from topoform.data.tables.spellings import singular
 from topoform.data.tables.table import Table, from_columns
@@ -108,14 +108,17 @@ def _ends(
     possible = [ends for ends in possible_ends(table, known, values) if agrees(ends.columns)]
     if not possible:
         return None
-    if rival := rival_columns(table, possible, values):
-        first, second = map(table.title, possible[0].columns)
-        option = ",".join(f"{name}={table.title(at)}" for name, at in zip(names, rival, strict=True))
+    best = possible[0]
+    if rival := rival_ends(table, possible, values):
+        if rival.outweighs(best) and agrees(rival.columns):
+            best, rival = rival, best
+        first, second = map(table.title, best.columns)
+        option = ",".join(f"{name}={table.title(at)}" for name, at in zip(names, rival.columns, strict=True))
         table.source.note(
             f"columns `{first}` and `{second}` are read as `{names[0]}` and `{names[1]}`; "
             f"if that is wrong, {table.source.adding(option)}"
         )
-    return list(possible[0].columns)
+    return list(best.columns)
 
 
 def _key_columns(table: Table, declared: Declared, names: list[str], indexes: Sequence[IdIndex]) -> list[int]:

@@ -127,6 +127,7 @@ def _read_xml(file: OpenFile) -> object:
 def _read_json(file: OpenFile) -> object:
     """The features of GeoJSON or Esri JSON, or else the document as it is."""
     document = json_records.parse(file.text.replace("\x1e", "\n"), file.source)  # which parts a sequence
+    unsupported.refuse(unsupported.json_format(document), file)
     if esri.is_esri(document):
         return esri.read(document, file.source)
     return geojson.read(document, file.source) if geojson.is_geojson(document) else document

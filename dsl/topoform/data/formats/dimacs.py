@@ -12,7 +12,8 @@ from topoform.errors import DataError
 
 # Comments may fill more than the head of a file, so this is matched against the whole text.
 SIGNATURE = re.compile(
-    r"(?:[ \t]*+(?:[c%#].*+)?\n)*+[ \t]*p(?:[ \t]+[a-z][\w-]*)++(?:[ \t]+\d+)++[ \t]*$", re.MULTILINE
+    r"(?:[ \t]*+(?:[c%#].*+)?\n)*+[ \t]*p(?:[ \t]+[a-z][\w-]*)++(?:[ \t]+\d+)++[ \t]*$",
+    re.IGNORECASE | re.MULTILINE,
 )
 
 
@@ -40,7 +41,7 @@ def read(text: str, source: Source) -> Content:
     lines = (
         (number, line, cells)
         for number, line in enumerate(text.split("\n"), 1)
-        if (cells := line.split()) and line.lstrip()[0] not in "c%#"
+        if (cells := line.lower().split()) and cells[0][0] not in "c%#"
     )
     number, line, (_, kind, *sizes) = next(lines)
     if kind not in _PROBLEMS:

@@ -67,6 +67,8 @@ _SET_COVER = Unsupported(
     "an OR-Library set-covering instance",
     "give the costs as one CSV, and the pairs of site and target as another",
 )
+_STEINER = Unsupported("an OR-Library Steiner instance", "give SteinLib's `.stp` form of it")
+_INET = Unsupported("an Inet topology", _AS_GRAPH)
 # These patterns match from the start of any line in the head, and `\A` is the first line that is no comment.
 _TEXT = (
     _WEB_PAGE,
@@ -85,6 +87,17 @@ _TEXT = (
     Unsupported("a Mermaid chart", _AS_GRAPH, r"\A(graph|flowchart) (TD|TB|BT|LR|RL);?\s*$"),
     Unsupported("a Stanford GraphBase graph", _AS_GRAPH, r"\A\* GraphBase graph"),
     Unsupported("a BRITE topology", _AS_GRAPH, r"\ATopology: \( ?\d+ Nodes"),
+    Unsupported("a Rocketfuel map", _AS_GRAPH, r"\A-?\d+ +@\S+ .*\(\d+\).* -> "),
+    Unsupported("a REPETITA topology", _AS_GRAPH, r"\ANODES \d+\nlabel "),
+    Unsupported("an ns-2 script", _AS_GRAPH, r"\$ns_? +(at|[a-z]+plex-link) |\$node_\(\d+\) set [XY]_ "),
+    Unsupported("an OMNeT++ network", _AS_GRAPH, r"(submodules|connections( \w+)?):\s*$", (".ned",)),
+    Unsupported("an OpenDSS circuit", _AS_GRAPH, r"new +(circuit|line|linecode)\.\S+ .*=", (".dss",)),
+    Unsupported(
+        "a DIMACS graph with no `p` line",
+        "add `p edge NODES LINKS` at its top",
+        r"\A(c( .*)?\n)*+(e \d+ \d+( \d+)? *(\n+|\Z)){2,}+(e[ \d]*)?\Z",
+    ),
+    Unsupported("a list of arrows", "write each link as `from,to`", r"\A(\w+ +(<?--?>|--) +\w.*(\n+|\Z)){2}"),
     Unsupported("a TNTP network or table of trips", _AS_GRAPH, r"<NUMBER OF (ZONES|NODES|LINKS)>"),
     Unsupported("a MATPOWER case", _AS_GRAPH, r"mpc\.(version|baseMVA|bus)\s*="),
     Unsupported("an EPANET or SWMM network", _AS_GRAPH, r"\[(JUNCTIONS|PIPES|CONDUITS)\]\s*$"),
@@ -103,15 +116,19 @@ _TEXT = (
     Unsupported("a YAML file", "save it as JSON or CSV", suffixes=(".yaml", ".yml")),
     Unsupported("a TOML file", "if it is a file of inputs, give it with `--data`", suffixes=(".toml",)),
     Unsupported("an ESRI ASCII raster", _AS_SURFACE, r"\Ancols\s+\d+\s+nrows\s"),
+    Unsupported("an NMEA log", _AS_MAP, r"\$G[A-Z](GGA|RMC|GLL|WPL),"),
+    Unsupported("an OziExplorer file", _AS_MAP, r"\AOziExplorer "),
     Unsupported("a MapInfo file", _AS_MAP, r"\A(!table\s|version\s+\d+\s+charset\s)"),
     Unsupported("a DXF drawing", _AS_MAP, r"\A(999\n.*\n\s*)?0\nSECTION\n"),
 )
+_TOPOJSON = Unsupported("a TopoJSON map", _AS_MAP)
 _PDF = b"%PDF-"
 # By the name of the root element.
 _XML = {
     "gexf": Unsupported("a GEXF graph", _AS_GRAPH),
     "graph": Unsupported("an XGMML graph", _AS_GRAPH),
     "gxl": Unsupported("a GXL graph", _AS_GRAPH),
+    "network": Unsupported("an SNDlib or MATSim network in XML", _AS_GRAPH),
     "osm": Unsupported("OpenStreetMap XML", _AS_MAP),
     "Workbook": Unsupported("an Excel 2003 XML workbook", _AS_TABLE),
     "document": Unsupported("a flat OpenDocument file", _AS_TABLE),
@@ -149,7 +166,7 @@ def text_format(file: OpenFile) -> Unsupported | None:
     for form in _TEXT:
         if _is_named(file, form) or re.search(rf"(?im)^[ \t]*(?:{form.pattern})", head):
             return form
-    return _SET_COVER if _is_set_cover(file) else None
+    return _counted_format(file)
 
 
 def web_page(file: OpenFile) -> Unsupported | None:
@@ -159,6 +176,11 @@ def web_page(file: OpenFile) -> Unsupported | None:
 
 def xml_format(root: str) -> Unsupported | None:
     return _XML.get(root)
+
+
+def json_format(document: object) -> Unsupported | None:
+    is_topology = isinstance(document, dict) and document.get("type") == "Topology" and "objects" in document
+    return _TOPOJSON if is_topology else None
 
 
 def archive_format(members: list[str]) -> Unsupported | None:
@@ -172,13 +194,22 @@ def refuse(form: Unsupported | None, file: OpenFile) -> None:
         raise DataError(message, file.source.name, form.fix)
 
 
-def _is_set_cover(file: OpenFile) -> bool:
-    """Whether the numbers are two sizes, a cost for each column, and for each row a count and its columns."""
-    sizes = re.match(r" *(\d{1,7}) +(\d{1,7}) *\n *\d+ +\d+ +\d+ +\d", file.head)
+def _counted_format(file: OpenFile) -> Unsupported | None:
+    """Name a format that is nothing but numbers, by the two sizes on its first line."""
+    sizes = re.match(r" *(\d{1,7}) +(\d{1,7}) *\n *\d+ +\d+ +\d+( +\d)?", file.head)
     if sizes is None:
-        return False
-    cells, at = file.text.split(), 2 + int(sizes[2])
-    for _ in range(int(sizes[1])):
+        return None
+    first, second, cells = int(sizes[1]), int(sizes[2]), file.text.split()
+    if sizes[3]:  # a cost for each column, and a list of columns for each row
+        return _SET_COVER if _ends_in_lists(cells, 2 + second, first) else None
+    if len(cells) == 2 + 3 * (first + second):  # three numbers for each node, and for each link
+        return _INET if cells[2 : 2 + 3 * first : 3] == list(map(str, range(first))) else None
+    return _STEINER if _ends_in_lists(cells, 2 + 3 * second, 1) else None  # the links, and the terminals
+
+
+def _ends_in_lists(cells: list[str], at: int, lists: int) -> bool:
+    """Whether the cells from `at` on are so many lists, each led by its length."""
+    for _ in range(lists):
         count = count_in(cells[at]) if at < len(cells) else None
         if not count:
             return False

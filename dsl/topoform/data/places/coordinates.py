@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
 
 import numpy as np
 
 from topoform.arrays import Array
-from topoform.data.places.angles import WORDS, degrees, is_angle
+from topoform.data.places.angles import WORDS, degrees, in_stated_unit, is_angle
 from topoform.data.places.hemispheres import holds_sides, signed
 from topoform.data.places.outliers import note_outliers
 from topoform.data.positions import Positions, near_longitude
@@ -20,6 +21,9 @@ from topoform.errors import DataError, UsageError
 from topoform.language.declared import Column
 
 _SYSTEMS = (("lon", "lat"), ("x", "y"))
+_ZONE_HEADING = re.compile(r"(utm|mga|grid)?(zon[ae]|huso|fuso|fuseau)(utm|number)?|epsg(code)?|srid|crs")
+_ZONE = re.compile(r"(?:epsg:)?(\d+) ?[a-z]?", re.IGNORECASE)
+_LEAST_EASTING = 100_000  # metres, in any zone
 
 
 def axes_of(table: Table) -> dict[str, int]:
@@ -152,11 +156,8 @@ def coordinates(table: Table, axes: dict[str, int]) -> tuple[Array, bool]:
         fix = "drop `crs`, or name the columns with `x=` and `y=`"
         raise UsageError(f"`{crs}` is not in latitude and longitude", table.place(), fix)
     columns = dict(zip(("lon", "lat"), axes.values(), strict=False))
-    values = np.column_stack([degrees(table, at, axis) for axis, at in columns.items()])
-    for which, at in enumerate(columns.values()):
-        if unit_of(table.headers[at]) == "rad":
-            values[:, which] = np.degrees(values[:, which])
-    values = signed(table, columns, values)
+    angles = [in_stated_unit(table, at, degrees(table, at, axis)) for axis, at in columns.items()]
+    values = signed(table, columns, np.column_stack(angles))
     for row, which in np.argwhere(np.abs(values) > (360, 90))[:1]:
         axis, lon, lat = ("lon", "lat")[which], table.title(columns["lon"]), table.title(columns["lat"])
         if np.nanmax(np.abs(values)) > 360:
@@ -184,6 +185,8 @@ def _measurable(table: Table, axes: dict[str, int], values: Array, geographic: b
     if geographic:
         return _on_earth(table, values, crs, "z" in axes)
     stated = unit_of_axes(table, axes)
+    if np.abs(values).max(initial=0) > _LEAST_EASTING:
+        _note_zones(table)
     if crs is None:
         if stated not in (None, "m"):
             source.note(f"x and y are in {stated} and are not converted, so distances are in {stated} too")
@@ -202,6 +205,18 @@ def _measurable(table: Table, axes: dict[str, int], values: Array, geographic: b
     if unit != "metre":
         source.note(f"distances in {crs_name(crs)} are in its own unit, the {unit}")
     return Positions(values, crs=crs)
+
+
+def _note_zones(table: Table) -> None:
+    """Each zone of a projection has its own origin, so its x and y cannot be compared with another's."""
+    for at, header in enumerate(table.headers):
+        if _ZONE_HEADING.fullmatch(plain(header)):
+            zones = {match[1] for cell in set(table.text(at)) if (match := _ZONE.fullmatch(cell))}
+            if len(zones) > 1:
+                table.source.note(
+                    f"`{table.title(at)}` is not read, and x and y are taken as one plane; if it gives "
+                    "each point's own zone or system, convert them to one, or to latitude and longitude"
+                )
 
 
 def _on_earth(table: Table, values: Array, crs: str | None, had_z: bool) -> Positions:

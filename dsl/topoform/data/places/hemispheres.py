@@ -138,7 +138,8 @@ def _signed_by_heading(table: Table, columns: dict[str, int], axis: str, values:
 def _heading_sign(header: str, other_header: str, axis: str) -> int:
     """Give -1 if a heading counts degrees to the south or west, 0 if that is in doubt, and otherwise 1."""
     own = _heading_words(header)
-    if AXES["lat"].isdisjoint(own) or AXES["lon"].isdisjoint(own):
+    are_halves = header[:-1] == other_header[:-1]  # of one column, as `Position (S, W).1` is
+    if not are_halves and (AXES["lat"].isdisjoint(own) or AXES["lon"].isdisjoint(own)):
         own -= _heading_words(other_header)  # the letter in both `lat_s` and `lon_s` is no hemisphere
     signs = {_SIGNS[axis][word] for word in own if word in _SIGNS[axis]}
     if signs == {0}:  # the language of the heading tells what O means

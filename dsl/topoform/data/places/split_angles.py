@@ -16,9 +16,9 @@ from topoform.data.tables.table import Table
 from topoform.errors import DataError
 
 _PARTS = {
-    "degrees": r"d|dd|g|deg(r[a-z]*)?|gr(a[a-z]*)?|[°º˚]|град[а-я]*|度|도",  # noqa: RUF001
-    "minutes": r"m|mm|mins?|minut[a-z]*|['\u2032\u2019\u00b4]|мин[а-я]*|分|분",  # noqa: RUF001
-    "seconds": r"s|ss|se[ckg]s?|se[ckg][ou]nd[a-z]*|[\"\u2033\u201d]|['\u2032\u2019]{2}|сек[а-я]*|秒|초",  # noqa: RUF001
+    "degrees": r"d|dd|dg|g|deg(r[a-z]*)?|gr(a[a-z]*)?|[°º˚]|град[а-я]*|度|도",  # noqa: RUF001
+    "minutes": r"m|mm|mn|mins?|minut[a-z]*|['\u2032\u2019\u00b4]|мин[а-я]*|分|분",  # noqa: RUF001
+    "seconds": r"s|ss|sc|se[ckg]s?|se[ckg][ou]nd[a-z]*|[\"\u2033\u201d]|['\u2032\u2019]{2}|сек[а-я]*|秒|초",  # noqa: RUF001
 }
 _MARK = re.compile(r"[°º˚\"\u2033\u201d]|['\u2032\u2019\u00b4]+")
 _WHOLE_DEGREES = re.compile(r"[NSEW]?\s*[-+\u2212]?\d{1,3}([.,]0*)?\s*[°º˚]?\s*[NSEW]?", re.IGNORECASE)
@@ -139,6 +139,13 @@ def _parts_by_order(
         table.source.note(
             f"the angles are read as they stand; if {titles} are their minutes and seconds, "
             + table.source.adding("minutes=yes")
+        )
+    elif stray := [
+        at for at in sorted(free) if _meaning(table.headers[at])[1] in _ROLES and _subdivides(table, at)
+    ]:
+        table.source.note(
+            f"the angles are read as they stand; if {listing(map(table.title, stray))} are minutes or "
+            "seconds, give both angles such columns, and call them `lat min`, `lon min` and so on"
         )
     return named
 

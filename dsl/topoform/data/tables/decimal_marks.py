@@ -46,19 +46,16 @@ def decimal_marks(table: Table, column: int, joined: str) -> set[str]:
     if seen := _evidence(cells):
         return seen
     usual = "comma" if "," in joined else "point"
-    if usual == "comma" or table.separator in _SPREADSHEET_SEPARATORS:
-        seen = _evidence(
-            [c for other in table.columns if isinstance(other, list) for c in other[:_TABLE_SAMPLE]]
-        )
-    if "comma" in seen and usual == "point":
+    seen = _evidence([c for other in table.columns if isinstance(other, list) for c in other[:_TABLE_SAMPLE]])
+    if "comma" in seen and usual == "point" and table.separator in _SPREADSHEET_SEPARATORS:
         return set(MARKS)  # 1.234 beside decimal commas
     if usual == "comma" and (seen or table.separator != ";"):
         return seen or set(MARKS)
-    return _by_style(table, column, cells, usual, is_confirmed=bool(seen))
+    return _by_style(table, column, cells, usual, seen)
 
 
-def _by_style(table: Table, column: int, cells: list[str], usual: str, is_confirmed: bool) -> set[str]:
-    """Take the usual decimal mark, unless the numbers are written as thousands would be."""
+def _by_style(table: Table, column: int, cells: list[str], usual: str, seen: set[str]) -> set[str]:
+    """Take the usual decimal mark, unless the numbers look like thousands. Other columns use those `seen`."""
     doubtful = [cell for cell in cells if _EITHER.fullmatch(cell)]
     if not doubtful or table.source.path is None:
         return {usual}
@@ -66,11 +63,11 @@ def _by_style(table: Table, column: int, cells: list[str], usual: str, is_confir
     ends_in_zero = [cell.endswith("0") for cell in doubtful]
     # A program that pads 1.2 to `1.200` would also write `850.000`.
     is_grouped = has_integers and any(ends_in_zero)
-    is_open = table.separator in _SPREADSHEET_SEPARATORS and not is_confirmed
+    is_open = table.separator in _SPREADSHEET_SEPARATORS and not seen
     if is_grouped and is_open:
         return set(MARKS)
-    is_odd = has_integers or all(ends_in_zero) or (usual == "point" and table.separator == ";")
-    if is_grouped or (is_open and is_odd):
+    is_odd = is_open and (has_integers or (usual == "point" and table.separator == ";"))
+    if is_grouped or is_odd or (usual not in seen and (seen or all(ends_in_zero))):
         other = "comma" if usual == "point" else "point"
         table.source.note(
             f"`{doubtful[0]}` in column `{table.title(column)}` is read with a decimal {usual}; "

@@ -20,13 +20,14 @@ if TYPE_CHECKING:
 
 _CLEAR_PAIRS = (
     ("from", "to"), ("source", "target"), ("src", "dst"), ("src", "dest"), ("source", "destination"),
-    ("origin", "destination"), ("tail", "head"),
+    ("origin", "destination"), ("tail", "head"), ("von", "nach"), ("van", "naar"), ("de", "vers"),
+    ("origine", "destination"), ("origen", "destino"), ("origem", "destino"), ("desde", "hasta"),
 )  # fmt: skip
 # These count only beside a word for a node, as in `Router 1` and `Z end`.
 _SUFFIX_PAIRS = (("1", "2"), ("a", "z"), ("near", "far"), ("local", "remote"))
 _NODE_WORDS = {
     *THINGS, "end", "vertex", "bus", "city", "town", "stop", "tower", "router", "switch", "host", "pop",
-    "junction", "airport", "building",
+    "junction", "airport", "building", "pole", "standort", "knoten", "sitio", "nodo",
 }  # fmt: skip
 _ID_WORDS = {"id", "key", "idx", *NAMES, *COUNTERS}
 _QUANTITY_WORDS = {
@@ -48,9 +49,10 @@ _SAMPLE = 200  # rows
 class Naming(IntEnum):
     """How clearly two headings name the ends of a link."""
 
-    VAGUE = 0  # an end's word beside an unknown one, as in `TX unit`
-    BARE = 1  # a word with other uses, as `start` has
-    CLEAR = 2  # `from`, or `Site A`
+    NONE = 0  # only the cells suggest it
+    VAGUE = 1  # an end's word beside an unknown one, as in `TX unit`
+    BARE = 2  # a word with other uses, as `start` has
+    CLEAR = 3  # `from`, or `Site A`
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,11 @@ class Ends:
     has_known_ids: bool
     shares_ids: bool  # some id occurs at both ends
     has_text: bool
+
+    def outweighs(self, other: Ends) -> bool:
+        """Whether the other pair has only vague headings, and cells that look less like ids."""
+        has_more_signs = self.shares_ids + self.has_text > other.shares_ids + other.has_text
+        return other.naming == Naming.VAGUE and self.has_text and has_more_signs
 
 
 def possible_ends(
@@ -82,22 +89,36 @@ def possible_ends(
     return sorted(found, key=lambda ends: (not ends.has_known_ids, -ends.naming, min(ends.columns)))
 
 
-def rival_columns(table: Table, possible: list[Ends], taken: Collection[int]) -> tuple[int, int] | None:
+def rival_ends(table: Table, possible: list[Ends], taken: Collection[int]) -> Ends | None:
     """Find two other columns that could as well be the ends as the likeliest pair."""
     best, *others = possible
     if best.has_known_ids and not any(other.has_known_ids for other in others):
         return None
     for other in others:
         if other.naming == best.naming and not _are_aliases(table, best.columns, other.columns):
-            return other.columns
-    if best.has_text:
+            return other
+    if best.naming == Naming.CLEAR and best.has_text:
         return None
-    before = min(best.columns) if best.naming == Naming.CLEAR else len(table.columns)
-    texts = [at for at in range(before) if at not in taken and _has_text(sample(table, at))]
-    for first, second in pairwise(texts):
-        if sample(table, first) & sample(table, second) or not best.shares_ids:
-            return first, second
-    return None
+    unnamed = _unnamed_pairs(table, [*taken, *best.columns])
+    return next((other for other in unnamed if _casts_doubt(other, best)), None)
+
+
+def _unnamed_pairs(table: Table, taken: Collection[int]) -> Iterator[Ends]:
+    """Give each two neighbours among the spare columns that hold the same kind of value."""
+    spare = [at for at, header in enumerate(table.headers) if at not in taken and not _is_quantity(header)]
+    samples = {at: cells for at in spare if (cells := sample(table, at))}
+    for (one, first), (two, second) in pairwise(samples.items()):
+        if _has_text(first) == _has_text(second):
+            yield Ends((one, two), Naming.NONE, False, bool(first & second), _has_text(first))
+
+
+def _casts_doubt(other: Ends, best: Ends) -> bool:
+    comes_first = other.columns[1] < min(best.columns)
+    is_weak = best.naming != Naming.CLEAR and not best.has_text
+    if not other.has_text:
+        return comes_first and is_weak and other.shares_ids
+    is_as_likely = other.shares_ids or not best.shares_ids
+    return best.naming == Naming.VAGUE or (is_as_likely and (comes_first or is_weak))
 
 
 def sample(table: Table, column: int) -> set[str]:
@@ -108,7 +129,7 @@ def _named_pairs(headers: list[str], taken: Collection[int]) -> Iterator[tuple[t
     free = {at: words(header) for at, header in enumerate(headers) if at not in taken}
     # A unit in brackets counts, so `TX (MHz)` is no end.
     free = {at: parts for at, parts in free.items() if not _is_quantity(headers[at])}
-    for pair in (*ENDS, *_SUFFIX_PAIRS):
+    for pair in dict.fromkeys((*ENDS, *_CLEAR_PAIRS, *_SUFFIX_PAIRS)):
         firsts, seconds = (
             {at: set(parts) - {word} for at, parts in free.items() if word in parts} for word in pair
         )

@@ -148,6 +148,18 @@ def _without_margins(table: Table) -> Table:
     return table.take(np.arange(units, len(table) - bool(totals))) if units or totals else table
 
 
+def without_total_column(matrix: Table) -> Table:
+    """Leave out a matrix's last column, if it holds the total of each row."""
+    if not matrix.named or not len(matrix) or not _TOTAL.fullmatch(title := matrix.headers[-1]):
+        return matrix
+    rows = zip(*map(matrix.text, range(1, len(matrix.columns))), strict=True)
+    if title in matrix.text(0) or not any(_adds_up(list(row), mark) for row in rows for mark in MARKS):
+        matrix.source.note(f"column `{title}` is read as data; if it is a total, remove it")
+        return matrix
+    matrix.source.note(f"skipped column `{title}`, which holds totals")
+    return replace(matrix, headers=matrix.headers[:-1], columns=matrix.columns[:-1])
+
+
 def _adds_up(cells: list[str], mark: str) -> bool:
     values = [
         value for cell in cells if (value := read_number(cell, mark)) is not None and math.isfinite(value)

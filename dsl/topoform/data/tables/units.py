@@ -11,7 +11,8 @@ from topoform.errors import DataError
 _SPELLINGS = {
     "m": "m|met(re|er)s?", "km": "km|kilomet(re|er)s?", "cm": "cm", "mm": "mm",
     "ft": "ft|feet|foot|us ?ft|ftus", "mi": "mi|miles?", "yd": "yd|yards?", "nmi": "nmi",
-    "rad": "rad|radians?", "deg": "(deg|degrees?|°)([ _]?([nsew]|north|south|east|west))?|dd|dms",
+    "rad": "rad|radians?", "gon": "gons?|gradians?",
+    "deg": "(deg|degrees?|°)([ _]?([nsew]|north|south|east|west))?|dd|dms",
 }  # fmt: skip
 _OTHER = re.compile(
     r"db[mwi]?|[mk]?w|[kmg]?(hz|bps|b/s|bit/s)|m?s|sec|min|h|hours?|minutes|seconds|in|inch(es)?|kg"

@@ -12,6 +12,7 @@ from topoform.data.formats.maps.lines import Lines, Link, UnjoinedLineError
 from topoform.data.formats.maps.nodes import node_table, places_of, sites_among
 from topoform.data.positions import Positions
 from topoform.data.systems import measurable
+from topoform.data.tables.ends import Naming, possible_ends
 from topoform.data.tables.source import counted
 from topoform.data.tables.table import Content, Table
 from topoform.data.values import Domain
@@ -66,7 +67,7 @@ def _graph(lines: Lines, nodes: Table | None, declared: Declared, domains: Seque
     found = lines.found
     edges = (found.keyed_table if found.is_named_in_option(found.key_name) else found.table)(lines.features)
     is_given = any(len(domain) for domain in domains)
-    if edges.ends() or "from" in found.source.options:
+    if _fields_name_ends(edges, lines):
         if not lines.are_straight or (nodes is None and not is_given):
             _measure(edges, lines.lengths(), declared)
         return Content(nodes, edges.itself)
@@ -82,6 +83,29 @@ def _graph(lines: Lines, nodes: Table | None, declared: Declared, domains: Seque
     if not lines.are_straight:
         _measure(edges, np.array([link.length for link in links]), declared)
     return Content(nodes, edges.itself)
+
+
+def _fields_name_ends(edges: Table, lines: Lines) -> bool:
+    """Whether two fields name the ends. They may not, if the lines that meet have no id in common."""
+    source, possible = edges.source, possible_ends(edges)
+    if "from" in source.options:
+        return True
+    if not possible or not all(feature.lines for feature in lines.features):
+        return bool(possible)
+    if "lines" in source.options:
+        return False
+    ids = [set(pair) for pair in zip(*map(edges.text, possible[0].columns), strict=True)]
+    agreed = [bool(set.intersection(*(ids[line] for line in met))) for met in lines.meetings()]
+    if 2 * sum(agreed) >= len(agreed):
+        return True
+    first, second = map(edges.title, possible[0].columns)
+    is_clear = possible[0].naming == Naming.CLEAR
+    fix = source.adding("lines=ends" if is_clear else f"from={first},to={second}")
+    source.note(
+        f"lines that meet have no id in common in `{first}` and `{second}`; the links follow "
+        f"{'those fields' if is_clear else 'the shapes'}, and if that is wrong, {fix}"
+    )
+    return is_clear
 
 
 def _positions_of(domains: Sequence[Domain], found: Features) -> Positions:

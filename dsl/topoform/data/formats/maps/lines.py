@@ -73,6 +73,14 @@ class Lines:
         """The length along each line, over all its parts. NaN for a feature with no shape."""
         return np.array([sum(part.length for part in parts) if parts else np.nan for parts in self._parts])
 
+    def meetings(self) -> list[set[int]]:
+        """For each place at which several lines end, those lines."""
+        meeting: dict[int, set[int]] = {}
+        lines = np.repeat(np.arange(len(self.features)), 2 * np.diff(self.first_part))
+        for line, group in zip(lines.tolist(), self._groups(self.part_ends.ravel()).tolist(), strict=True):
+            meeting.setdefault(group, set()).add(line)
+        return [met for met in meeting.values() if len(met) > 1]
+
     def links_between(self, nodes: Positions) -> list[Link]:
         """Each line joins the nodes that stand at its ends."""
         from scipy.spatial import KDTree
