@@ -15,9 +15,11 @@ from topoform.library.constraints.connected.network import Network
 from topoform.model.rows import stack_rows, violation
 from topoform.run.session import Session
 from topoform.solve.bounds import first_order
+from topoform.solve.cuts.failures import FailureCuts
 from topoform.solve.engine import unstarted_search
 from topoform.solve.heuristics.local_search import moves
 from topoform.solve.heuristics.local_search.heuristic import LocalSearch
+from topoform.solve.heuristics.local_search.networks import requirements
 
 KINDS = {
     "tree": {},
@@ -146,6 +148,47 @@ def test_one_statement_for_each_failure(failing, seed):
     assert_optimum(
         solve("\n".join(lines), g=edge_rows(graph)), next((cost for cost, z in by_cost if survives(z)), None)
     )
+
+
+@pytest.mark.parametrize(
+    ("rule", "is_used"),
+    [
+        ("[f in nodes(g)]: connected(g, z, nodes = nodes(g) - {f})", True),
+        ('[f in nodes(g) - {"a"}]: connected(g, z, nodes = nodes(g) - {f}, roots = "a")', True),
+        ('[f in nodes(g)]: connected(g, z, terminals = {f}, roots = "a")', False),
+    ],
+)
+def test_failure_cuts_come_from_the_facts(rule, is_used):
+    text = f"input g: graph(weight: real)\nvar z[edges(g)]: binary\nrequire r{rule}\nminimize cost: sum(z)"
+    problem = search_of(text, {"g": edge_rows(random_graph(Random(0), 5, 10))})[0].incumbent.problem
+    assert (FailureCuts(problem).why_not(problem) is None) == is_used
+
+
+@pytest.mark.parametrize(
+    ("rule", "is_implied"),
+    [
+        ("connected(g, z)", True),
+        ("connected(backwards, z)", True),
+        ('connected(g, z, roots = "a")', True),
+        ('connected(g, z, terminals = {"b", "c"})', True),
+        ('connected(g, z, roots = "b")', False),
+        ("connected(g, other)", False),
+        ("connected(g, z, paths = 2)", False),
+        ('connected(g, z, roots = "a", hops = 2)', False),
+        ('connected(g, z, nodes = nodes(g) - {"b"})', False),
+    ],
+)
+def test_local_search_drops_what_a_flow_implies(rule, is_implied):
+    text = f"""input g: graph(weight: real)
+graph backwards = {{j -- i for (i, j) in edges(g)}}
+var z[edges(g)]: binary
+var other[edges(g)]: binary
+let room[e in edges(g)] = 3 * z[e]
+flow traffic on g from "a" to nodes(g) - {{"a"}} demand 1 capacity room
+require joined: {rule}
+minimize cost: sum(z) + sum(other)"""
+    problem = search_of(text, {"g": edge_rows(random_graph(Random(0), 5, 10))})[0].incumbent.problem
+    assert len(requirements(problem)) == (1 if is_implied else 2)
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -7,18 +7,21 @@ from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
+from scipy import sparse
 
+from topoform.algorithms.indexing import as_mask
 from topoform.arrays import Array
 from topoform.compile.model import Handled, Model
 from topoform.model.facts import Coverage, Tour, detect_coverage, detect_tours
 from topoform.model.linear import Linear
-from topoform.model.rows import Sense, entry_rows, some_rows
+from topoform.model.rows import Sense, entry_rows
 from topoform.plugin.backend import Matrices
 
 Fact = TypeVar("Fact")
 
 
 def formulate(model: Model) -> None:
+    """Have each handler add its columns and rows to the model."""
     written = _Written(model)
     for handled in list(model.handlers):
         handled.handler.formulate(_Formulation(model, handled, written))
@@ -38,13 +41,18 @@ class _Written:
 
     @cached_property
     def coverage(self) -> Coverage:
-        matrices, model = self.matrices, self._model
-        declared = model.column_mask(lambda block: block.declared)[: self._width]
-        if not model.is_final:
-            matrices = Matrices(
-                **{**vars(matrices), "rows": some_rows(matrices.rows, np.zeros(0, dtype=int))}
-            )
-        return detect_coverage(matrices, declared)
+        """The covering rows. A model that is not final has none, as its rows may still be taken away."""
+        if not self._model.is_final:
+            return Coverage(sparse.csr_array((0, self._width)), np.zeros(0, dtype=np.int64))
+        declared = self._model.column_mask(lambda block: block.declared)[: self._width]
+        return detect_coverage(self.matrices, declared)
+
+    def tours(self, stated: Sequence[object]) -> list[Tour]:
+        """Find the tours among the stated facts. The rows are stacked only if one asks for a degree of 2."""
+        blocks = self._model.row_blocks[: self._blocks]
+        if not any(block.sense != "<=" and (block.side == 2).any() for block in blocks):
+            return []
+        return detect_tours(self.matrices, stated)
 
 
 class _Formulation:
@@ -77,7 +85,7 @@ class _Formulation:
     def facts(self, kind: type[Fact]) -> list[Fact]:
         known = [fact for _, handler in self._model.handlers for fact in handler.facts()]
         if kind is Tour and self._model.is_final:
-            known = [*detect_tours(self._written.matrices, known)]
+            known = [*self._written.tours(known)]
         return [fact for fact in known if isinstance(fact, kind)]
 
     def coverage(self) -> Coverage:
@@ -89,16 +97,17 @@ class _Formulation:
             return False
         used = model.cost() != 0
         for _, handler in model.handlers:
-            for locked in handler.locks() if handler is not self._handler else ():
-                used[locked] = True
+            if handler is not self._handler:
+                for locked in handler.locks():
+                    used[locked] = True
         if used[columns].any():
             return False
-        counts = np.ones(model.height, dtype=bool)
-        counts[[] if apart_from is None else apart_from] = False
+        counts = ~as_mask(apart_from, model.height)
         for block in model.row_blocks:
             used[block.matrix.indices[counts[block.first + entry_rows(block.matrix)]]] = True
         return not used[columns].any()
 
     def derive(self, columns: Array, rows: Array | None = None) -> None:
         self._model.derived.append(columns)
-        self._model.implied += [] if rows is None else [rows]
+        if rows is not None:
+            self._model.implied.append(rows)

@@ -12,9 +12,10 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 
+from topoform.algorithms.indexing import as_mask, positions_in, starts_run
 from topoform.arrays import Array, Sparse
 from topoform.model.linear import Linear
-from topoform.model.rows import entry_rows, one_sided, row_sums, some_rows
+from topoform.model.rows import TOLERANCE, entry_rows, one_sided, row_sums, some_rows
 from topoform.plugin.backend import Matrices
 
 
@@ -49,19 +50,76 @@ class Connectivity:
 
     @property
     def can_be_wanted(self) -> Array:
+        """For each node, whether it is wanted in some plan."""
         return np.asarray(self.must | self.wanted.varies)
 
     @property
     def sources_needed(self) -> int:
-        """Without roots: from how many wanted nodes, those that need most paths, the rest must be checked.
+        """The number of nodes from which the paths to all others must be checked, if there are no roots.
 
-        A cut of fewer than k nodes misses one of any k nodes (Even, 1975). For links, one node is enough.
+        The sources are the wanted nodes that need most paths. A cut of fewer than k nodes misses one of any
+        k nodes (Even, 1975). For a cut of links, one source is enough.
         """
         return int(self.paths.max(initial=1)) if self.node_disjoint else 1
 
     def reversed(self) -> Connectivity:
-        """The same with every arc turned round."""
+        """Return the fact with every arc reversed."""
         return replace(self, tails=self.heads, heads=self.tails)
+
+
+def plain_connectivity(
+    arcs: tuple[Array, Array, Array], links: Linear, wanted: Array, roots: Array | None, paths: int = 1
+) -> Connectivity:
+    """Return a `Connectivity` in which every node is usable, with a fixed mask `wanted` and no hop limit.
+
+    `arcs` holds the tails, the heads and the edges. The graph is directed if each arc has a link to itself.
+    """
+    count, is_directed = len(wanted), 0 < len(links) == len(arcs[0])
+    usable, no_limit = Linear.of(np.ones(count)), np.full(count, np.inf)
+    return Connectivity(
+        *arcs, is_directed, links, usable, Linear.of(wanted), roots, np.full(count, paths), False, no_limit
+    )
+
+
+def sharing_links(fact: Connectivity, facts: Sequence[Connectivity], width: int) -> list[Connectivity]:
+    """Return the `facts` that have a link column in common with `fact`, in a model of `width` columns."""
+    is_link = as_mask(fact.links.columns, width)
+    return [other for other in facts if is_link[other.links.columns].any()]
+
+
+def implies(strong: Connectivity, weak: Connectivity) -> bool:
+    """Tell whether every plan that satisfies `strong` satisfies `weak`. In doubt, the answer is no.
+
+    `weak` must ask only for single paths of any length, through any node, to nodes that `strong` reaches.
+    Each arc that is on in `strong` must be on in `weak`.
+    """
+    is_simple = weak.paths.max(initial=0) <= 1 and np.isinf(weak.hops).all()
+    if strong.roots is None or strong.order != weak.order or not is_simple:
+        return False
+    if weak.usable.varies.any() or (weak.usable.constant < 1).any():
+        return False
+    if weak.roots is None:  # two-way paths from one root join the nodes to each other
+        roots, has_same_sources = strong.roots, len(strong.roots) == 1 and not weak.directed
+    else:
+        roots, has_same_sources = weak.roots, bool(np.isin(strong.roots, weak.roots).all())
+    is_reached = strong.must | as_mask(roots, weak.order)
+    if not has_same_sources or not is_reached[weak.can_be_wanted].all():
+        return False
+    if (weak.links.coefficients < 0).any() or (weak.links.constant < 0).any():
+        return False
+    width = 1 + max(int(fact.links.columns.max(initial=0)) for fact in (strong, weak))
+    return bool(np.isin(_switch_keys(strong, width), _switch_keys(weak, width)).all())
+
+
+def _switch_keys(fact: Connectivity, width: int) -> Array:
+    """Return a number for each pair of an arc and a column that switches it on.
+
+    An arc that is always on is paired with the column `width`.
+    """
+    links = fact.links.take(fact.edges)
+    arc_keys = (fact.tails.astype(np.int64) * fact.order + fact.heads) * (width + 1)
+    by_column = (arc_keys[links.rows] + links.columns)[links.coefficients > 0]
+    return np.append(by_column, arc_keys[links.constant > 0] + width)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,24 +139,22 @@ class LevelChain:
     rows: Array  # those that order the indicators and tie the links to them
 
     def cost_to_reach(self, cost: Array, columns: Array) -> Array:
-        """What each of these indicators costs, with those below it."""
+        """Return the cost of each indicator in `columns`, added to that of its node's lower indicators."""
         steps, total = np.maximum(cost[self.columns], 0), np.zeros(len(self.columns))
         # Node by node: one running sum over all of them would round the small needs away.
-        starts = np.flatnonzero(np.diff(self.nodes, prepend=-1))
+        starts = np.flatnonzero(starts_run(self.nodes))
         for start, end in zip(starts, [*starts[1:], len(steps)], strict=False):
             total[start:end] = np.cumsum(steps[start:end])
         return np.asarray(total[columns - self.columns[0]])
 
     def needed_by(self, links: Array, senders: Array) -> Array:
-        """The indicator that each link, given by its column, needs at its sender; or -1."""
+        """Return the indicator that each link, given by its column, needs at its sender, or -1 for none."""
         own = self.links.plain
         if own is None or not len(own) or not len(links):
             return np.full(len(links), -1)
         count = max(self.senders.max(), senders.max()) + 1
-        known, asked = own * count + self.senders, links * count + senders
-        order = np.argsort(known)
-        at = order[np.minimum(np.searchsorted(known[order], asked), len(known) - 1)]
-        return np.where(known[at] == asked, self.needed[at], -1)
+        pairs = positions_in(own * count + self.senders, links * count + senders)
+        return np.where(pairs >= 0, self.needed[pairs], -1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,7 +171,7 @@ class Flow:
     amounts: Linear | None = None  # for each node, what a lone commodity delivers there, if that varies
 
     def by_sources(self) -> tuple[Sparse, Sparse]:
-        """`sources` and `demand`, with the commodities that have the same sources added up."""
+        """Aggregate the commodities that have the same sources, and return their `sources` and `demand`."""
         ends, nodes = self.sources.indptr, self.sources.indices
         groups: dict[bytes, int] = {}
         group = [groups.setdefault(nodes[a:b].tobytes(), len(groups)) for a, b in pairwise(ends)]
@@ -127,14 +183,17 @@ class Flow:
 
 @dataclass(frozen=True, eq=False)
 class LoneCommodity:
-    """The columns and rows of a flow of one commodity, whose best value is whole if its amounts are."""
+    """The columns and rows of a flow of one commodity, whose optimum is integer if its amounts are."""
 
     arcs: Array  # columns
     ends: Array  # the columns of what is sent and received
     rows: Array
 
-    def is_whole_at_best(self, matrices: Matrices) -> bool:
-        """Whether, for any whole values of the whole columns, some best flow is whole too."""
+    def has_integer_optimum(self, matrices: Matrices) -> bool:
+        """Tell whether some optimal flow is integer, whatever values the integer columns take.
+
+        That holds if the flow is in no row but its own, and those rows have only integers besides it.
+        """
         own, rows, matrix = np.append(self.arcs, self.ends), matrices.rows, matrices.rows.matrix
         is_own, is_ours = np.isin(matrix.indices, own), np.isin(entry_rows(matrix), self.rows)
         numbers = [matrix.data[is_ours], rows.lower[self.rows], rows.upper[self.rows], matrices.upper[own]]
@@ -171,33 +230,35 @@ class Tour:
 
 
 def degree_limits(matrices: Matrices, fact: Connectivity, surrogates: Array) -> tuple[Array, Array]:
-    """The fewest and most links at each node, by the rows that sum just those and perhaps `surrogates`."""
-    rows, (least, most) = matrices.rows, np.outer([0, np.inf], np.ones(fact.order))
-    links = fact.links.plain
-    if (
-        links is None
-        or fact.directed
-        or (matrices.upper[links] > 1).any()
-        or len(np.unique(links)) < len(links)
-    ):
+    """Return the least and the greatest degree that the rows allow each node of an undirected graph.
+
+    A row counts if it sums all the binary links at one node, and nothing else but `surrogates`.
+    """
+    rows, width, links = matrices.rows, len(matrices.cost), fact.links.plain
+    least, most = np.zeros(fact.order), np.full(fact.order, np.inf)
+    if links is None or fact.directed:
         return least, most
-    is_link, is_surrogate = np.zeros((2, len(matrices.cost)), dtype=bool)
-    is_link[links], is_surrogate[surrogates] = True, True
-    counts = is_link[rows.matrix.indices] & (rows.matrix.data == 1)
-    sizes, others = (
-        row_sums(rows.matrix, each) for each in (counts, ~counts & ~is_surrogate[rows.matrix.indices])
-    )
-    if len(sums := np.flatnonzero((sizes > 0) & (others == 0))):
-        at_nodes = fact.links.take(fact.edges).summed(fact.heads, fact.order).matrix(len(matrices.cost))
-        shared, degrees = (at_nodes @ some_rows(rows, sums).matrix.T).tocoo(), np.diff(at_nodes.indptr)
-        is_all = (shared.data == degrees[shared.row]) & (shared.data == sizes[sums[shared.col]])
-        np.maximum.at(least, shared.row[is_all], rows.lower[sums[shared.col[is_all]]])
-        np.minimum.at(most, shared.row[is_all], rows.upper[sums[shared.col[is_all]]])
+    if (matrices.upper[links] > 1).any() or len(np.unique(links)) < len(links):
+        return least, most
+    is_link = as_mask(links, width)[rows.matrix.indices] & (rows.matrix.data == 1)
+    is_other = ~is_link & ~as_mask(surrogates, width)[rows.matrix.indices]
+    link_counts = row_sums(rows.matrix, is_link)
+    link_sums = np.flatnonzero((link_counts > 0) & (row_sums(rows.matrix, is_other) == 0))
+    if len(link_sums):
+        incidence = fact.links.take(fact.edges).summed(fact.heads, fact.order).matrix(width)
+        shared = (incidence @ some_rows(rows, link_sums).matrix.T).tocoo()  # links of both a node and a row
+        node, row = shared.row, link_sums[shared.col]
+        is_degree = (shared.data == np.diff(incidence.indptr)[node]) & (shared.data == link_counts[row])
+        np.maximum.at(least, node[is_degree], rows.lower[row[is_degree]])
+        np.minimum.at(most, node[is_degree], rows.upper[row[is_degree]])
     return least, most
 
 
 def detect_tours(matrices: Matrices, stated: Sequence[object]) -> list[Tour]:
-    """Among the stated facts. Surrogates in the rows do not count, as no plan uses them."""
+    """Find the stated `Connectivity` facts that span their graph, and whose degree rows all ask for 2.
+
+    Surrogates in the rows do not count, as no plan uses them.
+    """
     twos, surrogates = np.count_nonzero(matrices.rows.lower == 2), surrogate_columns(stated)
     return [
         Tour(fact)
@@ -224,7 +285,7 @@ def detect_coverage(matrices: Matrices, eligible: Array) -> Coverage:
     matrix, side, _ = one_sided(matrices.rows)
     is_member = matrix.data < 0
     members, others = row_sums(matrix, is_member), row_sums(matrix, ~is_member)
-    always, conditional = (others == 0) & (side < -1e-6), (others == 1) & (side == 0)
+    always, conditional = (others == 0) & (side < -TOLERANCE), (others == 1) & (side == 0)
     fits = (row_sums(matrix, ~binary[matrix.indices]) == 0) & (members > 0) & (always | conditional)
     conditions = np.full(len(side), -1)
     conditions[entry_rows(matrix)[~is_member]] = matrix.indices[~is_member]

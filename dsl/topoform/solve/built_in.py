@@ -9,6 +9,7 @@ from topoform.plugin.hooks import hookimpl
 from topoform.plugin.parts import Part
 from topoform.solve.bounds.first_order import FirstOrderBound
 from topoform.solve.bounds.spanning_tree import SpanningTreeBound
+from topoform.solve.cuts.failures import FailureCuts
 from topoform.solve.cuts.zero_half import ZeroHalfCuts
 from topoform.solve.heuristics.local_search.heuristic import LocalSearch
 from topoform.solve.heuristics.local_search.windows import WindowSearch
@@ -31,6 +32,7 @@ _PLAIN_PARTS: list[Callable[[], Part]] = [
     Rounding,
 ]
 _PROBLEM_PARTS: list[Callable[[Problem], Part]] = [
+    FailureCuts,
     ShortTours,
     LocalSearch,
     WindowSearch,

@@ -64,7 +64,7 @@ class Incumbent:
         costs = plain.cost[plain.cost != 0]
         is_real = (plain.cost != 0) & ~plain.integer
         for flow in self.problem.facts(LoneCommodity) if is_real.any() else ():
-            if flow.is_whole_at_best(plain):
+            if flow.has_integer_optimum(plain):
                 is_real[flow.arcs] = is_real[flow.ends] = False
         if not len(costs) or is_real.any():
             return 0.0

@@ -2,7 +2,6 @@
 
 from topoform.library.constraints.connected.directed_cuts import ArborescenceSeparator
 from topoform.library.constraints.connected.disjoint_paths import PathCuts
-from topoform.library.constraints.connected.failures import FailureCuts
 from topoform.library.constraints.connected.forest_cuts import ForestCuts
 from topoform.library.constraints.connected.hops import LayeredCuts
 from topoform.library.constraints.connected.node_separators import SeparatorCuts
@@ -18,7 +17,6 @@ PARTS = [
     LayeredCuts,
     PathCuts,
     PoweredPathCuts,
-    FailureCuts,
     CutSets,
     TreeHeuristic,
     NodeOrders,

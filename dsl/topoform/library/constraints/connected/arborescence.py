@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from topoform.algorithms.indexing import as_mask, starts_run
 from topoform.arrays import Array
 from topoform.compile.stubs import Stubs
 from topoform.compile.values.base import ragged
@@ -34,21 +35,24 @@ class Powered:
 
     @classmethod
     def find(cls, chains: list[LevelChain], network: Network) -> Powered | None:
+        """Return the first of the chains that governs some link of the network, or None."""
         fact = network.fact
-        for chain in chains if fact.links.plain is not None else ():
+        if fact.links.plain is None:
+            return None
+        for chain in chains:
             needed = chain.needed_by(fact.links.single[fact.edges], fact.tails)
             if (needed >= 0).any():
                 return cls(chain, needed)
         return None
 
     def costs(self, cost: Array) -> Array:
-        """For each arc, what its tail pays for the level that it needs."""
+        """Return, for each arc, what its tail pays for the level that the arc needs."""
         has_need, paid = self.needed >= 0, np.zeros(len(self.needed))
         paid[has_need] = self.chain.cost_to_reach(cost, self.needed[has_need])
         return paid
 
     def at_heads(self, arcs: Array) -> Array:
-        """Of two-way links: the indicator that each of these arcs needs at its head. The arc -1 gets -1."""
+        """Return the indicator that each arc of a two-way link needs at its head. The arc -1 gets -1."""
         return np.asarray(np.append(np.roll(self.needed, len(self.needed) // 2), -1)[arcs])
 
 
@@ -58,8 +62,8 @@ class Arborescence:
 
     network: Network
     root: FreeRoot | None
-    arcs: Array  # of the graph
-    tails: Array
+    arcs: Array  # the graph's number of each parent arc that is in the graph. These come first
+    tails: Array  # for each parent arc. The node outside the graph is number `order`
     heads: Array
     columns: Array
     at_tail: Array  # the level indicator that each needs at its tail, or -1
@@ -68,22 +72,18 @@ class Arborescence:
 
     @classmethod
     def add(cls, model: Formulation, network: Network, powered: Powered | None) -> Arborescence:
+        """Add a binary for each parent arc to the model, with the rows that tie them to links and nodes."""
         fact, count = network.fact, network.fact.order
-        arcs = np.flatnonzero(~np.isin(fact.heads, [] if fact.roots is None else fact.roots))
+        arcs = np.flatnonzero(~as_mask(fact.roots, count)[fact.heads])
         inner = model.add_columns("parent", [network.graph.arcs.take(arcs)])
         if fact.roots is None:
             root = FreeRoot.add(model, network)
             roots, outer = root.candidates, root.columns
         else:
-            root, roots, outer = (
-                None,
-                fact.roots,
-                model.add_columns("root", [network.ids(fact.roots)]).columns,
-            )
-        tails, heads = (
-            np.append(fact.tails[arcs], np.full(len(roots), count)),
-            np.append(fact.heads[arcs], roots),
-        )
+            root, roots = None, fact.roots
+            outer = model.add_columns("root", [network.ids(roots)]).columns
+        tails = np.append(fact.tails[arcs], np.full(len(roots), count))
+        heads = np.append(fact.heads[arcs], roots)
         at_tail, at_head = np.full((2, len(tails)), -1)
         if powered is not None:
             at_tail[: len(arcs)] = powered.needed[arcs]
@@ -121,10 +121,11 @@ class Arborescence:
 
     @property
     def is_given_root(self) -> Array:
-        fact = self.network.fact
-        return np.isin(np.arange(fact.order), [] if fact.roots is None else fact.roots)
+        """For each node, whether it is one of the fact's roots."""
+        return as_mask(self.network.fact.roots, self.network.fact.order)
 
     def _add_rows(self, model: Formulation, inner: Linear) -> None:
+        """Give each wanted node one parent, over a link that is on. `inner` holds the arcs in the graph."""
         fact, graph, ids = self.network.fact, self.network.graph, self.network.ids
         count, is_root = fact.order, self.is_given_root
         arriving = Linear.variables(self.columns).summed(self.heads, count)
@@ -132,26 +133,33 @@ class Arborescence:
         exact, relays = np.flatnonzero(~is_relay), np.flatnonzero(is_relay)
         in_tree = fact.wanted + fact.usable * (is_root & ~fact.can_be_wanted)
         model.add_rows("", [ids(exact)], (arriving - in_tree).take(exact), "==")
-        # A relay has one parent at most, and is no leaf.
+        # A relay, or Steiner node, has one parent at most, and is no leaf.
         model.add_rows("relay", [ids(relays)], (arriving - fact.usable).take(relays), "<=")
         onward = inner.summed(self.tails[: len(inner)], count)
         model.add_rows("onward", [ids(relays)], (arriving - onward).take(relays), "<=")
         add_link_rows(model, self.network, inner.summed(fact.edges[self.arcs], len(graph.edges)))
 
     def add_level_rows(self, model: Formulation) -> None:
-        """A node has one parent: it reaches a level unless its parent is nearer than that."""
+        """Require that a node reaches each of its lowest levels, unless its parent is nearer than that.
+
+            the level's indicator + the parent arcs that need a lower level  >=  1
+
+        The row holds for a node that is always wanted, and all of whose parent arcs need a level.
+        """
         levels, must = self.at_head, self.network.fact.must
-        settled = must & (np.bincount(self.heads[levels < 0], minlength=len(must)) == 0)
-        arcs = np.flatnonzero(settled[self.heads])
-        arcs = arcs[np.argsort(levels[arcs], kind="stable")]
-        places = np.flatnonzero(np.diff(levels[arcs], prepend=-1))
-        starts = np.flatnonzero(np.diff(self.heads[arcs], prepend=-1))
-        first = starts[np.searchsorted(starts, places, side="right") - 1]
-        places, first = places[places - first < _LEVELS_WRITTEN], first[places - first < _LEVELS_WRITTEN]
-        rows, nearer = ragged(first, places - first)
-        excess = Linear.variables(self.columns[arcs[nearer]]).summed(rows, len(places))
-        keys = [self.network.ids(self.heads[arcs[places]]), places - first + 1.0]
-        model.add_rows("rung", keys, excess + Linear.variables(levels[arcs[places]]) - 1, ">=")
+        has_rows = must & ~as_mask(self.heads[levels < 0], len(must))
+        arcs = np.flatnonzero(has_rows[self.heads])
+        arcs = arcs[np.argsort(levels[arcs], kind="stable")]  # by head too, as the indicators are by node
+        level_starts = np.flatnonzero(starts_run(levels[arcs]))
+        node_starts = np.flatnonzero(starts_run(self.heads[arcs]))
+        first = node_starts[np.searchsorted(node_starts, level_starts, side="right") - 1]
+        is_written = level_starts - first < _LEVELS_WRITTEN
+        level_starts, first = level_starts[is_written], first[is_written]
+        rows, nearer = ragged(first, level_starts - first)
+        nearer_parents = Linear.variables(self.columns[arcs[nearer]]).summed(rows, len(first))
+        indicators = Linear.variables(levels[arcs[level_starts]])
+        keys = [self.network.ids(self.heads[arcs[level_starts]]), level_starts - first + 1.0]
+        model.add_rows("rung", keys, nearer_parents + indicators - 1, ">=")
 
     def complete(self, x: Array) -> None:
         """Fill in the parent arcs by a breadth-first search of the plan."""
@@ -169,7 +177,7 @@ class Arborescence:
 
 
 def add_link_rows(model: Formulation, network: Network, used: Linear) -> None:
-    """An edge is `used` in one direction at most, and only if it and both of its ends are on."""
+    """Require that each edge is `used` in one direction at most, and only if it and both its ends are on."""
     fact, edges = network.fact, network.graph.edges
     model.add_rows("link", [edges], used - fact.links, "<=")
     for number, end in enumerate(edges.slots):

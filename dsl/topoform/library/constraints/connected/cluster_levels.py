@@ -1,6 +1,6 @@
 """Rows for a spanning `connected` under `power`: some node of every set has the level to reach out of it.
 
-Cuts find these for small sets, but take very many rounds to find them for whole clusters.
+Cuts find these for small sets, but take very many rounds to find them for entire clusters.
 """
 
 from __future__ import annotations
@@ -8,6 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from topoform.algorithms.clusters import far_clusters, lightest_forest
+from topoform.algorithms.indexing import as_mask, starts_run
 from topoform.arrays import Array
 from topoform.compile.values.graph import Core
 from topoform.library.constraints.connected.arborescence import Powered
@@ -17,15 +18,16 @@ from topoform.model.linear import Linear
 from topoform.plugin.parts import Formulation
 
 _FEWEST_NODES = 50  # cuts are quick with fewer
+_ROUNDING = 1e-9  # two heights that differ by less than this share count as equal
 
 
 def add_cluster_levels(model: Formulation, network: Network, powered: Powered) -> None:
-    """For the root, which has no parent to raise its level, and for clusters far from the rest."""
+    """Add a row for each cluster far from the rest, and for the root, as no parent raises its level."""
     fact = network.fact
-    is_spanning = fact.roots is not None and len(fact.roots) == 1 and fact.must.all()
-    if not is_spanning or fact.directed or not len(fact.tails) or (powered.needed < 0).any():
+    if fact.roots is None or len(fact.roots) != 1 or not fact.must.all():
         return
-    assert fact.roots is not None
+    if fact.directed or not len(fact.tails) or (powered.needed < 0).any():
+        return
     sets = [fact.roots, *(_clusters(network, powered) if fact.order >= _FEWEST_NODES else [])]
     rows = [row for members in sets if len(row := _levels_out(network, powered, members))]
     if rows:
@@ -35,6 +37,7 @@ def add_cluster_levels(model: Formulation, network: Network, powered: Powered) -
 
 
 def _clusters(network: Network, powered: Powered) -> list[Array]:
+    """Return the nodes of each single-linkage cluster that lies far from the rest."""
     fact, chain, size = network.fact, powered.chain, len(network.fact.links)
     needs = chain.heights[powered.needed - chain.columns[0]]
     weights = (network.graph.lengths if isinstance(network.graph, Core) else needs)[:size]
@@ -43,9 +46,12 @@ def _clusters(network: Network, powered: Powered) -> list[Array]:
 
 
 def _levels_out(network: Network, powered: Powered, members: Array) -> Array:
-    """The indicators that the members need for a link out of their set. Empty if that is not known of all."""
+    """Return the lowest indicator that each member needs for a link out of the set.
+
+    The result is empty if that is not known for every member.
+    """
     fact, graph = network.fact, network.graph
-    inside = np.isin(np.arange(fact.order), members)
+    inside = as_mask(members, fact.order)
     if isinstance(graph, Core):  # the link may be a missing one, but it is no shorter than the gap
         arcs = graph.longest_within(graph.gaps_around(members))[members]
         if (arcs < 0).any():
@@ -58,9 +64,7 @@ def _levels_out(network: Network, powered: Powered, members: Array) -> Array:
 
 
 def _lowest_alike(chain: LevelChain, indicators: Array) -> Array:
-    """For each indicator, the lowest of its node whose height differs from its own only by rounding."""
-    is_new = (np.diff(chain.nodes, prepend=-1) != 0) | (
-        np.diff(chain.heights, prepend=0) > 1e-9 * chain.heights
-    )
+    """Replace each indicator by the lowest of its node that has the same height but for rounding."""
+    is_new = starts_run(chain.nodes) | (np.diff(chain.heights, prepend=0) > _ROUNDING * chain.heights)
     firsts = np.maximum.accumulate(np.where(is_new, np.arange(len(is_new)), 0))
     return np.asarray(chain.columns[firsts[indicators - chain.columns[0]]])

@@ -52,8 +52,7 @@ class ArborescenceCuts(Form):
             yield forest_cuts.ForestCuts(self.tree, self.powered.chain)
         else:
             yield ArborescenceSeparator(self.tree, problem)
-        if NodeOrders.suits(self.tree):
-            yield NodeOrders(self.tree, problem)
+        yield NodeOrders(self.tree, problem)
 
 
 @dataclass
@@ -66,8 +65,8 @@ class LinkCuts(Form):
     lazy = True
 
     @staticmethod
-    def suit(fact: Connectivity) -> bool:
-        """Parent arcs would add nothing where all nodes are wanted."""
+    def suits(fact: Connectivity) -> bool:
+        """Tell whether one-way link columns must reach all usable nodes. Parent arcs then add nothing."""
         every_node = not len(fact.usable.rows) and (fact.must == (fact.usable.constant > 0.5)).all()
         return bool(fact.directed and fact.links.plain is not None and len(fact.links) and every_node)
 
@@ -84,9 +83,10 @@ class UndirectedCuts(Form):
 
     binary: BinaryLinks
     powered: Powered | None
-    is_one_of_many: bool  # other statements have the same links
+    is_one_of_many: bool  # other statements have the same links, so its cuts are separated last
     stubs: Linear | None  # on a core, those of each node
     lazy = True
+    wants_trees = False
 
     @classmethod
     def add(
@@ -115,13 +115,13 @@ class UndirectedCuts(Form):
         if self.stubs is not None and isinstance(graph, Core):
             outside = Outside(self.stubs, graph.remoteness)
         yield PathCuts(fact, problem.width, self.is_one_of_many, outside)
-        if self.powered and PoweredPathCuts.suit(fact, self.powered):
+        if self.powered and PoweredPathCuts.suits(fact, self.powered):
             yield PoweredPathCuts(fact, self.powered, problem.width, outside)
 
 
 @dataclass
 class BinaryLinks(Form):
-    """A link is one path however large its value, so one that can exceed 1 gets a binary of its own."""
+    """Gives a binary to each link that can exceed 1, as a link carries one path whatever its value."""
 
     network: Network  # with links of at most 1
     given: Linear  # the links that got a binary

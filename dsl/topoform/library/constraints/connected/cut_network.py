@@ -5,7 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
+from topoform.algorithms import csr
 from topoform.algorithms.dual_ascent import ascent_cuts
+from topoform.algorithms.indexing import as_mask, grouped, starts_run
 from topoform.algorithms.kernels import scalar_kernel
 from topoform.algorithms.mincut import FREE, SOURCE, Cuts, cuts_below
 from topoform.arrays import Array, Sparse
@@ -14,18 +16,20 @@ from topoform.model.linear import Linear
 from topoform.model.rows import as_rows
 from topoform.plugin.backend import Rows
 
-VIOLATED = 1e-4  # an integral point misses a cut by 1, so this loses nothing
-CREEP = 1e-4  # added to every arc, so that among equal cuts one with few arcs is found
+VIOLATED = 1e-4  # the least violation that counts. An integer point violates a cut by 1, so none is missed
+NEGLIGIBLE = 1e-9  # a column whose LP value is no more than this counts as off
+CREEP = 1e-4  # creep flow (Koch and Martin): added to every arc, so that a cut with few arcs is found
 _MOST_CREEPING = 3e6  # sinks times arcs; past this, the creep costs more than it saves
-ENDLESS = 1e6  # the capacity of an arc that no cut may cross
+UNCUTTABLE = 1e6  # the capacity of an arc that no cut may cross
+_TIE_DIGITS = 6  # demands that agree in so many decimals count as equal
 
 
 class CutNetwork:
-    """The arcs `tails -> heads` over `count` nodes."""
+    """A directed graph of `count` nodes, with the arcs `tails -> heads`, in which cuts are separated."""
 
     def __init__(self, count: int, tails: Array, heads: Array) -> None:
         self.count, self.tails, self.heads = count, tails.astype(np.int64), heads.astype(np.int64)
-        self._entering, self._leaving = _grouped(self.heads, count), _grouped(self.tails, count)
+        self._entering, self._leaving = grouped(self.heads, count), grouped(self.tails, count)
 
     def cuts(
         self,
@@ -36,72 +40,85 @@ class CutNetwork:
         demands: Array,
         minimal: bool = False,
     ) -> tuple[Sparse, Array]:
-        """Cuts whose capacity is below a sink's demand. If there is any such cut, some are found.
+        """Find cuts whose capacity is below a sink's demand. If there is any such cut, some are found.
 
-        Gives a matrix with a 1 for each open arc of each cut, and each cut's place in `sinks`. A `minimal`
+        `is_open` marks the arcs whose capacity can be positive in some plan.
+        Returns a matrix with a 1 for each open arc of each cut, and each cut's place in `sinks`. A `minimal`
         cut leaves out the arcs that the sources can reach only through its other arcs.
         """
-        asking = np.flatnonzero(demands > VIOLATED)
-        asking = asking[np.argsort(-np.round(demands[asking], 6), kind="stable")]
-        roles = np.full(self.count, FREE)
+        asking, roles = by_falling_demand(demands, VIOLATED), np.full(self.count, FREE)
         roles[sources] = SOURCE
         limits = demands[asking] - VIOLATED
         found = cuts_below(self.tails, self.heads, capacities * is_open, roles, sinks[asking], limits)
-        return self._arcs_into(found, is_open, sources[: len(sources) if minimal else 0]), asking[found.turns]
+        return self._arcs_into(found, is_open, sources if minimal else sources[:0]), asking[found.turns]
 
     def ascent(
         self, costs: Array, is_open: Array, sources: Array, sinks: Array, prizes: Array
     ) -> tuple[Sparse, Array]:
-        """The cuts of a dual ascent with these costs of the arcs, in the same form."""
+        """Find the cuts of Wong's dual ascent, for these costs of the arcs and prizes of the sinks.
+
+        Returns a matrix with a 1 for each open arc of each cut, and each cut's place in `sinks`.
+        """
         arcs, asking = np.flatnonzero(is_open), np.flatnonzero(prizes > 0)
-        is_source = np.isin(np.arange(self.count), sources)
+        is_source = as_mask(sources, self.count)
         found = ascent_cuts(
             self.tails[arcs], self.heads[arcs], costs[arcs], is_source, sinks[asking], prizes[asking]
         )
         return self._arcs_into(found, is_open, sources[:0]), asking[found.turns]
 
     def _arcs_into(self, found: Cuts, is_open: Array, sources: Array) -> Sparse:
+        """Return a row for each cut with a 1 for each arc into it. With `sources`, the cuts are minimal."""
         graph = *self._entering, *self._leaving, self.tails, self.heads
         offsets, arcs = _crossing(found.nodes, found.offsets, *graph, is_open, sources.astype(np.int64))
-        return sparse.csr_array(
-            (np.ones(len(arcs)), arcs, offsets), shape=(len(found.turns), len(self.tails))
-        )
+        return csr.csr(np.ones(len(arcs)), arcs, offsets, len(self.tails))
+
+
+def by_falling_demand(demands: Array, least: float) -> Array:
+    """Return the positions of the demands above `least`, the largest first, as `cuts_below` needs them."""
+    asking = np.flatnonzero(demands > least)
+    return asking[np.argsort(-np.round(demands[asking], _TIE_DIGITS), kind="stable")]
+
+
+def chain_tails(owners: Array, steps: Array) -> Array:
+    """Chain the nodes `steps` to their sorted `owners`, and return the node before each.
+
+    `steps` are consecutive numbers. An owner comes before its first step, and each step before the next.
+    """
+    return np.where(starts_run(owners), owners, steps - 1)
 
 
 def hides_cuts(is_open: Array) -> bool:
-    """Whether the creep on so many arcs could fill a cut that an integral point violates."""
+    """Tell whether the creep flow on the open arcs could fill a cut that an integer point violates."""
     return bool(np.count_nonzero(is_open) * CREEP > 0.5)
 
 
 def creeps(demands: Array, is_open: Array) -> list[float]:
-    """Those to try in turn, until one finds cuts."""
+    """Return the creep flows to try in turn, until one of them finds cuts."""
     if np.count_nonzero(demands) * np.count_nonzero(is_open) > _MOST_CREEPING:
         return [0.0]
-    return [CREEP, 0.0][: 1 + hides_cuts(is_open)]
+    return [CREEP, 0.0] if hides_cuts(is_open) else [CREEP]
 
 
 def arc_costs(fact: Connectivity, cost: Array) -> Array:
-    """What each arc's link costs, and its head."""
+    """Return, for each arc, the cost of its link plus the cost of its head. Gains count as 0."""
     links, nodes = (np.maximum(each.at(cost) - each.constant, 0) for each in (fact.links, fact.usable))
     return np.asarray(links[fact.edges] + nodes[fact.heads])
 
 
 def prizes_of(wanted: Linear, cost: Array) -> Array:
-    """What a plan gains by each entry that is wanted, or infinity where it has no choice."""
+    """Return what a plan gains by each entry of `wanted`, or infinity where it is always wanted."""
     return np.where(wanted.varies, -wanted.at(cost), np.where(wanted.constant > 0, np.inf, 0.0))
 
 
 def cut_rows(crossing: Sparse, capacity: Sparse, constant: Array, demand: Linear) -> Rows:
-    """The rows "the cut's capacity meets its demand". Each arc's capacity is `capacity @ x + constant`."""
+    """Return a row for each cut, which says that the capacity of its arcs is at least its demand.
+
+    `crossing` has a 1 for each arc of each cut. The arcs' capacities are `capacity @ x + constant`.
+    """
     matrix = crossing @ capacity
     if len(demand.rows):
         matrix = matrix - demand.matrix(matrix.shape[1])
     return as_rows(sparse.csr_array(matrix), ">=", demand.constant - crossing @ constant)
-
-
-def _grouped(ends: Array, count: int) -> tuple[Array, Array]:
-    order = np.argsort(ends, kind="stable")
-    return np.searchsorted(ends[order], np.arange(count + 1)), order
 
 
 @scalar_kernel
@@ -117,7 +134,11 @@ def _crossing(
     is_open: Array,
     sources: Array,
 ) -> tuple[Array, Array]:
-    """The open arcs into each set of nodes. With `sources`, only those whose tail these reach outside it."""
+    """List the open arcs into each set `nodes[bounds[k] : bounds[k + 1]]`. Returns offsets and arcs.
+
+    With `sources`, an arc is listed only if they reach its tail without entering the set.
+    `first_in, entering` and `first_out, leaving` are the arcs `grouped` by head and by tail.
+    """
     count = len(first_in) - 1
     inside, reached, queue = np.full(count, -1), np.full(count, -1), np.empty(count, np.int64)
     offsets, found = np.zeros(len(bounds), np.int64), [0]
@@ -139,11 +160,8 @@ def _crossing(
         for at in range(bounds[cut], bounds[cut + 1]):
             for entry in range(first_in[nodes[at]], first_in[nodes[at] + 1]):
                 arc = entering[entry]
-                if (
-                    is_open[arc]
-                    and inside[tails[arc]] != cut
-                    and (reached[tails[arc]] == cut or not len(sources))
-                ):
+                tail = tails[arc]
+                if is_open[arc] and inside[tail] != cut and (reached[tail] == cut or not len(sources)):
                     found.append(arc)
         offsets[cut + 1] = len(found) - 1
     return offsets, np.array(found)[1:]

@@ -11,29 +11,40 @@ With a covering row over the nodes, its target is one more node, entered from th
 from __future__ import annotations
 
 from collections.abc import Iterator
-from itertools import islice
 
 import numpy as np
 from scipy import sparse
 
+from topoform.algorithms import csr
 from topoform.algorithms.dual_ascent import ascent_cuts
+from topoform.algorithms.indexing import grouped
 from topoform.algorithms.kernels import kernel
 from topoform.algorithms.mincut import FREE, SOURCE, Cuts, cuts_below
 from topoform.arrays import Array
 from topoform.library.constraints.connected.arborescence import Arborescence, Powered
-from topoform.library.constraints.connected.cut_network import VIOLATED, arc_costs, creeps, prizes_of
-from topoform.library.constraints.connected.node_separators import cover_demands
+from topoform.library.constraints.connected.cut_network import (
+    NEGLIGIBLE,
+    VIOLATED,
+    arc_costs,
+    by_falling_demand,
+    chain_tails,
+    creeps,
+    prizes_of,
+)
 from topoform.library.constraints.connected.parent_levels import ParentLevels
-from topoform.model.facts import Connectivity, Coverage
+from topoform.model.facts import Connectivity
 from topoform.model.linear import Linear, stacked
 from topoform.model.problem import Problem
 from topoform.model.rows import as_rows, entry_rows
 from topoform.plugin.backend import Rows
 from topoform.plugin.parts import CutGenerator, Search
 
+# Each term of a cut is charged a little, so that of two equally violated rows the shorter is written.
+_ARC_CHARGE, _LEVEL_CHARGE = 1e-7, 1.5e-7
+
 
 class _Arcs:
-    """Arcs with a column each, and the level indicator that their tail needs, or -1."""
+    """The arcs in which directed cuts are separated. Each has a column, and a level indicator or -1."""
 
     def __init__(
         self,
@@ -45,45 +56,43 @@ class _Arcs:
         roots: Array,
         inward: bool = False,
     ) -> None:
-        """With `inward`, the paths lead to the roots and not from them."""
+        """Sort the arcs by tail and level. With `inward`, the paths lead to the roots and not from them."""
         order = np.lexsort([levels, tails])
-        self.tails, self.heads, self.columns, self.levels = (
-            each[order] for each in (tails, heads, columns, levels)
-        )
+        self.tails, self.heads = tails[order], heads[order]
+        self.columns, self.levels = columns[order], levels[order]
         self.wanted, self.roots, self.inward = wanted, roots, inward
         near, self._far = (self.tails, self.heads) if inward else (self.heads, self.tails)
-        self._at_node = np.argsort(near, kind="stable")
-        self._first = np.searchsorted(near[self._at_node], np.arange(len(wanted) + 1))
+        self._first, self._at_node = grouped(near, len(wanted))
 
     def cuts(
         self, x: Array, upper: Array, creep: float, least: float = VIOLATED
     ) -> tuple[sparse.csr_array, Array]:
-        """The columns of some violated cuts, and the node that each cuts off."""
+        """Find cuts that `x` violates by at least `least`, with a `creep` flow on each open arc.
+
+        Returns a matrix with a 1 for each column of each cut, and the node that each cuts off.
+        """
         wanted, room = self.wanted.at(x), x + creep * (upper > 0)
-        *ends, columns, roles = self._layered(np.flatnonzero(room[self.columns] > 1e-9))
-        sinks = np.flatnonzero(wanted > least)
-        sinks = sinks[np.argsort(-np.round(wanted[sinks], 6), kind="stable")]
-        cuts = cuts_below(
-            ends[0], ends[1], room[columns], roles, sinks, wanted[sinks] - least, least > VIOLATED
-        )
+        tails, heads, columns, roles = self._layered(np.flatnonzero(room[self.columns] > NEGLIGIBLE))
+        sinks, is_inexact = by_falling_demand(wanted, least), least > VIOLATED
+        cuts = cuts_below(tails, heads, room[columns], roles, sinks, wanted[sinks] - least, hurry=is_inexact)
         return self._columns_across(cuts, x, upper), sinks[cuts.turns]
 
-    def ascent(self, cost: Array, prizes: Array, upper: Array) -> tuple[sparse.csr_array, Array]:
-        """The cuts of a dual ascent, in the same form. `cost` is for each column."""
+    def ascent_rows(self, cost: Array, prizes: Array, upper: Array) -> Rows:
+        """Return the cuts of Wong's dual ascent, for a cost of each column and a prize of each node."""
         used = np.flatnonzero(upper[self.columns] > 0)
-        *ends, columns, roles = self._layered(used)
+        tails, heads, columns, roles = self._layered(used)
         costs, sinks = np.maximum(cost[columns], 0), np.flatnonzero(prizes > 0)
         costs[: len(used)][self.levels[used] == self.columns[used]] = 0  # the chain charges for these
-        cuts = ascent_cuts(ends[0], ends[1], costs, roles == SOURCE, sinks, prizes[sinks])
-        return self._columns_across(cuts, np.zeros(len(cost)), upper), sinks[cuts.turns]
+        cuts = ascent_cuts(tails, heads, costs, roles == SOURCE, sinks, prizes[sinks])
+        return self.rows(self._columns_across(cuts, np.zeros(len(cost)), upper), sinks[cuts.turns])
 
     def _layered(self, used: Array) -> tuple[Array, Array, Array, Array]:
-        """The network of these arcs: each arc's tail, head and column, and each node's role."""
+        """Build the layered network of the `used` arcs. Returns its tails, heads, columns and node roles."""
         count, tails, levels = len(self.wanted), self.tails[used], self.levels[used]
         layered = np.flatnonzero(levels >= 0)
         # Each arc that needs a level leaves from a node of its own, in a chain from its tail.
         own = count + np.arange(len(layered))
-        below = np.where(np.diff(tails[layered], prepend=-1) != 0, tails[layered], own - 1)
+        below = chain_tails(tails[layered], own)
         tails[layered] = own
         roles = np.full(count + len(own), FREE)
         roles[self.roots] = SOURCE
@@ -92,19 +101,21 @@ class _Arcs:
         return one, other, np.append(self.columns[used], levels[layered]), roles
 
     def _columns_across(self, cuts: Cuts, x: Array, upper: Array) -> sparse.csr_array:
+        """Return a matrix with a 1 for each column of each cut, in the form that is least at `x`."""
         arcs = self._first, self._at_node, self._far, self.tails, self.columns, self.levels
         offsets, columns = _crossing(cuts.nodes, cuts.offsets, *arcs, x, upper)
-        return sparse.csr_array((np.ones(len(columns)), columns, offsets), shape=(len(offsets) - 1, len(x)))
+        return csr.csr(np.ones(len(columns)), columns, offsets, len(x))
 
     def rows(self, matrix: sparse.csr_array, targets: Array) -> Rows:
+        """Return the rows which say that the columns of each cut sum to at least its target's `wanted`."""
         side = self.wanted.take(targets)
-        return as_rows(
-            matrix - side.matrix(matrix.shape[1]) if len(side.rows) else matrix, ">=", side.constant
-        )
+        if len(side.rows):
+            matrix = matrix - side.matrix(matrix.shape[1])
+        return as_rows(matrix, ">=", side.constant)
 
 
 class LinkSeparator(CutGenerator):
-    """The cuts on one-way links that join all nodes."""
+    """Adds directed cuts on the one-way links themselves, where these must reach all nodes."""
 
     name = "directed cuts"
     required = True
@@ -113,22 +124,23 @@ class LinkSeparator(CutGenerator):
         assert fact.roots is not None
         levels = powered.needed if powered else np.full(len(fact.tails), -1)
         arcs = fact.tails, fact.heads, fact.links.single[fact.edges], levels
-        self._ways = [
-            _Arcs(*arcs, fact.wanted, fact.roots, inward) for inward in [False, True][: 1 + both_ways]
-        ]
+        self._ways = [_Arcs(*arcs, fact.wanted, fact.roots)]
+        if both_ways:
+            self._ways.append(_Arcs(*arcs, fact.wanted, fact.roots, inward=True))
 
     def first_cuts(self, search: Search) -> Iterator[Rows]:
-        cost = search.problem.matrices.cost
+        """Yield the cuts that the point 0 violates and, if paths run one way, those of a dual ascent."""
+        cost, outward = search.problem.matrices.cost, self._ways[0]
         yield from self.separate(np.zeros(len(cost)), search)
-        for way in self._ways if len(self._ways) == 1 else ():
-            yield way.rows(*way.ascent(cost, prizes_of(way.wanted, cost), search.upper))
+        if len(self._ways) == 1:
+            yield outward.ascent_rows(cost, prizes_of(outward.wanted, cost), search.upper)
 
     def separate(self, x: Array, search: Search) -> Iterator[Rows]:
         return (way.rows(*way.cuts(x, search.upper, 0.0)) for way in self._ways)
 
 
 class ArborescenceSeparator(CutGenerator):
-    """The cuts on parent arcs."""
+    """Adds the minimum cuts between the roots and each wanted node, on parent arcs."""
 
     name = "directed cuts"
     required = True
@@ -136,13 +148,13 @@ class ArborescenceSeparator(CutGenerator):
     def __init__(self, tree: Arborescence, problem: Problem) -> None:
         fact = tree.network.fact
         self._tree, self._levels = tree, ParentLevels(tree)
-        covers, conditions = tree.network.covers(problem.facts(Coverage)[0])
+        covers, cover_demands = tree.network.targets(problem)
         self._arcs = _Arcs(
             np.append(tree.tails, covers.indices),
             np.append(tree.heads, fact.order + 1 + entry_rows(covers)),
             np.append(tree.columns, fact.wanted.single[covers.indices]),
             np.append(tree.at_tail, np.full(covers.nnz, -1)),
-            stacked([fact.wanted, np.zeros(1), cover_demands(conditions)]),
+            stacked([fact.wanted, np.zeros(1), cover_demands]),
             np.array([fact.order]),
         )
         self._root_ranks = np.full(problem.width, -1)  # for each column
@@ -152,24 +164,24 @@ class ArborescenceSeparator(CutGenerator):
             self._node_ranks[: fact.order] = tree.root.ranks(fact.order)
 
     def first_cuts(self, search: Search) -> Iterator[Rows]:
-        """Those of a dual ascent, in which a parent arc costs what its link and its head do."""
+        """Yield the cuts of a dual ascent, in which a parent arc costs what its link and its head do."""
         tree, fact, cost = self._tree, self._tree.network.fact, search.problem.matrices.cost.copy()
         if tree.root is None:
             prizes = prizes_of(self._arcs.wanted, cost)
             cost[tree.columns[: len(tree.arcs)]] = arc_costs(fact, cost)[tree.arcs]
-            yield self._arcs.rows(*self._arcs.ascent(cost, prizes, search.upper))
+            yield self._arcs.ascent_rows(cost, prizes, search.upper)
 
     def separate(self, x: Array, search: Search) -> list[Rows]:
         upper, least = search.upper, VIOLATED + search.tolerance
-        tries = (
-            self._cuts(x, upper, creep, least)
-            for creep in creeps(
-                self._arcs.wanted.at(x), np.append(upper[self._arcs.columns], self._arcs.levels >= 0)
-            )
-        )
-        return [self._levels.rows(x, upper), *islice(filter(None, tries), 1)]
+        level_rows = self._levels.rows(x, upper)
+        is_open = np.append(upper[self._arcs.columns], self._arcs.levels >= 0)
+        for creep in creeps(self._arcs.wanted.at(x), is_open):
+            if cuts := self._cuts(x, upper, creep, least):
+                return [level_rows, cuts]
+        return [level_rows]
 
     def _cuts(self, x: Array, upper: Array, creep: float, least: float) -> Rows:
+        """Return directed cuts that `x` violates by at least `least`, found with this creep flow."""
         matrix, targets = self._arcs.cuts(x, upper, creep, least)
         # A free root is the first wanted node, so it never ranks after the target.
         matrix.data[self._root_ranks[matrix.indices] > self._node_ranks[targets][entry_rows(matrix)]] = 0
@@ -190,7 +202,12 @@ def _crossing(
     x: Array,
     upper: Array,
 ) -> tuple[Array, Array]:
-    """The columns of each cut. Arcs are numbered by tail and level; each tail takes its cheapest form."""
+    """List the columns of the cut into each set `nodes[bounds[k] : bounds[k + 1]]`, after their offsets.
+
+    Arcs are numbered by tail and level. A tail may count one level indicator in place of all its arcs from
+    that level up, and it takes the form whose value at `x` is least. `first, at_node` are the arcs
+    `grouped` by their end in the set, and `far` is their other end.
+    """
     count = len(first) - 1
     inside = np.full(count, -1)
     arcs = np.empty(len(tails), np.int64)
@@ -212,10 +229,10 @@ def _crossing(
         while start < size:
             end, total, least, best = start, 0.0, np.inf, -1
             while end < size and tails[arcs[end]] == tails[arcs[start]]:
-                # The small charge for each term prefers short rows.
-                if levels[arcs[end]] >= 0 and total + x[levels[arcs[end]]] + 1.5e-7 < least:
-                    least, best = total + x[levels[arcs[end]]] + 1.5e-7, end
-                total += x[columns[arcs[end]]] + 1e-7
+                level = levels[arcs[end]]
+                if level >= 0 and total + x[level] + _LEVEL_CHARGE < least:
+                    least, best = total + x[level] + _LEVEL_CHARGE, end
+                total += x[columns[arcs[end]]] + _ARC_CHARGE
                 end += 1
             for at in range(start, end if total <= least else best):
                 found.append(columns[arcs[at]])

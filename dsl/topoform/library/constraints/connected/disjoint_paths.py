@@ -15,14 +15,19 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
+from topoform.algorithms import csr
+from topoform.algorithms.indexing import as_mask
 from topoform.arrays import Array, Sparse
 from topoform.library.constraints.connected.cut_network import CutNetwork, cut_rows
 from topoform.model.facts import Connectivity
 from topoform.model.linear import Linear, stacked
 from topoform.plugin.backend import Rows
 from topoform.plugin.parts import CutGenerator, Search
+
+# An arc's capacity is the least of three terms, and these break their ties. A variable makes a stronger cut
+# than a constant does, and a link is likelier to stay low than a node.
+_CONSTANT_BIAS, _NODE_BIAS = 1e-7, 1e-8
 
 
 @dataclass(frozen=True)
@@ -46,17 +51,20 @@ class Outside:
 
 @dataclass(frozen=True)
 class _Cuts:
-    """Those found from one source, or from the roots."""
+    """The cuts found from one source, or from the roots if `source` is None."""
 
     source: int | None
     turned: bool  # the paths lead to the source
-    crossing: Sparse
-    targets: Array
+    crossing: Sparse  # a row for each cut, with a 1 for each of its arcs
+    targets: Array  # the node that each cuts off
     needed: Array  # paths, for each cut
 
 
 class PathNetwork:
-    """A `Connectivity`'s own arcs, then any through each node that is split, then any from outside."""
+    """The flow network in which the disjoint paths of a `Connectivity` are counted.
+
+    The fact's own arcs come first, then one through each node that is split, and then any from outside.
+    """
 
     def __init__(self, fact: Connectivity, outside: Outside | None = None) -> None:
         self.fact, count = fact, fact.order
@@ -76,18 +84,25 @@ class PathNetwork:
         ]
 
     def capacities(self, links: Array, usable: Array) -> Array:
+        """Return the capacity of each arc and each split node, given the values of the links and nodes."""
         fact = self.fact
         along = np.minimum(links[fact.edges], np.minimum(usable[fact.tails], usable[fact.heads]))
         return np.append(np.clip(along, 0, 1), usable[self.split])
 
     def small_cuts(self, capacities: Array, is_open: Array, wanted: Array) -> Iterator[_Cuts]:
-        """Cuts below what the wanted nodes need. Where `wanted` is whole, none means that there is none."""
+        """Yield cuts whose capacity is below the number of paths that a wanted node needs.
+
+        If `wanted` is integer and there is such a cut, one is found.
+        """
         fact, nodes = self.fact, np.arange(self.fact.order)
         order = np.lexsort([self._remoteness, -fact.paths, -np.round(wanted, 6)])[: fact.sources_needed]
-        for source in [None] if fact.roots is not None else order[wanted[order] > 0.5].tolist():
-            sources = np.array([source]) if fact.roots is None else fact.roots
-            needed = fact.paths if source is None else np.minimum(fact.paths, fact.paths[source])
-            demands = needed * (wanted if source is None else wanted + wanted[source] - 1)
+        turns = order[wanted[order] > 0.5].tolist() if fact.roots is None else [None]
+        for source in turns:
+            if fact.roots is None:
+                sources, needed = np.array([source]), np.minimum(fact.paths, fact.paths[source])
+                demands = needed * (wanted + wanted[source] - 1)
+            else:
+                sources, needed, demands = fact.roots, fact.paths, fact.paths * wanted
             demands[sources] = 0
             starts = np.append(sources + self._exit, self._outside[:1])
             for turned, network in enumerate(self._networks):
@@ -96,19 +111,30 @@ class PathNetwork:
                     yield _Cuts(source, bool(turned), crossing, targets, needed[targets])
 
     def smallest_cut(self, links: Array, usable: Array, wanted: Array) -> SmallCut | None:
-        """A cut that leaves a wanted node too few paths, for masks of the links and nodes that are on."""
+        """Find a cut that leaves a wanted node too few paths, or return None. The arguments are masks."""
         capacities, inner = self.capacities(links * 1.0, usable * 1.0), len(self.fact.tails)
         for cuts in self.small_cuts(capacities, capacities > 0, wanted * 1.0):
             arcs, ends = cuts.crossing[[0]].indices, (cuts.source, int(cuts.targets[0]))
             source, target = (ends[1], ends[0] or 0) if cuts.turned else ends
-            return SmallCut(
-                source, target, int(cuts.needed[0]), arcs[arcs < inner], arcs[arcs >= inner] - inner
-            )
+            nodes = arcs[arcs >= inner] - inner
+            return SmallCut(source, target, int(cuts.needed[0]), arcs[arcs < inner], nodes)
         return None
 
 
+def least_degrees(fact: Connectivity) -> Array:
+    """Return the number of links that must enter each node in every plan, for its disjoint paths."""
+    needed = fact.paths * fact.must
+    if fact.roots is not None:
+        return np.asarray(needed * ~as_mask(fact.roots, fact.order))
+    # Two nodes are joined by as many paths as the one that needs fewer.
+    return np.asarray(np.minimum(needed, np.sort(needed)[-2] if len(needed) > 1 else 0))
+
+
 class PathCuts(CutGenerator):
-    """The cuts above, for a `Connectivity` whose links are at most 1."""
+    """Adds minimum cuts that have fewer links or nodes than a node needs disjoint paths.
+
+    No link of the `Connectivity` may exceed 1.
+    """
 
     name = "disjoint-path cuts"
     required = True
@@ -118,32 +144,28 @@ class PathCuts(CutGenerator):
         self._stubs = outside.stubs if outside else Linear.of(np.zeros(0))
         self._terms = stacked([fact.links, fact.usable, self._stubs])  # all that an arc's capacity can be
         self._matrix = self._terms.matrix(width)
-        # Among equal terms a variable makes the stronger cut, and the link is the likeliest to stay low.
-        self._bias = np.where(self._terms.varies, 0.0, 1e-7) + 1e-8 * (
-            np.arange(len(self._terms)) >= len(fact.links)
-        )
+        self._bias = np.where(self._terms.varies, 0.0, _CONSTANT_BIAS)
+        self._bias[len(fact.links) :] += _NODE_BIAS
 
     def first_cuts(self, search: Search) -> Iterator[Rows]:
-        """The degree of each node that is sure to be wanted."""
-        fact, must = self._fact, self._fact.must
+        """Yield the degree constraint of each node that is always wanted."""
         if self.delayed:
             return
-        needed = fact.paths * must
-        if fact.roots is None:
-            needed = np.minimum(needed, np.sort(needed)[-2] if len(needed) > 1 else 0)
-        else:
-            needed[fact.roots] = 0
+        fact, needed = self._fact, least_degrees(self._fact)
         degrees = fact.links.take(fact.edges).summed(fact.heads, fact.order)
         arriving = (degrees + self._stubs if len(self._stubs) else degrees).take(np.flatnonzero(needed))
         sides = needed[needed > 0] - arriving.constant
         yield Rows(arriving.matrix(self._matrix.shape[1]), sides, np.full(len(sides), np.inf))
 
     def separate(self, x: Array, search: Search) -> Iterator[Rows]:
+        """Yield violated cuts. In each, an arc counts as its link or one of its ends, whichever is least."""
         fact, terms, links = self._fact, self._terms, len(self._fact.links)
         values, most = terms.at(x), terms.extent(search.lower, search.upper)[1]
         chosen = fact.edges
-        for end in (fact.tails + links, fact.heads + links) if len(fact.usable.rows) else ():
-            chosen = np.where((values + self._bias)[end] < (values + self._bias)[chosen], end, chosen)
+        if len(fact.usable.rows):
+            biased = values + self._bias
+            for end in (fact.tails + links, fact.heads + links):
+                chosen = np.where(biased[end] < biased[chosen], end, chosen)
         stubs = np.arange(links + fact.order, len(terms))
         chosen = np.concatenate([chosen, self._network.split + links, stubs])
         is_open = np.append(self._network.capacities(most[:links], most[links:]), most[stubs]) > 0
@@ -152,7 +174,5 @@ class PathCuts(CutGenerator):
             if cuts.source is not None:
                 demand += fact.wanted.take(np.full(len(demand), cuts.source)) - 1
             crossing = cuts.crossing
-            by_term = sparse.csr_array(
-                (crossing.data, chosen[crossing.indices], crossing.indptr), shape=(len(demand), len(terms))
-            )
+            by_term = csr.csr(crossing.data, chosen[crossing.indices], crossing.indptr, len(terms))
             yield cut_rows(by_term, self._matrix, terms.constant, demand * cuts.needed)

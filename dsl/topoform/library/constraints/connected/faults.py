@@ -10,18 +10,25 @@ from topoform.library.constraints.connected.disjoint_paths import PathNetwork
 from topoform.library.constraints.connected.network import Network
 from topoform.library.constraints.covers import noun
 
-_LISTED = 6
+_LISTED = 6  # the most nodes or links that a message names
 
 
 def fault(network: Network, links: Array, usable: Array, wanted: Array) -> str | None:
-    """Why these links and nodes do not join the wanted nodes as they must, or None. All three are masks."""
+    """Say why the links and nodes that are on do not join the wanted nodes as they must, or return None.
+
+    `links`, `usable` and `wanted` are masks.
+    """
     fact = network.fact
     roots = network.central(np.flatnonzero(wanted)) if fact.roots is None else fact.roots
-    for way in [network, network.reversed()] if fact.directed and fact.roots is None else [network]:
-        depth = way.search(links, usable, wanted, roots).depth
+    directions = [network]
+    if fact.directed and fact.roots is None:
+        directions.append(network.reversed())
+    for direction in directions:
+        depth = direction.search(links, usable, wanted, roots).depth
         if (lost := wanted & np.isinf(depth)).any():
             return _cut_off(network, lost, wanted)
-        for node in np.flatnonzero(wanted & (depth > fact.hops))[:1]:
+        if (is_too_far := wanted & (depth > fact.hops)).any():
+            node = int(np.argmax(is_too_far))
             away = f"{depth[node]:g} link{'' if depth[node] == 1 else 's'} from the nearest root"
             return f"{_named(network, [node])} is {away}, and `hops` allows {fact.hops[node]:g}"
     return _too_few_paths(network, links, usable, wanted) if (fact.paths[wanted] > 1).any() else None
@@ -32,11 +39,13 @@ def _listed(words: list[str]) -> str:
 
 
 def _named(network: Network, nodes: Array | list[int]) -> str:
+    """Name some nodes with their noun, as in "sites a, b"."""
     ids = network.ids(np.asarray(nodes))
     return f"{noun(ids)}{'' if len(ids) == 1 else 's'} {_listed(texts(ids))}"
 
 
 def _cut_off(network: Network, lost: Array, wanted: Array) -> str:
+    """Say that the `lost` nodes are cut off. Without roots, the smaller of the two sides is named."""
     rooted, rest = network.fact.roots is not None, wanted & ~lost
     ids = network.ids(np.flatnonzero(rest if not rooted and 0 < rest.sum() < lost.sum() else lost))
     names = _listed(texts(ids))
@@ -45,6 +54,7 @@ def _cut_off(network: Network, lost: Array, wanted: Array) -> str:
 
 
 def _too_few_paths(network: Network, links: Array, usable: Array, wanted: Array) -> str | None:
+    """Name a node with too few disjoint paths, and the cut that limits them. None if there is none."""
     fact = network.fact
     if (cut := PathNetwork(fact).smallest_cut(links, usable, wanted)) is None:
         return None

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from topoform.algorithms.indexing import all_pairs
 from topoform.arrays import Array
 from topoform.compile.values.base import Ids, refuse_many_flows
 from topoform.library.constraints.connected.arborescence import Arborescence
@@ -24,6 +25,8 @@ from topoform.plugin.parts import Formulation
 
 @dataclass
 class SingleFlow(Form):
+    """The single-commodity flow formulation: small, with a weak bound."""
+
     network: Network
     root: FreeRoot | None
     roots: Array  # the possible ones
@@ -43,15 +46,15 @@ class SingleFlow(Form):
         supplied = model.add_columns("supply", [network.ids(roots)], 0.0, most, integer=False)
         arriving = along.summed(fact.heads, count) + supplied.summed(roots, count)
         model.add_rows("", [network.ids()], arriving - along.summed(fact.tails, count) - fact.wanted, "==")
-        model.add_rows(
-            "link", [graph.edges], along.summed(fact.edges, len(fact.links)) - fact.links * most, "<="
-        )
+        load = along.summed(fact.edges, len(fact.links))
+        model.add_rows("link", [graph.edges], load - fact.links * most, "<=")
         model.add_rows("source", [network.ids(roots)], supplied - switches * most, "<=")
         if len(fact.usable.rows):
             model.add_rows("node", [network.ids()], arriving - fact.usable * most, "<=")
         return cls(network, root, roots, along.columns, supplied.columns)
 
     def complete(self, x: Array) -> None:
+        """Fill in the flow along a breadth-first tree. An arc has a unit for each wanted node below it."""
         fact = self.network.fact
         tree = self.network.plan_tree(x, self.root.complete(x) if self.root else self.roots)
         if tree is None:
@@ -66,6 +69,8 @@ class SingleFlow(Form):
 
 @dataclass
 class MultiFlow(Form):
+    """The multi-commodity flow formulation, with a commodity for each node that can be wanted."""
+
     tree: Arborescence
 
     @classmethod
@@ -73,7 +78,7 @@ class MultiFlow(Form):
         fact, count, tree = network.fact, network.fact.order, Arborescence.add(model, network, None)
         sinks, arcs = np.flatnonzero(fact.can_be_wanted), len(tree.tails)
         refuse_many_flows(len(sinks) * max(arcs, count), None)
-        commodity, arc = np.divmod(np.arange(len(sinks) * arcs), max(arcs, 1))
+        commodity, arc = all_pairs(len(sinks), arcs)
         keys = [network.ids(sinks[commodity]), arc + 1.0]
         along = model.add_columns("flow", keys, 0.0, 1.0, integer=False)
         model.add_rows("follows", keys, along - Linear.variables(tree.columns[arc]), "<=")
@@ -81,7 +86,7 @@ class MultiFlow(Form):
         net = along.summed(commodity * count + tree.heads[arc], size)
         net -= along.take(real).summed(commodity[real] * count + tree.tails[arc[real]], size)
         net -= fact.wanted.take(sinks).summed(np.arange(len(sinks)) * count + sinks, size)
-        which, node = np.divmod(np.arange(size), max(count, 1))
+        which, node = all_pairs(len(sinks), count)
         model.add_rows("balance", [network.ids(sinks[which]), network.ids(node)], net, "==")
         return cls(tree)
 
@@ -91,19 +96,16 @@ class MultiFlow(Form):
 
 def add_path_flows(model: Formulation, network: Network) -> None:
     """Write `paths` as a flow for each pair of a source and a target that need more than one path."""
-    fact, count, arcs, edges = (
-        network.fact,
-        network.fact.order,
-        len(network.fact.tails),
-        len(network.fact.links),
-    )
+    fact = network.fact
+    count, arcs, edges = fact.order, len(fact.tails), len(fact.links)
     sources, targets = _pairs(network)
     pairs = len(targets)
     refuse_many_flows(pairs * max(arcs, count), None)
     ends = [network.ids(targets)] if fact.roots is not None else [network.ids(sources), network.ids(targets)]
 
     def for_each(size: int) -> tuple[Array, Array, list[Ids]]:
-        pair, item = np.divmod(np.arange(pairs * size), max(size, 1))
+        """Combine each pair with each of `size` items. Returns the pairs, the items and the pairs' keys."""
+        pair, item = all_pairs(pairs, size)
         return pair, item, [end.take(pair) for end in ends]
 
     pair, arc, keys = for_each(arcs)
@@ -128,7 +130,11 @@ def add_path_flows(model: Formulation, network: Network) -> None:
 
 
 def _pairs(network: Network) -> tuple[Array, Array]:
-    """The sources, which mean nothing where there are roots, and the targets."""
+    """Return the source and the target of each flow. If there are roots, the sources are not used.
+
+    Without roots, nodes are sources in the order of their `paths`, until `sources_needed` of them are
+    always wanted.
+    """
     fact = network.fact
     nodes = np.flatnonzero(fact.can_be_wanted & (fact.paths > 1))
     if fact.roots is not None:

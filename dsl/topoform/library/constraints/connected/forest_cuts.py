@@ -18,11 +18,18 @@ import numpy as np
 
 from topoform.algorithms import csr
 from topoform.algorithms.clusters import lightest_forest, nested_clusters
+from topoform.algorithms.indexing import grouped
 from topoform.algorithms.kernels import scalar_kernel
-from topoform.algorithms.mincut import SOURCE, cuts_below
+from topoform.algorithms.mincut import FREE, SOURCE, cuts_below
 from topoform.arrays import Array
 from topoform.library.constraints.connected.arborescence import Arborescence
-from topoform.library.constraints.connected.cut_network import VIOLATED, arc_costs
+from topoform.library.constraints.connected.cut_network import (
+    NEGLIGIBLE,
+    VIOLATED,
+    arc_costs,
+    by_falling_demand,
+    chain_tails,
+)
 from topoform.library.constraints.connected.parent_levels import ParentLevels
 from topoform.model.facts import LevelChain
 from topoform.model.rows import as_rows
@@ -30,20 +37,18 @@ from topoform.plugin.backend import Rows
 from topoform.plugin.parts import CutGenerator, Search
 
 _BOTTOM, _ABSENT = 0, 2**62  # below and above every indicator's column
+_DESCENT = 8.0  # the capacity of a step down a node's levels. Any that is well above the unit of flow will do
 
 
 def applies(tree: Arborescence) -> bool:
-    """Whether all nodes are wanted, and every link needs a level at both ends."""
+    """Tell whether forest cuts hold: all nodes are wanted, and every link needs a level at both ends."""
     inner = len(tree.arcs)
-    return bool(
-        inner
-        and tree.network.fact.must.all()
-        and all((end[:inner] >= 0).all() for end in (tree.at_tail, tree.at_head))
-    )
+    needs_levels = (tree.at_tail[:inner] >= 0).all() and (tree.at_head[:inner] >= 0).all()
+    return bool(inner and needs_levels and tree.network.fact.must.all())
 
 
 class ForestCuts(CutGenerator):
-    """Separates the rows above."""
+    """Adds subtour elimination rows that count power levels, for a spanning tree under `power`."""
 
     name = "forest cuts"
     required = True
@@ -51,20 +56,15 @@ class ForestCuts(CutGenerator):
     def __init__(self, tree: Arborescence, chain: LevelChain) -> None:
         self.count, self._levels = tree.network.fact.order, ParentLevels(tree)
         self._tree, self._chain = tree, chain
-        order = np.argsort(tree.heads, kind="stable")
-        self.tails, self.heads, self.columns = (
-            tree.tails[order],
-            tree.heads[order],
-            tree.columns[order],
-        )
+        self.first, order = grouped(tree.heads, self.count)
+        self.tails, self.heads, self.columns = tree.tails[order], tree.heads[order], tree.columns[order]
         self.at_tail, self.at_head = (np.maximum(end[order], _BOTTOM) for end in (tree.at_tail, tree.at_head))
-        self.first = np.searchsorted(self.heads, np.arange(self.count + 1))
-        self.node_of = np.full(max(self.at_tail.max(), self.at_head.max()) + 1, -1)
+        self.node_of = np.full(max(self.at_tail.max(), self.at_head.max()) + 1, -1)  # for each indicator
         self.node_of[self.at_tail], self.node_of[self.at_head] = self.tails, self.heads
         self.node_of[_BOTTOM] = -1
 
     def first_cuts(self, search: Search) -> Iterator[Rows]:
-        """The subtour rows that prove the lightest spanning tree, which separation finds only slowly."""
+        """Yield the subtour rows that prove the minimum spanning tree, as separation finds them slowly."""
         tree, cost, count = self._tree, search.problem.matrices.cost, self.count
         fact = tree.network.fact
         arcs = np.unique(fact.edges[tree.arcs], return_index=True)[1]
@@ -79,39 +79,43 @@ class ForestCuts(CutGenerator):
         return [self._levels.rows(x, search.upper), self.rows(x, search.upper, VIOLATED + search.tolerance)]
 
     def rows(self, x: Array, upper: Array, least: float) -> Rows:
-        """Some that are violated by `least` or more."""
-        count = self.count + 1  # with the roots' parent
-        used = np.flatnonzero(x[self.columns] > 1e-9)
-        values, inner = x[self.columns[used]], self.tails[used] < self.count
+        """Return forest cuts that `x` violates by at least `least`.
+
+        They are minimum cuts in a network of the graph's nodes, the roots' parent, and a step for each
+        level indicator in use. A parent arc joins the steps that it needs at its two ends.
+        """
+        source, count = self.count, self.count + 1
+        used = np.flatnonzero(x[self.columns] > NEGLIGIBLE)
+        values, inner = x[self.columns[used]], self.tails[used] < source
         levels = np.unique(np.append(self.at_tail[used[inner]], self.at_head[used[inner]]))
         owners, steps = self.node_of[levels], count + np.arange(len(levels))
-        tails = np.where(inner, count + np.searchsorted(levels, self.at_tail[used]), self.count)
+        tails = np.where(inner, count + np.searchsorted(levels, self.at_tail[used]), source)
         heads = np.where(inner, count + np.searchsorted(levels, self.at_head[used]), self.heads[used])
-        taken = np.append(0, np.cumsum(np.bincount(heads, values, count + len(levels))[count:]))
-        spare = x[levels] - (taken[np.searchsorted(owners, owners, side="right")] - taken[:-1])
-        below = np.where(np.diff(owners, prepend=-1) != 0, owners, steps - 1)
+        # A step up has room for what its indicator exceeds the parent arcs at that level and above.
+        running = np.append(0, np.cumsum(np.bincount(heads, values, count + len(levels))[count:]))
+        spare = x[levels] - (running[np.searchsorted(owners, owners, side="right")] - running[:-1])
+        below = chain_tails(owners, steps)
         network = (
             np.concatenate([tails, below, steps]),
             np.concatenate([heads, steps, below]),
-            np.concatenate([values, spare, np.full(len(levels), 8.0)]),
+            np.concatenate([values, spare, np.full(len(levels), _DESCENT)]),
         )
         wanted = np.concatenate([np.ones(self.count), [0], x[levels]])
-        sinks = np.flatnonzero(wanted > least)
-        sinks = sinks[np.argsort(-np.round(wanted[sinks], 6), kind="stable")]
-        roles = np.where(np.arange(len(wanted)) == self.count, SOURCE, 0)
+        sinks = by_falling_demand(wanted, least)
+        roles = np.where(np.arange(len(wanted)) == source, SOURCE, FREE)
         cuts = cuts_below(*network, roles, sinks, wanted[sinks] - least, hurry=least > VIOLATED)
         nodes, heights = np.append(np.arange(count), owners), np.append(np.full(count, _BOTTOM), levels)
         return self._rows_of(nodes[cuts.nodes], heights[cuts.nodes], cuts.offsets, x, upper)
 
     def _rows_of(self, nodes: Array, heights: Array, starts: Array, x: Array, upper: Array) -> Rows:
-        """A row for each run of nodes with their levels."""
+        """Return the forest cut of each set `nodes[starts[k] : starts[k + 1]]`, at the levels `heights`."""
         arcs = self.first, self.tails, self.columns, self.at_tail, self.at_head
-        offsets, columns, entries, sides = _rows(nodes, heights, starts, *arcs, x, upper)
+        offsets, columns, entries, sides = _row_entries(nodes, heights, starts, *arcs, x, upper)
         return as_rows(csr.csr(entries, columns, offsets, len(x)), ">=", sides)
 
 
 @scalar_kernel
-def _rows(
+def _row_entries(
     nodes: Array,
     heights: Array,
     bounds: Array,
@@ -123,7 +127,12 @@ def _rows(
     x: Array,
     upper: Array,
 ) -> tuple[Array, Array, Array, Array]:
-    """A node's parent arcs sum to 1, so its arcs in F can be written as 1 less the others. The fewer are."""
+    """Write the forest cut of each set of nodes as a `>=` row. Returns offsets, columns, entries and sides.
+
+    Set `k` is `nodes[bounds[k] : bounds[k + 1]]`. A node that is listed twice takes its lowest height. The
+    indicator that is largest at `x` is the one left out. A node's parent arcs sum to 1, so its arcs in F
+    can be written as 1 less its other arcs, and the shorter of the two forms is taken.
+    """
     level, members = np.full(len(first), _ABSENT), np.empty(len(first), np.int64)
     offsets, sides = np.zeros(len(bounds), np.int64), np.zeros(len(bounds) - 1)
     found, entries = [0], [0.0]
@@ -136,7 +145,7 @@ def _rows(
             level[nodes[at]] = min(level[nodes[at]], heights[at])
         spared, most = -1, -1.0
         for node in members[:size]:
-            value = 2.0 if level[node] == _BOTTOM else x[level[node]]
+            value = np.inf if level[node] == _BOTTOM else x[level[node]]
             if value > most:
                 spared, most = node, value
         for node in members[:size]:
@@ -145,7 +154,7 @@ def _rows(
             elif node != spared:
                 found.append(level[node])
                 entries.append(1.0)
-            balance = 0
+            balance = 0  # its arcs in F, less its other arcs
             for arc in range(first[node], first[node + 1]):
                 if upper[columns[arc]] > 0:
                     balance += 1 if at_head[arc] >= level[node] and at_tail[arc] >= level[tails[arc]] else -1

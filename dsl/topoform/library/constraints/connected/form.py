@@ -16,23 +16,30 @@ from topoform.plugin.parts import Formulation, Part
 
 
 class Form:
-    """One formulation, of the whole statement or of its `paths` or `hops`. A class method adds its rows."""
+    """One formulation of a `connected`, or of only its `paths` or `hops`.
 
-    lazy = False
+    The class method `add` of a subclass adds the form's columns and rows to the model, and returns the form.
+    """
+
+    lazy = False  # some of its rows are left to a cut generator
+    wants_trees = True  # a spanning or Steiner tree may well satisfy it, so the tree heuristic is offered
 
     def complete(self, x: Array) -> None:
-        """Fill in its columns, if the plan's links and nodes are known."""
+        """Fill in the form's columns, if the plan's links and nodes are known."""
 
     def needed_columns(self) -> Array:
-        """The columns, other than the nodes', whose fall can violate one of its lazy rows."""
+        """Return the columns, other than the nodes', whose fall can violate one of the form's lazy rows."""
         return np.zeros(0, dtype=np.int64)
 
     def parts(self, problem: Problem) -> Iterable[Part]:
+        """Return new cut generators and heuristics for the form."""
         return ()
 
 
 @dataclass(frozen=True)
 class _Prefixed:
+    """A `Formulation` that puts a prefix before the names of new columns and rows."""
+
     model: Formulation
     prefix: str
 
@@ -47,5 +54,5 @@ class _Prefixed:
 
 
 def prefixed(model: Formulation, prefix: str) -> Formulation:
-    """The same model, in which new columns and rows get names that start with `prefix`."""
+    """Return a view of the model in which new columns and rows get names that start with `prefix`."""
     return _Prefixed(model, prefix)

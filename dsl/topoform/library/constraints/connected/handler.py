@@ -19,7 +19,6 @@ from topoform.library.constraints.connected.cut_forms import (
     UndirectedCuts,
 )
 from topoform.library.constraints.connected.cut_network import arc_costs
-from topoform.library.constraints.connected.failures import FailureCuts
 from topoform.library.constraints.connected.faults import fault
 from topoform.library.constraints.connected.flows import MultiFlow, SingleFlow, add_path_flows
 from topoform.library.constraints.connected.form import Form, prefixed
@@ -27,13 +26,14 @@ from topoform.library.constraints.connected.hops import HopLayers, has_hop_limit
 from topoform.library.constraints.connected.network import Network
 from topoform.library.constraints.connected.node_separators import NodeSeparators
 from topoform.library.constraints.connected.trees import TreeHeuristic
-from topoform.model.facts import Connectivity, LevelChain, Surrogates, Tour
+from topoform.model.facts import Connectivity, LevelChain, Surrogates, Tour, sharing_links
 from topoform.model.linear import Linear
 from topoform.model.problem import Problem
 from topoform.plugin.parts import ConstraintHandler, Formulation, Part
 
 _SHARED_BY = 3  # with so many statements on the same links, parent arcs for each cost more than they gain
-_MOST_FREE_ARCS = 20_000
+_MOST_FREE_ARCS = 20_000  # with more, parent arcs on links that have no variable make the LP too large
+_SPREAD_OUT = 3  # a graph is spread out if its diameter is so many times that of a random graph
 
 
 @dataclass(eq=False)
@@ -43,11 +43,12 @@ class Connected(ConstraintHandler):
     name: str
     network: Network  # as the spec gave it
     method: str
-    _searched: Network | None = None  # where the links are derived: what stands for them in the search
+    _searched: Network | None = None  # if the links are derived, the network that the search has instead
     _powered: Powered | None = None
     _forms: list[Form] = field(default_factory=list)
 
     def formulate(self, model: Formulation) -> None:
+        """Add one form for the hop limits, one for the disjoint paths, and those that join the nodes."""
         by_cuts = self.method in ("auto", "cuts") and not model.compact
         self._powered = Powered.find(model.facts(LevelChain), self.network)
         on_core = isinstance(self.network.graph, Core)
@@ -77,7 +78,11 @@ class Connected(ConstraintHandler):
         self.lazy = any(form.lazy for form in self._forms)
 
     def _without_free_links(self, model: Formulation) -> Network | None:
-        """Links that cost nothing and are in no rule can be chosen last. Gives the network without them."""
+        """Take the links out of the search, if they cost nothing and are in no rule but a `power`.
+
+        Returns the network that is left to search, or None if the links must stay. In that network, a link
+        is always on, or is on with the level indicator that it needs.
+        """
         fact, powered, columns = self.network.fact, self._powered, self.network.fact.links.plain
         if columns is None or not len(columns) or (fact.paths > 1).any():
             return None
@@ -88,15 +93,19 @@ class Connected(ConstraintHandler):
         if powered is None and model.is_free(columns):
             model.derive(columns)
             return self.network.having(links=Linear.of(np.ones(len(columns))))
-        if powered and fact.directed and (powered.needed >= 0).all() and LinkCuts.suit(fact):
+        if powered and fact.directed and (powered.needed >= 0).all() and LinkCuts.suits(fact):
             only_ours = np.array_equal(np.sort(powered.chain.links.columns), np.sort(columns))
             if only_ours and model.is_free(columns, apart_from=powered.chain.rows):
                 model.derive(columns)
                 return self.network.having(links=Linear.variables(powered.needed))
         return None
 
-    def _rooted_ways(self, network: Network, root: Array | None = None) -> list[Network]:
-        """From `root` or, if none is given, a node that is always wanted. One-way links need both ways."""
+    def _rooted_networks(self, network: Network, root: Array | None = None) -> list[Network]:
+        """Restate a network as paths from a root: `root` if given, and else a node that is always wanted.
+
+        With one-way links the nodes must reach that root too, so the reversed network is returned as well.
+        A network is returned as it is if it has roots of its own, or no node that is always wanted.
+        """
         fact = network.fact
         if root is None and (fact.roots is not None or not fact.must.any()):
             return [network]
@@ -104,21 +113,25 @@ class Connected(ConstraintHandler):
         return [rooted, rooted.reversed()] if fact.directed else [rooted]
 
     def _best_root(self, model: Formulation, network: Network) -> Array | None:
-        """For the cuts, where every node must be joined to every other, so that any would do."""
+        """Choose the root from which the cuts converge fastest, or return None to keep the default.
+
+        There is a choice only if all nodes must reach each other. It is not worth making in a graph with no
+        more arcs than a tree, such as the one in which a start is valued.
+        """
         fact, cost = network.fact, model.cost()
         is_any = fact.roots is None or (len(fact.roots) == 1 and not fact.directed)
-        if not (is_any and fact.must.all() and len(fact.tails)):
+        if not (is_any and fact.must.all() and len(fact.tails) > 2 * (fact.order - 1)):
             return None
         weights = arc_costs(fact, cost) + (self._powered.costs(cost) if self._powered else 0.0)
         return network.best_root(weights) if weights.any() or isinstance(network.graph, Core) else None
 
     def _joining_forms(self, model: Formulation, network: Network, by_cuts: bool) -> list[Form]:
-        """Those that give each wanted node one path."""
+        """Add and return the forms that give each wanted node one path."""
         fact = network.fact
-        ways = self._rooted_ways(network, self._best_root(model, network) if by_cuts else None)
+        ways = self._rooted_networks(network, self._best_root(model, network) if by_cuts else None)
         if model.facts(Stubs) and not fact.must.all():
             return [] if (fact.paths > 1).any() else [UndirectedCuts.add(model, network, None)]
-        if by_cuts and LinkCuts.suit(fact) and (self._powered or len(ways) > 1):
+        if by_cuts and LinkCuts.suits(fact) and (self._powered or len(ways) > 1):
             return [LinkCuts(ways[0], self._powered, both_ways=len(ways) > 1)]
         if by_cuts and not self._powered and self._shares_links(model):
             return [] if (fact.paths > 1).any() else [UndirectedCuts.add(model, network, None, True)]
@@ -135,18 +148,16 @@ class Connected(ConstraintHandler):
         return forms
 
     def _shares_links(self, model: Formulation) -> bool:
+        """Tell whether the nodes are fixed, and so many statements share the links that parent arcs lose."""
         fact = self.network.fact
         if fact.directed or fact.wanted.varies.any() or not len(fact.links.rows):
             return False
-        ours = np.zeros(len(model.bounds()[0]), dtype=bool)
-        ours[fact.links.columns] = True
-        return sum(bool(ours[other.links.columns].any()) for other in model.facts(Connectivity)) >= _SHARED_BY
+        return len(sharing_links(fact, model.facts(Connectivity), len(model.cost()))) >= _SHARED_BY
 
     def check(self, x: Array) -> str | None:
         fact = self.network.fact
-        found = fault(
-            self.network, *(linear.at(x) > 0.5 for linear in (fact.links, fact.usable, fact.wanted))
-        )
+        links, usable, wanted = (linear.at(x) > 0.5 for linear in (fact.links, fact.usable, fact.wanted))
+        found = fault(self.network, links, usable, wanted)
         return found and f"in `{self.name}`, {found}"
 
     def conflict(self, lower: Array, upper: Array) -> str | None:
@@ -161,12 +172,12 @@ class Connected(ConstraintHandler):
             form.complete(x)
 
     def _complete_links(self, x: Array, searched: Network) -> None:
-        """Switch on only the links of breadth-first trees."""
+        """Fill in the derived links: only those of a breadth-first tree in each direction are on."""
         columns, fact = self.network.fact.links.columns, searched.fact
         if not np.isnan(x[columns]).any():
             return
         on = np.zeros(len(columns))
-        for way in self._rooted_ways(searched):
+        for way in self._rooted_networks(searched):
             roots = np.flatnonzero(fact.wanted.at(x) > 0.5)[:1] if way.fact.roots is None else way.fact.roots
             if (tree := way.plan_tree(x, roots)) is None:
                 return
@@ -190,34 +201,18 @@ class Connected(ConstraintHandler):
     def parts(self, problem: Problem) -> Iterator[Part]:
         for form in self._forms:
             yield from form.parts(problem)
-        if any(isinstance(form, UndirectedCuts) and form.is_one_of_many for form in self._forms):
-            alike = [
-                other.network.fact
-                for other in problem.handlers
-                if isinstance(other, Connected)
-                and other.network.graph.domain is self.network.graph.domain
-                and other._searched is None
-                and FailureCuts.suits(other.network.fact)
-            ]
-            if alike and alike[0] is self.network.fact:
-                yield FailureCuts(alike)
-        rooted = self._rooted_ways(self.network)[0].fact
-        if (
-            self._searched is None
-            and TreeHeuristic.suits(rooted)
-            and not any(isinstance(form, UndirectedCuts) for form in self._forms)
-        ):
-            yield TreeHeuristic(rooted, self._powered)
+        if self._searched is None and all(form.wants_trees for form in self._forms):
+            yield TreeHeuristic(self._rooted_networks(self.network)[0].fact, self._powered)
 
 
 def _gains_from_arcs(model: Formulation, network: Network) -> bool:
-    """Whether parent arcs are worth their larger LP, though no link has a variable.
+    """Tell whether parent arcs are worth their larger LP, though no link has a variable.
 
-    They are where the nodes must cover something, and the graph is spread out as one on a map is. Then a cut
-    round each target counts only the arcs into it, and the LP stays sparse.
+    They are if the nodes must cover something, and the graph is spread out as one on a map is. Then a cut
+    around each target counts only the arcs into it, and the LP stays sparse.
     """
     fact = network.fact
     degree = len(fact.tails) / max(fact.order, 1)
     if degree <= 1 or len(fact.tails) > _MOST_FREE_ARCS or not len(network.covers(model.coverage())[1]):
         return False
-    return network.diameter() > 3 * math.log(fact.order, degree)  # three times that of a random graph
+    return network.diameter() > _SPREAD_OUT * math.log(fact.order, degree)

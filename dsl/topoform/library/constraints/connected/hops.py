@@ -12,12 +12,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from topoform.algorithms.indexing import as_mask, positions_in
 from topoform.arrays import Array
-from topoform.compile.values.base import ragged, refuse_past_limit
+from topoform.compile.values.base import Value, ragged, refuse_past_limit
 from topoform.library.constraints.connected.arborescence import add_link_rows
 from topoform.library.constraints.connected.cut_network import (
-    ENDLESS,
-    VIOLATED,
+    UNCUTTABLE,
     CutNetwork,
     arc_costs,
     creeps,
@@ -26,23 +26,27 @@ from topoform.library.constraints.connected.cut_network import (
 )
 from topoform.library.constraints.connected.form import Form
 from topoform.library.constraints.connected.network import Network
-from topoform.library.constraints.connected.node_separators import cover_demands
-from topoform.model.facts import Coverage
 from topoform.model.linear import Linear, stacked
 from topoform.model.problem import Problem
 from topoform.model.rows import as_rows, entry_rows
 from topoform.plugin.backend import Rows
 from topoform.plugin.parts import CutGenerator, Formulation, Part, Search
 
+_ONWARD_VIOLATION = 0.01  # the least for an onward row. These rows only strengthen the bound
+
 
 def has_hop_limit(network: Network) -> Array:
-    """For each node, whether it can be wanted and has a limit that a path could exceed."""
+    """Tell for each node whether it can be wanted, and has a hop limit that a path could exceed."""
     fact = network.fact
     return np.asarray(fact.can_be_wanted & (fact.hops < fact.order - 1))
 
 
 class _Layers:
-    """The copies of the nodes that a root can reach at that depth, and the arcs between them."""
+    """The layered graph: a copy of each node for each depth that it can have, and the arcs between them.
+
+    `nodes` and `depths` describe the copies. `arcs`, `arc_depths`, `tails` and `heads` describe the layered
+    arcs: the graph's arc, the depth of its head, and the two copies that it joins.
+    """
 
     def __init__(self, model: Formulation, network: Network) -> None:
         limited, fact = has_hop_limit(network), network.fact
@@ -51,45 +55,47 @@ class _Layers:
         self.network = network = network.having(wanted=fact.wanted * limited)
         self.roots, lower, upper = fact.roots, *model.bounds()[:2]
         links, usable = (linear.extent(lower, upper)[1] > 0.5 for linear in (fact.links, fact.usable))
-        self.least = np.minimum(network.search(links, usable, limited, fact.roots).depth, fact.order).astype(
-            int
-        )
+        distances = network.search(links, usable, limited, fact.roots).depth
+        self.least = np.minimum(distances, fact.order).astype(int)  # the least depth of each node
         most = np.where(limited, fact.hops, fact.hops[limited].max() - 1).astype(int)
         self.least[fact.roots] = most[fact.roots] = 0
         sizes = np.maximum(most - self.least + 1, 0)
-        self.first = np.cumsum(sizes) - sizes
+        self.first = np.cumsum(sizes) - sizes  # the first copy of each node
         self.nodes, self.depths = ragged(self.least, sizes)
         start = np.maximum(self.least[fact.tails] + 1, self.least[fact.heads])
-        sizes = (
-            np.maximum(np.minimum(most[fact.tails] + 1, most[fact.heads]) - start + 1, 0) * links[fact.edges]
-        )
+        end = np.minimum(most[fact.tails] + 1, most[fact.heads])
+        sizes = np.maximum(end - start + 1, 0) * links[fact.edges]
         refuse_past_limit(int(sizes.sum()), None)
         self.arcs, self.arc_depths = ragged(start, sizes)
         self.tails = self.copy(fact.tails[self.arcs], self.arc_depths - 1)
         self.heads = self.copy(fact.heads[self.arcs], self.arc_depths)
 
     def copy(self, nodes: Array, depths: Array) -> Array:
+        """Return the number of each node's copy at the given depth."""
         return np.asarray(self.first[nodes] + depths - self.least[nodes])
 
+    def keys(self, copies: Array) -> list[Value]:
+        """Return the node's id and the depth of each copy, to name columns and rows by."""
+        return [self.network.ids(self.nodes[copies]), self.depths[copies] + 0.0]
+
     def add_node_rows(self, model: Formulation, entered: Linear) -> None:
-        """A wanted node has one depth, and a relay at most one. `entered` is for each copy."""
+        """Give a wanted node one depth, and a relay at most one. `entered` says which copies are on."""
         fact, ids = self.network.fact, self.network.ids
-        arriving, is_root = entered.summed(self.nodes, fact.order), np.isin(np.arange(fact.order), self.roots)
-        exact, relays = (
-            np.flatnonzero(~is_root & kind) for kind in (fact.can_be_wanted, ~fact.can_be_wanted)
-        )
+        arriving, is_root = entered.summed(self.nodes, fact.order), as_mask(self.roots, fact.order)
+        exact = np.flatnonzero(~is_root & fact.can_be_wanted)
+        relays = np.flatnonzero(~is_root & ~fact.can_be_wanted)
         model.add_rows("", [ids(exact)], (arriving - fact.wanted).take(exact), "==")
         model.add_rows("relay", [ids(relays)], (arriving - fact.usable).take(relays), "<=")
 
     def add_depth_columns(self, model: Formulation) -> tuple[Array, Linear]:
-        """A binary for each copy but the roots'. Gives those copies, and for every copy whether it is on."""
+        """Add a binary for each copy but the roots'. Returns those copies, and whether each copy is on."""
         inner, outer = np.flatnonzero(self.depths > 0), np.flatnonzero(self.depths == 0)
-        columns = model.add_columns("depth", [self.network.ids(self.nodes[inner]), self.depths[inner] + 0.0])
+        columns = model.add_columns("depth", self.keys(inner))
         at_roots = self.network.fact.usable.take(self.nodes[outer])
         return inner, columns.summed(inner, len(self.nodes)) + at_roots.summed(outer, len(self.nodes))
 
     def plan(self, x: Array) -> tuple[Array, Array] | None:
-        """Which layered arcs and which copies a plan's breadth-first tree has, if the plan is known."""
+        """Mark the layered arcs and the copies of a plan's breadth-first tree. None if the plan is open."""
         if (tree := self.network.plan_tree(x, self.roots)) is None:
             return None
         fact = self.network.fact
@@ -102,20 +108,19 @@ class HopLayers(Form):
     """The layered formulation: with a binary for each layered arc, for each copy of a node, or for both."""
 
     layers: _Layers
-    parents: Array | None  # columns
-    copies: Array  # those that have a column
-    depths: Array  # and their columns
+    parents: Array | None  # the column of each layered arc
+    copies: Array  # the copies that have a column
+    depths: Array  # the columns of those copies
 
     @classmethod
     def add(cls, model: Formulation, network: Network, by_cuts: bool) -> HopLayers:
+        """Add the layered formulation. Unless it is `by_cuts`, rows tie each arc or copy to a nearer copy."""
         layers, fact, nothing = _Layers(model, network), network.fact, np.zeros(0, dtype=np.int64)
         count = len(layers.nodes)
         if not len(fact.links.rows):
             inner, on = layers.add_depth_columns(model)
-            keys = [network.ids(layers.nodes[inner]), layers.depths[inner] + 0.0]
-            model.add_rows(
-                "nearer", keys, (on - on.take(layers.tails).summed(layers.heads, count)).take(inner), "<="
-            )
+            predecessors = on.take(layers.tails).summed(layers.heads, count)
+            model.add_rows("nearer", layers.keys(inner), (on - predecessors).take(inner), "<=")
             layers.add_node_rows(model, on)
             return cls(layers, None, inner, on.single[inner])
         keys = [network.graph.arcs.take(layers.arcs), layers.arc_depths + 0.0]
@@ -128,20 +133,16 @@ class HopLayers(Form):
             form.lazy = True
             return form
         inner, on = layers.add_depth_columns(model)
-        model.add_rows(
-            "entered",
-            [network.ids(layers.nodes[inner]), layers.depths[inner] + 0.0],
-            (on - entered).take(inner),
-            "==",
-        )
+        model.add_rows("entered", layers.keys(inner), (on - entered).take(inner), "==")
         model.add_rows("nearer", keys, parents - on.take(layers.tails), "<=")
         return cls(layers, parents.columns, inner, on.single[inner])
 
     def complete(self, x: Array) -> None:
         if (plan := self.layers.plan(x)) is not None:
-            x[self.depths] = plan[1][self.copies]
+            arcs_on, copies_on = plan
+            x[self.depths] = copies_on[self.copies]
             if self.parents is not None:
-                x[self.parents] = plan[0]
+                x[self.parents] = arcs_on
 
     def needed_columns(self) -> Array:
         return self.parents if self.lazy and self.parents is not None else super().needed_columns()
@@ -152,15 +153,18 @@ class HopLayers(Form):
 
 
 class LayeredCuts(CutGenerator):
-    """Minimum cuts from the roots to all copies of a wanted node, or of the nodes of a covering row."""
+    """Adds minimum cuts in the layered graph of a hop limit.
+
+    The network has the copies, then a sink for each node and each covering row, and then the source.
+    """
 
     name = "hop cuts"
     required = True
 
     def __init__(self, layers: _Layers, parents: Array, problem: Problem) -> None:
         fact, copies = layers.network.fact, len(layers.nodes)
-        covers, conditions = layers.network.covers(problem.facts(Coverage)[0])
-        self._sinks = copies + np.arange(fact.order + len(conditions))
+        covers, cover_demands = layers.network.targets(problem)
+        self._sinks = copies + np.arange(fact.order + len(cover_demands))
         self._source = np.array([copies + len(self._sinks)])
         roots = layers.copy(layers.roots, np.zeros(len(layers.roots), dtype=int))
         tails = [
@@ -171,30 +175,32 @@ class LayeredCuts(CutGenerator):
         ]
         heads = [layers.heads, roots, copies + layers.nodes, copies + fact.order + entry_rows(covers)]
         self._network = CutNetwork(self._source[0] + 1, np.concatenate(tails), np.concatenate(heads))
-        endless = np.full(copies + covers.nnz, ENDLESS)
-        self._capacity = stacked([Linear.variables(parents), fact.usable.take(layers.roots), endless])
+        to_sinks = np.full(copies + covers.nnz, UNCUTTABLE)
+        self._capacity = stacked([Linear.variables(parents), fact.usable.take(layers.roots), to_sinks])
         self._matrix = self._capacity.matrix(problem.width)
-        self._demand = stacked([fact.wanted, cover_demands(conditions)])
+        self._demand = stacked([fact.wanted, cover_demands])
         self._layers, self._parents = layers, parents
         shape = copies, problem.width
         self._entering = sparse.csr_array((np.ones(len(parents)), (layers.heads, parents)), shape=shape)
         self._turning_back = _turning_back(layers)
 
     def first_cuts(self, search: Search) -> Iterator[Rows]:
+        """Yield the cuts of a dual ascent in the layered graph."""
         cost, layers, capacity = search.problem.matrices.cost, self._layers, self._capacity
         costs = np.zeros(len(capacity))
         costs[: len(layers.arcs)] = arc_costs(layers.network.fact, cost)[layers.arcs]
         is_open = capacity.extent(search.lower, search.upper)[1] > 0
-        crossing, sinks = self._network.ascent(
-            costs, is_open, self._source, self._sinks, prizes_of(self._demand, cost)
-        )
+        prizes = prizes_of(self._demand, cost)
+        crossing, sinks = self._network.ascent(costs, is_open, self._source, self._sinks, prizes)
         yield cut_rows(crossing, self._matrix, capacity.constant, self._demand.take(sinks))
 
     def _onward_rows(self, x: Array) -> Rows:
-        """An arc leaves a copy only if another node than its head has entered that copy."""
+        """Return violated rows that let an arc leave a copy only if a node other than its head enters it."""
         layers, parents, back = self._layers, self._parents, self._turning_back
         used = x[parents] + np.where(back >= 0, x[parents[back]], 0)
-        is_violated = (layers.arc_depths > 1) & (used > (self._entering @ x)[layers.tails] + 100 * VIOLATED)
+        is_violated = (layers.arc_depths > 1) & (
+            used > (self._entering @ x)[layers.tails] + _ONWARD_VIOLATION
+        )
         arcs = np.flatnonzero(is_violated)
         own = Linear.variables(parents[arcs]) + Linear.variables(parents[back[arcs]]) * (back[arcs] >= 0)
         return as_rows(self._entering[layers.tails[arcs]] - own.matrix(len(x)), ">=", np.zeros(len(arcs)))
@@ -213,9 +219,7 @@ class LayeredCuts(CutGenerator):
 
 
 def _turning_back(layers: _Layers) -> Array:
-    """For each layered arc, the one that enters its tail from its head's node, or -1."""
+    """Return, for each layered arc, the one that enters its tail from its head's node, or -1."""
     count = layers.network.fact.order
     known = layers.heads * count + layers.nodes[layers.tails]
-    asked, order = layers.tails * count + layers.nodes[layers.heads], np.argsort(known)
-    at = order[np.minimum(np.searchsorted(known[order], asked), len(known) - 1)]
-    return np.where(known[at] == asked, at, -1)
+    return positions_in(known, layers.tails * count + layers.nodes[layers.heads])

@@ -15,6 +15,8 @@ from topoform.arrays import Array
 from topoform.compile.values.base import Ids, Tuples
 from topoform.compile.values.graph import Core, Graph
 from topoform.model.facts import Connectivity, Coverage
+from topoform.model.linear import Linear
+from topoform.model.problem import Problem
 
 
 @dataclass(frozen=True)
@@ -33,22 +35,23 @@ class Network:
     graph: Graph
 
     def having(self, **changes: Any) -> Network:
+        """Return the network with these fields of its fact replaced."""
         return Network(replace(self.fact, **changes), self.graph)
 
     def reversed(self) -> Network:
-        """With every arc turned round."""
+        """Return the network with every arc reversed."""
         return Network(self.fact.reversed(), Graph(Tuples(self.graph.edges.slots[::-1])))
 
     def ids(self, nodes: Array | None = None) -> Ids:
-        """Of these nodes, or of all."""
+        """Return the ids of these nodes, or of all nodes."""
         return Ids.all(self.graph.domain) if nodes is None else Ids(self.graph.domain, nodes)
 
     def central(self, candidates: Array) -> Array:
-        """One of the candidates to be the root. From the middle, paths and cut rounds are short."""
+        """Choose the most central candidate as the root, so that paths are short and cut rounds few."""
         return candidates[[np.argmin(self._off_centre(candidates))]] if len(candidates) else candidates
 
     def best_root(self, weights: Array) -> Array:
-        """Where all nodes are to be joined, by arcs with these weights: the heart of the largest cluster.
+        """Choose a root in the middle of the largest cluster, for a spanning tree with these arc weights.
 
         From a root behind a heavy link, each cut must hold nearly all nodes, and very many are needed.
         """
@@ -60,13 +63,16 @@ class Network:
         return np.array([np.argmin(remoteness(fact.tails[tree], fact.heads[tree], weights[tree], ties))])
 
     def _off_centre(self, nodes: Array) -> Array:
-        """Least for the middle one of these nodes or, if they have no places, for that with most links."""
+        """Score each node by its distance from the middle of `nodes`. The most central scores least.
+
+        If the nodes have no positions, the one with most links counts as the most central.
+        """
         if (positions := self.graph.domain.positions) is None:
             return np.asarray(-np.bincount(self.fact.tails, minlength=self.fact.order)[nodes])
         return off_centre(positions.cartesian[nodes])
 
     def diameter(self) -> float:
-        """About the most links between two nodes, by a search from the farthest node of another search."""
+        """Estimate the diameter in links by a double sweep: search again from the farthest node found."""
         fact = self.fact
         links, nodes = np.ones(len(fact.links), dtype=bool), np.ones(fact.order, dtype=bool)
         start = np.argmax(np.bincount(fact.tails, minlength=fact.order))
@@ -76,14 +82,15 @@ class Network:
         return float(depth[start])
 
     def search(self, links: Array, usable: Array, wanted: Array, roots: Array) -> SearchTree:
-        """Search from the usable roots over the links and nodes that are on. The first three are masks."""
+        """Run a breadth-first search from the usable roots, and prune the branches with no wanted node.
+
+        `links` and `usable` are masks of the edges and nodes that are on, and `wanted` is a mask too.
+        """
         fact, count = self.fact, self.fact.order
         arcs = np.flatnonzero(links[fact.edges] & usable[fact.tails] & usable[fact.heads])
         roots = roots[usable[roots]]
-        tails, heads = (
-            np.append(fact.tails[arcs], np.full(len(roots), count)),
-            np.append(fact.heads[arcs], roots),
-        )
+        tails = np.append(fact.tails[arcs], np.full(len(roots), count))  # node `count` is the roots' parent
+        heads = np.append(fact.heads[arcs], roots)
         graph = csr.from_entries(np.ones(len(tails)), tails, heads, (count + 1, count + 1))
         order, parents = csgraph.breadth_first_order(graph, count)
         nodes, parent = order[1:].tolist(), parents.tolist()
@@ -97,14 +104,17 @@ class Network:
         return SearchTree(arcs[np.argsort(depths[fact.heads[arcs]], kind="stable")], depths)
 
     def plan_tree(self, x: Array, roots: Array) -> SearchTree | None:
-        """The search tree of a partial plan, or None if its links or nodes are still open."""
+        """Return the search tree of a partial plan, or None if its links or nodes are still open."""
         links, usable = self.fact.links.at(x), self.fact.usable.at(x)
         if np.isnan(links).any() or np.isnan(usable).any():
             return None
         return self.search(links > 0.5, usable > 0.5, self.fact.wanted.at(x) > 0.5, roots)
 
     def covers(self, coverage: Coverage) -> tuple[sparse.csr_array, Array]:
-        """The covering rows that only wanted nodes can meet: their nodes, and their conditions."""
+        """Find the covering rows all of whose columns say that a node is wanted.
+
+        Returns a matrix with a 1 for each node of each such row, and the rows' `Coverage.conditions`.
+        """
         columns, members = self.fact.wanted.single, coverage.members
         nodes = np.flatnonzero((columns >= 0) & (columns < members.shape[1]))
         among_nodes = sparse.csr_array(members[:, columns[nodes]])
@@ -112,7 +122,15 @@ class Network:
         if len(np.unique(columns[nodes])) < len(nodes):  # nodes that share a variable would be counted twice
             kept = kept[:0]
         chosen = among_nodes[kept]
-        shape = len(kept), self.fact.order
-        return sparse.csr_array(
-            (chosen.data, nodes[chosen.indices], chosen.indptr), shape
-        ), coverage.conditions[kept]
+        by_node = csr.csr(chosen.data, nodes[chosen.indices], chosen.indptr, self.fact.order)
+        return by_node, coverage.conditions[kept]
+
+    def targets(self, problem: Problem) -> tuple[sparse.csr_array, Linear]:
+        """Return the covering rows over wanted nodes, as `covers` does, and the demand of each.
+
+        A cut generator treats each such row as one more node to reach. Its demand is 1, or the variable
+        that switches the row on.
+        """
+        covers, conditions = self.covers(problem.facts(Coverage)[0])
+        switched = np.flatnonzero(conditions >= 0)
+        return covers, Linear(switched, conditions[switched], np.ones(len(switched)), (conditions < 0) * 1.0)

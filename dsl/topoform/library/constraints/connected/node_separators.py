@@ -17,7 +17,7 @@ from scipy import sparse
 from topoform.arrays import Array, Sparse
 from topoform.library.constraints.connected.cut_network import (
     CREEP,
-    ENDLESS,
+    UNCUTTABLE,
     CutNetwork,
     cut_rows,
     hides_cuts,
@@ -25,18 +25,23 @@ from topoform.library.constraints.connected.cut_network import (
 from topoform.library.constraints.connected.form import Form
 from topoform.library.constraints.connected.network import Network
 from topoform.library.constraints.connected.roots import FreeRoot
-from topoform.model.facts import Coverage
 from topoform.model.linear import Linear, stacked
 from topoform.model.problem import Problem
 from topoform.model.rows import entry_rows
 from topoform.plugin.backend import Rows
+from topoform.plugin.parameters import parameter
 from topoform.plugin.parts import CutGenerator, Formulation, Part, Search
 
-_COVER_SOURCES = 2  # in each round
+
+@dataclass(frozen=True)
+class SeparatorParameters:
+    cover_sources: int = parameter(2, "random covering rows to separate from in each round, without roots")
 
 
 @dataclass
 class NodeSeparators(Form):
+    """The formulation by node separators. It adds no column but those of a free root."""
+
     network: Network  # with constant links
     root: FreeRoot | None
     lazy = True
@@ -50,54 +55,49 @@ class NodeSeparators(Form):
             self.root.complete(x)
 
     def needed_columns(self) -> Array:
-        return self.root.columns if self.root else np.zeros(0, dtype=np.int64)
+        return self.root.columns if self.root else super().needed_columns()
 
     def parts(self, problem: Problem) -> Iterator[Part]:
         yield SeparatorCuts(self, problem)
 
 
-def cover_demands(conditions: Array) -> Linear:
-    """For each covering row: 1, or the variable that switches it on."""
-    rows = np.flatnonzero(conditions >= 0)
-    return Linear(rows, conditions[rows], np.ones(len(rows)), (conditions < 0) * 1.0)
-
-
 class SeparatorCuts(CutGenerator):
-    """Minimum cuts in a network with an entry and an exit for each node, then the covers, then a source."""
+    """Adds node separators between the roots and each wanted node, where links are free.
+
+    They are minimum cuts in a network with each node's entry, each node's exit, the covers, and a source.
+    Its arcs go through the nodes, from the source to the roots, along the links, and into the covers.
+    """
 
     name = "node separators"
     required = True
+    parameters = SeparatorParameters()
 
     def __init__(self, form: NodeSeparators, problem: Problem) -> None:
         fact, root = form.network.fact, form.root
-        self._covers, conditions = form.network.covers(problem.facts(Coverage)[0])
-        count, targets, nodes = fact.order, len(conditions), np.arange(fact.order)
-        self._sure = np.flatnonzero(conditions < 0) if root and not fact.directed else np.zeros(0, dtype=int)
-        self._source = np.array([2 * count + targets])
-        starts = root.candidates if root else fact.roots
-        assert starts is not None
+        self._covers, cover_demands = form.network.targets(problem)
+        count, covers, nodes = fact.order, len(cover_demands), np.arange(fact.order)
+        # A cover that every plan meets can be the source, in place of a free root.
+        self._source_covers = np.flatnonzero(cover_demands.constant * bool(root and not fact.directed))
+        self._count, self._source = count, np.array([2 * count + covers])
+        roots = root.candidates if root else fact.roots
+        assert roots is not None
         arcs = np.flatnonzero(fact.links.constant[fact.edges] > 0.5)
-        tails = [
-            nodes,
-            np.repeat(self._source, len(starts)),
-            fact.tails[arcs] + count,
-            self._covers.indices + count,
-        ]
-        heads = [nodes + count, starts, fact.heads[arcs], entry_rows(self._covers) + 2 * count]
-        self._network = CutNetwork(2 * count + targets + 1, np.concatenate(tails), np.concatenate(heads))
-        switches = [Linear.variables(root.columns)] if root else []
-        endless = len(self._network.tails) - count - sum(map(len, switches))
-        self._capacity = stacked([fact.usable, *switches, np.full(endless, ENDLESS)])
+        exits = np.append(fact.tails[arcs], self._covers.indices) + count
+        tails = [nodes, np.repeat(self._source, len(roots)), exits]
+        heads = [nodes + count, roots, fact.heads[arcs], entry_rows(self._covers) + 2 * count]
+        self._network = CutNetwork(2 * count + covers + 1, np.concatenate(tails), np.concatenate(heads))
+        switches = Linear.variables(root.columns if root else roots[:0])
+        self._root_arcs = slice(count, count + len(switches))  # those that a free root's binaries switch
+        self._uncut = np.arange(self._root_arcs.stop, len(self._network.tails))
+        self._capacity = stacked([fact.usable, switches, np.full(len(self._uncut), UNCUTTABLE)])
         self._matrix = self._capacity.matrix(problem.width)
-        self._exits = np.arange(len(self._capacity) - endless, len(self._capacity))  # arcs out of nodes
-        self._root_arcs = slice(count, count + (len(starts) if root else 0))
-        self._sinks = np.append(nodes, 2 * count + np.arange(targets))
-        self._demand = stacked([fact.wanted, cover_demands(conditions)])
-        self._ranks = np.append(root.ranks(count), np.full(targets, count)) if root else None
+        self._sinks = np.append(nodes, 2 * count + np.arange(covers))
+        self._demand = stacked([fact.wanted, cover_demands])
+        self._ranks = np.append(root.ranks(count), np.full(covers, count)) if root else None
 
     def first_cuts(self, search: Search) -> Iterator[Rows]:
-        """Those of the neighbours of each node."""
-        network, count = self._network, self._root_arcs.start
+        """Yield the separator that consists of a node's neighbours, for each node."""
+        network, count = self._network, self._count
         arcs = np.flatnonzero(network.heads < count)
         through = np.where(network.tails[arcs] == self._source, arcs, network.tails[arcs] - count)
         crossing = sparse.csr_array(
@@ -107,35 +107,35 @@ class SeparatorCuts(CutGenerator):
         yield self._rows(crossing[nodes], nodes)
 
     def separate(self, x: Array, search: Search) -> Iterator[Rows]:
+        """Yield violated separators: from a few covers first and, if those give none, from the roots."""
         capacities, demands = self._capacity.at(x), self._demand.at(x)
         is_open = self._capacity.extent(search.lower, search.upper)[1] > 0
         creeping, found = self._narrowed(capacities + CREEP * self._capacity.varies), 0
         without_roots = is_open.copy()
         without_roots[self._root_arcs] = False
-        for cover in search.random.permutation(self._sure)[:_COVER_SOURCES]:
+        for cover in search.random.permutation(self._source_covers)[: self.parameters.cover_sources]:
             sources = self._covers[[cover]].indices
             crossing, sinks = self._network.cuts(creeping, without_roots, sources, self._sinks, demands, True)
             found += len(sinks)
             yield self._rows(crossing, sinks)
-        for tried in [creeping, capacities][: 1 + hides_cuts(self._capacity.varies)]:
-            if not found:
-                crossing, sinks = self._network.cuts(tried, is_open, self._source, self._sinks, demands, True)
-                found += len(sinks)
-                yield self._rows(crossing, sinks)
+        attempts = [creeping, capacities] if hides_cuts(self._capacity.varies) else [creeping]
+        for tried in attempts:
+            if found:
+                return
+            crossing, sinks = self._network.cuts(tried, is_open, self._source, self._sinks, demands, True)
+            found += len(sinks)
+            yield self._rows(crossing, sinks)
 
     def _narrowed(self, capacities: Array) -> Array:
-        """With each arc out of a node only wider than that node, so that searches pass by unused nodes."""
-        capacities[self._exits] = (
-            2 * capacities[self._network.tails[self._exits] - self._root_arcs.start] + CREEP
-        )
+        """Narrow each arc out of a node to twice the node's capacity, so that searches skip unused nodes."""
+        capacities[self._uncut] = 2 * capacities[self._network.tails[self._uncut] - self._count] + CREEP
         return capacities
 
     def _rows(self, crossing: Sparse, sinks: Array) -> Rows:
+        """Return the rows of cuts, given the arcs of each and the sink that it cuts off."""
         if self._ranks is not None:
-            rank = crossing.indices - self._root_arcs.start
-            too_late = (crossing.indices < self._root_arcs.stop) & (
-                rank > self._ranks[sinks][entry_rows(crossing)]
-            )
-            crossing.data[too_late] = 0
+            # A free root is the first wanted node, so it never ranks after the sink.
+            is_root_arc, rank = crossing.indices < self._root_arcs.stop, crossing.indices - self._count
+            crossing.data[is_root_arc & (rank > self._ranks[sinks][entry_rows(crossing)])] = 0
             crossing.eliminate_zeros()
         return cut_rows(crossing, self._matrix, self._capacity.constant, self._demand.take(sinks))

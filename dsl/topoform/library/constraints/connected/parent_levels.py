@@ -14,17 +14,17 @@ from topoform.plugin.backend import Rows
 
 
 class ParentLevels:
-    """Separates those rows."""
+    """Separates the rows: a node's parent arcs that need a level or more <= that level's indicator."""
 
     def __init__(self, tree: Arborescence) -> None:
         order = np.flatnonzero(tree.at_head >= 0)
         order = order[np.argsort(tree.at_head[order], kind="stable")]
         self._columns, self._levels = tree.columns[order], tree.at_head[order]
         last = np.flatnonzero(np.diff(tree.heads[order], append=-1)) + 1
-        self._ends = np.repeat(last, np.diff(last, prepend=0))
+        self._ends = np.repeat(last, np.diff(last, prepend=0))  # for each arc, where its head's arcs end
 
     def rows(self, x: Array, upper: Array) -> Rows:
-        """Those that `x` violates."""
+        """Return the rows that `x` violates, without the columns whose `upper` bound is 0."""
         columns, levels, ends = self._columns, self._levels, self._ends
         running = np.append(0, np.cumsum(x[columns]))
         used = np.unique(np.searchsorted(levels, levels[x[columns] > VIOLATED]))
@@ -32,8 +32,6 @@ class ParentLevels:
         rows, arcs = ragged(violated, ends[violated] - violated)
         is_open, count = upper[columns[arcs]] > 0, len(violated)
         entries = np.append(np.ones(is_open.sum()), np.full(count, -1.0))
-        places = (
-            np.append(rows[is_open], np.arange(count)),
-            np.append(columns[arcs[is_open]], levels[violated]),
-        )
-        return as_rows(csr.from_entries(entries, *places, (count, len(x))), "<=", np.zeros(count))
+        in_rows = np.append(rows[is_open], np.arange(count))
+        in_columns = np.append(columns[arcs[is_open]], levels[violated])
+        return as_rows(csr.from_entries(entries, in_rows, in_columns, (count, len(x))), "<=", np.zeros(count))

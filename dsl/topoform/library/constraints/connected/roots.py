@@ -11,12 +11,12 @@ from topoform.library.constraints.connected.network import Network
 from topoform.model.linear import Linear
 from topoform.plugin.parts import Formulation
 
-_ORDER_ROWS = 40  # later rows are long, and the cuts imply them
+_ORDER_ROWS = 40  # candidates that get a symmetry-breaking row. Later rows are long, and the cuts imply them
 
 
 @dataclass(frozen=True)
 class FreeRoot:
-    """A binary for each candidate. The root is the first wanted one, which leaves a plan only one choice."""
+    """A binary for each candidate root. To break symmetry, the root is the first candidate that is wanted."""
 
     candidates: Array  # nodes, the likeliest first
     columns: Array
@@ -24,11 +24,13 @@ class FreeRoot:
 
     @classmethod
     def add(cls, model: Formulation, network: Network) -> FreeRoot:
+        """Add the binaries to the model, with the rows that choose one wanted candidate at most."""
         fact = network.fact
         candidates = np.flatnonzero(fact.can_be_wanted)
         covers, conditions = network.covers(model.coverage())
-        if len(sure := np.flatnonzero(conditions < 0)):  # every plan has a node of the smallest cover
-            candidates = covers[[sure[np.argmin(np.diff(covers.indptr)[sure])]]].indices.astype(np.int64)
+        if len(sure := np.flatnonzero(conditions < 0)):  # every plan has a node of each of these covers
+            smallest = sure[np.argmin(np.diff(covers.indptr)[sure])]
+            candidates = covers[[smallest]].indices.astype(np.int64)
         cost = fact.wanted.take(candidates).at(model.cost())
         degree = np.bincount(fact.tails, minlength=fact.order)[candidates]
         candidates = candidates[np.lexsort([-degree, cost])]
@@ -44,13 +46,13 @@ class FreeRoot:
         return cls(candidates, switches.columns, wanted)
 
     def ranks(self, count: int) -> Array:
-        """Each node's place among the candidates, with the others last. No root ranks after a wanted node."""
+        """Rank `count` nodes as candidates, with the others last. No root ranks after a wanted node."""
         ranks = np.full(count, len(self.candidates))
         ranks[self.candidates] = np.arange(len(self.candidates))
         return ranks
 
     def complete(self, x: Array) -> Array:
-        """Fill in the columns if the nodes are known. Gives the root, or nothing if no node is wanted."""
+        """Fill in the columns if the nodes are known. Returns the root, or nothing if no node is wanted."""
         wanted = self.wanted.at(x)
         first = np.flatnonzero(wanted > 0.5)[:1]
         if not np.isnan(wanted).any():

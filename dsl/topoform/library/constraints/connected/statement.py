@@ -33,6 +33,7 @@ def connected(
     disjoint: str = "links",
     hops: Value = None,
 ) -> None:
+    """Lower one call of `connected`: state its `Connectivity`, and register its handler."""
     model, owner, count = site.model, site.owner, graph.order
     assert owner is not None
     if hops is not None and roots is None:
@@ -88,6 +89,7 @@ def connected(
 
 
 def _usable(graph: Graph, nodes: Family | Sets | None) -> Linear:
+    """Read the argument `nodes` into an expression for each node, which is 1 where paths may use it."""
     if nodes is None:
         return Linear.of(np.ones(graph.order))
     if isinstance(nodes, Sets):
@@ -97,20 +99,20 @@ def _usable(graph: Graph, nodes: Family | Sets | None) -> Linear:
 
 
 def _without_zeros(linear: Linear) -> Linear:
+    """Drop the terms whose coefficient is 0."""
     kept = linear.coefficients != 0
     return Linear(linear.rows[kept], linear.columns[kept], linear.coefficients[kept], linear.constant)
 
 
 def _per_node(site: Site, name: str, value: Value, graph: Graph, joins: Array, otherwise: float) -> Array:
-    """`paths` or `hops` for each node that may have to be joined, and `otherwise` for the rest."""
+    """Read the argument `paths` or `hops` for the nodes in the mask `joins`. The rest get `otherwise`."""
     ids, numbers = Ids(graph.domain, np.flatnonzero(joins)), np.full(graph.order, otherwise)
     given = np.asarray(per_key(value, ids, site.span), dtype=float)
-    endless = np.isinf(given) & (name == "paths")
-    for row in np.flatnonzero((given < 0) | (given != np.round(given)) | endless)[:1]:
+    is_wrong = (given < 0) | (given != np.round(given)) | (np.isinf(given) & (name == "paths"))
+    if is_wrong.any():
+        row, unit = int(np.argmax(is_wrong)), "paths" if name == "paths" else "links"
         whose = f" for {label([ids], row)}" if isinstance(value, Family) else ""
-        message = (
-            f"`{name}` is {given[row]:g}{whose}, but it counts {'paths' if name == 'paths' else 'links'}"
-        )
+        message = f"`{name}` is {given[row]:g}{whose}, but it counts {unit}"
         raise DataError(message, site.span, "give a whole number, 0 or more")
     numbers[joins] = given
     return numbers

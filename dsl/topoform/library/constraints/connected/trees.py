@@ -11,15 +11,19 @@ import numpy as np
 
 from topoform.algorithms.clusters import lightest_forest
 from topoform.algorithms.exchange import exchanged
+from topoform.algorithms.indexing import as_mask, grouped
 from topoform.algorithms.kernels import scalar_kernel
 from topoform.arrays import Array
 from topoform.library.constraints.connected.arborescence import Powered
 from topoform.model.facts import Connectivity, degree_limits
+from topoform.model.problem import Problem
 from topoform.plugin.parts import Heuristic, Search, Timing
+
+_LEAST_SHARE = 0.001  # of its cost, that a column still weighs when the LP uses it fully
 
 
 class TreeHeuristic(Heuristic):
-    """A minimum spanning tree, improved by exchanging edges; or shortest paths to terminals."""
+    """Builds a minimum spanning tree and exchanges its edges, or a Steiner tree of shortest paths."""
 
     name = "light trees"
     timing = (Timing.START, Timing.LP)
@@ -27,69 +31,83 @@ class TreeHeuristic(Heuristic):
 
     def __init__(self, fact: Connectivity, powered: Powered | None) -> None:
         self._fact, self._powered = fact, powered
-        self._reach: Array | None = None  # for each arc, what its tail pays for the level that it needs
-        self._most = np.full(fact.order, np.inf)  # links at each node
+        self._level_costs: Array | None = None  # for each arc, what its tail pays for the level that it needs
+        self._most_degree = np.full(fact.order, np.inf)
 
-    @staticmethod
-    def suits(fact: Connectivity) -> bool:
-        fixed_nodes = fact.roots is not None and not len(fact.usable.rows)
-        return fixed_nodes and not fact.directed and fact.links.plain is not None
+    def why_not(self, problem: Problem) -> str | None:
+        if self._fact.roots is None or len(self._fact.usable.rows):
+            return "the plan chooses the nodes"
+        if self._fact.directed or self._fact.links.plain is None:
+            return "the links are not two-way, with one variable each"
+        return None
 
     def run(self, search: Search) -> None:
-        links, plan = self._fact.links.columns, np.full(search.problem.width, np.nan)
-        cost, powered = search.problem.matrices.cost, self._powered
-        if self._reach is None:
+        problem, links = search.problem, self._fact.links.columns
+        cost, powered = problem.matrices.cost, self._powered
+        if self._level_costs is None:
+            self._level_costs = powered.costs(cost) if powered else np.zeros(2 * len(links))
             if self._fact.must.all():
-                self._most = degree_limits(search.problem.matrices, self._fact, search.problem.surrogates)[1]
-            self._reach = powered.costs(cost) if powered else np.zeros(2 * len(links))
+                self._most_degree = degree_limits(problem.matrices, self._fact, problem.surrogates)[1]
+        plan = np.full(problem.width, np.nan)
         plan[links] = 0
-        plan[links[_light_tree(self._fact, powered, self._reach, self._most, search.point, cost)]] = 1
+        plan[links[self._tree(np.maximum(cost[links], 0), self._level_costs, search.point)]] = 1
         search.offer(plan)
 
+    def _tree(self, prices: Array, level_costs: Array, point: Array | None) -> Array:
+        """Return the edges of a light tree, given each edge's price and each arc's level cost.
 
-def _light_tree(
-    fact: Connectivity, powered: Powered | None, reach: Array, most: Array, guide: Array | None, cost: Array
-) -> Array:
-    """The numbers of its edges."""
-    assert fact.roots is not None
-    links, size, count, roots = fact.links.columns, len(fact.links), fact.order, fact.roots
-    has_relays = not fact.must.all()
-    price = np.maximum(cost[links], 0)
-    weights = price * (1 if guide is None else 1.001 - np.minimum(guide[links], 1))
-    if powered is not None:
-        unpaid = reach * (1 if guide is None else 1.001 - np.minimum(guide[powered.needed], 1))
-        weights = weights + unpaid[:size] + unpaid[size:]
-    # The roots count as one node.
-    merged = np.arange(count)
-    merged[roots] = roots[:1]
-    one, other = merged[fact.tails[:size]], merged[fact.heads[:size]]
-    edges = np.flatnonzero(one != other)
-    if has_relays and len(roots):
-        order = np.argsort(fact.tails, kind="stable")
-        arcs = (
-            np.searchsorted(fact.tails[order], np.arange(count + 1)),
-            fact.heads[order],
-            weights[fact.edges[order]],
-        )
-        reached = _nearest_first(*arcs, np.array(roots), fact.must)
-        edges = edges[reached[one[edges]] & reached[other[edges]]]
-        weights = price + reach[:size] + reach[size:]
-    tree = edges[lightest_forest(count, one[edges], other[edges], weights[edges], parallel=len(roots) > 1)]
-    if has_relays:
-        return _without_idle_leaves(tree, one, other, fact.must | (merged != np.arange(count)), roots)
-    if (powered is None and np.isinf(most).all()) or len(tree) != count - len(roots) or not len(roots):
+        A column weighs less the more of it the LP solution `point` has.
+        """
+        fact, powered = self._fact, self._powered
+        assert fact.roots is not None
+        size, count, roots, has_relays = len(prices), fact.order, fact.roots, not fact.must.all()
+        weights = prices * _unpaid_share(point, fact.links.columns)
+        if powered is not None:
+            unpaid = level_costs * _unpaid_share(point, powered.needed)
+            weights = weights + unpaid[:size] + unpaid[size:]
+        merged = np.arange(count)  # the roots count as one node
+        merged[roots] = roots[:1]
+        one, other = merged[fact.tails[:size]], merged[fact.heads[:size]]
+        edges = np.flatnonzero(one != other)
+        if has_relays and len(roots):
+            first, order = grouped(fact.tails, count)
+            arc_weights = weights[fact.edges[order]]
+            reached = _shortest_path_heuristic(first, fact.heads[order], arc_weights, roots.copy(), fact.must)
+            edges = edges[reached[one[edges]] & reached[other[edges]]]
+            weights = prices + level_costs[:size] + level_costs[size:]
+        tree = edges[
+            lightest_forest(count, one[edges], other[edges], weights[edges], parallel=len(roots) > 1)
+        ]
+        if has_relays:
+            return _pruned(tree, one, other, fact.must | as_mask(roots, count))
+        is_spanning = len(roots) > 0 and len(tree) == count - len(roots)
+        if is_spanning and (powered is not None or np.isfinite(self._most_degree).any()):
+            return self._exchanged(tree, roots, prices, level_costs)
         return tree
-    # Free edges make one tree of the roots' forest.
-    ties, most = np.column_stack([roots[1:], roots[:-1]]), most.copy()
-    np.add.at(most, ties, 1)
-    ends = np.vstack([np.column_stack([fact.tails[:size], fact.heads[:size]]), ties])
-    needs, price = np.vstack([reach.reshape(2, -1).T, ties * 0.0]), np.append(price, np.zeros(len(ties)))
-    tree = exchanged(np.append(tree, size + np.arange(len(ties))), ends, needs, price, most)
-    return tree[tree < size]
+
+    def _exchanged(self, forest: Array, roots: Array, prices: Array, level_costs: Array) -> Array:
+        """Improve a spanning forest by edge exchanges, which count power levels and keep degree limits."""
+        fact, size = self._fact, len(prices)
+        # Free edges between the roots make one tree of the forest.
+        ties, most_degree = np.column_stack([roots[1:], roots[:-1]]), self._most_degree.copy()
+        np.add.at(most_degree, ties, 1)
+        ends = np.vstack([np.column_stack([fact.tails[:size], fact.heads[:size]]), ties])
+        needs = np.vstack([level_costs.reshape(2, -1).T, np.zeros(ties.shape)])
+        tree = np.append(forest, size + np.arange(len(ties)))
+        tree = exchanged(tree, ends, needs, np.append(prices, np.zeros(len(ties))), most_degree)
+        return tree[tree < size]
 
 
-def _without_idle_leaves(tree: Array, one: Array, other: Array, needed: Array, roots: Array) -> Array:
-    needed[roots] = True
+def _unpaid_share(point: Array | None, columns: Array) -> Array | float:
+    """Return the share of each column's cost that the LP solution `point` does not pay."""
+    return 1.0 if point is None else 1 + _LEAST_SHARE - np.minimum(point[columns], 1)
+
+
+def _pruned(tree: Array, one: Array, other: Array, needed: Array) -> Array:
+    """Remove leaves that are not `needed` from a tree, until it has none.
+
+    `tree` holds the numbers of its edges, and edge `e` joins `one[e]` and `other[e]`.
+    """
     while True:
         idle = (np.bincount(np.append(one[tree], other[tree]), minlength=len(needed)) == 1) & ~needed
         if not idle.any():
@@ -98,8 +116,13 @@ def _without_idle_leaves(tree: Array, one: Array, other: Array, needed: Array, r
 
 
 @scalar_kernel
-def _nearest_first(first: Array, heads: Array, weights: Array, roots: Array, terminal: Array) -> Array:
-    """The nodes of a tree that grows by the shortest path to the nearest terminal."""
+def _shortest_path_heuristic(
+    first: Array, heads: Array, weights: Array, roots: Array, terminal: Array
+) -> Array:
+    """Grow a Steiner tree by the shortest path to the nearest terminal (Takahashi and Matsuyama).
+
+    The arcs out of node `v` are `first[v]` to `first[v + 1]`. Returns a mask of the tree's nodes.
+    """
     count = len(terminal)
     distance, before, inside = np.full(count, np.inf), np.full(count, -1), np.zeros(count, np.bool_)
     waiting = [(0.0, root) for root in roots]

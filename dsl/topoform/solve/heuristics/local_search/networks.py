@@ -2,24 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from topoform.algorithms.indexing import as_mask
 from topoform.arrays import Array
-from topoform.model.facts import Connectivity, Flow
+from topoform.model.facts import Connectivity, Flow, implies, plain_connectivity
 from topoform.model.linear import Linear
 from topoform.model.problem import Problem
 from topoform.solve.heuristics.local_search.columns import SearchColumns
 from topoform.solve.heuristics.local_search.state import ARC, FAR, GROUP, NODE, NONE
 
-_MOST_ARCS = 3_000_000
+_MOST_ARCS = 3_000_000  # in all copies together. With more, the graph takes too much memory
 
 
 @dataclass(frozen=True)
 class Requirement:
-    """A `Connectivity` from given roots, or from its wanted node number `rank`."""
+    """A `Connectivity` for the local search to keep.
+
+    If the fact has no roots, its wanted node number `rank` acts as the root.
+    """
 
     fact: Connectivity
     rank: int = NONE
@@ -27,62 +30,52 @@ class Requirement:
 
 
 def requirements(problem: Problem) -> list[Requirement]:
-    """Those whose links are sums of columns, and whose nodes are constants or columns."""
-    found = [each for flow in problem.facts(Flow) for each in _of_flow(flow, problem)]
-    carried = [each.fact for each in found]
+    """Return a requirement for each flow and each `Connectivity` that the local search can keep.
+
+    A `Connectivity` that a flow implies is left out, as the flow's forest keeps it already.
+    """
+    forests = [_capacitated_forest(flow) for flow in problem.facts(Flow) if _is_switched(flow, problem)]
+    found = list(forests)
     for fact in problem.facts(Connectivity):
-        is_plain = ((fact.usable.single >= 0) | ~fact.usable.varies).all() and (
-            fact.links.coefficients >= 0
-        ).all()
-        if not is_plain or not fact.can_be_wanted.any() or any(_implies(other, fact) for other in carried):
+        has_plain_nodes = ((fact.usable.single >= 0) | ~fact.usable.varies).all()
+        if not has_plain_nodes or (fact.links.coefficients < 0).any() or not fact.can_be_wanted.any():
+            continue
+        if any(implies(forest.fact, fact) for forest in forests):
             continue
         if fact.roots is not None:
             found.append(Requirement(fact))
-            continue
-        ways = [fact, fact.reversed()] if fact.directed else [fact]
-        found += [Requirement(way, rank) for way in ways for rank in range(fact.sources_needed)]
+        else:
+            directions = [fact, fact.reversed()] if fact.directed else [fact]
+            found += [Requirement(each, rank) for each in directions for rank in range(fact.sources_needed)]
     return found if sum(len(each.fact.tails) for each in found) <= _MOST_ARCS else []
 
 
-def _of_flow(flow: Flow, problem: Problem) -> Iterator[Requirement]:
-    """One commodity, over links that binaries switch on, is searched as a forest with capacities."""
-    capacity, plain = flow.capacity, problem.matrices
-    is_binary = plain.integer & (plain.lower >= 0) & (plain.upper <= 1)
-    switched = is_binary[capacity.columns].all() and (capacity.coefficients >= 0).all()
-    if flow.demand.shape[0] == 1 and (flow.demand.nnz or flow.amounts) and len(capacity.rows) and switched:
-        demand, everyone = flow.amounts or Linear.of(flow.demand.toarray()[0]), np.ones(flow.order)
-        wanted, roots = Linear.of(flow.demand.toarray()[0] > 0), flow.sources.indices.astype(np.int64)
-        arcs = flow.tails, flow.heads, flow.shares, len(capacity) == len(flow.tails), capacity
-        fact = Connectivity(
-            *arcs, Linear.of(everyone), wanted, roots, everyone.astype(int), False, everyone * np.inf
-        )
-        yield Requirement(fact, demand=demand)
+def _is_switched(flow: Flow, problem: Problem) -> bool:
+    """Tell whether a flow has one commodity with a demand, and capacities that binaries switch on."""
+    capacity, matrices = flow.capacity, problem.matrices
+    is_binary = matrices.integer & (matrices.lower >= 0) & (matrices.upper <= 1)
+    has_switches = len(capacity.rows) and is_binary[capacity.columns].all()
+    has_one_demand = flow.demand.shape[0] == 1 and (flow.demand.nnz or flow.amounts)
+    return bool(has_one_demand and has_switches and (capacity.coefficients >= 0).all())
 
 
-def _implies(tree: Connectivity, fact: Connectivity) -> bool:
-    """Whether a flow's forest already joins all nodes over the same links."""
-    assert tree.roots is not None
-    same_links = np.array_equal(tree.tails, fact.tails) and np.array_equal(
-        tree.links.columns, fact.links.columns
-    )
-    plain = fact.roots is None and not fact.directed and fact.paths.max() == 1 and fact.must.all()
-    return bool(same_links and plain and len(tree.roots) == 1 and tree.must.sum() == tree.order - 1)
+def _capacitated_forest(flow: Flow) -> Requirement:
+    """Restate a flow of one commodity as a forest that joins its sinks to its sources, within capacities."""
+    least_demand, sources = flow.demand.toarray()[0], flow.sources.indices.astype(np.int64)
+    fact = plain_connectivity((flow.tails, flow.heads, flow.shares), flow.capacity, least_demand > 0, sources)
+    return Requirement(fact, demand=flow.amounts or Linear.of(least_demand))
 
 
 def build_networks(found: list[Requirement], columns: SearchColumns) -> tuple[Array, Array, Array]:
-    """The records of the groups, the nodes and the arcs."""
+    """Return the records of the groups, the nodes and the arcs. Each requirement is one group."""
     groups, nodes, arcs, first = np.zeros(len(found), GROUP), [], [], 0
     for number, requirement in enumerate(found):
         fact = requirement.fact
         order = np.lexsort([~fact.must, -fact.paths])  # the first wanted nodes can stand for all roots
         place = first + np.argsort(order)
         nodes.append(_nodes(requirement, columns, number)[order])
-        arcs.append(
-            _arcs(
-                replace(requirement, fact=replace(fact, tails=place[fact.tails], heads=place[fact.heads])),
-                columns,
-            )
-        )
+        renumbered = replace(fact, tails=place[fact.tails], heads=place[fact.heads])
+        arcs.append(_arcs(renumbered, columns, has_capacity=requirement.demand is not None))
         groups[number] = first, first + fact.order, requirement.rank, NONE, fact.node_disjoint, fact.directed
         first += fact.order
     every_node, every_arc = np.concatenate(nodes), np.concatenate(arcs)
@@ -90,13 +83,14 @@ def build_networks(found: list[Requirement], columns: SearchColumns) -> tuple[Ar
 
 
 def _nodes(requirement: Requirement, columns: SearchColumns, group: int) -> Array:
+    """Return the record of each node of a requirement."""
     fact = requirement.fact
     nodes, single = np.zeros(fact.order, NODE), fact.usable.single
     nodes["column"] = np.where(single >= 0, columns.place[single], NONE)
     nodes["present"] = (single >= 0) | (fact.usable.constant > 0.5)
     nodes["must"], nodes["joins"], nodes["paths"] = fact.must, fact.can_be_wanted, fact.paths
     nodes["hops"], nodes["group"] = np.minimum(fact.hops, FAR - 1), group
-    nodes["is_root"][[] if fact.roots is None else fact.roots] = True
+    nodes["is_root"] = as_mask(fact.roots, fact.order)
     nodes["row"] = NONE
     if (demand := requirement.demand) is not None:
         nodes["demand"] = demand.constant
@@ -105,20 +99,19 @@ def _nodes(requirement: Requirement, columns: SearchColumns, group: int) -> Arra
     return nodes
 
 
-def _arcs(requirement: Requirement, columns: SearchColumns) -> Array:
-    """An arc for each column that can switch a link on, or one with no column if the link is always on."""
-    fact = requirement.fact
+def _arcs(fact: Connectivity, columns: SearchColumns, has_capacity: bool) -> Array:
+    """Return a record for each pair of an arc and a column that can switch it on.
+
+    An arc that is always on gets one record, with no column.
+    """
     links = fact.links.take(fact.edges)
-    has_capacity = requirement.demand is not None
     always = np.flatnonzero(links.constant > (0 if has_capacity else 0.5))
     terms = np.flatnonzero((links.coefficients > 0) & ~np.isin(links.rows, always))
     which, switches = np.append(links.rows[terms], always), links.columns[terms]
     arcs = np.zeros(len(which), ARC)
     arcs["tail"], arcs["head"] = fact.tails[which], fact.heads[which]
-    arcs["threshold"][: len(terms)], arcs["column"][: len(terms)] = (
-        columns.threshold[switches],
-        columns.place[switches],
-    )
+    arcs["threshold"][: len(terms)] = columns.threshold[switches]
+    arcs["column"][: len(terms)] = columns.place[switches]
     arcs["column"][arcs["threshold"] == 0] = NONE
     arcs["capacity"] = (
         np.append(links.coefficients[terms], links.constant[always]) if has_capacity else np.inf
@@ -127,7 +120,10 @@ def _arcs(requirement: Requirement, columns: SearchColumns) -> Array:
 
 
 def _sorted_and_linked(nodes: Array, arcs: Array, columns: SearchColumns) -> Array:
-    """Sort the arcs by head and price, with those from roots first, and list those that are always on."""
+    """Return the arcs sorted by head and price, with those from roots first, and point the nodes to them.
+
+    The arcs that are always on are also chained into a linked list at each of their two ends.
+    """
     cost, implied = np.maximum(columns.matrices.cost, 0), columns.implied
     implied_cost = np.bincount(implied.tails, cost[implied.heads] * implied.least, len(cost))
     price = (
