@@ -63,6 +63,17 @@ def test_rival_columns_that_look_no_more_like_ids_get_a_note(write, text):
     assert "`,from=Hub,to=Spoke`" in notes(write(text), "graph")
 
 
+@pytest.mark.parametrize(
+    "top", ["Von,Nach,Band", "Ends,,Radio\nStandort A,Standort B,Band", "Links,May,\nBus 1,Bus 2,Band"]
+)
+def test_headings_that_name_the_ends_are_no_link(write, top):
+    assert graph(write(f"{top}\nmill,dock,K\ndock,barn,Ka\n")) == sorted(link[:2] for link in LINKS)
+
+
+def test_ids_that_look_like_headings_are_a_link(write):
+    assert graph(write("Bus 1,Bus 2\nBus 3,Bus 4\n")) == [("Bus 1", "Bus 2"), ("Bus 3", "Bus 4")]
+
+
 def test_known_ids_settle_the_ends(write):
     declared = [declare("sites", "set"), declare("links", "graph", within="sites")]
     bound = bind(declared, {"sites": "a,b", "links": write("from,to,u,v\nspring,autumn,a,b\n")})
@@ -212,6 +223,11 @@ def test_degrees_minutes_and_seconds_in_their_own_columns(write, headings, cells
 )
 def test_angles_in_the_form_that_their_heading_states(write, headings, cells):
     assert placed(write(f"id,{headings}\na,{cells}\n"))["a"] == pytest.approx((-2.5, 43.26))
+
+
+@pytest.mark.parametrize("cell", ["2.95-", "2-", "2-3", "2-30-"])
+def test_a_dash_that_may_be_a_sign_or_a_range_is_refused(write, cell):
+    assert "is not a longitude" in refusal(placed, write(f"lat,lon\n43,{cell}\n"))
 
 
 def test_what_may_belong_to_a_position_is_reported(write):

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.data.inputs import WEIGHT, declare, graph, notes, refusal, rows, table
+from tests.data.inputs import COST, WEIGHT, declare, graph, notes, refusal, rows, table
 from topoform.data.binding.bind import bind
 
 DECLARED = [
@@ -79,3 +79,8 @@ def test_a_symmetric_matrix_has_no_parallel_links(write):
 )
 def test_a_matrix_with_other_capitals_or_with_totals(write, text):
     assert graph(write(text), WEIGHT) == [("a", "b", 1), ("a", "c", 2), ("b", "c", 4)]
+
+
+def test_a_matrix_is_not_taken_for_links_with_several_values(write):
+    file = write(",a,b,c\na,0,1,2\nb,1,0,4\nc,2,4,0\n")
+    assert "give a row for each pair: from, to, weight, cost" in refusal(graph, file, WEIGHT, COST)

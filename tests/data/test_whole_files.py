@@ -267,6 +267,7 @@ REFUSED = {
     "DOT": '/* made\nby hand */\nstrict graph "g" {\n graph [rankdir=LR];\n a -- b;\n}\n',
     "LEMON": "@nodes\nlabel\n0\n1\n@arcs\n\t\tcost\n0\t1\t4\n",
     "no `p` line": "c a path\ne 1 2\ne 2 3\n",
+    "Markdown": "```csv\nfrom,to\na,b\n```\n",
     "arrows": "a -> b\nb -> c\n",
     "OR-Library Steiner": "4 3\n1 2 5\n2 3 6\n3 4 7\n2\n1 4\n",
     "Inet": "3 2\n0 10 20\n1 30 40\n2 50 60\n0 1 28\n1 2 28\n",

@@ -7,7 +7,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from topoform.errors import UsageError
+from topoform.errors import DataError, UsageError
 from topoform.plugin.writer import Writer
 from topoform.report.tables import result_csv
 
@@ -69,7 +69,13 @@ class MapWriter(_Rendered):
         if not geographic and crs is not None:
             from topoform.data.systems import WGS84, transformer
 
-            transformer(crs, WGS84)  # raises if there is none
+            try:
+                transformer(crs, WGS84)
+            except DataError:
+                raise UsageError(
+                    f"cannot turn the coordinate system `{crs}` into latitude and longitude",
+                    help="name it by its code, such as EPSG:32632",
+                ) from None
         elif not geographic and ".kml" in self.suffixes:
             raise UsageError(
                 f"cannot write `{path}`: KML holds latitude and longitude, "

@@ -34,14 +34,17 @@ def is_labelled_matrix(table: Table, names: list[str], indexes: Sequence[IdIndex
         return False
     if sorted(across) == sorted(table.text(0)) or (not table.headers[0] and not table.ends()):
         return True
-    down = set(map(loosely, table.text(0)))  # most headings are labels of rows too
-    if 2 * sum(loosely(header) in down for header in across) > max(len(across), 2):
-        return True
-    return (
+    return has_its_rows_as_headings(table) or (
         len(across) > 3
         and not table.ends()
         and all(_is_filled_in(table, at + 1) for at in range(len(across)))
     )
+
+
+def has_its_rows_as_headings(table: Table) -> bool:
+    """Whether most headings are also cells of the first column, as in a matrix over one set."""
+    down, across = set(map(loosely, table.text(0, len(table.headers)))), table.headers[1:]
+    return 2 * sum(loosely(header) in down for header in across if header) > max(len(across), 2)
 
 
 def is_bare_matrix(table: Table, declared: Declared, names: list[str], indexes: Sequence[IdIndex]) -> bool:

@@ -12,6 +12,7 @@ from topoform.data.binding.adjacency import links_in
 from topoform.data.binding.id_index import IdIndex
 from topoform.data.tables.cells import holds_numbers, is_absent, typed
 from topoform.data.tables.sheet import without_total_column
+from topoform.data.tables.source import listing
 from topoform.data.tables.table import Table, from_columns
 from topoform.errors import DataError
 from topoform.language.declared import Column, Declared
@@ -19,7 +20,10 @@ from topoform.language.declared import Column, Declared
 
 def unfolded(table: Table, declared: Declared, names: list[str], indexes: Sequence[IdIndex]) -> Table | None:
     """The long form, if the table is a matrix. A blank cell is no row."""
-    if len(indexes) != 2 or len(declared.columns) > 1:
+    if len(indexes) != 2:
+        return None
+    if len(declared.columns) > 1:
+        _refuse_matrix(table, declared, names)
         return None
     form = table.source.option("form", ("long", "matrix")) or table.form
     if form != "matrix" and (form or table.roles or table.source.options.keys() & set(names)):
@@ -60,6 +64,16 @@ def unfolded(table: Table, declared: Declared, names: list[str], indexes: Sequen
     keys = [rows[i], columns[j]][::step]
     long = from_columns(table.source, [*keys, values][: 2 + len(declared.columns)], table.rows[i], table.unit)
     return replace(long, form="positions")
+
+
+def _refuse_matrix(table: Table, declared: Declared, names: list[str]) -> None:
+    """A matrix has one value for each pair, so it cannot fill an input with several."""
+    if not table.source.options.keys() & set(names) and layouts.has_its_rows_as_headings(table):
+        values = [column.name for column in declared.columns]
+        message = (
+            f"this is a matrix, with one value for each pair, but `{declared.name}` has {listing(values)}"
+        )
+        raise DataError(message, table.place(), f"give a row for each pair: {', '.join([*names, *values])}")
 
 
 def _implied_ids(table: Table, indexes: Sequence[IdIndex]) -> tuple[list[str], list[str]]:

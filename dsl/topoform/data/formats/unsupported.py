@@ -84,6 +84,7 @@ _TEXT = (
     Unsupported("an LGL graph", _AS_GRAPH, suffixes=(".lgl",)),
     Unsupported("a Cytoscape SIF graph", _AS_GRAPH, suffixes=(".sif",)),
     Unsupported("an hMETIS hypergraph", "list its pairs of net and node as CSV", suffixes=(".hgr",)),
+    Unsupported("a Markdown code block", "remove the lines that begin with ```", r"\A```"),
     Unsupported("a Mermaid chart", _AS_GRAPH, r"\A(graph|flowchart) (TD|TB|BT|LR|RL);?\s*$"),
     Unsupported("a Stanford GraphBase graph", _AS_GRAPH, r"\A\* GraphBase graph"),
     Unsupported("a BRITE topology", _AS_GRAPH, r"\ATopology: \( ?\d+ Nodes"),

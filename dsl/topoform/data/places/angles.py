@@ -17,8 +17,8 @@ from topoform.errors import DataError
 _PART = r"(\d+(?:[.,]\d+)?)"
 _ANGLE = re.compile(
     rf"""([NSEW])?\s*([-+\u2212])?\s*{_PART}
-    (?:(?:\s*(?:[°º˚:D-]|DEG)\s*|\s+)
-        (?:{_PART}(?:(?:\s*['\u2032\u2019\u00b4:M-]\s*|\s+)(?:{_PART}\s*(?:["\u2033\u201d]|['\u2032\u2019]{{2}})?)?)?)?
+    (?:(?:\s*(?:[°º˚:D]|DEG|-(?=\d+-\d|[\d.,]+[NSEW]))\s*|\s+)
+        (?:{_PART}(?:(?:\s*['\u2032\u2019\u00b4:M]\s*|-(?=\d)|\s+)(?:{_PART}\s*(?:["\u2033\u201d]|['\u2032\u2019]{{2}})?)?)?)?
     )?\s*([NSEW])?""",
     re.VERBOSE,
 )

@@ -121,6 +121,10 @@ def _casts_doubt(other: Ends, best: Ends) -> bool:
     return best.naming == Naming.VAGUE or (is_as_likely and (comes_first or is_weak))
 
 
+def clearly_named_ends(headers: list[str]) -> tuple[int, int] | None:
+    return next((pair for pair, naming in _named_pairs(headers, ()) if naming == Naming.CLEAR), None)
+
+
 def sample(table: Table, column: int) -> set[str]:
     return set(table.text(column, _SAMPLE)) - {""}
 

@@ -14,6 +14,7 @@ import numpy as np
 from topoform.data.tables.alignment import aligned
 from topoform.data.tables.cells import BLANKS, holds_numbers, is_number
 from topoform.data.tables.decimal_marks import MARKS, read_number
+from topoform.data.tables.ends import clearly_named_ends
 from topoform.data.tables.headings import completes, continues, joined
 from topoform.data.tables.source import Source, clipped, counted
 from topoform.data.tables.spellings import AXES, ENDS, HEADINGS, plain, words
@@ -198,7 +199,7 @@ def _guessed(top: list[list[str]], expected: Expected) -> tuple[int, bool]:
     expected = replace(expected, recurring=frozenset(cell for cell in times if times[cell] > 1))
     usual = sorted(map(len, filled))[len(filled) * 3 // 4]
     for at, cells in enumerate(filled):
-        if _names_columns(cells, expected, usual):
+        if _names_columns(cells, expected, usual) or _names_ends(cells, filled[at + 1 :], expected):
             return at, True
         if len(cells) >= usual and (any(map(is_number, cells)) or expected.is_id(cells[0])):
             break
@@ -227,6 +228,14 @@ def _names_columns(cells: list[str], expected: Expected, usual: int) -> bool:
     spelled = {word for cell in cells for word in words(cell)[:3] if not expected.is_id(cell)}
     axes = sum(bool(spelled & spellings) for spellings in AXES.values())
     return len(cells) >= axes >= 2 or sum(map(expected.is_heading, cells)) >= min(2, usual)
+
+
+def _names_ends(cells: list[str], below: list[list[str]], expected: Expected) -> bool:
+    """Whether two cells are headings such as `Site A` and `Site B`, and not two ids like those below."""
+    if not (expected.matrix and below) or any(is_number(cell) or expected.is_id(cell) for cell in cells):
+        return False
+    own = {word for at in clearly_named_ends(cells) or () for word in words(cells[at]) if len(word) > 1}
+    return bool(own) and own.isdisjoint(word for row in below for cell in row for word in words(cell))
 
 
 def _is_title(cells: list[str], usual: int, expected: Expected) -> bool:

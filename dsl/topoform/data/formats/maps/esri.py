@@ -7,6 +7,7 @@ from typing import Any
 from topoform.data.formats.maps.features import Feature, Features, Place, Polygon
 from topoform.data.formats.maps.outlines import encloses, inner_point, is_clockwise
 from topoform.data.tables.source import Source
+from topoform.data.tables.table import as_text
 from topoform.errors import DataError
 
 
@@ -36,7 +37,7 @@ def read(document: dict[str, Any], source: Source) -> Features:
     if document.get("exceededTransferLimit"):
         source.note("the server left out further features; ask for the rest with `resultOffset`")
     names = [system.get(key) for key in ("latestWkid", "wkid", "wkt")] if isinstance(system, dict) else []
-    return Features(source, features, "feature", next((str(name) for name in names if name), None))
+    return Features(source, features, "feature", next((as_text(name) for name in names if name), None))
 
 
 def _add_shape(feature: Feature, shape: dict[str, Any], has_z: bool) -> None:
