@@ -11,6 +11,7 @@ from topoform.compile.evaluate.context import Site
 from topoform.compile.values.base import Ids, Tuples, Value, both_ways, label
 from topoform.compile.values.families import Family, per_key
 from topoform.compile.values.sets import Sets, as_sets
+from topoform.language.check.types import Member
 from topoform.model.linear import Linear
 from topoform.model.rows import TOLERANCE
 from topoform.plugin.parts import ConstraintHandler
@@ -28,12 +29,12 @@ class Cover(ConstraintHandler):
     seen: Array  # for each pair of a site and a target: the target, as a row
     chosen: Linear  # and whether the site is chosen
     wanted: Linear  # for each target
-    nouns: tuple[str, str]
+    nouns: tuple[str, str]  # for a site and for a target
 
     def check(self, x: Array) -> str | None:
         count = np.bincount(self.seen, self.chosen.at(x), len(self.targets))
-        for row in np.flatnonzero(count < self.wanted.at(x) - TOLERANCE)[:1]:
-            return f"{self.nouns[1]} {label([self.targets], row)} is not covered"
+        if len(missed := np.flatnonzero(count < self.wanted.at(x) - TOLERANCE)):
+            return f"{self.nouns[1]} {label([self.targets], missed[0])} is not covered"
         return None
 
     def describe(self, row: int) -> str | None:
@@ -42,19 +43,18 @@ class Cover(ConstraintHandler):
         at = int(np.argmax(self.rows == row))
         pairs, need = np.flatnonzero(self.seen == at), self.wanted.take(np.array([at]))
         terms = self.chosen.take(pairs)
-        seers = np.unique(np.append(terms.columns[terms.coefficients != 0], need.columns)).size
+        choices = np.unique(np.append(terms.columns[terms.coefficients != 0], need.columns)).size
         short_of = need.constant[0] - terms.constant.sum()
         target = f"{self.nouns[1]} {label([self.targets], at)}"
-        if not seers:
+        if not choices:
             return f"{target} is seen by no {self.nouns[0]}"
-        if seers < short_of:
-            return f"{target} needs {short_of:g} {self.nouns[0]}s, and is seen by only {seers}"
+        if choices < short_of:
+            return f"{target} needs {short_of:g} {self.nouns[0]}s, and is seen by only {choices}"
         return f"{target} must be covered"
 
 
 def noun(ids: Ids) -> str:
-    from topoform.language.check.types import Member
-
+    """Return the word for one of these ids in a message, such as "site" for members of `sites`."""
     word = Member(ids.domain.name).noun
     return "node" if " " in word else word
 
@@ -67,6 +67,7 @@ def covers(
     targets: Sets | Ids | None = None,
     covered: Value = _ONE,
 ) -> None:
+    """Lower one call of `covers`: add a row for each target, and register the handler that words them."""
     assert site.owner is not None
     sites, seen = both_ways(sees.members).slots
     wanted_ids = Ids.all(seen.domain) if targets is None else as_sets(targets).members

@@ -14,6 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from topoform.algorithms.indexing import starts_run
 from topoform.arrays import Array
 from topoform.compile.evaluate.context import Site
 from topoform.compile.model import Model
@@ -25,6 +26,8 @@ from topoform.errors import DataError
 from topoform.model.facts import LevelChain
 from topoform.model.linear import Linear
 from topoform.plugin.parts import ConstraintHandler
+
+_NEGLIGIBLE = 1e-9  # a link whose value is no more than this is off
 
 
 @dataclass
@@ -40,8 +43,8 @@ class Levels(ConstraintHandler):
         links = chain.links.at(x)
         if np.isnan(links).any():
             return
-        top = np.full(chain.nodes.max(initial=0) + 1, -1)
-        np.maximum.at(top, chain.senders[links > 1e-9], chain.needed[links > 1e-9])
+        top, is_on = np.full(chain.nodes.max(initial=0) + 1, -1), links > _NEGLIGIBLE
+        np.maximum.at(top, chain.senders[is_on], chain.needed[is_on])  # each node's highest indicator
         x[chain.columns] = chain.columns <= top[chain.nodes]
 
     def facts(self) -> Iterator[LevelChain]:
@@ -49,6 +52,7 @@ class Levels(ConstraintHandler):
 
 
 def require_switch(model: Model, value: Linear, site: Site, what: str, most: float = 1) -> None:
+    """Raise a `DataError` about `what` unless each entry of `value` is an integer from 0 to `most`."""
     lower, upper, integer = model.bounds()
     least, largest = value.extent(lower, upper)
     if not (value.whole(integer) & (least >= 0) & (largest <= most)).all():
@@ -56,6 +60,7 @@ def require_switch(model: Model, value: Linear, site: Site, what: str, most: flo
 
 
 def power_statement(site: Site, links: Family, nodes: Sets | Ids, need: Value) -> Family:
+    """Lower a `power` statement: add the indicators and their rows, and return the family of levels."""
     model, owner = site.model, site.owner
     assert owner is not None
     keys, values = links.content()
@@ -66,11 +71,11 @@ def power_statement(site: Site, links: Family, nodes: Sets | Ids, need: Value) -
     arcs = graph.arcs.take(sending)
     needs, senders = _needs(site, need, arcs, graph), graph.tails[sending]
     order = np.lexsort([needs, senders])
-    new = (np.diff(senders[order], prepend=-1) != 0) | (np.diff(needs[order], prepend=-1) != 0)
-    needed = np.empty(len(order), dtype=np.int64)
+    new = starts_run(senders[order]) | starts_run(needs[order])  # each distinct need of a node is a level
+    needed = np.empty(len(order), dtype=np.int64)  # for each arc, its indicator
     needed[order] = np.cumsum(new) - 1
     owners, heights = senders[order][new], needs[order][new]
-    higher = np.flatnonzero(np.diff(owners, prepend=-1) == 0)
+    higher = np.flatnonzero(~starts_run(owners))  # the indicators that have one below them
     steps = heights.copy()
     steps[higher] -= heights[higher - 1]
     numbers = np.arange(len(heights)) - np.searchsorted(owners, owners) + 1.0
@@ -81,14 +86,14 @@ def power_statement(site: Site, links: Family, nodes: Sets | Ids, need: Value) -
     on = switches.take(graph.edge_of_arc[sending])
     model.add_rows(f"{owner.name}.reaches", owner, [arcs], on - indicators.take(needed), "<=")
     columns, rows = indicators.columns, np.arange(first_row, model.height)
-    model.handle(
-        owner, Levels(owner.name, LevelChain(columns, owners, heights, on, senders, columns[needed], rows))
-    )
+    chain = LevelChain(columns, owners, heights, on, senders, columns[needed], rows)
+    model.handle(owner, Levels(owner.name, chain))
     levels = (indicators * steps).summed(owners, graph.order)
     return Family(owner.name, Tuples((members,)), levels.take(members.index))
 
 
 def _needs(site: Site, need: Value, arcs: Tuples, graph: Graph) -> Array:
+    """Return the level that each arc needs at its tail. A negative or infinite one is refused."""
     if isinstance(need, Family) and not graph.directed:
         # A table may list each pair once, in either order.
         one, other = (end.index for end in arcs.slots)
@@ -96,9 +101,8 @@ def _needs(site: Site, need: Value, arcs: Tuples, graph: Graph) -> Array:
         ends = np.where(listed, one, other), np.where(listed, other, one)
         arcs = Tuples(tuple(Ids(graph.domain, end) for end in ends))
     needs: Array = per_key(need, arcs, site.span)
-    for arc in np.flatnonzero(~np.isfinite(needs) | (needs < 0))[:1]:
-        message = f"the need of the link {label([arcs], arc)} is {needs[arc]:g}"
-        raise DataError(
-            message, site.span, "a need is finite and 0 or more; leave such links out of the graph"
-        )
+    if len(wrong := np.flatnonzero(~np.isfinite(needs) | (needs < 0))):
+        message = f"the need of the link {label([arcs], wrong[0])} is {needs[wrong[0]]:g}"
+        fix = "a need is finite and 0 or more; leave such links out of the graph"
+        raise DataError(message, site.span, fix)
     return needs

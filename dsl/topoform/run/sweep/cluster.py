@@ -17,14 +17,18 @@ from topoform.plugin.loading import describe
 from topoform.run.sweep.job import Job, Outcome, failure
 from topoform.run.sweep.processes import Pool
 
-_CONNECT_SECONDS = 10
+_CONNECT_SECONDS, _CLOSE_SECONDS = 10, 5  # that the scheduler may take to answer
+_POLL_SECONDS = 1  # between two looks for new workers, while no job finishes
 _POOL = Pool()  # of the Dask worker that imports this module
 
 
 def solved_on_cluster(
     jobs: Sequence[Job], address: str, note: Callable[[str], None]
 ) -> Generator[tuple[Job, Outcome], None, None]:
-    """Each job as it finishes. Dask gives the job of a lost worker to another."""
+    """Solve jobs on the Dask cluster at `address`, and yield each with its outcome as it finishes.
+
+    Dask gives the job of a lost worker to another. `note` tells the user that there is no worker.
+    """
     client = _connect(address)
     waiting = deque(jobs)
     running: dict[Any, Job] = {}
@@ -32,7 +36,7 @@ def solved_on_cluster(
     had_workers = True
     try:
         while waiting or running:
-            # One job for each thread: none queues behind a long run, and few copies of the data are about.
+            # One job for each thread: none queues behind a long run, and few copies of the data exist.
             if finished.empty():
                 threads = sum(client.nthreads().values())
                 if had_workers and not threads:
@@ -43,7 +47,7 @@ def solved_on_cluster(
                     running[future] = waiting.popleft()
                     future.add_done_callback(finished.put)
             with suppress(queue.Empty):
-                future = finished.get(timeout=1)
+                future = finished.get(timeout=_POLL_SECONDS)
                 yield running.pop(future), _outcome(future)
             if client.status != "running":
                 raise ConnectionError
@@ -55,10 +59,11 @@ def solved_on_cluster(
         raise PluginError(f"the scheduler at {address} is lost", help=fix) from error
     finally:
         with suppress(OSError):
-            client.close(timeout=5)
+            client.close(timeout=_CLOSE_SECONDS)
 
 
 def _connect(address: str) -> Any:
+    """Return a Dask client for the scheduler at `address`, or raise a `UsageError` that says why not."""
     try:
         import distributed
     except ImportError:
@@ -74,6 +79,7 @@ def _connect(address: str) -> Any:
 
 
 def _submit(client: Any, job: Job) -> Any:
+    """Send a job to the cluster, with its data inside it, and return its future."""
     with warnings.catch_warnings():
         # Scattered data would be lost with the worker that held it.
         warnings.filterwarnings("ignore", "Sending large graph")
@@ -81,6 +87,7 @@ def _submit(client: Any, job: Job) -> Any:
 
 
 def _outcome(future: Any) -> Outcome:
+    """Return the outcome of a finished future. An error in the cluster becomes a failed run."""
     if future.cancelled():
         raise CancelledError
     if error := future.exception():
@@ -90,6 +97,7 @@ def _outcome(future: Any) -> Outcome:
 
 
 def solve_on_worker(job: bytes) -> Outcome:
+    """Solve a pickled job on this Dask worker, in a process that is killed if the sweep ends."""
     from distributed import get_worker
 
     worker = get_worker()

@@ -18,6 +18,7 @@ def as_json(tables: Tables) -> str:
 
 
 def save(tables: Tables, path: Path) -> list[Path]:
+    """Write the tables as CSV files, JSON or a plot, by the suffix of `path`. Returns the files written."""
     suffix = path.suffix.lower()
     if suffix == ".csv":
         return write_files(csv_files({name: getattr(tables, name) for name in TABLES}, tables.columns, path))

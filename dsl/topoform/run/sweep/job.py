@@ -18,8 +18,11 @@ from topoform.run.sources import Sources
 
 Outcome: TypeAlias = dict[str, Any]  # {"result": what `run --json` prints}, or what `failure` gives
 
+_KEY_DIGITS = 32  # hexadecimal digits of a hash, as the keys in stored logs have
+
 
 def failure(message: str, exit_code: int = 3) -> Outcome:
+    """Return the outcome of a run that ended in an error."""
     return {"error": {"message": message, "exit": exit_code}}
 
 
@@ -38,15 +41,16 @@ class Packed:
 
     @cached_property
     def digest(self) -> str:
-        """The same wherever the file lies, and different if it or its options change."""
+        """A hash of the file and its options, which does not depend on the folder that it is in."""
         parts = [(name, hashlib.sha256(content).hexdigest()) for name, content in self.contents.items()]
         return _hashed([parts, str(with_file(self.value, Path("file")))])
 
     def place(self, folder: Path) -> Path:
+        """Return the path at which `unpack` writes the file under `folder`."""
         return folder / self.digest / next(iter(self.contents))
 
     def unpack(self, folder: Path) -> object:
-        """Write the files under `folder`, and give the value that names them there."""
+        """Write the files under `folder`, and return the value that names them there."""
         place = self.place(folder)
         place.parent.mkdir(parents=True, exist_ok=True)
         for name, content in self.contents.items():
@@ -55,7 +59,7 @@ class Packed:
 
 
 def packed(value: object) -> object:
-    """A value that names no file comes back as it is."""
+    """Read the file that a value names, with its side files, into a `Packed`. Other values stay."""
     path = file_of(value)
     if path is None or path.suffix.lower() == ".vrt":  # that names other files, so it must stay where it is
         return value
@@ -69,6 +73,8 @@ def packed(value: object) -> object:
 
 @dataclass(frozen=True)
 class Job:
+    """One solve: a spec's text, its inputs with their files, and the options."""
+
     sources: Sources
     fingerprint: str
     inputs: Mapping[str, object]
@@ -83,12 +89,14 @@ class Job:
 
     @cached_property
     def key(self) -> str:
-        """Equal for two jobs only if the log's answer to one will do for the other."""
+        """A hash that two jobs share only if the logged outcome of one will do for the other."""
         return _hashed([self.version, self.fingerprint, self.inputs, self.options, self.plugins])
 
 
 def _hashed(parts: object) -> str:
+    """Hash nested lists and dicts. A packed file counts by its digest, and other objects by `repr`."""
+
     def spelt(value: object) -> object:
         return {"file": value.digest} if isinstance(value, Packed) else repr(value)
 
-    return hashlib.sha256(json.dumps(parts, sort_keys=True, default=spelt).encode()).hexdigest()[:32]
+    return hashlib.sha256(json.dumps(parts, sort_keys=True, default=spelt).encode()).hexdigest()[:_KEY_DIGITS]

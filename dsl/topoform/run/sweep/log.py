@@ -19,7 +19,11 @@ _LINE_START = b'{"format": 1, "key": '
 
 
 class Log:
-    """`outcomes` has the last word on each job, less the plan's tables, which stay on disk."""
+    """The log file of a sweep.
+
+    `outcomes` holds the latest outcome of each job by its key, less the plan's tables, which stay on disk.
+    `damaged` counts the lines that could not be read.
+    """
 
     def __init__(self, path: Path) -> None:
         check_writable(path)
@@ -34,10 +38,11 @@ class Log:
                 raise self._refusal(f"cannot read the log: {error.strerror}") from error
 
     def is_done(self, run: Run) -> bool:
-        """A run that failed is worth another try."""
+        """Tell whether the log has a result for a run. A run that failed is not done, and is tried again."""
         return "result" in self.outcomes.get(run.job.key, {})
 
     def add(self, run: Run, outcome: Outcome) -> None:
+        """Append the outcome of a run to the file, and wait until it is on disk."""
         record = {"format": FORMAT, "key": run.job.key, "run": run.described(), **outcome}
         line = strict_json(record)
         try:
@@ -52,6 +57,7 @@ class Log:
         self._keep(json.loads(line))
 
     def _read(self) -> None:
+        """Read the file's records, and skip damaged lines. A file that is no log is refused."""
         foreign = False
         with self.path.open("rb") as file:
             if file.peek(2)[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
@@ -67,6 +73,7 @@ class Log:
             raise self._refusal("this file is not the log of a sweep")
 
     def _record(self, line: bytes) -> dict[str, Any] | None:
+        """Parse one line, or return None if it is damaged. A newer format is refused."""
         try:
             record = json.loads(line)
         except (ValueError, RecursionError):
@@ -82,6 +89,7 @@ class Log:
         return None
 
     def _keep(self, record: dict[str, Any]) -> None:
+        """Store a record's outcome in `outcomes`, without the plan's tables."""
         record.get("result", {}).pop("outputs", None)
         self.outcomes[record["key"]] = {part: record[part] for part in ("result", "error") if part in record}
 

@@ -23,12 +23,14 @@ from topoform.run.sweep.values import refuse_too_many, values_of
 if TYPE_CHECKING:
     from topoform import Spec
 
-_MAY_LIST_IDS = ("set", "subset", "element")
+_MAY_LIST_IDS = ("set", "subset", "element")  # kinds of input whose text may be ids, and not a path
+_MOST_LISTED = 30  # names in a message
+_LARGEST_INTEGER = 1e15  # larger numbers are shown with an exponent
 
 
 @dataclass(frozen=True)
 class Grid:
-    """What the user asked for."""
+    """What the user asked a sweep to vary, as the command line gave it."""
 
     specs: Mapping[str, Spec]  # by the name that the user wrote
     given: Mapping[str, Sequence[str]]  # the text of each `NAME=VALUE`
@@ -44,6 +46,8 @@ class Grid:
 
 @dataclass(frozen=True)
 class Run:
+    """A job, with the settings that label its row in the sweep's tables."""
+
     job: Job
     spec: str
     without: str
@@ -53,18 +57,21 @@ class Run:
     seed: int | None
 
     def described(self) -> dict[str, Any]:
+        """Return the run's settings, for its record in the log."""
         return {name: value for name, value in vars(self).items() if name != "job"}
 
 
 def planned(grid: Grid, notes: list[str]) -> list[Run]:
-    """Refuses here whatever would fail every run alike and shows without reading data."""
+    """Return a run for each combination in the grid, and add any remarks for the user to `notes`.
+
+    A mistake that would fail every run, and that shows without reading data, is refused here.
+    """
     specs = grid.specs.values()
     inputs = [declared.name for spec in specs for declared in spec.inputs]
     _refuse_unknown("input", [*grid.given, *(n for each in grid.manifests.values() for n in each)], inputs)
     dropped = [*grid.without, *(name for names in grid.with_and_without for name in names)]
-    _refuse_unknown(
-        "`strengthen` or `reduce`", dropped, [name for spec in specs for name in _shortcuts(spec)]
-    )
+    shortcuts = [name for spec in specs for name in _shortcuts(spec)]
+    _refuse_unknown("`strengthen` or `reduce`", dropped, shortcuts)
     planner = _Planner(grid, notes)
     runs: list[Run] = []
     for name, spec in grid.specs.items():
@@ -77,13 +84,16 @@ def planned(grid: Grid, notes: list[str]) -> list[Run]:
 
 
 class _Planner:
+    """Expands a grid into the runs of each spec."""
+
     def __init__(self, grid: Grid, notes: list[str]) -> None:
         self.grid = grid
         self.notes = notes
-        self.files: dict[object, object] = {}
+        self.files: dict[object, object] = {}  # each value that names a file, packed only once
         self.plugins = tuple(map(packed, grid.plugins))
 
     def runs(self, name: str, spec: Spec) -> Iterator[Run]:
+        """Yield a run of one spec for each combination of shortcuts, backend, data, inputs and seed."""
         grid, sources, fingerprint = self.grid, spec.sources, spec.fingerprint
         axes: list[Sequence[Any]] = [
             self._dropped(spec),
@@ -97,19 +107,24 @@ class _Planner:
             inputs = self._inputs(name, spec, {**grid.manifests.get(data, {}), **given})
             options = {**grid.options, "backend": backend, "without": without}
             labels = {key: _label(value) for key, value in given.items()}
-            random = any(with_seed(value, 1) != with_seed(value, 2) for value in inputs.values())
-            for seed in grid.seeds if grid.seeds and random else [None]:
+            is_random = any(with_seed(value, 1) != with_seed(value, 2) for value in inputs.values())
+            seeds = grid.seeds if grid.seeds and is_random else [None]
+            for seed in seeds:
                 seeded = inputs if seed is None else {key: with_seed(v, seed) for key, v in inputs.items()}
                 job = Job(sources, fingerprint, seeded, options, self.plugins)
                 yield Run(job, name, ",".join(without), backend, data, labels, seed)
 
     def _dropped(self, spec: Spec) -> list[tuple[str, ...]]:
+        """Return each distinct set of the spec's shortcuts that some run is to go without."""
         choices: list[Sequence[Sequence[str]]] = [[(), names] for names in self.grid.with_and_without]
         sets = (set(self.grid.without).union(*chosen) for chosen in product(*choices))
         return list(dict.fromkeys(tuple(sorted(names.intersection(_shortcuts(spec)))) for names in sets))
 
     def _steps(self, declared: Mapping[str, Declared]) -> list[list[dict[str, object]]]:
-        """For each axis, the values that its inputs take at each step."""
+        """Return the axes of the inputs. An axis lists its steps, and a step gives each input a value.
+
+        Inputs that vary `together` share an axis, and any other input has one of its own.
+        """
         values = {
             name: [value for text in texts for value in values_of(declared[name], text)]
             for name, texts in self.grid.given.items()
@@ -119,9 +134,8 @@ class _Planner:
         for names in self.grid.together:
             for name in names:
                 if name not in groups:
-                    raise UsageError(
-                        f"`--together` names `{name}`, which has no values", help=f"add `{name}=`"
-                    )
+                    message = f"`--together` names `{name}`, which has no values"
+                    raise UsageError(message, help=f"add `{name}=`")
             joined = list(dict.fromkeys(other for name in names for other in groups[name]))
             groups |= dict.fromkeys(joined, joined)
         axes = []
@@ -135,6 +149,7 @@ class _Planner:
         return axes
 
     def _inputs(self, name: str, spec: Spec, given: Mapping[str, object]) -> dict[str, object]:
+        """Return the packed inputs of one run, or the spec's example if it applies. Refuses missing ones."""
         own, (given, is_example) = given, spec._or_example(given)
         if is_example and (note := spec._example_note(own, name)) not in self.notes:
             self.notes.append(note)
@@ -146,6 +161,7 @@ class _Planner:
         return {each.name: self._packed(each, given[each.name]) for each in spec.inputs if each.name in given}
 
     def _packed(self, declared: Declared, value: object) -> object:
+        """Pack an input's value if it names a file. A path that leads to no file is refused."""
         if declared.kind in SCALAR_KINDS or not isinstance(value, str | os.PathLike) or is_generator(value):
             return value
         if declared.kind not in _MAY_LIST_IDS and file_of(value) is None:
@@ -156,17 +172,23 @@ class _Planner:
 
 
 def _shortcuts(spec: Spec) -> list[str]:
+    """Return the names of a spec's `strengthen` and `reduce` statements."""
     return [statement.name for statement in spec._checked.program.statements if is_shortcut(statement)]
 
 
 def _refuse_unknown(what: str, names: Sequence[str], known: Sequence[str]) -> None:
+    """Raise a `UsageError` for the first of the `names` that is not `known`."""
     for name in names:
         if name not in known:
-            fix = suggestion(name, known) or f"there are: {listing(dict.fromkeys(known), 30) or 'none'}"
+            fix = (
+                suggestion(name, known)
+                or f"there are: {listing(dict.fromkeys(known), _MOST_LISTED) or 'none'}"
+            )
             raise UsageError(f"no spec of this sweep has the {what} `{name}`", help=fix)
 
 
 def _label(value: object) -> Cell:
+    """Return an input's value as a table shows it: a number, a truth value or text."""
     if isinstance(value, float) and math.isfinite(value):
-        return int(value) if value.is_integer() and abs(value) < 1e15 else value
+        return int(value) if value.is_integer() and abs(value) < _LARGEST_INTEGER else value
     return value if isinstance(value, bool) else str(value)

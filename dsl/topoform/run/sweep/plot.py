@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections import defaultdict
 from collections.abc import Sequence
@@ -22,10 +23,14 @@ from topoform.run.sweep.summary import METHOD, Row, Tables, shortened
 
 _TITLES = {"seconds": "mean seconds", "objective": "mean objective", "of_optimum": "objective / optimum"}
 _MOST_TICKS = 16
+_LONGEST_TITLE, _LONGEST_TICK = 60, 30  # in characters
+_LEVEL_TICKS = 40  # characters of all ticks together, above which they are slanted
+_PANEL_WIDTH, _PANEL_HEIGHT = 4.4, 3.6  # in inches
 _WIDE = 30  # the ratio of values that calls for a logarithmic axis
 
 
 def plot(tables: Tables, kind: str) -> bytes:
+    """Draw the summary with a panel for each measure, and return it as an image of this `kind`."""
     rows, varying = tables.summary, tables.varying
     across = next((name for name in varying if name not in METHOD), varying[0] if varying else "spec")
     values = list(dict.fromkeys(row[across] for row in rows))
@@ -36,9 +41,11 @@ def plot(tables: Tables, kind: str) -> bytes:
     series: dict[str, list[Row]] = defaultdict(list)
     for row in rows:
         series[", ".join(filter(None, (_caption(n, names[n][row[n]]) for n in apart)))].append(row)
-    measures = ["seconds", "objective", *["of_optimum"] * any(r["of_optimum"] not in (None, 1) for r in rows)]
+    measures = ["seconds", "objective"]
+    if any(row["of_optimum"] not in (None, 1) for row in rows):
+        measures.append("of_optimum")
     with house_style([title, *ticks, *series]):
-        figure = Figure(figsize=(4.4 * len(measures), 3.6), layout="constrained")
+        figure = Figure(figsize=(_PANEL_WIDTH * len(measures), _PANEL_HEIGHT), layout="constrained")
         panels = figure.subplots(1, len(measures))
         handles = []
         for rank, (members, marker) in enumerate(zip(series.values(), cycle("osD^v"))):
@@ -51,7 +58,7 @@ def plot(tables: Tables, kind: str) -> bytes:
                 axes.plot(np.sort(x), y[np.argsort(x)], color=colour, ls=line, lw=1.4)
                 axes.scatter(x, y, 26, fills, marker=marker, edgecolors=colour, zorder=3)
         for axes, measure in zip(panels, measures, strict=True):
-            _dress(axes, np.array([row[measure] for row in rows], dtype=float), ticks, places)
+            _scale_axes(axes, np.array([row[measure] for row in rows], dtype=float), ticks, places)
             if measure == "seconds" and axes.get_yscale() == "linear":
                 axes.set_ylim(bottom=0)
             axes.set(xlabel=title, ylabel=_TITLES[measure])
@@ -64,7 +71,10 @@ def plot(tables: Tables, kind: str) -> bytes:
 
 
 def _axis(name: str, values: Sequence[Cell]) -> tuple[str, list[str], list[float]]:
-    """Its title, and each value's text and place. Texts that differ in one number give that number."""
+    """Return the title of the horizontal axis, and the text and position of each value on it.
+
+    Texts that differ in only one number, such as `uniform:10` and `uniform:20`, are placed by that number.
+    """
     texts = [words.cell_text(value) for value in shortened(values).values()]
     before = re.sub(r"[\d.]+$", "", _shared_start(texts))
     after = _shared_start([text[len(before) :][::-1] for text in texts])[::-1].lstrip("0123456789")
@@ -72,32 +82,38 @@ def _axis(name: str, values: Sequence[Cell]) -> tuple[str, list[str], list[float
     if all(isinstance(value, int | float) and not isinstance(value, bool) for value in values):
         return name, texts, [float(text) for text in texts]
     if len(values) > 1 and all(re.fullmatch(r"\d+(\.\d+)?", middle) for middle in middles):
-        return words.shortened(f"{name} = {before}N{after}", 60), middles, [float(each) for each in middles]
-    return name, [words.shortened(text, 30) or "nothing" for text in texts], list(range(len(values)))
+        title = words.shortened(f"{name} = {before}N{after}", _LONGEST_TITLE)
+        return title, middles, [float(each) for each in middles]
+    return (
+        name,
+        [words.shortened(text, _LONGEST_TICK) or "nothing" for text in texts],
+        list(range(len(values))),
+    )
 
 
 def _shared_start(texts: list[str]) -> str:
+    """Return the longest prefix that all texts have."""
     alike = takewhile(lambda letters: len(set(letters)) == 1, zip(*texts, strict=False))
     return "".join(letters[0] for letters in alike)
 
 
 def _caption(name: str, value: Cell) -> str:
+    """Word one setting of a series for the legend. A setting with no value gives no text."""
     if value is None or value == "":
         return ""
     text = words.cell_text(value)
-    return (
-        text if name in ("spec", "backend") else f"without {text}" if name == "without" else f"{name}={text}"
-    )
+    return {"spec": text, "backend": text, "without": f"without {text}"}.get(name, f"{name}={text}")
 
 
-def _dress(axes: Axes, values: Array, ticks: list[str], places: list[float]) -> None:
+def _scale_axes(axes: Axes, values: Array, ticks: list[str], places: list[float]) -> None:
+    """Set a panel's ticks and grid, and a logarithmic scale if its `values` span a wide range."""
     known = values[np.isfinite(values)]
     if len(known) and known.min() > 0 and known.max() > _WIDE * known.min():
         axes.set_yscale("log")
         axes.yaxis.set_major_locator(LogLocator())
         axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         axes.yaxis.set_minor_formatter(NullFormatter())
-    step = -(-len(ticks) // _MOST_TICKS)
-    slanted = sum(map(len, ticks[::step])) > 40
+    step = math.ceil(len(ticks) / _MOST_TICKS)
+    slanted = sum(map(len, ticks[::step])) > _LEVEL_TICKS
     axes.set_xticks(places[::step], ticks[::step], rotation=30 * slanted, ha="right" if slanted else "center")
     axes.grid()

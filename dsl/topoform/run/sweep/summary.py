@@ -14,12 +14,12 @@ from topoform.run.sweep.plan import Run
 
 Row: TypeAlias = dict[str, Cell]
 
-METHOD = ("spec", "without", "backend")
+METHOD = ("spec", "without", "backend")  # the settings that say how a run was solved
 UNSOLVED = ("feasible", "infeasible", "unbounded", "unknown", "failed")
 _SIZES = ("variables", "constraints", "nonzeros")
 _MEASURES = ("status", "objective", "bound", "gap", "of_optimum", "seconds", *_SIZES, "error")
-_LATER = "then."
-_SPREAD = ("objective", "seconds")
+_LATER = "then."  # the prefix of the column of each goal after the first
+_SPREAD = ("objective", "seconds")  # the measures that get a standard deviation
 _STATISTICS = (
     "runs", "solved", *UNSOLVED, "objective", "objective_sd", "gap", "of_optimum", "seconds", "seconds_sd",
 )  # fmt: skip
@@ -39,6 +39,7 @@ class Tables:
 
     @property
     def columns(self) -> dict[str, list[str]]:
+        """The names of the columns of each table, in order."""
         later = self.later_goals
         return {
             "runs": [*self.settings, "seed", *_MEASURES, *later],
@@ -47,12 +48,12 @@ class Tables:
 
     @property
     def varying(self) -> list[str]:
-        """An input that only some specs take does not vary for that alone."""
+        """The settings that take more than one value. A spec that lacks an input adds no value to it."""
         return [name for name in self.settings if len({row[name] for row in self.summary} - {None}) > 1]
 
 
 def tabulated(runs: Sequence[Run], outcomes: Mapping[str, Outcome]) -> Tables:
-    """Of the runs that have an outcome."""
+    """Build the tables of the runs that have an outcome."""
     inputs = {name: f"input.{name}" if name in _RESERVED else name for run in runs for name in run.inputs}
     manifests = any(run.data for run in runs)
     settings = [*METHOD, *["data"] * manifests, *inputs.values()]
@@ -72,7 +73,7 @@ def tabulated(runs: Sequence[Run], outcomes: Mapping[str, Outcome]) -> Tables:
 
 
 def shortened(values: Sequence[Cell]) -> dict[Cell, Cell]:
-    """For each value, the value less the options that all share: `grid:10,side=5` becomes `grid:10`."""
+    """Map each value to itself less the options that all share: `grid:10,side=5` becomes `grid:10`."""
     parts = {value: value.split(",") for value in values if isinstance(value, str)}
     shared = set.intersection(*(set(each[1:]) for each in parts.values())) if parts else set()
     options = {part for part in shared if "=" in part}
@@ -81,6 +82,7 @@ def shortened(values: Sequence[Cell]) -> dict[Cell, Cell]:
 
 
 def _measures(outcome: Outcome) -> Row:
+    """Return the cells of a run's row that come from its outcome."""
     row: Row = dict.fromkeys(_MEASURES)
     if "result" not in outcome:
         lines = outcome["error"]["message"].removeprefix("error: ").splitlines()
@@ -93,7 +95,10 @@ def _measures(outcome: Outcome) -> Row:
 
 
 def _compare(rows: list[Row], instance: list[str]) -> None:
-    """Set each objective against the optimum, where some run proved it for the same spec and data."""
+    """Set `of_optimum` in each row whose instance some run has solved to optimality.
+
+    Rows have the same instance if they agree in the columns `instance`.
+    """
     keys = [tuple(row[name] for name in instance) for row in rows]
     optima = {
         key: row["objective"] for key, row in zip(keys, rows, strict=True) if row["status"] == "optimal"
@@ -101,10 +106,14 @@ def _compare(rows: list[Row], instance: list[str]) -> None:
     for key, row in zip(keys, rows, strict=True):
         value, best = row["objective"], optima.get(key)
         if isinstance(value, int | float) and isinstance(best, int | float):
-            row["of_optimum"] = 1.0 if value == best else value / best if best else None
+            if value == best:
+                row["of_optimum"] = 1.0
+            elif best:
+                row["of_optimum"] = value / best
 
 
 def _summarised(rows: list[Row], settings: list[str]) -> Row:
+    """Return one row for the runs of one setting: counts of their statuses, and means of their measures."""
     statuses = Counter(row["status"] for row in rows)
     summary: Row = {name: rows[0][name] for name in settings}
     summary["backend"] = ",".join(sorted({str(row["backend"]) for row in rows if row["backend"]})) or None

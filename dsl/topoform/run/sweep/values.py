@@ -22,7 +22,7 @@ _LISTED_KINDS = ("real", "int", "bool", "choice")  # in any other value, a comma
 
 
 def values_of(declared: Declared, text: str) -> list[object]:
-    """Each value that one `NAME=TEXT` stands for."""
+    """Expand the text of one `NAME=TEXT` into the values that it stands for."""
     texts = [text] if file_of(text) else _unbraced(text)
     if declared.kind == "element":
         return [item for each in texts for item in _ids(each)]
@@ -35,7 +35,7 @@ def values_of(declared: Declared, text: str) -> list[object]:
 
 
 def seeds_of(text: str) -> list[int]:
-    """A number alone is a count."""
+    """Expand the text of `--seeds` into seeds. One number alone is a count, from seed 1."""
     items = _items(f"1..{text}" if text.isdecimal() and int(text) else text)
     if text.strip("0") == "" or not all(item.isdecimal() for item in items):
         fix = "give a count such as `50`, a range such as `11..20`, or a list such as `3,7`"
@@ -49,11 +49,12 @@ def refuse_too_many(count: int) -> None:
 
 
 def _ids(text: str) -> list[str]:
-    """Each of `a,b`. A file stays whole, with its options."""
+    """Split `a,b` into ids. Text that names a file is not split, as its commas set off options."""
     return [text] if means_file(text) else [part.strip() for part in text.split(",")]
 
 
 def _unbraced(text: str) -> list[str]:
+    """Expand braces as a shell does: `uniform:{10,20}` gives `uniform:10` and `uniform:20`."""
     texts = [""]
     for position, part in enumerate(_BRACES.split(text)):
         endings = _items(part) if position % 2 else [part]
@@ -63,11 +64,15 @@ def _unbraced(text: str) -> list[str]:
 
 
 def _items(text: str) -> list[str]:
+    """Split a list at its commas, and expand each range in it."""
     return [item for part in text.split(",") for item in _counted_out(part.strip())]
 
 
 def _counted_out(text: str) -> list[str]:
-    """In decimal arithmetic, so that `0.1..0.3:0.1` ends on 0.3."""
+    """Expand a range such as `10..40:5`. Other text is returned as the only item.
+
+    The arithmetic is decimal, so that `0.1..0.3:0.1` ends on 0.3.
+    """
     found = _RANGE.fullmatch(text)
     if not found:
         return [text]

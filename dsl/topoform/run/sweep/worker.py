@@ -20,6 +20,7 @@ from topoform.run.sweep.job import Job, Outcome, Packed, failure, version
 
 
 def serve(folder: Path) -> None:
+    """Solve the jobs that arrive on standard input, and write each outcome to standard output."""
     # Whatever a solver or a plugin prints or reads must stay clear of the pickles.
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
@@ -34,7 +35,10 @@ def serve(folder: Path) -> None:
 
 
 def _listen(requests: BinaryIO, jobs: queue.SimpleQueue[bytes], folder: Path) -> None:
-    """The stream ends when the parent does, however it dies. No solver may outlive it."""
+    """Queue the incoming jobs, and end this process when their stream ends.
+
+    The stream ends when the parent does, however it dies. So no solver outlives the parent.
+    """
     with suppress(EOFError, OSError, pickle.UnpicklingError):
         while True:
             jobs.put(pickle.load(requests))
@@ -43,6 +47,7 @@ def _listen(requests: BinaryIO, jobs: queue.SimpleQueue[bytes], folder: Path) ->
 
 
 def _outcome(job: Job, folder: Path) -> Outcome:
+    """Unpack a job's files under `folder` and solve it. Any error is returned as a failure."""
     if job.version != version():
         return failure(f"error: the sweep has Topoform {job.version}, but a worker has {version()}")
 
@@ -50,6 +55,7 @@ def _outcome(job: Job, folder: Path) -> Outcome:
         return value.unpack(folder) if isinstance(value, Packed) else value
 
     def in_users_paths(text: str) -> str:
+        """Replace the paths of the unpacked files in a message by those that the user gave."""
         for value in (*job.inputs.values(), *job.plugins):
             if isinstance(value, Packed):
                 text = text.replace(str(value.place(folder)), value.path)

@@ -1,1 +1,1 @@
-"""`flow`: its statement, its handler, and the cuts that whole capacities give."""
+"""`flow`: its statement, its handler, and the cuts that modular capacities give."""

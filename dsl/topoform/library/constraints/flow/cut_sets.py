@@ -1,4 +1,4 @@
-"""Cut-set rows: the capacity into a set of nodes carries the demand that must cross, in whole modules.
+"""Cut-set rows: the capacity into a set of nodes carries the demand that must cross, rounded up to modules.
 
 Mixed-integer rounding does the rounding (Achterberg and Raack, 2010). The sets are found by hill climbing.
 """
@@ -6,6 +6,8 @@ Mixed-integer rounding does the rounding (Achterberg and Raack, 2010). The sets 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -15,97 +17,133 @@ from topoform.model.facts import Flow
 from topoform.model.problem import Problem
 from topoform.model.rows import as_rows, entry_rows
 from topoform.plugin.backend import Rows
+from topoform.plugin.parameters import parameter
 from topoform.plugin.parts import CutGenerator, Search
 
-_SETS, _STEPS, _MODULES, _MOST_CUTS = 150, 30, 3, 80
-_MOST_NODES = 1000
 _LEAST_FRACTION = 1e-4  # of a module; less than this may be a rounding error, and is not rounded up
+_NEGLIGIBLE = 1e-9  # a column whose LP value is no more than this counts as off
+_GROWTH_NOISE = 0.2, 1  # the range of the random factor on each capacity, while a set grows
+
+
+@dataclass(frozen=True)
+class CutSetParameters:
+    most_nodes: int = parameter(1000, "nodes above which a flow gets none of these cuts")
+    new_sets: int = parameter(150, "random sets of nodes that each round starts from", 1)
+    largest_set: int = parameter(40, "the most nodes of such a set", 1)
+    steps: int = parameter(30, "steps of hill climbing for each set")
+    enough_violation: float = parameter(0.3, "violation, in modules, at which a set stops climbing")
+    module_sizes: int = parameter(3, "how many of the module sizes that the LP uses most are rounded by")
+    kept_sets: int = parameter(80, "the best sets, which give the cuts and also start the next round")
+    least_violation: float = parameter(0.01, "violation, in modules, from which a cut is added")
 
 
 class CutSets(CutGenerator):
     """Adds rounded rows on the capacity that must cross a cut of a flow's graph."""
 
     name = "cut-set cuts"
+    parameters = CutSetParameters()
 
     def __init__(self, flow: Flow, problem: Problem) -> None:
         self._flow, self._integer = flow, problem.matrices.integer
-        self._capacity = flow.capacity.matrix(problem.width)
-        self._sources, self._demand = (each.toarray() for each in flow.by_sources())
         first = np.unique(flow.shares, return_index=True)[1]
         self._one, self._other = flow.tails[first], flow.heads[first]  # for each capacity
         self._is_shared = len(first) < len(flow.shares)  # then a cut holds the traffic of both directions
-        self._sets = np.zeros((0, flow.order), dtype=bool)  # those that did best last time
+        self._sets = np.zeros((0, flow.order), dtype=bool)  # the best of the last round, each as a mask
 
-    @staticmethod
-    def suit(flow: Flow, problem: Problem) -> bool:
-        capacity, plain = flow.capacity, problem.matrices
-        rises = (capacity.coefficients >= 0).all() and (plain.lower[capacity.columns] >= 0).all()
-        is_finite = np.isfinite(capacity.constant).all() and len(np.unique(flow.shares)) == len(capacity)
-        return bool(
-            rises
-            and is_finite
-            and plain.integer[capacity.columns].any()
-            and flow.demand.nnz
-            and flow.order <= _MOST_NODES
-        )
+    def why_not(self, problem: Problem) -> str | None:
+        flow, capacity = self._flow, self._flow.capacity
+        if not flow.demand.nnz or not self._integer[capacity.columns].any():
+            return "no flow has both a fixed demand and integer variables in its capacity"
+        if (capacity.coefficients < 0).any() or (problem.matrices.lower[capacity.columns] < 0).any():
+            return "a term of a capacity can be negative"
+        if not np.isfinite(capacity.constant).all() or len(self._one) != len(capacity):
+            return "a capacity is infinite, or belongs to no arc"
+        most_nodes = self.parameters.most_nodes
+        return f"the graph has over {most_nodes} nodes" if flow.order > most_nodes else None
+
+    @cached_property
+    def _capacity(self) -> Sparse:
+        return self._flow.capacity.matrix(len(self._integer))
+
+    @cached_property
+    def _commodities(self) -> list[Array]:
+        """The sources and the demands, each with a row for each commodity and a column for each node."""
+        return [each.toarray() for each in self._flow.by_sources()]
 
     def separate(self, x: Array, search: Search) -> Iterator[Rows]:
-        capacity, random = self._capacity, search.random
-        used = np.flatnonzero(x[capacity.indices] > 1e-9)
-        terms = entry_rows(capacity)[used], capacity.data[used], capacity.indices[used]
-        sizes, counts = np.unique(terms[1][self._integer[terms[2]]], return_counts=True)
-        sizes = np.union1d(
-            sizes[np.argsort(-counts)[:_MODULES]],
-            capacity.data[self._integer[capacity.indices]].max(initial=1),
+        """Yield the violated rows of the best sets, after hill climbing from old, single and random sets."""
+        capacity, random, parameters = self._capacity, search.random, self.parameters
+        used = np.flatnonzero(x[capacity.indices] > _NEGLIGIBLE)
+        terms = links, entries, columns = (
+            entry_rows(capacity)[used],
+            capacity.data[used],
+            capacity.indices[used],
         )
-        links = np.union1d(terms[0], np.flatnonzero(self._flow.capacity.constant))
+        sizes, counts = np.unique(entries[self._integer[columns]], return_counts=True)
+        largest = capacity.data[self._integer[capacity.indices]].max(initial=1)
+        sizes = np.union1d(sizes[np.argsort(-counts)[: parameters.module_sizes]], largest)
+        links = np.union1d(links, np.flatnonzero(self._flow.capacity.constant))
         if not len(links):
             return
         sets = np.vstack([self._sets, np.eye(self._flow.order, dtype=bool), self._grown(links, x, random)])
         missed = self._violations(sets, terms, sizes, x)
-        for _ in range(_STEPS):
-            crossing = sets[:, self._one[links]] != sets[:, self._other[links]]
-            link = links[np.argmax(crossing + random.random(crossing.shape), axis=1)]
-            trial = sets.copy()
-            trial[
-                np.arange(len(sets)),
-                np.where(random.random(len(sets)) < 0.5, self._one[link], self._other[link]),
-            ] ^= True
-            tried = self._violations(trial, terms, sizes, x)
-            better = (tried.max(axis=1) > missed.max(axis=1)) & (missed.max(axis=1) < 0.3)
+        for _ in range(parameters.steps):
+            trial = self._with_one_node_moved(sets, links, random)
+            tried, worst = self._violations(trial, terms, sizes, x), missed.max(axis=1)
+            better = (tried.max(axis=1) > worst) & (worst < parameters.enough_violation)
             sets[better], missed[better] = trial[better], tried[better]
-        order = np.unique(sets ^ (sets[:, :1] & self._is_shared), axis=0, return_index=True)[1]
-        order = order[np.argsort(-missed[order].max(axis=1), kind="stable")][:_MOST_CUTS]
-        self._sets = sets[order]
-        which, size = np.nonzero(missed[order] > 0.01)
+        # Under shared capacities, a set and its complement give the same row.
+        distinct = np.unique(sets ^ (sets[:, :1] & self._is_shared), axis=0, return_index=True)[1]
+        best = distinct[np.argsort(-missed[distinct].max(axis=1), kind="stable")][: parameters.kept_sets]
+        self._sets = sets[best]
+        which, size = np.nonzero(missed[best] > parameters.least_violation)
         yield self._rows(self._sets[which], sizes[size])
 
     def _grown(self, links: Array, x: Array, random: np.random.Generator) -> Array:
-        """Sets that grow from a random node, mostly along the larger capacities."""
-        one, other, rows = self._one[links], self._other[links], np.arange(_SETS)
-        liked = (self._flow.capacity.at(x)[links] + 1e-9) * random.uniform(0.2, 1, (_SETS, len(links)))
-        sets = np.eye(self._flow.order, dtype=bool)[random.integers(self._flow.order, size=_SETS)]
-        sizes = random.uniform(1, min(self._flow.order / 2, 40) + 1, _SETS)
+        """Grow sets from random nodes, mostly along the `links` with larger capacities at `x`."""
+        count, order = self.parameters.new_sets, self._flow.order
+        one, other, rows = self._one[links], self._other[links], np.arange(count)
+        noise = random.uniform(*_GROWTH_NOISE, (count, len(links)))
+        liked = (self._flow.capacity.at(x)[links] + _NEGLIGIBLE) * noise
+        sets = np.eye(order, dtype=bool)[random.integers(order, size=count)]
+        sizes = random.uniform(1, min(order / 2, self.parameters.largest_set) + 1, count)
         for size in range(1, int(sizes.max())):
             link, growing = np.argmax((sets[:, one] != sets[:, other]) * liked, axis=1), size < sizes
             sets[rows[growing], one[link[growing]]] = sets[rows[growing], other[link[growing]]] = True
-        return sets if self._is_shared else np.asarray(sets ^ (random.random((_SETS, 1)) < 0.5))
+        # With one-way capacities the complement is another cut, so half of the sets are swapped for it.
+        return sets if self._is_shared else np.asarray(sets ^ (random.random((count, 1)) < 0.5))
+
+    def _with_one_node_moved(self, sets: Array, links: Array, random: np.random.Generator) -> Array:
+        """Return a copy of each set, with one end of a random link across its cut moved to the other side."""
+        crossing = sets[:, self._one[links]] != sets[:, self._other[links]]
+        link = links[np.argmax(crossing + random.random(crossing.shape), axis=1)]
+        moved, trial = (
+            np.where(random.random(len(sets)) < 0.5, self._one[link], self._other[link]),
+            sets.copy(),
+        )
+        trial[np.arange(len(sets)), moved] ^= True
+        return trial
 
     def _crossing(self, sets: Array, links: Array) -> Array:
+        """Tell for each set and each of the `links` whether the link can carry flow into the set."""
         one, other = sets[:, self._one[links]], sets[:, self._other[links]]
         return np.asarray(one != other if self._is_shared else other & ~one)
 
     def _shortfall(self, sets: Array) -> Array:
-        """The demand that must cross each cut, less the capacity that is there in any case."""
-        owned = np.flatnonzero(self._flow.capacity.constant)
+        """Return the demand that must cross each cut, less the capacity that is there in any case."""
+        owned, (sources, demand) = np.flatnonzero(self._flow.capacity.constant), self._commodities
         total = -np.einsum("ij,j", self._crossing(sets, owned), self._flow.capacity.constant[owned])
-        for side in (sets, ~sets) if self._is_shared else (sets,):
+        sides = (sets, ~sets) if self._is_shared else (sets,)
+        for side in sides:
             inside = side.astype(float)
-            total += ((inside @ self._demand.T) * (inside @ self._sources.T == 0)).sum(axis=1)
+            total += ((inside @ demand.T) * (inside @ sources.T == 0)).sum(axis=1)
         return np.asarray(total)
 
     def _violations(self, sets: Array, terms: tuple[Array, Array, Array], sizes: Array, x: Array) -> Array:
-        """For each set and each size of module, by how many modules the rounded row is violated."""
+        """Return, for each set and each module size, by how many modules `x` violates the rounded row.
+
+        `terms` holds the link, the coefficient and the column of each term of the capacities that `x` uses.
+        """
         links, entries, columns = terms
         # Terms with the same entry are rounded alike.
         kinds, kind = np.unique(np.where(self._integer[columns], entries, -entries), return_inverse=True)
@@ -119,6 +157,7 @@ class CutSets(CutGenerator):
         return np.where(need > 0, np.column_stack(missed), -np.inf)
 
     def _rows(self, sets: Array, sizes: Array) -> Rows:
+        """Return the cut-set row of each set, divided by its module size and rounded."""
         crossing = sparse.csr_array(self._crossing(sets, np.arange(len(self._one))).astype(float))
         matrix: Sparse = sparse.csr_array(crossing @ self._capacity)
         need, row = self._shortfall(sets) / sizes, entry_rows(matrix)
@@ -127,13 +166,13 @@ class CutSets(CutGenerator):
 
 
 def _modules(need: Array) -> Array:
+    """Round a need, measured in modules, up to an integer."""
     return np.asarray(np.ceil(need - _LEAST_FRACTION))
 
 
-def _rounded(entries: Array, is_whole: Array, need: Array) -> Array:
-    """The entries of the row `entries @ x >= need`, once its side has been rounded up."""
+def _rounded(entries: Array, is_integer: Array, need: Array) -> Array:
+    """Return the coefficients of the mixed-integer rounding of the row `entries @ x >= need`."""
     fraction = np.minimum(need - _modules(need) + 1, 1)
-    whole = np.minimum(
-        np.floor(entries) + np.minimum(entries % 1 / fraction, 1), np.maximum(_modules(need), 0)
-    )
-    return np.asarray(np.where(is_whole, whole, entries / fraction))
+    rounded = np.floor(entries) + np.minimum(entries % 1 / fraction, 1)
+    capped = np.minimum(rounded, np.maximum(_modules(need), 0))  # no module counts for more than the need
+    return np.asarray(np.where(is_integer, capped, entries / fraction))

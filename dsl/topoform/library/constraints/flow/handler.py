@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from topoform.algorithms.indexing import all_pairs
 from topoform.arrays import Array
 from topoform.compile.values.base import Ids
 from topoform.compile.values.graph import Graph
@@ -16,7 +17,7 @@ from topoform.model.linear import Linear
 from topoform.model.problem import Problem
 from topoform.plugin.parts import ConstraintHandler, Formulation, Part
 
-_SLIVER = 1e-9  # of a source's whole demand
+_NEGLIGIBLE = 1e-9  # a flow of less than this share of its source's total demand counts as none
 
 
 @dataclass(frozen=True)
@@ -33,13 +34,16 @@ class Routes:
 
 @dataclass
 class Flows(ConstraintHandler):
+    """States the facts of one `flow`, and aggregates its commodities by source if no rule forbids that."""
+
     name: str
     fact: Flow
-    routes: Routes | None
+    routes: Routes | None  # None if the commodities cannot be aggregated
     lone: LoneCommodity | None
     _merged: Array | None = None  # columns: a row for each source, and a column for each arc
 
     def formulate(self, model: Formulation) -> None:
+        """Add one flow for each source, and take the commodities' own columns and rows out of the search."""
         fact, routes = self.fact, self.routes
         sources, demand = fact.by_sources()
         if routes is None or sources.shape[0] == fact.sources.shape[0]:
@@ -48,13 +52,9 @@ class Flows(ConstraintHandler):
         if np.isin(fact.capacity.columns, own).any() or not model.is_free(own, apart_from=routes.rows):
             return
         model.derive(own, routes.rows)
-        graph, count, starts, totals = (
-            routes.graph,
-            fact.order,
-            sources.indices.astype(np.int64),
-            demand.sum(axis=1),
-        )
-        source, arc = np.divmod(np.arange(len(starts) * len(fact.tails)), len(fact.tails))
+        graph, count = routes.graph, fact.order
+        starts, totals = sources.indices.astype(np.int64), demand.sum(axis=1)
+        source, arc = all_pairs(len(starts), len(fact.tails))
         keys = [Ids(graph.domain, starts[source]), graph.arcs.take(arc)]
         along = model.add_columns("merged", keys, 0.0, totals[source], integer=False)
         arriving, size = demand.toarray(), len(starts) * count
@@ -70,17 +70,14 @@ class Flows(ConstraintHandler):
     def complete(self, x: Array) -> None:
         """Split each source's flow into paths, and give each commodity those to its sinks."""
         fact, routes = self.fact, self.routes
-        if (
-            self._merged is None
-            or routes is None
-            or np.isnan(x[self._merged]).any()
-            or not np.isnan(x[routes.sent]).any()
-        ):
+        if self._merged is None or routes is None:
+            return
+        if np.isnan(x[self._merged]).any() or not np.isnan(x[routes.sent]).any():
             return
         along, demand = np.zeros(routes.along.shape), fact.demand.tocoo()
         for start, columns in zip(fact.by_sources()[0].indices.tolist(), self._merged, strict=True):
             own = np.flatnonzero(fact.sources.indices[demand.row] == start)
-            paths = _Paths(fact, x[columns], start, _SLIVER * demand.data[own].sum())
+            paths = _PathDecomposition(fact, x[columns], start, _NEGLIGIBLE * demand.data[own].sum())
             for entry in own:
                 along[demand.row[entry]] += paths.take(int(demand.col[entry]), demand.data[entry])
         x[routes.along], x[routes.sent], x[routes.received] = along, fact.demand.sum(axis=1), routes.amounts
@@ -91,23 +88,30 @@ class Flows(ConstraintHandler):
             yield self.lone
 
     def parts(self, problem: Problem) -> Iterator[Part]:
-        if CutSets.suit(self.fact, problem):
-            yield CutSets(self.fact, problem)
+        yield CutSets(self.fact, problem)
 
 
-class _Paths:
-    """The flow from one source that has not been given to a commodity yet."""
+class _PathDecomposition:
+    """Decomposes the flow from one source into paths, and keeps what no commodity has been given yet."""
 
-    def __init__(self, fact: Flow, flow: Array, start: int, sliver: float) -> None:
-        self._left, self._start, self._sliver, self._tails = flow.copy(), start, sliver, fact.tails.tolist()
+    def __init__(self, fact: Flow, flow: Array, start: int, negligible: float) -> None:
+        self._left, self._start, self._negligible, self._tails = (
+            flow.copy(),
+            start,
+            negligible,
+            fact.tails.tolist(),
+        )
         self._entering: dict[int, list[int]] = {}
-        for arc in np.flatnonzero(flow > sliver).tolist():
+        for arc in np.flatnonzero(flow > negligible).tolist():
             self._entering.setdefault(int(fact.heads[arc]), []).append(arc)
 
     def take(self, sink: int, amount: float) -> Array:
-        """A flow of this amount to a sink, on each arc. What rounding has lost is made up in proportion."""
+        """Remove paths that carry `amount` to a sink, and return their flow on each arc.
+
+        If rounding has left too little, the paths that were found are scaled up.
+        """
         taken, missing = np.zeros(len(self._left)), amount
-        while missing > self._sliver and (path := self._path_to(sink)):
+        while missing > self._negligible and (path := self._path_to(sink)):
             step = min(missing, self._left[path].min())
             self._left[path] -= step
             taken[path] += step
@@ -115,10 +119,11 @@ class _Paths:
         return taken * amount / (amount - missing) if missing < amount else taken
 
     def _path_to(self, sink: int) -> list[int]:
+        """Return the arcs of a shortest path from the source to a sink over what is left, or no arcs."""
         onward, waiting = {sink: (sink, -1)}, [sink]
         for node in waiting:
             for arc in self._entering.get(node, ()):
-                if self._left[arc] > self._sliver and self._tails[arc] not in onward:
+                if self._left[arc] > self._negligible and self._tails[arc] not in onward:
                     onward[self._tails[arc]] = node, arc
                     waiting.append(self._tails[arc])
         path, node = [], self._start

@@ -13,7 +13,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from topoform.arrays import Array
+from topoform.algorithms.indexing import all_pairs
+from topoform.arrays import Array, Sparse
 from topoform.compile.evaluate.context import Site
 from topoform.compile.values.base import (
     Ids,
@@ -33,8 +34,9 @@ from topoform.errors import DataError, SpecError
 from topoform.library.constraints.flow.handler import Flows, Routes
 from topoform.model.facts import Flow, LoneCommodity
 from topoform.model.linear import Linear, summed
+from topoform.model.rows import Sense
 
-_TRICKLE = 1e3
+_TINY_RATIO = 1e3  # a commodity is tiny on a link whose module is over so many times its amount
 
 
 def flow_statement(
@@ -48,106 +50,69 @@ def flow_statement(
     exact_supply: Value = None,
     factor: Array | None = None,
 ) -> Family:
+    """Lower a `flow` statement, and return the family of its flows on the arcs."""
     model, owner, count = site.model, site.owner, graph.order
     assert owner is not None
     if supply is not None and exact_supply is not None:
         raise SpecError(f"`{owner.name}` has two supplies", owner.span, "keep `supply` or `supply ==`")
     supply = exact_supply if supply is None else supply
     use = np.ones(site.size) if factor is None else np.asarray(factor, dtype=float)
-    for wrong in use[(use < 0) | ~np.isfinite(use)][:1]:
-        raise DataError(
-            f"the factor of `{owner.name}` is {wrong:g}", owner.span, "give a finite number, 0 or more"
-        )
+    if len(wrong := use[(use < 0) | ~np.isfinite(use)]):
+        message = f"the factor of `{owner.name}` is {wrong[0]:g}"
+        raise DataError(message, owner.span, "give a finite number, 0 or more")
     refuse_past_limit(site.size * max(len(graph.arcs), count), site.span)
 
-    def keyed(commodities: Array, items: Value) -> Tuples:
-        return joined([*(take(key, commodities) for key in site.keys), items])
-
-    ends = {
-        "sent": _Ends.of(site, sources, supply, count),
-        "received": _Ends.of(site, sinks, demand, count),
-    }
-    every = np.divmod(np.arange(site.size * count), max(count, 1))
-    node_keys, size = keyed(every[0], Ids(graph.domain, every[1])), site.size * count
-    most = np.minimum(*(each.total(site) for each in ends.values()))
-    starts, stops = (each.places[most[each.commodities] > 0] for each in ends.values())
-    for both in np.intersect1d(starts, stops)[:1]:
-        message = f"{label(node_keys.slots[-1:], both)} is both a source and a sink of `{owner.name}`"
+    sent, received = _Ends.of(site, sources, supply, count), _Ends.of(site, sinks, demand, count)
+    commodity, node = all_pairs(site.size, count)
+    node_keys, size = _keyed(site, commodity, Ids(graph.domain, node)), site.size * count
+    most = np.minimum(sent.total(site), received.total(site))
+    starts, stops = (each.places[most[each.commodities] > 0] for each in (sent, received))
+    if len(both := np.intersect1d(starts, stops)):
+        message = f"{label(node_keys.slots[-1:], both[0])} is both a source and a sink of `{owner.name}`"
         fix = "take it out of one, as in `from sites - gateways`, or with `if s != t` in the index"
         raise DataError(message, owner.span, fix)
-    commodity, arc = np.divmod(np.arange(site.size * len(graph.arcs)), max(len(graph.arcs), 1))
-    keys = keyed(commodity, graph.arcs.take(arc))
+
+    commodity, arc = all_pairs(site.size, len(graph.arcs))
+    keys, first_row = _keyed(site, commodity, graph.arcs.take(arc)), model.height
     along = model.add_columns(owner.name, owner, [keys], 0.0, most[commodity], False, auxiliary=True)
-    parts, columns, first_row = {}, {}, model.height
-    for part, each in ends.items():
-        name, end_keys = f"{owner.name}.{part}", [keyed(each.commodities, each.nodes)]
-        moved = model.add_columns(name, owner, end_keys, 0.0, np.inf, False, auxiliary=True)
-        if each.amounts is not None:
-            limit, excess = "supply" if part == "sent" else "demand", moved - each.amounts
-            model.add_rows(
-                f"{owner.name}.{limit}",
-                owner,
-                end_keys,
-                excess,
-                "<=" if part == "sent" and exact_supply is None else "==",
-            )
-        parts[part], columns[part] = Family(name, node_keys, moved.summed(each.places, size)), moved.columns
+    leaving = sent.add_columns(site, "sent", "supply", "<=" if exact_supply is None else "==")
+    arriving = received.add_columns(site, "received", "demand", "==")
+    by_node = {"sent": leaving.summed(sent.places, size), "received": arriving.summed(received.places, size)}
     out, back = (along.summed(commodity * count + end[arc], size) for end in (graph.tails, graph.heads))
-    balance = out - back - parts["sent"].content()[1] + parts["received"].content()[1]
+    balance = out - back - by_node["sent"] + by_node["received"]
     model.add_rows(f"{owner.name}.balance", owner, [node_keys], balance, "==")
-    if capacity is not None:
-        held, into = _sharing(graph, capacity)
-        room = Linear.of(per_key(capacity, held, site.span))
-        used = along * use[commodity]
-        load = used.summed(into[arc], len(held))
-        model.add_rows(f"{owner.name}.capacity", owner, [held], load - room, "<=")
-        rows = np.arange(first_row, model.height)
-        has_trickles = _limit_trickles(
-            site, keys, used, room, into[arc], np.where(use > 0, most, 0) * use, commodity
-        )
-        least = ends["received"].least(site) * use[ends["received"].commodities]
-        demands = sparse.csr_array(
-            (least, (ends["received"].commodities, ends["received"].nodes.index)), (site.size, count)
-        )
-        demands.eliminate_zeros()
-        sent = ends["sent"]
-        origins = sparse.csr_array(
-            (np.ones(len(sent.places)), (sent.commodities, sent.nodes.index)), (site.size, count)
-        )
-        is_plain = (
-            supply is None
-            and factor is None
-            and isinstance(ends["received"].amounts, np.ndarray)
-            and not has_trickles
-        )
-        routes = None
-        if (
-            is_plain
-            and len(graph.arcs)
-            and np.array_equal(sent.commodities, np.arange(site.size))
-            and np.array_equal(least, ends["received"].amounts)
-            and np.isfinite(least).all()
-        ):
-            routes = Routes(
-                graph,
-                along.columns.reshape(site.size, len(graph.arcs)),
-                columns["sent"],
-                columns["received"],
-                least,
-                rows,
-            )
-        wanted = ends["received"].amounts
-        varying = (
-            (wanted * use[0]).summed(ends["received"].nodes.index, count)
-            if isinstance(wanted, Linear) and site.size == 1
-            else None
-        )
-        fact = Flow(count, graph.tails, graph.heads, into, room, demands, origins, varying)
-        lone = LoneCommodity(along.columns, np.concatenate([*columns.values()]), rows)
-        model.handle(
-            owner, Flows(owner.name, fact, routes, lone if site.size == 1 and factor is None else None)
-        )
-    return Family(owner.name, keys, along, parts)
+    parts = {part: Family(f"{owner.name}.{part}", node_keys, moved) for part, moved in by_node.items()}
+    family = Family(owner.name, keys, along, parts)
+    if capacity is None:
+        return family
+
+    held, shares = _sharing(graph, capacity)
+    room, used = Linear.of(per_key(capacity, held, site.span)), along * use[commodity]
+    model.add_rows(f"{owner.name}.capacity", owner, [held], used.summed(shares[arc], len(held)) - room, "<=")
+    rows, most_used = np.arange(first_row, model.height), np.where(use > 0, most, 0) * use
+    has_tiny = _add_own_capacities(site, keys, used, room, shares[arc], most_used, commodity)
+
+    least = received.least(site) * use[received.commodities]
+    varying = routes = lone = None
+    if isinstance(received.amounts, Linear) and site.size == 1:
+        varying = (received.amounts * use[0]).summed(received.nodes.index, count)
+    demands, origins = received.table(least, site.size), sent.table(np.ones(len(sent.places)), site.size)
+    fact = Flow(count, graph.tails, graph.heads, shares, room, demands, origins, varying)
+    has_fixed_demands = isinstance(received.amounts, np.ndarray) and np.array_equal(least, received.amounts)
+    has_free_sources = supply is None and np.array_equal(sent.commodities, np.arange(site.size))
+    is_plain = factor is None and not has_tiny and len(graph.arcs) and np.isfinite(least).all()
+    if has_fixed_demands and has_free_sources and is_plain:
+        by_commodity = along.columns.reshape(site.size, len(graph.arcs))
+        routes = Routes(graph, by_commodity, leaving.columns, arriving.columns, least, rows)
+    if site.size == 1 and factor is None:
+        lone = LoneCommodity(along.columns, np.append(leaving.columns, arriving.columns), rows)
+    model.handle(owner, Flows(owner.name, fact, routes, lone))
+    return family
+
+
+def _keyed(site: Site, commodities: Array, items: Value) -> Tuples:
+    """Return keys that consist of each commodity's own key, followed by a node or an arc of `items`."""
+    return joined([*(take(key, commodities) for key in site.keys), items])
 
 
 @dataclass(frozen=True)
@@ -161,31 +126,50 @@ class _Ends:
 
     @classmethod
     def of(cls, site: Site, ends: Sets | Ids, amount: Value, count: int) -> _Ends:
+        """Read the nodes of each commodity, and their supply or demand, in a graph of `count` nodes."""
         rows, nodes = as_sets(ends).spread(site.span)
         if amount is not None:
             amount = per_key(amount, nodes, site.span) if isinstance(amount, Family) else take(amount, rows)
         return cls(rows, nodes, rows * count + nodes.index, amount)
 
+    def add_columns(self, site: Site, name: str, limit: str, sense: Sense) -> Linear:
+        """Add a column `name` for what moves at each end, and the rows `limit` that hold it to its amount."""
+        model, owner, keys = site.model, site.owner, [_keyed(site, self.commodities, self.nodes)]
+        assert owner is not None
+        moved = model.add_columns(f"{owner.name}.{name}", owner, keys, 0.0, np.inf, False, auxiliary=True)
+        if self.amounts is not None:
+            model.add_rows(f"{owner.name}.{limit}", owner, keys, moved - self.amounts, sense)
+        return moved
+
+    def table(self, values: Array, commodities: int) -> Sparse:
+        """Arrange a value for each end as a matrix of commodities by nodes."""
+        shape = commodities, len(self.nodes.domain)
+        matrix = sparse.csr_array((values, (self.commodities, self.nodes.index)), shape)
+        matrix.eliminate_zeros()
+        return matrix
+
     def least(self, site: Site) -> Array:
-        """The least amount at each."""
+        """Return the least amount that each end moves in any plan."""
         if self.amounts is None:
             return np.zeros(len(self.places))
         return np.asarray(np.fmax(Linear.of(self.amounts).extent(*site.model.bounds()[:2])[0], 0))
 
     def total(self, site: Site) -> Array:
-        """The most that each commodity can move through these."""
+        """Return the most that each commodity can move through all its ends together."""
         if self.amounts is None:
             return np.full(site.size, np.inf)
         most = Linear.of(self.amounts).extent(*site.model.bounds()[:2])[1]
         return np.bincount(self.commodities, np.fmax(most, 0), site.size).astype(float)
 
 
-def _limit_trickles(
+def _add_own_capacities(
     site: Site, keys: Tuples, along: Linear, room: Linear, into: Array, most: Array, commodity: Array
 ) -> bool:
-    """Give rows to the commodities that are tiny beside a module, and say whether there are any.
+    """Add a capacity row for each commodity that is tiny beside a link's module. Tell whether there is any.
 
-    They could pass where the solver takes a sliver of a module for none.
+    Such a commodity could pass through a fraction of a module that the solver's tolerance counts as 0.
+    `keys`, `along`, `into` and `commodity` have an entry for each pair of a commodity and an arc, and `into`
+    is the pair's entry of the capacities `room`. `most` is the most of each commodity.
     """
     assert site.owner is not None
     lower, _, integer = site.model.bounds()
@@ -194,7 +178,7 @@ def _limit_trickles(
     largest = np.zeros(len(room))
     np.maximum.at(largest, room.rows, room.coefficients)
     module = np.minimum(largest * modular, most.sum())[into]
-    tiny = np.flatnonzero((most[commodity] > 0) & (most[commodity] * _TRICKLE < module))
+    tiny = np.flatnonzero((most[commodity] > 0) & (most[commodity] * _TINY_RATIO < module))
     if len(tiny):
         own = room.take(into[tiny])
         own = replace(own, coefficients=np.minimum(own.coefficients, most[commodity[tiny]][own.rows]))
@@ -204,7 +188,7 @@ def _limit_trickles(
 
 
 def _sharing(graph: Graph, capacity: Value) -> tuple[Tuples, Array]:
-    """What has a capacity of its own, and which of those each arc uses."""
+    """Return the edges or arcs that have a capacity of their own, and which of those each arc uses."""
     if not isinstance(capacity, Family) or (capacity.undirected and not graph.directed):
         return graph.edges, graph.edge_of_arc
     if not capacity.undirected:
@@ -215,5 +199,6 @@ def _sharing(graph: Graph, capacity: Value) -> tuple[Tuples, Array]:
 
 
 def total(site: Site, flow: Family) -> Value:
+    """Return all that the sources of a flow send, over all its commodities."""
     sent = flow.parts["sent"].content()[1]
     return summed(sent, np.zeros(len(sent), dtype=np.int64), 1)
