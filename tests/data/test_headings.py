@@ -91,6 +91,7 @@ def test_points_with_paired_columns_are_still_points(write):
         "    1     0   0        600       12\n    2     3   4        700       25\n",
         "site no  x  y  due date  demand\n1 0 0 600 12\n2 3 4 700 25\n",
         "# id  x  y  due date  demand\n1 0 0 600 12\n2 3 4 700 25\n",
+        "name\t\tx\ty\tdemand\nOld Mill\t0\t0\t12\nDock\t\t3\t4\t25\n",
         'id x y "due date" demand\n1 0 0 600 12\n2 3 4 700 25\n',
         "name       x  y  mast  demand\nOld Mill   0  0        12\nDock       3  4  9     25\n",
         "T1\n\nVEHICLE\nNUMBER     CAPACITY\n  25         200\n\nCUSTOMER\n"
@@ -228,6 +229,19 @@ def test_angles_in_the_form_that_their_heading_states(write, headings, cells):
 @pytest.mark.parametrize("cell", ["2.95-", "2-", "2-3", "2-30-"])
 def test_a_dash_that_may_be_a_sign_or_a_range_is_refused(write, cell):
     assert "is not a longitude" in refusal(placed, write(f"lat,lon\n43,{cell}\n"))
+
+
+@pytest.mark.parametrize("unit", ["(k)", "('000)", "(x1000)", "[Tsd.]", "(1,000 EUR)", "(MWh)", "(2020)"])
+def test_a_multiple_in_a_heading_gets_a_note(write, unit):
+    file = write(f"x;y;cost {unit}\n0;0;12\n")
+    assert (values(file), "not converted" in notes(file, "points", COST)) == ([12], unit != "(2020)")
+
+
+def test_a_prj_file_beside_a_table_is_reported(write):
+    file = write("x,y\n3100000,1700000\n")
+    write('PROJCS["NAD_1983_StatePlane_Colorado_Central_FIPS_0502_Feet"]', "data.prj")
+    assert "the .prj file beside it is not read" in notes(file)
+    assert not notes(f"{file},crs=none")
 
 
 def test_what_may_belong_to_a_position_is_reported(write):

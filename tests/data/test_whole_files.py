@@ -160,8 +160,8 @@ def test_a_full_matrix_that_is_not_symmetric_keeps_both_directions(write):
 
 def test_a_steiner_file_brings_its_prizes_and_its_root(write):
     text = "SECTION Graph\nNodes 3\nEdges 2\nE 1 2 2\nE 2 3 30\nEND\n"
-    file = write(text + "SECTION Terminals\nTerminals 3\nRootP 2\nTP 1 10\nTP 3 20\nEND\nEOF\n", "a.stp")
-    assert node_values(file, PRIZE) == [10, 0, 20]
+    file = write(text + "SECTION Terminals\nTerminals 3\nRootP 2\nTP 1 9.5\nTP 3 20\nEND\nEOF\n", "a.stp")
+    assert node_values(file, PRIZE) == [9.5, 0, 20]
     assert "prizes (the TP lines)" in notes(file, "graph")
     declared = [
         declare("v", "set", PRIZE),

@@ -71,7 +71,7 @@ def add_values(nodes: Table, listed: Table, names: Sequence[str], default: float
     """Give `nodes` new columns, from rows that hold a node and then its values."""
     rows = node_rows(nodes, listed)
     for at, name in enumerate(names[: len(listed.columns) - 1], 1):
-        column, values = np.full(len(nodes), default), numbers(listed, at)
+        column, values = np.full(len(nodes), default, dtype=float), numbers(listed, at)
         column[rows] = values
         for row in np.flatnonzero((column[rows] != values) & ~np.isnan(values))[:1]:
             message = f"node {listed.text(0)[row]} is listed again, with another `{name}`"

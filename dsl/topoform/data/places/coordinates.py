@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import os
 import re
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -190,7 +192,12 @@ def _measurable(table: Table, axes: dict[str, int], values: Array, geographic: b
     if crs is None:
         if stated not in (None, "m"):
             source.note(f"x and y are in {stated} and are not converted, so distances are in {stated} too")
-        if source.path and stated in (None, "deg") and _look_like_degrees(values):
+        if source.path and not table.roles and "crs" not in source.options and _has_prj(source.path):
+            fix = source.adding("crs=EPSG:CODE", "crs=none")
+            source.note(
+                f"the .prj file beside it is not read, and x and y are a plane; to settle that, {fix}"
+            )
+        elif source.path and stated in (None, "deg") and _look_like_degrees(values):
             source.note(f"x and y are read as a plane; if they are degrees, {source.adding('crs=4326')}")
         return Positions(values)
     unit = length_unit(crs)
@@ -205,6 +212,11 @@ def _measurable(table: Table, axes: dict[str, int], values: Array, geographic: b
     if unit != "metre":
         source.note(f"distances in {crs_name(crs)} are in its own unit, the {unit}")
     return Positions(values, crs=crs)
+
+
+def _has_prj(path: Path) -> bool:
+    """A .prj file beside a table may be its own, or that of a map with the same name."""
+    return any(os.path.isfile(path.with_suffix(suffix)) for suffix in (".prj", ".PRJ"))
 
 
 def _note_zones(table: Table) -> None:

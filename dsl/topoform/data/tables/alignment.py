@@ -27,6 +27,8 @@ def aligned(table: Table, heading_row: int, is_heading: Callable[[str], bool]) -
     if not table.lines or not len(table):
         return table
     heading, lines = table.lines[heading_row - 1], [table.lines[row - 1] for row in table.rows.tolist()]
+    if table.separator == "\t" and (padded := _between_runs_of_tabs([heading, *lines])):
+        return replace(table, headers=padded[0], columns=list(map(list, zip(*padded[1:], strict=True))))
     if table.separator != " ":
         _note_extra_headings(table, heading, lines)
         return table
@@ -55,6 +57,16 @@ def aligned(table: Table, heading_row: int, is_heading: Callable[[str], bool]) -
         "so the last columns are read as blank; write `-` for a blank in another column"
     )
     return table
+
+
+def _between_runs_of_tabs(lines: list[str]) -> list[list[str]] | None:
+    """Read lines that are padded with tabs, if that gives each as many cells and single tabs do not."""
+    if len({line.count("\t") for line in lines}) == 1 or any(
+        line[0] == "\t" or '"' in line for line in lines
+    ):
+        return None
+    rows = [re.split(r"\s*\t\s*", line.strip()) for line in lines]
+    return rows if len(set(map(len, rows))) == 1 else None
 
 
 def _hides_a_blank(heading: str, lines: list[str]) -> bool:

@@ -15,8 +15,12 @@ _SPELLINGS = {
     "deg": "(deg|degrees?|°)([ _]?([nsew]|north|south|east|west))?|dd|dms",
 }  # fmt: skip
 _OTHER = re.compile(
-    r"db[mwi]?|[mk]?w|[kmg]?(hz|bps|b/s|bit/s)|m?s|sec|min|h|hours?|minutes|seconds|in|inch(es)?|kg"
+    r"db[mwi]?|[gmk]?(wh?|va)|[kmg]?(hz|bps|b/s|bit/s)|m?s|sec|min|h|hours?|minutes|seconds|in|inch(es)?|kg"
     r"|[km]?(eur|usd|gbp|[$€£])|%|thousands|millions"
+)
+# These count only in brackets, as in `cost (k)`, `cost ('000)` and `x (100 m)`.
+_MULTIPLE = re.compile(
+    r"k|tsd\.?|mio\.?|mln|bn|[x\u00d7'\u2019]? ?(10|1?[,. ]?000)[0,. ]*( ?[^\W\d]+)?", re.IGNORECASE
 )
 
 
@@ -27,8 +31,9 @@ def is_unit(text: str) -> bool:
 def unit_of(header: str) -> str | None:
     """In brackets, or the last of several words."""
     parts = words(header)
-    stated = [*re.findall(r"[(\[]\s*(?:in )?(.*?)\s*[)\]]", header), *parts[1:][-1:]]
-    return next(filter(None, map(_spelled, stated)), None)
+    bracketed = re.findall(r"[(\[]\s*(?:in )?(.*?)\s*[)\]]", header)
+    units = [*map(_spelled, bracketed + parts[1:][-1:]), *filter(_MULTIPLE.fullmatch, bracketed)]
+    return next(filter(None, units), None)
 
 
 def _spelled(text: str) -> str | None:
