@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 
 FLOORS ?= build/floors
 
-.PHONY: run test test-floors bench docs vscode
+.PHONY: run test test-faults test-floors bench docs vscode
 
 run: $(VENV)/installed
 	$(BIN)/topoform run power/min-power
@@ -16,6 +16,10 @@ test: $(VENV)/installed-for-tests
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist loadfile
+
+# Plants faults in a copy of the solver, one at a time, and fails unless the tests catch each. ONLY picks some.
+test-faults: $(VENV)/installed-for-tests
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.faults $(ONLY)
 
 # The tests, with each dependency at the lowest version that pyproject.toml allows. ONLY picks some of them.
 test-floors: $(FLOORS)/installed
