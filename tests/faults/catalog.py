@@ -78,11 +78,11 @@ FAULTS = [
         "test_search.py::test_a_run_that_stops_at_a_gap",
     ),
     Fault(
-        "the hand-over turns the tree's cuts into equations",
+        "the hand-over shifts the sides of the tree's rows",
         "solve",
         "BranchAndCut.useful_cuts",
         "some_rows(pool.rows, pool.most_used(self.parameters.spare_cuts + 2 * len(root or ())))",
-        "Rows(pool.rows.matrix, pool.rows.lower, np.where(np.isinf(pool.rows.upper), pool.rows.lower, pool.rows.upper))",
+        "Rows(pool.rows.matrix, pool.rows.lower + 1, pool.rows.upper + 1)",
         "test_search.py::test_the_hand_over_from_our_tree_to_the_backend",
     ),
     Fault(
@@ -168,11 +168,11 @@ FAULTS = [
         "test_search.py::test_pricing",
     ),
     Fault(
-        "the first-order bound ignores negative reduced costs",
+        "the first-order bound ignores the reduced costs",
         "solve",
         "FirstOrderRelaxation._assess",
-        "np.where(reduced > 0, self._lower, self._upper)",
-        "self._lower",
+        "dot(duals, sides) + dot(reduced, ends)",
+        "dot(duals, sides)",
         "test_search.py::test_the_first_order_lp",
     ),
     Fault(
@@ -274,11 +274,11 @@ FAULTS = [
         "test_cuts.py::test_cuts[directed-cuts-one-way power]",
     ),
     Fault(
-        "forest cuts spare no node",
+        "forest cuts count half of each level",
         "library",
         "_rows",
-        "value > most",
-        "value > 2",
+        "entries.append(1.0)",
+        "entries.append(0.5)",
         "test_cuts.py::test_cuts[forest-cuts-power]",
     ),
     Fault(

@@ -41,21 +41,26 @@ def weighted(numbers, chosen):
     return np.einsum("i,ij->j", np.asarray(numbers, dtype=float), chosen)
 
 
-def random_links(random, order, size, directed=False):
-    """Draw the links of a graph that holds a cycle through all its nodes."""
+def random_links(random, order, size, directed=False, has_hub=False):
+    """Draw links that hold a cycle through all nodes. With `has_hub`, node 0 has a link to every other."""
     cycle = random.permutation(order).tolist()
-    on_cycle = {*zip(cycle, np.roll(cycle, 1).tolist(), strict=True)}
-    on_cycle |= set() if directed else {(j, i) for i, j in on_cycle}
+    sure = {*zip(cycle, np.roll(cycle, 1).tolist(), strict=True)}
+    if not directed:
+        sure |= {(j, i) for i, j in sure}
+    if has_hub:
+        sure |= {(0, node) for node in range(order)}
     pairs = (permutations if directed else combinations)(range(order), 2)
-    return sorted(sorted(pairs, key=lambda pair: random.random() - (pair in on_cycle))[:size])
+    return sorted(sorted(pairs, key=lambda pair: random.random() - (pair in sure))[:size])
 
 
 class Network:
     """A random graph with numbers on it. Each method answers for all subsets of links."""
 
-    def __init__(self, seed, order, size, directed=False):
+    def __init__(self, kind, seed):
+        order, size = kind.order, kind.size
         random = np.random.default_rng([seed, order, size])
-        self.order, self.directed, self.links = order, directed, random_links(random, order, size, directed)
+        self.order, self.directed = order, kind.directed
+        self.links = random_links(random, order, size, kind.directed, kind.has_hub)
         self.weight = random.integers(2, 20, size) + seed % 2 * random.random(size)
         self.toll = 24 - np.floor(self.weight) + random.integers(-4, 5, size)  # a light link has a high toll
         self.room = random.choice([3, 4, 7], size)
@@ -131,6 +136,7 @@ class Kind:
     order: int = 7
     size: int = 15
     directed: bool = False
+    has_hub: bool = False
 
 
 def _side_rules_hold(network):
@@ -163,7 +169,6 @@ KINDS = {
         WEIGHT + " - sum(i.prize * y[i] for i in N)",
         lambda network: network.total_weight() - network.best_prize(),
         order=8,
-        size=12,
     ),
     "side rules": Kind(
         JOINED
@@ -173,8 +178,8 @@ KINDS = {
         + "require either: nth[3] + nth[7] == 1\n"
         + "require both: nth[11] + nth[12] <= 1 + nth[4]",
         _side_rules_hold,
-        WEIGHT + " - 6 * sum(z)",  # so that some links gain
-        lambda network: weighted(network.weight - 6, network.chosen),
+        WEIGHT + " - 9 * sum(z)",  # so that some links gain
+        lambda network: weighted(network.weight - 9, network.chosen),
     ),
     "hops": Kind("require joined: connected(g, z, roots = root, hops = 3)", lambda n: n.joined(hops=3)),
     "two paths": Kind("require joined: connected(g, z, paths = 2)", Network.survives_any_link),
@@ -215,6 +220,15 @@ KINDS = {
         directed=True,
         **UNDER_POWER,
     ),
+    "broadcast from a hub": Kind(
+        POWER + "require joined: connected(g, z, roots = root)",
+        Network.joined,
+        order=10,
+        size=18,
+        directed=True,
+        has_hub=True,
+        **UNDER_POWER,
+    ),
     "one-way power": Kind(POWER + JOINED, Network.strongly_joined, order=5, directed=True, **UNDER_POWER),
 }
 
@@ -234,7 +248,7 @@ require fed[i in N if i != root]: sum(f[j, i] - f[i, j] for j in neighbors(g, i)
 
 
 def case_of(kind, name, seed, has_budget=True):
-    network = Network(seed, kind.order, kind.size, kind.directed)
+    network = Network(kind, seed)
     costs, tolls = (
         np.where(kind.allows(network), kind.cost(network), np.inf),
         weighted(network.toll, network.chosen),

@@ -7,7 +7,7 @@ from tests.solve.proofs.link_cases import big_m_case
 from tests.solve.proofs.site_cases import facility_case
 
 # An M capped this low rules out most plans, so the search of the capped problem seldom finds the optimum.
-LOW_CAP = {"big-m.safe_ratio": 1, "big-m.untrusted_seconds": 0}
+LOW_CAP = {"big-m.safe_ratio": 2, "big-m.untrusted_seconds": 0}
 PATTERNS = {"patterns.least_columns": 0, "patterns.least_share": 0.1}
 
 

@@ -51,13 +51,15 @@ def test_fixing_by_reduced_costs(reload_columns):
 
 
 def test_presolve():
-    ran = prove(cases(["side rules"], 6) + cases(["tree", "broadcast"], 2, has_budget=False), ["backend-mip"])
+    ran = prove(
+        cases(["side rules"], 4) + cases(["side rules", "broadcast"], 3, has_budget=False), ["backend-mip"]
+    )
     assert ran["presolve", "calls"] >= 16
 
 
 @pytest.mark.parametrize("kind", ["tree", "prizes", "hops", "two paths", "power"])
 def test_pricing(kind):
-    ran = prove(cases([kind], 2), ["backend-mip"], FEW_COLUMNS)
+    ran = prove(cases([kind], 2), ["backend-mip"], FEW_COLUMNS | {"root.most_rounds": 1})
     assert ran["pricing", "calls"] > 40  # an LP that loads all its columns makes one call
 
 
@@ -68,7 +70,7 @@ def test_the_first_order_lp(more):
 
 
 def test_exact_levels():
-    chains = cases(["broadcast", "one-way power"], 4, has_budget=False)
+    chains = cases(["broadcast from a hub", "one-way power"], 4, has_budget=False)
     assert prove(chains, ["backend-mip"], {"exact-levels.least_length": 1})["exact-levels", "calls"] >= 8
 
 
@@ -101,7 +103,7 @@ def test_a_run_that_stops_at_a_gap(without, part):
     results = [
         solve(case, start, [without, "spanning-tree"], gap=gap)
         for case in cases(["tree", "two paths"], 2)
-        for start, gap in [(False, 0.1), (True, 0.03)]
+        for start, gap in [(False, 0.1), (True, 0.02), (True, 0.04)]
     ]
     assert all(result.status == "optimal" for result in results) and totals(results)[part, "calls"] >= 4
     assert any(result.gap > 1e-3 for result in results)
