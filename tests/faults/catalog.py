@@ -6,7 +6,6 @@ FAULTS = [
     # The tree, and the values that it prunes by
     Fault(
         "the tree drops every down branch",
-        "solve",
         "BranchAndCut.branch",
         "return children",
         "return children[1:]",
@@ -14,7 +13,6 @@ FAULTS = [
     ),
     Fault(
         "the tree drops every up branch",
-        "solve",
         "BranchAndCut.branch",
         "return children",
         "return children[:1]",
@@ -22,7 +20,6 @@ FAULTS = [
     ),
     Fault(
         "strong branching swaps the bounds of two children",
-        "solve",
         "BranchAndCut.branch",
         "zip(children, bounds, strict=False)",
         "zip(children, bounds[::-1], strict=False)",
@@ -30,7 +27,6 @@ FAULTS = [
     ),
     Fault(
         "the tree's bound is that of its last open node",
-        "solve",
         "Tree.search",
         "self.open[0].bound",
         "self.open[-1].bound",
@@ -38,7 +34,6 @@ FAULTS = [
     ),
     Fault(
         "the tree forgets the bounds of pruned nodes",
-        "solve",
         "Tree.close",
         "min(self._closed, bound)",
         "self._closed",
@@ -46,7 +41,6 @@ FAULTS = [
     ),
     Fault(
         "a bound is rounded up a step too far",
-        "solve",
         "Incumbent.rounded_up",
         "math.ceil(steps - 1e-6 - 1e-7 * abs(steps))",
         "math.ceil(steps + 1e-6)",
@@ -54,7 +48,6 @@ FAULTS = [
     ),
     Fault(
         "the cutoff is a step too eager",
-        "solve",
         "Incumbent.least_gain",
         "self.step if abs(steps - round(steps)) <= 1e-9 * (1 + abs(steps)) else 0.0",
         "2 * self.step",
@@ -62,7 +55,6 @@ FAULTS = [
     ),
     Fault(
         "fractional costs are taken for integers",
-        "solve",
         "Incumbent.step",
         "np.allclose(whole, costs * factor, rtol=1e-13, atol=0)",
         "True",
@@ -71,7 +63,6 @@ FAULTS = [
     # The backend
     Fault(
         "the backend's plan is taken for its bound",
-        "solve",
         "RowGeneration._take",
         "subproblem.raise_bound(bound)",
         "subproblem.raise_bound(value)",
@@ -79,7 +70,6 @@ FAULTS = [
     ),
     Fault(
         "the hand-over shifts the sides of the tree's rows",
-        "solve",
         "BranchAndCut.useful_cuts",
         "some_rows(pool.rows, pool.most_used(self.parameters.spare_cuts + 2 * len(root or ())))",
         "Rows(pool.rows.matrix, pool.rows.lower + 1, pool.rows.upper + 1)",
@@ -87,7 +77,6 @@ FAULTS = [
     ),
     Fault(
         "row generation adds rows that are too strong",
-        "solve",
         "RowGeneration._consider",
         "self._found.append(cuts)",
         "self._found.append(replace(cuts, lower=cuts.lower + 1))",
@@ -96,7 +85,6 @@ FAULTS = [
     # Fixing and presolve
     Fault(
         "reduced costs fix with half the room",
-        "solve",
         "fixed_by_reduced_costs",
         "room / np.abs(reduced)",
         "room / 2 / np.abs(reduced)",
@@ -104,7 +92,6 @@ FAULTS = [
     ),
     Fault(
         "reduced costs count an implied column twice",
-        "solve",
         "fixed_by_reduced_costs",
         "totals > room",
         "2 * totals > room",
@@ -112,7 +99,6 @@ FAULTS = [
     ),
     Fault(
         "presolve merges columns that are only ordered",
-        "solve",
         "Presolved.aggregated",
         'csgraph.connected_components(order, connection="strong")',
         'csgraph.connected_components(order, connection="weak")',
@@ -120,7 +106,6 @@ FAULTS = [
     ),
     Fault(
         "presolve substitutes a column that gains",
-        "solve",
         "Presolved.dual_substituted",
         "old.cost >= 0",
         "True",
@@ -128,7 +113,6 @@ FAULTS = [
     ),
     Fault(
         "presolve fixes a column that a lazy row needs",
-        "solve",
         "propagated",
         "locks.down.copy()",
         "locks.down & False",
@@ -137,7 +121,6 @@ FAULTS = [
     # Other ways to bound an LP
     Fault(
         "pricing ends early",
-        "solve",
         "Pricer.priced",
         "LPSolution(solution.y, min(bound, solution.bound), reduced, entering)",
         "LPSolution(solution.y, solution.bound, reduced, entering[:0])",
@@ -145,7 +128,6 @@ FAULTS = [
     ),
     Fault(
         "pricing leaves the missing columns out of its bound",
-        "solve",
         "Pricer.priced",
         "min(bound, solution.bound)",
         "solution.bound",
@@ -153,7 +135,6 @@ FAULTS = [
     ),
     Fault(
         "pricing trusts strong branching on a part of the columns",
-        "solve",
         "BranchAndCut._choose",
         "self._lp.is_priced",
         "False",
@@ -161,7 +142,6 @@ FAULTS = [
     ),
     Fault(
         "pricing takes an LP that lacks columns for infeasible",
-        "solve",
         "LP.solve",
         "not outside.any()",
         "True",
@@ -169,7 +149,6 @@ FAULTS = [
     ),
     Fault(
         "the first-order bound ignores the reduced costs",
-        "solve",
         "FirstOrderRelaxation._assess",
         "dot(duals, sides) + dot(reduced, ends)",
         "dot(duals, sides)",
@@ -177,7 +156,6 @@ FAULTS = [
     ),
     Fault(
         "exact levels are never priced in",
-        "solve",
         "LevelRelaxation.solve",
         "not entering.any()",
         "True",
@@ -185,7 +163,6 @@ FAULTS = [
     ),
     Fault(
         "the spanning tree charges a broadcast for each child",
-        "solve",
         "SpanningLinks.bound",
         "of_links if is_one_way else of_links + of_levels",
         "of_links + of_levels",
@@ -193,7 +170,6 @@ FAULTS = [
     ),
     Fault(
         "the spanning tree's bottleneck is its total",
-        "solve",
         "SpanningLinks.bottleneck",
         "prices[arcs].max()",
         "prices[arcs].sum()",
@@ -202,7 +178,6 @@ FAULTS = [
     # Reformulations
     Fault(
         "big-M is tightened too far",
-        "solve",
         "BigM.tightened",
         "np.maximum(over, self.scale)",
         "np.maximum(over / 2, self.scale)",
@@ -210,7 +185,6 @@ FAULTS = [
     ),
     Fault(
         "big-M keeps the bound of the capped problem",
-        "solve",
         "_attempt",
         "replace(subproblem, bound=DualBound())",
         "subproblem",
@@ -218,7 +192,6 @@ FAULTS = [
     ),
     Fault(
         "big-M branching drops a child",
-        "solve",
         "BigMBranching.branch",
         "self.children(bound, lower, upper, column, y[column] + (0.5 if opens_upward else -0.5))",
         "self.children(bound, lower, upper, column, y[column] + (0.5 if opens_upward else -0.5))[1:]",
@@ -226,7 +199,6 @@ FAULTS = [
     ),
     Fault(
         "patterns dominate those of a cheaper facility",
-        "solve",
         "_master",
         "decomposition.labels[every.owners]",
         "0 * every.owners",
@@ -234,7 +206,6 @@ FAULTS = [
     ),
     Fault(
         "patterns are listed within too small a gap",
-        "solve",
         "_listed",
         "Patterns.within(useful, reduced, room)",
         "Patterns.within(useful, reduced, room / 4)",
@@ -242,7 +213,6 @@ FAULTS = [
     ),
     Fault(
         "patterns are priced for one round only",
-        "solve",
         "priced",
         "not len(entering)",
         "True",
@@ -250,7 +220,6 @@ FAULTS = [
     ),
     Fault(
         "patterns never fill a facility",
-        "solve",
         "find_facilities",
         "capacity * (1 + _ROUNDING)",
         "capacity * (1 - _ROUNDING)",
@@ -259,7 +228,6 @@ FAULTS = [
     # One invalid cut of each family
     Fault(
         "directed cuts rule out a root that is its own target",
-        "library",
         "ArborescenceSeparator._cuts",
         "self._root_ranks[matrix.indices] > self._node_ranks[targets][entry_rows(matrix)]",
         "self._root_ranks[matrix.indices] >= self._node_ranks[targets][entry_rows(matrix)]",
@@ -267,7 +235,6 @@ FAULTS = [
     ),
     Fault(
         "directed cuts ask for a level too high",
-        "library",
         "_crossing",
         "found.append(levels[arcs[best]])",
         "found.append(levels[arcs[end - 1]])",
@@ -275,7 +242,6 @@ FAULTS = [
     ),
     Fault(
         "forest cuts count half of each level",
-        "library",
         "_rows",
         "entries.append(1.0)",
         "entries.append(0.5)",
@@ -283,7 +249,6 @@ FAULTS = [
     ),
     Fault(
         "hop cuts ask for two paths",
-        "library",
         "LayeredCuts.separate",
         "cut_rows(crossing, self._matrix, self._capacity.constant, self._demand.take(sinks))",
         "cut_rows(crossing, self._matrix, self._capacity.constant, self._demand.take(sinks) * 2)",
@@ -291,7 +256,6 @@ FAULTS = [
     ),
     Fault(
         "disjoint-path cuts ask for a path too many",
-        "library",
         "PathCuts.separate",
         "demand * cuts.needed",
         "demand * (cuts.needed + 1)",
@@ -299,7 +263,6 @@ FAULTS = [
     ),
     Fault(
         "powered-path cuts let a source send one path",
-        "library",
         "PoweredPathCuts.separate",
         "np.isin(self._tails, sources)",
         "np.isin(self._tails, sources[:0])",
@@ -307,15 +270,13 @@ FAULTS = [
     ),
     Fault(
         "failure cuts take every link to fail",
-        "library",
-        "FailureCuts._rows",
-        "crosses.any() and is_spared",
-        "crosses.any()",
+        "_Scenarios.rows",
+        "self.lacks[:, crossing][must_cross].any(axis=0).all()",
+        "True",
         "test_cuts.py::test_cuts[failure-cuts-failures]",
     ),
     Fault(
         "node separators ask for two nodes",
-        "library",
         "SeparatorCuts._rows",
         "cut_rows(crossing, self._matrix, self._capacity.constant, self._demand.take(sinks))",
         "cut_rows(crossing, self._matrix, self._capacity.constant, self._demand.take(sinks) * 2)",
@@ -323,7 +284,6 @@ FAULTS = [
     ),
     Fault(
         "cut-set cuts round their entries down",
-        "library",
         "_rounded",
         "np.minimum(entries % 1 / fraction, 1)",
         "entries % 1",
@@ -331,7 +291,6 @@ FAULTS = [
     ),
     Fault(
         "zero-half cuts lower an odd entry at its upper bound",
-        "solve",
         "ZeroHalfCuts.separate",
         "chosen @ side + change @ ends",
         "chosen @ side",
@@ -339,7 +298,6 @@ FAULTS = [
     ),
     Fault(
         "cuts of subsets miss a link",
-        "compile",
         "broken_rows",
         "arcs[inside[tails] & ~inside[heads]]",
         "arcs[inside[tails] & ~inside[heads]][1:]",

@@ -1,6 +1,6 @@
 """Find the place of a fault in the source, and rewrite the code there.
 
-Code is matched as a syntax tree, so layout and comments play no part. It may also move within its package,
+Code is matched as a syntax tree, so layout and comments play no part. It may also move to another file,
 and up to half of its names may change. Of several places, the one that keeps the most names is taken.
 """
 
@@ -21,7 +21,6 @@ class Fault:
     """A change to one expression or simple statement, which makes the solver claim something false."""
 
     name: str
-    package: str  # the folder under `topoform` that holds the code
     function: str  # as in `Class.method`
     right: str  # the code as it is
     wrong: str  # what takes its place. Its names follow any renaming of those in `right`
@@ -41,12 +40,11 @@ class Place:
 def find(fault, source):
     """Return the place of a fault under `source`, the folder of the package `topoform`."""
     pattern, wanted_scope, places = _parsed(fault.right), fault.function.split("."), []
-    for path in sorted((source / fault.package).rglob("*.py")):
-        for node, scope in _nodes_by_type(path).get(type(pattern), ()):
-            if _matches(pattern, node, names := {}):
-                kept = [old == new for (_, old), new in names.items()]
-                kept += [name in scope for name in wanted_scope]
-                places.append(Place(path, node, names, sum(kept) / len(kept)))
+    for path, node, scope in _nodes_by_type(source).get(type(pattern), ()):
+        if _matches(pattern, node, names := {}):
+            kept = [old == new for (_, old), new in names.items()]
+            kept += [name in scope for name in wanted_scope]
+            places.append(Place(path, node, names, sum(kept) / len(kept)))
     most = max((place.likeness for place in places), default=0)
     best = [place for place in places if place.likeness == most >= 0.5]
     if len(best) != 1:
@@ -78,15 +76,17 @@ def _parsed(code):
 
 
 @cache
-def _nodes_by_type(path):
-    """Index a file's nodes by type. Each comes with the names of the classes and functions around it."""
-    index, waiting = {}, [(ast.parse(path.read_bytes()), ())]
-    while waiting:
-        node, scope = waiting.pop()
-        index.setdefault(type(node), []).append((node, scope))
-        if isinstance(node, ast.ClassDef | ast.FunctionDef):
-            scope = (*scope, node.name)
-        waiting += [(child, scope) for child in ast.iter_child_nodes(node)]
+def _nodes_by_type(source):
+    """Index all nodes by type. Each comes with its file, and the classes and functions around it."""
+    index = {}
+    for path in sorted(source.rglob("*.py")):
+        waiting = [(ast.parse(path.read_bytes()), ())]
+        while waiting:
+            node, scope = waiting.pop()
+            index.setdefault(type(node), []).append((path, node, scope))
+            if isinstance(node, ast.ClassDef | ast.FunctionDef):
+                scope = (*scope, node.name)
+            waiting += [(child, scope) for child in ast.iter_child_nodes(node)]
     return index
 
 

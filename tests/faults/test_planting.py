@@ -11,7 +11,7 @@ from tests.faults.catalog import FAULTS
 from tests.faults.planting import Fault, Misplaced, find, planted
 
 PROOFS = Path(__file__).parents[1] / "solve" / "proofs"
-HALVED = Fault("halved", "solve", "Tree.room", "self.cutoff - bound", "self.cutoff / 2 - bound", "")
+HALVED = Fault("halved", "Tree.room", "self.cutoff - bound", "self.cutoff / 2 - bound", "")
 METHOD = "class Tree:\n    def room(self, bound):\n        return 'é', {}\n"
 
 
@@ -24,8 +24,7 @@ def test_the_fault_still_applies(fault):
 
 
 def plant(folder, text, fault=HALVED):
-    (folder / "solve" / "moved").mkdir(parents=True)
-    (folder / "solve" / "moved" / "any.py").write_bytes(text.encode())
+    (folder / "any.py").write_bytes(text.encode())
     return planted(fault, find(fault, folder))
 
 

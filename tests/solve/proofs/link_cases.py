@@ -181,6 +181,9 @@ KINDS = {
         WEIGHT + " - 9 * sum(z)",  # so that some links gain
         lambda network: weighted(network.weight - 9, network.chosen),
     ),
+    "gains": Kind(
+        JOINED, Network.joined, WEIGHT + " - 13 * sum(z)", lambda n: weighted(n.weight - 13, n.chosen)
+    ),
     "hops": Kind("require joined: connected(g, z, roots = root, hops = 3)", lambda n: n.joined(hops=3)),
     "two paths": Kind("require joined: connected(g, z, paths = 2)", Network.survives_any_link),
     "failures": Kind(

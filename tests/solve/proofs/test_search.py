@@ -52,7 +52,10 @@ def test_fixing_by_reduced_costs(reload_columns):
 
 def test_presolve():
     ran = prove(
-        cases(["side rules"], 4) + cases(["side rules", "broadcast"], 3, has_budget=False), ["backend-mip"]
+        cases(["side rules"], 3)
+        + cases(["broadcast"], 2, has_budget=False)
+        + cases(["gains"], 3, has_budget=False),
+        ["backend-mip"],
     )
     assert ran["presolve", "calls"] >= 16
 
