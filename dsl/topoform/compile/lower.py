@@ -14,6 +14,7 @@ from topoform.compile.evaluate.loops import run_loop
 from topoform.compile.formulation import formulate
 from topoform.compile.model import Model, Owner, require_finite
 from topoform.compile.rules import lower_rule
+from topoform.compile.sizes import refuse_oversized
 from topoform.compile.subsets import lower_subsets
 from topoform.compile.values.base import Tuples, Value, joined, label
 from topoform.compile.values.families import Family
@@ -36,6 +37,7 @@ def lower(
 
     `extend` may add to the model, or change its objective, before the handlers formulate.
     """
+    refuse_oversized(context, rules)
     context = context.fixing({})
     model = context.model = Model(compact=compact, is_final=is_final)
     for statement in (*context.checked.all(t.Var), *context.checked.all(t.Built)):
