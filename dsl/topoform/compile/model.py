@@ -10,9 +10,11 @@ import numpy as np
 
 from topoform.algorithms import csr
 from topoform.arrays import Array, Sparse
+from topoform.cancellation import checkpoint
 from topoform.compile.values.base import Value, label, labels, refuse_past_limit, take
 from topoform.errors import DataError, Span
 from topoform.limits import MAX_TERMS
+from topoform.model import decimals
 from topoform.model.facts import Surrogates
 from topoform.model.linear import Linear
 from topoform.model.problem import Problem
@@ -102,6 +104,7 @@ class Model:
         auxiliary: bool = False,
     ) -> Linear:
         """Add a column for each key, or one if there are no keys."""
+        checkpoint()
         size = len(keys[0]) if keys else 1
         refuse_past_limit(self.width + size, owner.span)
         if integer:
@@ -116,6 +119,7 @@ class Model:
 
     def add_rows(self, name: str, owner: Owner, keys: Sequence[Value], excess: Value, sense: Sense) -> Array:
         """Require `excess SENSE 0`. Gives each entry's row, or -1 where it always holds and has none."""
+        checkpoint()
         matrix, side, kept = self.tidy_rows(name, owner.span, keys, excess, sense)
         numbers = np.full(len(excess), -1)
         numbers[slice(None) if kept is None else kept] = self.height + np.arange(len(side))
@@ -159,9 +163,7 @@ class Model:
 
     def cost(self) -> Array:
         """The objective's coefficients, as a minimisation."""
-        cost = np.bincount(self.objective.columns, self.objective.coefficients, self.width).astype(
-            float, copy=False
-        )
+        cost = decimals.totals(self.objective.coefficients, self.objective.columns, self.width)
         return -cost if self.maximize else cost
 
     def stacked_rows(self, blocks: int, width: int) -> Rows:

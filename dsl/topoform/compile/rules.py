@@ -18,6 +18,7 @@ from topoform.compile.values.base import Value, label, take
 from topoform.errors import SpecError
 from topoform.language.check.switches import Switch, cases
 from topoform.language.syntax import tree as t
+from topoform.model import decimals
 from topoform.model.linear import Linear
 from topoform.model.rows import Sense
 
@@ -84,6 +85,10 @@ def _row(context: Context, part: t.Node, frame: Frame) -> tuple[Linear, Sense]:
         if isinstance(left, Linear) or isinstance(right, Linear):
             with np.errstate(invalid="ignore"):
                 return Linear.of(left) - right, cast(Sense, part.operator)
+        if all(isinstance(side, np.ndarray) and side.dtype == float for side in (left, right)):
+            with np.errstate(invalid="ignore"):  # two infinities
+                is_tie = decimals.subtract(left, right) == 0
+            return Linear.of(~(is_tie | context.truth(part, frame))), "<="
     return Linear.of(~context.truth(part, frame)), "<="
 
 

@@ -12,6 +12,7 @@ from topoform.algorithms import csr
 from topoform.arrays import Array, Sparse
 from topoform.errors import DataError
 from topoform.limits import MAX_TERMS
+from topoform.model import decimals
 
 Value: TypeAlias = Any  # a `Linear`, an array of numbers or one number
 _NONE = np.zeros(0, dtype=np.int64)
@@ -69,7 +70,10 @@ class Linear:
 
     def matrix(self, width: int) -> Sparse:
         """The coefficients, with a row for each entry. The constants are left out."""
-        built = csr.from_entries(self.coefficients, self.rows, self.columns, (len(self), width))
+        terms, places = self.coefficients, (self.rows, self.columns, (len(self), width))
+        built = csr.from_entries(terms, *places)
+        if len(built.data) < len(terms) and (terms != np.rint(terms)).any():  # terms may have cancelled
+            built.data = decimals.without_residues(built.data, csr.from_entries(np.abs(terms), *places).data)
         built.eliminate_zeros()
         return built
 
@@ -91,12 +95,12 @@ class Linear:
 
     def __add__(self, other: Value) -> Linear:
         if not isinstance(other, Linear):
-            return Linear(self.rows, self.columns, self.coefficients, self.constant + other)
+            return Linear(self.rows, self.columns, self.coefficients, decimals.add(self.constant, other))
         return Linear(
             np.concatenate([self.rows, other.rows]),
             np.concatenate([self.columns, other.columns]),
             np.concatenate([self.coefficients, other.coefficients]),
-            self.constant + other.constant,
+            decimals.add(self.constant, other.constant),
         )
 
     __radd__ = __add__
@@ -118,7 +122,7 @@ class Linear:
 
     def summed(self, into: Array, size: int) -> Linear:
         """Add each entry to the one that `into` names, of `size` new ones."""
-        constant = np.bincount(into, self.constant, size) if self.constant.any() else np.zeros(size)
+        constant = decimals.totals(self.constant, into, size) if self.constant.any() else np.zeros(size)
         return Linear(into[self.rows], self.columns, self.coefficients, constant)
 
     def at(self, x: Array) -> Array:
@@ -131,9 +135,9 @@ class Linear:
         merged = self._by_row
         rows = np.repeat(np.arange(len(self)), csr.lengths(merged))
         ends = merged.data * lower[merged.indices], merged.data * upper[merged.indices]
-        least = np.bincount(rows, np.minimum(*ends), len(self))
-        most = np.bincount(rows, np.maximum(*ends), len(self))
-        return least + self.constant, most + self.constant
+        least = decimals.totals(np.minimum(*ends), rows, len(self))
+        most = decimals.totals(np.maximum(*ends), rows, len(self))
+        return decimals.add(least, self.constant), decimals.add(most, self.constant)
 
     def whole(self, integer: Array) -> Array:
         """Which entries are whole numbers in every plan."""
@@ -157,4 +161,4 @@ def stacked(parts: list[Value]) -> Linear:
 def summed(value: Value, into: Array, size: int) -> Value:
     if isinstance(value, Linear):
         return value.summed(into, size)
-    return np.bincount(into, value, size).astype(float)
+    return decimals.totals(value, into, size)

@@ -24,6 +24,7 @@ from topoform.compile.values.graph import Graph
 from topoform.compile.values.sets import Sets
 from topoform.errors import DataError, Span
 from topoform.language.syntax import tree as t
+from topoform.model import decimals
 
 
 def define(context: Context, statement: t.Statement) -> Value:
@@ -110,7 +111,7 @@ def _variables(context: Context, var: t.Var) -> Value:
     if whole:
         lower, upper = np.ceil(lower - 1e-9), np.floor(upper + 1e-9)
     # Solvers refuse crossed bounds; as a row, they are an infeasibility that can be explained.
-    crossed = lower > upper
+    crossed = decimals.subtract(lower, upper) > 0
     columns = context.model.add_columns(
         var.name, owner, loop.keys, lower, np.maximum(lower, upper), whole, True
     )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 
@@ -29,15 +29,22 @@ from topoform.compile.values.sets import Sets, SetTable
 from topoform.data.positions import Positions
 from topoform.errors import DataError, Span
 from topoform.language.syntax import tree as t
+from topoform.model import decimals
 from topoform.model.linear import Linear
 
-_ARITHMETIC: dict[str, Callable[[Value, Value], Value]] = {
+_ON_NUMBERS: dict[str, Callable[[Array, Array], Array]] = {
+    "+": decimals.add,
+    "-": decimals.subtract,
+    "*": partial(decimals.product, np.multiply),
+    "/": partial(decimals.product, np.divide),
+    "%": decimals.remainder,
+    "^": partial(decimals.product, np.power),
+}
+_ON_VARIABLES: dict[str, Callable[[Value, Value], Linear]] = {
     "+": operator.add,
     "-": operator.sub,
     "*": operator.mul,
-    "/": lambda left, right: left * (1 / right) if isinstance(left, Linear) else left / right,
-    "%": operator.mod,
-    "^": operator.pow,
+    "/": lambda left, right: left * (1 / right),
 }
 _ORDER = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 
@@ -79,7 +86,7 @@ def _linear_sum(context: Context, first: Linear, links: list[t.Binary], frame: F
         np.concatenate([term.rows for term in terms]),
         np.concatenate([term.columns for term in terms]),
         np.concatenate([term.coefficients for term in terms]),
-        reduce(operator.add, (term.constant for term in terms)),
+        reduce(decimals.add, (term.constant for term in terms)),
     )
 
 
@@ -90,9 +97,10 @@ def _apply(context: Context, node: t.Binary, left: Value, frame: Frame) -> Value
         return _set_algebra(context, node, left, right)
     if node.operator == "..":
         return _ranges(left, right, node.span)
-    result = _ARITHMETIC[node.operator](left, right)
-    if isinstance(result, np.ndarray):
-        require_defined(context, result, node, frame)
+    if isinstance(left, Linear) or isinstance(right, Linear):
+        return _ON_VARIABLES[node.operator](left, right)
+    result = _ON_NUMBERS[node.operator](left, right)
+    require_defined(context, result, node, frame)
     return result
 
 
