@@ -239,6 +239,7 @@ def test_later_goals_are_proven_only_by_bounds_on_the_whole_graph(time_limit, mo
         "minimize links: sum(z)\nthen "
         + LENGTH
         + "then maximize far: sum(need[e] * z[e] for e in edges(g))\n"
+        + "then minimize again: sum(z)\n"
     )
     loaded, nodes = spec(HEAD + JOINED + goals), layout("lattice", 24)
     whole = loaded.solve(nodes=nodes)
@@ -250,7 +251,8 @@ def test_later_goals_are_proven_only_by_bounds_on_the_whole_graph(time_limit, mo
     )
     if time_limit:
         assert (result.status, result.objectives[2]["bound"]) == ("feasible", None)
-        assert "give them a range" in result.notes[0]
+        assert result.objectives[3]["gap"] == 0
+        assert result.notes[0].startswith("for the goal `far`, a proof needs more")
     else:
         assert result.status == "optimal"
 

@@ -18,6 +18,7 @@ LIMIT_OPTIONS = {
     **dict.fromkeys(["limits/primal", "limits/dual"], "objective"),
     "limits/time": "seconds",
 }
+_FINE_GAP = 1e-8
 _MANUAL = "see the list of parameters in SCIP's manual"
 # In a file of settings, a comment such as `# [type: int, advanced: TRUE, range: [0,9], default: 2]`
 # comes before each parameter. A parameter that is one letter has a range such as `{spq}`.
@@ -29,6 +30,7 @@ def settings(task: Task) -> dict[str, Any]:
     return {
         "limits/gap": task.gap,
         "misc/catchctrlc": False,
+        "misc/scaleobj": task.gap >= _FINE_GAP,  # it rounds costs that differ in the ninth digit to one value
         "randomization/randomseedshift": task.seed % 2**31,
     } | typed_options("scip", task.options)
 

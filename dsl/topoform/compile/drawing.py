@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from topoform.compile.evaluate.context import Context
-from topoform.compile.tables import Table, as_rows, cells, evaluated, noting_faults, output_tables
+from topoform.compile.tables import Table, as_rows, cells, evaluated, noting_faults
 from topoform.compile.values.base import Ids, Tuples, Value, take
 from topoform.compile.values.unions import moved, parts_of
 from topoform.data.positions import Positions
@@ -32,10 +32,10 @@ class _Sketch:
     fields: Table
 
 
-def drawing(context: Context) -> Drawing:
-    """The layers of the plan that `context` is at, their coordinate system, and any terrain behind them."""
+def drawing(context: Context, tables: Mapping[str, Table]) -> Drawing:
+    """Evaluate the layers of the plan that `context` is at. With no `draw`, infer them from its `tables`."""
     draws = context.checked.all(t.Draw)
-    return _drawn(context, list(_stated(context, draws) if draws else _inferred(context)))
+    return _drawn(context, list(_stated(context, draws) if draws else _inferred(tables)))
 
 
 def drawing_without_plan(context: Context, rows: list[str]) -> Drawing:
@@ -146,10 +146,10 @@ def _stated(context: Context, draws: list[t.Draw]) -> Iterator[_Sketch]:
             yield _Sketch(draw.name, draw.shape, draw.style, ends, table)
 
 
-def _inferred(context: Context) -> Iterator[_Sketch]:
+def _inferred(tables: Mapping[str, Table]) -> Iterator[_Sketch]:
     """With no `draw`: a table that opens with two ids is links, and one that opens with one is points."""
     found = []
-    for name, table in output_tables(context).items():
+    for name, table in tables.items():
         first = next(iter(table.values()), None)
         if isinstance(first, Tuples) and len(first.slots) == 2:
             table = {"from": first.slots[0], "to": first.slots[1], **dict(list(table.items())[1:])}

@@ -13,6 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from topoform.arrays import Array
+from topoform.cancellation import checkpoint
 from topoform.compile.evaluate.context import Context
 from topoform.compile.values.base import Ids, Places, Tuples, Value, is_absent, labels, take, written
 from topoform.compile.values.families import Family
@@ -27,14 +28,18 @@ Columns = dict[str, list[Cell]]  # the same, as users get it
 
 
 def outputs(context: Context) -> dict[str, Columns]:
-    """Each output of the plan that `context` is at, by its name."""
-    return {name: cells(table) for name, table in output_tables(context).items()}
+    """Evaluate each output of the plan that `context` is at. With no `output`, give the variables."""
+    tables = {output.name: output_table(context, output) for output in context.checked.all(t.Output)}
+    return {name: cells(table) for name, table in (tables or variable_tables(context)).items()}
 
 
-def output_tables(context: Context) -> dict[str, Table]:
-    """Each output, before it is turned into cells. With no `output`, the variables that are not zero."""
-    if stated := context.checked.all(t.Output):
-        return {each.name: evaluated(context, each.table, f"the output `{each.name}`") for each in stated}
+def output_table(context: Context, output: t.Output) -> Table:
+    """Evaluate one output of the plan that `context` is at."""
+    return evaluated(context, output.table, f"the output `{output.name}`")
+
+
+def variable_tables(context: Context) -> dict[str, Table]:
+    """Make a table of the entries of each variable that are not zero in the plan that `context` is at."""
     tables = {}
     for var in (*context.checked.all(t.Var), *context.checked.all(t.Built)):
         table = family_table(context.value(var.name), nonzero=True)
@@ -123,6 +128,7 @@ def cells(table: Table) -> Columns:
     """A table in plain Python values. A position is a column for each axis, prefixed if its name is taken."""
     columns: Columns = {}
     for name, value in table.items():
+        checkpoint()
         if not isinstance(value, Places):
             columns[name] = _cells(value)
             continue

@@ -13,8 +13,9 @@ from typing import TYPE_CHECKING
 from topoform.console import arguments
 from topoform.console.live import live_progress, logged
 from topoform.console.overwriting import refuse_overwriting
+from topoform.console.saving import Saving
 from topoform.console.views import console, show_note, show_result, show_stats
-from topoform.errors import TopoformError, raise_all
+from topoform.run.interrupts import deferred_interrupts
 
 if TYPE_CHECKING:
     from topoform.data.values import Inputs
@@ -52,30 +53,26 @@ def execute(args: argparse.Namespace) -> int:
         given = arguments.inputs_or_example(spec, args)
         refuse_overwriting(args.out, spec, given, args.data)
 
-        from topoform.run.session import Session
+    from topoform.run.session import Session
 
-        session = Session(spec, given)
-        session.on_read = lambda inputs: _check_maps(args.out, inputs, writers)
-        with logged(args.verbose, errors) if args.verbose else live_progress(errors) as progress:
+    session, saving = Session(spec, given), Saving()
+    session.on_read = lambda inputs: _check_maps(args.out, inputs, writers)
+    with deferred_interrupts(sigterm=True):
+        display = logged(args.verbose, errors) if args.verbose else live_progress(errors)
+        with redirect_stdout(sys.stderr), display as progress:
             result = session.solve(replace(options, progress=progress))
-    failures: list[TopoformError] = []
-    written: list[Path] = []
-    for path in args.out:
-        try:
-            written += result.save(path, **tiles)
-        except TopoformError as error:
-            failures.append(error)
-    for note in result.notes:  # saving may add one
-        show_note(note, errors)
-    if args.json:
-        print(result.to_json())
-    else:
-        show_result(result, console())
-    if args.stats:
-        show_stats(result, errors if args.json else console())
-    if written:
-        show_note(f"wrote {', '.join(map(str, written))}", errors)
-    raise_all(failures)
+        for path in args.out:
+            saving.save(path, result.save, **tiles)
+        for note in result.notes:  # saving may add one
+            show_note(note, errors)
+        if args.json:
+            print(result.to_json())
+        else:
+            show_result(result, console())
+        if args.stats:
+            show_stats(result, errors if args.json else console())
+        sys.stdout.flush()
+    saving.report(errors)
     return 0 if result.status in ("optimal", "feasible") else 1
 
 

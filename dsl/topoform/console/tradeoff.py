@@ -7,6 +7,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from rich import progress as bars
 from rich.console import Console
@@ -14,9 +15,14 @@ from rich.console import Console
 from topoform.console import arguments
 from topoform.console.live import logging_lines
 from topoform.console.overwriting import refuse_overwriting
+from topoform.console.saving import Saving
 from topoform.console.views import console, show_note, show_result, show_table
 from topoform.errors import UsageError
 from topoform.report.text import counted, plain
+from topoform.run.interrupts import deferred_interrupts
+
+if TYPE_CHECKING:
+    from topoform.run.tradeoff import Tradeoff
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -69,37 +75,39 @@ def execute(args: argparse.Namespace) -> int:
             check_target(Path(name), spec._registry.writers())
         given = arguments.inputs_or_example(spec, args)
         refuse_overwriting([*args.out, *(Path(name) for _, name in args.plan)], spec, given, args.data)
-        with _progress(errors, args.points) as on_point:
+    saving = Saving()
+    with deferred_interrupts(sigterm=True):
+        with redirect_stdout(sys.stderr), _progress(errors, args.points) as on_point:
             curve = trace(Session(spec, given), args.between, args.points, options, on_point)
-    runs = [curve.failure] if curve.failure else curve.results
-    notes = list(dict.fromkeys(note for run in runs for note in run.notes))
-    written = [file for path in args.out for file in curve.save(path)]
-    for point, name in args.plan:
-        for number, result in enumerate(curve.results, 1):
-            if point == "all" or int(point) == number:
-                written += result.save(
-                    Path(name).with_stem(f"{Path(name).stem}-{number}") if point == "all" else name, **tiles
-                )
-        if point != "all" and int(point) > len(curve.results):
-            notes.append(f"the curve has {counted(len(curve.results), 'point')}, so {name} is not written")
-    for note in notes:
-        show_note(note, errors)
-    if args.json:
+        runs = [curve.failure] if curve.failure else curve.results
+        notes = list(dict.fromkeys(note for run in runs for note in run.notes))
+        for path in args.out:
+            saving.save(path, curve.save)
+        for point, name in args.plan:
+            for number, result in enumerate(curve.results, 1):
+                if point == "all" or int(point) == number:
+                    path = Path(name).with_stem(f"{Path(name).stem}-{number}") if point == "all" else name
+                    saving.save(Path(path), result.save, **tiles)
+            if point != "all" and int(point) > len(curve.results):
+                count = counted(len(curve.results), "point")
+                notes.append(f"the curve has {count}, so {name} is not written")
+        for note in notes:
+            show_note(note, errors)
+        _show(curve, args.json)
+    saving.report(errors)
+    return 1 if curve.failure else 0
+
+
+def _show(curve: Tradeoff, as_json: bool) -> None:
+    if as_json:
         print(curve.to_json())
     elif curve.failure:
         show_result(curve.failure, console())
     else:
         extent = "the whole curve" if curve.complete else "part of the curve"
-        show_table(
-            f"{plain(' against '.join(curve.goals))}: {extent}",
-            curve.points,
-            list(curve.points[0]),
-            console(),
-            None,
-        )
-    if written:
-        show_note(f"wrote {', '.join(map(str, written))}", errors)
-    return 1 if curve.failure else 0
+        title = f"{plain(' against '.join(curve.goals))}: {extent}"
+        show_table(title, curve.points, list(curve.points[0]), console(), None)
+    sys.stdout.flush()
 
 
 @contextmanager

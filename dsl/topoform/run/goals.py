@@ -16,9 +16,9 @@ from topoform.compile.prepare import Prepared
 from topoform.compile.values.families import Family
 from topoform.errors import DataError
 from topoform.language.syntax import tree as t
-from topoform.model.linear import Linear
+from topoform.model.linear import Linear, Value
 
-SLACK = 1e-9  # relative, so that rounding never cuts off the plan that reached a limit
+_SLACK = 1e-12  # relative, so that rounding never cuts off the plan that reached a limit
 
 
 @dataclass(eq=False)
@@ -31,11 +31,12 @@ class Goal:
     value: float | None = None  # in the best plan
     bound: float | None = None
     proven: bool = False  # its own solve closed the gap
+    ran_out_of_time: bool = False  # its own solve used all of its share
     limit: float | None = None  # the worst value that later goals may give it
 
 
 def limit_for(context: Context, goal: Goal, following: t.Objective) -> float:
-    """The value that a goal has reached, less what the following one's `within` lets it give up."""
+    """Return the value that a goal has reached, less what the following one's `within` lets it give up."""
     assert goal.value is not None
     give = 0.0
     if following.within is not None:
@@ -46,6 +47,19 @@ def limit_for(context: Context, goal: Goal, following: t.Objective) -> float:
     return goal.value - give if goal.maximize else goal.value + give
 
 
+def with_slack(limit: Value, loss: Linear, integer: Array) -> Array:
+    """Widen the upper limits on some expressions by what rounding can add. An integer one needs nothing."""
+    widened = limit + _SLACK * np.abs(limit)
+    nearest = np.round(limit)
+    exact = np.where(np.abs(nearest - limit) <= widened - limit, nearest, np.floor(limit))
+    return np.where(loss.whole(integer), exact, widened)
+
+
+def value_in_plan(plan: Context, goal: Goal) -> float:
+    """Evaluate a goal of the spec on the plan that the context is at."""
+    return float(plan.value(goal.name)[0]) + 0.0
+
+
 def pose(context: Context, earlier: Sequence[Goal], goal: t.Objective) -> None:
     """Make `goal` the objective of the context's model, and hold each earlier goal to its limit."""
     model = context.model
@@ -53,14 +67,15 @@ def pose(context: Context, earlier: Sequence[Goal], goal: t.Objective) -> None:
     for each in earlier:
         assert each.statement is not None and each.limit is not None
         sign, owner = -1.0 if each.maximize else 1.0, Owner(each.name, each.statement.span, "require")
-        excess = (Linear.of(context.value(each.name)) - each.limit) * sign - SLACK * abs(each.limit)
+        loss = Linear.of(context.value(each.name)) * sign
+        excess = loss - with_slack(sign * each.limit, loss, model.bounds()[2])
         require_convex(model, excess, "<=", owner)
         model.add_rows(each.name, owner, [], excess, "<=")
     set_objective(context, goal)
 
 
 def carried_plan(old: Prepared, x: Array, new: Prepared) -> Array:
-    """A plan of one lowering as a partial plan of another, whose families may have more entries."""
+    """Map a plan of one model to a partial plan of another, whose families may have more entries."""
     partial = np.full(new.model.width, np.nan)
     for var in new.context.checked.all(t.Var):
         before, now = old.context.value(var.name), new.context.value(var.name)
@@ -75,10 +90,10 @@ def carried_plan(old: Prepared, x: Array, new: Prepared) -> Array:
 
 
 def at_value(context: Context, search: t.Search, value: float) -> Context:
-    """The data with the searched input at one value."""
+    """Return the data with the searched input fixed at one value."""
     return context.fixing({search.name: np.array([value])})
 
 
 def search_rules(search: t.Search) -> list[t.Rule]:
-    """What a `search` asks of each value, as a rule."""
+    """Make a rule of the condition that a `search` asks of each value."""
     return [t.Rule(search.span, "search", True, (), search.condition or t.Constant(search.span, True), None)]

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from topoform.algorithms.loading import kernel_account
-from topoform.compile import tables
-from topoform.compile.drawing import drawing, drawing_without_plan
+from topoform.compile.drawing import drawing_without_plan
 from topoform.compile.evaluate.context import Context
 from topoform.compile.evaluate.evaluator import Evaluator
 from topoform.compile.evaluate.guards import check_guards
@@ -22,13 +21,17 @@ from topoform.language.syntax import tree as t
 from topoform.plugin.backend import Capability
 from topoform.result import Result
 from topoform.run.compiled import Compiled, Sequel
-from topoform.run.goals import at_value, search_rules
+from topoform.run.course import run_job
+from topoform.run.findings import Findings
+from topoform.run.goals import Goal, at_value, search_rules
 from topoform.run.job import Job
+from topoform.run.outputs import Outputs
 from topoform.run.parts import check_selection, unmet_names
 from topoform.run.provenance import recorded
-from topoform.run.worker_thread import supervise
+from topoform.run.results import result_of, why_unproven
+from topoform.run.supervision import Supervisor, supervised
 from topoform.solve import built_in
-from topoform.solve.clock import Clock, relative_gap
+from topoform.solve.clock import Clock
 from topoform.solve.options import Options
 from topoform.solve.selection import Selection
 from topoform.solve.solver import Solver
@@ -37,7 +40,8 @@ if TYPE_CHECKING:
     from topoform.run.spec import Spec
 
 _DEFAULT_BACKEND = "highs"
-_SAME = 2e-9  # a relative gap below this is rounding
+_GRACE_SECONDS = 1.0  # after the time limit, for a solver to notice and to hand over its best plan
+_START_GRACE_SECONDS = 2.0  # the same, while a `start` is still being verified
 
 
 class Session:
@@ -155,76 +159,67 @@ class Session:
         order: Sequence[t.Objective] = (),
     ) -> Result:
         """`extend` adds to the model before it is solved. With `has_objective`, it replaces the goals."""
-        registry, checked = self.spec._registry, self.spec._checked
         dropped = self.dropped(options.without, options.shortcuts)
-        solver = self.solver(options, clock := Clock(options.time_limit, options.progress))
-        check_selection(solver.selection, registry, checked)
-        job = Job(solver, dropped, extend, has_objective, order)
-        with solver.blamed():
-            solver.backend.check_options({key: str(value) for key, value in options.solver_options.items()})
-        notes: list[list[str]] = [registry.warnings]
-        read: list[Context] = []
+        with supervised() as supervisor:
+            interrupts = supervisor.interrupts
+            clock = Clock(options.time_limit, options.progress, lambda: interrupts.count > 0)
+            solver = self.solver(options, clock)
+            check_selection(solver.selection, self.spec._registry, self.spec._checked)
+            with solver.blamed():
+                solver.backend.check_options({key: str(v) for key, v in options.solver_options.items()})
+            findings = Findings(solver, self._goals(has_objective, order))
+            with kernel_account(lambda: clock.remaining, is_repeatable=options.threads == 1) as kernels:
+                data, inputs = self._run(Job(solver, findings, dropped, extend), supervisor)
+            result = self._result(findings, data, supervisor)
+            result.inputs = inputs
+            result.notes += [*kernels.notes(), *unmet_names(solver, self.spec._registry, self.spec._checked)]
+        return result
+
+    def _goals(self, has_objective: bool, order: Sequence[t.Objective]) -> list[Goal]:
+        """List the goals of a run in their order. A spec with none has one, without a name."""
+        if has_objective:
+            return [Goal("objective", False)]
+        checked = self.spec._checked
+        goals = [Goal(search.name, search.largest) for search in checked.all(t.Search)]
+        goals += [Goal(each.name, each.maximize, each) for each in order or checked.all(t.Objective)]
+        return goals or [Goal("", False)]
+
+    def _run(self, job: Job, supervisor: Supervisor) -> tuple[Context | None, list[dict[str, Any]]]:
+        """Read the data and run the job until it ends or its time is up.
+
+        Returns the data and the record of the inputs, if there was time to read them.
+        """
+        clock, read = job.solver.clock, []
 
         def work() -> None:
             with clock.timing("read"):
-                context = self.context()
-            notes.append(context.notes)
-            read.append(context)
-            job.run(context)
+                read.append((self.context(), recorded(self.given)))
+            run_job(job, read[0][0])
 
-        with kernel_account(lambda: clock.remaining, is_repeatable=options.threads == 1) as kernels:
-            supervise(work, clock, has_started=lambda: job.started or not checked.all(t.Start))
-        with job.lock:
-            job.closed = True
-        result = self._result(job)
-        if read:
-            result.inputs = recorded(self.given)
-            if result.status == "infeasible":
-                reasons = (result.explanation or {}).get("reasons", [])
-                rows = [row for reason in reasons for row in reason.get("rows", [])]
-                result._drawing = drawing_without_plan(read[0], rows)
-        result.notes = [note for part in notes for note in part] + result.notes
-        result.notes += [*kernels.notes(), *unmet_names(solver, registry, checked)]
-        if result.status == "infeasible":  # of course no start was a plan
-            result.notes = [note for note in result.notes if not note.startswith("the start `")]
-        return result
+        def grace() -> float:
+            awaits_start = self.spec._checked.all(t.Start) and not job.findings.has_started
+            return _START_GRACE_SECONDS if awaits_start else _GRACE_SECONDS
 
-    def _result(self, job: Job) -> Result:
-        checked, clock = self.spec._checked, job.solver.clock
-        result = Result(
-            self.spec.name, job.solver.backend.name, job.status, size=job.size, explanation=job.explanation
-        )
-        self.prepared, self.plan = job.prepared, None
-        if job.prepared and job.plan is not None:
-            self.plan, result.verified = job.prepared.context.at_plan(job.plan), True
-            columns = tables.outputs(self.plan)
-            result.outputs = {name: tables.as_rows(table) for name, table in columns.items()}
-            result._columns = {name: list(table) for name, table in columns.items()}
-            result._drawing = drawing(self.plan)
-        named = [*checked.all(t.Search), *(job.order or checked.all(t.Objective))]
-        for position, name in enumerate(
-            ["objective"] if job.has_own_objective else [goal.name for goal in named]
-        ):
-            value, bound = (
-                (job.goals[position].value, job.goals[position].bound) if job.goals else (None, None)
-            )
-            if (
-                self.plan and len(job.goals) > 1 and job.goals[position].statement
-            ):  # a later goal's plan has other values for the earlier ones
-                value = float(self.plan.value(name)[0]) + 0.0
-                bound = value if (relative_gap(value, bound) or 1) <= _SAME else bound
-            result.objectives.append(
-                {"name": name, "value": value, "bound": bound, "gap": relative_gap(value, bound)}
-            )
-        for first in result.objectives[:1]:
-            result.objective_name, result.objective, result.bound, result.gap = first.values()
-        if result.status in ("feasible", "unknown") and clock.over():
-            result.notes.append("stopped by Ctrl-C" if clock.interrupted else "stopped at the time limit")
-        result._history, result._writers = list(clock.history), self.spec._registry.writers()
-        result._tables, result.seconds, result.stats = (
-            self.spec._tables,
-            clock.seconds(),
-            job.solver.stats.table(),
-        )
-        result.unused_parts = job.solver.stats.unused()
+        supervisor.run(work, clock.over, grace)
+        job.findings.close()
+        return read[0] if read else (None, [])
+
+    def _result(self, findings: Findings, data: Context | None, supervisor: Supervisor) -> Result:
+        """Make the result of a run that has ended, with its plan's tables and drawing."""
+        self.prepared, self.plan = findings.prepared, None
+        if findings.prepared and findings.plan is not None:
+            self.plan = findings.prepared.context.at_plan(findings.plan)
+        endings = why_unproven(findings, supervisor.interrupts.cause)
+        result = result_of(self.spec.name, findings, self.plan)
+        result._tables, result._writers = self.spec._tables, self.spec._registry.writers()
+        if self.plan:
+            Outputs(self.plan, findings.solver.clock.is_past_deadline).add_to(result, supervisor)
+        notes = data.notes if data else []
+        if data and result.status == "infeasible":
+            reasons = (result.explanation or {}).get("reasons", [])
+            rows = [row for reason in reasons for row in reason.get("rows", [])]
+            result._drawing = drawing_without_plan(data, rows)
+            notes = [note for note in notes if not note.startswith("the start `")]  # no start could be a plan
+        result.notes = [*self.spec._registry.warnings, *notes, *endings]
+        result.seconds = findings.solver.clock.seconds()
         return result

@@ -21,6 +21,7 @@ from topoform.report.save import check_writable, write_files
 from topoform.report.tables import csv_bytes, strict_json
 from topoform.result import Result
 from topoform.run.goals import Goal, pose
+from topoform.run.interrupts import Interrupts, deferred_interrupts
 from topoform.solve.options import Options
 
 if TYPE_CHECKING:
@@ -113,8 +114,24 @@ def trace(
     options: Options,
     on_point: Callable[[int], None] = lambda count: None,
 ) -> Tradeoff:
-    """`options.time_limit` is for each solve. `on_point` is told how many points there are so far."""
-    one, other, *rest = _ordered_goals(session, names, most)
+    """Find up to `most` points of the curve between two goals. Ctrl-C ends it with the points so far.
+
+    `options.time_limit` is for each solve. `on_point` is told how many points there are so far.
+    """
+    with deferred_interrupts() as interrupts:
+        return _trace(session, _ordered_goals(session, names, most), most, options, on_point, interrupts)
+
+
+def _trace(
+    session: Session,
+    goals: list[t.Objective],
+    most: int,
+    options: Options,
+    on_point: Callable[[int], None],
+    interrupts: Interrupts,
+) -> Tradeoff:
+    """Solve the two ends, and then the widest unknown stretch again and again."""
+    one, other, *rest = goals
     runs: list[Result] = []
 
     def solve(order: list[t.Objective], limit: float | None = None) -> _Point | None:
@@ -138,13 +155,10 @@ def trace(
         first, second = (-values[goal.name] if goal.maximize else values[goal.name] for goal in (one, other))
         return _Point(first, second, result)
 
-    def interrupted() -> bool:
-        return "stopped by Ctrl-C" in runs[-1].notes
-
     if (high := solve([one, other, *rest])) is None:
         return Tradeoff(session.spec.name, (one.name, other.name), [], False, runs[0])
     on_point(1)
-    low = None if interrupted() else solve([other, one, *rest])
+    low = None if interrupts.count else solve([other, one, *rest])
     points, stretches, step = [high], [], 0.0
     if low is not None:
         step = _RESOLUTION * abs(high.second - low.second) + 1e-5 * max(abs(high.second), abs(low.second))
@@ -152,7 +166,7 @@ def trace(
     while (
         (stretches := [s for s in stretches if s.high.second - s.known > step and s.area > 0])
         and len(points) < most
-        and not interrupted()
+        and not interrupts.count
     ):
         on_point(len(points))
         stretch = stretches.pop(max(range(len(stretches)), key=lambda at: stretches[at].area))

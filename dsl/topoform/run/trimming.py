@@ -15,7 +15,7 @@ import numpy as np
 from topoform.compile.prepare import Prepared
 from topoform.model.linear import Linear, stacked
 from topoform.model.rows import as_rows, stack_rows
-from topoform.run.goals import SLACK, Goal
+from topoform.run.goals import Goal, with_slack
 from topoform.solve.bounds.first_order import FirstOrderBound
 from topoform.solve.clock import OutOfTime
 from topoform.solve.engine import solve_problem
@@ -35,11 +35,10 @@ def trim(prepared: Prepared, goals: Sequence[Goal], solver: Solver) -> None:
     assert incumbent.best is not None
     plain, plan = problem.matrices, incumbent.best[1]
     signs = np.array([-1.0 if goal.maximize else 1.0 for goal in goals])
-    losses = (stacked([Linear.of(prepared.context.value(goal.name)) for goal in goals]) * signs).matrix(
-        problem.width
-    )
+    expressions = stacked([Linear.of(prepared.context.value(goal.name)) for goal in goals]) * signs
+    losses = expressions.matrix(problem.width)
     values = losses @ plan
-    held = as_rows(losses, "<=", values + SLACK * np.abs(values))
+    held = as_rows(losses, "<=", with_slack(values, expressions - expressions.constant, plain.integer))
     is_unused = problem.declared & plain.integer & (plan == 0) & (plain.lower == 0)
     matrices = replace(
         plain,

@@ -12,6 +12,8 @@ from topoform.algorithms.loading import working_clock
 from topoform.model.result import Progress
 
 _log = logging.getLogger("topoform.solve")
+_OUTPUT_COST = 0.25  # outputs are expected to take this share of the time that reading or lowering took
+_MOST_RESERVED = 0.1  # share of a time limit that is kept for them
 
 
 class OutOfTime(Exception):
@@ -30,10 +32,17 @@ def relative_gap(objective: float | None, bound: float | None) -> float | None:
 class Clock:
     """The time that a run has used and has left, and the history of its plan and bound."""
 
-    def __init__(self, limit: float | None, listener: Callable[[Progress], None] | None = None) -> None:
+    def __init__(
+        self,
+        limit: float | None,
+        listener: Callable[[Progress], None] | None = None,
+        is_cancelled: Callable[[], bool] = bool,
+    ) -> None:
         self.began = working_clock()
         self.deadline = math.inf if limit is None else time.perf_counter() + limit
-        self.interrupted = False
+        self._is_cancelled = is_cancelled
+        self._reserved = 0.0  # the last seconds before the deadline, which are for the plan's outputs
+        self._most_reserved = _MOST_RESERVED * (limit or 0.0)
         self.goal = ""  # the one being solved, where a spec has several
         self.history: list[Progress] = []
         self.latest = Progress(0.0, "reading")
@@ -47,10 +56,16 @@ class Clock:
 
     @property
     def remaining(self) -> float:
-        return 0.0 if self.interrupted else max(self.deadline - time.perf_counter(), 0.0)
+        """The seconds that are left for solving."""
+        return 0.0 if self._is_cancelled() else max(self.deadline - self._reserved - time.perf_counter(), 0.0)
 
     def over(self) -> bool:
+        """Tell whether the time for solving is up."""
         return self.remaining <= 0
+
+    def is_past_deadline(self) -> bool:
+        """Tell whether the time for the outputs is up as well."""
+        return self._is_cancelled() or time.perf_counter() >= self.deadline
 
     def check(self) -> None:
         """Raise `OutOfTime` if the time is up."""
@@ -82,7 +97,9 @@ class Clock:
         try:
             yield
         finally:
-            self._spent[part] += working_clock() - self._open[1]
+            seconds = working_clock() - self._open[1]
+            self._spent[part] += seconds
+            self._reserved = min(max(self._reserved, _OUTPUT_COST * seconds), self._most_reserved)
             self._open = None
 
     def seconds(self) -> dict[str, float]:
@@ -99,8 +116,8 @@ class TimeSlice(Clock):
     def __init__(
         self, whole: Clock, seconds: float, cancelled: Callable[[], bool] = bool, quiet: bool = True
     ) -> None:
-        super().__init__(seconds)
-        self._whole, self._cancelled, self._quiet = whole, cancelled, quiet
+        super().__init__(seconds, is_cancelled=cancelled)
+        self._whole, self._quiet = whole, quiet
         self._loading_before = time.perf_counter() - working_clock()
 
     def phase(self, name: str) -> None:
@@ -109,7 +126,7 @@ class TimeSlice(Clock):
 
     @property
     def remaining(self) -> float:
-        if self.interrupted or self._cancelled():
+        if self._is_cancelled():
             return 0.0
         # Time spent on loading kernels is not charged, or a cold cache would cut a sub-MIP short.
         own = self.deadline - self._loading_before - working_clock()

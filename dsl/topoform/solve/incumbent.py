@@ -16,6 +16,8 @@ from topoform.solve import feasibility
 from topoform.solve.presolve.scaling import Scaled, scale
 
 _CANCELLED = 1e-15  # what rounding leaves of terms that cancel, which no relative gap could close
+_ARITHMETIC = 2e-9  # a relative gap below this is the solver's arithmetic,
+_STEP_SHARE = 0.9  # unless it is more than this share of the least difference between two plans
 _MOST_STEPS = 1e6  # past this, a solver's bound is not good to one step
 
 
@@ -79,6 +81,12 @@ class Incumbent:
         steps = (value - self.problem.matrices.offset) / self.step if self.step else 0.0
         return self.step if abs(steps - round(steps)) <= 1e-9 * (1 + abs(steps)) else 0.0
 
+    def tolerance(self, value: float) -> float:
+        """Return how far below a plan's value a bound may be, by the solver's arithmetic, and meet it."""
+        if value == 0:
+            return self.noise
+        return min(_ARITHMETIC * abs(value), _STEP_SHARE * self.least_gain(value) or math.inf)
+
     def rounded_up(self, bound: float) -> float:
         """A bound, raised to the next value that a plan can have."""
         offset = self.problem.matrices.offset
@@ -94,7 +102,7 @@ class Incumbent:
         size = abs(value - self.problem.matrices.offset)
         step = self.least_gain(value)
         by_step = step * (1 - 1e-5) - 2e-7 * size if size < (_MOST_STEPS - 2) * step else 0.0
-        return value - max(0.9 * gap * abs(value), by_step, 1e-9 * abs(value) or self.noise)
+        return value - max(0.9 * gap * abs(value), by_step, self.tolerance(value) / 2)
 
     def fault(self, x: Array) -> str | None:
         """Why `x` is no plan, or None if it is one."""

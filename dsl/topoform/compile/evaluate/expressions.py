@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from topoform.cancellation import checkpoint
 from topoform.compile.evaluate import lookups, operators
 from topoform.compile.evaluate.calls import evaluate_call
 from topoform.compile.evaluate.context import Context
@@ -59,6 +60,7 @@ def _identity(value: Value) -> Value:
 
 
 def _evaluate(context: Context, node: t.Node, frame: Frame) -> Value:
+    checkpoint()
     match node:
         case t.Number() | t.Constant():
             return np.array([np.nan if node.value is None else node.value])

@@ -25,6 +25,7 @@ from topoform.language.syntax.mistakes import FORMS
 from topoform.language.syntax.parser import OPENS_STATEMENT
 from topoform.plugin.registry import Registry
 from topoform.report.text import counted, shown_tables
+from topoform.run.interrupts import deferred_interrupts
 from topoform.run.spec import load
 from topoform.solve.options import Options
 
@@ -223,13 +224,17 @@ class Shell:
     def _solve(self, text: str) -> None:
         if text:
             self._set(text)
-        with live_progress(self.errors) as progress:
-            run = self.bench.solve(replace(self.options, progress=progress))
-        self.runs = [*self.runs[-1:], run]
-        for note in run.result.notes:
-            show_note(note, self.errors)
-        # On a screen, tables would push the verdict out of sight.
-        show_result(run.result, self.screen, with_tables=False)
+        with deferred_interrupts(sigterm=True) as interrupts:
+            with live_progress(self.errors) as progress:
+                run = self.bench.solve(replace(self.options, progress=progress))
+            self.runs = [*self.runs[-1:], run]
+            for note in run.result.notes:
+                show_note(note, self.errors)
+            # On a screen, tables would push the verdict out of sight, unless this is their last chance.
+            is_ending = interrupts.cause == "SIGTERM"
+            show_result(run.result, self.screen, with_tables=is_ending)
+        if is_ending:
+            raise SystemExit(self.exit_code)
         outputs = run.result.outputs
         if sizes := [f"{name} ({counted(len(outputs[name]), 'row')})" for name in shown_tables(run.result)]:
             self.say(f"tables: {', '.join(sizes)}; type a name to see one")

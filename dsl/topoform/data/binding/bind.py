@@ -6,6 +6,7 @@ import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from topoform.cancellation import checkpoint
 from topoform.data import generators, loading, systems
 from topoform.data.binding import links
 from topoform.data.binding.columns import refuse_overflow
@@ -47,6 +48,7 @@ def bind(declared: Sequence[Declared], given: Mapping[str, object], readers: Seq
         if name not in names
     ]
     for wanted in sorted(declared, key=lambda wanted: _TURN.get(wanted.kind, 3)):
+        checkpoint()
         try:
             binder.bind(wanted)
         except TopoformError as error:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from topoform.arrays import Array
+from topoform.cancellation import checkpoint
 from topoform.data.geo import sight
 from topoform.data.geo.grid import OPEN, Grid
 from topoform.data.geo.surface import Surface
@@ -53,6 +54,7 @@ def profiles(surface: Surface, a: Domain, a_index: Array, b: Domain, b_index: Ar
         routes.append(np.stack([here, there, sight.bows_of(grid, here, there)], axis=1))
     found = []
     for pair, length in enumerate(lengths.tolist()):
+        checkpoint()
         paths = [(grid, route[pair]) for grid, route in zip(surface.grids, routes, strict=True)]
         t = np.unique(np.concatenate([_EVEN_SAMPLES, *(_crossings(*path) for path in paths)]))
         level = [] if surface.terrain else [(np.zeros(len(t)), np.zeros(len(t)))]

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from topoform.arrays import Array
+from topoform.cancellation import checkpoint
 from topoform.data.geo.grid import Grid
 from topoform.data.geo.surface import Surface
 from topoform.data.pairs import distances
@@ -66,6 +67,7 @@ def line_of_sight(
     wavelengths = np.broadcast_to(0.0 if frequency is None else LIGHT / np.asarray(frequency), lengths.shape)
     verdicts = np.where(np.isnan(starts + ends), walk.BLOCKED, walk.CLEAR).astype(np.uint8)
     for first in range(0, len(verdicts), _PAIRS_AT_ONCE):
+        checkpoint()
         part = slice(first, first + _PAIRS_AT_ONCE)
         i, j, length = a_index[part], b_index[part], lengths[part]
         fresnel = clearance * np.sqrt(wavelengths[part] * length)

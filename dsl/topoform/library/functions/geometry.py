@@ -10,6 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from topoform.arrays import Array
+from topoform.cancellation import checkpoint
 from topoform.compile.evaluate.context import Site
 from topoform.compile.evaluate.lookups import positions_of
 from topoform.compile.evaluate.operators import squared_distance
@@ -100,6 +101,7 @@ def _circles(site: Site, places: Array, limit: float) -> Iterator[tuple[Array, A
     refuse_past_limit(later.sum() / 8, site.span)  # about one such triangle in eight is acute and small
     breaks = np.flatnonzero(np.diff(np.cumsum(later) // _TRIPLES_AT_A_TIME)) + 1
     for chunk in np.split(np.arange(len(pairs)), breaks):
+        checkpoint()
         which, third = ragged(chunk + 1, later[chunk])
         yield _acute(places, np.column_stack([pairs[chunk[which]], pairs[third, 1]]), limit)
 

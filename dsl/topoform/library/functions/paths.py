@@ -10,6 +10,7 @@ from scipy.sparse import csgraph
 from topoform.algorithms.clusters import lightest_forest
 from topoform.algorithms.mincut import SOURCE, cuts_below
 from topoform.arrays import Array
+from topoform.cancellation import checkpoint
 from topoform.compile.evaluate.context import Site
 from topoform.compile.values.base import ABSENT, Ids, Tuples, Value, in_edge_order, label, refuse_past_limit
 from topoform.compile.values.families import per_key
@@ -25,6 +26,7 @@ def by_start(start: Sets | Ids) -> Iterator[tuple[Array, Array]]:
     which = start.index if isinstance(start, Ids) else start.which
     order = np.argsort(which, kind="stable")
     for rows in np.split(order, np.flatnonzero(np.diff(which[order])) + 1) if len(order) else ():
+        checkpoint()
         sources = which[rows[:1]] if isinstance(start, Ids) else start.take(rows[:1]).members.index
         if len(sources):
             yield rows, sources

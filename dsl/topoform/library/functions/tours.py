@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from topoform.algorithms.tours import TourSearch
+from topoform.cancellation import checkpoint
 from topoform.compile.evaluate.context import Site
 from topoform.compile.values.base import Value
 from topoform.compile.values.families import per_key
@@ -25,5 +26,6 @@ def short_tour(site: Site, graph: Graph, weight: Value) -> Graph:
     search = TourSearch(graph.order, one, other, per_key(weight, graph.edges, site.span))
     kicks, random = min(_KICKS_PER_NODE * max(graph.order - 12, 0) + 1, _MOST_KICKS), np.random.default_rng(0)
     while kicks:
+        checkpoint()
         kicks = search.improve(kicks, random)
     return Graph(graph.edges.take(search.edges()))

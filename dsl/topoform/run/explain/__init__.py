@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 from topoform.compile.evaluate.context import Context
 from topoform.language.syntax import tree as t
 from topoform.run.explain.conflict import Conflict
@@ -13,15 +11,13 @@ from topoform.run.explain.relax import Relaxing
 from topoform.run.explain.trials import Trials
 from topoform.run.explain.unbounded import why_unbounded
 from topoform.run.explain.words import Finding, finding, shown
-
-if TYPE_CHECKING:
-    from topoform.run.job import Job
+from topoform.run.job import Job
 
 
 def explain(job: Job, context: Context) -> None:
-    """Refine `job.explanation` until the time is up. Each version is whole, as another thread may take it."""
-    if job.verdict == "unbounded":
-        job.explanation = {"reasons": [why_unbounded(job, context)], "relaxations": []}
+    """Refine the job's explanation until time is up. Each version is complete, as it may be the last."""
+    if job.findings.verdict == "unbounded":
+        job.findings.explanation = {"reasons": [why_unbounded(job.findings, context)], "relaxations": []}
         return
     trials = Trials(job, context)
     reasons = [finding("no reason was found in the time allowed; a longer `--time-limit` may find one")]
@@ -29,7 +25,7 @@ def explain(job: Job, context: Context) -> None:
     preface: list[Finding] = []
 
     def publish() -> None:
-        job.explanation = {"reasons": [*preface, *reasons], "relaxations": list(relaxations)}
+        job.findings.explanation = {"reasons": [*preface, *reasons], "relaxations": list(relaxations)}
 
     def report(found: list[Finding]) -> None:
         reasons[:] = found

@@ -10,7 +10,6 @@ import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
@@ -25,12 +24,10 @@ from topoform.model.linear import Linear
 from topoform.plugin.backend import Capability, Stop
 from topoform.run.explain.facts import plain_facts
 from topoform.run.goals import at_value, search_rules
+from topoform.run.job import Job
 from topoform.solve.clock import OutOfTime, TimeSlice
 from topoform.solve.engine import solve_problem
 from topoform.solve.incumbent import DualBound, Incumbent
-
-if TYPE_CHECKING:
-    from topoform.run.job import Job
 
 # With no time limit, an explanation may take ten times the run so far, within these seconds.
 _LEAST_SECONDS, _MOST_SECONDS = 20.0, 120.0

@@ -2,34 +2,30 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from topoform.compile.evaluate.context import Context
 from topoform.compile.model import block_at
 from topoform.language.syntax import tree as t
 from topoform.run.explain.words import Finding, finding, series
+from topoform.run.findings import Findings
 from topoform.solve.presolve.rays import improving_ray
 
-if TYPE_CHECKING:
-    from topoform.run.job import Job
 
-
-def why_unbounded(job: Job, context: Context) -> Finding:
+def why_unbounded(findings: Findings, context: Context) -> Finding:
     checked = context.checked
-    if (search := checked.only(t.Search)) and job.failed_goal is job.goals[0]:
+    if (search := checked.only(t.Search)) and findings.failed_goal is findings.goals[0]:
         infinite = "inf" if search.largest else "-inf"
         return finding(f"there is a plan even at {search.name} = {infinite}, so nothing limits it", search)
-    assert job.prepared is not None and job.failed_goal is not None
-    goal, objective = job.failed_goal, job.failed_goal.statement
+    assert findings.prepared is not None and findings.failed_goal is not None
+    goal, objective = findings.failed_goal, findings.failed_goal.statement
     called = goal.name or "the objective"
-    model, matrices = job.prepared.model, job.prepared.incumbent.scaled.matrices
-    ray = improving_ray(matrices, job.solver)
+    model, matrices = findings.prepared.model, findings.prepared.incumbent.scaled.matrices
+    ray = improving_ray(matrices, findings.solver)
     if ray is None:
         return finding(f"{called} has no limit", objective)
     moving = np.flatnonzero(np.abs(ray) > 1e-7)
-    declared = job.prepared.incumbent.problem.declared
+    declared = findings.prepared.incumbent.problem.declared
     moving = moving[np.lexsort([(matrices.cost * ray)[moving], ~declared[moving]])]
     column = int(moving[0])
     name, owner = model.column_name(column), block_at(model.column_blocks, column).owner

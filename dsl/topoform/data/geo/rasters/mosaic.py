@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from topoform.arrays import Array
+from topoform.cancellation import checkpoint
 from topoform.data.generators import number
 from topoform.data.geo.grid import Grid, Located, refuse_large
 from topoform.data.geo.lengths import stated_unit
@@ -53,6 +54,7 @@ def read_raster(source: Source, around: Sequence[Located] = ()) -> Grid | None:
     grid = replace(lattice, heights=np.full((rows, columns), np.nan, np.float32), origin=lattice.places(low))
     clashing = []
     for tile, box in sorted(zip(tiles, boxes, strict=True), key=lambda pair: _coarseness(*pair)):
+        checkpoint()
         is_needed = (box[0] < high).all() and (box[1] > low).all()
         if is_needed and _paste(tile, box - low, grid, unit or tile.unit or 1.0) > _MOST_DIFFERING:
             clashing.append(os.path.basename(tile.name))
