@@ -92,6 +92,15 @@ def test_graphs_with_no_weights(write):
         assert graph(write(text, "network")) == [("1", "2"), ("2", "3")]
 
 
+def test_a_first_row_that_counts_the_nodes_and_links(write):
+    def star(links):
+        return write(f"{links + 1} {links}\n" + "".join(f"1 {node + 2}\n" for node in range(links)), "a.txt")
+
+    assert graph(star(40)) == sorted(("1", str(node + 2)) for node in range(40))
+    assert "if it counts the nodes and links, add `,header=1`" in notes(star(2), "graph")
+    assert graph(f"{star(2)},header=1") == [("1", "2"), ("1", "3")]
+
+
 def test_a_graph_that_is_cut_short_is_refused(write):
     for name in ("dimacs", "shortest paths", "matrix market"):
         file = write(GRAPHS[name].replace(" 4 2\n", " 4 3\n"), "network")
@@ -267,6 +276,7 @@ REFUSED = {
     "DOT": '/* made\nby hand */\nstrict graph "g" {\n graph [rankdir=LR];\n a -- b;\n}\n',
     "LEMON": "@nodes\nlabel\n0\n1\n@arcs\n\t\tcost\n0\t1\t4\n",
     "no `p` line": "c a path\ne 1 2\ne 2 3\n",
+    "`p` line at its top": "FILE: path\np edge 3 2\ne 1 2\ne 2 3\n",
     "Markdown": "```csv\nfrom,to\na,b\n```\n",
     "arrows": "a -> b\nb -> c\n",
     "OR-Library Steiner": "4 3\n1 2 5\n2 3 6\n3 4 7\n2\n1 4\n",

@@ -146,11 +146,17 @@ def test_a_geopackages_key_gives_the_ids(tmp_path, key):
     assert picked(path, "2,3") == [10, 20] and notes(path, "points", COST) == ""
 
 
-def test_points_with_a_key_and_a_name_go_by_either(tmp_path):
-    fields = [{"id": 2, "name": "a", "cost": 10}, {"id": 1000, "name": "b", "cost": 20}]
-    path = save(tmp_path / "a.gpkg", towers(*fields), layer_options={"FID": "id"})
+def test_a_column_that_is_taken_before_the_key_is_reported(tmp_path):
+    path = save(tmp_path / "a.gpkg", towers({"fid": 2, "rank": 1}, {"fid": 5, "rank": 2}))
+    assert "ids are from column `rank`" in notes(path) and list(placed(f"{path},id=fid")) == ["2", "5"]
+
+
+@pytest.mark.parametrize("key", ["id", "fid"])
+def test_points_with_a_key_and_a_name_go_by_either(tmp_path, key):
+    fields = [{key: 2, "name": "a", "cost": 10}, {key: 1000, "name": "b", "cost": 20}]
+    path = save(tmp_path / "a.gpkg", towers(*fields), layer_options={"FID": key})
     assert picked(path, "b") == picked(path, "1000") == [20]
-    assert list(placed(path)) == ["a", "b"] and list(placed(path + ",id=id")) == ["2", "1000"]
+    assert list(placed(path)) == ["a", "b"] and list(placed(f"{path},id={key}")) == ["2", "1000"]
 
 
 def test_ids_that_stand_outside_the_fields(write):

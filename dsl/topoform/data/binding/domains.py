@@ -8,7 +8,7 @@ from topoform.data.binding import unread
 from topoform.data.binding.columns import kept, locate, values_of
 from topoform.data.binding.gaps import complete_rows
 from topoform.data.binding.id_index import IdIndex
-from topoform.data.binding.ids import distinct, identified
+from topoform.data.binding.ids import distinct, identified, second_ids
 from topoform.data.places import coordinates as places
 from topoform.data.places.packed import unpacked
 from topoform.data.places.split_angles import with_joined_angles
@@ -57,7 +57,7 @@ def read_domain(name: str, table: Table, columns: tuple[Column, ...], placed: bo
         unread.note_heights(table, [column for column in spare if column not in named], positions.geographic)
     position_of = dict(zip(ids, range(len(ids)), strict=True))
     left_out = set(whole.text(at)) - position_of.keys() if len(table) < len(whole) else set()
-    aliases = table.text(table.roles["key"]) if table.roles.get("key", at) != at else []
+    aliases = second_ids(table, at)
     return IdIndex(domain, position_of, declared=columns, table=table, left_out=left_out, aliases=aliases)
 
 

@@ -27,6 +27,14 @@ def identified(table: Table, name: str, used: Collection[int]) -> tuple[Table, i
     return replace(table, headers=[*table.headers, ""], columns=[*table.columns, numbers]), len(table.columns)
 
 
+def second_ids(table: Table, at: int) -> list[str]:
+    """Give a map's keys, where column `at` has the ids. Serial numbers could be mistaken for numeric ids."""
+    keys = _keys(table)
+    if not keys or keys[0] == at or ("key" not in table.roles and holds_numbers(table, at)):
+        return []
+    return table.text(keys[0])
+
+
 def _stated(table: Table) -> list[int]:
     return [at for at in (table.chosen("id"), table.roles.get("id")) if at is not None]
 
@@ -71,7 +79,7 @@ def _by_content(table: Table, spare: list[int]) -> list[int]:
         cells = table.text(at)
         whole = not holds_numbers(table, at) or all(map(str.isdecimal, cells))
         if whole and _all_differ(cells):
-            if len(spare) > 1:
+            if len(spare) + len(_keys(table)) > 1:
                 table.source.note(f"ids are from column `{table.title(at)}`; `,id=COLUMN` picks another")
             return [at]
     if _keys(table) and _all_differ(table.text(_keys(table)[0])):

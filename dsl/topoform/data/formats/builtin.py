@@ -68,15 +68,15 @@ def topoform_readers() -> list[Reader]:
         Format(lambda file: _XML.match(file.data), _read_xml),
         Format(lambda file: not file.text or file.text.isspace(), _refuse_empty),
         Format(lambda file: _JSON.match(file.text) or file.path.name.lower().endswith("json"), _read_json),
+        Format(
+            lambda file: dimacs.SIGNATURE.match(file.text), lambda file: dimacs.read(file.text, file.source)
+        ),
         _refused(unsupported.text_format),
         Format(networkx_text.is_adjacency_list, networkx_text.read_adjacency_list),
         Format(networkx_text.is_edge_list, networkx_text.read_edge_list),
         *(
             _signed_text(form.SIGNATURE, form.read)
             for form in (sndlib, stp, tsplib, gml, pajek, matrix_market)
-        ),
-        Format(
-            lambda file: dimacs.SIGNATURE.match(file.text), lambda file: dimacs.read(file.text, file.source)
         ),
         Format(metis.recognises, metis.read),
         Format(lambda file: True, lambda file: delimited.read(file.text, file.source)),

@@ -94,9 +94,9 @@ _TEXT = (
     Unsupported("an OMNeT++ network", _AS_GRAPH, r"(submodules|connections( \w+)?):\s*$", (".ned",)),
     Unsupported("an OpenDSS circuit", _AS_GRAPH, r"new +(circuit|line|linecode)\.\S+ .*=", (".dss",)),
     Unsupported(
-        "a DIMACS graph with no `p` line",
-        "add `p edge NODES LINKS` at its top",
-        r"\A(c( .*)?\n)*+(e \d+ \d+( \d+)? *(\n+|\Z)){2,}+(e[ \d]*)?\Z",
+        "a DIMACS graph with no `p` line at its top",
+        "begin it with `p edge NODES LINKS`",
+        r"(?-i:e \d+ \d+ *\ne \d+ \d+ *$)",
     ),
     Unsupported("a list of arrows", "write each link as `from,to`", r"\A(\w+ +(<?--?>|--) +\w.*(\n+|\Z)){2}"),
     Unsupported("a TNTP network or table of trips", _AS_GRAPH, r"<NUMBER OF (ZONES|NODES|LINKS)>"),

@@ -62,13 +62,8 @@ def headed(sheet: Table, expected: Expected) -> Table:
     sheet = _without_blanks(sheet)
     top = [list(row) for row in zip(*(cells[:_TOP] for cells in sheet.columns), strict=True)]
     start, has_heading = _stated(sheet) or _guessed(top, expected)
-    if not (start or has_heading or "header" in sheet.source.options) and _announces_size(
-        top, len(sheet) - 1
-    ):
-        start = 1
-        if all(top[0]):  # OR-Library's form, in which a repeated edge replaces the earlier one
-            sheet.source.options.setdefault("repeats", "last")
-            sheet.source.asked.add("repeats")
+    if not (start or has_heading or "header" in sheet.source.options):
+        start = int(_skips_sizes(sheet, top, expected))
     second = None  # the lower of two rows of headings
     if has_heading and start + 2 < len(top) and continues(top[start], top[start + 1], top[start + 2 :]):
         second = start + 1
@@ -209,17 +204,26 @@ def _guessed(top: list[list[str]], expected: Expected) -> tuple[int, bool]:
     return start, _is_heading(top[start], top[start + 1 :], expected)
 
 
-def _announces_size(top: list[list[str]], following: int) -> bool:
+def _skips_sizes(sheet: Table, top: list[list[str]], expected: Expected) -> bool:
     """Whether the first row is `COUNT` or `NODES EDGES ...`, as benchmark files often begin."""
-    cells = [cell for cell in top[0] if cell] if len(top) > 2 else []
+    cells, following = [cell for cell in top[0] if cell] if len(top) > 2 else [], len(sheet) - 1
     if not all(map(str.isdecimal, cells)) or str(following) not in cells[:2]:
         return False
     if len(cells) < min(sum(map(bool, row)) for row in top[1:]):
         return True
-    ends = [cell for row in top[1:] for cell in row[:2]]
-    if len(cells) != 3 or following < _TOP or not all(map(str.isdecimal, ends)):
+    numbers = [*cells[2:], *(cell for row in top[1:] for cell in row[:2])]
+    if not (expected.matrix and len(cells) in (2, 3) and cells[1] == str(following)):
         return False
-    return max(map(float, ends)) <= float(cells[0]) < following and float(cells[2]) <= float(cells[0])
+    if not all(cell.isdecimal() and float(cell) <= float(cells[0]) for cell in numbers):
+        return False
+    if following < _TOP:  # few enough links for the numbers to fit by chance
+        fix = sheet.source.adding(f"header={sheet.rows[0]}")
+        sheet.source.note(f"row {sheet.rows[0]} is read as data; if it counts the nodes and links, {fix}")
+        return False
+    if len(cells) == 3:  # OR-Library's form, in which a repeated edge replaces the earlier one
+        sheet.source.options.setdefault("repeats", "last")
+        sheet.source.asked.add("repeats")
+    return True
 
 
 def _names_columns(cells: list[str], expected: Expected, usual: int) -> bool:
