@@ -63,7 +63,6 @@ def test_local_search_makes_the_same_moves_plain_and_compiled(seed):
     whole, scheduler = search_of((case := Case(seed, size=(9, 20), links="powered")).text, case.inputs)
     (heuristic,) = (part for part in scheduler.parts if isinstance(part, LocalSearch))
     arrays = build_state(SearchColumns(whole.incumbent.problem), heuristic._requirements, seed + 1)
-    arrays.totals["best"] = np.inf
     objects = as_objects(arrays)
     assert moves.search.plain(objects, True, 0.5, 2e4, 0.0) == moves.search.compiled(
         arrays, True, 0.5, 2e4, 0.0

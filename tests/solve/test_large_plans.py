@@ -9,7 +9,7 @@ from tests.compile.test_near_pairs import DEGREE, HEAD, JOINED, LEVELS, ONE_WAY,
 from tests.specs import spec
 from topoform.run.session import Session
 from topoform.solve import engine
-from topoform.solve.heuristics.local_search import heuristic, moves
+from topoform.solve.heuristics.local_search import moves
 
 GATEWAYS = "require r: connected(g, z, roots = {i for i in nodes if rank(i, nodes) <= 3})\n"
 BUDGET = "require short: sum(distance(i, j) * z[i, j] for (i, j) in edges(g)) <= 740\n"
@@ -26,30 +26,32 @@ RULES = {
 def started(monkeypatch):
     """Gives the search of a spec on 100 points before its first LP, its scheduler, and a part by its name."""
 
-    def start(text):
+    def start(text, tuning=()):
         monkeypatch.setattr(moves.search, "is_ready", lambda *arguments: True)
         ranged = text.replace("j in nodes}", "j in nodes if distance(i, j) < 25}")
         session = Session(spec(ranged), {"nodes": layout("uniform", 100)})
-        session.compile(options := topoform.Options(parameters={"local search in windows.nodes": 25}))
-        whole, scheduler = engine.unstarted_search(session.prepared.incumbent, session.solver(options))
-        return whole, scheduler, {part.name: part for part in scheduler.parts}
+        session.compile(
+            options := topoform.Options(parameters={"local search in windows.nodes": 25, **dict(tuning)})
+        )
+        root, scheduler = engine.unstarted_search(session.prepared.incumbent, session.solver(options))
+        return root, scheduler, {part.name: part for part in scheduler.parts}
 
     return start
 
 
 @pytest.mark.parametrize("rules", RULES)
-def test_every_gain_in_a_window_is_a_plan_of_the_whole(rules, started, monkeypatch):
-    whole, scheduler, parts = started(HEAD + RULES[rules] + LEVELS)
+def test_every_gain_in_a_window_is_a_plan_of_the_entire_network(rules, started, monkeypatch):
+    root, scheduler, parts = started(HEAD + RULES[rules] + LEVELS)
     monkeypatch.setattr("topoform.library.constraints.connected.trees.exchanged", lambda tree, *rest: tree)
-    scheduler.at_start(whole)
-    if whole.incumbent.best is None:
-        parts["local search"].run(scheduler.view(whole))
-    first, taken = whole.incumbent.value, []
+    scheduler.at_start(root)
+    if root.incumbent.best is None:
+        parts["local search"].run(scheduler.view(root))
+    first, taken = root.incumbent.value, []
     for _ in range(12):
-        view = scheduler.view(whole)
+        view = scheduler.view(root)
         view.offer = lambda plan, offer=view.offer: taken.append(offer(plan))
         parts["local search in windows"].run(view)
-    assert taken and all(taken) and whole.incumbent.value < 0.99 * first
+    assert taken and all(taken) and root.incumbent.value < 0.99 * first
 
 
 @pytest.mark.parametrize(
@@ -63,21 +65,20 @@ def test_every_gain_in_a_window_is_a_plan_of_the_whole(rules, started, monkeypat
     ],
 )
 def test_the_first_plan_is_near_the_lightest_tree(rules, part, started):
-    whole, scheduler, parts = started(HEAD + rules + LEVELS)
-    parts[part].run(scheduler.view(whole))
+    root, scheduler, parts = started(HEAD + rules + LEVELS)
+    parts[part].run(scheduler.view(root))
     places = layout("uniform", 100)
     lightest = csgraph.minimum_spanning_tree(((places[:, None] - places) ** 2).sum(axis=2)).sum()
-    assert whole.incumbent.value < (2.2 if part == "short tours" else 1.5) * lightest
+    assert root.incumbent.value < (2.2 if part == "short tours" else 1.5) * lightest
 
 
-def test_the_local_search_repairs_a_tree_that_breaks_a_rule(started, monkeypatch):
-    monkeypatch.setattr(heuristic, "_MANY_NODES", 0)
-    monkeypatch.setattr(heuristic, "_WORK", 1.0)
+def test_the_local_search_repairs_a_tree_that_breaks_a_rule(started):
+    tuning = {"local search.near_miss_nodes": 0, "local search.work": 1}
     rule = "require busy: sum(z[e] for e in incident(g, first(nodes))) >= 5\n"
-    whole, scheduler, parts = started(HEAD + POWER + JOINED + rule + LEVELS)
-    parts["light trees"].run(scheduler.view(whole))
-    incumbent, declared = whole.incumbent, whole.incumbent.problem.declared
+    root, scheduler, parts = started(HEAD + POWER + JOINED + rule + LEVELS, tuning)
+    parts["light trees"].run(scheduler.view(root))
+    incumbent, declared = root.incumbent, root.incumbent.problem.declared
     near_miss = incumbent.near_miss
     assert incumbent.best is None and "busy" in incumbent.fault(near_miss)
-    parts["local search"].run(scheduler.view(whole))
+    parts["local search"].run(scheduler.view(root))
     assert np.abs(incumbent.best[1] - near_miss)[declared].sum() < 25

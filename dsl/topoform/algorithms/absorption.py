@@ -102,7 +102,7 @@ _WATER_LINES = (
 
 
 def gas_attenuation(frequency: Array) -> Array:
-    """In dB/km, for each frequency in GHz."""
+    """Return the attenuation by oxygen and water vapour in dB/km, for each frequency in GHz."""
     distinct, which = np.unique(frequency, return_inverse=True)
     column = distinct[:, None]
     refractivity = _oxygen(column) + _water_vapour(column) + _dry_continuum(distinct)
@@ -110,6 +110,7 @@ def gas_attenuation(frequency: Array) -> Array:
 
 
 def _oxygen(frequency: Array) -> Array:
+    """Sum the imaginary refractivity of oxygen's spectral lines, for a column of frequencies."""
     line, a1, a2, a3, a5, a6 = np.array(_OXYGEN_LINES).T
     strength = a1 * 1e-7 * _PRESSURE * _THETA**3 * np.exp(a2 * (1 - _THETA))
     width = a3 * 1e-4 * (_PRESSURE * _THETA**0.8 + 1.1 * _VAPOUR_PRESSURE * _THETA)
@@ -119,6 +120,7 @@ def _oxygen(frequency: Array) -> Array:
 
 
 def _water_vapour(frequency: Array) -> Array:
+    """Sum the imaginary refractivity of water vapour's spectral lines, for a column of frequencies."""
     line, b1, b2, b3, b4, b5, b6 = np.array(_WATER_LINES).T
     strength = b1 * 0.1 * _VAPOUR_PRESSURE * _THETA**3.5 * np.exp(b2 * (1 - _THETA))
     width = b3 * 1e-4 * (_PRESSURE * _THETA**b4 + b5 * _VAPOUR_PRESSURE * _THETA**b6)
@@ -127,6 +129,7 @@ def _water_vapour(frequency: Array) -> Array:
 
 
 def _line_shape(frequency: Array, line: Array, width: Array, interference: Array) -> Array:
+    """Return the recommendation's line-shape factor, for each frequency and each spectral line."""
     below, above = (
         (width - interference * offset) / (offset**2 + width**2)
         for offset in (line - frequency, line + frequency)
@@ -135,7 +138,7 @@ def _line_shape(frequency: Array, line: Array, width: Array, interference: Array
 
 
 def _dry_continuum(frequency: Array) -> Array:
-    """Oxygen's Debye spectrum, and nitrogen under pressure."""
+    """Return the refractivity of dry air outside the lines: oxygen's Debye spectrum, and nitrogen's."""
     width = 5.6e-4 * (_PRESSURE + _VAPOUR_PRESSURE) * _THETA**0.8
     debye = 6.14e-5 / (width * (1 + (frequency / width) ** 2))
     nitrogen = 1.4e-12 * _PRESSURE * _THETA**1.5 / (1 + 1.9e-5 * frequency**1.5)

@@ -10,20 +10,23 @@ from scipy.sparse import csgraph
 from topoform.algorithms import csr
 from topoform.arrays import Array
 
-_FEWEST_NODES = 4
-_MOST_CLUSTERS = 40
-_GROWTH = 1.3
+_FEWEST_NODES = 4  # of a far cluster
+_MOST_CLUSTERS = 40  # far clusters that are returned, those with the widest gaps first
+_FAR = 2  # a cluster is far if its gap is so many times the forest's mean edge
+_GROWTH = 1.3  # factor by which a nested cluster must grow before it is listed again
+_TIE_DIGITS = 5  # to which the relative remoteness of two nodes must agree for them to tie
 
 
 def pair_keys(one: Array, other: Array) -> Array:
-    """A number for each pair of nodes, the same in either order."""
+    """Return one integer for each pair of nodes, which is the same in either order."""
     return np.asarray(np.minimum(one, other).astype(np.int64) << 32 | np.maximum(one, other))
 
 
 def lightest_forest(count: int, one: Array, other: Array, weights: Array, parallel: bool = False) -> Array:
-    """The numbers of the edges of a minimum spanning forest. Ties go to the earlier edge.
+    """Return the positions of the edges of a minimum spanning forest. Ties go to the earlier edge.
 
-    With `parallel`, there may be loops, and several edges between two nodes.
+    The edges are `one -- other`, over `count` nodes. With `parallel`, there may be loops, and several edges
+    between two nodes.
     """
     order = np.argsort(weights, kind="stable")
     if parallel:
@@ -34,9 +37,10 @@ def lightest_forest(count: int, one: Array, other: Array, weights: Array, parall
 
 
 def _merged(count: int, one: Array, other: Array, weights: Array) -> Iterator[tuple[list[int], int, float]]:
-    """Each set as it is about to be joined: its nodes, the size of the union, and the gap to the other set.
+    """Run Kruskal's method on a forest's edges, and yield both sets that each edge is about to join.
 
-    The gap is by how much the joining edge outweighs those within. The list is added to afterwards.
+    Each comes as its nodes, the size of the union, and its gap: by how much the joining edge outweighs those
+    within it. The list of nodes grows afterwards.
     """
     members, heaviest = [[node] for node in range(count)], [0.0] * count
     order = np.argsort(weights, kind="stable")
@@ -51,8 +55,8 @@ def _merged(count: int, one: Array, other: Array, weights: Array) -> Iterator[tu
 
 
 def far_clusters(count: int, one: Array, other: Array, weights: Array) -> list[Array]:
-    """Of a minimum spanning forest: the sets whose lightest edge out is far heavier than any within."""
-    least_gap = 2 * float(weights.mean()) if len(weights) else 0.0
+    """Find the clusters of a minimum spanning forest whose lightest edge out far outweighs any within."""
+    least_gap = _FAR * float(weights.mean()) if len(weights) else 0.0
     found = [
         (gap, nodes, len(nodes))
         for nodes, _, gap in _merged(count, one, other, weights)
@@ -63,9 +67,10 @@ def far_clusters(count: int, one: Array, other: Array, weights: Array) -> list[A
 
 
 def nested_clusters(count: int, one: Array, other: Array, weights: Array) -> tuple[Array, Array]:
-    """Of a minimum spanning forest: the nodes of its sets of two or more, and where each set starts.
+    """List the single-linkage clusters of a minimum spanning forest: all their nodes, and each one's start.
 
-    A set that grows slowly is listed only now and then, so that a node is in about log(count) of them.
+    A cluster has two or more nodes. One that grows slowly is listed only now and then, so that a node is in
+    about log(count) of them.
     """
     listed, starts, last_size = [], [0], [1] * count
     for nodes, union, _ in _merged(count, one, other, weights):
@@ -77,9 +82,10 @@ def nested_clusters(count: int, one: Array, other: Array, weights: Array) -> tup
 
 
 def remoteness(one: Array, other: Array, weights: Array, ties: Array) -> Array:
-    """Of a minimum spanning forest: each node's rank by the sum of its bottlenecks to all others.
+    """Rank the nodes of a minimum spanning forest by the sum of their bottlenecks to all other nodes.
 
-    The first lies in the heart of the largest cluster. `ties` has a number for each node, to order equals.
+    The bottleneck between two nodes is the heaviest edge on their path. Rank 0 lies in the middle of the
+    largest cluster. `ties` has a number for each node, to order equals.
     """
     count = len(ties)
     top, sizes = list(range(count)), [1] * count  # each set is a node of the dendrogram
@@ -98,17 +104,17 @@ def remoteness(one: Array, other: Array, weights: Array, ties: Array) -> Array:
         if parents[node] != node:
             sums[node] += sums[parents[node]]
     totals = np.array(sums[:count])
-    near_ties = np.round((totals - totals.min(initial=np.inf)) / (totals.max(initial=0) or 1.0), 5)
+    near_ties = np.round((totals - totals.min(initial=np.inf)) / (totals.max(initial=0) or 1.0), _TIE_DIGITS)
     return np.argsort(np.lexsort([ties, near_ties]))
 
 
 def off_centre(places: Array) -> Array:
-    """Each point's squared distance from their mean."""
+    """Return each point's squared distance from the mean of all."""
     return np.asarray(((places - places.mean(axis=0)) ** 2).sum(axis=1))
 
 
 def nearest_outside(places: Array, members: Array) -> tuple[Array, Array]:
-    """For each member of a set of points: its distance from the nearest other point, and that point."""
+    """Return, for each of some `members`, the distance to the nearest point outside them, and that point."""
     from scipy.spatial import cKDTree
 
     others = np.delete(np.arange(len(places)), members)

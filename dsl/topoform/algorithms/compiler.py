@@ -23,7 +23,7 @@ from topoform.interpreter import python_executable
 
 START_SECONDS = 2.0  # about how long the process takes over its imports
 _IDLE_SECONDS = 10.0  # that it waits for more work from a run that is still alive
-_POLL_SECONDS = 0.05
+_POLL_SECONDS = 0.05  # between two looks for work
 
 _lock = threading.Lock()
 _process: subprocess.Popen[bytes] | None = None

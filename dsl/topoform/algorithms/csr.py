@@ -18,7 +18,7 @@ _FIELDS = {name: _EMPTY[name] for name in _EMPTY if "_has_" not in name}  # not 
 
 
 def csr(entries: Array, columns: Array, starts: Array, width: int) -> Sparse:
-    """The matrix whose row `r` has the entries from `starts[r]` on. The limits keep both within 32 bits."""
+    """Make the matrix whose row `r` has the entries from `starts[r]` on. Indices must fit 32 bits."""
     parts = entries, columns.astype(np.int32, copy=False), starts.astype(np.int32, copy=False)
     shape = len(starts) - 1, int(width)
     if "_shape" not in _FIELDS:  # a SciPy that keeps it in another way
@@ -29,12 +29,12 @@ def csr(entries: Array, columns: Array, starts: Array, width: int) -> Sparse:
 
 
 def with_entries(matrix: Sparse, entries: Array) -> Sparse:
-    """Other numbers in the same places, whose arrays it shares."""
+    """Make a matrix with other entries in the same places. It shares the index arrays."""
     return csr(entries, matrix.indices, matrix.indptr, matrix.shape[1])
 
 
 def from_entries(entries: Array, rows: Array, columns: Array, shape: tuple[int, int]) -> Sparse:
-    """From each entry's row and column. Those in one place are added."""
+    """Make a matrix from each entry's row and column. Entries in the same place are added."""
     if (rows[1:] >= rows[:-1]).all():
         entries, columns = entries.copy(), columns.astype(np.int32)
     elif len(entries) <= _SMALL:
@@ -48,12 +48,12 @@ def from_entries(entries: Array, rows: Array, columns: Array, shape: tuple[int, 
 
 
 def lengths(matrix: Sparse) -> Array:
-    """The number of entries in each row."""
+    """Count the entries in each row."""
     return np.asarray(matrix.indptr[1:] - matrix.indptr[:-1])
 
 
 def picked(matrix: Sparse, rows: Array) -> Sparse:
-    """The rows at these positions."""
+    """Return the rows of a matrix at these positions."""
     if len(rows) > _SMALL or (starts := _starts(counts := lengths(matrix)[rows]))[-1] > _SMALL:
         return matrix[np.ascontiguousarray(rows)]
     places = np.arange(starts[-1]) + (matrix.indptr[:-1][rows] - starts[:-1]).repeat(counts)
@@ -61,7 +61,7 @@ def picked(matrix: Sparse, rows: Array) -> Sparse:
 
 
 def product(one: Sparse, other: Sparse) -> Sparse:
-    """`one @ other`, with its columns in order."""
+    """Return `one @ other`, with each row's columns in order."""
     if len(one.data) > _SMALL:
         matrix = one @ other
         matrix.sort_indices()
@@ -75,7 +75,7 @@ def product(one: Sparse, other: Sparse) -> Sparse:
 
 
 def stacked(parts: Sequence[Sparse], width: int) -> Sparse:
-    """The rows of several matrices, none of them wider than `width`."""
+    """Stack the rows of several matrices, none of them wider than `width`."""
     entries, columns = (
         np.concatenate([getattr(part, name) for part in parts]) for name in ("data", "indices")
     )
@@ -87,16 +87,18 @@ def stacked(parts: Sequence[Sparse], width: int) -> Sparse:
 
 
 def transposed(matrix: Sparse) -> Sparse:
+    """Return the transpose, again stored by rows."""
     by_column = matrix.tocsc()
     return csr(by_column.data, by_column.indices, by_column.indptr, matrix.shape[0])
 
 
 def selection(columns: Array, width: int) -> Sparse:
-    """The rows of the identity for these columns."""
+    """Make the matrix that picks these columns out of a vector: some rows of the identity."""
     return csr(np.ones(len(columns)), columns, np.arange(len(columns) + 1), width)
 
 
 def _starts(counts: Array) -> Array:
+    """Return where each row starts, and where the last ends, from the rows' lengths."""
     starts = np.zeros(len(counts) + 1, dtype=np.int64)
     counts.cumsum(out=starts[1:])
     return starts

@@ -48,11 +48,12 @@ class DominatorTree:
         self.place[self.order] = np.arange(len(order))
 
     def dominates(self, upper: Array, lower: Array) -> Array:
+        """Tell, pair by pair, whether every path from the roots to `lower` passes through `upper`."""
         below = self.place[lower] - self.place[upper]
         return np.asarray((below >= 0) & (below < self.size[upper]))
 
     def vital_arcs(self) -> Array:
-        """For each arc, whether every path to its head uses it. Its failure cuts off the head's subtree."""
+        """Mark the arcs that every path to their heads uses. Losing one cuts off its head's subtree."""
         tails, heads = self._tails, self._heads
         is_way_in = (self.size[tails] > 0) & ~self.dominates(heads, tails)
         ways_in = np.bincount(heads[is_way_in], minlength=len(self.size))
@@ -60,16 +61,17 @@ class DominatorTree:
 
 
 def strong_components(count: int, tails: Array, heads: Array) -> Array:
-    """The number of each node's strongly connected component."""
+    """Number the strongly connected components, and return each node's."""
     arcs = sparse.csr_array((np.ones(len(tails)), (tails, heads)), shape=(count, count))
     return np.asarray(csgraph.connected_components(arcs, connection="strong")[1])
 
 
 def weak_points(count: int, tails: Array, heads: Array) -> tuple[Array, Array]:
-    """Which nodes, and which arcs, leave the rest of their strongly connected component in pieces.
+    """Mark the strong articulation points and the strong bridges of a directed graph.
 
-    These are the dominators and vital arcs on the way from one node of the component, or back to it
-    (Italiano, Laura and Santaroni, 2012). That one node is tested by taking it out.
+    These nodes and arcs leave the rest of their strongly connected component in pieces. They are the
+    dominators and vital arcs on the way from one node of the component, or back to it (Italiano, Laura and
+    Santaroni, 2012). That one node is tested by taking it out.
     """
     nodes, arcs = np.zeros(count, dtype=bool), np.zeros(len(tails), dtype=bool)
     if not len(tails):

@@ -6,20 +6,24 @@ import heapq
 
 import numpy as np
 
+from topoform.algorithms.indexing import grouped
 from topoform.algorithms.kernels import kernel
 from topoform.algorithms.mincut import Cuts
 from topoform.arrays import Array
 
 _MOST_ARCS = 2_000_000  # across all the cuts
-_MOST_STEPS = 200_000_000
+_MOST_STEPS = 200_000_000  # nodes and arcs that the searches may visit in all
+_SIZE_SLACK = 1.25  # a cut is raised if it has at most so many times the arcs of the smallest that waits
 
 
 def ascent_cuts(
     tails: Array, heads: Array, costs: Array, is_source: Array, sinks: Array, prizes: Array
 ) -> Cuts:
-    """The sets whose duals were raised, in that order. A sink stops once its sets have cost it its prize."""
-    order = np.argsort(heads, kind="stable")
-    first = np.searchsorted(heads[order], np.arange(len(is_source) + 1))
+    """Run the dual ascent, and return the node sets whose duals were raised, in that order.
+
+    A sink stops once its sets have cost it its prize. One with an infinite prize must be reached.
+    """
+    first, order = grouped(heads, len(is_source))
     arcs = first, tails[order].astype(np.int64), costs[order].astype(float)
     return Cuts(*_ascend(*arcs, is_source, sinks.astype(np.int64), prizes.astype(float)))
 
@@ -28,7 +32,11 @@ def ascent_cuts(
 def _ascend(
     first: Array, tails: Array, reduced: Array, is_source: Array, sinks: Array, prizes: Array
 ) -> tuple[Array, Array, Array]:
-    """Small cuts go first, as they use up least (Pajor, Uchoa and Werneck, 2018)."""
+    """Raise, again and again, the dual of the nodes that reach some sink over arcs of reduced cost 0.
+
+    Node `v` has its incoming arcs from `first[v]` on. Small cuts go first, as they use up least (Pajor, Uchoa
+    and Werneck, 2018). Returns the fields of `Cuts`.
+    """
     count = len(is_source)
     seen, members, cut = np.zeros(count, np.int64), np.empty(count, np.int64), np.empty(len(tails), np.int64)
     ends_search = is_source.copy()  # and the sinks that are sure to be reached
@@ -53,14 +61,15 @@ def _ascend(
             at += 1
         steps += arcs + size
         crossing, rise = 0, prizes[turn]
-        for place in range(0 if is_done else arcs):
-            if seen[tails[cut[place]]] != stamp:
-                cut[crossing], rise = cut[place], min(rise, reduced[cut[place]])
-                crossing += 1
+        if not is_done:
+            for place in range(arcs):
+                if seen[tails[cut[place]]] != stamp:
+                    cut[crossing], rise = cut[place], min(rise, reduced[cut[place]])
+                    crossing += 1
         if not crossing or not 0 < rise < np.inf:
             ends_search[sink] = is_source[sink]
             continue
-        if not waiting or crossing <= 1.25 * waiting[0][0]:
+        if not waiting or crossing <= _SIZE_SLACK * waiting[0][0]:
             for place in range(crossing):
                 reduced[cut[place]] -= rise
             for place in range(size):

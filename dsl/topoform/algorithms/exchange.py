@@ -1,4 +1,4 @@
-"""Improve a spanning tree by exchanging edges, where each node pays for the dearest of its edges."""
+"""Improve a spanning tree by exchanging edges, where each node pays for the costliest of its edges."""
 
 from __future__ import annotations
 
@@ -7,11 +7,16 @@ import numpy as np
 from topoform.algorithms.kernels import scalar_kernel
 from topoform.arrays import Array
 
+_FIRST_PENALTY = 1 / 8  # for an edge too many at a node, as a share of the mean cost of the tree's edges
+_LEAST_GAIN, _ROUNDING = 1e-9, 1e-12  # relative to the new edge, and to the largest saving; against cycling
+
 
 def exchanged(tree: Array, ends: Array, needs: Array, price: Array, most: Array) -> Array:
-    """A tree that no exchange improves. Each edge has two `ends`, what it `needs` at each, and a `price`.
+    """Swap edges into a spanning tree until no swap lowers its cost, and return the new tree's edges.
 
-    Before any cost, it lowers the number of edges by which nodes exceed their `most`.
+    Each edge has two `ends`, what it `needs` at each, and a `price`. The cost is the sum of the prices and of
+    each node's largest need. Before any cost, it lowers the number of edges by which nodes exceed their
+    `most`.
     """
     ends, needs, is_on = ends.ravel(), needs.ravel(), np.zeros(len(price), dtype=bool)
     is_on[tree] = True
@@ -19,12 +24,14 @@ def exchanged(tree: Array, ends: Array, needs: Array, price: Array, most: Array)
     first = np.searchsorted(ends[by_node], np.arange(len(most) + 1))
     room = np.floor(most) - np.bincount(ends[np.repeat(is_on, 2)], minlength=len(most))
     # The penalty rises step by step, so that the cheapest ways to mend a degree are taken first.
-    dearest, penalty = 2 * needs.max(initial=0) + price.max(initial=0), 0.0
+    costliest, penalty = 2 * needs.max(initial=0) + price.max(initial=0), 0.0
     while True:
         _exchange(is_on, ends, needs, price, first, by_node, room, penalty)
-        if penalty > dearest or (room >= 0).all():
+        if penalty > costliest or (room >= 0).all():
             return np.flatnonzero(is_on)
-        penalty = 2 * penalty or float(np.mean(price[tree] + needs[2 * tree])) / 8 or dearest or 1.0
+        penalty = (
+            2 * penalty or float(np.mean(price[tree] + needs[2 * tree])) * _FIRST_PENALTY or costliest or 1.0
+        )
 
 
 @scalar_kernel
@@ -38,21 +45,27 @@ def _exchange(
     room: Array,
     penalty: float,
 ) -> None:
-    """Changes `is_on` and `room`. Edge `e` has entries `2e` and `2e + 1`. A node lists its dearest first."""
+    """Add each edge in turn to the tree `is_on`, if dropping one from its cycle then lowers the cost.
+
+    Edge `e` has entries `2e` and `2e + 1` of `ends` and `needs`. Node `v` lists its entries in `by_node` from
+    `first[v]`, the largest need first. It has `room[v]` for more edges, and pays `penalty` for each beyond
+    that. Both `is_on` and `room` are changed.
+    """
     count = len(first) - 1
     up, parent = np.full(count, -1), np.full(count, -1)
     queue = np.zeros(max(count, 4), np.int64)  # an exchange lists four ends, which may repeat
     size = 1
-    for at in range(count):
+    for at in range(count):  # root the tree at node 0, with `up` as each node's edge to its parent
         node = queue[at]
         for entry in by_node[first[node] : first[node + 1]]:
             if is_on[entry // 2] and entry // 2 != up[node]:
                 child = ends[entry ^ 1]
                 up[child], parent[child], queue[size] = entry // 2, node, child
                 size += 1
+    # Each node's largest and second largest need in the tree, and the edge of the largest.
     top, second, top_edge = np.zeros(count), np.zeros(count), np.full(count, -1)
     seen, stamp = np.zeros(count, np.int64), 0
-    edge, idle, limit = 0, 0, 0.0  # no edge has ever been dropped for more
+    edge, idle, limit = 0, 0, 0.0  # dropping an edge never saves more than `limit`
     while idle < len(is_on):
         for node in queue[:size]:  # those whose edges have changed
             top[node], second[node], top_edge[node] = 0.0, 0.0, -1
@@ -76,13 +89,13 @@ def _exchange(
             added += penalty * ((room[u] <= 0) + (room[v] <= 0))
             if is_on[edge] or added >= limit:
                 continue
-            # The two ends climb in turn, until one meets the other's way.
+            # The two ends climb in turn, until they meet at their lowest common ancestor.
             stamp, meeting, waiting = stamp + 1, u, v
             while meeting < 0 or seen[meeting] != stamp:
                 if meeting >= 0:
                     seen[meeting], meeting = stamp, parent[meeting]
                 meeting, waiting = waiting, meeting
-            best, below, start = added * (1 + 1e-9) + limit * 1e-12, -1, u
+            best, below, start = added * (1 + _LEAST_GAIN) + limit * _ROUNDING, -1, u
             for end in (u, v):
                 child = end
                 while child != meeting:
@@ -95,7 +108,7 @@ def _exchange(
                     if saved > best:
                         best, below, start = saved, child, end
                     child = parent[child]
-            if below >= 0:  # the way from the new edge up to the dropped one turns round
+            if below >= 0:  # the path from the new edge up to the dropped one is reversed
                 is_on[up[below]], is_on[edge], idle, size = False, True, 0, 3
                 for node, change in ((u, -1), (v, -1), (below, 1), (parent[below], 1)):
                     room[node] += change

@@ -70,6 +70,7 @@ class Kernel(Generic[P, R]):
         self._variants: dict[object, _Variant] = {}
 
     def __call__(self, *arguments: P.args, **keywords: P.kwargs) -> R:
+        """Run the machine code if it is loaded or worth loading, and otherwise run as plain Python."""
         if _this_thread.in_plain_kernel:
             return self.function(*arguments, **keywords)
         values = self._positional(arguments, keywords)
@@ -274,11 +275,13 @@ def _largest_array(value: Any) -> int:
 
 
 def _body(callee: Any) -> Any:
+    """Return the plain function behind a kernel, or a helper function as it is."""
     return callee.function if isinstance(callee, Kernel) else callee
 
 
 @cache
 def _make_callable_from_machine_code(callee: Any) -> None:
+    """Register a kernel or a helper with Numba, so that compiled code can call it."""
     from numba.extending import overload
 
     if callee is by_reference:
@@ -314,6 +317,7 @@ def _direct_callees(function: Any) -> Iterator[Any]:
 
 
 def _names_in(code: CodeType) -> Iterator[str]:
+    """Yield the global and attribute names that some code uses, also in its nested functions."""
     yield from code.co_names
     for constant in code.co_consts:
         if isinstance(constant, CodeType):

@@ -34,6 +34,7 @@ class _Stopwatch:
 
     @contextmanager
     def running(self) -> Iterator[None]:
+        """Count the time of a block, unless another thread is already counting it."""
         self.read(new_users=1)
         try:
             yield
@@ -79,7 +80,7 @@ class KernelAccount:
             self.waited_seconds += time.perf_counter() - began
 
     def notes(self) -> list[str]:
-        """Tell the user what the missing kernels cost, and whether later runs will be spared that."""
+        """Word the notes on what the missing kernels cost, and on whether later runs will be spared that."""
         notes = []
         if self.lacks_cache:
             notes.append(

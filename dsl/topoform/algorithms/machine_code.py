@@ -41,7 +41,7 @@ class MachineCode:
         signature: tuple[Any, ...],
         private_folder: str | None = None,
     ) -> None:
-        """`functions` are the function itself, and then all that it calls. `options` are Numba's."""
+        """Set up the code of the first of `functions`, which calls the rest. `options` are Numba's."""
         self.signature, self._options = signature, options
         self.checksum = _checksum(functions, numba.__version__, options, signature)
         self.expected_seconds = sum(len(each.__code__.co_code) for each in functions) / _BYTECODE_PER_SECOND
@@ -174,6 +174,7 @@ def _checksum(functions: list[Any], *settings: Any) -> str:
 
 
 def _has_room(folder: Path | None) -> bool:
+    """Tell whether a folder exists and has enough free space for a cache."""
     try:
         return folder is not None and shutil.disk_usage(folder).free >= _MIN_FREE_BYTES
     except OSError:

@@ -13,15 +13,16 @@ import numpy as np
 from topoform.algorithms.kernels import scalar_kernel
 from topoform.arrays import Array
 
-FREE, SOURCE, SINK = 0, 1, 2
-_NOTHING = 1e-10
+FREE, SOURCE, SINK = 0, 1, 2  # the roles of nodes
+_NOTHING = 1e-10  # an arc with less room is full
+_OVERSHOOT = 1e-9  # sent beyond a sink's limit, so that rounding leaves nothing missing
 _THIN = 2e-3  # arcs with less room are used last, as each path over one carries little
-_HURRIED_SEARCHES = 1500  # of the whole network
+_HURRIED_SEARCHES = 1500  # the work allowed in a hurry, in searches of the entire network
 
 
 @dataclass(frozen=True)
 class Cuts:
-    """The sink side of cut `k` is `nodes[offsets[k]:offsets[k + 1]]`."""
+    """Some cuts of a graph. The sink side of cut `k` is `nodes[offsets[k]:offsets[k + 1]]`."""
 
     nodes: Array
     offsets: Array
@@ -29,6 +30,7 @@ class Cuts:
 
     @property
     def owners(self) -> Array:
+        """For each entry of `nodes`, the cut that it belongs to."""
         return np.repeat(np.arange(len(self.turns)), np.diff(self.offsets))
 
 
@@ -41,9 +43,10 @@ def cuts_below(
     limits: Array,
     hurry: bool = False,
 ) -> Cuts:
-    """At most one cut for each sink, the nearest to it. Nodes whose role is SINK join every one.
+    """Find, for each sink in turn, the nearest cut from the sources whose capacity is below its limit.
 
-    In a `hurry`, the last sinks are skipped once the work is out of proportion, as where flows are diffuse.
+    Nodes whose role is SINK are on the sink side of every cut. In a `hurry`, the last sinks are skipped once
+    the work is out of proportion, as where flows are diffuse.
     """
     used = np.flatnonzero(capacities > _NOTHING)
     near = np.concatenate([heads[used], tails[used]])
@@ -71,9 +74,11 @@ def _sweep(
     limits: Array,
     work: float,
 ) -> tuple[Array, Array, Array]:
-    """Entry `e` of a node's list can carry `room[e]` more from `far[e]` into that node.
+    """Send flow to each sink in turn by Dinic's method, and record a cut where it falls short of its limit.
 
-    Node `v` has its thick entries from `first[2 * v]`, and its thin ones from `first[2 * v + 1]`.
+    Entry `e` of a node's list can carry `room[e]` more from `far[e]` into that node, and `opposite[e]` is its
+    reverse. Node `v` has its thick entries from `first[2 * v]`, and its thin ones from `first[2 * v + 1]`.
+    Returns the fields of `Cuts`.
     """
     count = len(role)
     anchors = [node for node in range(count) if role[node] == SINK]
@@ -106,7 +111,9 @@ def _sweep(
                             end += 1
             for place in range(at, end):
                 level[queue[place]] = -1
-            for start in queue[: starts if nearest < count else 0]:
+            if nearest == count:  # no source is in reach, so there is no path to fill
+                starts = 0
+            for start in queue[:starts]:
                 node, depth = start, 0
                 while missing > 0 and depth >= 0:
                     entry = following[node]
@@ -114,7 +121,7 @@ def _sweep(
                         level[node], depth = -1, depth - 1
                         node = far[opposite[path[max(depth, 0)]]]
                     elif room[entry] > least and role[far[entry]] == SOURCE:
-                        path[depth], amount = entry, missing + 1e-9
+                        path[depth], amount = entry, missing + _OVERSHOOT
                         for step in range(depth + 1):
                             amount = min(amount, room[path[step]])
                         for step in range(depth + 1):

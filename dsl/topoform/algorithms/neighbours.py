@@ -13,11 +13,14 @@ from topoform.algorithms.clusters import far_clusters, nearest_outside, off_cent
 from topoform.arrays import Array
 
 _MOST_FACTOR = 3  # only outliers have more than so many times the usual number of neighbours
-_OUTLIERS = 8  # the most that may, for each usual neighbour
+_OUTLIERS = 8  # points that may count as outliers, for each usual neighbour
+_TREE_NEIGHBOURS = 8  # among which a point's link in the shortest tree is sought first
+_MOST_WAITING = 0.8  # share of the components with no sure link, past which all points are searched
+_LEAST_LENGTH = 1e-300  # SciPy takes a length of 0 for no link
 
 
 class NearNeighbours:
-    """Points, and the shortest tree that joins them all."""
+    """A k-d tree of points, with their Euclidean minimum spanning tree in `spanning`."""
 
     def __init__(self, places: Array) -> None:
         self._places, self._tree = places, cKDTree(places)
@@ -32,10 +35,11 @@ class NearNeighbours:
         self._bottlenecks = self._longest_on_way_to_centre()
 
     def pairs(self, least: int, stretch: float) -> tuple[Array, Array]:
-        """Pairs that join all points, and for each point a distance below which it has all its pairs.
+        """Return near pairs that join all points, and for each point a distance below which it has all pairs.
 
-        A point gets its `least` nearest, and those within `stretch` times the longest link on its way to the
-        centre, as no shorter link could stand in for that one. The distance is infinite if it has all pairs.
+        A point gets its `least` nearest. It also gets those within `stretch` times the longest link on its
+        way to the centre, as no shorter link could stand in for that one. The distance is infinite if it has
+        all pairs.
         """
         size = len(self._places)
         own, radii = stretch * self._bottlenecks, stretch * self._bottlenecks
@@ -52,14 +56,14 @@ class NearNeighbours:
         return np.concatenate([pairs, self.spanning, *self._bridges]), np.where(counts < size, reach, np.inf)
 
     def _counts(self, radii: Array, least: int) -> Array:
-        """How many points each needs, with itself, for the last to lie past its radius."""
+        """Count the nearest points, with itself, that each point needs for the last to pass its radius."""
         most = min(_MOST_FACTOR * least + 1, len(self._places))
         farthest = self._tree.query(self._places, [most])[0][:, 0]
         within = self._tree.query_ball_point(self._places, np.minimum(radii, farthest), return_length=True)
         return np.asarray(np.clip(within + 1, min(least + 1, most), most))
 
     def _nearest(self, counts: Array) -> tuple[Array, Array]:
-        """Each point's pairs with so many of its nearest, and its distance from the last of them."""
+        """Pair each point with its `counts` nearest. Also returns its distance from the last of them."""
         pairs, reach = [], np.zeros(len(counts))
         sizes = np.ceil(np.log2(counts))
         for size in np.unique(sizes):
@@ -71,16 +75,19 @@ class NearNeighbours:
         return np.concatenate(pairs), reach
 
     def _graph(self, pairs: Array) -> Any:
-        """With each pair's length. SciPy takes an entry of 0 for none, so a tiny length is added."""
+        """Make the sparse graph of some pairs, weighted by their lengths."""
         size = len(self._places)
         one, other = np.divmod(np.unique(pairs @ [size, 1]), size)
-        lengths = np.linalg.norm(self._places[one] - self._places[other], axis=1) + 1e-300
+        lengths = np.linalg.norm(self._places[one] - self._places[other], axis=1) + _LEAST_LENGTH
         return sparse.csr_array((lengths, (one.astype(np.int32), other.astype(np.int32))), shape=(size, size))
 
     def _shortest_tree(self) -> Array:
-        """By Borůvka's method: each component takes its shortest link out, mostly among the nearest pairs."""
+        """Return the pairs of the Euclidean minimum spanning tree, by Borůvka's method.
+
+        In each round a component takes its shortest link out, which is mostly among its points' nearest.
+        """
         size = len(self._places)
-        distances, found = self._tree.query(self._places, range(1, min(9, size) + 1))
+        distances, found = self._tree.query(self._places, range(1, min(_TREE_NEIGHBOURS + 1, size) + 1))
         pairs, count, labels = np.zeros((0, 2), dtype=np.int64), size, np.arange(size)
         while count > 1:
             is_foreign = labels[found] != labels[:, None]
@@ -89,7 +96,7 @@ class NearNeighbours:
             least = np.full(count, np.inf)
             np.minimum.at(least, labels, gaps)
             unsure = np.flatnonzero(~is_known & (distances[:, -1] < least[labels]))
-            if len(waiting := np.unique(labels[unsure])) > 0.8 * count:
+            if len(waiting := np.unique(labels[unsure])) > _MOST_WAITING * count:
                 gaps[unsure], nearest[unsure] = self._nearest_foreign(unsure, labels)
                 waiting = waiting[:0]
             order = np.argsort(gaps, kind="stable")
@@ -99,7 +106,7 @@ class NearNeighbours:
         return np.column_stack(csgraph.minimum_spanning_tree(self._graph(pairs)).nonzero()).astype(np.int64)
 
     def _nearest_foreign(self, points: Array, labels: Array) -> tuple[Array, Array]:
-        """For each of these: its distance from the nearest point with another label, and that point."""
+        """Return, for each of `points`, the distance to the nearest with another label, and that point."""
         gaps, nearest = np.full(len(points), np.inf), points.copy()
         # Two labels differ in some bit, so a few searches are enough.
         for bit in range(int(labels.max()).bit_length()):
@@ -113,6 +120,7 @@ class NearNeighbours:
         return gaps, nearest
 
     def _longest_on_way_to_centre(self) -> Array:
+        """Return, for each point, the longest link on its path to the centre in the spanning tree."""
         places, centre = self._places, int(np.argmin(self.remoteness))
         parents = csgraph.breadth_first_order(self._graph(self.spanning), centre, directed=False)[1]
         parents[centre] = centre

@@ -10,9 +10,9 @@ import numpy as np
 
 
 def on_lists(function: Any, *arguments: Any) -> Any:
-    """Call the function with a list in place of each vector that it is given or makes.
+    """Call a function with a list in place of each vector that it is given or makes.
 
-    The vectors that it changes or gives back are arrays again afterwards.
+    The vectors that it changes or returns are arrays again afterwards.
     """
     arrays: dict[int, tuple[list[Any], Any]] = {}  # by the list's id
 

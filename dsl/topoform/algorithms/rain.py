@@ -8,7 +8,7 @@ import numpy as np
 
 from topoform.arrays import Array
 
-_LARGEST_DISTANCE_FACTOR = 2.5
+_LARGEST_DISTANCE_FACTOR = 2.5  # as P.530 recommends
 
 
 class _Fit(NamedTuple):
@@ -21,6 +21,7 @@ class _Fit(NamedTuple):
     constant: float
 
     def at(self, frequency: Array) -> Array:
+        """Evaluate the fitted curve at frequencies in GHz."""
         x = np.log10(frequency)
         bells = zip(self.heights, self.centres, self.widths, strict=True)
         curves = sum(height * np.exp(-(((x - centre) / width) ** 2)) for height, centre, width in bells)
@@ -59,7 +60,10 @@ _ALPHA_VERTICAL = _Fit(
 
 
 def rain_coefficients(frequency: Array, polarization: Array) -> tuple[Array, Array]:
-    """The `k` and `alpha` of `k * rain ^ alpha` dB/km. `polarization` is in degrees from the horizontal."""
+    """Return `k` and `alpha` of the loss `k * rain ^ alpha` in dB/km, at frequencies in GHz.
+
+    `polarization` is in degrees from the horizontal.
+    """
     horizontal = np.cos(np.radians(polarization)) ** 2 * 10 ** _LOG_K_HORIZONTAL.at(frequency)
     vertical = np.sin(np.radians(polarization)) ** 2 * 10 ** _LOG_K_VERTICAL.at(frequency)
     k = horizontal + vertical
@@ -67,7 +71,10 @@ def rain_coefficients(frequency: Array, polarization: Array) -> tuple[Array, Arr
 
 
 def rain_attenuation(kilometres: Array, frequency: Array, rain: Array, polarization: Array) -> Array:
-    """In dB, for rain in mm/h. The distance factor says how much of a long path a downpour covers."""
+    """Return a path's loss in dB, for rain in mm/h and a frequency in GHz.
+
+    P.530's distance factor allows for a downpour covering only part of a long path.
+    """
     k, alpha = rain_coefficients(frequency, polarization)
     divisor = 0.477 * kilometres**0.633 * rain ** (0.073 * alpha) * frequency**0.123
     divisor = divisor - 10.579 * (1 - np.exp(-0.024 * kilometres))

@@ -31,12 +31,16 @@ class Reference(types.Type):  # type: ignore[misc]
 
 @register_model(Reference)
 class _Address(models.PrimitiveModel):  # type: ignore[misc]
+    """Numba's data model of a `Reference`: a pointer to the tuple."""
+
     def __init__(self, manager: Any, kind: Reference) -> None:
         super().__init__(manager, kind, manager.lookup(kind.target).get_value_type().as_pointer())
 
 
 @infer_getattr
 class _Fields(AttributeTemplate):  # type: ignore[misc]
+    """Tells Numba the type of each field of a `Reference`."""
+
     key = Reference
 
     def generic_resolve(self, kind: Reference, name: str) -> Any:
@@ -45,6 +49,7 @@ class _Fields(AttributeTemplate):  # type: ignore[misc]
 
 @lower_getattr_generic(Reference)  # type: ignore[untyped-decorator]
 def _read_field(context: Any, builder: Any, kind: Reference, address: Any, name: str) -> Any:
+    """Emit the machine code that loads one field through a `Reference`."""
     return builder.load(cgutils.gep_inbounds(builder, address, 0, kind.target.fields.index(name)))
 
 

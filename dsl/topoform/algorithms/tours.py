@@ -1,8 +1,8 @@
 """Short tours of a graph, by chained Lin-Kernighan search (Martin, Otto and Felten, 1991).
 
-A move is a chain of 2-opt steps, and a kick lets two neighbouring stretches of the tour change places.
-The graph may be sparse. A leg that it lacks costs more than any tour, and more the farther apart its ends
-are in the graph, so that the search draws them together.
+A move is a chain of 2-opt steps. A kick is a double bridge, in which two neighbouring stretches of the tour
+change places. The graph may be sparse. A leg that it lacks costs more than any tour, and more the farther
+apart its ends are in the graph, so that the search draws them together.
 """
 
 from __future__ import annotations
@@ -19,22 +19,27 @@ from topoform.arrays import Array
 _CANDIDATES = 8  # the shortest legs at a node, which a move may add
 _BREADTH, _DEPTH = 3, 10  # the first steps that a move tries, and the most steps that it takes
 _STRETCH = 50  # the most nodes in a stretch that a kick moves
-_LANDMARKS = 8
+_LANDMARKS = 8  # nodes whose distances to all others estimate how far apart two nodes are
+_KICKS_PER_CALL = 500  # of the kernel, at the most
+_LEAST_LENGTH = -1e100  # a leg that must be used counts as this long, so that sums stay finite
+_LEAST_GAIN, _ROUNDING = 1e-9, 1e-13  # relative to a leg and to the penalty, so that moves never cycle
 _WORK = 30_000  # steps of a move in one call of the kernel
 _JOURNAL = 5000  # reversals that one kick may make
-_WAITING, _REVERSALS, _WORK_LEFT, _STAMP = range(4)
+_WAITING, _REVERSALS, _WORK_LEFT, _STAMP = range(4)  # the positions of these counters in `counts`
 
 
 class _State(NamedTuple):
+    """A graph, a tour of it, and the search's scratch space."""
+
     first: Array  # the arcs of each node, by rising head
     heads: Array
     lengths: Array
     near: Array  # at [node, rank]: a candidate, or -1
     near_lengths: Array
     landmarks: Array  # at [node, landmark]: their distance in the graph
-    penalty: float
-    tour: Array
-    place: Array
+    penalty: float  # the least length of a leg that the graph lacks
+    tour: Array  # the nodes in order
+    place: Array  # each node's position in the tour
     waiting: Array  # a stack of the nodes at which a move may gain
     is_waiting: Array
     used: Array  # for each node, the stamp of the last move that gave it a new leg
@@ -43,13 +48,13 @@ class _State(NamedTuple):
 
 
 class TourSearch:
-    """A tour of four or more nodes, over the edges `one -- other`."""
+    """The search for a short tour of four or more nodes, over the edges `one -- other`."""
 
     def __init__(self, count: int, one: Array, other: Array, lengths: Array) -> None:
         usable = np.flatnonzero(lengths < np.inf)
         tails, heads = np.append(one[usable], other[usable]), np.append(other[usable], one[usable])
         # Every tour has as many legs, so a shift changes no choice.
-        both = np.tile(np.maximum(lengths[usable], -1e100), 2).astype(float)
+        both = np.tile(np.maximum(lengths[usable], _LEAST_LENGTH), 2).astype(float)
         both -= both.min(initial=0)
         order = np.lexsort([both, heads, tails])
         tails, heads, both = tails[order].astype(np.int64), heads[order].astype(np.int64), both[order]
@@ -75,25 +80,22 @@ class TourSearch:
         )
 
     def improve(self, kicks: int, random: np.random.Generator) -> int:
-        """Do a short piece of work, towards so many kicks. Gives how many of them are left."""
-        draws = random.integers(0, 2**30, (min(kicks, 500), 3))
-        if (
-            self._state.landmarks.size
-            and self._state.tour[0] >= 0
-            and len(gaps := np.flatnonzero(self._legs() < 0))
-        ):
+        """Make up to `kicks` kicks in one short call of the kernel, and return how many are left."""
+        draws = random.integers(0, 2**30, (min(kicks, _KICKS_PER_CALL), 3))
+        may_lack_legs = self._state.landmarks.size and self._state.tour[0] >= 0
+        if may_lack_legs and len(gaps := np.flatnonzero(self._legs() < 0)):
             # Half of the kicks go near the legs that the graph lacks.
             near = draws[::2]
             near[:, 0] = (random.choice(gaps, len(near)) - near[:, 0] % _STRETCH) % len(self._state.tour)
         return kicks - int(_search(self._state, draws))
 
     def edges(self) -> Array:
-        """The numbers of the tour's edges. They are fewer than the nodes if the graph lacks a leg."""
+        """Return the positions of the tour's edges: fewer than the nodes if the graph lacks a leg."""
         legs = self._legs()
         return np.sort(legs[legs >= 0])
 
     def _legs(self) -> Array:
-        """For each place, the edge to it from the one before, or -1."""
+        """Return, for each place in the tour, the graph's edge to it from the place before, or -1."""
         tour = self._state.tour
         legs = tour * len(tour) + np.roll(tour, 1)
         at = np.searchsorted(self._keys, legs)
@@ -101,8 +103,11 @@ class TourSearch:
 
 
 def _landmarks(first: Array, heads: Array, lengths: Array) -> Array:
-    """Distances from a few nodes, each the farthest from those before. Their differences bound distances."""
-    count, weights = len(first) - 1, lengths + 1e-9 * (lengths.max(initial=0) or 1)
+    """Return every node's distances from a few landmarks, each the farthest node from those before.
+
+    The difference of two nodes' distances from a landmark bounds their distance from each other.
+    """
+    count, weights = len(first) - 1, lengths + _LEAST_GAIN * (lengths.max(initial=0) or 1)  # 0 is no arc
     graph = sparse.csr_array((weights, heads.astype(np.int32), first.astype(np.int32)), shape=(count, count))
     found = [csgraph.dijkstra(graph, indices=0)]
     for _ in range(_LANDMARKS):
@@ -112,7 +117,7 @@ def _landmarks(first: Array, heads: Array, lengths: Array) -> Array:
 
 @kernel_without_allocation
 def _search(given: _State, draws: Array) -> int:
-    """Descend, and then kick until the draws or the work run out. Gives the number of kicks."""
+    """Descend to a local optimum, and kick until the draws or the work run out. Returns the kicks made."""
     s = by_reference(given)
     s.counts[_WORK_LEFT] = _WORK
     if s.tour[0] < 0:
@@ -133,6 +138,7 @@ def _search(given: _State, draws: Array) -> int:
 
 
 def _length(s: _State, a: int, b: int) -> float:
+    """Return the length of the leg from `a` to `b`, or a penalty if the graph lacks it."""
     low, high = s.first[a], s.first[a + 1]
     while low < high:
         middle = (low + high) // 2
@@ -149,6 +155,7 @@ def _length(s: _State, a: int, b: int) -> float:
 
 
 def _nearest_neighbours(s: _State) -> None:
+    """Build a first tour, by always going on to the nearest node that is not in it yet."""
     count = len(s.tour)
     s.tour[0] = s.place[0] = 0
     for at in range(1, count):
@@ -157,18 +164,21 @@ def _nearest_neighbours(s: _State) -> None:
         for rank in range(_CANDIDATES):
             if chosen < 0 and s.near[last, rank] >= 0 and s.place[s.near[last, rank]] < 0:
                 chosen = s.near[last, rank]
-        for node in range(count if chosen < 0 else 0):
-            if s.place[node] < 0 and _length(s, last, node) < least:
-                chosen, least = node, _length(s, last, node)
+        if chosen < 0:
+            for node in range(count):
+                if s.place[node] < 0 and _length(s, last, node) < least:
+                    chosen, least = node, _length(s, last, node)
         s.tour[at], s.place[chosen] = chosen, at
 
 
 def _beside(s: _State, node: int, way: int) -> int:
+    """Return the node after this one in the tour if `way` is 1, or the one before if it is -1."""
     at = s.place[node] + way
     return int(s.tour[0 if at == len(s.tour) else at])
 
 
 def _wake(s: _State, node: int) -> None:
+    """Queue a node as the start of a move. This clears what the literature calls its don't-look bit."""
     if not s.is_waiting[node]:
         s.is_waiting[node], s.waiting[s.counts[_WAITING]] = True, node
         s.counts[_WAITING] += 1
@@ -184,19 +194,24 @@ def _swap_places(s: _State, low: int, high: int) -> None:
 
 
 def _reverse(s: _State, low: int, high: int) -> None:
+    """Reverse the places from `low` to `high`, and record that in the journal."""
     s.journal[s.counts[_REVERSALS], 0], s.journal[s.counts[_REVERSALS], 1] = low, high
     s.counts[_REVERSALS] += 1
     _swap_places(s, low, high)
 
 
 def _undo(s: _State, kept: int) -> None:
+    """Undo the reversals in the journal, all but the first `kept`."""
     while s.counts[_REVERSALS] > kept:
         s.counts[_REVERSALS] -= 1
         _swap_places(s, s.journal[s.counts[_REVERSALS], 0], s.journal[s.counts[_REVERSALS], 1])
 
 
 def _kick(s: _State, start: int, one: int, other: int) -> float:
-    """Gives its gain, which is mostly negative."""
+    """Swap two neighbouring stretches of the tour, and return the gain, which is mostly negative.
+
+    The random numbers `start`, `one` and `other` choose where they begin and how long each is.
+    """
     count = len(s.tour)
     longest = min((count - 2) // 2, _STRETCH)
     start, one, other = start % count, 1 + one % longest, 1 + other % longest
@@ -214,12 +229,14 @@ def _kick(s: _State, start: int, one: int, other: int) -> float:
 
 
 def _move_from_next(s: _State) -> float:
-    """Make a move that gains by taking a leg from the next waiting node, if there is one. Gives its gain."""
+    """Try Lin-Kernighan moves from the next waiting node. Returns the gain of the first that gains, or 0."""
     s.counts[_WAITING] -= 1
     base = s.waiting[s.counts[_WAITING]]
     s.is_waiting[base] = False
     ends = _beside(s, base, 1), _beside(s, base, -1)
-    for attempt in range(2 * _BREADTH if s.counts[_REVERSALS] + _DEPTH <= _JOURNAL else 0):
+    if s.counts[_REVERSALS] + _DEPTH > _JOURNAL:
+        return 0.0
+    for attempt in range(2 * _BREADTH):
         gain = _chain(s, base, ends[attempt % 2], attempt // 2)
         if gain > 0:
             return gain
@@ -227,10 +244,14 @@ def _move_from_next(s: _State) -> float:
 
 
 def _chain(s: _State, base: int, end: int, skipped: int) -> float:
-    """Open the tour between `base` and `end`, move the loose end step by step, and keep the best closing."""
+    """Make one Lin-Kernighan move, and return its gain, or 0 if it was undone.
+
+    It opens the tour between `base` and `end`, moves the loose end by 2-opt steps, and keeps the best
+    closing. The first step passes over the `skipped` nearest candidates.
+    """
     s.counts[_STAMP] += 1
     count, began, open_gain = len(s.tour), s.counts[_REVERSALS], _length(s, base, end)
-    least_gain = 1e-9 * open_gain + 1e-13 * s.penalty  # so that rounding never makes moves go round
+    least_gain = _LEAST_GAIN * open_gain + _ROUNDING * s.penalty
     best, kept = least_gain, began
     for depth in range(_DEPTH):
         s.counts[_WORK_LEFT] -= 1

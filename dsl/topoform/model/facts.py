@@ -157,6 +157,13 @@ class LevelChain:
         return np.where(pairs >= 0, self.needed[pairs], -1)
 
 
+def set_levels(chain: LevelChain, x: Array, needed: Array) -> None:
+    """Switch on the indicator columns `needed` in `x`, with those below them, and switch the others off."""
+    highest = np.full(chain.nodes.max(initial=0) + 1, -1)
+    np.maximum.at(highest, chain.nodes[needed - chain.columns[:1]], needed)
+    x[chain.columns] = chain.columns <= highest[chain.nodes]
+
+
 @dataclass(frozen=True, eq=False)
 class Flow:
     """Commodities move from sources to sinks over arcs that share capacities."""

@@ -53,7 +53,7 @@ def completed(incumbent: Incumbent, solver: Solver, partial: Array) -> Array:
 
 
 def polish(incumbent: Incumbent, solver: Solver, x: Array, replace: bool = False) -> bool:
-    """Offer the best plan with the integer values of `x`. Gives whether no better plan has these values.
+    """Offer the best plan with the integer values of `x`. Returns whether no better plan has these values.
 
     With `replace`, `x` is the incumbent. It gives way even if it was cheaper by the solver's tolerance.
     """
@@ -76,7 +76,7 @@ def remove_slack(incumbent: Incumbent, solver: Solver) -> None:
 
 
 def _solve_open(incumbent: Incumbent, solver: Solver, partial: Array) -> Outcome:
-    """Solve the written rows for the open columns. The outcome has all columns but derived ones."""
+    """Solve the written rows for the columns that are NaN in `partial`. Derived columns stay NaN."""
     problem, scaled, units = incumbent.problem, incumbent.scaled.matrices, incumbent.units
     free, settled = np.flatnonzero(np.isnan(partial) & ~problem.derived), np.nan_to_num(partial)
     if not len(free):

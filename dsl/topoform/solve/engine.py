@@ -67,6 +67,7 @@ def unstarted_search(incumbent: Incumbent, solver: Solver) -> tuple[Subproblem, 
 
 
 def _solve(root: Subproblem, carried: CarriedCuts | None) -> Stop:
+    """Run the first heuristics, and then a reformulation or else the search, with its second thread."""
     solver = root.solver
     solver.clock.phase("first plans")
     root.raise_bound(bound_from_bounds(root.incumbent.scaled.matrices))
@@ -89,6 +90,7 @@ def _solve(root: Subproblem, carried: CarriedCuts | None) -> Stop:
 
 
 def _processors() -> int:
+    """Count the processors that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 

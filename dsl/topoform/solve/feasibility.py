@@ -1,7 +1,7 @@
 """The feasibility check: whether a point is a plan, in the user's units.
 
-Whole variables are exact, so their terms move to the constant side first. A big-M then earns a row no
-tolerance: what is left is judged by the real variables' own terms.
+Integer variables are exact, so their terms move to the constant side first. A big-M then earns a row no
+tolerance: what is left is judged by the continuous variables' own terms.
 """
 
 from __future__ import annotations
@@ -16,12 +16,12 @@ from topoform.plugin.backend import Matrices
 
 _ROUNDING = 1e-12  # of a sum of fractional coefficients, relative to its terms
 _CANCELLING = 1e-14  # of a few large terms that cancel
-_LARGEST_EXACT = 2.0**53
-_INFLATION = 100  # real terms that cancel widen the tolerance by no more than this
+_LARGEST_EXACT = 2.0**53  # past this, a sum of integers may be rounded
+_INFLATION = 100  # continuous terms that cancel widen the tolerance by no more than this
 
 
 def fault(problem: Problem, units: Array, x: Array) -> str | None:
-    """Why `x` is no plan, or None: by the bounds, the unscaled rows, and then each handler's own check."""
+    """Return why `x` is no plan, or None. Checks the bounds, the unscaled rows, and then each handler."""
     plain = problem.matrices
     inside = (x >= plain.lower) & (x <= plain.upper) & np.isfinite(x)
     for column in np.flatnonzero(~inside | (plain.integer & (x != np.round(x))))[:1]:
@@ -32,7 +32,11 @@ def fault(problem: Problem, units: Array, x: Array) -> str | None:
 
 
 def violated_rows(plain: Matrices, units: Array, x: Array) -> Array:
-    """The rows that `x` misses by more than their tolerance. `units` are the columns' typical sizes."""
+    """Return the rows that `x` misses by more than their tolerance. `units` are the columns' sizes.
+
+    A row of integers may be missed only by rounding. Any other may be missed by `TOLERANCE` times its
+    continuous terms.
+    """
     rows = plain.rows
     activity = rows.matrix @ x
     missed = np.maximum(rows.lower - activity, activity - rows.upper)
@@ -41,36 +45,43 @@ def violated_rows(plain: Matrices, units: Array, x: Array) -> Array:
         return suspects
     part, missed = csr.picked(rows.matrix, suspects), missed[suspects]
     side = np.where(activity > rows.upper, rows.upper, rows.lower)[suspects]
-    whole = np.where(plain.integer, x, 0)
+    integer_part = np.where(plain.integer, x, 0)
     sizes = csr.with_entries(part, np.abs(part.data))
-    exact_terms, real_terms = sizes @ np.abs(whole) + np.abs(side), sizes @ np.abs(x - whole)
-    least_unit, largest_unit = _real_units(part, units, plain.integer)
+    exact_terms, continuous_terms = (
+        sizes @ np.abs(integer_part) + np.abs(side),
+        sizes @ np.abs(x - integer_part),
+    )
+    least_unit, largest_unit = _continuous_units(part, units, plain.integer)
     fractional = (per_row(np.maximum, part, part.data % 1, 0.0) > 0) | (side % 1 > 0)
-    ordinary = _INFLATION * np.maximum(np.abs(side - part @ whole), largest_unit)
+    ordinary = _INFLATION * np.maximum(np.abs(side - part @ integer_part), largest_unit)
     allowed = np.where(
         largest_unit > 0,
-        TOLERANCE * np.minimum(real_terms, ordinary) + _CANCELLING * (exact_terms + real_terms),
+        TOLERANCE * np.minimum(continuous_terms, ordinary) + _CANCELLING * (exact_terms + continuous_terms),
         _ROUNDING * exact_terms * (fractional | (exact_terms > _LARGEST_EXACT)),
     )
+    # Terms near 0 would allow no error at all, so the problem's smallest amount sets a floor.
     if ((missed > allowed) & (missed <= TOLERANCE * least_unit)).any():
-        allowed = np.maximum(allowed, TOLERANCE * least_unit * _grain(plain, units, whole))
+        allowed = np.maximum(allowed, TOLERANCE * least_unit * _smallest_amount(plain, units, integer_part))
     return np.asarray(suspects[~(missed <= allowed)])
 
 
-def _real_units(matrix: Sparse, units: Array, integer: Array) -> tuple[Array, Array]:
-    """The least and the largest that one unit of a real variable adds to each row; 0 if it has none."""
+def _continuous_units(matrix: Sparse, units: Array, integer: Array) -> tuple[Array, Array]:
+    """Return the least and the most that one unit of a continuous variable adds to each row, or 0."""
     sizes = np.abs(matrix.data) * (units * ~integer)[matrix.indices]
     largest = per_row(np.maximum, matrix, sizes, 0.0)
     least = per_row(np.minimum, matrix, np.where(sizes > 0, sizes, np.inf), 0.0)
     return np.minimum(least, largest), largest
 
 
-def _grain(plain: Matrices, units: Array, whole: Array) -> float:
-    """The least amount, in their units, that any row or bound sets for the real variables."""
-    rows, real = plain.rows, ~plain.integer
-    largest = _real_units(rows.matrix, units, plain.integer)[1]
-    settled, terms = rows.matrix @ whole, abs(rows.matrix) @ np.abs(whole)
-    amounts = [np.abs(ends / units)[real & (ends != 0)] for ends in (plain.lower, plain.upper)]
+def _smallest_amount(plain: Matrices, units: Array, integer_part: Array) -> float:
+    """Return the least nonzero amount that a row or a bound sets for a continuous variable, in its unit.
+
+    The result is at most 1. The integer variables are taken at `integer_part`.
+    """
+    rows, continuous = plain.rows, ~plain.integer
+    largest = _continuous_units(rows.matrix, units, plain.integer)[1]
+    settled, terms = rows.matrix @ integer_part, abs(rows.matrix) @ np.abs(integer_part)
+    amounts = [np.abs(ends / units)[continuous & (ends != 0)] for ends in (plain.lower, plain.upper)]
     for side in (rows.lower, rows.upper):
         left = np.abs(side - settled)
         telling = (largest > 0) & (left > _CANCELLING * (terms + np.abs(side)))

@@ -16,6 +16,7 @@ from topoform.solve.selection import Step
 @dataclass(frozen=True)
 class WarmUpParameters:
     seconds: float = parameter(15.0, "the most that the backend may take for its first plan")
+    share: float = parameter(0.5, "the most that it may take of the time that is left", 0.001, 1)
 
 
 def warm_up_step(backend: Backend) -> Step[WarmUpParameters]:
@@ -37,7 +38,7 @@ class WarmUp(Heuristic):
         root, solver = self._root, self._root.solver
         if root.incumbent.best is not None or root.ignores_cost:
             return False
-        seconds = min(solver.clock.remaining / 2, self.parameters.seconds)
+        seconds = min(self.parameters.share * solver.clock.remaining, self.parameters.seconds)
         task = solver.task(root.matrices, options={}, time_limit=seconds)
         try:
             y = replace(solver, backend=self._backend).solve(task).x

@@ -5,11 +5,14 @@ from __future__ import annotations
 import ctypes
 import sys
 
-_LARGE = 200_000  # columns
+_LARGE = 200_000  # columns, below which too little memory is freed to be worth the call
 
 
 def return_freed_memory(columns: int) -> None:
-    """After work on a large problem. The GNU allocator keeps what one thread frees from all the others."""
+    """Return freed memory to the system, after work on a problem with so many columns.
+
+    The GNU allocator would otherwise keep what one thread frees from all the others.
+    """
     if (
         columns > _LARGE
         and sys.platform == "linux"

@@ -10,6 +10,8 @@ from numbers import Integral, Real
 from topoform.errors import UsageError
 from topoform.model.result import Progress
 
+_MOST_THREADS = 1024
+
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
@@ -31,6 +33,7 @@ class Options:
     )  # called from another thread
 
     def __post_init__(self) -> None:
+        """Turn the lists of names into tuples, and refuse any value that is out of range."""
         for name in ("without", "without_parts"):
             names = getattr(self, name)
             object.__setattr__(self, name, (names,) if isinstance(names, str) else tuple(names))
@@ -52,10 +55,10 @@ class Options:
             ),
             (
                 "threads",
-                threads is None or (isinstance(threads, Integral) and 1 <= threads <= 1024),
-                "give 1 to 1024",
+                threads is None or (isinstance(threads, Integral) and 1 <= threads <= _MOST_THREADS),
+                f"give 1 to {_MOST_THREADS}",
             ),
-            ("seed", isinstance(self.seed, Integral) and self.seed >= 0, "give a whole number, 0 or more"),
+            ("seed", isinstance(self.seed, Integral) and self.seed >= 0, "give an integer, 0 or more"),
         ):
             if not allowed:
                 raise UsageError(f"the {name.replace('_', ' ')} cannot be {getattr(self, name)!r}", help=fix)

@@ -21,6 +21,7 @@ from topoform.solve.selection import Named, Selection, Tunable, kind_of
 from topoform.solve.stats import Stats
 
 P = TypeVar("P")
+_ASIDE_GAP = 1e-9  # to which an auxiliary problem is solved
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,7 @@ class Solver:
         return replace(self, clock=TimeSlice(self.clock, seconds))
 
     def failure(self, what: str) -> PluginError:
-        """The error that says what the backend did wrong."""
+        """Make the error that says what the backend did wrong."""
         plugin = "" if self.origin == "topoform" else f" of plugin `{self.origin}`"
         return PluginError(f"backend `{self.backend.name}`{plugin} {what}", help="try another backend")
 
@@ -82,13 +83,14 @@ class Solver:
             raise self.failure(f"failed: {describe(error)}") from error
 
     def task(self, matrices: Matrices, **changes: Any) -> Task:
-        """A task with the user's options and the time that is left."""
+        """Make a backend's task with the user's options and the time that is left, apart from `changes`."""
         options = self.options
         own = {key: str(value) for key, value in options.solver_options.items()}
         task = Task(matrices, self.clock.remaining, options.gap, options.threads, options.seed, own)
         return replace(task, **{"should_stop": self.clock.over, **changes})
 
     def solve(self, task: Task) -> Outcome:
+        """Have the backend solve a task, and check the form of its answer."""
         self.clock.check()
         with self.blamed():
             return self.checked(self.backend.solve(task), len(task.matrices.cost))
@@ -96,11 +98,13 @@ class Solver:
     def solve_aside(self, matrices: Matrices, seconds: float) -> Outcome:
         """Solve a small auxiliary problem in a time of its own, and without the user's solver options."""
         clock = Clock(seconds)
-        task = Task(matrices, seconds, 1e-9, self.options.threads, self.options.seed, should_stop=clock.over)
+        task = Task(
+            matrices, seconds, _ASIDE_GAP, self.options.threads, self.options.seed, should_stop=clock.over
+        )
         return replace(self, backend=self.exact or self.backend, clock=Clock(None)).solve(task)
 
     def checked(self, outcome: Outcome, width: int) -> Outcome:
-        """The outcome in its proper types. Raises `PluginError` if it is malformed."""
+        """Convert a backend's outcome to its proper types. Raises `PluginError` if it is malformed."""
         if not isinstance(outcome, Outcome) or outcome.stop not in list(Stop):
             raise self.failure("gave no `Outcome` with a `Stop`")
         x = None if outcome.x is None else np.asarray(outcome.x, dtype=float)

@@ -69,7 +69,7 @@ class Stats:
         return any(tally.kind == "heuristic" for tally in self._running.tallies[-1:])
 
     def count(self, cuts: int = 0, plans: int = 0, fixings: int = 0) -> None:
-        """Credit the part that this thread is running."""
+        """Credit cuts, plans and fixings to the part that this thread is running."""
         with self._lock:
             for tally in self._running.tallies[-1:]:
                 tally.cuts += cuts
@@ -77,11 +77,11 @@ class Stats:
                 tally.fixings += fixings
 
     def running_part(self) -> str:
-        """The name of the part that this thread is running."""
+        """Return the name of the part that this thread is running."""
         return self._running.tallies[-1].part if self._running.tallies else "the search"
 
     def table(self) -> list[dict[str, Any]]:
-        """A row for each part that ran, the costliest first."""
+        """Return a row for each part that ran, the costliest first."""
         with self._lock:
             tallies = sorted(self._tallies.values(), key=lambda tally: -tally.seconds)
             return [{**vars(tally), "seconds": max(tally.seconds, 0.0)} for tally in tallies]

@@ -23,7 +23,7 @@ from topoform.compile.values.families import Family, per_key
 from topoform.compile.values.graph import Graph
 from topoform.compile.values.sets import Sets, as_sets
 from topoform.errors import DataError
-from topoform.model.facts import LevelChain
+from topoform.model.facts import LevelChain, set_levels
 from topoform.model.linear import Linear
 from topoform.plugin.parts import ConstraintHandler
 
@@ -41,11 +41,8 @@ class Levels(ConstraintHandler):
     def complete(self, x: Array) -> None:
         chain = self.chain
         links = chain.links.at(x)
-        if np.isnan(links).any():
-            return
-        top, is_on = np.full(chain.nodes.max(initial=0) + 1, -1), links > _NEGLIGIBLE
-        np.maximum.at(top, chain.senders[is_on], chain.needed[is_on])  # each node's highest indicator
-        x[chain.columns] = chain.columns <= top[chain.nodes]
+        if not np.isnan(links).any():
+            set_levels(chain, x, chain.needed[links > _NEGLIGIBLE])
 
     def facts(self) -> Iterator[LevelChain]:
         yield self.chain

@@ -19,7 +19,6 @@ from topoform.model.rows import bound_from_bounds, value_of
 from topoform.plugin.parameters import parameter
 from topoform.plugin.parts import Timing
 from topoform.solve.memory import return_freed_memory
-from topoform.solve.presolve.reduced_costs import fixed_by_reduced_costs
 from topoform.solve.search.lp.approximate import FIRST_ORDER, ApproximateLP, with_finite_bounds
 from topoform.solve.search.lp.chains import long_chains
 from topoform.solve.search.lp.first_order import is_compiled
@@ -50,7 +49,7 @@ class _Pass(NamedTuple):
 
     subproblem: Subproblem  # with its binding cuts
     solution: LPSolution  # the last point, with the best bound and its reduced costs
-    has_converged: bool  # or else it stopped early, as most columns can be fixed
+    fixed: tuple[Array, Array] | None  # if it stopped early: the bounds that fix most columns
 
 
 class FirstOrderBound(Relaxator):
@@ -61,18 +60,20 @@ class FirstOrderBound(Relaxator):
     parameters = FirstOrderParameters()
 
     def relax(self, subproblem: Subproblem, scheduler: Scheduler) -> tuple[Subproblem, Array | None]:
+        """Run the cut loop, and restart it on the columns that are left for as long as many are fixed."""
         found, hint = self._cut_loop(subproblem, scheduler), None
         with suppress(NotApplicable):  # what is left has become small
             while not subproblem.proven:
                 wide, solution = found.subproblem, found.solution
-                if found.has_converged:
+                if found.fixed is None:
                     wide.require_no_surrogates(solution.y)
                     scheduler.latest = wide, solution
                     scheduler.background_turns(wide, solution)
                 point = wide.to_user(np.where(np.abs(solution.y) < _NOISE, 0.0, solution.y))
-                subproblem = wide.narrowed(*scheduler.tightened_root(wide, solution), wide.cuts)
+                lower, upper = found.fixed or scheduler.tightened_root(wide, solution)
+                subproblem = wide.narrowed(lower, upper, wide.cuts)
                 hint = subproblem.from_user(point)
-                if found.has_converged or subproblem.width > self.parameters.restart_share * wide.width:
+                if found.fixed is None or subproblem.width > self.parameters.restart_share * wide.width:
                     break
                 found = self._cut_loop(subproblem, scheduler)
         return subproblem, hint
@@ -94,12 +95,12 @@ class FirstOrderBound(Relaxator):
         """Solve roughly and add cuts, until the bound converges or most columns can be fixed."""
         bounded = self._bounded(subproblem)
         lp, best, bounds = ApproximateLP(bounded, scheduler), None, []
-        matrices, is_mostly_fixed = bounded.matrices, False
-        dearest = -bound_from_bounds(replace(matrices, cost=-matrices.cost, offset=-matrices.offset))
+        matrices, fixed = bounded.matrices, None
+        highest_cost = -bound_from_bounds(replace(matrices, cost=-matrices.cost, offset=-matrices.offset))
         while True:
             solution = lp.solve()
             assert solution is not None
-            if solution.bound > dearest:
+            if solution.bound > highest_cost:
                 raise NotApplicable("there seems to be no plan, which the simplex method shows exactly")
             best = solution if best is None or solution.bound > best.bound else best
             subproblem.raise_bound(solution.bound)
@@ -117,21 +118,22 @@ class FirstOrderBound(Relaxator):
             )
             if subproblem.proven or (is_done and not self._is_beyond_simplex(lp, best.bound)):
                 break
-            if is_mostly_fixed := self._fixes_most(bounded, best):
+            if fixed := self._restart_bounds(bounded, best, scheduler):
                 break
             if len(bounds) > 1 and abs(value - solution.bound) >= (bounds[-1] - bounds[-2]) / 2:
                 lp.lengthen()  # the bound lacks accuracy more than cuts
             lp.tighten(solution, thorough=True)
         with_cuts = replace(bounded, cuts=lp.binding_cuts(solution.y))
-        return _Pass(with_cuts, replace(best, y=solution.y), not is_mostly_fixed)
+        return _Pass(with_cuts, replace(best, y=solution.y), fixed)
 
-    def _fixes_most(self, subproblem: Subproblem, solution: LPSolution) -> bool:
-        """Tell whether the reduced costs leave so few columns that a fresh start on those is faster."""
-        room = subproblem.room(solution.bound)
-        if solution.reduced is None or room > self.parameters.fixing_gap * abs(solution.bound):
-            return False
-        bounds = fixed_by_reduced_costs(subproblem.matrices, subproblem.implications, solution.reduced, room)
-        return is_worth_reloading(*bounds, subproblem.solver.parameters(ROOT))
+    def _restart_bounds(
+        self, subproblem: Subproblem, solution: LPSolution, scheduler: Scheduler
+    ) -> tuple[Array, Array] | None:
+        """Return the bounds from reduced-cost fixing, if so few columns are left that a restart pays."""
+        if subproblem.room(solution.bound) > self.parameters.fixing_gap * abs(solution.bound):
+            return None
+        bounds = scheduler.tightened_root(subproblem, solution)
+        return bounds if is_worth_reloading(*bounds, subproblem.solver.parameters(ROOT)) else None
 
     def _is_beyond_simplex(self, lp: ApproximateLP, bound: float) -> bool:
         """Tell whether the exact loop would only fill the memory until the time is up."""

@@ -6,7 +6,7 @@ from topoform.model.problem import Problem
 from topoform.plugin.parts import Timing
 from topoform.solve.search.scheduler import Relaxator, Scheduler
 from topoform.solve.search.subproblem import NotApplicable, Subproblem
-from topoform.solve.spanning_bound import SpanningLinks, spanning_bound
+from topoform.solve.spanning_bound import spanning_bound, spanning_networks
 
 
 class SpanningTreeBound(Relaxator):
@@ -16,7 +16,7 @@ class SpanningTreeBound(Relaxator):
     timing = (Timing.START,)
 
     def why_not(self, problem: Problem) -> str | None:
-        if next(SpanningLinks.all_of(problem), None) is None:
+        if not spanning_networks(problem):
             return "no `connected` joins all nodes by binary links"
         if len(problem.surrogates):
             return "the core's own tree may be heavier than the complete graph's"

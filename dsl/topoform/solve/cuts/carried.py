@@ -16,14 +16,15 @@ from topoform.plugin.backend import Rows
 from topoform.plugin.parts import CutGenerator, Part, Search
 from topoform.solve.selection import kind_of
 
-_BATCHES, _NONZEROS = 500, 2_000_000
+_MOST_BATCHES, _MOST_NONZEROS = 500, 2_000_000  # of the store, past which its oldest rows are dropped
+_TIGHT = 1e-9  # a row with less slack has none
 
 
 class CarriedCuts:
-    """The lazy rows found so far in the spec's own columns, which stand alike in every goal's model."""
+    """A store of the lazy rows found in the spec's own columns, which are the same for every goal."""
 
     def __init__(self) -> None:
-        self._found: deque[Rows] = deque(maxlen=_BATCHES)
+        self._found: deque[Rows] = deque(maxlen=_MOST_BATCHES)
 
     def recording(self, parts: Iterable[Part]) -> Iterator[Part]:
         """Yield the parts, with each generator of lazy rows made to start from this store and add to it."""
@@ -34,18 +35,19 @@ class CarriedCuts:
                 yield part
 
     def add(self, rows: Rows, auxiliary: Array) -> None:
+        """Store those of some rows that have no `auxiliary` column."""
         own = row_sums(rows.matrix, auxiliary[rows.matrix.indices]) == 0
         self._found.append(some_rows(rows, np.flatnonzero(own)))
         with suppress(IndexError):  # the other thread may have emptied it
-            while sum(batch.matrix.nnz for batch in list(self._found)) > _NONZEROS:
+            while sum(batch.matrix.nnz for batch in list(self._found)) > _MOST_NONZEROS:
                 self._found.popleft()
 
     def take_tight(self, x: Array) -> Iterator[Rows]:
-        """Empty the store, and give its rows that have no slack in the plan `x`."""
+        """Empty the store, and yield its rows that have no slack in the plan `x`."""
         while self._found:
             rows = self._found.popleft()
             rows = Rows(widened(rows.matrix, len(x)), rows.lower, rows.upper)
-            yield some_rows(rows, np.flatnonzero(np.abs(violation(rows, x)) < 1e-9))
+            yield some_rows(rows, np.flatnonzero(np.abs(violation(rows, x)) < _TIGHT))
 
 
 @dataclass
@@ -60,6 +62,8 @@ class _Unfixed:
 
 @dataclass
 class _Recording(CutGenerator):
+    """A cut generator that stores what it finds, and starts with the stored cuts that are tight."""
+
     name: str
     generator: CutGenerator
     store: CarriedCuts
@@ -71,12 +75,14 @@ class _Recording(CutGenerator):
         return self.generator
 
     def first_cuts(self, search: Search) -> Iterable[Rows]:
+        """Return the generator's own first cuts, and the stored ones that are tight in the incumbent."""
         carried = [] if search.best is None else list(self.store.take_tight(search.best))
         for rows in carried:
             self.store.add(rows, search.problem.auxiliary)
         return [*self.generator.first_cuts(search), *carried]
 
     def separate(self, x: Array, search: Search) -> Iterable[Rows]:
+        """Have the generator separate `x` as if no column were fixed, and store its cuts."""
         found = list(self.generator.separate(x, _Unfixed(search)))
         for rows in found:
             self.store.add(rows, search.problem.auxiliary)

@@ -8,8 +8,8 @@ from topoform.arrays import Array
 from topoform.model.rows import some_rows, stack_rows, violation
 from topoform.plugin.backend import Rows
 
-VIOLATED = 1e-6
-_SPARE_CUTS = 2000  # beyond those in the LP
+VIOLATED = 1e-6  # a scaled row that is missed by more is violated, and one with less slack is tight
+_SPARE_CUTS = 2000  # that the pool may hold beyond twice the rows of the LP
 
 
 class CutPool:
@@ -23,7 +23,7 @@ class CutPool:
         self._times_tight = np.zeros(len(self.rows))
 
     def visit(self, y: Array, binding: Array) -> Array:
-        """Note which rows have no slack at an LP solution or are `binding`, and give each row's violation."""
+        """Record which rows are tight at an LP solution or are `binding`, and return each row's violation."""
         missed = violation(self.rows, y)
         self._round += 1
         self._last_tight[missed > -VIOLATED] = self._last_tight[binding] = self._round
@@ -31,11 +31,11 @@ class CutPool:
         return missed
 
     def age(self, rows: Array) -> Array:
-        """For how many visits these rows have had slack."""
+        """Return, for each of these rows, the number of visits since it was last tight."""
         return np.asarray(self._round - self._last_tight[rows])
 
     def add(self, cuts: Rows) -> Array:
-        """Take new cuts, and give their numbers."""
+        """Append new cuts to the pool, and return their row numbers."""
         numbers = len(self.rows) + np.arange(len(cuts))
         if len(cuts):
             self.rows = stack_rows([self.rows, cuts], cuts.matrix.shape[1])
@@ -44,11 +44,14 @@ class CutPool:
         return numbers
 
     def most_used(self, count: int) -> Array:
-        """The numbers of the cuts that most often had no slack."""
+        """Return the row numbers of the `count` cuts that were most often tight."""
         return self.written + np.argsort(-self._times_tight[self.written :], kind="stable")[:count]
 
     def forget(self, loaded: Array, most_nonzeros: int) -> Array:
-        """If the pool is too large, drop the older half of the cuts outside `loaded`. Renumbers `loaded`."""
+        """Drop the older half of the cuts outside `loaded` if the pool is too large.
+
+        Returns the new numbers of the rows `loaded`.
+        """
         matrix = self.rows.matrix
         few_rows = len(self.rows) - self.written < 2 * len(loaded) + _SPARE_CUTS
         if few_rows and matrix.nnz - matrix.indptr[self.written] < most_nonzeros:

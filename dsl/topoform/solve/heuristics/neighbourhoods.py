@@ -7,40 +7,67 @@ scheduler gives each its share by the plans that it finds, as in Hendel's adapti
 from __future__ import annotations
 
 from abc import abstractmethod
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from topoform.algorithms.indexing import as_mask
 from topoform.arrays import Array
 from topoform.model.facts import Flow, LevelChain
 from topoform.model.linear import Linear
 from topoform.model.problem import Problem
+from topoform.plugin.parameters import parameter
 from topoform.plugin.parts import Heuristic, Search, Timing
 from topoform.solve.heuristics.local_search.facilities import FEWEST_CLIENTS
 from topoform.solve.presolve.reduced_costs import Implications
 
-_GROWTH = 1.25
+_LEAST_SIZE = 2  # of any neighbourhood
+_FIRST_SHARE = 1 / 3  # of all that could be freed, which the first neighbourhood does not exceed
+_DIFFERENT = 6  # decimal places in which an LP value must differ from the incumbent's
+_DISTANCE_NOISE, _PRICE_NOISE, _LENGTH_NOISE = (0.2, 1), (1, 3), (1, 2)  # ranges of random factors
+_LEAST_PRICE = 1e-3  # share of the mean reduced cost, so that columns without one are freed at random
+_LEAST_LENGTH = 1e-6  # share of the longest arc, as SciPy takes a length of 0 for no arc
+_USED_LENGTHS = 0.1, 1  # factors for the arcs in use; the first makes a region follow the incumbent
+
+
+@dataclass(frozen=True)
+class NeighbourhoodParameters:
+    first_size: int = parameter(100, "variables, or for a region nodes, that the first sub-MIP frees", 1)
+    growth: float = parameter(1.25, "factor on the size after a solved sub-MIP; a failure undoes two", 1, 100)
+    most_share: float = parameter(0.8, "share of all that could be freed, at the most", most=1)
 
 
 class _Neighbourhood(Heuristic):
+    """Solves sub-MIPs of an adaptive size. A subclass chooses which variables to fix."""
+
     timing = (Timing.BACKGROUND,)
     wants_lp = False
+    parameters = NeighbourhoodParameters()
 
-    def __init__(self, size: float, whole: int) -> None:
-        """`size` is the first, and `whole` the one that would free everything."""
-        self._size, self._largest = min(size, whole / 3), max(0.8 * whole, 2)
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._candidates = problem, problem.decisions  # the columns that it may fix
+        self._full_size = int(self._candidates.sum())  # that would free everything
+        self._size = 0.0  # set on the first run, when the user's parameters are known
+
+    def why_not(self, problem: Problem) -> str | None:
+        return None if self._full_size else "there is no integer variable"
 
     @abstractmethod
-    def bounds(self, search: Search) -> tuple[Array, Array] | None:
-        """Those of the next sub-MIP, if there is one to try."""
+    def fixings(self, search: Search) -> tuple[Array, Array] | None:
+        """Choose the columns to fix in the next sub-MIP, and a point with their values; or return None."""
 
     def run(self, search: Search) -> bool:
-        if (bounds := self.bounds(search)) is None:
+        parameters = self.parameters
+        self._size = self._size or min(parameters.first_size, _FIRST_SHARE * self._full_size)
+        if (fixings := self.fixings(search)) is None or not len(fixings[0]):
             return False
-        solved = search.solve_within(*bounds)
-        self._size = float(np.clip(self._size * (_GROWTH if solved else _GROWTH**-2), 2, self._largest))
+        (columns, values), lower, upper = fixings, search.lower.copy(), search.upper.copy()
+        lower[columns] = upper[columns] = values[columns]
+        self._size *= parameters.growth if search.solve_within(lower, upper) else parameters.growth**-2
+        self._size = max(min(self._size, parameters.most_share * self._full_size), _LEAST_SIZE)
         return True
 
 
@@ -52,83 +79,63 @@ class RINS(_Neighbourhood):
 
     name = "RINS"
 
-    def __init__(self, problem: Problem) -> None:
-        self._whole = problem.decisions
-        super().__init__(100, self._whole.sum())
-
-    def why_not(self, problem: Problem) -> str | None:
-        return None if self._whole.any() else "there is no integer variable"
-
-    def bounds(self, search: Search) -> tuple[Array, Array] | None:
-        point, best, reduced = search.point, search.best, search.reduced_costs
-        if point is None:
+    def fixings(self, search: Search) -> tuple[Array, Array] | None:
+        """Fix the columns that agree most with the LP solution, and of those the highest reduced costs."""
+        point, best, reduced, random = search.point, search.best, search.reduced_costs, search.random
+        columns = np.flatnonzero(self._candidates & (search.lower < search.upper))
+        if point is None or not len(columns):
             return None
         anchor = np.round(point) if best is None else best
-        columns = np.flatnonzero(self._whole & (search.lower < search.upper))
-        distance = np.abs(point - anchor)[columns] * search.random.uniform(0.2, 1, len(columns))
+        distance = np.abs(point - anchor)[columns] * random.uniform(*_DISTANCE_NOISE, len(columns))
+        distance = np.round(distance, _DIFFERENT)
         price = np.zeros(len(columns)) if reduced is None else np.abs(reduced[columns])
-        price = (
-            price + 1e-3 * price.mean(dtype=float) + 1e-12 if len(price) else price
-        ) * search.random.uniform(1, 3, len(columns))
-        freed = int(self._size) + (np.count_nonzero(distance > 1e-6) if best is None else 0)
-        fixed = columns[np.lexsort([price, -np.round(distance, 6)])[min(freed, int(0.8 * len(columns))) :]]
-        return _fixing(search, fixed, anchor) if len(fixed) else None
+        price = (price + (_LEAST_PRICE * price.mean() or 1)) * random.uniform(*_PRICE_NOISE, len(columns))
+        freed = int(self._size) + (np.count_nonzero(distance) if best is None else 0)
+        freed = min(freed, int(self.parameters.most_share * len(columns)))
+        return columns[np.lexsort([price, -distance])[freed:]], anchor
 
 
 class SparseNetwork(_Neighbourhood):
-    """Frees the variables that the incumbent uses, and a few others that the LP likes. The rest stay at 0."""
+    """Frees the variables that the incumbent uses, and a few with low reduced costs. The rest stay at 0."""
 
     name = "sub-MIP on a sparse network"
-
-    def __init__(self, problem: Problem) -> None:
-        self._whole = problem.decisions
-        super().__init__(20, self._whole.sum())
+    parameters = NeighbourhoodParameters(first_size=20)
 
     def why_not(self, problem: Problem) -> str | None:
         return None if problem.networks else "there is no network"
 
-    def bounds(self, search: Search) -> tuple[Array, Array] | None:
-        point, best, reduced = search.point, search.best, search.reduced_costs
-        if point is None or best is None or reduced is None:
-            return None
-        unused = np.flatnonzero(self._whole & (best == 0) & (search.upper > 0))
-        rank = np.argsort(np.lexsort([search.random.random(len(unused)), -point[unused], reduced[unused]]))
-        fixed = unused[
-            np.argsort((rank + self._size) * search.random.exponential(size=len(rank)))[int(self._size) :]
-        ]
-        return _fixing(search, fixed, best) if len(fixed) else None
+    def fixings(self, search: Search) -> tuple[Array, Array] | None:
+        return _unused_columns(search, self._candidates, self._size)
 
 
-class FewFacilities(SparseNetwork):
+class FewFacilities(_Neighbourhood):
     """Frees the open facilities and a few others. A facility is a variable that many others imply."""
 
     name = "sub-MIP on few facilities"
+    parameters = NeighbourhoodParameters(first_size=6)
 
-    def __init__(self, problem: Problem) -> None:
-        self._problem, self._is_ready = problem, False
-        super().__init__(problem)
-        self._size = 6.0
+    @cached_property
+    def _is_facility(self) -> Array:
+        """For each column, whether it is an integer variable of the spec that many others imply."""
+        problem, implications = self._problem, Implications.of(self._problem.matrices)
+        clients = np.repeat(problem.declared, np.diff(implications.first))
+        counts = np.bincount(implications.implied[clients], minlength=problem.width)
+        return np.asarray(self._candidates & problem.declared & (counts >= FEWEST_CLIENTS))
 
-    def why_not(self, problem: Problem) -> str | None:
-        return None if self._whole.any() else "there is no integer variable"
-
-    def bounds(self, search: Search) -> tuple[Array, Array] | None:
-        if not self._is_ready:
-            problem, implications = self._problem, Implications.of(self._problem.matrices)
-            clients = np.repeat(problem.declared, np.diff(implications.first))
-            counts = np.bincount(implications.implied[clients], minlength=problem.width)
-            self._whole, self._is_ready = self._whole & problem.declared & (counts >= FEWEST_CLIENTS), True
-        return super().bounds(search) if self._whole.any() else None
+    def fixings(self, search: Search) -> tuple[Array, Array] | None:
+        return _unused_columns(search, self._is_facility, self._size)
 
 
 class Region(_Neighbourhood):
     """Frees the links and nodes of one part of a network, which are close by cost or in the incumbent."""
 
     name = "sub-MIP in a region"
+    parameters = NeighbourhoodParameters(first_size=15)
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, self._networks = problem, problem.networks
-        super().__init__(15, self._networks[0].order if self._networks else 0)
+        super().__init__(problem)
+        self._networks = problem.networks
+        self._full_size = self._networks[0].order if self._networks else 0
 
     def why_not(self, problem: Problem) -> str | None:
         return None if self._networks else "there is no network"
@@ -141,22 +148,33 @@ class Region(_Neighbourhood):
 
     @cached_property
     def _lengths(self) -> Array:
-        return _lengths(self._problem, self._arcs)
+        """For each arc, the least that switching it on costs, with its power level."""
+        arcs, costs = self._arcs, self._problem.matrices.cost
+        cost = np.maximum(costs, 0)
+        for chain in self._problem.facts(LevelChain):
+            if len(chain.needed):
+                reach = chain.cost_to_reach(costs, chain.needed)
+                np.add.at(cost, chain.links.columns, reach[chain.links.rows])
+                cost[chain.needed] = reach
+        lengths = np.full(len(arcs), np.inf)
+        np.minimum.at(lengths, arcs.rows, cost[arcs.columns])
+        lengths[np.isinf(lengths)] = 0
+        return np.asarray(lengths + _LEAST_LENGTH * (lengths.max(initial=0) or 1))
 
-    def bounds(self, search: Search) -> tuple[Array, Array] | None:
+    def fixings(self, search: Search) -> tuple[Array, Array] | None:
+        """Grow a region around a random node by shortest paths, and fix the links and nodes outside it."""
         best, random, arcs, fact = search.best, search.random, self._arcs, self._networks[0]
         if best is None or not fact.order:
             return None
         nodes = Linear.of(np.zeros(fact.order)) if isinstance(fact, Flow) else fact.usable
         is_used = (arcs.at(best) > 0) & arcs.varies
-        lengths = (
-            self._lengths * random.uniform(1, 2, len(is_used)) * np.where(is_used, random.choice([0.1, 1]), 1)
-        )
+        lengths = self._lengths * random.uniform(*_LENGTH_NOISE, len(is_used))
+        lengths[is_used] *= random.choice(_USED_LENGTHS)
         graph = sparse.csr_array((lengths, (fact.tails, fact.heads)), shape=(fact.order, fact.order))
         in_plan = np.union1d(fact.tails[is_used], np.flatnonzero((nodes.at(best) > 0) & nodes.varies))
         centre = random.choice(in_plan if len(in_plan) else fact.order)
-        inside = np.zeros(fact.order, dtype=bool)
-        inside[np.argsort(csgraph.dijkstra(graph, directed=False, indices=centre))[: int(self._size)]] = True
+        nearest = np.argsort(csgraph.dijkstra(graph, directed=False, indices=centre))
+        inside = as_mask(nearest[: int(self._size)], fact.order)
         # A link out of the region is free if it is in use, or if it is no longer than one in use there.
         touches = inside[fact.tails] | inside[fact.heads]
         short = self._lengths <= self._lengths[is_used & touches].max(initial=0)
@@ -164,24 +182,18 @@ class Region(_Neighbourhood):
         fixed = np.zeros(search.problem.width, dtype=bool)
         fixed[arcs.columns] = fixed[nodes.columns] = True
         fixed[arcs.columns[is_free[arcs.rows]]] = fixed[nodes.columns[inside[nodes.rows]]] = False
-        fixed &= search.problem.matrices.integer
-        return _fixing(search, np.flatnonzero(fixed), best) if fixed.any() else None
+        return np.flatnonzero(fixed & search.problem.matrices.integer), best
 
 
-def _fixing(search: Search, columns: Array, values: Array) -> tuple[Array, Array]:
-    lower, upper = search.lower.copy(), search.upper.copy()
-    lower[columns] = upper[columns] = values[columns]
-    return lower, upper
+def _unused_columns(search: Search, candidates: Array, size: float) -> tuple[Array, Array] | None:
+    """Choose all but `size` of the `candidates` that are 0 in the incumbent, and return them with it.
 
-
-def _lengths(problem: Problem, arcs: Linear) -> Array:
-    """For each arc, the least that switching it on costs, also in power. Free arcs count alike."""
-    cost = np.maximum(problem.matrices.cost, 0)
-    for chain in problem.facts(LevelChain):
-        reach = chain.cost_to_reach(problem.matrices.cost, chain.needed) if len(chain.needed) else np.zeros(0)
-        np.add.at(cost, chain.links.columns, reach[chain.links.rows])
-        cost[chain.needed] = reach
-    lengths = np.full(len(arcs), np.inf)
-    np.minimum.at(lengths, arcs.rows, cost[arcs.columns])
-    lengths[np.isinf(lengths)] = 0
-    return np.asarray(lengths + 1e-6 * (lengths.max(initial=0) or 1))
+    The ones that stay free are drawn at random, with a preference for low reduced costs.
+    """
+    point, best, reduced, random = search.point, search.best, search.reduced_costs, search.random
+    if point is None or best is None or reduced is None:
+        return None
+    unused = np.flatnonzero(candidates & (best == 0) & (search.upper > 0))
+    rank = np.argsort(np.lexsort([random.random(len(unused)), -point[unused], reduced[unused]]))
+    order = np.argsort((rank + size) * random.exponential(size=len(rank)))
+    return unused[order[int(size) :]], best

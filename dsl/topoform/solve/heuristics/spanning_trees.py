@@ -3,52 +3,43 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.sparse import csgraph
 
-from topoform.algorithms import csr
+from topoform.algorithms.breadth_first import breadth_first_forest
 from topoform.algorithms.clusters import pair_keys
 from topoform.arrays import Array
-from topoform.model.facts import Connectivity
+from topoform.model.facts import set_levels
 from topoform.model.problem import Problem
 from topoform.plugin.parts import Heuristic, Search, Timing
-from topoform.solve.spanning_bound import SpanningLinks
+from topoform.solve.spanning_bound import SpanningLinks, spanning_networks
 
 
 class SpanningTrees(Heuristic):
-    """Tries the trees of the spanning bound. It knows nothing of the spec's other rules."""
+    """Offers a minimum spanning tree as a first plan, for one-way links or a bottleneck objective."""
 
     name = "spanning trees"
     timing = (Timing.START,)
 
     def why_not(self, problem: Problem) -> str | None:
-        return None if problem.facts(Connectivity) else "there is no `connected`"
+        return None if spanning_networks(problem) else "no `connected` joins all nodes by binary links"
 
     def run(self, search: Search) -> None:
-        for spanning in SpanningLinks.all_of(search.problem):
-            if found := spanning.bottleneck():
+        for spanning in spanning_networks(search.problem):
+            if found := spanning.bottleneck:
                 search.offer(_plan(spanning, found.arcs))
             elif spanning.fact.directed:
                 search.offer(_plan(spanning, spanning.tree(np.add(*spanning.prices()))))
 
 
 def _plan(spanning: SpanningLinks, tree: Array) -> Array:
-    fact, chain, plan = spanning.fact, spanning.chain, np.full(spanning.problem.width, np.nan)
+    """Make the partial plan that has a tree's links, and the levels that they need."""
+    fact, plan = spanning.fact, np.full(len(spanning.matrices.cost), np.nan)
     pairs = pair_keys(fact.tails, fact.heads)
-    arcs = np.flatnonzero(np.isin(pairs, pairs[tree]))
-    arcs = _away_from_roots(fact, arcs) if fact.directed else arcs
+    arcs = np.flatnonzero(np.isin(pairs, pairs[tree]))  # in both directions
+    if fact.directed and fact.roots is not None:  # only the arcs that lead away from the roots are needed
+        parents = breadth_first_forest(fact.order, fact.tails[arcs], fact.heads[arcs], fact.roots)[1]
+        arcs = arcs[parents[fact.heads[arcs]] == fact.tails[arcs]]
     plan[spanning.links] = 0
     plan[spanning.links[arcs]] = 1
-    if chain:
-        levels = np.full(fact.order, -1.0)
-        np.maximum.at(levels, fact.tails[arcs], spanning.needs[arcs])
-        plan[chain.columns] = chain.heights <= levels[chain.nodes]
+    if spanning.chain:
+        set_levels(spanning.chain, plan, spanning.indicators[arcs])
     return plan
-
-
-def _away_from_roots(fact: Connectivity, arcs: Array) -> Array:
-    """Of both directions of a forest's edges. Without roots, both are needed."""
-    if fact.roots is None:
-        return arcs
-    graph = csr.from_entries(np.ones(len(arcs)), fact.tails[arcs], fact.heads[arcs], (fact.order, fact.order))
-    depths = csgraph.dijkstra(graph, indices=fact.roots, min_only=True)
-    return np.asarray(arcs[depths[fact.tails[arcs]] < depths[fact.heads[arcs]]])

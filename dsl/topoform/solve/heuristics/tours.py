@@ -1,4 +1,4 @@
-"""Tours as plans: where the rules ask for one, and where nodes need two paths, which one gives them all."""
+"""Tours as plans, where the constraints ask for a tour or for two paths between all nodes."""
 
 from __future__ import annotations
 
@@ -10,10 +10,10 @@ from topoform.algorithms.tours import TourSearch
 from topoform.model.facts import Connectivity, Tour
 from topoform.model.problem import Problem
 from topoform.plugin.parts import Heuristic, Search, Timing
-from topoform.solve.spanning_bound import SpanningLinks
+from topoform.solve.spanning_bound import SpanningLinks, spanning_networks
 
 _FEWEST_NODES = 30  # the LP finds a smaller tour sooner
-_CALLS_PER_TURN = 8
+_CALLS_PER_TURN = 8  # of the Lin-Kernighan kernel, at the least
 _NODES_PER_CALL = 100  # a large tour has longer turns, as checking it takes time too
 _KICKS_PER_NODE = 100  # in all, after which the tour seldom gains
 
@@ -40,7 +40,7 @@ def _touring_networks(problem: Problem) -> Iterator[SpanningLinks]:
     """Yield the large two-way networks whose plans are tours, or which ask for two paths."""
     tours = [tour.network for tour in problem.facts(Tour)]
     if tours or any(fact.paths.max(initial=0) == 2 for fact in problem.facts(Connectivity)):
-        for spanning in SpanningLinks.all_of(problem):
+        for spanning in spanning_networks(problem):
             fact = spanning.fact
             is_asked = fact in tours or fact.paths.max() == 2
             if is_asked and not fact.directed and fact.order >= _FEWEST_NODES:
@@ -55,6 +55,7 @@ class _NetworkTours:
         self._tours: TourSearch | None = None
 
     def run(self, search: Search) -> bool:
+        """Improve the tour for one turn and offer it. Returns False if there is nothing left to do."""
         spanning, matrices = self._spanning, search.problem.matrices
         fact, links = spanning.fact, spanning.fact.links.columns
         if self._kicks <= 0:

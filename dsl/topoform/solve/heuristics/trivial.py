@@ -5,11 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from topoform.model.problem import Problem
+from topoform.model.rows import TOLERANCE
 from topoform.plugin.parts import Heuristic, Search, Timing
 
 
 class TrivialPlans(Heuristic):
-    """Tries all whole variables of the spec at their lower bounds, and then all at their upper bounds."""
+    """Tries all integer variables of the spec at their lower bounds, and then all at their upper bounds."""
 
     name = "trivial plans"
     timing = (Timing.START,)
@@ -27,7 +28,7 @@ class TrivialPlans(Heuristic):
 
 
 class Rounding(Heuristic):
-    """Rounds the spec's whole variables in the LP solution, to the nearest value and then up."""
+    """Rounds the spec's integer variables in the LP solution, to the nearest value and then up."""
 
     name = "rounding"
     wants_lp = False
@@ -40,6 +41,6 @@ class Rounding(Heuristic):
         chosen = problem.decisions
         if point is None or not chosen.any():
             return False
-        for rounded in (np.round(point), np.ceil(point - 1e-6)):
+        for rounded in (np.round(point), np.ceil(point - TOLERANCE)):
             search.offer(np.where(chosen, rounded, np.nan))
         return True

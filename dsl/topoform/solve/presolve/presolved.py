@@ -25,7 +25,8 @@ from topoform.model.rows import (
 from topoform.plugin.backend import Matrices, Rows
 from topoform.solve.presolve.propagation import Locks, propagated
 
-_PASSES = 2
+_PASSES = 2  # of aggregation and substitution, at the most
+_INTEGRALITY = 1e-9  # a bound this near to an integer is rounded to it
 
 
 @dataclass(frozen=True)
@@ -40,24 +41,24 @@ class Presolved:
 
     @classmethod
     def of(cls, matrices: Matrices, locks: Locks) -> Presolved:
-        """The problem as it is."""
+        """Wrap a problem that has not been reduced yet."""
         width = len(matrices.cost)
         return cls(matrices, csr.selection(np.arange(width), width), np.zeros(width), np.arange(width), locks)
 
     def expand(self, y: Array) -> Array:
-        """A point here as a point of the original."""
+        """Map a point of the smaller problem to the original's columns."""
         return np.asarray(self.expansion @ y + self.base)
 
     def rows_from(self, rows: Rows) -> Rows:
-        """Rows of the original as rows here."""
+        """Rewrite rows of the original in the smaller problem's columns."""
         return substituted(rows, self.expansion, self.base)
 
     def having(self, **changes: object) -> Presolved:
-        """The same, with some fields of its matrices changed."""
+        """Return a copy with some fields of its matrices changed."""
         return replace(self, matrices=replace(self.matrices, **changes))  # type: ignore[arg-type]
 
     def presolved(self) -> Presolved:
-        """After all the reductions, repeated while they help."""
+        """Apply all the reductions, and repeat them while they remove columns."""
         problem = self.dual_substituted().propagated()
         for _ in range(_PASSES):
             width = len(problem.sources)
@@ -68,11 +69,11 @@ class Presolved:
         return problem.having(rows=distinct(problem.matrices.rows))
 
     def propagated(self) -> Presolved:
-        """With bounds propagated, and without fixed columns and redundant rows."""
+        """Propagate bounds, and remove the fixed columns and the redundant rows."""
         return replace(self, matrices=propagated(self.matrices, self.locks)).without_fixed()
 
     def without_fixed(self) -> Presolved:
-        """Without the columns whose bounds meet."""
+        """Remove the columns whose bounds meet."""
         matrices = self.matrices
         is_free = matrices.lower < matrices.upper
         if len(kept := np.flatnonzero(is_free)) == len(is_free):
@@ -81,9 +82,9 @@ class Presolved:
         return self._mapped(step, np.where(is_free, 0.0, matrices.lower), kept)
 
     def aggregated(self) -> Presolved:
-        """Aggregation: merge the columns that a cycle of rows `x <= y` makes equal."""
+        """Merge the columns that a cycle of rows `x <= y` makes equal. This is known as aggregation."""
         old, width = self.matrices, len(self.sources)
-        low, high = _orderings(*one_sided(old.rows)[:2])
+        _, low, high = ordering_rows(*one_sided(old.rows)[:2])
         order = csr.from_entries(np.ones(len(low)), low, high, (width, width))
         count, group = csgraph.connected_components(order, connection="strong")
         if count == width:
@@ -98,15 +99,19 @@ class Presolved:
 
         lower, upper = merged(old.lower, np.maximum), merged(old.upper, np.minimum)
         integer = merged(old.integer, np.maximum)
-        lower = np.where(integer, np.ceil(lower - 1e-9), lower)
-        upper = np.where(integer, np.floor(upper + 1e-9), upper)
+        lower = np.where(integer, np.ceil(lower - _INTEGRALITY), lower)
+        upper = np.where(integer, np.floor(upper + _INTEGRALITY), upper)
         locks = Locks(merged(self.locks.down, np.maximum), merged(self.locks.up, np.maximum))
         step = csr.selection(into, count)
         problem = replace(self.having(lower=lower, upper=upper, integer=integer), locks=locks)
         return problem._mapped(step, np.zeros(width), kept)
 
     def dual_substituted(self) -> Presolved:
-        """Dual substitution: put `sum(c * x)` for each `z` whose only down-lock is `sum(c * x) <= z`."""
+        """Substitute `sum(c * x)` for each column `z` that only the row `sum(c * x) <= z` holds up.
+
+        Lowering such a `z` never costs more, so some optimum has it equal to the sum. This is known as dual
+        substitution. The upper bound of `z` becomes a row, unless a row `z <= w` implies it.
+        """
         old, width = self.matrices, len(self.sources)
         matrix, side, _ = one_sided(old.rows)
         row, columns, locks_down = entry_rows(matrix), matrix.indices, matrix.data < 0
@@ -127,7 +132,7 @@ class Presolved:
         new_columns = np.searchsorted(kept, np.append(kept, sums.indices[terms]))
         factors = np.append(np.ones(len(kept)), sums.data[terms])
         step = csr.from_entries(factors, old_columns, new_columns, (width, len(kept)))
-        low, high = _orderings(matrix, side)
+        _, low, high = ordering_rows(matrix, side)
         capped = np.setdiff1d(gone, low[old.upper[high] <= old.upper[low]])
         caps = Rows(csr.selection(capped, width), np.full(len(capped), -np.inf), old.upper[capped])
         locks = Locks(self.locks.down, self.locks.up.copy())
@@ -136,7 +141,7 @@ class Presolved:
         return problem._mapped(step, np.zeros(width), kept)
 
     def _mapped(self, step: Sparse, shift: Array, kept: Array) -> Presolved:
-        """After the substitution `y = step @ new + shift`, where `new` are the columns `kept`."""
+        """Substitute `y = step @ new + shift` in the problem, where `new` are the columns `kept`."""
         old = self.matrices
         rows, offset = substituted(old.rows, step, shift), old.offset + dot(old.cost, shift)
         new = Matrices(
@@ -151,9 +156,10 @@ class Presolved:
         )
 
 
-def _orderings(matrix: Sparse, side: Array) -> tuple[Array, Array]:
-    """The two columns of each row `x <= y`."""
-    starts = matrix.indptr[np.flatnonzero((np.diff(matrix.indptr) == 2) & (side == 0))]
-    starts = starts[matrix.data[starts] == -matrix.data[starts + 1]]
+def ordering_rows(matrix: Sparse, side: Array) -> tuple[Array, Array, Array]:
+    """Find the rows of `matrix @ x <= side` that read `x <= y`. Returns the rows, each `x` and each `y`."""
+    rows = np.flatnonzero((csr.lengths(matrix) == 2) & (side == 0))
+    rows = rows[matrix.data[matrix.indptr[rows]] == -matrix.data[matrix.indptr[rows] + 1]]
+    starts = matrix.indptr[rows]
     first_is_high = matrix.data[starts] < 0
-    return matrix.indices[starts + first_is_high], matrix.indices[starts + ~first_is_high]
+    return rows, matrix.indices[starts + first_is_high], matrix.indices[starts + ~first_is_high]

@@ -11,8 +11,11 @@ from topoform.arrays import Array, Sparse
 from topoform.model.rows import entry_rows, entry_terms, one_sided, row_sums, some_rows
 from topoform.plugin.backend import Matrices
 
-_ROUNDS = 12
-_TOLERANCE = 1e-9
+_ROUNDS = 12  # of propagation, at the most
+_TOLERANCE = 1e-9  # relative to its side, by which a row may be missed
+_SUM_ROUNDING = 1e-12  # of a row's activity, relative to its terms
+_INFEASIBLE_FACTOR = 1e3  # a row proves infeasibility if it is missed by so many times its tolerance
+_INTEGRALITY = 1e-6  # a bound this near to an integer is rounded to it
 
 
 class Infeasible(Exception):
@@ -27,38 +30,39 @@ class Locks:
     up: Array
 
     def take(self, columns: Array) -> Locks:
+        """Return the locks of some columns."""
         return Locks(self.down[columns], self.up[columns])
 
 
 def implied_bounds(
-    matrix: Sparse, side: Array, lower: Array, upper: Array, integer: Array, real_too: bool = False
+    matrix: Sparse, side: Array, lower: Array, upper: Array, integer: Array, continuous_too: bool = False
 ) -> tuple[Array, Array]:
-    """One round of activity-based bound tightening on `matrix @ x <= side`.
+    """Tighten the columns' bounds by one round of activity-based propagation on `matrix @ x <= side`.
 
-    The bounds of real columns change only with `real_too`, or where a row holds all its terms at 0.
-    Raises `Infeasible` if bounds cross.
+    The bounds of continuous columns change only with `continuous_too`, or where a row holds all its terms at
+    0. Raises `Infeasible` if bounds cross.
     """
     row, columns, entries = entry_rows(matrix), matrix.indices, matrix.data
     least = entry_terms(matrix, lower, upper)
-    endless = np.isinf(least)
-    least[endless] = 0
-    endless_terms = row_sums(matrix, endless)
-    noise = 1e-12 * (np.abs(side) + row_sums(matrix, np.abs(least)))
-    is_forcing = (noise == 0) & (endless_terms == 0)
-    noise += 0.0 if real_too else _TOLERANCE * (1 + np.abs(side))
+    is_infinite = np.isinf(least)
+    least[is_infinite] = 0
+    infinite_terms = row_sums(matrix, is_infinite)
+    noise = _SUM_ROUNDING * (np.abs(side) + row_sums(matrix, np.abs(least)))
+    is_forcing = (noise == 0) & (infinite_terms == 0)
+    noise += 0.0 if continuous_too else _TOLERANCE * (1 + np.abs(side))
     slack = side + noise - row_sums(matrix, least)
-    if ((slack < -1e3 * noise) & (endless_terms == 0)).any():
+    if ((slack < -_INFEASIBLE_FACTOR * noise) & (infinite_terms == 0)).any():
         raise Infeasible
-    slack = np.where(endless_terms == 0, np.maximum(slack, 0), slack) * ~is_forcing
+    slack = np.where(infinite_terms == 0, np.maximum(slack, 0), slack) * ~is_forcing
     reach = np.abs(entries) * (upper - lower)[columns]
     tight = (
         (reach > slack[row])
-        & (endless_terms[row] == endless)
-        & (real_too | integer[columns] | is_forcing[row])
+        & (infinite_terms[row] == is_infinite)
+        & (continuous_too | integer[columns] | is_forcing[row])
     )
     columns, entries = columns[tight], entries[tight]
     ends = (slack[row[tight]] + least[tight]) / np.abs(entries)
-    ends = np.where(integer[columns], np.floor(ends + 1e-6), ends)
+    ends = np.where(integer[columns], np.floor(ends + _INTEGRALITY), ends)
     lower, upper, rising = lower.copy(), upper.copy(), entries > 0
     np.minimum.at(upper, columns[rising], ends[rising])
     np.maximum.at(lower, columns[~rising], -ends[~rising])
@@ -68,7 +72,7 @@ def implied_bounds(
 
 
 def propagated(old: Matrices, locks: Locks) -> Matrices:
-    """The problem with its bounds tightened, unlocked columns fixed, and redundant rows gone."""
+    """Propagate bounds, fix the columns that no row locks, and drop redundant rows, until nothing changes."""
     matrix, side, origin = one_sided(old.rows)
     lower, upper = old.lower, old.upper
     if (lower > upper).any():
@@ -77,9 +81,9 @@ def propagated(old: Matrices, locks: Locks) -> Matrices:
         before = lower, upper
         lower, upper = implied_bounds(matrix, side, lower, upper, old.integer)
         most = row_sums(matrix, entry_terms(matrix, before[1], before[0]))
-        live = np.flatnonzero(most > side + _TOLERANCE * (1 + np.abs(side)))
-        if len(live) < len(side):
-            matrix, side, origin = csr.picked(matrix, live), side[live], origin[live]
+        kept = np.flatnonzero(most > side + _TOLERANCE * (1 + np.abs(side)))
+        if len(kept) < len(side):
+            matrix, side, origin = csr.picked(matrix, kept), side[kept], origin[kept]
         # Dual fixing: a column goes to the bound that its cost prefers, if no row objects.
         down, up = locks.down.copy(), locks.up.copy()
         down[matrix.indices[matrix.data < 0]] = up[matrix.indices[matrix.data > 0]] = True

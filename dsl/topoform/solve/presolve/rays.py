@@ -16,21 +16,25 @@ from topoform.plugin.backend import Matrices, Rows
 from topoform.solve.presolve.scaling import scale_rows
 from topoform.solve.solver import Solver
 
-_ROUNDING = 1e-9
+_ROUNDING = 1e-9  # relative to its terms, by which a ray may miss a row, and must lower the cost
+_LARGEST_COST = 1e6  # to which the costs are scaled, so that the solver misses no small one
 
 
 def improving_ray(matrices: Matrices, solver: Solver) -> Array | None:
-    """Such a direction, checked against the rows, or None if none was found."""
+    """Return a direction that keeps all rows and lowers the objective for ever, or None if none is found.
+
+    It solves an LP over the recession cone, and checks the answer against the rows.
+    """
     if bound_from_bounds(matrices) > -math.inf:
         return None
-    endless = np.flatnonzero(np.isinf(matrices.lower) | np.isinf(matrices.upper))
-    cost, rows, real = matrices.cost[endless], matrices.rows, np.zeros(len(endless), dtype=bool)
-    matrix = sparse.csr_array(rows.matrix[:, endless])
+    unbounded = np.flatnonzero(np.isinf(matrices.lower) | np.isinf(matrices.upper))
+    cost, rows, is_integer = matrices.cost[unbounded], matrices.rows, np.zeros(len(unbounded), dtype=bool)
+    matrix = sparse.csr_array(rows.matrix[:, unbounded])
     kept = np.flatnonzero(np.diff(matrix.indptr))
     sides = (np.where(np.isinf(side), side, 0.0)[kept] for side in (rows.lower, rows.upper))
-    cone = scale_rows(Rows(matrix[kept], *sides), np.ones(len(endless)), real)
-    lower, upper = -1.0 * np.isinf(matrices.lower[endless]), 1.0 * np.isinf(matrices.upper[endless])
-    steepest = Matrices(cost * (1e6 / np.abs(cost).max()), 0.0, cone, lower, upper, real)
+    cone = scale_rows(Rows(matrix[kept], *sides), np.ones(len(unbounded)), is_integer)
+    lower, upper = -1.0 * np.isinf(matrices.lower[unbounded]), 1.0 * np.isinf(matrices.upper[unbounded])
+    steepest = Matrices(cost * (_LARGEST_COST / np.abs(cost).max()), 0.0, cone, lower, upper, is_integer)
     found = solver.solve_aside(steepest, solver.clock.remaining / 2).x
     if found is None:
         return None
@@ -39,5 +43,5 @@ def improving_ray(matrices: Matrices, solver: Solver) -> Array | None:
     if not keeps_rows or dot(cost, found) >= -_ROUNDING * dot(np.abs(cost), np.abs(found)):
         return None
     ray = np.zeros(len(matrices.cost))
-    ray[endless] = found
+    ray[unbounded] = found
     return ray

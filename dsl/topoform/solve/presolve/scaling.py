@@ -15,10 +15,16 @@ from topoform.model.problem import Problem
 from topoform.model.rows import per_row
 from topoform.plugin.backend import Matrices, Rows
 
-_SMALL, _LARGE = 2.0**-4, 2.0**12
-_LARGEST_WHOLE = 2.0**27
-_LARGEST_ENTRY = 2.0**24
-_OVERSHADOWED, _OUTLYING = 2.0**6, 2.0**14
+_SMALL, _LARGE = 2.0**-4, 2.0**12  # sizes between these need no scaling
+_LARGEST_INTEGER = 2.0**27  # a row of integers is left unscaled up to this entry
+_LARGEST_ENTRY = 2.0**24  # of any other row, once it is scaled
+_WIDE_ROW = 2.0**20  # ratio of a row's entries, past which its largest is not scaled up beyond 1
+_OVERSHADOWED = 2.0**6  # a family's size gives way to that of its closed rows if it is so many times larger
+_OUTLYING = 2.0**14  # a variable gets its own unit if it is so many times off its family's
+_CANCELLING = 1e-14  # what rounding leaves of terms that cancel, relative to them
+_LARGEST_OBJECTIVE = 2.0**24  # an objective from 1 to this needs no scaling
+_SCALED_PLAN, _SCALED_COST = 2.0**17, 2.0**20  # otherwise a plan's value, or the largest cost, becomes this
+_LARGEST_COST = 2.0**40  # of any column, once it is scaled
 
 
 @dataclass(frozen=True)
@@ -30,15 +36,17 @@ class Scaled:
 
 
 def power_of_two(size: Array | float) -> Array:
+    """Round sizes to the nearest powers of two."""
     return np.asarray(2.0 ** np.round(np.log2(size)))
 
 
 def _in_range(sizes: Array) -> bool:
+    """Tell whether all these sizes are near enough to 1 to need no scaling."""
     return not len(sizes) or _SMALL <= sizes.min() <= sizes.max() <= _LARGE
 
 
 def scale(problem: Problem, first_units: Array | None = None) -> Scaled:
-    """Scale the real columns, and then the rows. The units of the first columns may be given."""
+    """Scale the continuous columns, and then the rows. The units of the first columns may be given."""
     plain = problem.matrices
     units = _column_units(problem)
     if first_units is not None:
@@ -51,7 +59,7 @@ def scale(problem: Problem, first_units: Array | None = None) -> Scaled:
 
 
 def scale_rows(rows: Rows, units: Array, integer: Array) -> Rows:
-    """Rows in the user's units as rows in the scaled columns, each with its entries near 1."""
+    """Rewrite rows of the user's units in the scaled columns, and bring each row's entries near 1."""
     matrix = rows.matrix
     entries = matrix.data if (units == 1).all() else matrix.data * units[matrix.indices]
     sizes = np.abs(entries)
@@ -64,19 +72,20 @@ def scale_rows(rows: Rows, units: Array, integer: Array) -> Rows:
 
 
 def _row_factors(matrix: Sparse, sizes: Array, integer: Array) -> Array:
+    """Return the factor that brings the geometric mean of each row's extreme entries to 1, or else 1."""
     largest, least = per_row(np.maximum, matrix, sizes, 1.0), per_row(np.minimum, matrix, sizes, 1.0)
     middle = np.maximum(np.sqrt(largest) * np.sqrt(least), largest / _LARGEST_ENTRY)
-    middle = np.where(least < 2.0**-20 * largest, np.maximum(middle, np.minimum(largest, 1)), middle)
+    middle = np.where(_WIDE_ROW * least < largest, np.maximum(middle, np.minimum(largest, 1)), middle)
     far_out = (middle < _SMALL) | (middle > _LARGE) | (largest > _LARGEST_ENTRY)
-    # Solvers treat a row of whole numbers exactly, and would not once it is scaled.
-    whole = per_row(np.minimum, matrix, (integer[matrix.indices] & (sizes % 1 == 0)) * 1.0, 1.0) > 0
-    return np.where(far_out & ~(whole & (largest <= _LARGEST_WHOLE)), 1 / power_of_two(middle), 1.0)
+    # Solvers treat a row of integers exactly, and would not once it is scaled.
+    is_integer = per_row(np.minimum, matrix, (integer[matrix.indices] & (sizes % 1 == 0)) * 1.0, 1.0) > 0
+    return np.where(far_out & ~(is_integer & (largest <= _LARGEST_INTEGER)), 1 / power_of_two(middle), 1.0)
 
 
 def _column_units(problem: Problem) -> Array:
-    """A family of real variables takes the size of the terms that it is weighed against.
+    """Choose each column's unit. A continuous family takes the size of the terms that its rows hold.
 
-    A big-M is no such term: where the rows that it closes ask for or allow far less, that is the size.
+    A big-M is no such term. Where the rows that it closes ask for or allow far less, that is the size.
     """
     plain, units = problem.matrices, np.ones(problem.width)
     rows, matrix = plain.rows, plain.rows.matrix
@@ -86,18 +95,15 @@ def _column_units(problem: Problem) -> Array:
     sides, sizes = np.abs(np.where(np.isfinite(rows.upper), rows.upper, rows.lower)), np.abs(matrix.data)
     reach = np.maximum(np.abs(plain.lower), np.abs(plain.upper))
     reaches = {block.start: reach[block].max() for block in families}
-    if all(
-        map(_in_range, (sizes, sides[sides > 0], np.array([r for r in reaches.values() if 0 < r < np.inf])))
-    ):
+    finite_reaches = np.array([reach for reach in reaches.values() if 0 < reach < np.inf])
+    if _in_range(sizes) and _in_range(sides[sides > 0]) and _in_range(finite_reaches):
         return units
     weighed = np.maximum(sides, per_row(np.maximum, matrix, sizes * plain.integer[matrix.indices], 0.0))
-    usual, room = _spread(matrix, families, weighed, reaches), _room_when_closed(plain)
-    asked, allowed = (_spread(matrix, families, np.maximum(sign * room, 0), {}) for sign in (-1, 1))
+    usual, room = _family_sizes(matrix, families, weighed, reaches), _room_when_closed(plain)
+    asked, allowed = (_family_sizes(matrix, families, np.maximum(sign * room, 0), {}) for sign in (-1, 1))
     for block in families:
-        typical, forced = (
-            usual.get(block.start, 1.0),
-            max(plain.lower[block].max(), -plain.upper[block].min()),
-        )
+        typical = usual.get(block.start, 1.0)
+        forced = max(plain.lower[block].max(), -plain.upper[block].min())  # away from 0, by a bound
         least = min(each.get(block.start, np.inf) for each in (asked, allowed))
         least = min(least, forced) if forced > 0 else least
         typical = least if least < typical / _OVERSHADOWED else typical
@@ -106,7 +112,7 @@ def _column_units(problem: Problem) -> Array:
 
 
 def _with_outliers(plain: Matrices, units: Array, room: Array) -> Array:
-    """A variable has a unit of its own where its bounds, or all its rows, put it far from its family's."""
+    """Give a variable its own unit where its bounds, or all its rows, put it far from its family's."""
     matrix = plain.rows.matrix
     ratios = np.repeat(room, np.diff(matrix.indptr)) / np.abs(matrix.data)
     ratios = np.where(ratios > 0, ratios, units[matrix.indices])
@@ -120,10 +126,15 @@ def _with_outliers(plain: Matrices, units: Array, room: Array) -> Array:
     return units
 
 
-def _spread(
+def _family_sizes(
     matrix: Sparse, waiting: list[slice], sides: Array, reaches: dict[int, float]
 ) -> dict[int, float]:
-    """The size of each family, by its first column, from the rows' sizes and then from other families."""
+    """Estimate the size of each family of columns in `waiting`, keyed by its first column.
+
+    A size is the geometric mean of the values that balance the family's rows, whose other terms have the size
+    `sides`. Families with a size then give one to those that share rows with them. None exceeds its
+    `reaches`.
+    """
     sizes, found, known = np.abs(matrix.data), {}, np.zeros(matrix.shape[1])
     while waiting:
         others = np.maximum(sides, per_row(np.maximum, matrix, sizes * known[matrix.indices], 0.0))
@@ -139,7 +150,10 @@ def _spread(
 
 
 def _room_when_closed(plain: Matrices) -> Array:
-    """What each row leaves its real terms when its whole ones are at their worst. Below 0, it asks."""
+    """Return the room that each row leaves its continuous terms when its integer ones are at their worst.
+
+    A negative room is an amount that the row demands of them.
+    """
     rows, matrix = plain.rows, plain.rows.matrix
     ends = [
         matrix.data * np.where(plain.integer, end, 0)[matrix.indices] for end in (plain.lower, plain.upper)
@@ -149,16 +163,16 @@ def _room_when_closed(plain: Matrices) -> Array:
             rows.upper - per_row(np.add, matrix, np.maximum(*ends), 0.0),
             per_row(np.add, matrix, np.minimum(*ends), 0.0) - rows.lower,
         )
-    noise = 1e-14 * per_row(np.add, matrix, np.maximum(*np.abs(ends)), 0.0)
+    noise = _CANCELLING * per_row(np.add, matrix, np.maximum(*np.abs(ends)), 0.0)
     return np.where(np.isfinite(room) & (np.abs(room) > noise), room, 0.0)
 
 
 def cost_unit(cost: Array, typical: float | None) -> float:
-    """What one unit of the solver's objective is worth. `typical` is a plan's value, if there is a plan."""
+    """Choose what one unit of the solver's objective is worth. `typical` is a plan's value, if any."""
     largest = float(np.abs(cost).max(initial=0))
     if not largest:
         return 1.0
     if typical:
-        unit = 1.0 if 1 <= abs(typical) <= 2.0**24 else abs(typical) / 2.0**17
-        return float(power_of_two(max(unit, largest / 2.0**40)))
-    return 1.0 if 1 <= largest <= 2.0**24 else float(power_of_two(largest / 2.0**20))
+        unit = 1.0 if 1 <= abs(typical) <= _LARGEST_OBJECTIVE else abs(typical) / _SCALED_PLAN
+        return float(power_of_two(max(unit, largest / _LARGEST_COST)))
+    return 1.0 if 1 <= largest <= _LARGEST_OBJECTIVE else float(power_of_two(largest / _SCALED_COST))

@@ -46,6 +46,7 @@ class BigMReformulation(Reformulation):
     required = True  # even when it is switched off, it keeps a backend's unsafe proof from being taken
 
     def reformulate(self, root: Subproblem, scheduler: Scheduler) -> Stop:
+        """Tighten each M, search with each capped for a good plan, tighten again by its cost, and prove."""
         if (written := BigM.of(root.matrices)) is None:
             raise NotApplicable("no row has a big-M")
         incumbent, parameters = root.incumbent, self.parameters
@@ -96,6 +97,7 @@ def _tightened(root: Subproblem, written: BigM) -> tuple[Subproblem, BigM | None
 
 
 def _having(subproblem: Subproblem, matrices: Matrices) -> Subproblem:
+    """Return a copy of a subproblem with other matrices."""
     return replace(subproblem, presolved=replace(subproblem.presolved, matrices=matrices))
 
 

@@ -17,7 +17,7 @@ from topoform.solve.search.subproblem import Subproblem
 from topoform.solve.search.tree import Node, Tree
 from topoform.solve.selection import Step
 
-_POLISH_EVERY = 8  # nodes
+_POLISH_EVERY = 8  # nodes, between two tries to turn a leaking answer into a plan
 _NODE_GAP = 1e-8  # to which a node's MIP is solved
 _LEAK = 1e-9  # a row that is missed by less than this share of its scale holds
 _VIOLATED = 1e-5  # a lazy row that is missed by less is within the backend's tolerance
@@ -35,6 +35,7 @@ class BigMBranching(Tree):
         self._cuts = stack_rows([], subproblem.width)
 
     def branch(self, node: Node, lower: Array, upper: Array) -> list[Node]:
+        """Solve a node's MIP, and split on the switch of the big-M row that its answer violates most."""
         subproblem, rows = self.subproblem, self._rows
         outcome = self._solve(lower, upper)
         if outcome.stop is Stop.INFEASIBLE:
@@ -43,7 +44,7 @@ class BigMBranching(Tree):
             self.close(node.bound)
             return []
         bound = value_of(rows.rest, outcome.x) if outcome.bound is None else outcome.bound
-        y = np.where(rows.rest.integer, np.round(outcome.x), outcome.x)
+        y = subproblem.rounded(outcome.x)
         x = subproblem.candidate(y)
         if subproblem.incumbent.offer(x) and self.nodes % _POLISH_EVERY == 1:
             polish(subproblem.incumbent, subproblem.solver, x)
@@ -69,8 +70,7 @@ class BigMBranching(Tree):
                 raise OutOfTime
             if outcome.x is None or not self._scheduler.has_lazy_rows:
                 return outcome
-            rounded = np.where(matrices.integer, np.round(outcome.x), outcome.x)
-            found = self._scheduler.cuts(self.subproblem, rounded, integral=True)
+            found = self._scheduler.cuts(self.subproblem, self.subproblem.rounded(outcome.x), integral=True)
             if not (violation(found, outcome.x) > _VIOLATED).any():
                 return outcome
             self._cuts = stack_rows([self._cuts, found], len(lower))

@@ -40,10 +40,9 @@ class BranchAndCut(Tree):
         self._gains, self._tries = np.zeros((2, 2, subproblem.width))  # for branching down and up
         declared = subproblem.incumbent.problem.declared[subproblem.presolved.sources]
         self._preferred = declared | (subproblem.matrices.cost != 0)
-        # A column with no history is expected to gain by what it costs, with all that it implies.
-        price = subproblem.implications.totals(np.abs(subproblem.matrices.cost), math.inf)
-        is_priced = self._lp.chains is not None and price.any()
-        self._prior = price / price.mean() + _LEAST_PRIOR if is_priced else np.ones(len(price))
+        self._prior = np.ones(subproblem.width)  # what a column with no history is expected to gain
+        if self._lp.chains is not None and (price := subproblem.implied_costs).any():
+            self._prior = price / price.mean() + _LEAST_PRIOR
         self._checkpoint, self._gap = self.parameters.first_nodes, math.inf
 
     def is_worthwhile(self, bound: float) -> bool:
@@ -64,6 +63,7 @@ class BranchAndCut(Tree):
         return stack_rows([used] if root is None else [root, used], self.subproblem.width)
 
     def branch(self, node: Node, lower: Array, upper: Array) -> list[Node]:
+        """Solve a node's LP. Offer an integral solution, or fix columns and split on a fractional one."""
         subproblem = self.subproblem
         self._lp.set_bounds(lower, upper)
         if (solution := self._solve(node)) is None:

@@ -117,7 +117,7 @@ def _search_on_lp(subproblem: Subproblem, scheduler: Scheduler) -> Subproblem:
 
 
 def _why_no_own_tree(subproblem: Subproblem, scheduler: Scheduler) -> str | None:
-    """Our own tree is for lazy rows that the backend cannot add while it branches."""
+    """Return why the backend should branch, or None if there are lazy rows that it cannot add as it does."""
     solver = subproblem.solver
     if not solver.selection.is_on(BACKEND_MIP):
         return None

@@ -59,6 +59,7 @@ def calling(solver: Solver, kind: str, part: Part) -> Iterator[None]:
 
 @contextmanager
 def _blamed(part: Any) -> Iterator[None]:
+    """Turn what a plugin's part raises into a `PluginError` that names it."""
     try:
         yield
     except (TopoformError, OutOfTime, Infeasible, MemoryError):

@@ -40,7 +40,7 @@ class RowGeneration:
         self._heed_reports = True  # stop the backend once its reported bound would prove the incumbent
 
     def run(self) -> Stop:
-        """Solve until the answer is a plan. Gives why the last solve ended."""
+        """Solve the MIP until its answer is a plan, and return why the last solve ended."""
         subproblem = self.subproblem
         self.solver.clock.phase("branching")
         while True:
@@ -99,10 +99,10 @@ class RowGeneration:
             self._consider(np.asarray(x, dtype=float))
 
     def _consider(self, y: Array) -> str | None:
-        """Offer an answer, and keep the lazy rows that it violates. Gives a fault that no such row mends."""
+        """Offer an answer, and keep the lazy rows that it violates. Returns any other fault that it has."""
         fault = self.incumbent.offer(self.subproblem.candidate(y))
         if fault and self.scheduler.has_lazy_rows:
-            rounded = np.where(self.matrices.integer, np.round(y), y)
+            rounded = self.subproblem.rounded(y)
             cuts = self.scheduler.cuts(self.subproblem, rounded, integral=True)
             if (violation(cuts, y) > VIOLATED).any():
                 self._found.append(cuts)
@@ -151,7 +151,10 @@ class RowGeneration:
             raise self.solver.failure(f"gave a plan that failed verification: {fault}")
 
     def _exclude(self, y: Array, fault: str | None) -> None:
-        """Rule out an answer that leans on the solver's tolerance, after taking the best plan like it."""
+        """Cut off by a no-good row an answer that is a plan only within the solver's tolerance.
+
+        The best true plan with the same integer values is offered first.
+        """
         x = self.subproblem.candidate(y)
         exhausted = polish(self.incumbent, self.solver, x)
         if self.subproblem.proven:
@@ -177,5 +180,6 @@ class RowGeneration:
         return None
 
     def _are_binary(self, columns: Array) -> bool:
+        """Tell whether there are any columns, and all lie between 0 and 1."""
         lower, upper = self.matrices.lower[columns], self.matrices.upper[columns]
         return bool(len(columns) and (lower >= 0).all() and (upper <= 1).all())

@@ -39,6 +39,7 @@ class SchedulerParameters:
     thread_delay: float = parameter(0.3, "seconds of search after which the second thread starts")
     sub_mip_solves: int = parameter(300, "LP solves that one sub-MIP may take")
     sub_mip_seconds: float = parameter(1.2, "seconds that one sub-MIP may take")
+    sub_mip_share: float = parameter(0.5, "share of the time left that one sub-MIP may take", 0.001, 1)
 
 
 SCHEDULER = Step("scheduler", "search", "Shares time between the parts.", SchedulerParameters(), False)
@@ -117,6 +118,7 @@ class Scheduler:
         self.latest: tuple[Subproblem, LPSolution | None] | None = None  # for another thread to work from
 
     def _having(self, method: str) -> list[Any]:
+        """Return the parts that have a method, which tells their kind."""
         return [part for part in self.parts if hasattr(part, method)]
 
     def _records(self, method: str) -> list[_Record[Any]]:
@@ -124,6 +126,7 @@ class Scheduler:
 
     @property
     def in_sub_mip(self) -> bool:
+        """Whether this scheduler serves a heuristic's sub-MIP."""
         return self._sub_mip is None
 
     @property
@@ -205,7 +208,7 @@ class Scheduler:
         return subproblem.rows_from_user(found)
 
     def _separate(self, view: SearchView, y: Array, integral: bool, delayed: bool) -> Iterator[Rows]:
-        """Call those of the prompt, or of the `delayed`, generators whose turn it is."""
+        """Yield the cuts of the generators whose turn it is, of either the prompt or the `delayed` ones."""
         subproblem = view.subproblem
         for record in self._generators:
             generator = record.part
@@ -285,12 +288,13 @@ class Scheduler:
             self._run_due(self.view(subproblem, LPSolution(y, -math.inf)))
 
     def _run_due(self, view: SearchView) -> None:
+        """Run each heuristic that follows LP solves, unless it passes up this chance."""
         for record in self._timed(Timing.LP):
             if not view.subproblem.proven and record.is_due():
                 record.record(bool(self._run(record.part, view)))
 
     def background_turns(self, subproblem: Subproblem, solution: LPSolution, patience: int = 0) -> None:
-        """With one thread, run the background heuristics until `patience` turns in a row have failed."""
+        """Run the background heuristics until `patience` turns in a row fail, unless they have a thread."""
         failures, patience = 0, patience or self.parameters.patience
         while self.inline and failures < patience and not subproblem.proven:
             failures = 0 if self.background_turn(self.view(subproblem, solution)) else failures + 1
@@ -313,6 +317,7 @@ class Scheduler:
         return None
 
     def _timed(self, timing: Timing) -> list[_Record[Heuristic]]:
+        """Return the records of the heuristics that run at this timing."""
         return [record for record in self._heuristics if timing in record.part.timing]
 
     def _run(self, heuristic: Heuristic, view: SearchView) -> bool | None:
@@ -336,7 +341,7 @@ class Scheduler:
         solver = subproblem.solver
         nested = Scheduler(cheap, solver, self._random, None, self.inline)
         nested.solves_left = self.parameters.sub_mip_solves
-        seconds = min(solver.clock.remaining / 2, self.parameters.sub_mip_seconds)
+        seconds = min(self.parameters.sub_mip_share * solver.clock.remaining, self.parameters.sub_mip_seconds)
         return self._sub_mip(replace(subproblem, solver=solver.within(seconds)), nested)
 
 

@@ -22,6 +22,7 @@ from topoform.solve.solver import Solver
 
 _INTEGRALITY = 1e-6  # a value this near to an integer counts as one
 _ROOM_MARGIN = 1e-6  # added to `room`, so that the LP's rounding never fixes a column of a better plan
+_ROOM_SHARE, _BOUND_SHARE = 1e-7, 1e-9  # of the room and of the bound, which are added too
 _START_TOLERANCE = 1e-7  # by which a start may miss a scaled row, or the incumbent's value
 _VOID_SIDE = 1e-9  # a cut with no entries, and a side this near to 0, always holds
 
@@ -79,10 +80,17 @@ class Subproblem:
 
     @cached_property
     def implications(self) -> Implications:
+        """The rows by which a column above 0 forces an integer column to 1 or more."""
         return Implications.of(self.matrices)
 
     @cached_property
+    def implied_costs(self) -> Array:
+        """What it costs to raise each column from 0, with all the columns that it implies."""
+        return self.implications.totals(np.maximum(self.matrices.cost, 0), math.inf)
+
+    @cached_property
     def user_bounds(self) -> tuple[Array, Array]:
+        """The bounds that this subproblem puts on the user's columns."""
         return self.to_user_bounds(self.matrices.lower, self.matrices.upper)
 
     @property
@@ -100,13 +108,13 @@ class Subproblem:
         self.bound.raise_to(self.incumbent.rounded_up(min(bound * self.unit, self.incumbent.value)))
 
     def room(self, bound: float) -> float:
-        """The most that a plan which beats the incumbent can cost above `bound`, with a small margin."""
+        """Return the most that a plan which beats the incumbent can cost above `bound`, with a margin."""
         incumbent = self.incumbent
         if incumbent.best is None:
             return math.inf
         value = incumbent.value
         room = (value - incumbent.least_gain(value)) / self.unit - bound
-        return max(room + _ROOM_MARGIN * (1 + room / 10 + abs(bound) / 1000), 0.0)
+        return max(room + _ROOM_MARGIN + _ROOM_SHARE * room + _BOUND_SHARE * abs(bound), 0.0)
 
     def to_user(self, y: Array) -> Array:
         """Map a point to the user's problem. Derived columns are at their lower bounds."""
@@ -138,6 +146,10 @@ class Subproblem:
     def fractional(self, y: Array) -> Array:
         """Return a mask of the integer columns whose values at a point are fractional."""
         return np.asarray(self.matrices.integer & (np.abs(y - np.round(y)) > _INTEGRALITY))
+
+    def rounded(self, y: Array) -> Array:
+        """Round a point's integer columns."""
+        return np.where(self.matrices.integer, np.round(y), y)
 
     def require_no_surrogates(self, y: Array) -> None:
         """Raise `NeedsColumns` if a point has any of the problem's `Surrogates` at least half on."""

@@ -70,7 +70,10 @@ class Tree(ABC):
 
     @abstractmethod
     def branch(self, node: Node, lower: Array, upper: Array) -> list[Node]:
-        """Solve a node, and give its children with the one to follow last. `close` it unless it is empty."""
+        """Solve a node, and return its children with the one to follow last.
+
+        A node that has no children, and is not infeasible, must be passed to `close` or `prune`.
+        """
 
     def is_worthwhile(self, bound: float) -> bool:
         """Tell whether to go on, given the tree's bound after a plunge."""
@@ -107,7 +110,7 @@ class Tree(ABC):
         self._closed = min(self._closed, bound)
 
     def prune(self, bound: float) -> bool:
-        """Close a node whose bound is past the cutoff. Gives whether it did."""
+        """Close a node if its bound is past the cutoff, and return whether it was."""
         if pruned := bound >= self.subproblem.cutoff:
             self.close(bound)
         return pruned

@@ -19,6 +19,9 @@ from topoform.solve.incumbent import DualBound
 from topoform.solve.presolve.propagation import Infeasible
 from topoform.solve.search.subproblem import LPSolution, Subproblem
 
+_LEAST_GAIN = 1e-12  # relative. A plan that beats the incumbent by less only differs by rounding
+_PLAINLY_VIOLATED = 1e-5  # relative, and well past the tolerance of the feasibility check
+
 
 @dataclass(eq=False)
 class SearchView:
@@ -55,6 +58,7 @@ class SearchView:
 
     @cached_property
     def reduced_costs(self) -> Array | None:
+        """The LP's reduced costs, in the user's columns and units."""
         if self.solution is None or self.solution.reduced is None:
             return None
         subproblem, reduced = self.subproblem, np.zeros(self.problem.width)
@@ -80,6 +84,7 @@ class SearchView:
         return self.subproblem.incumbent.near_miss
 
     def lp_rows(self) -> Rows:
+        """Return the LP's rows in the user's columns and units."""
         subproblem = self.subproblem
         rows = self.rows() if self.rows else subproblem.with_cuts().rows
         columns = subproblem.presolved.sources[rows.matrix.indices]
@@ -91,6 +96,7 @@ class SearchView:
         return self.subproblem.solver.clock.over() or self.subproblem.proven
 
     def offer(self, partial: Array) -> bool:
+        """Complete a partial plan and offer it, in steps that stop as soon as it cannot be the best."""
         incumbent, plain = self.subproblem.incumbent, self.problem.matrices
         x = np.asarray(partial, dtype=float)
         if x.shape != plain.cost.shape:
@@ -116,22 +122,23 @@ class SearchView:
         return False
 
     def _may_improve(self, partial: Array) -> bool:
-        """Whether the partial plan would beat the incumbent if its open columns cost the least they can."""
+        """Tell whether a partial plan would beat the incumbent, if its open columns cost their least."""
         plain = self.problem.matrices
         priced = np.flatnonzero(plain.cost)
         cost, values = plain.cost[priced], partial[priced]
         cheapest = np.where(cost > 0, plain.lower[priced], plain.upper[priced])
         least = dot(cost, np.where(np.isnan(values), cheapest, values)) + plain.offset
-        return least < self.best_value - 1e-12 * abs(least) or least == -math.inf
+        return least < self.best_value - _LEAST_GAIN * abs(least) or least == -math.inf
 
     def _breaks_settled_rows(self, partial: Array) -> bool:
-        """Whether a row with no open column is plainly violated, so that no completion is worth a solve."""
+        """Tell whether a row with no open column is plainly violated, so that no completion can help."""
         rows = self.problem.matrices.rows
         activity = rows.matrix @ partial
-        slack = 1e-5 * (1 + np.abs(activity))
+        slack = _PLAINLY_VIOLATED * (1 + np.abs(activity))
         return bool(((activity < rows.lower - slack) | (activity > rows.upper + slack)).any())
 
     def solve_within(self, lower: Array, upper: Array) -> bool:
+        """Map the user's bounds to the subproblem, and solve the sub-MIP that they leave."""
         subproblem, units = self.subproblem, self.subproblem.incumbent.units
         presolved, matrices = subproblem.presolved, subproblem.matrices
         # Presolve has already ruled out some values, and a neighbourhood must not insist on those.
@@ -140,15 +147,13 @@ class SearchView:
         tighter = (lower > subproblem.user_bounds[0]) | (upper < subproblem.user_bounds[1])
         tighter[presolved.sources] = False  # these become bounds, and the others rows
         rest = np.flatnonzero(tighter & ~self.problem.derived)
-        sides = ((ends / units - presolved.base)[rest] for ends in (lower, upper))
-        bounds = (
-            np.clip((ends / units)[presolved.sources], matrices.lower, matrices.upper)
-            for ends in (lower, upper)
+        rows = Rows(
+            presolved.expansion[rest], *((ends / units - presolved.base)[rest] for ends in (lower, upper))
         )
+        lower, upper = ((ends / units)[presolved.sources] for ends in (lower, upper))
+        lower, upper = (np.clip(ends, matrices.lower, matrices.upper) for ends in (lower, upper))
         try:
-            part = subproblem.narrowed(
-                next(bounds), next(bounds), subproblem.cuts, Rows(presolved.expansion[rest], *sides)
-            )
+            part = subproblem.narrowed(lower, upper, subproblem.cuts, rows)
         except Infeasible:
             return True
         return self.solve_sub_mip(replace(part, bound=DualBound()))

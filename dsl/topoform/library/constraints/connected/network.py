@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph
 
 from topoform.algorithms import csr
+from topoform.algorithms.breadth_first import breadth_first_forest
 from topoform.algorithms.clusters import lightest_forest, off_centre, remoteness
 from topoform.arrays import Array
 from topoform.compile.values.base import Ids, Tuples
@@ -88,12 +88,8 @@ class Network:
         """
         fact, count = self.fact, self.fact.order
         arcs = np.flatnonzero(links[fact.edges] & usable[fact.tails] & usable[fact.heads])
-        roots = roots[usable[roots]]
-        tails = np.append(fact.tails[arcs], np.full(len(roots), count))  # node `count` is the roots' parent
-        heads = np.append(fact.heads[arcs], roots)
-        graph = csr.from_entries(np.ones(len(tails)), tails, heads, (count + 1, count + 1))
-        order, parents = csgraph.breadth_first_order(graph, count)
-        nodes, parent = order[1:].tolist(), parents.tolist()
+        order, parents = breadth_first_forest(count, fact.tails[arcs], fact.heads[arcs], roots[usable[roots]])
+        nodes, parent = order.tolist(), parents.tolist()
         depth, needed = [np.inf] * count + [-1.0], [*wanted.tolist(), True]
         for node in nodes:
             depth[node] = depth[parent[node]] + 1

@@ -3,9 +3,10 @@
 A move takes out the links and nodes of a small region, joins what was cut off by cheapest paths, repairs
 the violated rows, and drops what is no longer needed. Every choice is priced by the cost plus the weighted
 violation of all rows, as in Feasibility Jump, so a user's own rule needs no code here. Simulated annealing
-decides whether the move stays.
+decides whether the move stays. In this package, a column is "on" if it is above 0, and a column is "tabu" if
+the present move may not change it again.
 
 `state` has the arrays and `building` fills them. `values` changes columns, `graph` searches the networks,
-`paths` joins nodes, `repair` mends rows, `facilities` opens and closes what many columns need, and
+`paths` joins nodes, `repair` repairs rows, `facilities` opens and closes what many columns need, and
 `moves` is the loop. `heuristic` runs it in short turns, and `windows` on parts of a large network.
 """

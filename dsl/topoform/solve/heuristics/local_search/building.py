@@ -8,21 +8,35 @@ from types import SimpleNamespace
 import numpy as np
 from scipy import sparse
 
+from topoform.algorithms.indexing import starts_run
 from topoform.arrays import Array
 from topoform.model.rows import entry_rows
 from topoform.solve.heuristics.local_search.columns import SearchColumns
 from topoform.solve.heuristics.local_search.networks import Requirement, build_networks
-from topoform.solve.heuristics.local_search.state import COLUMN, ENTRY, FAR, LABEL, NONE, ROW, TOTALS, State
+from topoform.solve.heuristics.local_search.state import (
+    COLUMN,
+    ENTRY,
+    FAR,
+    LABEL,
+    NONE,
+    ROW,
+    ROW_TOLERANCE,
+    TOTALS,
+    State,
+)
+
+_FIRST_WEIGHT = 2  # of a row's violation, in typical costs of a node
+_LABELS_PER_NODE, _MOST_ARC_LABELS = 8, 200_000  # room for the labels of one path search
+_CHANGES_PER_NODE, _CHANGES_PER_ROW, _SPARE_CHANGES = 20, 10, 1000  # room in the journal of one move
+_TYPICAL_ARC = 2  # the rank, among a node's arcs from the cheapest, of the one that shows its typical cost
 
 
 def build_state(searched: SearchColumns, found: list[Requirement], seed: int) -> State:
-    groups, nodes, arcs = build_networks(found, searched := copy(searched))  # this may add rows
+    """Make the state of a local search over these columns and network requirements."""
+    searched = copy(searched)  # building the networks may add rows
+    groups, nodes, arcs = build_networks(found, searched)
     matrices, implied, matrix = searched.matrices, searched.implied, searched.matrices.rows.matrix
-    columns, rows, totals = (
-        np.zeros(len(matrices.cost), COLUMN),
-        np.zeros(matrix.shape[0], ROW),
-        np.zeros(1, TOTALS),
-    )
+    columns, rows = np.zeros(len(matrices.cost), COLUMN), np.zeros(matrix.shape[0], ROW)
     for name in ("cost", "lower", "upper", "integer"):
         columns[name] = getattr(matrices, name)
     switched, usable = np.flatnonzero(arcs["column"] != NONE), np.flatnonzero(nodes["column"] != NONE)
@@ -34,70 +48,52 @@ def build_state(searched: SearchColumns, found: list[Requirement], seed: int) ->
         (nodes["column"][usable], usable, np.ones(len(usable)), 0.0),
     ]
     entries = _lay_out(columns, lists, matrix)
-    rows["first"], rows["end"] = (
-        len(entries) - matrix.nnz + ends for ends in (matrix.indptr[:-1], matrix.indptr[1:])
-    )
+    row_starts = len(entries) - matrix.nnz + matrix.indptr
+    rows["first"], rows["end"] = row_starts[:-1], row_starts[1:]
     rows["lower"], rows["upper"], rows["place"] = matrices.rows.lower, matrices.rows.upper, NONE
     _set_values_below(arcs, switched)
     _find_dependent_columns(columns, rows, matrix)
+
     columns["value"] = np.clip(0, matrices.lower, matrices.upper)
     rows["activity"] = matrix @ columns["value"]
-    on, violated = np.zeros(len(columns) + 1, np.int64), np.zeros(len(rows), np.int64)
     missed = np.maximum(rows["lower"] - rows["activity"], rows["activity"] - rows["upper"])
-    for records, listed, count, chosen in (
-        (columns, on, "on", columns["value"] > 0),
-        (rows, violated, "violated", missed > 1e-7),
-    ):
-        totals[count] = size = chosen.sum()
-        listed[:size], records["place"][chosen] = np.flatnonzero(chosen), np.arange(size)
-    totals["cost"], totals["scale"], totals["seed"] = (
-        matrices.cost @ columns["value"],
-        _typical_cost(columns, nodes, arcs, searched),
-        seed,
-    )
-    rows["weight"] = 2 * totals["scale"]
-    totals["penalty"] = (rows["weight"] * missed)[missed > 1e-7].sum()
+    is_on, is_violated = columns["value"] > 0, missed > ROW_TOLERANCE
+    on, violated = _listed(columns, is_on), _listed(rows, is_violated)
+
+    totals = np.zeros(1, TOTALS)
+    totals["on"], totals["violated"], totals["seed"] = is_on.sum(), is_violated.sum(), seed
+    totals["cost"], totals["best"] = matrices.cost @ columns["value"], np.inf
+    totals["scale"] = _typical_cost(columns, nodes, arcs, searched)
+    rows["weight"] = _FIRST_WEIGHT * totals["scale"]
+    totals["penalty"] = (rows["weight"] * missed)[is_violated].sum()
     totals["has_levels"], totals["has_hops"] = arcs["below"].any(), (nodes["hops"] < FAR - 1).any()
-    totals["has_paths"], totals["has_capacities"] = (
-        nodes["paths"].max() > 1,
-        nodes["demand"].any() | (nodes["row"] != NONE).any(),
-    )
+    totals["has_paths"] = nodes["paths"].max() > 1
+    totals["has_capacities"] = nodes["demand"].any() | (nodes["row"] != NONE).any()
     is_client = columns["integer"] & (columns["arcs"] == columns["end"])
     totals["has_facilities"] = (is_client[implied.tails] & columns["integer"][implied.heads]).any()
-    labels, by_node = (
-        len(nodes) * 8 + min(len(arcs), 200_000) + 8,
-        [np.zeros(len(nodes), np.int64) for _ in range(3)],
-    )
-    journal = np.zeros(20 * len(nodes) + 10 * len(rows) + 1000, ENTRY)
+
+    labels = _LABELS_PER_NODE * (len(nodes) + 1) + min(len(arcs), _MOST_ARC_LABELS)
+    journal = np.zeros(_CHANGES_PER_NODE * len(nodes) + _CHANGES_PER_ROW * len(rows) + _SPARE_CHANGES, ENTRY)
+    reached, lost, region = np.zeros((3, len(nodes)), np.int64)
+    scratch = on.copy(), journal, reached, lost, region, np.zeros(labels, ENTRY), np.zeros(labels, LABEL)
     profitable = _profitable(columns, rows, matrix)
-    scratch = *by_node, np.zeros(labels, ENTRY), np.zeros(labels, LABEL)
-    return State(
-        totals,
-        columns,
-        rows,
-        entries,
-        arcs,
-        nodes,
-        groups,
-        on,
-        violated,
-        on.copy(),
-        journal,
-        *scratch,
-        profitable,
-    )  # type: ignore[call-arg]
+    return State(totals, columns, rows, entries, arcs, nodes, groups, on, violated, *scratch, profitable)
+
+
+def _listed(records: Array, is_chosen: Array) -> Array:
+    """List the chosen records in an array with room for all, and give each its `place` in that list."""
+    listed, count = np.zeros(len(records) + 1, np.int64), is_chosen.sum()
+    listed[:count], records["place"][is_chosen] = np.flatnonzero(is_chosen), np.arange(count)
+    return listed
 
 
 def as_objects(state: State) -> State:
-    """The same state as Python objects, on which the kernels run uncompiled."""
+    """Convert a state's arrays to lists of Python objects, on which the kernels run uncompiled."""
 
     def converted(array: Array) -> list[object]:
-        names, items = array.dtype.names, array.tolist()
-        return (
-            [SimpleNamespace(**dict(zip(names, item, strict=True))) for item in items]
-            if names
-            else list(items)
-        )
+        if not (names := array.dtype.names):
+            return list(array.tolist())
+        return [SimpleNamespace(**dict(zip(names, item, strict=True))) for item in array.tolist()]
 
     return State(*map(converted, state))
 
@@ -105,16 +101,18 @@ def as_objects(state: State) -> State:
 def _lay_out(
     columns: Array, lists: list[tuple[Array, Array, Array, float]], matrix: sparse.csr_array
 ) -> Array:
-    """Each column's lists, then the rows' entries. A list is its owners, items, amounts and sort order."""
+    """Return the array `entries`: each column's lists, and then the rows' entries.
+
+    Each of `lists` gives its entries' columns, items and amounts, and the sign by which amounts are sorted.
+    The columns get the positions at which their lists start.
+    """
     kinds = np.repeat(np.arange(len(lists)), [len(each[0]) for each in lists])
     owners, items, amounts = (np.concatenate([each[part] for each in lists]) for part in range(3))
     keys = owners.astype(np.int64) * len(lists) + kinds
     order = np.lexsort([amounts * np.array([each[3] for each in lists])[kinds], keys])
     entries = np.zeros(len(order) + matrix.nnz, ENTRY)
-    entries["at"], entries["amount"] = (
-        np.append(items[order], matrix.indices),
-        np.append(amounts[order], matrix.data),
-    )
+    entries["at"] = np.append(items[order], matrix.indices)
+    entries["amount"] = np.append(amounts[order], matrix.data)
     starts = np.append(0, np.cumsum(np.bincount(keys, minlength=len(columns) * len(lists))))
     for kind, name in enumerate(("rows", "implies", "supports", "arcs", "nodes", "end")):
         columns[name] = starts[np.arange(len(columns)) * len(lists) + kind]
@@ -122,23 +120,24 @@ def _lay_out(
 
 
 def _set_values_below(arcs: Array, switched: Array) -> None:
-    """For each arc, the next lower threshold of its column, or 0."""
+    """Set each switched arc's `below` to the next lower threshold of its column, or to 0."""
     order = switched[np.lexsort([arcs["threshold"][switched], arcs["column"][switched]])]
     column, threshold = arcs["column"][order], arcs["threshold"][order]
-    new_column = np.diff(column, prepend=-1) != 0
+    new_column = starts_run(column)
     is_new = new_column | (np.diff(threshold, prepend=0) != 0)
     previous = np.where(new_column, 0.0, np.roll(threshold, 1))
     arcs["below"][order] = previous[is_new][np.cumsum(is_new) - 1]
 
 
 def _find_dependent_columns(columns: Array, rows: Array, matrix: sparse.csr_array) -> None:
-    """Mark the passive columns, and give each row at most one follower."""
+    """Mark the passive columns, and give each row at most one follower.
+
+    A passive column is always as low as the columns that imply it allow. A follower is a column that only one
+    row keeps from the bound that its cost prefers, so it takes the best value that this row allows.
+    """
     row, column, count = entry_rows(matrix), matrix.indices, len(columns)
-    has_upper, has_lower, positive = (
-        np.isfinite(rows["upper"])[row],
-        np.isfinite(rows["lower"])[row],
-        matrix.data > 0,
-    )
+    has_upper, has_lower = np.isfinite(rows["upper"])[row], np.isfinite(rows["lower"])[row]
+    positive = matrix.data > 0
     locks = {True: np.where(positive, has_upper, has_lower), False: np.where(positive, has_lower, has_upper)}
     counts = {rises: np.bincount(column, lock, count) for rises, lock in locks.items()}
     is_supported = (columns["supports"] < columns["arcs"]) & (columns["arcs"] == columns["end"])
@@ -158,7 +157,7 @@ def _find_dependent_columns(columns: Array, rows: Array, matrix: sparse.csr_arra
 
 
 def _profitable(columns: Array, rows: Array, matrix: sparse.csr_array) -> Array:
-    """The columns whose rise lowers the cost, by itself or through a follower, as in `maximize min(...)`."""
+    """Return the columns whose rise lowers the cost, directly or through a follower, as in a `min`."""
     led = np.flatnonzero(rows["follower"] != NONE)
     followers = rows["follower"][led]
     cost = columns["cost"] - matrix[led].T @ (columns["cost"][followers] / rows["follower_entry"][led])
@@ -167,12 +166,12 @@ def _profitable(columns: Array, rows: Array, matrix: sparse.csr_array) -> Array:
 
 
 def _typical_cost(columns: Array, nodes: Array, arcs: Array, searched: SearchColumns) -> float:
-    """About what a node costs, by one of its cheaper arcs. Temperatures and weights scale by it."""
+    """Estimate what a node costs, by one of its cheaper arcs. Temperatures and weights scale by this."""
     cost, implied = np.abs(columns["cost"]), searched.implied
     padded = np.append(cost, 0)
     more = np.append(np.bincount(implied.tails, cost[implied.heads] * implied.least, len(cost)) / 2, 0)
     entered = nodes[nodes["first"] < nodes["end"]]
-    short = arcs[np.minimum(entered["first"] + 2, entered["end"] - 1)]
+    short = arcs[np.minimum(entered["first"] + _TYPICAL_ARC, entered["end"] - 1)]
     by_arc = padded[short["column"]] * short["threshold"] + more[short["column"]]
     for prices in (by_arc, padded[nodes["column"]], cost):
         if prices.any():

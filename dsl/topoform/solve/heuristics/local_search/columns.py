@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from topoform.algorithms.indexing import starts_run
 from topoform.arrays import Array
 from topoform.model.facts import LevelChain
 from topoform.model.linear import Linear
 from topoform.model.problem import Problem
 from topoform.model.rows import entry_rows, entry_terms, per_row, row_sums, some_rows, stack_rows
 from topoform.plugin.backend import Matrices, Rows
+from topoform.solve.heuristics.local_search.state import TINY
+from topoform.solve.per_problem import once_per_problem
 
 
-@dataclass(frozen=True)
-class Implied:
+class Implied(NamedTuple):
     """Whenever a column of `tails` is above 0, its column of `heads` is at least `least`."""
 
     tails: Array
@@ -26,14 +29,16 @@ class Implied:
 
 
 class SearchColumns:
-    """Leaves out the columns that handlers fill in, with their rows, and puts a level for its indicators.
+    """The columns and rows of the local search, and the maps to and from the problem's.
 
-    The problem's column `j` is on while column `place[j]` here is at least `threshold[j]`.
+    The columns that handlers fill in are left out, with their rows. One continuous column stands for all the
+    indicators of a node's power level. The problem's column `j` is on while column `place[j]` here is at
+    least `threshold[j]`.
     """
 
     def __init__(self, problem: Problem) -> None:
         plain, chains = problem.matrices, [c for c in problem.facts(LevelChain) if len(c.columns)]
-        self._problem, left_out = problem, problem.auxiliary | problem.derived
+        left_out = problem.auxiliary | problem.derived
         self._is_indicator = np.zeros(problem.width, dtype=bool)
         self.place, self.threshold = np.full(problem.width, -1), np.ones(problem.width)
         self._steps = np.zeros(problem.width)  # what each indicator adds to its level
@@ -45,14 +50,12 @@ class SearchColumns:
         self._kept = kept = np.flatnonzero(~left_out & ~self._is_indicator)
         self.place[kept], count = np.arange(len(kept)), len(kept)
         for chain in chains:
-            is_first = np.diff(chain.nodes, prepend=-1) != 0
-            self.place[chain.columns], self.threshold[chain.columns] = (
-                count + np.cumsum(is_first) - 1,
-                chain.heights,
-            )
+            is_first = starts_run(chain.nodes)
+            self.place[chain.columns] = count + np.cumsum(is_first) - 1
+            self.threshold[chain.columns] = chain.heights
             self._steps[chain.columns] = np.where(is_first, chain.heights, np.diff(chain.heights, prepend=0))
             count += int(is_first.sum())
-        # Rows and costs hold only whole levels, so any one indicator shows a level's coefficient.
+        # Rows and costs use a level only as the sum of all its steps, so one indicator shows its coefficient.
         rising = np.flatnonzero(self._steps > 0)
         shown = np.append(kept, rising[np.unique(self.place[rising], return_index=True)[1]])
         factors = 1 / np.where(self._is_indicator[shown], self._steps[shown], 1.0)
@@ -63,8 +66,8 @@ class SearchColumns:
         integer[: len(kept)] = plain.integer[kept]
         rows = some_rows(plain.rows, np.flatnonzero(~dropped))
         rows = Rows(sparse.csr_array(rows.matrix @ change), rows.lower, rows.upper)
-        whole = Matrices(change.T @ plain.cost, plain.offset, rows, lower, upper, integer)
-        self.matrices, implied = _without_implications(whole)
+        matrices = Matrices(change.T @ plain.cost, plain.offset, rows, lower, upper, integer)
+        self.matrices, implied = _without_implications(matrices)
         for chain in chains:
             links = chain.links
             terms = (self.place[links.columns] >= 0) & (links.coefficients > 0)
@@ -72,12 +75,10 @@ class SearchColumns:
             implied.append(
                 Implied(self.place[links.columns[terms]], self.place[needed], self.threshold[needed])
             )
-        self.implied = Implied(
-            *(np.concatenate([vars(each)[name] for each in implied]) for name in ("tails", "heads", "least"))
-        )
+        self.implied = Implied(*map(np.concatenate, zip(*implied, strict=True)))
 
     def watch(self, values: Linear) -> Array:
-        """Add a row that always holds for each entry, so that its activity is the entry. Gives those rows."""
+        """Add a free row for each of `values`, so that its activity tracks that value. Returns the rows."""
         count, old = len(self.matrices.cost), self.matrices.rows
         terms = self.place[values.columns] >= 0
         entries = values.coefficients[terms], (values.rows[terms], self.place[values.columns[terms]])
@@ -87,7 +88,7 @@ class SearchColumns:
         return len(old) + np.arange(len(values))
 
     def within(self, free: Array, values: Array) -> SearchColumns:
-        """The same over the `free` columns alone, which imply no others. The rest keep these values."""
+        """Restrict the search to the `free` columns, which imply no others. The rest keep their `values`."""
         old, implied, kept, part = self.matrices, self.implied, np.flatnonzero(free), copy(self)
         number = np.append(np.where(free, np.cumsum(free) - 1, -1), -1)
         rows = some_rows(old.rows, np.flatnonzero(row_sums(old.rows.matrix, free[old.rows.matrix.indices])))
@@ -103,57 +104,54 @@ class SearchColumns:
         part.place = number[self.place]
         return part
 
-    def from_problem(self, x: Array, whole: bool = True) -> Array:
-        """A point of the problem, here. A `whole` one gets each level exactly, and not as a sum of steps."""
+    def from_problem(self, x: Array, is_integral: bool = True) -> Array:
+        """Map a point of the problem to these columns. An integral one gets each level exactly."""
         values, indicators = np.zeros(len(self.matrices.cost)), np.flatnonzero(self._is_indicator & (x > 0))
         values[: len(self._kept)] = x[self._kept]
-        if whole:
+        if is_integral:
             np.maximum.at(values, self.place[indicators], self.threshold[indicators])
         else:
             np.add.at(values, self.place[indicators], (self._steps * x)[indicators])
         return values
 
     def to_problem(self, values: Array) -> Array:
-        """A point here as a partial plan."""
-        x, indicators = np.full(self._problem.width, np.nan), self._is_indicator
+        """Map a point of these columns to a partial plan of the problem."""
+        x, indicators = np.full(len(self.place), np.nan), self._is_indicator
         x[self._kept] = values[: len(self._kept)]
         x[indicators] = values[self.place[indicators]] >= self.threshold[indicators]
         return x
 
 
-def _without_implications(whole: Matrices) -> tuple[Matrices, list[Implied]]:
-    """Take out the rows in which a binary puts a floor under one other column, and those that always hold.
+search_columns = once_per_problem(SearchColumns)
 
-    The other rows are scaled so that their entries are 1 on average.
+
+def _without_implications(matrices: Matrices) -> tuple[Matrices, list[Implied]]:
+    """Split off the rows in which a binary puts a floor under one other column, as implications.
+
+    Rows that always hold are dropped. The others are scaled so that their entries are 1 on average.
     """
-    rows, matrix = whole.rows, whole.rows.matrix
-    least = row_sums(matrix, entry_terms(matrix, whole.lower, whole.upper))
-    most = row_sums(matrix, entry_terms(matrix, whole.upper, whole.lower))
-    lower, upper = (
-        np.where(least >= rows.lower, -np.inf, rows.lower),
-        np.where(most <= rows.upper, np.inf, rows.upper),
-    )
+    rows, matrix = matrices.rows, matrices.rows.matrix
+    least = row_sums(matrix, entry_terms(matrix, matrices.lower, matrices.upper))
+    most = row_sums(matrix, entry_terms(matrix, matrices.upper, matrices.lower))
+    lower = np.where(least >= rows.lower, -np.inf, rows.lower)
+    upper = np.where(most <= rows.upper, np.inf, rows.upper)
     pairs = np.flatnonzero((np.diff(matrix.indptr) == 2) & (np.isinf(lower) != np.isinf(upper)))
     sign = np.where(np.isinf(lower[pairs]), 1.0, -1.0)
     side, start = np.where(sign > 0, upper[pairs], -lower[pairs]), matrix.indptr[pairs]
     head_is_first = sign * matrix.data[start] < 0
     tail, head = start + head_is_first, start + ~head_is_first
-    tails, heads, pushes, yields = (
-        matrix.indices[tail],
-        matrix.indices[head],
-        sign * matrix.data[tail],
-        -sign * matrix.data[head],
-    )
-    is_binary = whole.integer & (whole.lower == 0) & (whole.upper == 1)
-    fits = is_binary[tails] & (pushes > 0) & (yields > 0) & (side >= 0) & (whole.lower[heads] >= 0)
+    # Each of these rows now reads `pushes * tail - yields * head <= side`.
+    tails, heads = matrix.indices[tail], matrix.indices[head]
+    pushes, yields = sign * matrix.data[tail], -sign * matrix.data[head]
+    is_binary = matrices.integer & (matrices.lower == 0) & (matrices.upper == 1)
+    fits = is_binary[tails] & (pushes > 0) & (yields > 0) & (side >= 0) & (matrices.lower[heads] >= 0)
     floors = (pushes - side)[fits] / yields[fits]
-    implied = Implied(
-        tails[fits], heads[fits], np.where(whole.integer[heads[fits]], np.ceil(floors - 1e-9), floors)
-    )
+    floors = np.where(matrices.integer[heads[fits]], np.ceil(floors - TINY), floors)
+    implied = Implied(tails[fits], heads[fits], floors)
     is_kept = (np.isfinite(lower) | np.isfinite(upper)) & (np.diff(matrix.indptr) > 0)
     is_kept[pairs[fits]] = False
     rest = some_rows(Rows(matrix, lower, upper), np.flatnonzero(is_kept))
     sizes = per_row(np.add, rest.matrix, np.abs(rest.matrix.data), 1.0) / np.diff(rest.matrix.indptr)
     rest.matrix.data /= sizes[entry_rows(rest.matrix)]
     scaled = Rows(rest.matrix, rest.lower / sizes, rest.upper / sizes)
-    return Matrices(whole.cost, whole.offset, scaled, whole.lower, whole.upper, whole.integer), [implied]
+    return replace(matrices, rows=scaled), [implied]

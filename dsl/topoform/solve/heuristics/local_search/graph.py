@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from topoform.solve.heuristics.local_search.state import FAR, NONE, TINY, State, new_stamp
+from topoform.solve.heuristics.local_search.state import FAR, NONE, ROW_TOLERANCE, TINY, State, new_stamp
 from topoform.solve.heuristics.local_search.values import assign
 
 
@@ -14,15 +14,20 @@ def is_on(s: State, arc: Any) -> bool:
 
 
 def is_wanted(node: Any) -> bool:
+    """Tell whether a node must be joined to a root in the present solution."""
     return bool(node.must or (node.joins and node.usable))
 
 
 def is_root(s: State, number: int) -> bool:
+    """Tell whether a node is a given root, or was chosen as the root of its group."""
     return bool(s.nodes[number].is_root or s.groups[s.nodes[number].group].root == number)
 
 
 def survey(s: State) -> bool:
-    """Bring all that is known of the networks up to date. Gives whether every wanted node is in reach."""
+    """Search the networks breadth first from their roots, and update every node's depth and load.
+
+    Returns whether every wanted node is reached within its hop limit, and no arc is overloaded.
+    """
     totals = s.totals[0]
     _link_arcs(s)
     _search_from(s, 0)
@@ -37,10 +42,10 @@ def survey(s: State) -> bool:
 
 
 def extend_survey(s: State, mark: int) -> bool:
-    """Take in the changes since the journal had this length, if they only add links and nodes.
+    """Update the last `survey` for the changes since journal position `mark`, if they only add.
 
-    Gives whether it did, and some nodes are still cut off. Depths may then be too large, so it is not for hop
-    limits, and a whole `survey` must follow in the end.
+    Returns whether it did so, and some nodes are still cut off. Depths may then be too large. So this does
+    not suit hop limits, and a full `survey` must follow in the end.
     """
     totals, start = s.totals[0], s.totals[0].reached
     if totals.has_capacities or totals.has_hops:
@@ -107,6 +112,7 @@ def _reach(s: State, number: int) -> None:
 
 
 def _link(s: State, number: int) -> None:
+    """Put an arc on its ends' lists of the arcs that are on."""
     arc = s.arcs[number]
     arc.next_in, arc.next_out = s.nodes[arc.head].on_in, s.nodes[arc.tail].on_out
     s.nodes[arc.head].on_in, s.nodes[arc.tail].on_out = number, number
@@ -126,7 +132,7 @@ def _link_arcs(s: State) -> None:
             node.on_in, node.on_out, node.degree, node.children = node.fixed_in, node.fixed_out, 0, 0
             node.depth, node.parent = FAR, NONE
             if node.row != NONE:
-                node.must = node.demand + s.rows[node.row].activity > 1e-7
+                node.must = node.demand + s.rows[node.row].activity > ROW_TOLERANCE
             if rank <= group.rank and is_wanted(node):
                 group.root, rank = number, rank + 1
             elif node.is_root and node.usable:
@@ -144,7 +150,7 @@ def _link_arcs(s: State) -> None:
 
 
 def _carry_loads(s: State) -> None:
-    """Send each demand along the search tree. A part that is cut off gets its whole demand as its load."""
+    """Send each demand along the search tree. A part that is cut off gets its total demand as its load."""
     totals = s.totals[0]
     for number in range(len(s.nodes)):
         node = s.nodes[number]
@@ -170,7 +176,7 @@ def _carry_loads(s: State) -> None:
 
 
 def gather_fragment(s: State, start: int) -> int:
-    """Put in `region` the nodes that are cut off and that `start` reaches. Gives their number."""
+    """Put in `region` the nodes that are cut off and that `start` reaches, and return their number."""
     stamp, size, head = new_stamp(s), 1, 0
     s.region[0], s.nodes[start].seen = start, stamp
     while head < size:
@@ -187,6 +193,7 @@ def gather_fragment(s: State, start: int) -> int:
 
 
 def drop_arc(s: State, number: int) -> None:
+    """Switch off an arc, unless it is always on."""
     arc = s.arcs[number]
     if arc.column != NONE and is_on(s, arc):
         assign(s, arc.column, arc.below)

@@ -8,47 +8,53 @@ from topoform.algorithms.kernels import by_reference, kernel_without_allocation
 from topoform.solve.heuristics.local_search.graph import survey
 from topoform.solve.heuristics.local_search.recreate import recreate
 from topoform.solve.heuristics.local_search.ruin import ruin
-from topoform.solve.heuristics.local_search.state import TINY, State, below, uniform
+from topoform.solve.heuristics.local_search.state import TINY, UNBOUNDED, State, random_below, uniform
 from topoform.solve.heuristics.local_search.values import assign, reweigh, score, undo, write
 
-_HEAVIER, _LIGHTER = 1.05, 0.9
-_MOVES_BETWEEN_DECAYS = 200
+_MOST_NOISE = 0.6  # the largest share by which a move may raise prices at random
+_LEAST_BREADTH, _BREADTH_RANGE = 5, 15  # of the number of cheapest arcs that a move tries at each node
+_GUIDED_CHANCE = 0.5  # that a move prefers the columns of the LP solution
+_WEIGHT_GROWTH = 1.05  # of a violated row, after each move
+_WEIGHT_DECAY, _MOVES_BETWEEN_DECAYS = 0.9, 200  # of all rows
+_LEAST_WEIGHT, _MOST_WEIGHT = 0.5, 1e6  # of a row, in typical costs of a node
 
 
 @kernel_without_allocation
 def search(state: State, restart: bool, temperature: float, work: float, guidance: float) -> bool:
-    """Make moves until so much work is done. The cheapest plan is left in the columns' `best`.
+    """Make ruin-and-recreate moves until `work` is done, and leave the best plan in the columns' `best`.
 
-    With `restart`, begin by building a solution from those values. Gives False if that fails. `guidance`,
-    from 0 to 1, is how much cheaper the columns of the LP solution may look.
+    A worse solution is accepted as in simulated annealing at this `temperature`. With `restart`, the search
+    first builds a solution from the columns' `best`, and returns False if that fails. `guidance`, from 0 to
+    1, is how much cheaper the columns of the LP solution may look.
     """
     s = by_reference(state)
     totals = s.totals[0]
     totals.work = 0.0
     if restart:
         _load(s)
-    is_stale = True
+    is_undone = True  # so the last survey is out of date
     while restart or totals.work < work:
         totals.move, totals.journal, totals.overflowed = totals.move + 1, 0, False
-        totals.noise, totals.breadth = 0.6 * uniform(s) * uniform(s), 5 + below(s, 15)
-        totals.guidance = guidance if restart or uniform(s) < 0.5 else 0.0
+        totals.noise = _MOST_NOISE * uniform(s) * uniform(s)
+        totals.breadth = _LEAST_BREADTH + random_below(s, _BREADTH_RANGE)
+        totals.guidance = guidance if restart or uniform(s) < _GUIDED_CHANCE else 0.0
         before = math.inf if restart else score(s)
-        if is_stale:
+        if is_undone:
             survey(s)
         if not restart:
             ruin(s)
-        is_whole = recreate(s, restart)
-        if restart and not is_whole:
+        networks_hold = recreate(s, restart)
+        if restart and not networks_hold:
             return False
-        if is_whole and not totals.violated and totals.cost < totals.best - TINY * totals.scale:
+        if networks_hold and not totals.violated and totals.cost < totals.best - TINY * totals.scale:
             totals.best = totals.cost
             for place in range(totals.changed):
                 column = s.columns[s.changed[place]]
                 column.best, column.changed = column.value, False
             totals.changed = 0
         restart = False
-        is_stale = not is_whole or score(s) > before - temperature * totals.scale * math.log(uniform(s))
-        if is_stale:
+        is_undone = not networks_hold or score(s) > before - temperature * totals.scale * math.log(uniform(s))
+        if is_undone:
             undo(s, 0)
         _adapt_weights(s)
     return True
@@ -59,7 +65,7 @@ def _load(s: State) -> None:
     totals = s.totals[0]
     for at in range(len(s.columns)):
         totals.journal = 0
-        write(s, at, min(s.columns[at].lower, 0.0) if s.columns[at].lower > -1e18 else 0.0)
+        write(s, at, min(s.columns[at].lower, 0.0) if s.columns[at].lower > -UNBOUNDED else 0.0)
     for at in range(len(s.columns)):
         column = s.columns[at]
         totals.journal = 0
@@ -70,12 +76,12 @@ def _load(s: State) -> None:
 
 
 def _adapt_weights(s: State) -> None:
-    """Rows that stay violated weigh more and more, and all weights slowly fall back."""
+    """Raise the weights of the violated rows, and now and then let all weights decay."""
     totals = s.totals[0]
     for place in range(totals.violated):
         number = s.violated[place]
-        reweigh(s, number, min(s.rows[number].weight * _HEAVIER, 1e6 * totals.scale))
+        reweigh(s, number, min(s.rows[number].weight * _WEIGHT_GROWTH, _MOST_WEIGHT * totals.scale))
     if totals.move % _MOVES_BETWEEN_DECAYS == 0:
         totals.work += len(s.rows)
         for number in range(len(s.rows)):
-            reweigh(s, number, max(s.rows[number].weight * _LIGHTER, 0.5 * totals.scale))
+            reweigh(s, number, max(s.rows[number].weight * _WEIGHT_DECAY, _LEAST_WEIGHT * totals.scale))

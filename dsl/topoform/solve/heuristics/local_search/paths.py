@@ -8,35 +8,37 @@ from topoform.solve.heuristics.local_search.graph import is_on, is_root, is_want
 from topoform.solve.heuristics.local_search.state import FAR, NONE, TINY, State, new_stamp, uniform
 from topoform.solve.heuristics.local_search.values import assign, price
 
+_LEAST_LOSS = 1e-4  # in typical costs of a node, so that a free arc or node is not switched on needlessly
+
 
 def length(s: State, number: int) -> float:
-    """The price of switching on an arc and its tail, with noise. Gains shorten it, but never to 0."""
+    """Return the price of switching on an arc and its tail, as its length in a path search.
+
+    Gains shorten it, but never to 0. Noise lengthens it, and use in the LP solution shortens it.
+    """
     totals, arc = s.totals[0], s.arcs[number]
-    tail, loss, gain, liked = s.nodes[arc.tail], 0.0, 0.0, 1.0
+    tail, loss, gain, lp_share = s.nodes[arc.tail], 0.0, 0.0, 1.0
     if not is_on(s, arc):
         column = s.columns[arc.column]
         if column.tabu == totals.move or arc.threshold > column.upper:
             return math.inf
         loss, gain = price(s, arc.column, arc.threshold)
-        loss, liked = (
-            loss + 1e-4 * totals.scale,
-            1.0 if column.guide >= arc.threshold else column.guide / arc.threshold,
-        )
+        loss += _LEAST_LOSS * totals.scale
+        lp_share = 1.0 if column.guide >= arc.threshold else column.guide / arc.threshold
     if not tail.usable:
         if not tail.present or s.columns[tail.column].tabu == totals.move or s.columns[tail.column].upper < 1:
             return math.inf
         more_loss, more_gain = price(s, tail.column, 1.0)
-        loss, gain = loss + more_loss + 1e-4 * totals.scale, gain + more_gain
-        liked = min(liked, s.columns[tail.column].guide)
+        loss, gain = loss + more_loss + _LEAST_LOSS * totals.scale, gain + more_gain
+        lp_share = min(lp_share, s.columns[tail.column].guide)
     if loss == 0 or loss == math.inf:
         return loss
-    return float(
-        loss * loss / (loss + gain) * (1 + totals.noise * uniform(s)) * (1 - totals.guidance * liked)
-    )
+    discounted = loss * loss / (loss + gain)
+    return float(discounted * (1 + totals.noise * uniform(s)) * (1 - totals.guidance * lp_share))
 
 
 def _push(s: State, distance: float, node: int, arc: int, previous: int) -> int:
-    """Add a label to the heap, and give its number. The last label is spare: it is never searched."""
+    """Add a label to the heap and return its number. The last label takes any overflow, and is ignored."""
     totals = s.totals[0]
     number = min(totals.labels, len(s.labels) - 1)
     label = s.labels[number]
@@ -54,6 +56,7 @@ def _push(s: State, distance: float, node: int, arc: int, previous: int) -> int:
 
 
 def _pop(s: State) -> tuple[int, float]:
+    """Take the nearest label off the binary heap, and return its number and distance."""
     totals = s.totals[0]
     nearest, distance, place = s.heap[0].at, s.heap[0].amount, 0
     totals.heap -= 1
@@ -71,9 +74,10 @@ def _pop(s: State) -> tuple[int, float]:
 
 
 def next_arc(s: State, head: int, number: int, offered: int) -> tuple[int, int]:
-    """Step through the arcs into a node: those that are on, and then the cheapest few that are off.
+    """Step through the arcs into `head`: first those that are on, then the cheapest few that are off.
 
-    Start with `NONE, NONE`. `offered` is `NONE` while the arcs that are on last. The end is `NONE`.
+    Pass `NONE, NONE` to start, and then the last result. That is the arc's number, or `NONE` at the end, and
+    how many arcs that are off have been offered, or `NONE` while the arcs that are on last.
     """
     node = s.nodes[head]
     if offered == NONE:
@@ -99,7 +103,11 @@ def _buy(s: State, number: int) -> None:
 
 
 def join(s: State, target: int) -> bool:
-    """Give a node a path from a root, within its hop limit and the capacities. Gives whether there is one."""
+    """Switch on a cheapest path from the reached nodes to `target`, and return whether there is one.
+
+    The path keeps the target's hop limit and the arcs' capacities. With a hop limit, a node may get several
+    labels, as in a resource-constrained shortest path search.
+    """
     totals, stamp, limit = s.totals[0], new_stamp(s), s.nodes[target].hops
     step = 1 if limit < FAR - 1 else 0
     totals.labels, totals.heap, found = 0, 0, math.inf
@@ -111,7 +119,7 @@ def join(s: State, target: int) -> bool:
         at, distance = _pop(s)
         label = s.labels[at]
         node = s.nodes[label.node]
-        if label.hops >= node.fewest_hops:  # a label that is no dearer has been here with no more hops
+        if label.hops >= node.fewest_hops:  # a label that costs no more has been here with no more hops
             continue
         node.fewest_hops = label.hops
         if is_root(s, label.node) or node.depth + label.hops <= limit:
@@ -141,7 +149,7 @@ def join(s: State, target: int) -> bool:
 
 
 def has_all_paths(s: State, may_buy: bool) -> bool:
-    """Whether each wanted node has its disjoint paths. With `may_buy`, the missing ones are added.
+    """Tell whether each wanted node has its disjoint paths. With `may_buy`, add the missing ones.
 
     A node that has passed is as good as a root for those that need no more paths, so searches stay short.
     """
@@ -165,7 +173,12 @@ def has_all_paths(s: State, may_buy: bool) -> bool:
 
 
 def _augment(s: State, target: int, flow: int, passed: int, may_buy: bool) -> bool:
-    """Add a cheapest path to those marked `flow`, in their residual network, whose nodes are split."""
+    """Find a cheapest augmenting path from `target` back to a root, and return whether there is one.
+
+    The paths so far are marked with the stamp `flow`, and the nodes that have all their paths with `passed`.
+    Each node is split into an entry and an exit, so that paths can be kept node-disjoint. With `may_buy`, the
+    path may switch on arcs and nodes.
+    """
     totals, stamp = s.totals[0], new_stamp(s)
     node_disjoint, step = s.groups[s.nodes[target].group].node_disjoint, TINY * totals.scale
     totals.labels, totals.heap = 0, 0
@@ -208,7 +221,7 @@ def _augment(s: State, target: int, flow: int, passed: int, may_buy: bool) -> bo
 
 
 def _mark_path(s: State, at: int, flow: int) -> None:
-    """Send a unit along the labels from `at` back to the target, buying what is off."""
+    """Send a unit of flow along the labels from `at` to the target, and switch on what it needs."""
     while s.labels[at].previous != NONE:
         label = s.labels[at]
         if label.arc == NONE:  # through a node, or back through it
@@ -222,5 +235,5 @@ def _mark_path(s: State, at: int, flow: int) -> None:
 
 
 def holds(s: State) -> bool:
-    """Whether every network is as it must be."""
+    """Tell whether every network keeps its requirement: reach, hop limits, capacities and paths."""
     return survey(s) and (not s.totals[0].has_paths or has_all_paths(s, False))

@@ -15,19 +15,23 @@ from topoform.solve.heuristics.local_search.graph import (
 )
 from topoform.solve.heuristics.local_search.paths import has_all_paths, holds, join
 from topoform.solve.heuristics.local_search.repair import move, repair
-from topoform.solve.heuristics.local_search.state import FAR, NONE, TINY, State, below, uniform
+from topoform.solve.heuristics.local_search.state import FAR, NONE, TINY, State, random_below, uniform
 from topoform.solve.heuristics.local_search.values import assign, lowest, score, undo
 
-_REPAIRS, _FIRST_REPAIRS = 6, 300
+_REPAIRS, _FIRST_REPAIRS = 6, 300  # fruitless repairs that a move may make, and that a first move may
 _MOST_GAINS = 100  # repairs that lower the violation, which do not count against a move's limit
-_FAILED_JOIN = 20  # repairs that it counts for in a first move, as it searches the whole graph
-_LARGEST_DROP = 40  # nodes
+_FAILED_JOIN = 20  # repairs that it counts for in a first move, as it searches the entire graph
+_LARGEST_DROP = 40  # nodes of a fragment that may be switched off in place of being joined
+_COLUMNS_PER_REROUTING = 100  # a move may cut one more overloaded arc for so many columns that are on
+_JOIN_BIAS = 0.5  # the most by which joining may cost more than dropping, in noise times a node's cost
+_FAR_NODE_CHANCE, _FAR_ARC_CHANCE = 0.2, 0.05  # of trying to drop one that is far from the move's changes
 
 
 def recreate(s: State, is_first: bool) -> bool:
-    """Gives whether the networks hold. Rows may still be violated, as a move has only so many repairs.
+    """Rejoin the networks, repair violated rows and drop what is spare. Returns whether the networks hold.
 
-    The move that `is_first` builds a whole solution. It has more, and goes on past one that fails.
+    Rows may still be violated, as a move has only so many repairs. The move that `is_first` builds a solution
+    from nothing, so it has more repairs and goes on past one that fails.
     """
     totals = s.totals[0]
     if not _join_all(s):
@@ -37,7 +41,7 @@ def recreate(s: State, is_first: bool) -> bool:
         if not totals.violated or left == 0:
             break
         penalty, mark = totals.penalty, totals.journal
-        if repair(s, s.violated[below(s, totals.violated)]) and not _join_all(s):
+        if repair(s, s.violated[random_below(s, totals.violated)]) and not _join_all(s):
             if totals.overflowed or not (is_first or totals.has_capacities):
                 return False
             undo(s, mark)  # the network has no room for this one, but it may for another
@@ -50,7 +54,8 @@ def recreate(s: State, is_first: bool) -> bool:
 
 
 def _join_all(s: State) -> bool:
-    totals, mark, reroutings = s.totals[0], NONE, 1 + s.totals[0].on // 100
+    """Join or drop each node that is cut off, and add missing paths. Returns whether that succeeded."""
+    totals, mark, reroutings = s.totals[0], NONE, 1 + s.totals[0].on // _COLUMNS_PER_REROUTING
     for _ in range(2 * len(s.nodes) + 2):
         if (mark == NONE or not extend_survey(s, mark)) and survey(s):
             return not totals.has_paths or has_all_paths(s, True)
@@ -58,7 +63,11 @@ def _join_all(s: State) -> bool:
         if totals.overloaded and reroutings:
             reroutings -= 1
             _cut_overload(s)
-        elif totals.overloaded or totals.overflowed or not _join_or_drop(s, s.lost[below(s, totals.lost)]):
+        elif (
+            totals.overloaded
+            or totals.overflowed
+            or not _join_or_drop(s, s.lost[random_below(s, totals.lost)])
+        ):
             return False
     return False
 
@@ -73,7 +82,7 @@ def _cut_overload(s: State) -> None:
 
 
 def _join_or_drop(s: State, target: int) -> bool:
-    """Join a node that is cut off, or switch off its part of the network if that is better."""
+    """Join a node that is cut off, or drop its fragment if that is better. Returns False if both fail."""
     totals, mark, dropped = s.totals[0], s.totals[0].journal, math.inf
     if not s.nodes[target].must and _drop_fragment(s, target):
         dropped = score(s)
@@ -85,7 +94,7 @@ def _join_or_drop(s: State, target: int) -> bool:
     if (
         joined
         and totals.journal > mark
-        and score(s) <= dropped + 0.5 * totals.scale * totals.noise * uniform(s)
+        and score(s) <= dropped + _JOIN_BIAS * totals.scale * totals.noise * uniform(s)
     ):
         return True
     undo(s, mark)
@@ -93,7 +102,7 @@ def _join_or_drop(s: State, target: int) -> bool:
 
 
 def _drop_fragment(s: State, target: int) -> bool:
-    """Gives whether all of it could be switched off."""
+    """Switch off the cut-off nodes that `target` reaches, and return whether all of them could go."""
     size = gather_fragment(s, target)
     for place in range(size):
         node = s.nodes[s.region[place]]
@@ -133,11 +142,11 @@ def _drop_unneeded(s: State) -> None:
 
 
 def _drop_redundant(s: State) -> None:
-    """Try the networks without each link or node near the move's changes, wherever that would gain."""
+    """Drop each link or node near the move's changes, if that gains and the networks still hold."""
     totals = s.totals[0]
     survey(s)
     _mark_near(s)
-    place, start = totals.on, below(s, totals.on)
+    place, start = totals.on, random_below(s, totals.on)
     while place > 0 and totals.on:
         place -= 1
         at = s.on[(place + start) % totals.on]
@@ -170,6 +179,7 @@ def _mark_near(s: State) -> None:
 
 
 def _mark_around(s: State, head: int) -> None:
+    """Mark a node, and the tails of its arcs that are on, as near the present move."""
     s.nodes[head].near, number = s.totals[0].move, s.nodes[head].on_in
     while number != NONE:
         s.nodes[s.arcs[number].tail].near = s.totals[0].move
@@ -178,16 +188,21 @@ def _mark_around(s: State, head: int) -> None:
 
 
 def _next_lower(s: State, at: int) -> float:
-    """The value at which a column's node or highest arc is off, or its own if that is not worth a try."""
+    """Return the value that switches off the node or the highest arc of column `at`.
+
+    Returns the column's present value if that is not worth a try.
+    """
     totals, column = s.totals[0], s.columns[at]
     if column.nodes < column.end:
         number = s.entries[column.nodes].at
         node = s.nodes[number]
         may_go = node.children == 0 or (node.children == 1 and not node.is_root and is_root(s, number))
-        may_go = may_go or (totals.cycles > 0 and (node.near == totals.move or uniform(s) < 0.2))
+        may_go = may_go or (totals.cycles > 0 and (node.near == totals.move or uniform(s) < _FAR_NODE_CHANCE))
         return 0.0 if may_go and not node.must else float(column.value)
-    value, is_near = float(column.value), uniform(s) < 0.05
-    for entry in range(column.arcs, column.nodes if totals.cycles else column.arcs):
+    value, is_near = float(column.value), uniform(s) < _FAR_ARC_CHANCE
+    if not totals.cycles:  # every arc of a forest is needed
+        return value
+    for entry in range(column.arcs, column.nodes):
         if s.entries[entry].amount > column.value:
             break
         arc = s.arcs[s.entries[entry].at]

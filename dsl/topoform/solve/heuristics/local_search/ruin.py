@@ -4,48 +4,81 @@ from __future__ import annotations
 
 from topoform.solve.heuristics.local_search.facilities import close_some, facility_of, fill
 from topoform.solve.heuristics.local_search.graph import drop_arc, drop_node, is_on
-from topoform.solve.heuristics.local_search.state import FAR, NONE, State, below, new_stamp, uniform
+from topoform.solve.heuristics.local_search.state import FAR, NONE, State, new_stamp, random_below, uniform
 from topoform.solve.heuristics.local_search.values import assign
 
-_LARGEST_REGION = 14
+_LARGEST_REGION = 14  # nodes in use that one move takes out
+_REGION_SPREAD = 8  # a region holds at most so many times the nodes that were asked for, in use or not
+_MOST_CLOSED = 4  # facilities that one move closes
+_SHORT_ARCS = 8  # cheapest arcs into a node, of which one may be forced in
+_CENTRE_STEPS = 4  # of the random walk over rows, from a column to a node
+
+# The chance of each random choice in a move.
+_WIDEN = 0.15  # raise one power level, and ruin no region
+_CLOSE_FACILITIES = 0.4  # close a few facilities, and ruin no region
+_FORCE_PROFITABLE = 0.5  # force in a column that lowers the cost
+_CLEAR_AROUND_FORCED = 0.5  # clear the region around that column too
+_FORCE_NEIGHBOURS = 0.3  # force in the profitable nodes around it, as some only pay together
+_DROP_NODES = 0.6  # drop the region's nodes, and not just their parent arcs
+_FORBID_ONE = 0.6  # make one dropped column tabu, so that the same solution is not built again
+_FORCE_NEAR = 0.4  # force in a node or an arc at the region
+_NEAR_VIOLATION = 0.7  # centre the region near a violated row
+_ALONG_LINKS = 0.4  # grow the region along the links in use, and not the cheapest
+_TAKE_NEIGHBOUR = 0.8  # add a neighbour to the growing region
 
 
 def ruin(s: State) -> None:
-    """Needs a current `survey`."""
+    """Take a random part out of the solution, and perhaps force a column in. Needs a current `survey`."""
     totals, forced = s.totals[0], NONE
-    if totals.has_levels and uniform(s) < 0.15 and _widen(s):
+    if totals.has_levels and uniform(s) < _WIDEN and _widen(s):
         return
-    if totals.has_facilities and uniform(s) < 0.4 and close_some(s, 1 + below(s, 4)):
+    if (
+        totals.has_facilities
+        and uniform(s) < _CLOSE_FACILITIES
+        and close_some(s, 1 + random_below(s, _MOST_CLOSED))
+    ):
         return
-    if len(s.profitable) and uniform(s) < 0.5:
-        forced = s.profitable[below(s, len(s.profitable))]
+    if len(s.profitable) and uniform(s) < _FORCE_PROFITABLE:
+        forced = s.profitable[random_below(s, len(s.profitable))]
     centre = _centre(s, forced)
     size = _gather_region(s, centre, 1 + int(_LARGEST_REGION * uniform(s) * uniform(s)))
-    whole_nodes, clears = uniform(s) < 0.6, forced == NONE or uniform(s) < 0.5
-    for place in range(size if clears else 0):
+    drops_nodes = uniform(s) < _DROP_NODES
+    if forced == NONE or uniform(s) < _CLEAR_AROUND_FORCED:
+        _clear_region(s, size, drops_nodes)
+    if totals.journal and uniform(s) < _FORBID_ONE:
+        s.columns[s.journal[random_below(s, totals.journal)].at].tabu = totals.move
+    if forced != NONE:
+        _force_profitable(s, forced, size)
+    elif uniform(s) < _FORCE_NEAR:
+        _force_near(s, centre, s.region[random_below(s, size)])
+
+
+def _clear_region(s: State, size: int, drops_nodes: bool) -> None:
+    """Switch off the first `size` nodes of `region` or, unless `drops_nodes`, only their parent arcs."""
+    for place in range(size):
         node = s.nodes[s.region[place]]
-        if node.usable and (whole_nodes or node.parent == NONE or s.arcs[node.parent].column == NONE):
+        if node.usable and (drops_nodes or node.parent == NONE or s.arcs[node.parent].column == NONE):
             drop_node(s, s.region[place], True)
         elif node.usable:
             drop_arc(s, node.parent)
-    if totals.journal and uniform(s) < 0.6:  # so that the same solution is not built again
-        s.columns[s.journal[below(s, totals.journal)].at].tabu = totals.move
-    if forced != NONE:
-        facility = facility_of(s, forced, False)
-        _force(s, forced, s.columns[forced].value + 1)
-        if facility != NONE:
-            fill(s, facility)
-        for place in range(size if uniform(s) < 0.3 else 0):  # some nodes only pay together
+
+
+def _force_profitable(s: State, forced: int, size: int) -> None:
+    """Raise column `forced` by 1, and perhaps force in the profitable nodes among `size` of `region`."""
+    facility = facility_of(s, forced, False)
+    _force(s, forced, s.columns[forced].value + 1)
+    if facility != NONE:
+        fill(s, facility)
+    if uniform(s) < _FORCE_NEIGHBOURS:
+        for place in range(size):
             column = s.nodes[s.region[place]].column
             if column != NONE and s.columns[column].cost < 0:
                 _force(s, column, 1.0)
-    elif uniform(s) < 0.4:
-        _force_near(s, centre, s.region[below(s, size)])
 
 
 def _widen(s: State) -> bool:
-    """Raise a column that switches on many arcs, and take away the arcs out of the nodes that it reaches."""
-    node = s.nodes[below(s, len(s.nodes))]
+    """Raise a random power level, and drop arcs out of the nodes that it reaches. Returns whether it did."""
+    node = s.nodes[random_below(s, len(s.nodes))]
     if node.first == node.end:
         return False
     arc = s.arcs[node.first + int((node.end - node.first) ** uniform(s)) - 1]
@@ -69,18 +102,19 @@ def _widen(s: State) -> bool:
 
 
 def _force(s: State, column: int, value: float) -> None:
+    """Assign a column and make it tabu, unless it is tabu already."""
     if s.columns[column].tabu != s.totals[0].move:
         assign(s, column, value)
         s.columns[column].tabu = s.totals[0].move
 
 
 def _force_near(s: State, centre: int, other: int) -> None:
-    """Switch on a node next to the region, or a short arc into it: that from the centre, if there is one."""
+    """Force in a short arc into node `other`, or that arc's tail. An arc from `centre` is preferred."""
     node = s.nodes[other]
     if node.first == node.end:
         return
     choices = node.end - node.first
-    number = node.first + below(s, choices if node.fixed_in != NONE else min(choices, 8))
+    number = node.first + random_below(s, choices if node.fixed_in != NONE else min(choices, _SHORT_ARCS))
     for each in range(node.first, min(node.end, node.first + 2 * _LARGEST_REGION)):
         if s.arcs[each].tail == centre and not is_on(s, s.arcs[each]):
             number = each
@@ -93,41 +127,43 @@ def _force_near(s: State, centre: int, other: int) -> None:
 
 
 def _centre(s: State, column: int) -> int:
-    """A node near this column, or else near a violated row, or else any that is reached."""
+    """Choose a region's centre: near `column` if one is given, else near a violated row or anywhere."""
     totals = s.totals[0]
-    if column == NONE and totals.violated and uniform(s) < 0.7:
-        row = s.rows[s.violated[below(s, totals.violated)]]
-        column = s.entries[row.first + below(s, row.end - row.first)].at
-    for _ in range(0 if column == NONE else 4):
+    if column == NONE and totals.violated and uniform(s) < _NEAR_VIOLATION:
+        row = s.rows[s.violated[random_below(s, totals.violated)]]
+        column = s.entries[row.first + random_below(s, row.end - row.first)].at
+    for _ in range(_CENTRE_STEPS):
+        if column == NONE:
+            break
         own = s.columns[column]
         if own.nodes < own.end:
             return int(s.entries[own.nodes].at)
         if own.arcs < own.nodes:
             return int(s.arcs[s.entries[own.arcs].at].tail)
         if own.rows < own.implies:
-            row = s.rows[s.entries[own.rows + below(s, own.implies - own.rows)].at]
-            column = s.entries[row.first + below(s, row.end - row.first)].at
-    return int(s.reached[below(s, totals.reached)]) if totals.reached else below(s, len(s.nodes))
+            row = s.rows[s.entries[own.rows + random_below(s, own.implies - own.rows)].at]
+            column = s.entries[row.first + random_below(s, row.end - row.first)].at
+    return (
+        int(s.reached[random_below(s, totals.reached)]) if totals.reached else random_below(s, len(s.nodes))
+    )
 
 
 def _gather_region(s: State, centre: int, wanted: int) -> int:
-    """Put in `region` the nodes near the centre, by the links in use or the cheapest. Gives how many."""
-    stamp, size, head, along_links = new_stamp(s), 1, 0, uniform(s) < 0.4
+    """Fill `region` breadth first from `centre` until it has `wanted` nodes in use. Returns its size."""
+    stamp, size, head, along_links = new_stamp(s), 1, 0, uniform(s) < _ALONG_LINKS
     s.region[0], s.nodes[centre].seen = centre, stamp
     found = 1  # nodes that are on
-    while head < size and found < wanted and size < 8 * wanted:
+    while head < size and found < wanted and size < _REGION_SPREAD * wanted:
         node = s.nodes[s.region[head]]
         head += 1
-        number = node.on_in if along_links else node.first if node.first < node.end else NONE
+        cheapest = node.first if node.first < node.end else NONE
+        number = node.on_in if along_links else cheapest
         while number != NONE and found < wanted:
             tail = s.nodes[s.arcs[number].tail]
-            if (
-                tail.seen != stamp
-                and not tail.is_root
-                and (tail.usable or not along_links)
-                and uniform(s) < 0.8
-            ):
+            is_eligible = tail.seen != stamp and not tail.is_root and (tail.usable or not along_links)
+            if is_eligible and uniform(s) < _TAKE_NEIGHBOUR:
                 tail.seen, s.region[size] = stamp, s.arcs[number].tail
                 size, found = size + 1, found + (1 if tail.depth < len(s.nodes) else 0)
-            number = s.arcs[number].next_in if along_links else number + 1 if number + 1 < node.end else NONE
+            next_cheapest = number + 1 if number + 1 < node.end else NONE
+            number = s.arcs[number].next_in if along_links else next_cheapest
     return size

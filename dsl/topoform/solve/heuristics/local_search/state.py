@@ -8,16 +8,20 @@ import numpy as np
 
 NONE = -1
 FAR = 1 << 30  # the depth of a node that no root reaches
-TINY = 1e-9
+TINY = 1e-9  # a smaller difference is rounding
+ROW_TOLERANCE = 1e-7  # by which a row may be missed
+UNBOUNDED = 1e18  # a bound of this size counts as infinite
+_MULTIPLIER, _MODULUS = 48271, 2**31 - 1  # of Park and Miller's random generator
 
 
-def _record(whole: str = "", real: str = "", truths: str = "") -> np.dtype[Any]:
-    kinds = (real, np.float64), (whole, np.int64), (truths, np.bool_)
+def _record(integer: str = "", continuous: str = "", truths: str = "") -> np.dtype[Any]:
+    """Make a record type from the names of its fields, which are separated by spaces."""
+    kinds = (continuous, np.float64), (integer, np.int64), (truths, np.bool_)
     return np.dtype([(name, kind) for names, kind in kinds for name in names.split()], align=True)
 
 
 # An index and a number: an entry of the matrix, an implication, a step of the journal or an item of the heap.
-ENTRY = _record(whole="at", real="amount")
+ENTRY = _record(integer="at", continuous="amount")
 
 # A column's lists stand one after another in `entries`, each from its own field up to the next:
 #   rows      its entries in the matrix
@@ -26,39 +30,47 @@ ENTRY = _record(whole="at", real="amount")
 #   arcs      (arc, threshold) that it switches on, the lowest first
 #   nodes     the nodes that it makes usable
 COLUMN = _record(
-    whole="rows implies supports arcs nodes end place tabu seen",
-    real="value cost lower upper guide needed best",
+    integer="rows implies supports arcs nodes end place tabu seen",
+    continuous="value cost lower upper guide needed best",
     truths="integer passive changed",  # a passive column is always as low as its supports allow
 )
 
 # A follower is a column that takes the best value which this one row allows.
 ROW = _record(
-    whole="first end follower place",
-    real="activity lower upper weight follower_entry",
+    integer="first end follower place",
+    continuous="activity lower upper weight follower_entry",
     truths="follower_rises",
 )
 
 # An arc is on while its column, if it has one, is at least `threshold`. At `below` it is off.
-ARC = _record(whole="tail head column next_in next_out flow", real="threshold below capacity")
+ARC = _record(integer="tail head column next_in next_out flow", continuous="threshold below capacity")
 
 # A node's demand is `demand` and the activity of its `row`, if it has one.
 # Each requirement has its own copy of the graph. The arcs into a node are `first` to `end`, cheapest first.
 NODE = _record(
-    whole="column group first end hops paths fixed_in fixed_out on_in on_out degree children depth parent "
+    integer="column group first end hops paths fixed_in fixed_out on_in on_out degree children depth parent "
     "row fragment seen label fewest_hops seen_exit flow verified near",
-    real="demand load spare distance",
+    continuous="demand load spare distance",
     truths="present must joins is_root usable needed",
 )
 
 # A copy of the graph: nodes `first` to `end`. Without given roots, its wanted node number `rank` is the root.
-GROUP = _record(whole="first end rank root", truths="node_disjoint directed")
+GROUP = _record(integer="first end rank root", truths="node_disjoint directed")
 
 # A partial path of the backward search from a node.
-LABEL = _record(whole="node arc previous hops", real="load", truths="at_exit")
+LABEL = _record(integer="node arc previous hops", continuous="load", truths="at_exit")
 
+# The scalars of the search. `on` to `lost` are the lengths of the state's lists of those names.
+#   cycles    arcs that are on and close a cycle
+#   breadth   how many of a node's cheapest arcs a path search tries
+#   chosen    the best column so far for repairing a row, with its `chosen_value` and its price `ratio`
+#   scale     the typical cost of a node, in which temperatures and weights are measured
+#   noise     the largest share by which a price is raised at random
+#   guidance  the share by which a column that the LP solution uses looks cheaper
+#   work      steps so far, which stand in for time so that runs repeat
 TOTALS = _record(
-    whole="on violated changed journal heap labels reached lost cycles stamp move breadth chosen",
-    real="cost penalty best scale noise guidance work seed ratio chosen_value",
+    integer="on violated changed journal heap labels reached lost cycles stamp move breadth chosen",
+    continuous="cost penalty best scale noise guidance work seed ratio chosen_value",
     truths="overloaded overflowed has_paths has_capacities has_levels has_hops has_facilities",
 )
 
@@ -85,19 +97,24 @@ class State(NamedTuple):
     profitable: Any  # the columns whose rise lowers the cost
 
 
+def new_seed(random: np.random.Generator) -> int:
+    """Draw a seed for `uniform`."""
+    return int(random.integers(1, _MODULUS))
+
+
 def uniform(s: State) -> float:
-    """A random number in (0, 1), by Park and Miller's generator."""
+    """Draw a random number between 0 and 1, both excluded."""
     totals = s.totals[0]
-    totals.seed = float(int(totals.seed) * 48271 % 2147483647)
-    return float(totals.seed / 2147483647)
+    totals.seed = float(int(totals.seed) * _MULTIPLIER % _MODULUS)
+    return float(totals.seed / _MODULUS)
 
 
-def below(s: State, count: int) -> int:
-    """A random whole number from 0 to `count - 1`."""
+def random_below(s: State, count: int) -> int:
+    """Draw a random integer from 0 to `count - 1`."""
     return int(uniform(s) * count)
 
 
 def new_stamp(s: State) -> int:
-    """A number that no mark has yet, so that marks need no clearing."""
+    """Return a number that no mark has yet, so that marks need no clearing."""
     s.totals[0].stamp += 1
     return int(s.totals[0].stamp)

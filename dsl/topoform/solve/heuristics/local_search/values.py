@@ -5,21 +5,22 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from topoform.solve.heuristics.local_search.state import NONE, TINY, State
+from topoform.solve.heuristics.local_search.state import NONE, ROW_TOLERANCE, TINY, UNBOUNDED, State
 
 
 def score(s: State) -> float:
-    """The cost plus the weighted violation of the rows."""
+    """Return the cost plus the weighted violation of the rows, which the search minimises."""
     return float(s.totals[0].cost + s.totals[0].penalty)
 
 
 def violation(row: Any, activity: float) -> float:
+    """Return by how much a row would be violated at this activity."""
     missed = max(row.lower - activity, activity - row.upper)
-    return float(missed) if missed > 1e-7 else 0.0
+    return float(missed) if missed > ROW_TOLERANCE else 0.0
 
 
 def _write(s: State, at: int, value: float) -> None:
-    """Set one column, and nothing that follows from it."""
+    """Set column `at`, and update the cost, the rows and the lists. Sets no other column."""
     totals, column = s.totals[0], s.columns[at]
     change = value - column.value
     if value > 0 >= column.value:
@@ -65,7 +66,7 @@ def write(s: State, at: int, value: float) -> None:
 
 
 def undo(s: State, mark: int) -> None:
-    """Go back to when the journal had this length."""
+    """Undo all changes since the journal had the length `mark`."""
     totals = s.totals[0]
     while totals.journal > mark:
         totals.journal -= 1
@@ -73,7 +74,11 @@ def undo(s: State, mark: int) -> None:
 
 
 def assign(s: State, at: int, value: float) -> None:
-    """Set a column, and then those that it implies, that it no longer allows, or that follow its rows."""
+    """Set column `at` and propagate the change.
+
+    The columns that it implies rise, those that it no longer allows fall to 0, and the followers of its rows
+    take their best values. Each of those changes is propagated in turn.
+    """
     totals = s.totals[0]
     step = totals.journal
     write(s, at, value)
@@ -89,10 +94,10 @@ def assign(s: State, at: int, value: float) -> None:
                     write(s, changed, 0.0)
             elif column.value <= 0 and s.columns[other].passive and s.columns[other].value <= least:
                 write(s, other, supported(s, other))
-        for entry in range(column.supports, column.arcs if column.value < old else column.supports):
-            if s.entries[entry].amount <= column.value:
-                break
-            if not column.passive:
+        if column.value < old and not column.passive:
+            for entry in range(column.supports, column.arcs):
+                if s.entries[entry].amount <= column.value:
+                    break
                 write(s, s.entries[entry].at, 0.0)
         for entry in range(column.rows, column.implies):
             row = s.rows[s.entries[entry].at]
@@ -101,7 +106,7 @@ def assign(s: State, at: int, value: float) -> None:
 
 
 def supported(s: State, at: int) -> float:
-    """The least value that the columns which imply this one allow it."""
+    """Return the least value of column `at` that the columns which imply it allow."""
     column = s.columns[at]
     for entry in range(column.supports, column.arcs):
         if s.columns[s.entries[entry].at].value > 0:
@@ -111,16 +116,19 @@ def supported(s: State, at: int) -> float:
 
 
 def _following(s: State, row: Any, activity: float) -> float:
-    """The best value of a row's follower, if the row had this activity with the follower as it is."""
+    """Return the best value of a row's follower, given the row's activity with the follower as it is."""
     column = s.columns[row.follower]
     side = row.upper if (row.follower_entry > 0) == row.follower_rises else row.lower
     value = column.value + (side - activity) / row.follower_entry
     if column.integer:
-        value = float(math.floor(value + 1e-7) if row.follower_rises else math.ceil(value - 1e-7))
+        value = float(
+            math.floor(value + ROW_TOLERANCE) if row.follower_rises else math.ceil(value - ROW_TOLERANCE)
+        )
     return float(min(max(value, column.lower), column.upper))
 
 
 def _own_price(s: State, at: int, value: float) -> tuple[float, float]:
+    """Return the loss and the gain in score from setting one column, with its rows' followers."""
     column = s.columns[at]
     change = value - column.value
     loss, gain = max(column.cost * change, 0.0), max(-column.cost * change, 0.0)
@@ -132,21 +140,24 @@ def _own_price(s: State, at: int, value: float) -> tuple[float, float]:
             follower = s.columns[row.follower]
             moved = _following(s, row, activity) - follower.value
             activity, effect = activity + moved * row.follower_entry, moved * follower.cost
-            for its in range(follower.rows, follower.implies if moved != 0 else follower.rows):
-                other = s.rows[s.entries[its].at]
-                if other.follower != row.follower:
-                    after = violation(other, other.activity + moved * s.entries[its].amount)
-                    effect += other.weight * (after - violation(other, other.activity))
+            if moved != 0:
+                for its in range(follower.rows, follower.implies):
+                    other = s.rows[s.entries[its].at]
+                    if other.follower != row.follower:
+                        after = violation(other, other.activity + moved * s.entries[its].amount)
+                        effect += other.weight * (after - violation(other, other.activity))
         effect += row.weight * (violation(row, activity) - violation(row, row.activity))
         loss, gain = loss + max(effect, 0.0), gain + max(-effect, 0.0)
     return loss, gain
 
 
 def price(s: State, at: int, value: float) -> tuple[float, float]:
-    """What `assign` would add to the score and take from it, counting only the direct consequences."""
+    """Estimate the loss and the gain in score that `assign` would bring, from its direct effects."""
     column = s.columns[at]
     loss, gain = _own_price(s, at, value)
-    for entry in range(column.implies, column.supports if value > 0 else column.implies):
+    if value <= 0:
+        return loss, gain
+    for entry in range(column.implies, column.supports):
         other, least = s.entries[entry].at, s.entries[entry].amount
         if s.columns[other].value < least:
             more_loss, more_gain = _own_price(s, other, least)
@@ -155,14 +166,14 @@ def price(s: State, at: int, value: float) -> tuple[float, float]:
 
 
 def lowest(s: State, at: int) -> float:
-    """The least value that a column can take with no row violated by more than it is now."""
+    """Return the least value that column `at` can take with no row violated by more than it is now."""
     column = s.columns[at]
     value = supported(s, at)
     for entry in range(column.rows, column.implies):
         row, amount = s.rows[s.entries[entry].at], s.entries[entry].amount
         slack = row.activity - row.lower if amount > 0 else row.upper - row.activity
         value = max(value, column.value - max(slack, 0.0) / abs(amount))
-    return float(math.ceil(value - TINY)) if column.integer and value > -1e18 else value
+    return float(math.ceil(value - TINY)) if column.integer and value > -UNBOUNDED else value
 
 
 def reweigh(s: State, number: int, weight: float) -> None:

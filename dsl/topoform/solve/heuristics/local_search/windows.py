@@ -1,12 +1,11 @@
-"""The local search on one window of a large network at a time, as each move surveys all that it is given.
+"""The local search on one window of a large network at a time, as a move's time grows with its graph.
 
-Outside the window the plan stays as it is. It shrinks to arcs that are always on: each node out there is
-merged into its nearest ancestor in the window, by a search tree of the plan.
+Outside the window the plan stays as it is. That part is contracted to arcs that are always on: each outside
+node is merged into its nearest ancestor in the window, by a search tree of the plan.
 """
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,6 +13,8 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from topoform.algorithms import csr
+from topoform.algorithms.breadth_first import breadth_first_forest
+from topoform.algorithms.indexing import as_mask
 from topoform.arrays import Array, Sparse
 from topoform.model.facts import Connectivity
 from topoform.model.linear import Linear, stacked
@@ -22,10 +23,12 @@ from topoform.plugin.parameters import parameter
 from topoform.plugin.parts import Heuristic, Search, Timing
 from topoform.solve.heuristics.local_search import moves
 from topoform.solve.heuristics.local_search.building import build_state
-from topoform.solve.heuristics.local_search.columns import SearchColumns
-from topoform.solve.heuristics.local_search.networks import Requirement, requirements
+from topoform.solve.heuristics.local_search.columns import SearchColumns, search_columns
+from topoform.solve.heuristics.local_search.heuristic import network_requirements
+from topoform.solve.heuristics.local_search.networks import Requirement
+from topoform.solve.heuristics.local_search.state import TINY, new_seed
 
-_WORK, _MOST_WORK = 2e5, 2e6  # at each temperature. It grows with each sweep
+_WORK, _MOST_WORK = 2e5, 2e6  # steps at each temperature. They grow with each sweep of the network
 _TEMPERATURES = 0.3, 0.1, 0.03  # in typical costs of a node
 _NODES_PER_WINDOW = 1500  # of the network, for each window of a turn, as checking a plan takes time too
 
@@ -45,7 +48,7 @@ class WindowSearch(Heuristic):
     parameters = WindowParameters()
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, self._requirements = problem, requirements(problem)
+        self._requirements = network_requirements(problem)
         self._facts = [each.fact for each in self._requirements]
         self._visits = np.zeros(self._facts[0].order if self._facts else 0)  # of each node, by windows
 
@@ -65,10 +68,6 @@ class WindowSearch(Heuristic):
         return None if is_plain else "a network asks for more than one path to every node of one graph"
 
     @cached_property
-    def _columns(self) -> SearchColumns:
-        return SearchColumns(self._problem)
-
-    @cached_property
     def _graph(self) -> Sparse:
         fact = self._facts[0]
         return csr.from_entries(np.ones(len(fact.tails)), fact.tails, fact.heads, (fact.order, fact.order))
@@ -76,40 +75,38 @@ class WindowSearch(Heuristic):
     def run(self, search: Search) -> bool:
         if (best := search.best) is None:
             return False
-        columns, random, has_gained = self._columns, search.random, False
+        columns, random, has_gained = search_columns(search.problem), search.random, False
         values, work = columns.from_problem(best), min(_WORK * (1 + self._visits.min()), _MOST_WORK)
         for _ in range(1 + len(self._visits) // _NODES_PER_WINDOW):
-            free = self._free_columns(self._next_window(random))
+            free = self._free_columns(columns, self._next_window(random))
             if not len(kept := np.flatnonzero(free)):
                 continue
             part = columns.within(free, values)
-            shrunk = [Requirement(_shrunk(fact, columns, free, values)) for fact in self._facts]
-            state = build_state(part, shrunk, int(random.integers(1, 2**31 - 1)))
+            contracted = [Requirement(_contracted(fact, columns, free, values)) for fact in self._facts]
+            state = build_state(part, contracted, new_seed(random))
             if search.should_stop() or not moves.search.is_ready(state, True, 0.0, 0.0, 0.0):
                 break
-            state.columns["best"], state.totals["best"] = values[kept], math.inf
+            state.columns["best"] = values[kept]
             before = float(part.matrices.cost @ values[kept])
             for turn, temperature in enumerate(_TEMPERATURES):
                 if not moves.search.compiled(state, not turn, temperature, float(work), 0.0):
                     break
-            if state.totals["best"][0] < before - 1e-9 * abs(before):
+            if state.totals["best"][0] < before - TINY * abs(before):
                 values[kept], has_gained = state.columns["best"], True
         if has_gained:
             search.offer(columns.to_problem(values))
         return True
 
     def _next_window(self, random: np.random.Generator) -> Array:
-        """The nodes nearest to one that has been in few windows, as a mask."""
+        """Mark the nodes nearest to one that has been in the fewest windows, and count their visit."""
         centre = np.argmin(self._visits + random.random(len(self._visits)))
-        inside = np.zeros(len(self._visits), dtype=bool)
         nearest = csgraph.breadth_first_order(self._graph, centre, return_predecessors=False)
-        inside[nearest[: self.parameters.nodes]] = True
+        inside = as_mask(nearest[: self.parameters.nodes], len(self._visits))
         self._visits += inside
         return inside
 
-    def _free_columns(self, inside: Array) -> Array:
-        """Those that switch on an arc of the window, and all that they imply, as a mask."""
-        columns = self._columns
+    def _free_columns(self, columns: SearchColumns, inside: Array) -> Array:
+        """Mark the columns that switch on an arc between nodes `inside`, and all that those imply."""
         free = np.zeros(len(columns.matrices.cost), dtype=bool)
         for fact in self._facts:
             arcs = np.flatnonzero(inside[fact.tails] & inside[fact.heads])
@@ -119,22 +116,25 @@ class WindowSearch(Heuristic):
         return free
 
 
-def _shrunk(fact: Connectivity, columns: SearchColumns, free: Array, values: Array) -> Connectivity:
-    """Over the ends of the free arcs and one root. Whatever joins these joins all nodes."""
+def _contracted(fact: Connectivity, columns: SearchColumns, free: Array, values: Array) -> Connectivity:
+    """Contract a network to the ends of its free arcs and one root, keeping the rest of the plan.
+
+    Any choice of free arcs that joins the contracted network joins the original one too.
+    """
     switches, count = fact.links.columns[fact.edges], fact.order
     is_free = free[columns.place[switches]]
     is_on = values[columns.place[switches]] >= columns.threshold[switches]
     roots = np.zeros(1, dtype=np.int64) if fact.roots is None else fact.roots
-    tails = np.append(fact.tails[is_on], np.full(len(roots), count))
-    heads, stays = np.append(fact.heads[is_on], roots), np.append(~is_free[is_on], roots >= 0)
-    plan = csr.from_entries(np.ones(len(tails)), tails, heads, (count + 1, count + 1))
-    owners = csgraph.breadth_first_order(plan, count)[1]
+    owners = breadth_first_forest(count, fact.tails[is_on], fact.heads[is_on], roots)[1]
+    # The arcs of the plan that may stay as fixed arcs, with one from the extra node `count` to each root.
+    tails = np.append(fact.tails[is_on & ~is_free], np.full(len(roots), count))
+    heads = np.append(fact.heads[is_on & ~is_free], roots)
     kept = np.unique(np.concatenate([fact.tails[is_free], fact.heads[is_free], [count]]))
     owners[kept] = kept
     while (owners != (further := owners[owners])).any():
         owners = further
     # A node is reached once its owner is. Over two-way links, it reaches its owner too.
-    stays &= (owners[tails] != owners[heads]) & (owners[heads] != count)
+    stays = (owners[tails] != owners[heads]) & (owners[heads] != count)
     if fact.directed:
         stays &= owners[heads] == heads
     fixed = np.unique(owners[np.array([tails[stays], heads[stays]])], axis=1)

@@ -20,7 +20,10 @@ from topoform.solve.reformulations.patterns.facilities import Facility, Patterns
 
 @dataclass(frozen=True)
 class Decomposition:
-    """Its `Array`s have an entry for each original column, apart from `kept`."""
+    """A problem split into its facilities and the rows that link them.
+
+    Each array has an entry for each original column, apart from `kept`.
+    """
 
     facilities: list[Facility]
     kept: Array  # the columns that are neither facility nor client
@@ -33,6 +36,7 @@ class Decomposition:
 
     @classmethod
     def of(cls, matrices: Matrices, facilities: list[Facility]) -> Decomposition:
+        """Remove the facilities' own rows from a problem, and merge the clients of each kind."""
         width = len(matrices.cost)
         heads = np.array([facility.column for facility in facilities])
         clients = np.concatenate([facility.clients for facility in facilities])
@@ -46,6 +50,7 @@ class Decomposition:
         upper[clients], upper[heads] = 0, np.inf
         upper[clients[first]] = np.bincount(kind)
 
+        # A facility is `limited` if its own bound says more than the linking rows, and so must become a row.
         matrix, side, _ = one_sided(rows)
         implied = implied_bounds(matrix, side, matrices.lower, upper, matrices.integer)[1]
         limited = heads[implied[heads] > matrices.upper[heads]]
@@ -77,20 +82,20 @@ class Decomposition:
         return len(self.fixed.cost) - len(self.kept)
 
     def held(self, patterns: Patterns) -> Sparse:
-        """How many clients of each kind each pattern holds."""
+        """Count the clients of each kind that each pattern holds."""
         members, shape = patterns.members, (len(patterns.owners), self.kind_count)
         held = sparse.csr_array((members.data, self.kinds[members.indices], members.indptr), shape, copy=True)
         held.sum_duplicates()
         return held
 
     def columns(self, patterns: Patterns) -> Sparse:
-        """The patterns' entries in the rows, as a matrix with a column for each."""
+        """Return the patterns' entries in the linking rows, as a matrix with a column for each pattern."""
         others = len(self.fixed.rows) - self.kind_count
         parts = [self.entries[patterns.owners][:, :others], -self.held(patterns)]
         return sparse.hstack(parts, format="csr").T
 
     def with_patterns(self, patterns: Patterns, upper: Array) -> Matrices:
-        """The problem, with a whole column for each pattern."""
+        """Return the master problem's matrices, with an integer column up to `upper` for each pattern."""
         fixed, count = self.fixed, len(patterns.owners)
         matrix = sparse.hstack([fixed.rows.matrix, self.columns(patterns).tocsr()], format="csr")
         return Matrices(

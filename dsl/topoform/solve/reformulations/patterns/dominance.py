@@ -9,9 +9,10 @@ from topoform.model.rows import entry_rows
 
 
 def stand_ins(held: Sparse, labels: Array) -> Array:
-    """For each row of `held`, one with its label that is no less in any entry.
+    """Return, for each row of `held`, a row with the same label that dominates it, or the row itself.
 
-    Hashes find the rows that are equal or have one more, and each find is then checked.
+    A row dominates another if it is no less in any entry. Hashes find the rows that are equal or have one
+    more, and each find is then checked.
     """
     if not len(labels):
         return labels
@@ -27,7 +28,7 @@ def stand_ins(held: Sparse, labels: Array) -> Array:
     smaller = np.minimum(np.searchsorted(known, less_one), len(known) - 1)
     is_known, chosen = known[smaller] == less_one, np.arange(len(known))
     chosen[smaller[is_known]] = larger[is_known]
-    for _ in range(int(np.diff(held.indptr).max()).bit_length()):
+    for _ in range(int(np.diff(held.indptr).max()).bit_length()):  # follow each chain to its end
         chosen = chosen[chosen]
     chosen = first[chosen[number]]
     surplus = held[chosen] - held

@@ -19,7 +19,7 @@ _ROUNDING = 1e-9  # a capacity is widened by this share, so that no pattern is l
 
 @dataclass(frozen=True)
 class Facility:
-    """A whole column, each unit of which lets binaries of so much weight be on."""
+    """An integer column, each unit of which lets binary clients be on up to a total weight."""
 
     column: int
     clients: Array  # the binaries, from the heaviest
@@ -29,7 +29,7 @@ class Facility:
 
     @property
     def most_patterns(self) -> int:
-        """By Sperner's theorem, as no pattern holds another. It is exact where the weights are equal."""
+        """An upper bound on the number of patterns, by Sperner's theorem. It is exact for equal weights."""
         least, most = (
             int(np.searchsorted(np.cumsum(weights), self.capacity, side="right"))
             for weights in (self.weights, self.weights[::-1])
@@ -46,7 +46,7 @@ class Patterns:
 
     @classmethod
     def within(cls, facilities: list[Facility], reduced: Array, room: float) -> Patterns:
-        """Those that leave no room for another client, and whose reduced cost is at most `room`."""
+        """List the maximal patterns of these facilities whose reduced cost is at most `room`."""
         parts, maximal_sets = [], cache(_maximal_sets)
         for facility in facilities:
             sizes, numbers, items = maximal_sets(facility.weights, facility.capacity)
@@ -57,7 +57,7 @@ class Patterns:
 
     @classmethod
     def of_plan(cls, facilities: list[Facility], y: Array) -> Patterns:
-        """The clients that are on, shared out among their facilities' units."""
+        """Make the patterns of a plan, by sharing each facility's clients out among its units."""
         parts = []
         for facility in facilities:
             if units := round(y[facility.column]):
@@ -70,7 +70,7 @@ class Patterns:
 
     @classmethod
     def _of(cls, parts: list[tuple[int, Array, Array]], width: int) -> Patterns:
-        """From each facility's column, the sizes of its patterns, and their clients."""
+        """Build patterns from `parts`, each a facility's column, its patterns' sizes and their clients."""
         nothing = np.zeros(0, dtype=np.int64)
         columns, sizes, clients = zip((0, nothing, nothing), *parts, strict=True)
         owners, entries = np.repeat(columns, [len(each) for each in sizes]), np.concatenate(clients)
@@ -78,19 +78,24 @@ class Patterns:
         return cls(owners, sparse.csr_array((np.ones(len(entries)), entries, starts), (len(owners), width)))
 
     def take(self, numbers: Array) -> Patterns:
+        """Return the patterns at these positions."""
         return Patterns(self.owners[numbers], self.members[numbers])
 
     def joined(self, other: Patterns) -> Patterns:
+        """Return these patterns followed by `other`."""
         members = sparse.vstack([self.members, other.members], format="csr")
         return Patterns(np.append(self.owners, other.owners), members)
 
     def reduced_costs(self, reduced: Array) -> Array:
-        """From those of the facilities and the clients."""
+        """Sum each pattern's reduced cost from those of its facility and its clients."""
         return np.asarray(reduced[self.owners] + self.members @ reduced)
 
 
 def find_facilities(matrices: Matrices) -> list[Facility]:
-    """The columns `z` with rows `x <= z` or `sum(weight * x) <= capacity * z`. No two share a client."""
+    """Find the columns `z` with rows `x <= z` or `sum(weight * x) <= capacity * z`, and their clients.
+
+    No two of these facilities share a client.
+    """
     width = len(matrices.cost)
     matrix, heads, origins = switched_rows(matrices)
     kept = np.flatnonzero(np.isinf(matrices.rows.lower[origins]) | np.isinf(matrices.rows.upper[origins]))
@@ -122,7 +127,10 @@ def find_facilities(matrices: Matrices) -> list[Facility]:
 
 
 def _owners(matrices: Matrices, matrix: Sparse, heads: Array, capacities: Array) -> Array:
-    """Each column's facility, or -1. Of several, one with room for many goes first, and then `x <= z`."""
+    """Assign each binary column to one facility that it implies, or to -1.
+
+    A facility with room for many clients is preferred, and then one with a row `x <= z`.
+    """
     width, tails = len(matrices.cost), np.flatnonzero(matrix.data > 0)
     row = entry_rows(matrix)[tails]
     rank = 2 * (capacities[row] > matrix.data[tails]) + (np.diff(matrix.indptr)[row] == 2)
@@ -134,19 +142,22 @@ def _owners(matrices: Matrices, matrix: Sparse, heads: Array, capacities: Array)
 
 
 def _runs(items: Array, key: Array, wanted: Array) -> list[Array]:
-    """For each wanted key, its items. They are in the order of their keys."""
+    """Split `items`, which are sorted by `key[items]`, into one array for each `wanted` key."""
     starts, ends = (np.searchsorted(key[items], wanted, side=side) for side in ("left", "right"))
     return [items[start:end] for start, end in zip(starts.tolist(), ends.tolist(), strict=True)]
 
 
 def _splits_among_units(weights: tuple[float, ...], capacity: float) -> bool:
-    """Whether all that fits in several units together can be packed into them one by one."""
+    """Tell whether clients that fit several units' total capacity can always be packed unit by unit."""
     sizes = set(weights) - {0.0}
     return len(sizes) <= 1 and all(capacity % size == 0 for size in sizes)
 
 
 def _maximal_sets(weights: tuple[float, ...], capacity: float) -> tuple[Array, Array, Array]:
-    """The maximal sets within the capacity: their sizes, and each member's set and item. No weight rises."""
+    """Enumerate the maximal sets of items within a capacity. The `weights` must be in falling order.
+
+    Returns the sets' sizes and, for each membership, its set and its item.
+    """
     if sum(weights) <= capacity:
         return np.array([len(weights)]), np.zeros(len(weights), dtype=np.int64), np.arange(len(weights))
     chosen = np.zeros((1, len(weights)), dtype=bool)

@@ -37,7 +37,7 @@ class PatternParameters:
 
 @dataclass(frozen=True)
 class Master:
-    """Its columns are those of the decomposition, and then the patterns."""
+    """The master problem, and the way back. Its columns are the decomposition's, and then the patterns."""
 
     problem: Problem
     decomposition: Decomposition
@@ -102,11 +102,12 @@ def _listed(
 
 
 def _clients(facilities: list[Facility]) -> int:
+    """Count the clients of all these facilities."""
     return sum(len(facility.clients) for facility in facilities)
 
 
 def _too_wide(facilities: list[Facility], limit: int) -> set[int]:
-    """The columns of the facilities with the most patterns, without which the rest are within the limit."""
+    """Return the columns of the facilities to leave out, so that the rest have at most `limit` patterns."""
     # The work of listing a pattern grows with the square of its facility's clients.
     efforts = (
         facility.most_patterns * (1 + len(facility.clients) // _USUAL_CLIENTS) ** 2 for facility in facilities
@@ -117,6 +118,7 @@ def _too_wide(facilities: list[Facility], limit: int) -> set[int]:
 
 
 def _master(decomposition: Decomposition, listed: Patterns, plan: Array | None) -> Master:
+    """Build the master problem from the undominated patterns among those `listed` and those of `plan`."""
     kinds = decomposition.kinds
     loads = Patterns.of_plan(decomposition.facilities, np.zeros(len(kinds)) if plan is None else plan)
     every = listed.joined(loads)
@@ -146,6 +148,8 @@ class _PatternCuts(ZeroHalfCuts):
 
 
 class _PatternRows(ConstraintHandler):
+    """Brings the zero-half cuts to the master problem, which has no other handler."""
+
     name = "patterns"
 
     def parts(self, problem: Problem) -> Iterator[Part]:

@@ -18,8 +18,10 @@ from topoform.solve.reformulations.patterns.decomposition import Decomposition
 from topoform.solve.reformulations.patterns.facilities import Patterns
 from topoform.solve.solver import Solver
 
-_GAIN = 1e-7
-_MOST_ROUNDS = 200
+_GAIN = 1e-7  # a pattern whose reduced cost is above minus this gains nothing
+_MOST_ROUNDS = 200  # of column generation, after which it gives up
+_DIGITS = 8  # to which a client's part in a pattern is rounded, so that no entry is mere noise
+_TINY = 1e-30  # against dividing by a weight of 0
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,10 @@ class Prices:
 
 
 def priced(decomposition: Decomposition, plan: Patterns, solver: Solver) -> Prices | None:
-    """From the patterns of a plan. None if the backend cannot add columns, or the LP is left unsolved."""
+    """Solve the LP over all patterns by column generation, starting from the patterns of a plan.
+
+    Returns None if the backend cannot add columns, or leaves the LP unsolved.
+    """
     first = decomposition.with_patterns(plan, np.full(len(plan.owners), np.inf))
     live, knapsacks = solver.relax(first), _Knapsacks(decomposition)
     costs, kinds = first.cost, decomposition.kinds
@@ -53,18 +58,16 @@ def priced(decomposition: Decomposition, plan: Patterns, solver: Solver) -> Pric
         if not len(entering):
             return Prices(dot(costs, outcome.x) + first.offset, reduced, least)
         new = best.take(entering)
-        cost, bounds = (
-            decomposition.cost[new.owners],
-            (np.zeros(len(entering)), np.full(len(entering), np.inf)),
-        )
+        cost, count = decomposition.cost[new.owners], len(entering)
+        entries = sparse.csc_array(decomposition.columns(new))
         with solver.blamed():
-            live.add_columns(cost, *bounds, sparse.csc_array(decomposition.columns(new)))
+            live.add_columns(cost, np.zeros(count), np.full(count, np.inf), entries)
         costs = np.append(costs, cost)
     return None
 
 
 class _Knapsacks:
-    """The clients of all facilities, in one array."""
+    """The pricing problems: a fractional knapsack for each facility, all solved at once."""
 
     def __init__(self, decomposition: Decomposition) -> None:
         facilities, self._width = decomposition.facilities, len(decomposition.kinds)
@@ -76,14 +79,15 @@ class _Knapsacks:
         self._shares = np.concatenate([f.weights for f in facilities]) / capacities[self._facility]
 
     def best(self, reduced: Array) -> Patterns:
-        """For each facility, the clients that gain most for their weight, until it is full."""
-        order = np.lexsort([reduced[self._clients] / (self._shares + 1e-30), self._facility])
+        """Fill each facility with the clients that gain most for their weight, and return those patterns."""
+        order = np.lexsort([reduced[self._clients] / (self._shares + _TINY), self._facility])
         shares = self._shares[order]
         before = np.cumsum(shares) - shares
         left = 1 - (before - before[self._starts[self._facility]])
-        parts = np.where(shares > 0, np.clip(left / (shares + 1e-30), 0, 1), 1.0)
+        parts = np.where(shares > 0, np.clip(left / (shares + _TINY), 0, 1), 1.0)
         members = sparse.csr_array(
-            (np.round(parts, 8), self._clients[order], self._starts.copy()), (len(self._owners), self._width)
+            (np.round(parts, _DIGITS), self._clients[order], self._starts.copy()),
+            (len(self._owners), self._width),
         )
         members.eliminate_zeros()
         return Patterns(self._owners, members)

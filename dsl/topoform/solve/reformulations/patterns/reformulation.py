@@ -29,6 +29,7 @@ class PatternReformulation(Reformulation):
         return "a rule is kept by cuts" if problem.lazy else None
 
     def reformulate(self, root: Subproblem, scheduler: Scheduler) -> Stop:
+        """Build the master problem over patterns, and solve it in place of the root."""
         solver, incumbent = root.solver, root.incumbent
         if not solver.can(Capability.LIVE):
             raise NotApplicable("the backend keeps no LP live")

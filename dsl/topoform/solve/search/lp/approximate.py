@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
@@ -17,17 +16,19 @@ from topoform.solve.search.subproblem import Subproblem
 
 FIRST_ORDER = "first-order LP"  # the part that these solves are charged to
 _NOISE = 0.01  # a column below this is taken for 0 in the search for cuts
-_NEARLY = 0.1
-_ENTRIES_PER_COLUMN = 3  # of the cuts of one round
+_NEARLY_FEASIBLE = 0.1  # a point may miss each row by this share of its largest term
+_ENTRIES_PER_COLUMN = 3  # that the cuts of one round may add to the LP
 
 
 def with_finite_bounds(subproblem: Subproblem) -> Subproblem | None:
-    """The same, with the bounds that its rows imply for columns that lack one. None if one still does."""
+    """Give each unbounded column the bounds that the rows imply. Returns None if one stays unbounded."""
     matrices = subproblem.matrices
     lower, upper = matrices.lower, matrices.upper
     if np.isfinite(lower).all() and np.isfinite(upper).all():
         return subproblem
-    least, most = implied_bounds(*one_sided(matrices.rows)[:2], lower, upper, matrices.integer, real_too=True)
+    least, most = implied_bounds(
+        *one_sided(matrices.rows)[:2], lower, upper, matrices.integer, continuous_too=True
+    )
     lower, upper = np.where(np.isinf(lower), least, lower), np.where(np.isinf(upper), most, upper)
     if np.isinf(lower).any() or np.isinf(upper).any():
         return None
@@ -35,7 +36,7 @@ def with_finite_bounds(subproblem: Subproblem) -> Subproblem | None:
 
 
 class ApproximateLP(LP):
-    """Each solve goes on from the last, so it gains even where no row or column has come in."""
+    """An LP that is solved inexactly. Each solve goes on from the last, so it gains even with no new row."""
 
     _tolerance = 0.02
     _postponable_gain = 0.1
@@ -46,7 +47,7 @@ class ApproximateLP(LP):
 
     def _outcome(self) -> Outcome:
         with self._solver.stats.call("bound", FIRST_ORDER):
-            return self._live.solve(self._solver.clock.remaining, self._prices[self.columns])
+            return self._live.solve(self._solver.clock.remaining, self.subproblem.implied_costs[self.columns])
 
     def _bound(self, outcome: Outcome, y: Array) -> float:
         assert outcome.bound is not None
@@ -55,22 +56,18 @@ class ApproximateLP(LP):
     @property
     def is_nearly_feasible(self) -> bool:
         """Whether the last point nearly keeps the loaded rows."""
-        return self._live.violation < _NEARLY
+        return self._live.violation < _NEARLY_FEASIBLE
 
     def lengthen(self) -> None:
         """Solve more exactly from now on."""
         self._live.lengthen()
 
-    @cached_property
-    def _prices(self) -> Array:
-        """What each column costs, with all that it implies."""
-        return self.subproblem.implications.totals(np.maximum(self.subproblem.matrices.cost, 0), np.inf)
-
     def _binding(self) -> Array:
-        """A row with a dual binds, though an inexact point may leave it some slack."""
+        """Return the rows that have a dual. They bind, though an inexact point may leave them slack."""
         return np.asarray(self.loaded[self._live.duals != 0])
 
     def _new_cuts(self, y: Array, thorough: bool) -> Rows:
+        """Separate cuts at an inexact point, and keep the most violated ones up to a limit on entries."""
         denoised = np.where(self.subproblem.matrices.integer & (np.abs(y) < _NOISE), 0.0, y)
         cuts = self._scheduler.cuts(self.subproblem, denoised, tolerance=self._tolerance)
         # An iteration costs by the entries, so the cuts that are violated most for their size come first.
@@ -81,5 +78,6 @@ class ApproximateLP(LP):
         return some_rows(cuts, order[np.cumsum(sizes[order]) - sizes[order] < allowed])
 
     def binding_cuts(self, y: Array) -> Rows:
+        """Return the loaded cuts that have a dual."""
         binding = self._binding()
         return some_rows(self.pool.rows, binding[binding >= self.pool.written])

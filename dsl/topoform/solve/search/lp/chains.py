@@ -17,14 +17,16 @@ from topoform.arrays import Array, Sparse
 from topoform.model.rows import some_rows, stack_rows
 from topoform.plugin.backend import Capability, Matrices, Outcome, Relaxation, Rows, Stop
 from topoform.plugin.parameters import parameter
+from topoform.solve.presolve.presolved import ordering_rows
 from topoform.solve.selection import Step
 from topoform.solve.solver import Solver
 
 _LEAST_SHARE = 0.8  # of the columns that must be in chains
-_FIRST_LEVELS = 6
-_GAIN = 1e-7
+_FIRST_LEVELS = 6  # lowest levels of each chain that the LP starts with
+_GAIN = 1e-7  # a level whose reduced cost is above minus this gains nothing
+_EQUAL = 1e-9  # LP values that differ by less are equal
 _STALE_SOLVES = 150  # a level that has been at 0 for so long may leave the LP
-_NONE = -1
+_NONE = -1  # pads the tables
 
 
 @dataclass(frozen=True)
@@ -45,30 +47,29 @@ def long_chains(matrices: Matrices, solver: Solver) -> Chains | None:
 
 @dataclass(frozen=True)
 class Chains:
-    """Tables with a row for each chain, padded with -1. Level 0 stands for all of a chain being off."""
+    """The chains of an LP, as tables with a row for each, padded with -1. Level 0 has all of a chain off."""
 
     columns: Array  # at [chain, level]: the column that is on from that level up
     rows: Array  # at [chain, level]: the row that holds the next level's column below this one's
 
     @classmethod
     def find(cls, matrices: Matrices, least_length: int) -> Chains | None:
-        """Those of the rows `z - w <= 0` in binaries, if they hold most columns and average this length."""
+        """Find the chains of rows `z - w <= 0` in binaries.
+
+        Returns None unless they hold most columns, and have `least_length` columns on average.
+        """
         rows, matrix, width = matrices.rows, matrices.rows.matrix, len(matrices.cost)
-        pairs = np.flatnonzero((np.diff(matrix.indptr) == 2) & (rows.upper == 0) & np.isinf(rows.lower))
+        pairs, follower, leader = ordering_rows(matrix, np.where(np.isinf(rows.lower), rows.upper, np.nan))
         if len(pairs) < _LEAST_SHARE * width * (1 - 1 / least_length):
             return None
-        first = matrix.indptr[pairs]
-        swapped = matrix.data[first] < 0
-        follower, leader = matrix.indices[first + swapped], matrix.indices[first + ~swapped]
         is_binary = matrices.integer & (matrices.lower >= 0) & (matrices.upper <= 1)
-        is_step = (matrix.data[first + swapped] == 1) & (matrix.data[first + ~swapped] == -1)
-        steps = np.flatnonzero(is_step & is_binary[follower] & is_binary[leader])
+        is_unscaled = np.abs(matrix.data[matrix.indptr[pairs]]) == 1
+        steps = np.flatnonzero(is_unscaled & is_binary[follower] & is_binary[leader])
         for end in (follower, leader):  # a column has one neighbour each way
             steps = steps[np.unique(end[steps], return_index=True)[1]]
         starts = np.setdiff1d(leader[steps], follower[steps])
-        if len(steps) + len(starts) < max(_LEAST_SHARE * width, least_length * len(starts)) or not len(
-            starts
-        ):
+        chained = len(steps) + len(starts)
+        if not len(starts) or chained < max(_LEAST_SHARE * width, least_length * len(starts)):
             return None
         following, row_of = np.full((2, width + 1), _NONE)  # the spare entry keeps the padding at -1
         following[leader[steps]], row_of[leader[steps]] = follower[steps], pairs[steps]
@@ -79,9 +80,12 @@ class Chains:
         return cls(columns, row_of[columns])
 
     def middles(self, chosen: Array, y: Array) -> Array:
-        """The same mask of columns, with only the middle one of each run that a chain has at one value."""
+        """Thin the mask `chosen`: of a chain's neighbouring columns with one value in `y`, keep the middle.
+
+        Branching on the middle one splits the levels most evenly.
+        """
         in_chain = self.columns[np.append(chosen, False)[self.columns]]
-        starts = np.flatnonzero(np.abs(np.diff(y[in_chain], prepend=-1)) > 1e-9)
+        starts = np.flatnonzero(np.abs(np.diff(y[in_chain], prepend=-1)) > _EQUAL)
         thinned = chosen.copy()
         thinned[in_chain] = False
         thinned[in_chain[(starts + np.append(starts[1:], len(in_chain))[: len(starts)]) // 2]] = True
@@ -89,10 +93,11 @@ class Chains:
 
 
 class LevelRelaxation:
-    """A `Relaxation` in the chains' columns, over one in exact levels that `load` makes.
+    """A `Relaxation` in the chains' columns, solved through an inner LP with a column for each level.
 
-    The inner LP has the columns outside the chains and then the active levels. Its rows are one for each
-    chain, which takes one level, and then all rows but the chains' own.
+    The inner LP, which `load` makes, has the columns outside the chains and then the active levels. Its first
+    rows make each chain take one level. All rows but the chains' own follow. A level's place is its flat
+    index in the chains' tables.
     """
 
     def __init__(self, matrices: Matrices, chains: Chains, load: Callable[[Matrices], Relaxation]) -> None:
@@ -108,7 +113,7 @@ class LevelRelaxation:
         self._reload(self._allowed & (self._level < _FIRST_LEVELS))
 
     def _within_bounds(self) -> Array:
-        """For each level of each chain, whether the columns' bounds allow it."""
+        """Mark, in a table like the chains', the levels that the columns' bounds allow."""
         columns = self._chains.columns
         is_on = np.append(self._lower, 0)[columns] > 0
         is_off = (np.append(self._upper, 0)[columns] < 1) & (self._level > 0)
@@ -117,7 +122,7 @@ class LevelRelaxation:
         )
 
     def _expansion(self, places: Array) -> Sparse:
-        """A column for each of these places in the tables, with a 1 for each outer column that is on."""
+        """Make the matrix that maps the levels at `places` to the outer columns that they switch on."""
         chain, level = np.divmod(places, len(self._level))
         turned_on = (self._level > 0) & (self._level <= level[:, None])
         columns = self._chains.columns[chain][turned_on]
@@ -125,11 +130,12 @@ class LevelRelaxation:
         return sparse.csc_array(structure, shape=(len(self._cost), len(places)))
 
     def _choices(self, places: Array) -> Sparse:
-        """The entries of these levels in the rows by which each chain takes one."""
+        """Make the entries of the levels at `places` in the rows by which each chain takes one level."""
         entries = np.ones(len(places)), (places // len(self._level), np.arange(len(places)))
         return sparse.csr_array(entries, shape=(len(self._allowed), len(places)))
 
     def _reload(self, active: Array) -> None:
+        """Load a new inner LP with the levels of the mask `active`."""
         self._places, others, count = np.flatnonzero(active), self._others, len(active)
         identity = sparse.eye_array(len(self._cost), format="csc")
         self._to_outer = sparse.hstack([identity[:, others], self._expansion(self._places)], format="csr")
@@ -138,19 +144,23 @@ class LevelRelaxation:
         rows = stack_rows([one_each, self._inner(self._rows)], choices.shape[1])
         lower = np.append(self._lower[others], np.zeros(len(self._places)))
         upper = np.append(self._upper[others], self._allowed.flat[self._places])
-        real = np.zeros(len(lower), dtype=bool)
-        self._live = self._load(Matrices(self._cost @ self._to_outer, self._offset, rows, lower, upper, real))
+        is_integer = np.zeros(len(lower), dtype=bool)
+        self._live = self._load(
+            Matrices(self._cost @ self._to_outer, self._offset, rows, lower, upper, is_integer)
+        )
 
     def _inner(self, rows: Rows) -> Rows:
+        """Rewrite rows of the outer columns in the inner LP's columns."""
         return Rows(sparse.csr_array(rows.matrix @ self._to_outer), rows.lower, rows.upper)
 
     def _is_active(self) -> Array:
+        """Mark the levels that are in the inner LP."""
         active = np.zeros(self._allowed.shape, dtype=bool)
         active.flat[self._places] = True
         return active
 
     def _activate(self, new: Array) -> None:
-        """Bring in the allowed levels of this mask."""
+        """Add the levels of the mask `new` to the inner LP. The bounds must allow them."""
         if not hasattr(self._live, "add_columns"):
             return self._reload(self._is_active() | new)
         places = np.flatnonzero(new)
@@ -167,13 +177,14 @@ class LevelRelaxation:
         self._is_shown = np.append(self._is_shown, np.ones(len(rows), dtype=bool))
 
     def delete_rows(self, positions: Array) -> None:
-        """They must come after the chains' own rows."""
+        """Delete outer rows, none of which may be a chain's own."""
         shown = (np.cumsum(self._is_shown) - 1)[positions]
         self._live.delete_rows(shown + len(self._allowed))
         self._rows = some_rows(self._rows, np.delete(np.arange(len(self._rows)), shown))
         self._is_shown = np.delete(self._is_shown, positions)
 
     def set_bounds(self, columns: Array, lower: Array, upper: Array) -> None:
+        """Set the bounds of outer columns. Those in chains allow or forbid levels in the inner LP."""
         self._lower[columns], self._upper[columns] = lower, upper
         before, self._allowed = self._allowed, self._within_bounds()
         others = np.flatnonzero(np.isin(self._others, columns))
@@ -185,6 +196,7 @@ class LevelRelaxation:
         )
 
     def solve(self, time_limit: float) -> Outcome:
+        """Solve the inner LP by column generation, and return the solution in the outer columns and rows."""
         deadline, allowed = time.perf_counter() + time_limit, self._allowed
         self._solves += 1
         if self._solves % _STALE_SOLVES == 0:
@@ -215,10 +227,11 @@ class LevelRelaxation:
             self._activate(entering)
 
     def _duals(self, shown: Array, totals: Array) -> Array:
-        """Those of all outer rows, where `totals` are the levels' reduced costs without the chains' rows.
+        """Return the duals of all outer rows, from those `shown` to the inner LP.
 
-        Those rows lower the totals until they fall as far as the best allowed level, and rise after it. Only
-        the two columns whose bounds end the allowed levels are exempt, as they cannot move.
+        `totals` are the levels' reduced costs without the chains' rows. Those rows lower the totals until
+        they fall as far as the best allowed level, and rise after it. Only the two columns whose bounds end
+        the allowed levels are exempt, as they cannot move.
         """
         allowed, rows = self._allowed, self._chains.rows
         prices = np.where(allowed, totals, np.inf)
@@ -231,8 +244,10 @@ class LevelRelaxation:
 
 
 def _least_so_far(table: Array) -> Array:
+    """Return the running minimum of each row, from the left."""
     return np.asarray(np.minimum.accumulate(table, axis=1))
 
 
 def _least_from_here(table: Array) -> Array:
+    """Return the running minimum of each row, from the right."""
     return _least_so_far(table[:, ::-1])[:, ::-1]

@@ -1,6 +1,6 @@
 """Pricing with cliques. Of columns that sum to at most 1, those that imply a column sum to at most that one.
 
-These rows are never written. Their duals let one dear column absorb the gains of a whole clique at once.
+These rows are never written. Their duals let one costly column absorb the gains of a whole clique at once.
 """
 
 from __future__ import annotations
@@ -15,6 +15,8 @@ from topoform.solve.presolve.reduced_costs import Implications
 
 
 class Cliques:
+    """The rows `sum(x) <= 1` of a problem in which several columns imply others."""
+
     def __init__(self, matrices: Matrices, implications: Implications) -> None:
         matrix, side, _ = one_sided(matrices.rows)
         unfit = (matrix.data != 1) | (matrices.lower[matrix.indices] != 0)
@@ -23,7 +25,7 @@ class Cliques:
         self._implications = implications
 
     def absorb(self, reduced: Array, outside: Array, may_pay: Array) -> None:
-        """Move the gains of `outside` columns onto those that `may_pay`, changing `reduced`."""
+        """Move the gains of `outside` columns onto implied columns that `may_pay`, by changing `reduced`."""
         rows, implications = self._rows, self._implications
         if rows.nnz:
             _absorb(
@@ -35,6 +37,11 @@ class Cliques:
 def _absorb(
     rows: Array, members: Array, first: Array, implied: Array, outside: Array, may_pay: Array, reduced: Array
 ) -> None:
+    """Raise, clique by clique, the dual of each implied column that several gaining members share.
+
+    Clique `k` has `members[rows[k]:rows[k + 1]]`, and `first` and `implied` are the `Implications`. A dual
+    raises the reduced costs of all the members that imply its column, and lowers that column's once.
+    """
     count = len(reduced)
     seen, found, stamp = np.zeros(count, np.int64), np.empty(count, np.int64), 0
     clique, sharers, dual = np.full(count, -1), np.zeros(count, np.int64), np.zeros(count)
@@ -57,12 +64,12 @@ def _absorb(
                         clique[other], sharers[other], dual[other] = row, 0, 0.0
                     sharers[other] += not is_paying
                     reduced[member] += dual[other]
-                for place in range(size - 1 if is_paying else 0, 0, -1):  # the farthest are shared by most
+                if not is_paying:
+                    continue
+                for place in range(size - 1, 0, -1):  # the farthest are shared by most
                     other = found[place]
                     rise = min(-reduced[member], reduced[other])
                     if rise > 0 and sharers[other] > 1 and may_pay[other]:
-                        reduced[member], reduced[other], dual[other] = (
-                            reduced[member] + rise,
-                            reduced[other] - rise,
-                            dual[other] + rise,
-                        )
+                        reduced[member] += rise
+                        reduced[other] -= rise
+                        dual[other] += rise

@@ -1,7 +1,7 @@
 """Pricing: keep most columns of a large LP at 0 and out of it, and bring in those that would improve it.
 
 A column that is out can have a negative reduced cost and still be useless, because the columns that it
-implies are dear. The rows that say so are out of the LP too, with duals of 0. Raising those duals moves
+implies are costly. The rows that say so are out of the LP too, with duals of 0. Raising those duals moves
 the column's gain onto the implied columns, and it enters only if they cannot absorb it.
 """
 
@@ -12,16 +12,21 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from topoform.algorithms.indexing import as_mask
 from topoform.algorithms.kernels import scalar_kernel
 from topoform.arrays import Array
-from topoform.model.rows import dot, entry_rows, one_sided, row_sums, violation
+from topoform.model.rows import dot, entry_rows, violation
 from topoform.plugin.backend import Rows
 from topoform.plugin.parameters import parameter
+from topoform.solve.presolve.reduced_costs import switched_rows
 from topoform.solve.search.lp.cliques import Cliques
 from topoform.solve.search.subproblem import LPSolution, Subproblem
 from topoform.solve.selection import Step
 
 _GAIN = 1e-7  # a column whose reduced cost is above minus this gains nothing
+_COLUMNS_PER_CUT = 2  # cheapest columns of each first cut that the LP starts with
+_LEAST_PRICE = 1e-9  # relative to the bound, against dividing by the price of a free column
+_LEAST_ROOM, _UNLIMITED = 1e-12, 1e30  # what any column can absorb, and what a fixed one can
 
 
 @dataclass(frozen=True)
@@ -48,41 +53,42 @@ class Pricer:
         self._implications, self._parameters = subproblem.implications, subproblem.solver.parameters(PRICING)
         self._cliques = Cliques(matrices, self._implications)
         self._optional = (matrices.lower == 0) & (matrices.cost >= 0)
-        self._price = self._implications.totals(
-            np.maximum(matrices.cost, 0), subproblem.room(matrices.offset)
-        )
-        matrix, side, _ = one_sided(matrices.rows)
-        unfit = matrices.lower[matrix.indices] != 0
-        simple = (side == 0) & (row_sums(matrix, matrix.data < 0) == 1) & (row_sums(matrix, unfit) == 0)
-        self._rows = rows = matrix[np.flatnonzero(simple)]  # each is `sum(c * x) <= d * head`
-        self._heads = rows.indices[rows.data < 0].astype(np.int64)
-        self._tails = sparse.csc_array(rows.multiply(rows > 0))
+        self._price = subproblem.implied_costs
+        self._rows, self._heads, _ = switched_rows(matrices, integer_heads=False)
+        self._tails = sparse.csc_array(self._rows.multiply(self._rows > 0))
         self._order = _tails_first(self._tails.indptr, self._heads[self._tails.indices])
 
     def first_columns(self, count: int, cuts: Rows | None, plan: Array | None) -> Array:
-        """A mask of the columns to start with: a plan's, and the `count` cheapest of each long row."""
+        """Mark the columns to start with: those of `plan`, and the `count` cheapest of each long row.
+
+        The `cuts` add their cheapest columns, and those whose price a dual ascent on them nearly uses up.
+        """
         rows = self._matrices.rows
         chosen = ~self._optional if plan is None else ~self._optional | (plan != 0)
         chosen |= self.cheapest(rows, count, np.diff(rows.matrix.indptr) > count)
         if cuts is not None and len(cuts):
             matrix = cuts.matrix[np.flatnonzero(cuts.lower > 0)]
             left = _after_ascent(matrix.indptr, matrix.indices, matrix.data, self._price.copy())
-            share = np.where(self._price > 0, left / (self._price + 1e-300), 1.0)
-            chosen |= self.cheapest(cuts, 2) | (share < self._parameters.nearly_paid)
+            share = np.divide(left, self._price, out=np.ones(len(left)), where=self._price > 0)
+            chosen |= self.cheapest(cuts, _COLUMNS_PER_CUT) | (share < self._parameters.nearly_paid)
         return self._implications.closure(chosen)
 
     def cheapest(self, rows: Rows, count: int, also: Array | bool = False) -> Array:
-        """The cheapest columns of each row that the lower bounds violate, and all that they imply."""
+        """Mark the `count` cheapest columns of some rows, and all that those imply.
+
+        The rows are those that the lower bounds violate, and those that `also` marks.
+        """
         matrix = rows.matrix[np.flatnonzero((violation(rows, self._matrices.lower) > 0) | also)]
         group = 2 * entry_rows(matrix) + (matrix.data < 0)
         order = np.lexsort([self._price[matrix.indices], group])
         rank = np.arange(len(order)) - np.searchsorted(group[order], group[order])
-        chosen = np.zeros(len(self._price), dtype=bool)
-        chosen[matrix.indices[order[rank < count]]] = True
-        return self._implications.closure(chosen)
+        return self._implications.closure(as_mask(matrix.indices[order[rank < count]], len(self._price)))
 
     def priced(self, solution: LPSolution, active: Array, lower: Array, upper: Array) -> LPSolution:
-        """A solution over the `active` columns, with a bound on all columns and those that should enter."""
+        """Price the columns outside `active`, given the LP's solution over those inside.
+
+        Returns the solution with a Lagrangian bound over all columns, and with the columns that should enter.
+        """
         assert solution.reduced is not None
         given, rows, tails = solution.reduced, self._rows, self._tails
         reduced, outside = given.copy(), ~active & (upper > 0)
@@ -96,17 +102,16 @@ class Pricer:
 
         bound = solution.bound + least(reduced) - least(np.where(active, given, 0.0))
         entering = np.flatnonzero(wanted)
-        worth = -given[entering] / (self._price[entering] + 1e-9 * (1 + abs(bound)))
+        worth = -given[entering] / (self._price[entering] + _LEAST_PRICE * (1 + abs(bound)))
         most = max(self._parameters.least_entering, int(self._parameters.entering_share * active.sum()))
-        chosen = np.zeros(len(active), dtype=bool)
-        chosen[entering[np.argsort(-worth, kind="stable")[:most]]] = True
+        chosen = as_mask(entering[np.argsort(-worth, kind="stable")[:most]], len(active))
         entering = np.flatnonzero(self._implications.closure(chosen) & ~active)
         return LPSolution(solution.y, min(bound, solution.bound), reduced, entering)
 
 
 @scalar_kernel
 def _after_ascent(first: Array, columns: Array, entries: Array, price: Array) -> Array:
-    """The reduced prices, once the dual of each covering row in turn has been raised as far as it goes."""
+    """Raise the dual of each covering row in turn as far as it goes, and return the reduced prices."""
     for row in range(len(first) - 1):
         rise = np.inf
         for entry in range(first[row], first[row + 1]):
@@ -118,7 +123,7 @@ def _after_ascent(first: Array, columns: Array, entries: Array, price: Array) ->
 
 @scalar_kernel
 def _tails_first(first: Array, heads: Array) -> Array:
-    """The columns in topological order of their implications. Those on or behind a cycle are left out."""
+    """Sort the columns topologically by their implications, leaving out those on or behind a cycle."""
     count = len(first) - 1
     waiting, order, size = np.zeros(count, np.int64), np.empty(count, np.int64), 0
     for head in heads:
@@ -152,25 +157,30 @@ def _pass_on_gains(
     upper: Array,
     reduced: Array,
 ) -> Array:
-    """Raise the duals of implications, changing `reduced`. Gives the outside columns that still gain."""
+    """Move each outside column's gain onto the columns that it implies, by changing `reduced`.
+
+    The implication rows are given by row (`row_*`) and by tail column (`first`, `rows`, `entries`). A gain is
+    shared among a column's rows by what their `heads` can absorb. Returns a mask of the outside columns whose
+    gain was not absorbed.
+    """
     count = len(reduced)
     absorbs = np.zeros(count)  # roughly, the gain that a column and those that it implies can take
     for at in range(len(order) - 1, -1, -1):
         column = order[at]
-        absorbs[column] = max(reduced[column], 0.0) if upper[column] > 0 else 1e30
+        absorbs[column] = max(reduced[column], 0.0) if upper[column] > 0 else _UNLIMITED
         if outside[column]:
             for entry in range(first[column], first[column + 1]):
-                absorbs[column] = min(absorbs[column] + absorbs[heads[rows[entry]]], 1e30)
+                absorbs[column] = min(absorbs[column] + absorbs[heads[rows[entry]]], _UNLIMITED)
     passed = np.zeros(count, np.bool_)
     for column in order:
         gain, total = -reduced[column], 0.0
         if not outside[column] or gain <= _GAIN:
             continue
         for entry in range(first[column], first[column + 1]):
-            total += absorbs[heads[rows[entry]]] + 1e-12
+            total += absorbs[heads[rows[entry]]] + _LEAST_ROOM
         for entry in range(first[column], first[column + 1]):
             row, passed[column] = rows[entry], True
-            dual = gain * (absorbs[heads[row]] + 1e-12) / total / entries[entry]
+            dual = gain * (absorbs[heads[row]] + _LEAST_ROOM) / total / entries[entry]
             for term in range(row_first[row], row_first[row + 1]):
                 reduced[row_columns[term]] += dual * row_entries[term]
     gains = np.zeros(count, np.bool_)  # for a column in the LP: it was left with a gain

@@ -42,13 +42,16 @@ class Unsolved(Exception):
 
 
 class LP:
-    """The backend holds the pool's rows `loaded` over the subproblem's columns `columns`, in these orders."""
+    """An LP that holds only some of a subproblem's rows and columns, and brings in others as they matter.
+
+    The backend has the pool's rows `loaded` and the subproblem's columns `columns`, in these orders.
+    """
 
     _tolerance = VIOLATED  # by which a row must be violated to be loaded
     _postponable_gain = 2.0  # of the columns that wait to enter, as a share of the LP's value
 
     def __init__(self, subproblem: Subproblem, scheduler: Scheduler, hint: Array | None = None) -> None:
-        """`hint` is a point whose columns the LP should start with."""
+        """Load the first rows and columns. `hint` is a point whose columns the LP should start with."""
         self.subproblem, self._scheduler, self._solver = subproblem, scheduler, subproblem.solver
         matrices, solver = subproblem.matrices, subproblem.solver
         self._parameters, self._pricing = solver.parameters(SIMPLEX), solver.parameters(PRICING)
@@ -65,7 +68,7 @@ class LP:
                 self._start_pricing(hint)
         is_large = self._pricer is None and len(matrices.rows) > self._parameters.many_rows
         if is_large and math.isfinite(bound_from_bounds(matrices)):
-            self._waits |= _idle_at_rest(subproblem)
+            self._waits |= _satisfied_at_zero(subproblem)
         self.columns = np.flatnonzero(self._active)
         self.loaded = np.append(
             self._written_rows_needed(), np.arange(self.pool.written, len(self.pool.rows))
@@ -73,6 +76,7 @@ class LP:
         self._load()
 
     def _why_no_pricing(self, bounded: bool) -> str | None:
+        """Return why the LP must hold all its columns from the start, or None if they can be priced in."""
         if self.subproblem.width <= self._pricing.least_columns:
             return f"the LP has at most {self._pricing.least_columns:,} columns"
         if not self._solver.can(Capability.LIVE):
@@ -126,6 +130,7 @@ class LP:
             return LevelRelaxation(part, chains, solver.relax)
 
     def _over_active(self, numbers: Array) -> Rows:
+        """Return some rows of the pool, restricted to the columns that are in the LP."""
         rows = some_rows(self.pool.rows, numbers)
         return rows if self._pricer is None else replace(rows, matrix=rows.matrix[:, self.columns])
 
@@ -189,6 +194,7 @@ class LP:
         return LPSolution(y, self._bound(outcome, y), reduced)
 
     def _outcome(self) -> Outcome:
+        """Have the backend solve the loaded LP."""
         solver = self._solver
         with solver.running(SIMPLEX), solver.blamed():
             return solver.checked(self._live.solve(solver.clock.remaining), len(self.columns))
@@ -198,14 +204,15 @@ class LP:
         return value_of(self.subproblem.matrices, y)
 
     def tighten(self, solution: LPSolution, separate: bool = True, thorough: bool = False) -> bool:
-        """Price columns in, and load violated rows: the pool's, or else new cuts. Gives whether it did."""
+        """Load the rows that a solution violates and the columns that it prices in. Returns whether any came.
+
+        With `separate`, new cuts are sought if the pool has no violated row, or if the search is `thorough`.
+        """
         y, missed = solution.y, self.pool.visit(solution.y, self._binding())
         missed[self.loaded] = 0
         violated = np.flatnonzero(missed > self._tolerance)
         if separate and (thorough or not len(violated)):
-            cuts = self._new_cuts(y, thorough)
-            cuts = some_rows(cuts, np.flatnonzero(violation(cuts, y) > self._tolerance))
-            violated = np.append(violated, self.pool.add(cuts))
+            violated = np.append(violated, self.pool.add(self._new_cuts(y, thorough)))
         if len(violated):
             self._drop_slack_cuts()
             self._add_rows(violated)
@@ -234,16 +241,20 @@ class LP:
         return self.loaded[:0]
 
     def _new_cuts(self, y: Array, thorough: bool) -> Rows:
-        return self._scheduler.cuts(
+        """Call the cut generators, and return those of their cuts that `y` violates."""
+        cuts = self._scheduler.cuts(
             self.subproblem, y, rows=lambda: some_rows(self.pool.rows, self.loaded), thorough=thorough
         )
+        return some_rows(cuts, np.flatnonzero(violation(cuts, y) > self._tolerance))
 
     def _add_rows(self, numbers: Array) -> None:
+        """Load some rows of the pool into the LP."""
         with self._solver.blamed():
             self._live.add_rows(self._over_active(numbers))
         self.loaded = np.append(self.loaded, numbers)
 
     def _drop_slack_cuts(self) -> None:
+        """Delete from the LP the cuts that have had slack for several rounds. They stay in the pool."""
         is_old = self.pool.age(self.loaded) >= self._parameters.cut_age
         old = np.flatnonzero(is_old & (self.loaded >= self.pool.written))
         if len(old) > self._parameters.few_rows:
@@ -280,7 +291,7 @@ def _seldom_binding(matrices: Matrices, many: int) -> Array:
     return np.asarray(slack & (slack.sum() > many))
 
 
-def _idle_at_rest(subproblem: Subproblem) -> Array:
+def _satisfied_at_zero(subproblem: Subproblem) -> Array:
     """Mark the rows such as `x <= y`, and those of auxiliary columns, that hold with every column at 0."""
     rows = subproblem.matrices.rows
     is_auxiliary = subproblem.from_user(subproblem.incumbent.problem.auxiliary.astype(float)) > 0
