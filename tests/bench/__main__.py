@@ -4,26 +4,32 @@ import argparse
 import os
 from pathlib import Path
 
-from tests.bench import suite
+from tests.bench import parts, suite
 from tests.bench.comparisons import Comparisons
 
-NAMES = [*(name for name in vars(Comparisons) if not name.startswith("_")), "suite"]
+COMPARISONS = [name for name in vars(Comparisons) if not name.startswith("_")]
+NAMES = [*COMPARISONS, "suite", "parts"]
 
 
 def main(arguments=None):
     parser = argparse.ArgumentParser("python -m tests.bench", description=__doc__)
-    parser.add_argument("names", nargs="*", metavar="NAME", help=f"of {', '.join(NAMES)}; all by default")
+    parser.add_argument(
+        "names", nargs="*", metavar="NAME", help=f"of {', '.join(NAMES)}; by default all but parts"
+    )
     parser.add_argument(
         "--shared", type=Path, default=Path(__file__).parents[3] / "shared", help="the public data"
     )
     parser.add_argument("--quick", action="store_true", help="tiny instances, to test the harness")
     parser.add_argument("--seconds", type=float, default=10, help="the limit for each case of the suite")
     parser.add_argument("--case", action="append", default=[], help="only this case of the suite")
+    parser.add_argument(
+        "--part", action="append", default=[], choices=parts.PARTS, metavar="NAME", help="only this part"
+    )
     args = parser.parse_args(arguments)
     if unknown := set(args.names) - set(NAMES):
         parser.error(f"there is no benchmark {unknown.pop()}")
-    comparisons, names = Comparisons(args.shared.resolve(), args.quick), args.names or NAMES
-    if own := [name for name in names if name != "suite"]:
+    comparisons, names = Comparisons(args.shared.resolve(), args.quick), args.names or [*COMPARISONS, "suite"]
+    if own := [name for name in names if name in COMPARISONS]:
         table(
             ["work", "Topoform", "against", "result"],
             (row for name in own for row in getattr(comparisons, name)()),
@@ -31,6 +37,8 @@ def main(arguments=None):
     if "suite" in names:
         rows = suite.rows(args.shared.resolve() / "suite", args.seconds, args.case)
         table(["case", "Topoform", "HiGHS", "CP-SAT", "their gap, sooner"], rows)
+    if "parts" in names:
+        table(parts.HEADINGS, parts.rows(args.shared.resolve() / "suite", args.quick, args.part))
 
 
 def table(headings, rows):

@@ -2,8 +2,10 @@
 
 import pytest
 
-from tests.bench import harness, instances, printed
+from tests.bench import harness, instances, parts, printed
 from tests.bench.__main__ import main
+from topoform.plugin.registry import Registry
+from topoform.run.parts import known_parts
 
 
 @pytest.mark.parametrize("seed", range(2))
@@ -30,3 +32,15 @@ def test_differing_optima_stop_the_benchmark(other):
 def test_the_command_prints_a_row(capsys, name, start):
     main([name, "--quick"])
     assert capsys.readouterr().out.splitlines()[-1].startswith(f"| {start}")
+
+
+def test_a_part_is_measured_only_where_it_runs(capsys):
+    main(["parts", "--quick"])
+    changes = [line.split(" | ")[-1] for line in capsys.readouterr().out.splitlines()[-2:]]
+    assert changes[0].endswith(" times the time |")
+    assert changes[1] == "the part did not run |"
+
+
+def test_every_optional_part_has_cases():
+    known = known_parts(Registry())
+    assert set(parts.PARTS) == {name for name, part in known.items() if getattr(part, "is_optional", True)}

@@ -1,0 +1,150 @@
+"""What each optional part of the solver earns: a few cases that use it, solved with it and without it.
+
+Every run has one thread. Its time is the processor's, from loading the spec to the result.
+"""
+
+import csv
+import math
+import shlex
+import time
+from contextlib import chdir
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+from tests.bench.harness import CAP, require_agreement, wait_for_kernels
+
+HEADINGS = ["part", "case", "with it", "without it", "change"]
+LIMIT = 6.0  # seconds for each run
+LONG_LIMITS = {"bilbao": 30.0, "broadcast-60": 20.0}
+LOADING_SECONDS = 0.1  # a run that spends longer on loading compiled loops is timed once more
+
+# The cases that the suite lacks. Paths start from the suite's folder.
+OWN_CASES = {
+    "power-20": "power/min-power nodes=uniform:20,seed=1",
+    "power-100": "power/min-power nodes=uniform:100,seed=1",
+    "power-300": "power/min-power nodes=uniform:300,seed=1 kappa=4",
+    "min-max-300": "power/min-max nodes=uniform:300,seed=1",
+    "broadcast-30": "power/broadcast nodes=uniform:30,seed=1",
+    "broadcast-60": "power/broadcast nodes=uniform:60,seed=3",
+    "one-way-1000": "power/one-way nodes=uniform:1000,seed=1",
+    "few-links-1000": "specs/few-links.topo nodes=uniform:1000,seed=1 most=3",
+    "mobile-100": "mobile/stationary nodes=uniform:100,side=100,seed=1 k=14 tau_min=5e-4",
+    "mobile-70": "mobile/stationary nodes=uniform:70,side=100,seed=2 k=9 tau_min=5e-4",
+    "big-m-4": f"{shlex.quote(str(Path(__file__).with_name('big-m.topo')))} nodes=uniform:4,seed=1",
+    "bilbao": "backbone/isp sites=../planner/roofs.csv targets=../planner/homes.csv gateways=r1,r2,r3 "
+    "terrain=../data/elevation/bilbao_terrain.tif buildings=../data/elevation/bilbao_building_heights.tif "
+    "radios=../planner/radios.csv rates=../planner/rates.csv mast=4 max_hops=4 share=0.95",
+}
+# Each part, and cases of several kinds on which it runs.
+PARTS = {
+    "core": "power-300 two-paths-100",
+    "big-m": "big-m-4",
+    "patterns": "mobile-70 mobile-100",
+    "spanning-tree": "min-max-300 one-way-1000",
+    "first-order-lp": "power-300 steiner-d18 hop-tree-tc40-5",
+    "presolve": "power-100 one-way-200 prizes-D18",
+    "lp": "power-100 prizes-K400",
+    "pricing": "power-300 steiner-d18 tsp-a280",
+    "exact-levels": "broadcast-30 broadcast-60 one-way-200",
+    "root": "tsp-a280 two-paths-100",
+    "tree": "broadcast-30 two-paths-dominating-v70 tsp-a280",
+    "backend-mip": "modules-dfn-gwin concentrators-holmberg58",
+    "big-m-branching": "big-m-4",
+    "reduced-costs": "power-300 one-way-200 tsp-a280",
+    "zero-half-cuts": "mobile-100 few-links-100-3 tsp-a280",
+    "directed-cuts": "broadcast-50 steiner-d18",
+    "forest-cuts": "power-100 power-300",
+    "node-separators": "best-part-lymphoma two-paths-ieee57",
+    "hop-cuts": "hop-tree-tc40-5 hop-budget-C08",
+    "disjoint-path-cuts": "two-paths-100 two-paths-ieee57",
+    "powered-path-cuts": "two-paths-power-50",
+    "failure-cuts": "each-failure-50",
+    "cut-set-cuts": "modules-dfn-gwin fixed-charge-r10.6",
+    "backend-greedy": "mobile-70 mobile-100",
+    "trivial-plans": "prizes-D18 hop-budget-C08 dominating-ieee300",
+    "rounding": "power-100 dominating-ieee300 cheap-then-short-100",
+    "spanning-trees": "one-way-200 one-way-1000 broadcast-50",
+    "light-trees": "degree-tree-crd500 steiner-d18 few-links-100-3",
+    "short-tours": "two-paths-100 two-paths-power-50",
+    "local-search": "broadcast-50 hop-budget-C03 cluster-tree-kroA100",
+    "local-search-in-windows": "few-links-1000 one-way-1000",
+    "node-orders": "budget-cover-100 few-links-100-3 two-paths-power-50",
+    "rins": "few-links-100-3 prizes-D18 fixed-charge-r10.6",
+    "sub-mip-on-a-sparse-network": "broadcast-30 prizes-D18 fixed-charge-r10.6",
+    "sub-mip-in-a-region": "broadcast-30 few-links-50-2 modules-dfn-gwin",
+    "sub-mip-on-few-facilities": "bilbao",
+    "polishing": "sinks-80",
+    "trimming": "bilbao",
+}
+QUICK_PARTS = {"presolve": "power-20", "patterns": "power-20"}
+
+
+@dataclass(frozen=True)
+class Run:
+    seconds: float
+    objective: float | None
+    gap: float  # 0 after a proof, and infinite with no plan or no bound
+    parts: frozenset[str]  # that ran
+
+    def __str__(self):
+        if self.gap == 0:
+            return f"{self.seconds:.2f} s"
+        if self.objective is None:
+            return "no plan"
+        return f"{self.objective:.7g}, " + (f"gap {self.gap:.2%}" if self.gap < math.inf else "no bound")
+
+
+def solve(arguments, limit, without=()):
+    """Solve a case, given as the arguments of `topoform run`."""
+    import topoform
+    from topoform.algorithms.loading import loading_time
+    from topoform.solve.selection import spelling
+
+    spec, *inputs = shlex.split(arguments)
+    options = topoform.Options(time_limit=limit, threads=1, explain=False, without_parts=without)
+    for _ in range(2):
+        loaded, began = loading_time.read()[1], time.process_time()
+        result = topoform.load(spec).solve(options, **dict(each.split("=", 1) for each in inputs))
+        seconds = time.process_time() - began
+        if loading_time.read()[1] - loaded < LOADING_SECONDS:
+            break
+    gap = 0.0 if result.status == "optimal" else math.inf if result.gap is None else result.gap
+    return Run(seconds, result.objective, gap, frozenset(spelling(row["part"]) for row in result.stats))
+
+
+def change(with_it, without_it):
+    """Say what switching a part off did. A factor above 1 means that the part helps."""
+    if with_it.gap == without_it.gap == 0:
+        require_agreement([with_it.objective], [without_it.objective])
+        return f"{without_it.seconds / with_it.seconds:.1f} times the time"
+    if 0 in (with_it.gap, without_it.gap):
+        return "the proof is lost" if without_it.gap else "a proof is gained"
+    if math.inf in (with_it.gap, without_it.gap):
+        return "no gap to compare"
+    return f"{without_it.gap / with_it.gap:.1f} times the gap"
+
+
+def rows(suite, quick=False, only=()):
+    """Yield a row for each part and each of its cases. With `quick`, a few tiny ones need no `suite`."""
+    cases = dict(OWN_CASES)
+    if not quick:
+        wait_for_kernels()
+        with (suite / "suite.csv").open() as table:
+            cases |= {row["name"]: row["arguments"] for row in csv.DictReader(table)}
+
+    @cache
+    def run(case, *without):
+        with chdir("." if quick else suite):
+            return solve(cases[case], CAP if quick else LONG_LIMITS.get(case, LIMIT), without)
+
+    solve(OWN_CASES["power-20"], CAP)  # pays for the imports
+    for part, names in (QUICK_PARTS if quick else PARTS).items():
+        if only and part not in only:
+            continue
+        for case in names.split():
+            with_it = run(case)
+            if part in with_it.parts:
+                yield part, case, str(with_it), str(run(case, part)), change(with_it, run(case, part))
+            else:
+                yield part, case, str(with_it), "", "the part did not run"
