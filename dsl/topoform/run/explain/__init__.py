@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from functools import partial
+
 from topoform.compile.evaluate.context import Context
 from topoform.language.syntax import tree as t
 from topoform.run.explain.conflict import Conflict
-from topoform.run.explain.facts import plain_facts
+from topoform.run.explain.evident import evident_faults
 from topoform.run.explain.limits import adjustable, within
-from topoform.run.explain.relax import Relaxing
+from topoform.run.explain.relax import InputSearch
 from topoform.run.explain.trials import Trials
 from topoform.run.explain.unbounded import why_unbounded
 from topoform.run.explain.words import Finding, finding, shown
 from topoform.run.job import Job
+
+_RULES_SHARE = 0.4  # of the time, for finding the rules that conflict
 
 
 def explain(job: Job, context: Context) -> None:
@@ -38,30 +43,38 @@ def explain(job: Job, context: Context) -> None:
             message = f"no value can be met, not even the least demanding, {search.name} = {easiest}"
             preface.append(finding(message, search))
         model = trials.lower()
-        facts = plain_facts(
-            model, trials.checked, trials.statement, lambda owner: within(trials, trials.statement(owner))
-        )
         conflict = Conflict(trials, model, report)
-        if facts:
-            report(
-                [
-                    finding(message, trials.statement(owner), proven=True, rows=rows)
-                    for owner, message, rows in facts
-                ]
-            )
-            culprits = [trials.statement(facts[0][0])]
+        faults = evident_faults(model, trials.checked, trials.statement, partial(within, trials))
+        if faults:
+            report([finding(text, statement, proven=True, rows=rows) for statement, text, rows in faults])
+            culprits = [faults[0].statement]
         else:
-            with trials.share(0.4):
+            with trials.share(_RULES_SHARE):
                 conflict.among_rules()
             culprits = conflict.members
-        limits, others = adjustable(trials, culprits) if culprits else ([], [])
-        for names in (limits, others):
-            for position, name in enumerate(() if relaxations else names):
-                relaxing = Relaxing(trials, name)
-                with trials.share(1 / (len(names) - position + (not facts))):
-                    relaxing.run()
-                if names is limits or not relaxing.by_rounding:
-                    relaxations += relaxing.findings()
-                publish()
-        if not facts and culprits:
+        if not culprits:
+            return
+        for found in _relaxations(trials, culprits, spared_shares=0 if faults else 1):
+            relaxations.append(found)
+            publish()
+        if not faults:
             conflict.among_rows()
+
+
+def _relaxations(trials: Trials, culprits: list[t.Statement], spared_shares: int) -> Iterator[Finding]:
+    """Yield each change of one input that allows a plan. Other numbers are tried only if no limit helps.
+
+    The inputs get equal shares of the time, and `spared_shares` more are left over for the caller.
+    """
+    limits, others = adjustable(trials, culprits)
+    for names in (limits, others):
+        has_helped = False
+        for position, name in enumerate(names):
+            search = InputSearch(trials, name)
+            with trials.share(1 / (len(names) - position + spared_shares)):
+                search.run()
+            if (found := search.finding()) and (names is limits or not search.by_rounding):
+                has_helped = True
+                yield found
+        if has_helped:
+            return

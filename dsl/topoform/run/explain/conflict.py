@@ -11,7 +11,7 @@ import numpy as np
 from topoform.compile.model import Model, RowBlock
 from topoform.compile.prepare import prepare
 from topoform.language.syntax import tree as t
-from topoform.run.explain.facts import described, row_name
+from topoform.run.explain.evident import described, row_name
 from topoform.run.explain.flows import flow_words, is_flow
 from topoform.run.explain.shortfall import shortfall
 from topoform.run.explain.trials import Trials, blocks_of, keep_rows
@@ -21,46 +21,59 @@ T = TypeVar("T")
 
 
 class Conflict:
-    """At every moment, the members and their kept rows are known to have no plan."""
+    """Shrinks an infeasible spec towards an irreducible infeasible subsystem (IIS), and reports each step.
+
+    At every moment, the `members` and their kept rows are known to have no plan.
+    """
 
     def __init__(self, trials: Trials, model: Model, report: Callable[[list[Finding]], None]) -> None:
         self._trials, self._model, self._report = trials, model, report
         # A flow with a demand asks for something, as a rule does.
         self._demands = [s for s in trials.checked.all(t.Built) if not self._only_ties(s)]
         self.members: list[t.Statement] = [*trials.rules, *self._demands]
-        self._kept: dict[t.Statement, list[int]] = {}
+        self._kept: dict[t.Statement, list[int]] = {}  # the rows of each member that has lost some
         self._proven = False  # that no member can be left out
-        self._unsettled = False
-        self._headline: tuple[t.Statement, str] | None = None
+        self._unsettled = False  # some trial ended with neither a plan nor a proof
+        self._headline: tuple[t.Statement, str] | None = (
+            None  # a member and its shortfall, which is said first
+        )
 
     def among_rules(self) -> None:
+        """Drop each rule that the conflict does not need. If the rules have a plan, blame the shortcuts."""
         trials = self._trials
         shortcuts = [
             s for s in trials.checked.program.statements if t.is_shortcut(s) and s.name not in trials.dropped
         ]
         if shortcuts and trials.feasible(self._variant(self.members)):
             self.members = []
-            return self._blame(shortcuts)
+            self._blame_shortcuts(shortcuts)
+            return
         self._publish()
-        for fewer in self._thinned(self.members, self._variant, 1):
+        for fewer in self._deletion_filter(self.members, self._variant, 1):
             self.members = fewer
             self._publish()
         self._proven = not self._unsettled
-        return self._publish()
+        self._publish()
 
     def among_rows(self) -> None:
-        self._model = self._variant(self.members, blank=False)
-        if self._measure():
+        """Find a member's shortfall or, failing that, drop the rows that the conflict does not need."""
+        self._model = self._trials.lower([each for each in self.members if isinstance(each, t.Rule)])
+        if self._report_shortfall():
             return
-        for member in sorted(filter(self._is_rows, self.members), key=self._only_ties):
+        for member in sorted(filter(self._is_only_rows, self.members), key=self._only_ties):
             rows = list(range(self._height(member)))
-            for fewer in self._thinned(rows, partial(self._with_rows, member), len(rows) // 2):
+            for fewer in self._deletion_filter(rows, partial(self._with_rows, member), len(rows) // 2):
                 self._kept[member] = fewer
                 self._publish()
-        self._measure()
+        self._report_shortfall()
 
-    def _thinned(self, items: list[T], variant: Callable[[list[T]], Model], run: int) -> Iterator[list[T]]:
-        """A deletion filter, which tries long runs of items first. Gives each smaller conflict."""
+    def _deletion_filter(
+        self, items: list[T], variant: Callable[[list[T]], Model], run: int
+    ) -> Iterator[list[T]]:
+        """Drop items while the model `variant(items)` stays infeasible, and yield each shorter list.
+
+        Runs of `run` items are tried first, and the length of the runs is then halved down to 1.
+        """
         while run and len(items) > 1:
             start = 0
             while start < len(items):
@@ -73,30 +86,36 @@ class Conflict:
                     start += run
             run //= 2
 
-    def _variant(self, members: Sequence[t.Statement], blank: bool = True) -> Model:
+    def _variant(self, members: Sequence[t.Statement]) -> Model:
+        """Lower a model that asks only for these members, and of each only for the rows still kept."""
         model = self._trials.lower([member for member in members if isinstance(member, t.Rule)])
         unwanted: dict[t.Statement, list[int]] = {d: [] for d in self._demands if d not in members}
-        for statement, kept in {**self._kept, **unwanted}.items() if blank else ():
+        for statement, kept in {**self._kept, **unwanted}.items():
             keep_rows(model, statement, kept)
         return model
 
     def _with_rows(self, member: t.Statement, rows: list[int]) -> Model:
+        """Lower a model of the conflict in which one member has only these rows."""
         model = self._variant(self.members)
         keep_rows(model, member, rows)
         return model
 
     def _height(self, member: t.Statement) -> int:
+        """Count the rows that a member has in the model."""
         return sum(block.size for block in blocks_of(self._model, member))
 
-    def _is_rows(self, member: t.Statement) -> bool:
-        """Whether its rows are all that it says, and mean something to the user."""
+    def _count_kept(self, member: t.Statement) -> int:
+        return len(self._kept[member]) if member in self._kept else self._height(member)
+
+    def _is_only_rows(self, member: t.Statement) -> bool:
+        """Tell whether a member's written rows are all that it says, and mean something to the user."""
         model = self._model
         own_columns = any(block.owner.span == member.span for block in model.column_blocks)
         lazy = any(handler.lazy for handler in model.handlers_of(member.span))
         return not lazy and (not own_columns or isinstance(member, t.Built))
 
     def _only_ties(self, member: t.Statement) -> bool:
-        """Whether it only relates variables to each other, and asks for no amount."""
+        """Tell whether a member only relates variables to each other, and asks for no amount."""
         blocks = blocks_of(self._model, member)
         if isinstance(member, t.Built):
             return not any(block.side.any() for block in blocks if block.sense != "<=")
@@ -105,18 +124,17 @@ class Conflict:
         return plain and mixed and not any(block.side.any() for block in blocks)
 
     def _rows(self, member: t.Statement) -> list[tuple[RowBlock, int]]:
+        """Return the block of each kept row of a member, and the row's position in it."""
         blocks = blocks_of(self._model, member)
         starts = np.cumsum([0, *(block.size for block in blocks)])
         kept = np.array(self._kept.get(member, range(starts[-1])), dtype=np.int64)
         which = np.searchsorted(starts, kept, side="right") - 1
         return [(blocks[at], int(row - starts[at])) for at, row in zip(which, kept, strict=True)]
 
-    def _measure(self) -> bool:
-        """Say by how much the others overrun a member that is a single row, if there is one."""
+    def _report_shortfall(self) -> bool:
+        """Report by how much the other members overrun one that is a single row. Tell whether any does."""
         asking = [member for member in self.members if not self._only_ties(member)]
-        single = [
-            m for m in asking if self._is_rows(m) and len(self._kept.get(m, range(self._height(m)))) == 1
-        ]
+        single = [member for member in asking if self._is_only_rows(member) and self._count_kept(member) == 1]
         for member in sorted(single, key=lambda m: self._rows(m)[0][0].sense != "<="):
             others = [other.name for other in asking if other is not member]
             others = others or [other.name for other in self.members if other is not member]
@@ -129,6 +147,7 @@ class Conflict:
         return False
 
     def _publish(self) -> None:
+        """Report the conflict as it stands: any shortfall, a summary, and a finding for each member."""
         names = [member.name for member in self.members]
         if not names:
             return
@@ -148,6 +167,7 @@ class Conflict:
         self._report(found)
 
     def _together(self, names: list[str]) -> str:
+        """Word the summary of the conflict, which says whether it is proven to be irreducible."""
         if len(names) == 1:
             return f"{names[0]} cannot {'meet its demands' if is_flow(self.members[0]) else 'hold'}"
         if len(names) == 2:
@@ -157,6 +177,7 @@ class Conflict:
         return f"{series(names)} cannot hold together{rest}"
 
     def _rows_finding(self, member: t.Statement) -> Finding:
+        """Return a finding that says what the kept rows of a member ask for."""
         rows = self._rows(member)
         names = [row_name(*row) for row in rows]
         if is_flow(member):
@@ -166,8 +187,8 @@ class Conflict:
         message = "; ".join(filter(None, words)) if told else f"{series(names)} must hold"
         return finding(message, member, rows=names)
 
-    def _blame(self, shortcuts: list[t.Statement]) -> None:
-        """The rules have a plan, so a shortcut is wrong for this data."""
+    def _blame_shortcuts(self, shortcuts: list[t.Statement]) -> None:
+        """Find and report the fewest shortcuts that cut off every plan, though the rules allow one."""
         trials, needed = self._trials, shortcuts
 
         def publish() -> None:
@@ -180,6 +201,6 @@ class Conflict:
             return prepare(trials.at({}), trials.solver, dropped, trials.extra).model
 
         publish()
-        for fewer in self._thinned(shortcuts, variant, 1):
+        for fewer in self._deletion_filter(shortcuts, variant, 1):
             needed = fewer
             publish()

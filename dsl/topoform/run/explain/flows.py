@@ -15,6 +15,8 @@ from topoform.model.linear import Linear
 from topoform.report.text import number
 from topoform.run.explain.words import series
 
+_MOST_PHRASES = 3  # with more different limits, only their sum is given
+
 
 @dataclass(frozen=True)
 class _Amount:
@@ -31,13 +33,14 @@ def is_flow(statement: t.Statement) -> bool:
 
 
 def flow_words(model: Model, rows: Sequence[tuple[RowBlock, int]], alone: bool) -> str:
-    """Such as `route must bring 120 to C, but B -- C can carry at most 42`.
+    """Word the rows of one flow, as in `route must bring 120 to C, but B -- C can carry at most 42`.
 
-    The rows are of one flow. It is `alone` if no rule is in conflict with it.
+    The flow is `alone` if no rule is in conflict with it.
     """
     name = rows[0][0].owner.name
 
     def kept(part: str) -> set[tuple[str, ...]]:
+        """Return the keys of the given rows that are in the flow's block `part`, such as `demand`."""
         blocks = {id(block): block for block, _ in rows if block.name == f"{name}.{part}"}
         return {key for b in blocks.values() for key in _keys(b, [at for block, at in rows if block is b])}
 
@@ -52,25 +55,22 @@ def flow_words(model: Model, rows: Sequence[tuple[RowBlock, int]], alone: bool) 
     but = ", and ".join([*_limits(supplies, "send", alone), *_limits(capacities, "carry", alone)])
     if not demands:
         return f"in {name}, {but or 'all that enters a node must leave it'}"
-    return (
-        f"{name} must bring {series([_asked(d) for d in demands])}, but {but or 'no source has a path there'}"
-    )
+    asked = series([_asked(demand) for demand in demands])
+    return f"{name} must bring {asked}, but {but or 'no source has a path there'}"
 
 
 def _keys(block: RowBlock, rows: Sequence[int]) -> list[tuple[str, ...]]:
+    """Return the key of each of these rows of a block, as the texts of its ids."""
     chosen = joined(block.keys).take(np.array(rows, dtype=np.int64))
     return list(zip(*map(texts, chosen.slots), strict=True))
 
 
 def _amounts(model: Model, name: str) -> list[_Amount]:
-    """What each row of a block sets against the flow's own columns."""
+    """Return the amount in each row of the flow's block `name`: all but the flow's own columns."""
     block = next((block for block in model.row_blocks if block.name == name), None)
     if block is None:
         return []
-    own = np.repeat(
-        [b.owner == block.owner for b in model.column_blocks], [b.size for b in model.column_blocks]
-    )
-    terms = block.matrix.tocoo()
+    own, terms = model.column_mask(lambda columns: columns.owner == block.owner), block.matrix.tocoo()
     others = ~own[terms.col]
     against = Linear(terms.row[others], terms.col[others], -terms.data[others], block.side)
     least, most = against.extent(*model.bounds()[:2])
@@ -86,7 +86,7 @@ def _amounts(model: Model, name: str) -> list[_Amount]:
 
 
 def _short(demands: list[_Amount], supplies: list[_Amount]) -> set[tuple[str, ...]]:
-    """The commodities whose supplies add up to less than their demands may."""
+    """Return the commodities whose supplies add up to less than their demands may."""
     spare = dict.fromkeys((supply.key[:-1] for supply in supplies), 0.0)
     for supply in supplies:
         spare[supply.key[:-1]] += supply.most
@@ -97,24 +97,25 @@ def _short(demands: list[_Amount], supplies: list[_Amount]) -> set[tuple[str, ..
 
 
 def _asked(demand: _Amount) -> str:
+    """Word one demand, as in `120 to C`."""
     if demand.least == demand.most:
         return f"{number(demand.least)} to {demand.place}"
-    return f"{f'at least {number(demand.least)}' if demand.least > 0 else 'its demand'} to {demand.place}"
+    amount = f"at least {number(demand.least)}" if demand.least > 0 else "its demand"
+    return f"{amount} to {demand.place}"
 
 
 def _limits(amounts: list[_Amount], verb: str, alone: bool) -> list[str]:
-    """One phrase for each amount, or for all of them if they are many."""
+    """Word supplies or capacities, with a phrase for each distinct amount or, if many, for their sum."""
     groups: dict[str, list[str]] = {}
     for amount in amounts:
         # With rules in the conflict, it may be those that hold a variable amount down, and not its bounds.
         settled = math.isfinite(amount.most) and (alone or amount.least == amount.most)
         groups.setdefault(number(amount.most) if settled else "", []).append(amount.place)
-    phrases = [
-        f"{series(places)} can {verb} "
-        + (f"at most {most}{' each' * (len(places) > 1)}" if most else "only what the other rules allow")
-        for most, places in groups.items()
-    ]
-    if len(phrases) <= 3:
+    phrases = []
+    for most, places in groups.items():
+        limit = f"at most {most}{' each' * (len(places) > 1)}" if most else "only what the other rules allow"
+        phrases.append(f"{series(places)} can {verb} {limit}")
+    if len(phrases) <= _MOST_PHRASES:
         return phrases
     total = f"at most {number(sum(a.most for a in amounts))} in all" if "" not in groups else "too little"
     return [f"{series([amount.place for amount in amounts])} can {verb} {total}"]

@@ -10,7 +10,10 @@ from topoform.run.explain.words import series, shown
 
 
 def adjustable(trials: Trials, statements: Sequence[t.Statement]) -> tuple[list[str], list[str]]:
-    """The inputs that these statements compare something with, and the other numbers that they use."""
+    """Return the number inputs that these statements depend on: the limits, and then the others.
+
+    A limit is an input that stands in a comparison, or in the bounds of a variable.
+    """
     checked = trials.checked
     used = set().union(*map(trials.uses, statements))
     search = checked.only(t.Search)
@@ -26,20 +29,23 @@ def adjustable(trials: Trials, statements: Sequence[t.Statement]) -> tuple[list[
     sides = [side for s in (*statements, *definitions) if not isinstance(s, t.Input) for side in _sides(s)]
     compared = {name for side in sides for name in _terms(side)}
     for statement in definitions:  # a column stands for its default, as in `points(range: real = reach)`
-        for part in statement.type.parts if isinstance(statement, t.Input) else ():
+        if not isinstance(statement, t.Input):
+            continue
+        for part in statement.type.parts:
             if part.default and f".{part.name}" in compared:
                 compared |= part.default.names
     return [n for n in numbers if n in compared], [n for n in numbers if n not in compared]
 
 
 def within(trials: Trials, statement: t.Statement) -> str:
-    """Such as ` within max_power = 500`."""
+    """Word the finite limits that bear on a statement, as in ` within max_power = 500`."""
     values = {name: trials.context.value(name)[0] for name in adjustable(trials, [statement])[0]}
     limits = [f"{name} = {shown(value)}" for name, value in values.items() if abs(value) < float("inf")]
     return f" within {series(limits)}" if limits else ""
 
 
 def _sides(statement: t.Statement) -> Iterator[t.Node]:
+    """Yield both sides of each comparison in a statement, and the bounds of a `var`."""
     if isinstance(statement, t.Var):
         yield from filter(None, (statement.lower, statement.upper))
     for node in statement.walk():
@@ -48,7 +54,7 @@ def _sides(statement: t.Statement) -> Iterator[t.Node]:
 
 
 def _terms(node: t.Node) -> Iterator[str]:
-    """The names and `.columns` in an expression, less its exponents."""
+    """Yield the names and `.columns` in an expression, but not those in its exponents."""
     if isinstance(node, t.Name | t.Attribute):
         yield node.name if isinstance(node, t.Name) else f".{node.name}"
     elif isinstance(node, t.Binary) and node.operator == "^":

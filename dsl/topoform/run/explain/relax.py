@@ -25,28 +25,41 @@ from topoform.model.rows import widened
 from topoform.run.explain.trials import Trials
 from topoform.run.explain.words import Finding, finding, shown
 
-_STRIDES = (1, 2, 4, 16, 2**8, 2**12, 2**16, 2**32, 2**64)
+_STRIDES = (1, 2, 4, 16, 2**8, 2**12, 2**16, 2**32, 2**64)  # steps away from the given value
 _GROWTH = 200  # past this many times the given model's size, a value is not worth trying
+_SMALL_MODEL = 5000  # nonzeros that a smaller model counts as having, for that limit
 _ROUNDING = 8  # the floats within which a threshold is taken to be a short decimal
 _DIGITS = 8  # in words; `value` has them all
-_BLUR = 1e-5  # the relative distance within which solvers' tolerances hide a smooth threshold
+_SHORT_DIGITS, _ALL_DIGITS = 12, 17  # the most digits of a short decimal, and of a float
+_SMOOTH_TRIALS = 20  # if so many bisection steps in a row each give a new model, the threshold is smooth
+
+# Each of these is a share of the value at hand.
+_SOLVER_TOLERANCE = 1e-5  # the distance within which solvers' tolerances hide a smooth threshold
+_CLOSE = 1e-9  # the precision to which a smooth threshold is found
+_LINEAR_TOLERANCE = 1e-12  # by which right-hand sides may stray from a straight line
+_LOST_IN_SUMS = 1e-13  # a number this small beside the given one is lost when the two are added
+_ZERO = 1e-30  # bisection towards 0 ends here
 
 
-class Relaxing:
+class InputSearch:
+    """Finds the value of one number input, nearest to the given one, at which there is a plan."""
+
     def __init__(self, trials: Trials, name: str) -> None:
         self._trials, self._name = trials, name
-        self._whole = trials.checked.inputs[name].kind == "int"
+        self._is_integer = trials.checked.inputs[name].kind == "int"
         self._given = float(trials.context.value(name)[0])
-        self._bad = self._given
-        self._good: float | None = None
+        self._bad = self._given  # the latest value that allowed no plan
+        self._good: float | None = None  # the latest that allowed one
         self._edge: float | None = None  # just short of allowing a plan, where every value past it does
         self._proven = self._unsettled = False
         self._verdicts: dict[bytes, bool | None] = {}  # by model: many values give the same one
-        self._hidden = any(subsets_clause(rule) and self._sets_numbers_of(rule) for rule in trials.rules)
-        self._size = 0
+        self._is_in_unwritten_rows = any(
+            subsets_clause(rule) and self._sets_numbers_of(rule) for rule in trials.rules
+        )
+        self._size = 0  # the nonzeros of the latest model
 
     def _sets_numbers_of(self, rule: t.Rule) -> bool:
-        """Whether the input may reach a rule's coefficients, and not only the sets that it runs over."""
+        """Tell whether the input may reach a rule's coefficients, and not only the sets of its loops."""
         scope = self._trials.checked.scope
         numbers = [
             name
@@ -61,40 +74,41 @@ class Relaxing:
 
     @property
     def by_rounding(self) -> bool:
-        """Whether only a value that rounding makes act like a forbidden 0 allows a plan."""
+        """Whether the value found only allows a plan as rounding makes it act like a forbidden 0."""
         good = self._good
-        return good is not None and abs(good) < 1e-13 * abs(self._given) and not self._allowed(0.0)
+        return good is not None and abs(good) < _LOST_IN_SUMS * abs(self._given) and not self._allowed(0.0)
 
-    def findings(self) -> list[Finding]:
+    def finding(self) -> Finding | None:
+        """Word the value that allows a plan, or return None if the search found none."""
         if self._good is None:
-            return []
+            return None
         name, rising, now = self._name, self._good > self._given, f"it is {shown(self._given)} now"
         statement, allows = self._trials.checked.scope.definitions[name], f"{name} = {shown(self._good)}"
         if self._edge is not None:
             past = f"{name} {'above' if rising else 'below'} {shown(self._edge)}"
             message = f"{past} allows a plan, such as {allows} ({now})"
-            return [finding(message, statement, value=self._good, proven=self._proven, beyond=self._edge)]
+            return finding(message, statement, value=self._good, proven=self._proven, beyond=self._edge)
         standing = f"the {'least' if rising else 'most'} that does" if self._proven else None
-        if not self._whole and float(f"{self._good:.{_DIGITS}g}") != self._good:
-            short = float(
-                Context(_DIGITS, ROUND_CEILING if rising else ROUND_FLOOR).create_decimal(self._good)
-            )
+        if not self._is_integer and _to_digits(self._good, _DIGITS) != self._good:
+            outwards = Context(_DIGITS, ROUND_CEILING if rising else ROUND_FLOOR)
+            short = float(outwards.create_decimal(self._good))
             allows, standing = f"{name} = {shown(short)}", standing and f"{standing}, to {_DIGITS} digits"
         message = f"{allows} allows a plan ({standing or 'a smaller change may do too'}; {now})"
-        value = int(self._good) if self._whole else self._good
-        return [finding(message, statement, value=value, proven=self._proven)]
+        value = int(self._good) if self._is_integer else self._good
+        return finding(message, statement, value=value, proven=self._proven)
 
     def run(self) -> None:
+        """Try ever farther values above the given one, and then below it. Bisect once one allows a plan."""
         given = self._model(self._given)
         if given is None or not math.isfinite(self._given):
             return
         self._verdicts[self._key(given, self._given)] = False
-        largest = _GROWTH * max(given.nonzeros, 5000)
+        largest = _GROWTH * max(given.nonzeros, _SMALL_MODEL)
         for direction in (1.0, -1.0):
             self._bad, self._unsettled = self._given, False
             for value in self._outwards(direction):
                 if self._try(value):
-                    self._narrow()
+                    self._bisect()
                     self._proven = not self._unsettled
                     self._step_past_edge(direction)
                     return
@@ -102,8 +116,9 @@ class Relaxing:
                     break
 
     def _outwards(self, direction: float) -> Iterator[float]:
+        """Yield values ever farther from the given one, up (1) or down (-1), while the guards allow them."""
         given = self._given
-        if self._whole:
+        if self._is_integer:
             values = [given + direction * stride for stride in _STRIDES[:-1]]
         elif given * direction < 0:
             values = [*(given / stride for stride in _STRIDES[1:]), 0.0, *(-given * s for s in _STRIDES)]
@@ -120,54 +135,66 @@ class Relaxing:
             yield (last := value)
 
     def _between(self, one: float, other: float) -> float | None:
-        middle = float((one + other) // 2) if self._whole else (one + other) / 2
-        negligible = not self._whole and max(abs(one), abs(other)) < 1e-30 * (abs(self._given) or 1)
+        """Return the value halfway between two, or None if they are too close to have one."""
+        middle = float((one + other) // 2) if self._is_integer else (one + other) / 2
+        negligible = not self._is_integer and max(abs(one), abs(other)) < _ZERO * (abs(self._given) or 1)
         return None if middle in (one, other) or negligible else middle
 
-    def _narrow(self) -> None:
+    def _bisect(self) -> None:
+        """Narrow the interval between the values with and without a plan, down to their threshold."""
         assert self._good is not None
-        if not self._whole and self._by_optimising(self._bad, self._good):
+        if not self._is_integer and self._by_optimising(self._bad, self._good):
             return
         novel = 0  # values in a row that each gave a new model
         while (middle := self._between(self._bad, self._good)) is not None:
             models = len(self._verdicts)
             self._try(middle)
             novel = novel + 1 if len(self._verdicts) > models else 0
-            close = not self._whole and abs(self._good - self._bad) < 1e-9 * abs(self._good)
-            if close and novel >= 20:  # no step in the model marks the threshold
-                self._settle(self._good, _BLUR)
+            close = not self._is_integer and abs(self._good - self._bad) < _CLOSE * abs(self._good)
+            if close and novel >= _SMOOTH_TRIALS:  # no step in the model marks the threshold
+                self._try_short_decimals(self._good, _SOLVER_TOLERANCE)
                 return
 
     def _step_past_edge(self, direction: float) -> None:
-        """Where a short decimal just fails, as at a strict test, its neighbouring float is no use to type."""
+        """Find a value that is easy to type, if the threshold is a short decimal that itself just fails.
+
+        That happens at a strict test such as `distance < 300`, where bisection ends on the next float.
+        """
         good = self._good
         assert good is not None
         unit = abs(self._given) or 1.0
-        edge = 0.0 if abs(good) < 1e-29 * unit else float(f"{good:.12g}")
+        edge = 0.0 if abs(good) < 10 * _ZERO * unit else _to_digits(good, _SHORT_DIGITS)
         near = edge == 0 or abs(good - edge) <= _ROUNDING * math.ulp(edge)
-        if self._whole or not self._proven or not near or (good - edge) * direction <= 0:
+        if self._is_integer or not self._proven or not near or (good - edge) * direction <= 0:
             return
         magnitude = math.floor(math.log10(abs(edge) or unit))
-        for digits in range(3, 13):
-            if self._try(float(f"{edge + direction * 10.0 ** (magnitude + 1 - digits):.12g}")):
+        for digits in range(3, _SHORT_DIGITS + 1):
+            last_digit = 10.0 ** (magnitude + 1 - digits)
+            if self._try(_to_digits(edge + direction * last_digit, _SHORT_DIGITS)):
                 self._edge = edge
                 return
 
-    def _settle(self, value: float, blur: float) -> bool:
-        """Take the shortest decimal near `value` that allows a plan."""
-        near = dict.fromkeys(float(f"{value:.{digits}g}") for digits in range(1, 18))
-        return any(self._try(v) for v in near if abs(v - value) <= blur * abs(value) and self._allowed(v))
+    def _try_short_decimals(self, value: float, tolerance: float) -> bool:
+        """Try decimals within a relative `tolerance` of `value`, the shortest first, until one has a plan."""
+        near = dict.fromkeys(_to_digits(value, digits) for digits in range(1, _ALL_DIGITS + 1))
+        return any(
+            self._try(v) for v in near if abs(v - value) <= tolerance * abs(value) and self._allowed(v)
+        )
 
     def _by_optimising(self, bad: float, good: float) -> bool:
-        """Where the input only moves right-hand sides, in proportion, make it a variable."""
+        """Find the threshold between two values by one solve, with the input as a variable.
+
+        That works only if the input moves nothing but right-hand sides, and those linearly. Returns whether
+        the threshold was found.
+        """
         models = [self._model(value) for value in (bad, (bad + good) / 2, good)]
-        if self._hidden or len({model and _shape(model) for model in models}) > 1:
+        if self._is_in_unwritten_rows or len({model and _shape(model) for model in models}) > 1:
             return False
         first, middle, model = models
         if not (first and middle and model):
             return False
         start, halfway, end = _sides(first), _sides(middle), _sides(model)
-        if not np.allclose(halfway, (start + end) / 2, rtol=1e-12, atol=0):
+        if not np.allclose(halfway, (start + end) / 2, rtol=_LINEAR_TOLERANCE, atol=0):
             return False
         width, slopes = model.width, (end - start) / abs(good - bad)
         change = model.add_columns("change", model.row_blocks[0].owner, [], 0.0, abs(good - bad), False)
@@ -179,15 +206,17 @@ class Relaxing:
         if best == math.inf or best != bound:
             return False
         threshold = bad + math.copysign(best, good - bad)
-        if not self._settle(threshold, 1e-9):
+        if not self._try_short_decimals(threshold, _CLOSE):
             self._bad = bad
             return False
         # A structure may hold the input too, and keep the optimum too high: look just short of it.
-        short = threshold - math.copysign(min(10 * _BLUR * max(abs(threshold), best), best), good - bad)
+        margin = min(10 * _SOLVER_TOLERANCE * max(abs(threshold), best), best)
+        short = threshold - math.copysign(margin, good - bad)
         self._bad = bad
         return not self._try(short)
 
     def _allowed(self, value: float) -> bool:
+        """Tell whether the `where` guards of all inputs hold at this value."""
         try:
             check_guards(self._trials.context.fixing({self._name: np.array([value])}))
         except TopoformError:
@@ -195,16 +224,21 @@ class Relaxing:
         return True
 
     def _model(self, value: float) -> Model | None:
+        """Lower the spec at this value, or return None if that is refused."""
         try:
             return self._trials.lower(context=self._trials.at({self._name: value}))
         except TopoformError:
             return None
 
     def _key(self, model: Model, value: float) -> bytes:
-        unwritten = repr(value).encode() if self._hidden else b""  # rows over subsets are not in the model
+        """Return a digest that two values share only if they give the same constraints."""
+        unwritten = (
+            repr(value).encode() if self._is_in_unwritten_rows else b""
+        )  # rows over subsets are not in the model
         return hashlib.sha256(_shape(model) + _sides(model).tobytes() + unwritten).digest()
 
     def _try(self, value: float) -> bool:
+        """Tell whether a value allows a plan, and record it as the latest good or bad one."""
         feasible = None
         if self._allowed(value) and (model := self._model(value)):
             key, self._size = self._key(model, value), model.nonzeros
@@ -219,12 +253,18 @@ class Relaxing:
         return bool(feasible)
 
 
+def _to_digits(value: float, digits: int) -> float:
+    """Round a number to so many significant digits."""
+    return float(f"{value:.{digits}g}")
+
+
 def _sides(model: Model) -> Array:
+    """Return the right-hand side of every row."""
     return np.concatenate([np.zeros(0), *(block.side for block in model.row_blocks)])
 
 
 def _shape(model: Model) -> bytes:
-    """A digest of all but the right-hand sides and the objective."""
+    """Return a digest of a model's bounds and coefficients, without right-hand sides or objective."""
     digest = hashlib.sha256(b"".join(part.tobytes() for part in model.bounds()))
     for block in model.row_blocks:
         for part in (block.matrix.indptr, block.matrix.indices, block.matrix.data):

@@ -13,25 +13,29 @@ from topoform.compile.values.base import Ids, joined
 from topoform.library.constraints.covers import noun
 from topoform.model.linear import Linear
 from topoform.report.text import number
-from topoform.run.explain.facts import described, row_name
+from topoform.run.explain.evident import described, row_name
 from topoform.run.explain.sides import apart, comparison_of, is_from_library, written_sign
 from topoform.run.explain.trials import Trials
 from topoform.run.explain.words import series
+
+_COUNT_DECIMALS = 5  # a bound on a count is rounded to so many, as it errs a little on the safe side
 
 
 def shortfall(
     trials: Trials, rest: Callable[[], Model], block: RowBlock, row: int, others: list[str], ties: list[str]
 ) -> str | None:
-    """Such as `covered and joined need 9 sites, and budget allows 4`. `rest` is the model less this row.
+    """Optimise one row's terms under the other rules, and word by how much they miss its limit.
 
-    `others` are the rules that ask for amounts, and `ties` those that only relate variables.
+    An example is `covered and joined need 9 sites, and budget allows 4`. `rest` lowers the model without this
+    row. `others` are the rules that ask for amounts, and `ties` those that only relate variables. Returns
+    None if no shortfall is proven.
     """
     terms, statement = block.matrix[[row]], trials.statement(block.owner)
-    flip = -1.0 if (terms.data < 0).all() else 1.0
+    flip = -1.0 if (terms.data < 0).all() else 1.0  # so that a sum is worded with positive terms
     is_total = (flip * terms.data > 0).all() and (
         is_from_library(statement) or written_sign(trials.checked, statement, block) == flip
     )
-    side, name, s = flip * block.side[row], row_name(block, row), "s" * (len(others) == 1)
+    side, name = flip * block.side[row], row_name(block, row)
     for sign in {"<=": [1.0], ">=": [-1.0], "==": [1.0, -1.0]}[block.sense]:
         model = rest()
         left = Linear(np.zeros(terms.nnz, dtype=np.int64), terms.indices, sign * terms.data, np.zeros(1))
@@ -40,34 +44,38 @@ def shortfall(
             continue
         reached = sign * flip * bound
         thing = _counted(model, terms.indices) if (flip * terms.data == 1).all() else None
-        if thing:  # a bound is a little on the safe side of the count
-            reached = round(reached, 5) + 0.0
-        amount = (
-            f"{number(reached)} {thing}{'s' * (reached != 1)}" if thing else f"a total of {number(reached)}"
-        )
+        if thing:
+            reached = round(reached, _COUNT_DECIMALS) + 0.0
+            amount = f"{number(reached)} {thing}{'s' * (reached != 1)}"
+        else:
+            amount = f"a total of {number(reached)}"
         if thing and not reached and (asked := _described(trials.lower(), block, row)):
-            return f"{asked}, but {series(others)} allow{s} no {thing} for it"
+            return f"{asked}, but {_subject(others, 'allow')} no {thing} for it"
         if not is_total:
             causes, miss = [*others, *ties], number(bound - sign * block.side[row])
-            s = "s" * (len(causes) == 1)
             if part := comparison_of(statement, block):
-                return f"{series(causes)} keep{s} {apart(part, miss, sign > 0)}, which {name} forbids"
-            return f"{series(causes)} make{s} {name} miss by at least {miss}"
+                return f"{_subject(causes, 'keep')} {apart(part, miss, sign > 0)}, which {name} forbids"
+            return f"{_subject(causes, 'make')} {name} miss by at least {miss}"
         if sign * flip > 0:
             hedge = "at least " * (best != bound)
-            return f"{series(others)} need{s} {hedge}{amount}, and {name} allows {number(side)}"
-        return f"{series(others)} allow{s} at most {amount}, and {name} needs {number(side)}"
+            return f"{_subject(others, 'need')} {hedge}{amount}, and {name} allows {number(side)}"
+        return f"{_subject(others, 'allow')} at most {amount}, and {name} needs {number(side)}"
     return None
 
 
+def _subject(names: list[str], verb: str) -> str:
+    """Join names with a verb that agrees with them, as in `a needs` and `a and b need`."""
+    return f"{series(names)} {verb}{'s' * (len(names) == 1)}"
+
+
 def _described(model: Model, block: RowBlock, row: int) -> str | None:
-    """In a model of all the rules, where the block has other row numbers."""
+    """Return a handler's words for a row of a block that comes from another model of the spec."""
     alike = (each for each in model.row_blocks if (each.owner, each.name) == (block.owner, block.name))
     return next((described(model, each, row) for each in alike), None)
 
 
 def _counted(model: Model, columns: Array) -> str | None:
-    """What a sum of these columns counts, if they are switches of one family."""
+    """Return the noun for what a sum of these columns counts, if they are binaries of one family."""
     block = block_at(model.column_blocks, int(columns[0]))
     if not block.keys or not np.isin(columns, block.positions).all():
         return None

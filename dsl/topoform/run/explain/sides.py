@@ -7,18 +7,21 @@ from topoform.language.check.statements import Checked
 from topoform.language.check.types import Stage
 from topoform.language.syntax import tree as t
 
-_LONGEST_QUOTE = 40
+_LONGEST_QUOTE = 40  # characters of an expression that a message repeats
 
 
 def is_from_library(statement: t.Statement) -> bool:
-    """Whether its rows are those of a flow or a library constraint, which have no sides in the spec."""
+    """Tell whether a statement is a flow or only library constraints, so that it has no written sides."""
     return not isinstance(statement, t.Rule) or all(
         isinstance(p, t.Call) for p in t.conjuncts(statement.body)
     )
 
 
 def comparison_of(statement: t.Statement, block: RowBlock) -> t.Compare | None:
-    """The comparison that these rows are, if they are one. A `when` adds terms of its own."""
+    """Return the comparison of a rule that a block of rows was lowered from, or None.
+
+    A rule with `when` gives None, as its rows have more terms than the comparison.
+    """
     if not isinstance(statement, t.Rule) or statement.when is not None:
         return None
     parts = t.conjuncts(statement.body)
@@ -30,9 +33,9 @@ def comparison_of(statement: t.Statement, block: RowBlock) -> t.Compare | None:
 
 
 def written_sign(checked: Checked, statement: t.Statement, block: RowBlock) -> float | None:
-    """The factor, 1 or -1, that gives the row's terms and its side as the spec has them.
+    """Return the factor, 1 or -1, that gives a row's terms and side as the spec has them.
 
-    None unless the rule has terms with variables alone on one side, and data on the other.
+    Returns None unless the rule has only terms with variables on one side, and only data on the other.
     """
     if is_from_library(statement):
         return 1.0
@@ -45,23 +48,25 @@ def written_sign(checked: Checked, statement: t.Statement, block: RowBlock) -> f
 
 
 def apart(part: t.Compare, amount: str, above: bool) -> str:
-    """Such as "`x` at least 2 below `y + 1`"."""
+    """Word the distance between the sides of a comparison, as in "`x` at least 2 below `y + 1`"."""
     left, right = _quoted(part.left, "its left side"), _quoted(part.right, "its right side")
     return f"{left} at least {amount} {'above' if above else 'below'} {right}"
 
 
 def _quoted(side: t.Node, otherwise: str) -> str:
+    """Quote an expression as the spec has it, or return `otherwise` if it is too long."""
     text = " ".join(side.span.text.split())
     return f"`{text}`" if len(text) <= _LONGEST_QUOTE else otherwise
 
 
 def _is_data(checked: Checked, node: t.Node) -> bool:
+    """Tell whether an expression is free of variables."""
     known = checked.scope.known
     return all(name not in known or known[name].stage == Stage.DATA for name in node.names)
 
 
 def _has_no_constant(checked: Checked, node: t.Node) -> bool:
-    """Whether the expression is 0 when all variables are, as far as its form shows."""
+    """Tell whether an expression is 0 when all variables are, as far as its form shows."""
     if _is_data(checked, node):
         return isinstance(node, t.Number) and node.value == 0
     match node:

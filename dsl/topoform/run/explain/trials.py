@@ -22,15 +22,16 @@ from topoform.errors import TopoformError
 from topoform.language.syntax import tree as t
 from topoform.model.linear import Linear
 from topoform.plugin.backend import Capability, Stop
-from topoform.run.explain.facts import plain_facts
+from topoform.run.explain.evident import evident_faults
 from topoform.run.goals import at_value, search_rules
 from topoform.run.job import Job
 from topoform.solve.clock import OutOfTime, TimeSlice
 from topoform.solve.engine import solve_problem
 from topoform.solve.incumbent import DualBound, Incumbent
 
-# With no time limit, an explanation may take ten times the run so far, within these seconds.
-_LEAST_SECONDS, _MOST_SECONDS = 20.0, 120.0
+# With no time limit, an explanation may take so many times the run so far, within these seconds.
+_TIME_FACTOR, _LEAST_SECONDS, _MOST_SECONDS = 10, 20.0, 120.0
+_EXACT_GAP = 1e-9  # the relative gap for an amount that a message quotes
 
 
 class Trials:
@@ -40,7 +41,7 @@ class Trials:
         self.checked, self.dropped = context.checked, job.dropped
         self.context = replace(context, notes=[])
         run = job.solver.clock
-        budget = min(max(10 * run.elapsed, _LEAST_SECONDS), _MOST_SECONDS)
+        budget = min(max(_TIME_FACTOR * run.elapsed, _LEAST_SECONDS), _MOST_SECONDS)
         self.clock = TimeSlice(run, budget if run.deadline == math.inf else run.remaining)
         self.solver = replace(job.solver, clock=self.clock)
         self._extend = job.extend
@@ -56,23 +57,24 @@ class Trials:
         self.clock.deadline = time.perf_counter() + fraction * self.clock.remaining
         try:
             yield
-        except (OutOfTime, TopoformError, MemoryError):  # the verdict stands, whatever befalls a variant
+        except (OutOfTime, TopoformError, MemoryError):  # the verdict stands, even if a variant fails
             pass
         finally:
             self.clock.deadline = deadline
 
     def statement(self, owner: Owner) -> t.Statement:
+        """Return the statement that made some rows or columns."""
         statements = (*self.rules, *self.checked.program.statements)
         return next((s for s in statements if s.span == owner.span), t.Statement(owner.span, owner.name))
 
     def uses(self, statement: t.Statement) -> set[str]:
-        """The names that a statement depends on, also through the bounds of its variables."""
+        """Return the names that a statement depends on, also through the bounds of its variables."""
         uses = self.checked.uses
         names = uses.get(self._search if self._search and statement in self.extra else statement, set())
         return names.union(*(uses[var] for var in self.checked.all(t.Var) if var.name in names))
 
     def at(self, changes: Mapping[str, float]) -> Context:
-        """The data with these inputs changed, and a `search` at its least demanding value."""
+        """Return the data with these inputs changed, and with a `search` at its least demanding value."""
         context = self.context
         if changes:
             context = context.fixing({name: np.array([value]) for name, value in changes.items()})
@@ -83,6 +85,7 @@ class Trials:
         return context
 
     def lower(self, rules: Sequence[t.Rule] | None = None, context: Context | None = None) -> Model:
+        """Lower some rules, or all the required ones, to a model whose rows may still be changed."""
         self.clock.check()
         lowered = lower(
             context or self.at({}),
@@ -96,14 +99,19 @@ class Trials:
         return lowered.model
 
     def feasible(self, model: Model) -> bool | None:
-        """None where that could not be settled."""
-        if plain_facts(model, self.checked, self.statement, lambda owner: ""):
+        """Tell whether a model has a plan, or return None if that could not be settled."""
+        if evident_faults(model, self.checked, self.statement, lambda statement: ""):
             return False
         best, bound = self.least(model, Linear.of(np.zeros(1)), math.inf)
-        return True if best < math.inf else False if bound == math.inf else None
+        if best < math.inf:
+            return True
+        return False if bound == math.inf else None
 
-    def least(self, model: Model, objective: Linear, gap: float = 1e-9) -> tuple[float, float]:
-        """The value of the best plan found, and a bound on all plans. This uses the model up."""
+    def least(self, model: Model, objective: Linear, gap: float = _EXACT_GAP) -> tuple[float, float]:
+        """Minimise `objective`. Returns the best plan's value, or infinity, and a lower bound.
+
+        The model's own objective is overwritten.
+        """
         if self.solver.can(Capability.HEURISTIC):
             return math.inf, -math.inf
         model.objective, model.maximize = objective, False
@@ -118,11 +126,15 @@ class Trials:
 
 
 def blocks_of(model: Model, statement: t.Statement) -> list[RowBlock]:
+    """Return the blocks of rows that a statement has in a model."""
     return [block for block in model.row_blocks if block.owner.span == statement.span]
 
 
 def keep_rows(model: Model, statement: t.Statement, kept: Sequence[int] | Array) -> None:
-    """Blank the statement's other rows. `kept` counts through its own rows, from 0."""
+    """Empty all rows of a statement but `kept`, and remove its handlers.
+
+    `kept` counts through the statement's own rows, from 0.
+    """
     first = 0
     for position, block in enumerate(model.row_blocks):
         if block.owner.span == statement.span:

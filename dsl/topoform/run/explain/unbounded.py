@@ -11,8 +11,11 @@ from topoform.run.explain.words import Finding, finding, series
 from topoform.run.findings import Findings
 from topoform.solve.presolve.rays import improving_ray
 
+_NEGLIGIBLE = 1e-7  # a column that moves less along the ray stands still
+
 
 def why_unbounded(findings: Findings, context: Context) -> Finding:
+    """Name the variable that improves the goal most along an unbounded ray, and those that move with it."""
     checked = context.checked
     if (search := checked.only(t.Search)) and findings.failed_goal is findings.goals[0]:
         infinite = "inf" if search.largest else "-inf"
@@ -24,7 +27,7 @@ def why_unbounded(findings: Findings, context: Context) -> Finding:
     ray = improving_ray(matrices, findings.solver)
     if ray is None:
         return finding(f"{called} has no limit", objective)
-    moving = np.flatnonzero(np.abs(ray) > 1e-7)
+    moving = np.flatnonzero(np.abs(ray) > _NEGLIGIBLE)
     declared = findings.prepared.incumbent.problem.declared
     moving = moving[np.lexsort([(matrices.cost * ray)[moving], ~declared[moving]])]
     column = int(moving[0])

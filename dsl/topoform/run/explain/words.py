@@ -8,10 +8,11 @@ from typing import Any, TypeAlias
 from topoform.language.syntax import tree as t
 
 Finding: TypeAlias = dict[str, Any]
-MOST_LISTED = 6
+MOST_LISTED = 6  # names in one message
 
 
 def finding(message: str, statement: t.Statement | None = None, **more: object) -> Finding:
+    """Return an entry of an explanation: a message, the statement's place and text, and `more` fields."""
     if statement is None:
         return {"message": message, "place": None, "source": None, "rule": None, **more}
     span = statement.span
@@ -22,11 +23,12 @@ def finding(message: str, statement: t.Statement | None = None, **more: object) 
 
 
 def shown(value: float) -> str:
-    """With every digit that it takes to get the same number back."""
+    """Format a number with just the digits that it takes to read the same number back."""
     return repr(float(value) + 0.0).removesuffix(".0")
 
 
 def series(words: Sequence[str]) -> str:
+    """Join words as in `a, b and c`. Of a long list, only the first few are named."""
     if len(words) > MOST_LISTED:
         return f"{', '.join(words[:MOST_LISTED])} and {len(words) - MOST_LISTED} more"
     return f"{', '.join(words[:-1])} and {words[-1]}" if len(words) > 1 else "".join(words)

@@ -3,63 +3,73 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from topoform.compile.model import Model, Owner, RowBlock
 from topoform.language.check.statements import Checked
 from topoform.language.syntax import tree as t
-from topoform.model.rows import TOLERANCE
+from topoform.model.rows import TOLERANCE, entry_terms, row_sums
 from topoform.report.text import number
 from topoform.run.explain.sides import apart, comparison_of, written_sign
 from topoform.run.explain.words import MOST_LISTED, series
 
 
-def plain_facts(
+class Fault(NamedTuple):
+    """A reason that is enough alone to rule out every plan."""
+
+    statement: t.Statement
+    message: str
+    rows: list[str]  # the names of the rows that cannot hold, if it is about rows
+
+
+def evident_faults(
     model: Model,
     checked: Checked,
     statement_of: Callable[[Owner], t.Statement],
-    within: Callable[[Owner], str],
-) -> list[tuple[Owner, str, list[str]]]:
-    """Each is enough to rule out every plan, and names its rows. `within` gives a statement's limits."""
+    within: Callable[[t.Statement], str],
+) -> list[Fault]:
+    """Find the statements that cannot hold within the variables' bounds, whatever the other rules say.
+
+    `within` words the limits that bear on a statement, such as ` within max_power = 500`.
+    """
     lower, upper, _ = model.bounds()
-    facts: list[tuple[Owner, str, list[str]]] = [
-        (owner, conflict + within(owner), [])
-        for owner, handler in model.handlers
-        if (conflict := handler.conflict(lower, upper))
-    ]
-    told = {owner for owner, _, _ in facts}
+    faults, told = [], set()
+    for owner, handler in model.handlers:
+        if conflict := handler.conflict(lower, upper):
+            statement = statement_of(owner)
+            faults.append(Fault(statement, conflict + within(statement), []))
+            told.add(owner)
     for block in model.row_blocks:
         if block.owner in told:
             continue
-        terms = block.matrix.tocoo()
-        ends = terms.data * lower[terms.col], terms.data * upper[terms.col]
-        least = np.bincount(terms.row, np.minimum(*ends), block.size)
-        most = np.bincount(terms.row, np.maximum(*ends), block.size)
+        least = row_sums(block.matrix, entry_terms(block.matrix, lower, upper))
+        most = row_sums(block.matrix, entry_terms(block.matrix, upper, lower))
         slack = TOLERANCE * np.abs(block.side)
         over = (least > block.side + slack) & (block.sense != ">=")
         under = (most < block.side - slack) & (block.sense != "<=")
         broken = np.flatnonzero(over | under).tolist()
         if not broken:
             continue
-        first, limits, rest = broken[0], within(block.owner), len(broken) - MOST_LISTED
+        statement, names = statement_of(block.owner), block.names(np.array(broken))
+        first, limits, rest = broken[0], within(statement), len(broken) - MOST_LISTED
         words = [described(model, block, row) for row in broken[:MOST_LISTED]]
-        statement = statement_of(block.owner)
         if all(words):
             message = "; ".join(filter(None, words)) + f"; and {rest:,} more like them" * (rest > 0) + limits
         elif isinstance(statement, t.Var):
             message = _crossed_bounds(model, block, broken, statement) + limits
         else:
-            whose = "it" if len(broken) == 1 else row_name(block, first)
+            whose = "it" if len(broken) == 1 else names[0]
             reach = least[first] if over[first] else most[first]
             why = _out_of_reach(checked, statement, block, first, reach, whose)
-            message = f"{series(block.names(np.array(broken)))} cannot hold{limits}: {why}"
-        facts.append((block.owner, message, list(block.names(np.array(broken)))))
-    return facts
+            message = f"{series(names)} cannot hold{limits}: {why}"
+        faults.append(Fault(statement, message, names))
+    return faults
 
 
 def _crossed_bounds(model: Model, block: RowBlock, rows: list[int], variable: t.Var) -> str:
-    """Each row holds one variable below its upper bound, which is less than its lower one."""
+    """Name the variables whose upper bound is below their lower one. Each of the `rows` holds one."""
     names = [model.column_name(int(block.matrix[[row]].indices[0])) for row in rows]
     number_kind = "number" if variable.kind == "real" else "whole number"
     return f"no {number_kind} lies within the bounds of {series(names)}"
@@ -68,7 +78,10 @@ def _crossed_bounds(model: Model, block: RowBlock, rows: list[int], variable: t.
 def _out_of_reach(
     checked: Checked, statement: t.Statement, block: RowBlock, row: int, reach: float, whose: str
 ) -> str:
-    """Why a row fails, where `reach` is the nearest that its terms come to its side."""
+    """Say why one row cannot hold. `reach` is the nearest that its terms can come to its side.
+
+    `whose` is the word that stands for the row in the message.
+    """
     side = block.side[row]
     if not block.matrix[[row]].nnz:
         return f"with this data, {whose} has no variable that could meet it"
@@ -84,6 +97,7 @@ def _out_of_reach(
 
 
 def described(model: Model, block: RowBlock, row: int) -> str | None:
+    """Return a handler's own words for one row of a block, or None if no handler has any."""
     own = model.handlers_of(block.owner.span)
     return next(filter(None, (handler.describe(block.first + row) for handler in own)), None)
 
