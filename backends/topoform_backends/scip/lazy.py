@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from pyscipopt import SCIP_RESULT, Conshdlr
 
 from topoform.plugin import Array, Rows
-
-if TYPE_CHECKING:
-    from topoform_backends.scip.search import Search
+from topoform_backends.scip.loaded import LoadedTask
 
 _LAST_PRIORITY = -9_000_000  # after SCIP's own handlers, so that only otherwise feasible points reach Python
 _ROUNDS_AT_A_NODE = 2  # below the root, branching gains more than further rounds do
@@ -34,15 +32,15 @@ class LazyRows(Conshdlr):  # type: ignore[misc]
     and to separate cuts at a fractional one.
     """
 
-    def __init__(self, search: Search, separate: Callable[[Array, bool], Rows]) -> None:
-        self._search, self._separate = search, separate
-        self._integer = search.task.matrices.integer
+    def __init__(self, loaded: LoadedTask, separate: Callable[[Array, bool], Rows]) -> None:
+        self._loaded, self._separate = loaded, separate
+        self._integer = loaded.task.matrices.integer
         self._enforced: set[tuple[Any, ...]] = set()
         self._node, self._rounds = 0, 0
 
     def install(self) -> None:
         """Add the handler to the model, with the one constraint that makes SCIP call it."""
-        model = self._search.model
+        model = self._loaded.model
         model.includeConshdlr(
             self,
             "lazy",
@@ -58,7 +56,7 @@ class LazyRows(Conshdlr):  # type: ignore[misc]
     def conslock(self, constraint: Any, locktype: int, nlockspos: int, nlocksneg: int) -> None:
         """Lock every column in both directions, since a row yet to be found may limit any."""
         locks = nlockspos + nlocksneg
-        for variable in self._search.variables:
+        for variable in self._loaded.variables:
             self.model.addVarLocksType(variable, locktype, locks, locks)
 
     def conscheck(self, constraints: Any, solution: Any, *flags: bool) -> dict[str, Any]:
@@ -80,11 +78,11 @@ class LazyRows(Conshdlr):  # type: ignore[misc]
         return self._answer(self._add_cuts, SCIP_RESULT.DIDNOTRUN)
 
     def _answer(self, step: Callable[[], Any], after_an_error: Any) -> dict[str, Any]:
-        return {"result": self._search.run_callback(step, after_an_error)}
+        return {"result": self._loaded.run_callback(step, after_an_error)}
 
     def _point(self, solution: Any) -> tuple[Array, bool]:
         """A solution as a vector, rounded if it is integral, and whether it is."""
-        x = self._search.values(solution)
+        x = self._loaded.values(solution)
         rounded = np.where(self._integer, np.round(x), x)
         integral = bool((np.abs(x - rounded) <= _INTEGRALITY_TOLERANCE).all())
         return rounded if integral else x, integral
@@ -97,7 +95,7 @@ class LazyRows(Conshdlr):  # type: ignore[misc]
     def _violated_rows(self, x: Array) -> list[tuple[Any, ...]]:
         """The rows that the integral point `x` violates, apart from those already added."""
         # A row that is already a constraint has passed SCIP's own test. To add it again would never end.
-        rows = self._search.unpack_rows(self._separate(x, True))
+        rows = self._loaded.unpack_rows(self._separate(x, True))
         keys = dict.fromkeys((tuple(columns), tuple(entries), *limits) for columns, entries, *limits in rows)
         return [key for key in keys if key not in self._enforced]
 
@@ -108,19 +106,19 @@ class LazyRows(Conshdlr):  # type: ignore[misc]
             return SCIP_RESULT.INFEASIBLE
         broken = self._violated_rows(x)
         for row in broken:
-            self._search.add_row(*row)
+            self._loaded.add_row(*row)
         self._enforced.update(broken)
         return SCIP_RESULT.CONSADDED if broken else SCIP_RESULT.FEASIBLE
 
     def _add_cuts(self) -> Any:
         """Add cuts for the current node's LP solution, to the LP and to SCIP's cut pool."""
-        model, variables = self.model, self._search.variables
+        model, variables = self.model, self._loaded.variables
         node = model.getNTotalNodes()
         self._node, self._rounds = node, self._rounds + 1 if node == self._node else 1
         if model.getDepth() > 0 and self._rounds > _ROUNDS_AT_A_NODE:
             return SCIP_RESULT.DIDNOTRUN
         result = SCIP_RESULT.DIDNOTFIND
-        for columns, entries, lower, upper in self._search.unpack_rows(self._separate(*self._point(None))):
+        for columns, entries, lower, upper in self._loaded.unpack_rows(self._separate(*self._point(None))):
             cut = model.createEmptyRowUnspec("cut", lower, upper, local=False)
             model.cacheRowExtensions(cut)
             for column, entry in zip(columns, entries, strict=True):

@@ -10,7 +10,7 @@ import cvxpy as cp
 import numpy as np
 
 from topoform.arrays import Array
-from topoform.plugin.backend import Matrices
+from topoform.model.matrices import Matrices
 
 
 @dataclass(frozen=True)

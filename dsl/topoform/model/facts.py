@@ -15,8 +15,8 @@ from scipy import sparse
 from topoform.algorithms.indexing import as_mask, positions_in, starts_run
 from topoform.arrays import Array, Sparse
 from topoform.model.linear import Linear
+from topoform.model.matrices import Matrices
 from topoform.model.rows import TOLERANCE, entry_rows, one_sided, row_sums, some_rows
-from topoform.plugin.backend import Matrices
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -19,10 +19,8 @@ from topoform.model.facts import (
     detect_tours,
     surrogate_columns,
 )
-from topoform.plugin.backend import Matrices
-
-if TYPE_CHECKING:
-    from topoform.plugin.parts import ConstraintHandler
+from topoform.model.handler import Handler
+from topoform.model.matrices import Matrices
 
 Fact = TypeVar("Fact")
 
@@ -35,7 +33,7 @@ class Problem:
     """
 
     matrices: Matrices
-    handlers: Sequence[ConstraintHandler]
+    handlers: Sequence[Handler]
     families: Sequence[range]  # the columns of each family of variables
     declared: Array  # for each column: a `var` of the spec made it
     auxiliary: Array  # for each column: only a formulation has it, and it follows from the rest of a plan

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from topoform.algorithms import csr
 from topoform.arrays import Array, Sparse
-from topoform.plugin.backend import Matrices, Rows
+from topoform.model.matrices import Matrices, Rows
 
 Sense: TypeAlias = Literal["<=", ">=", "=="]
 TOLERANCE = 1e-6  # by which a plan may miss a row, relative to the row's terms

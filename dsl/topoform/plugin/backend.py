@@ -1,4 +1,4 @@
-"""The contract between the core and a solver."""
+"""The contract between Topoform and a solver."""
 
 from __future__ import annotations
 
@@ -9,13 +9,16 @@ from enum import StrEnum
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Protocol
 
+from topoform.model.matrices import Matrices as Matrices
+from topoform.model.matrices import Rows as Rows
+
 if TYPE_CHECKING:
-    from topoform.arrays import Array, Sparse
+    from topoform.arrays import Array
     from topoform.model.cvxpy_model import CvxpyModel
 
 
 class Capability(StrEnum):
-    """What a backend can do beyond `solve`. The core supplies or does without the rest."""
+    """What a backend can do beyond `solve`. Topoform supplies or does without the rest."""
 
     LIVE = "live"  # `relax` keeps a linear programme loaded while rows and bounds change
     START = "start"  # uses `Task.start`
@@ -34,30 +37,6 @@ class Stop(StrEnum):
     UNBOUNDED = "unbounded"
     INFEASIBLE_OR_UNBOUNDED = "infeasible or unbounded"
     LIMIT = "limit"  # time, an interruption, a solver's own limit, or the end of a heuristic
-
-
-@dataclass(frozen=True)
-class Rows:
-    """`lower <= matrix @ x <= upper`, with infinite sides where there is no limit."""
-
-    matrix: Sparse  # CSR
-    lower: Array
-    upper: Array
-
-    def __len__(self) -> int:
-        return len(self.lower)
-
-
-@dataclass(frozen=True)
-class Matrices:
-    """Minimise `cost @ x + offset` over `rows`, with `lower <= x <= upper` and `x[integer]` whole."""
-
-    cost: Array
-    offset: float
-    rows: Rows
-    lower: Array
-    upper: Array
-    integer: Array  # of bool
 
 
 @dataclass(frozen=True)
@@ -90,7 +69,7 @@ class Task:
     options: Mapping[str, str] = field(default_factory=dict)  # the solver's own settings
     start: Array | None = None  # a feasible plan
     # Gives rows that the point breaks; none means that an integral point is a plan.
-    # The flag says whether the point is integral. None where `matrices` is the whole problem.
+    # The flag says whether the point is integral. None where `matrices` is the entire problem.
     separate: Callable[[Array, bool], Rows] | None = None
     report: Report = _ignore  # takes each new plan and bound
     should_stop: Callable[[], bool] = bool
@@ -115,7 +94,7 @@ class Relaxation(Protocol):
     """A linear programme that stays loaded, so that each solve starts from the last basis.
 
     It may also have `add_columns(cost, lower, upper, entries)`, where `entries` is a CSC matrix with a row
-    for each loaded row. Without that, the core loads the programme anew when it prices columns in.
+    for each loaded row. Without that, Topoform loads the programme anew when it prices columns in.
     """
 
     def add_rows(self, rows: Rows) -> None: ...

@@ -8,7 +8,9 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from enum import StrEnum
-from typing import TYPE_CHECKING, Any, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar, cast
+
+from topoform.model.handler import Handler
 
 if TYPE_CHECKING:
     from numpy.random import Generator
@@ -81,7 +83,7 @@ class Search(Protocol):
         """
 
     def solve_within(self, lower: Array, upper: Array) -> bool:
-        """Solve a sub-MIP: the whole problem, lazy rows included, within tighter bounds.
+        """Solve a sub-MIP: the entire problem, lazy rows included, within tighter bounds.
 
         The effort is limited. Gives whether the sub-MIP was solved to the end.
         """
@@ -179,45 +181,19 @@ class Formulation(Protocol):
         """Leave free columns, and rows that they are in, out of the search. `complete` must fill them in."""
 
 
-class ConstraintHandler(Protocol):
-    """All that the solver needs to know of one statement. Its methods may be called from two threads."""
-
-    name: str
-    lazy: bool = False  # the written rows are not enough: `parts` has a `required` cut generator
-    tightens: bool = False  # `complete` gives its columns their best values, so it also runs on whole plans
+class ConstraintHandler(Handler, Protocol):
+    """All that the solver needs to know of one statement: a `Handler` that also brings rows and parts."""
 
     def formulate(self, model: Formulation) -> None:
         """Add the columns and rows that are written out from the start."""
         return
 
-    def check(self, x: Array) -> str | None:
-        """What is wrong with a plan, in the user's words, or None. Judge by the data, not by the rows."""
-        return None
-
-    def complete(self, x: Array) -> None:
-        """Fill in this statement's own columns, in place, if those that they follow from are not NaN."""
-        return
-
-    def locks(self) -> tuple[Array | slice, Array | slice]:
-        """The columns whose fall, and those whose rise, can violate a row that is not written.
-
-        Presolve does not move them that way. The default for a lazy handler is all columns, both ways.
-        """
-        locked = slice(None) if self.lazy else slice(0)
-        return locked, locked
-
-    def conflict(self, lower: Array, upper: Array) -> str | None:
-        """Why the statement cannot hold within these bounds, in the user's words, or None."""
-        return None
-
-    def describe(self, row: int) -> str | None:
-        """What a written row of the statement asks for, in the user's words, or None."""
-        return None
-
-    def facts(self) -> Iterable[object]:
-        """What other parts may rely on, such as a `Connectivity`."""
-        return ()
-
     def parts(self, problem: Problem) -> Iterable[Part]:
-        """New cut generators, heuristics and propagators. Each thread asks for its own."""
+        """Make new cut generators, heuristics and propagators. Each thread asks for its own."""
         return ()
+
+
+def handlers_parts(problem: Problem) -> list[Part]:
+    """Make new parts for each of a problem's constraint handlers."""
+    handlers = cast(Sequence[ConstraintHandler], problem.handlers)
+    return [part for handler in handlers for part in handler.parts(problem)]

@@ -1,13 +1,12 @@
-"""The contract between the core and a kind of output file."""
+"""The contract between Topoform and a kind of output file."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any, TypeAlias
 
-if TYPE_CHECKING:
-    from topoform.result import Result
+Result: TypeAlias = Any  # a `topoform.Result`, which holds the writers and so cannot be imported here
 
 
 class Writer:
@@ -16,7 +15,7 @@ class Writer:
     suffixes: tuple[str, ...] = ()  # with the dot, such as ".xlsx" or ".csv.gz"; case is ignored
 
     def write(self, result: Result, path: Path) -> None:
-        """Write one file at `path`, a scratch name that the core then moves onto the user's."""
+        """Write one file at `path`, a scratch name that Topoform then moves onto the user's."""
         raise NotImplementedError
 
     def files(self, result: Result, path: Path) -> Mapping[Path, bytes] | None:

@@ -6,15 +6,12 @@ import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from topoform.errors import PluginError, UsageError, suggestion
 from topoform.files import replacing
+from topoform.model.result import ResultData
 from topoform.plugin.writer import Writer
 from topoform.report.writers import BUILT_IN, MapWriter
-
-if TYPE_CHECKING:
-    from topoform.result import Result
 
 SUFFIXES = tuple(suffix for writer in BUILT_IN for suffix in writer.suffixes)
 _TELL = "tell the plugin's author, or write another kind of file"
@@ -59,7 +56,7 @@ def check_drawable(
         writer.check(path, geographic, crs, placed)
 
 
-def save(result: Result, path: Path, writers: Sequence[Writer] = ()) -> list[Path]:
+def save(result: ResultData, path: Path, writers: Sequence[Writer] = ()) -> list[Path]:
     """Write `result` in the form that the extension names, and give the files written."""
     check_target(path, writers)
     writer = _writer_for(path, writers)

@@ -5,27 +5,24 @@ from __future__ import annotations
 from collections.abc import Mapping
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from topoform.errors import DataError, UsageError
+from topoform.model.result import ResultData
 from topoform.plugin.writer import Writer
-from topoform.report.tables import result_csv
-
-if TYPE_CHECKING:
-    from topoform.result import Result
+from topoform.report.tables import result_csv, strict_json
 
 
 class _Json(Writer):
     suffixes = (".json",)
 
-    def files(self, result: Result, path: Path) -> Mapping[Path, bytes]:
-        return {path: (result.to_json() + "\n").encode()}
+    def files(self, result: ResultData, path: Path) -> Mapping[Path, bytes]:
+        return {path: (strict_json(result.to_dict(), indent=2) + "\n").encode()}
 
 
 class _Csv(Writer):
     suffixes = (".csv",)
 
-    def files(self, result: Result, path: Path) -> Mapping[Path, bytes]:
+    def files(self, result: ResultData, path: Path) -> Mapping[Path, bytes]:
         return result_csv(result, path)
 
 
@@ -35,12 +32,12 @@ class _Rendered(Writer):
     def __init__(self, module: str, function: str, *suffixes: str) -> None:
         self._module, self._function, self.suffixes = module, function, suffixes
 
-    def files(self, result: Result, path: Path) -> Mapping[Path, bytes]:
+    def files(self, result: ResultData, path: Path) -> Mapping[Path, bytes]:
         return {path: getattr(import_module(f"topoform.report.{self._module}"), self._function)(result)}
 
 
 class _Png(_Rendered):
-    def files(self, result: Result, path: Path) -> Mapping[Path, bytes]:
+    def files(self, result: ResultData, path: Path) -> Mapping[Path, bytes]:
         from topoform.report.pictures.picture import font_note
 
         if (note := font_note(result)) and note not in result.notes:
@@ -51,7 +48,7 @@ class _Png(_Rendered):
 class MapWriter(_Rendered):
     """A file of places on the earth."""
 
-    def files(self, result: Result, path: Path) -> Mapping[Path, bytes]:
+    def files(self, result: ResultData, path: Path) -> Mapping[Path, bytes]:
         drawing = result._drawing
         if drawn := [layer for layer in drawing.layers if layer.ids]:
             self.check(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from topoform.errors import UsageError, suggestion
 from topoform.language.syntax import tree as t
 from topoform.plugin.backend import Capability
 from topoform.result import Result
+from topoform.run.checked_spec import CheckedSpec
 from topoform.run.compiled import Compiled, Sequel
 from topoform.run.course import run_job
 from topoform.run.findings import Findings
@@ -36,9 +37,6 @@ from topoform.solve.options import Options
 from topoform.solve.selection import Selection
 from topoform.solve.solver import Solver
 
-if TYPE_CHECKING:
-    from topoform.run.spec import Spec
-
 _DEFAULT_BACKEND = "highs"
 _GRACE_SECONDS = 1.0  # after the time limit, for a solver to notice and to hand over its best plan
 _START_GRACE_SECONDS = 2.0  # the same, while a `start` is still being verified
@@ -47,7 +45,7 @@ _START_GRACE_SECONDS = 2.0  # the same, while a `start` is still being verified
 class Session:
     """Reads the inputs once, and compiles or solves the spec with them."""
 
-    def __init__(self, spec: Spec, given: Mapping[str, object]) -> None:
+    def __init__(self, spec: CheckedSpec, given: Mapping[str, object]) -> None:
         self.spec, self.given = spec, dict(given)
         self.inputs: Inputs | None = None  # once read; a caller may keep it for another session
         self.on_read: Callable[[Inputs], None] = lambda inputs: None

@@ -11,7 +11,7 @@ import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from topoform.compile.evaluate.context import Context
 from topoform.errors import UsageError, suggestion
@@ -22,10 +22,8 @@ from topoform.report.tables import csv_bytes, strict_json
 from topoform.result import Result
 from topoform.run.goals import Goal, pose
 from topoform.run.interrupts import Interrupts, deferred_interrupts
+from topoform.run.session import Session
 from topoform.solve.options import Options
-
-if TYPE_CHECKING:
-    from topoform.run.session import Session
 
 FORMAT = 1
 SUFFIXES = (".csv", ".json", ".png", ".svg")

@@ -10,9 +10,9 @@ import numpy as np
 
 from topoform.arrays import Array
 from topoform.errors import PluginError
+from topoform.model.handler import Handler
 from topoform.model.problem import Problem
 from topoform.plugin.backend import Matrices, Outcome, Rows, Stop
-from topoform.plugin.parts import ConstraintHandler
 from topoform.solve.incumbent import Incumbent
 from topoform.solve.presolve.scaling import scale_rows
 from topoform.solve.selection import Step
@@ -30,7 +30,7 @@ def completed_by_handlers(problem: Problem, partial: Array) -> Array:
     return completed_by(problem.handlers, partial)
 
 
-def completed_by(handlers: Sequence[ConstraintHandler], partial: Array) -> Array:
+def completed_by(handlers: Sequence[Handler], partial: Array) -> Array:
     """Fill in all that follows from a partial plan by these handlers. What is open stays NaN."""
     x, unknown = partial.copy(), math.inf
     while 0 < (left := np.isnan(x).sum()) < unknown:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from topoform.data.binding.id_index import IdIndex
 from topoform.data.tables.cells import TRUTHS, filled_words, holds_numbers
+from topoform.data.tables.ends import stated_ends
 from topoform.data.tables.id_spellings import loosely
 from topoform.data.tables.spellings import plain
 from topoform.data.tables.table import Table
@@ -32,11 +33,11 @@ def is_labelled_matrix(table: Table, names: list[str], indexes: Sequence[IdIndex
         return 2 * sum(header in indexes[1] for header in across) > len(across)
     if not across or table.find(names[1]) is not None:
         return False
-    if sorted(across) == sorted(table.text(0)) or (not table.headers[0] and not table.ends()):
+    if sorted(across) == sorted(table.text(0)) or (not table.headers[0] and not stated_ends(table)):
         return True
     return has_its_rows_as_headings(table) or (
         len(across) > 3
-        and not table.ends()
+        and not stated_ends(table)
         and all(_is_filled_in(table, at + 1) for at in range(len(across)))
     )
 

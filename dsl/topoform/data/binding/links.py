@@ -16,6 +16,7 @@ from topoform.data.generators import number
 from topoform.data.pairs import all_pairs, distances, pairs_within, refuse_too_many
 from topoform.data.places.packed import packed_column
 from topoform.data.positions import Positions
+from topoform.data.tables.ends import stated_ends
 from topoform.data.tables.source import Source
 from topoform.data.tables.spellings import AXES, LENGTHS, matching
 from topoform.data.tables.table import Cells, Content, Table, from_columns
@@ -104,7 +105,7 @@ def _lists_points(table: Table) -> bool:
     )
     stated = table.source.options.keys()
     placed = placed or packed_column(table) is not None
-    return bool(placed or stated & {"x", "lat"}) and table.ends() is None and "from" not in stated
+    return bool(placed or stated & {"x", "lat"}) and stated_ends(table) is None and "from" not in stated
 
 
 def _nodes(table: Table, index: IdIndex, source: Source, placed: bool) -> IdIndex:

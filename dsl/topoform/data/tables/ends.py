@@ -11,12 +11,9 @@ from collections.abc import Collection, Container, Iterator, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from itertools import pairwise, product
-from typing import TYPE_CHECKING
 
 from topoform.data.tables.spellings import AXES, COUNTERS, ENDS, LENGTHS, NAMES, THINGS, plain, words
-
-if TYPE_CHECKING:
-    from topoform.data.tables.table import Table
+from topoform.data.tables.table import Table
 
 _CLEAR_PAIRS = (
     ("from", "to"), ("source", "target"), ("src", "dst"), ("src", "dest"), ("source", "destination"),
@@ -69,6 +66,13 @@ class Ends:
         """Whether the other pair has only vague headings, and cells that look less like ids."""
         has_more_signs = self.shares_ids + self.has_text > other.shares_ids + other.has_text
         return other.naming == Naming.VAGUE and self.has_text and has_more_signs
+
+
+def stated_ends(table: Table) -> list[int] | None:
+    """Return the two columns whose roles or headings say that they are the ends of a link."""
+    if "from" in table.roles and "to" in table.roles:
+        return [table.roles["from"], table.roles["to"]]
+    return next((list(ends.columns) for ends in possible_ends(table)), None)
 
 
 def possible_ends(

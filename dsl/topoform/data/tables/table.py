@@ -10,7 +10,6 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from topoform.arrays import Array
-from topoform.data.tables.ends import possible_ends
 from topoform.data.tables.source import Source, listing
 from topoform.data.tables.spellings import plain
 from topoform.data.tables.text import tidy
@@ -89,12 +88,6 @@ class Table:
             fix = suggestion(name, self.headers) or f"the columns are {self.titles()}"
             raise DataError(f"there is no column `{name}`", self.place(), fix)
         return found
-
-    def ends(self) -> list[int] | None:
-        """The two columns whose headings say that they are the ends of a link."""
-        if "from" in self.roles and "to" in self.roles:
-            return [self.roles["from"], self.roles["to"]]
-        return next((list(ends.columns) for ends in possible_ends(self)), None)
 
     def itself(self) -> Table:
         return self

@@ -19,7 +19,7 @@ from topoform.model.rows import stack_rows, violation
 from topoform.plugin.hooks import hookimpl
 from topoform.plugin.kit.judge import require
 from topoform.plugin.language import GraphConstraint, Links
-from topoform.plugin.parts import ConstraintHandler, Heuristic, Part, Search, Timing
+from topoform.plugin.parts import ConstraintHandler, Heuristic, Part, Search, Timing, handlers_parts
 from topoform.run.session import Session
 from topoform.run.sources import Sources
 from topoform.run.spec import Spec
@@ -93,9 +93,7 @@ class Instance:
         self.optimum = min(map(self.incumbent.cost, self.plans), default=None)
 
     def parts(self, method: str) -> list[Any]:
-        return [
-            p for handler in self.problem.handlers for p in handler.parts(self.problem) if hasattr(p, method)
-        ]
+        return [part for part in handlers_parts(self.problem) if hasattr(part, method)]
 
     def search(self, point: Array | None = None) -> Search:
         root, scheduler = unstarted_search(self.incumbent, self.solver)

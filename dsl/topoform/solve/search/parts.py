@@ -12,7 +12,7 @@ from topoform.errors import PluginError, TopoformError
 from topoform.model.problem import Problem
 from topoform.plugin.backend import Capability
 from topoform.plugin.loading import FAILURES, describe
-from topoform.plugin.parts import Part
+from topoform.plugin.parts import Part, handlers_parts
 from topoform.solve.clock import OutOfTime
 from topoform.solve.presolve.propagation import Infeasible
 from topoform.solve.selection import kind_of
@@ -27,7 +27,7 @@ def gather_parts(problem: Problem, solver: Solver, more: Iterable[Part] = ()) ->
     A part that is switched off, or does not suit the problem, is left out. A `required` part always stays,
     as no answer is right without it. If it is switched off, it does only what it must.
     """
-    offered: list[Any] = [part for handler in problem.handlers for part in handler.parts(problem)]
+    offered: list[Any] = handlers_parts(problem)
     offered += [*solver.offered_parts(problem), *more]
     kept = []
     for part in offered:

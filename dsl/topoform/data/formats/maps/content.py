@@ -12,7 +12,7 @@ from topoform.data.formats.maps.lines import Lines, Link, UnjoinedLineError
 from topoform.data.formats.maps.nodes import node_table, places_of, sites_among
 from topoform.data.positions import Positions
 from topoform.data.systems import measurable
-from topoform.data.tables.ends import Naming, possible_ends
+from topoform.data.tables.ends import Naming, possible_ends, stated_ends
 from topoform.data.tables.source import counted
 from topoform.data.tables.table import Content, Table
 from topoform.data.values import Domain
@@ -54,7 +54,7 @@ def _lines_and_sites(found: Features, wants_links: bool) -> tuple[list[Feature],
     """Where links are wanted, a feature with no shape counts as a line if its fields name two ends."""
     shapeless = [feature for feature in found.features if wants_links and not feature.has_shape]
     table = found.table(shapeless)
-    ends = zip(shapeless, *map(table.text, table.ends() or ()), strict=True)
+    ends = zip(shapeless, *map(table.text, stated_ends(table) or ()), strict=True)
     linking = {id(feature) for feature, *cells in ends if cells and all(cells)}
     lines: list[Feature] = []
     sites: list[Feature] = []
