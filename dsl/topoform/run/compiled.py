@@ -28,10 +28,11 @@ if TYPE_CHECKING:
     from topoform.model.cvxpy_model import CvxpyModel
 
 _PLAIN_COSTS = 2.0**-10, 2.0**60  # past these, a solver's tolerance or its infinity swallows the largest
+_RESCALED_COST = 2.0**16  # what the largest cost is scaled to in that case
 
 
 @dataclass(frozen=True)
-class Sequel:
+class SessionCalls:
     """What a compiled model needs of the session that made it."""
 
     compact: Callable[[], Prepared]  # the same spec with every rule written out
@@ -42,8 +43,8 @@ class Sequel:
 class Compiled:
     """A model that has not been solved. `model["name"]` is a variable of the spec, in CVXPY."""
 
-    def __init__(self, prepared: Prepared, sequel: Sequel, seconds: dict[str, float]) -> None:
-        self._prepared, self._sequel = prepared, sequel
+    def __init__(self, prepared: Prepared, session: SessionCalls, seconds: dict[str, float]) -> None:
+        self._prepared, self._session = prepared, session
         self.size = prepared.size
         self.seconds = seconds
 
@@ -54,17 +55,19 @@ class Compiled:
         return _variables(prepared, prepared.incumbent.scaled.matrices, range(prepared.model.defined))
 
     @cached_property
-    def _whole(self) -> tuple[Prepared, CvxpyModel, Array, float]:
+    def _written_out(self) -> tuple[Prepared, CvxpyModel, Array, float]:
         """The compact model, its CVXPY problem, and the units of that problem's columns and objective."""
         from topoform.model.cvxpy_model import build
 
-        prepared = self._sequel.compact()
+        prepared = self._session.compact()
         prepared.require_written_out()
         shared = prepared.model.defined
         scaled = scale(prepared.incumbent.problem, self._prepared.incumbent.units[:shared])
         largest = float(np.abs(scaled.matrices.cost).max(initial=0)) or 1.0
         unit = (
-            1.0 if _PLAIN_COSTS[0] <= largest <= _PLAIN_COSTS[1] else float(power_of_two(largest / 2.0**16))
+            1.0
+            if _PLAIN_COSTS[0] <= largest <= _PLAIN_COSTS[1]
+            else float(power_of_two(largest / _RESCALED_COST))
         )
         variables = [
             *self._shared,
@@ -76,17 +79,17 @@ class Compiled:
 
     @property
     def problem(self) -> Any:
-        """The whole model as a `cvxpy.Problem`. Rules that a solve would add as cuts are written as flows."""
-        return self._whole[1].problem
+        """The entire model as a `cvxpy.Problem`. Rules that a solve adds as cuts are written as flows."""
+        return self._written_out[1].problem
 
     @property
     def objective_unit(self) -> float:
         """The spec's objective is `problem.value` times this. It is 1 unless the costs are extreme."""
-        return self._whole[3]
+        return self._written_out[3]
 
     def outputs(self) -> dict[str, list[dict[str, Any]]]:
         """After solving `problem` yourself: verify what its variables hold, and give the output tables."""
-        prepared, built, units, _ = self._whole
+        prepared, built, units, _ = self._written_out
         if (values := built.values()) is None:
             raise UsageError("the variables of `problem` have no values", help="call `problem.solve()` first")
         x = prepared.incumbent.rounded(values * units)
@@ -122,6 +125,7 @@ class Compiled:
         )
 
     def _expression(self, name: str, linear: Linear) -> Any:
+        """Write linear expressions over the model's columns as a vector of the spec's CVXPY variables."""
         import cvxpy as cp
 
         width = self._prepared.model.defined
@@ -147,13 +151,13 @@ class Compiled:
         vector: list[Linear] = []
         known = {variable.id: (own, units[own]) for own, variable in self._shared}
         extended = objective is not None or not isinstance(constraints, Sequence) or len(constraints) > 0
-        if extended and self._sequel.shortcuts:
-            names = ", ".join(f"`{name}`" for name in self._sequel.shortcuts)
+        if extended and self._session.shortcuts:
+            names = ", ".join(f"`{name}`" for name in self._session.shortcuts)
             message = f"an addition could make the shortcuts of this model wrong: {names}"
             raise UsageError(message, help="compile it with `options=topoform.Options(shortcuts=False)`")
         additions = Additions.of(constraints, objective, known) if extended else None
-        if additions and "_whole" in vars(self):
-            others = {variable.id for _, variable in self._whole[1].variables} - known.keys()
+        if additions and "_written_out" in vars(self):
+            others = {variable.id for _, variable in self._written_out[1].variables} - known.keys()
             for variable in (v for v in additions.problem.variables() if v.id in others):
                 message = (
                     f"`{variable.name()}` belongs to the formulation of `problem`, which `solve` may not use"
@@ -163,14 +167,11 @@ class Compiled:
         def extend(context: Context) -> None:
             vector[:] = [additions.add_to(context)] if additions else []
 
-        result, plan = self._sequel.solve(options, extend if additions else None, objective is not None)
-        if (
-            plan is not None
-            and plan.plan is not None
-            and plan.plan[0].model
-            and plan.plan[0].model.defined == self._prepared.model.defined
-        ):
-            x = plan.plan[1]
+        result, plan = self._session.solve(options, extend if additions else None, objective is not None)
+        if plan is None or plan.plan is None:
+            return result
+        lowered, x = plan.plan
+        if lowered.model and lowered.model.defined == self._prepared.model.defined:  # a core's columns differ
             for own, variable in self._shared:
                 variable.save_value(x[own] / units[own])
             if additions:
@@ -179,7 +180,7 @@ class Compiled:
 
 
 def _variables(prepared: Prepared, matrices: Matrices, columns: range) -> list[tuple[Array, Any]]:
-    """A CVXPY variable for each family of these columns."""
+    """Make a CVXPY variable for each family of these columns. Returns each with its columns."""
     from topoform.model.cvxpy_model import variable_for
 
     blocks = [block for block in prepared.model.column_blocks if block.size and block.first in columns]
@@ -187,4 +188,5 @@ def _variables(prepared: Prepared, matrices: Matrices, columns: range) -> list[t
 
 
 def _labels(keys: Tuples) -> list[list[Any]]:
+    """Return each part of a family's keys in the user's ids and numbers."""
     return [texts(slot) if isinstance(slot, Ids) else slot.tolist() for slot in keys.slots]

@@ -39,6 +39,7 @@ class Additions:
     def of(
         cls, constraints: Sequence[Any], objective: Any, known: Mapping[int, tuple[Array, Array]]
     ) -> Additions:
+        """Check a user's constraints and objective, and have CVXPY reduce them to matrices."""
         constraints = [constraints] if isinstance(constraints, cp.Constraint) else list(constraints)
         for each in constraints:
             if not isinstance(each, cp.Constraint):
@@ -69,13 +70,14 @@ class Additions:
         return cls(problem, data, float(inverse[-1]["offset"]), objective is not None, known)
 
     def add_to(self, context: Context) -> Linear:
-        """Extend the context's model. Gives each entry of CVXPY's vector in the model's columns."""
+        """Add the rows and objective to the context's model. Returns CVXPY's vector in its columns."""
         model, data = context.model, self.data
         assert model is not None
         owner = Owner(ADDED, Span(Source("<CVXPY>", ADDED), 0, len(ADDED)), "require")
         vector = self._vector(context, owner)
 
         def times(matrix: Any) -> Linear:
+            """Multiply CVXPY's vector by one of its matrices."""
             terms = sparse.coo_array(matrix)
             products: Linear = vector.take(terms.col) * terms.data
             return products.summed(terms.row.astype(np.int64), terms.shape[0])
@@ -90,6 +92,7 @@ class Additions:
         return vector
 
     def _vector(self, context: Context, owner: Owner) -> Linear:
+        """Express CVXPY's vector in the model's columns, and add a column for each entry that is new."""
         assert context.model is not None
         data, size = self.data, len(self.data["c"])
         parts, places, is_new = [], [], np.ones(size, dtype=bool)
@@ -101,10 +104,10 @@ class Additions:
                 is_new[places[-1]] = False
         lower = np.full(size, -np.inf) if data["lower_bounds"] is None else np.array(data["lower_bounds"])
         upper = np.full(size, np.inf) if data["upper_bounds"] is None else np.array(data["upper_bounds"])
-        binary, whole = (np.isin(np.arange(size), data[key]) for key in ("bool_vars_idx", "int_vars_idx"))
+        binary, general = (np.isin(np.arange(size), data[key]) for key in ("bool_vars_idx", "int_vars_idx"))
         lower[binary], upper[binary] = np.maximum(lower[binary], 0), np.minimum(upper[binary], 1)
-        for name, integer in (("whole", True), ("real", False)):
-            places.append(new := np.flatnonzero(is_new & ((binary | whole) == integer)))
+        for name, integer in (("integer", True), ("real", False)):
+            places.append(new := np.flatnonzero(is_new & ((binary | general) == integer)))
             parts.append(
                 context.model.add_columns(
                     f"{ADDED}.{name}", owner, [new + 1.0], lower[new], upper[new], integer

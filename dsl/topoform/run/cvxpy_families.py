@@ -24,7 +24,7 @@ class FamilyExpression(Wrap):  # type: ignore[misc]
         return self._family
 
     def keys(self) -> list[Any]:
-        """The ids, or tuples of them, in the order of the vector."""
+        """List the ids, or tuples of them, in the order of the vector."""
         return list(self._keys)
 
     def __iter__(self) -> Any:
@@ -45,7 +45,11 @@ class FamilyExpression(Wrap):  # type: ignore[misc]
 
 
 def family_expression(name: str, vector: Any, slots: Sequence[Sequence[Any]], edges: Sequence[int]) -> Any:
-    """`slots` hold each part of the keys. Those at `edges`, and the next, may be given in either order."""
+    """Wrap a CVXPY vector so that the family's keys index it.
+
+    `slots` hold each part of the keys. A slot at one of `edges` and the next are the ends of an edge,
+    which may be given in either order.
+    """
     keys = list(zip(*slots, strict=True))
     places = {tuple(map(_text, key)): at for at, key in enumerate(keys)}
     for end in edges:
@@ -54,5 +58,5 @@ def family_expression(name: str, vector: Any, slots: Sequence[Sequence[Any]], ed
 
 
 def _text(part: Any) -> str:
-    """An id or a number as text, so that 2, 2.0 and "2" name one entry."""
+    """Write an id or a number as text, so that 2, 2.0 and "2" name one entry."""
     return str(int(part)) if isinstance(part, float) and part.is_integer() else str(part)

@@ -30,6 +30,8 @@ _USUAL_GHZ = 5.8
 
 @dataclass(frozen=True)
 class Link:
+    """All that `topoform profile` shows of one link."""
+
     section: Section
     worst: int | None  # the sample that leaves the least of the zone clear
     facts: dict[str, Cell]
@@ -38,6 +40,8 @@ class Link:
 
 @dataclass(frozen=True)
 class _End:
+    """One end of the link: a member of `sites` or `targets`, and the height of its antenna."""
+
     domain: Domain
     index: int
     mast: float
@@ -49,7 +53,7 @@ def link_spec() -> Spec:
 
 
 def survey(spec: Spec, given: Mapping[str, object], names: tuple[str, str]) -> Link:
-    """`names` are ids of `sites` or, failing that, of `targets`."""
+    """Work out the link between two places. `names` are ids of `sites` or, failing that, of `targets`."""
     context = Session(spec, given).context()
     a, b = (_end(context, name) for name in names)
     path = geo.profile(context.value("ground"), a.domain, a.index, b.domain, b.index)
@@ -85,12 +89,13 @@ def survey(spec: Spec, given: Mapping[str, object], names: tuple[str, str]) -> L
 
 
 def _site(context: Context) -> Site:
-    """Library functions ask where they are called from, for their errors."""
+    """Make a call site for a library function, which needs one to place its errors."""
     calls = (node for let in context.checked.all(t.Let) for node in let.walk() if isinstance(node, t.Call))
     return Site(context, next(calls), 1)
 
 
 def _end(context: Context, name: str) -> _End:
+    """Find a place by its id among the sites and then the targets."""
     known: list[str] = []
     for holder, column in (("sites", "mast"), ("targets", "height")):
         domain = context.inputs.values.get(holder)
@@ -104,7 +109,7 @@ def _end(context: Context, name: str) -> _End:
 
 
 def _masts_needed(path: geo.Profile, a_mast: float, b_mast: float, frequency: float) -> dict[str, Cell]:
-    """The least mast at one end with the other as it is, and the least if both are alike."""
+    """Find the least mast that clears the path at each end alone, and at both ends alike."""
     share = path.along / path.length
     inner = (share > 0) & (share < 1)
     lift = (path.obstacles + path.bulge() + geo.sight.CLEAR_SHARE * path.zone(frequency))[inner]
@@ -112,6 +117,7 @@ def _masts_needed(path: geo.Profile, a_mast: float, b_mast: float, frequency: fl
     lift -= path.start * (1 - share) + path.end * share
 
     def least(heights: Array) -> float:
+        """Round the largest height up to a tenth of a metre."""
         return math.ceil(10 * float(heights.max(initial=0.0))) / 10
 
     return {
@@ -122,7 +128,7 @@ def _masts_needed(path: geo.Profile, a_mast: float, b_mast: float, frequency: fl
 
 
 def _budgets(context: Context, path: geo.Profile, a: _End, b: _End) -> list[dict[str, Any]]:
-    """The table of link.topo for this path, with each radio's clearance."""
+    """Evaluate the link budget of link.topo for this path, and add each radio's clearance."""
     if "radios" not in context.inputs.given:
         return []
     on_path = context.fixing(

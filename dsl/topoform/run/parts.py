@@ -85,4 +85,5 @@ def _may_have_plugin_parts(registry: Registry, checked: Checked) -> bool:
 
 
 def _unknown(selection: Selection, known: dict[str, Any]) -> list[str]:
+    """List the parts that the user has named, and that are not `known`."""
     return sorted(({*selection.switched_off} - {*GROUPS.values()} | {*selection.values}) - known.keys())

@@ -12,11 +12,11 @@ from typing import Any
 from topoform.data.tables.companions import side_files, tiles_of
 from topoform.data.tables.source import file_of, split_options
 
-_MOST_LISTED = 100  # items of a list that is recorded whole
+_MOST_LISTED = 100  # items of a list that is recorded in full
 
 
 def recorded(given: Mapping[str, object]) -> list[dict[str, Any]]:
-    """A row for each input, or for each file of an input that has several."""
+    """Make a row for each input, or for each file of an input that has several."""
     rows = []
     for name, value in given.items():
         if value is not None:
@@ -26,7 +26,7 @@ def recorded(given: Mapping[str, object]) -> list[dict[str, Any]]:
 
 
 def _spelt(value: object) -> object:
-    """As it would stand on a command line, or else what kind of object it was."""
+    """Write a value as it would stand on a command line, or else name its Python type."""
     if isinstance(value, str | os.PathLike):
         return os.fspath(value)
     if getattr(value, "ndim", None) == 0:
@@ -40,6 +40,7 @@ def _spelt(value: object) -> object:
 
 
 def _files(value: object) -> list[Path]:
+    """List the files that an input's value names, with their side files or tiles."""
     if file := file_of(value):
         return [file, *side_files(file)]
     if isinstance(value, str | os.PathLike) and os.fspath(value):
@@ -48,6 +49,7 @@ def _files(value: object) -> list[Path]:
 
 
 def _digest(file: Path) -> str | None:
+    """Return a file's SHA-256, or None if it cannot be read."""
     with suppress(OSError), file.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()
     return None

@@ -21,7 +21,7 @@ from topoform.language.syntax import tree as t
 from topoform.plugin.backend import Capability
 from topoform.result import Result
 from topoform.run.checked_spec import CheckedSpec
-from topoform.run.compiled import Compiled, Sequel
+from topoform.run.compiled import Compiled, SessionCalls
 from topoform.run.course import run_job
 from topoform.run.findings import Findings
 from topoform.run.goals import Goal, at_value, search_rules
@@ -54,6 +54,7 @@ class Session:
         self.prepared: Prepared | None = None
 
     def context(self) -> Context:
+        """Read the inputs if need be, check their guards, and return the spec with its data."""
         checked, search = self.spec._checked, self.spec._checked.only(t.Search)
         if self.inputs is None:
             if search and search.name in self.given:
@@ -71,7 +72,7 @@ class Session:
         return context
 
     def dropped(self, without: Collection[str], keep_shortcuts: bool = True) -> set[str]:
-        """The names of the statements to leave out. Refuses a name that is no shortcut."""
+        """Return the names of the statements to leave out. Each of `without` must be a shortcut."""
         program = self.spec._checked.program
         shortcuts = [statement.name for statement in program.statements if t.is_shortcut(statement)]
         for name in set(without) - {*shortcuts, *program.left_behind}:
@@ -83,11 +84,11 @@ class Session:
                 f"there is no `strengthen` or `reduce` named `{name}`",
                 help=suggestion(name, shortcuts) or listed,
             )
-        # A shortcut is known to be right only for the whole problem.
+        # A shortcut is known to be right only with all of the rules.
         return {*self.off, *shortcuts} if self.off or not keep_shortcuts else set(without)
 
     def solver(self, options: Options, clock: Clock | None = None) -> Solver:
-        """The backend that the options name. With no clock, one that serves to complete starts."""
+        """Make the solver that the options describe. With no clock, it serves only to complete starts."""
         registry = self.spec._registry
         backend = registry.backend((clock and options.backend) or _DEFAULT_BACKEND)
         exact = registry.backend(_DEFAULT_BACKEND) if Capability.HEURISTIC in backend.capabilities else None
@@ -104,6 +105,7 @@ class Session:
         )
 
     def compile(self, options: Options) -> Compiled:
+        """Lower the spec without solving it. Of a `search`, lower the model of its middle value."""
         dropped, search = self.dropped(options.without, options.shortcuts), self.spec._checked.only(t.Search)
         clock, solver = Clock(None), self.solver(options)
         with clock.timing("read"):
@@ -124,6 +126,7 @@ class Session:
                 )
 
         def compact() -> Prepared:
+            """Return the model with every row written out."""
             refuse_search()
             problem = prepared.incumbent.problem
             return (
@@ -147,7 +150,7 @@ class Session:
             for s in self.spec._checked.program.statements
             if t.is_shortcut(s) and s.name not in dropped
         ]
-        return Compiled(prepared, Sequel(compact, solve, kept), {**clock.seconds(), "solve": 0.0})
+        return Compiled(prepared, SessionCalls(compact, solve, kept), {**clock.seconds(), "solve": 0.0})
 
     def solve(
         self,
@@ -156,7 +159,11 @@ class Session:
         has_objective: bool = False,
         order: Sequence[t.Objective] = (),
     ) -> Result:
-        """`extend` adds to the model before it is solved. With `has_objective`, it replaces the goals."""
+        """Solve the spec within the options' time limit, and evaluate its outputs.
+
+        `extend` adds to each model before it is solved. With `has_objective`, it also replaces the goals.
+        `order` gives the spec's goals in another order, and `extend` must then pose the first of them.
+        """
         dropped = self.dropped(options.without, options.shortcuts)
         with supervised() as supervisor:
             interrupts = supervisor.interrupts

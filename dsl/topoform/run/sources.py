@@ -14,6 +14,8 @@ from topoform.language.syntax import tree as t
 from topoform.limits import MAX_SPEC_CHARACTERS
 from topoform.plugin.registry import Registry
 
+_MOST_BYTES_PER_CHARACTER = 4
+
 
 @dataclass
 class Sources:
@@ -33,6 +35,8 @@ class Sources:
 
 
 class Finder:
+    """Reads a spec and each one that it uses, from files or from the bundled specs, and keeps their text."""
+
     def __init__(
         self, wanted: str | os.PathLike[str], registry: Registry, texts: Mapping[Path, str] | None = None
     ) -> None:
@@ -48,12 +52,14 @@ class Finder:
         )
 
     def resolve(self, use: t.Use) -> Source:
+        """Read the spec that a `use` names, relative to the spec that has the `use`."""
         user = use.span.source.name
         path, shown = self._locate(use.name, self._paths[user].parent, os.path.dirname(user), use.span)
         source = self.sources.used[user, use.name] = self._source(path, shown, use.span)
         return source
 
     def _locate(self, name: str, folder: Path, shown_folder: str, place: Span | None) -> tuple[Path, str]:
+        """Find a spec by its name, in `folder` or bundled. Returns its path and the name to show."""
         stem = name.removesuffix(".topo")
         if os.path.isfile(folder / name) or (self._texts and (folder / name).resolve() in self._texts):
             return folder / name, os.path.normpath(os.path.join(shown_folder, name))
@@ -73,6 +79,7 @@ class Finder:
         )
 
     def _source(self, path: Path, shown: str, place: Span | None) -> Source:
+        """Read a file once, however many specs use it. `place` is the `use` to blame for an error."""
         real = path.resolve()
         if real not in self._read:
             try:
@@ -87,5 +94,6 @@ class Finder:
 
 
 def _read(path: Path, shown: str) -> str:
+    """Read a file's text, but little more than the longest spec that is allowed."""
     with path.open("rb") as file:
-        return decode(file.read(4 * MAX_SPEC_CHARACTERS + 4), shown)
+        return decode(file.read(_MOST_BYTES_PER_CHARACTER * (MAX_SPEC_CHARACTERS + 1)), shown)

@@ -28,6 +28,8 @@ from topoform.solve.options import Options
 FORMAT = 1
 SUFFIXES = (".csv", ".json", ".png", ".svg")
 _RESOLUTION = 1e-4  # of a goal's range: values closer than this count as one
+_TOLERANCE = 1e-5  # of a goal's size: a limit must differ by this from a plan, for a solver to tell
+_LEAST_GAIN = 1e-6  # relative, in the first goal, for a plan to be a new point
 
 
 @dataclass(repr=False)
@@ -93,7 +95,10 @@ class _Point:
 
 @dataclass(frozen=True)
 class _Stretch:
-    """No other plan of the curve has a second cost from that of `low` up to `known`."""
+    """The part of the curve between two neighbouring points.
+
+    No other plan of the curve has a second cost from that of `low` up to `known`.
+    """
 
     low: _Point
     high: _Point
@@ -102,6 +107,7 @@ class _Stretch:
 
     @property
     def area(self) -> float:
+        """The area of the box in which further points may lie."""
         return (self.high.second - self.known) * (self.low.first - self.high.first)
 
 
@@ -133,6 +139,7 @@ def _trace(
     runs: list[Result] = []
 
     def solve(order: list[t.Objective], limit: float | None = None) -> _Point | None:
+        """Solve the goals in this order, with the second of the curve's two held to a cost of `limit`."""
         held = (
             []
             if limit is None
@@ -159,20 +166,21 @@ def _trace(
     low = None if interrupts.count else solve([other, one, *rest])
     points, stretches, step = [high], [], 0.0
     if low is not None:
-        step = _RESOLUTION * abs(high.second - low.second) + 1e-5 * max(abs(high.second), abs(low.second))
+        step = _RESOLUTION * abs(high.second - low.second) + _TOLERANCE * max(
+            abs(high.second), abs(low.second)
+        )
         points, stretches = _undominated([high, low], step), [_Stretch(low, high, low.second)]
-    while (
-        (stretches := [s for s in stretches if s.high.second - s.known > step and s.area > 0])
-        and len(points) < most
-        and not interrupts.count
-    ):
+    while True:
+        stretches = [each for each in stretches if each.high.second - each.known > step and each.area > 0]
+        if not stretches or len(points) >= most or interrupts.count:
+            break
         on_point(len(points))
         stretch = stretches.pop(max(range(len(stretches)), key=lambda at: stretches[at].area))
         limit = (
             stretch.high.second - step if stretch.was_halved else (stretch.known + stretch.high.second) / 2
         )
         found = solve([one, other, *rest], limit)
-        if found is not None and found.first < stretch.low.first - 1e-6 * abs(stretch.low.first):
+        if found is not None and found.first < stretch.low.first - _LEAST_GAIN * abs(stretch.low.first):
             points = _undominated([*points, found], step)
             stretches.append(_Stretch(stretch.low, found, stretch.known))
             stretches += [] if stretch.was_halved else [_Stretch(found, stretch.high, limit)]
@@ -183,7 +191,7 @@ def _trace(
 
 
 def _ordered_goals(session: Session, names: Sequence[str], most: int) -> list[t.Objective]:
-    """The two goals, and then the spec's others, which settle ties. None gives anything up by `within`."""
+    """Return the curve's two goals, and then the others, which settle ties. None keeps its `within`."""
     checked = session.spec._checked
     goals = {goal.name: replace(goal, within=None) for goal in checked.all(t.Objective)}
     if len(goals) < 2 or checked.only(t.Search):
@@ -205,7 +213,10 @@ def _ordered_goals(session: Session, names: Sequence[str], most: int) -> list[t.
 
 
 def _undominated(points: list[_Point], step: float) -> list[_Point]:
-    """By rising first cost. A run that was cut short may have given a plan that a later one beats."""
+    """Keep the points that no other beats in both costs, by rising first cost.
+
+    A run that was cut short may have given a plan that a later one beats.
+    """
     kept, least = [], math.inf
     for point in sorted(points, key=lambda point: (point.first, point.second)):
         if point.second < least - step / 2:

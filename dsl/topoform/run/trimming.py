@@ -39,6 +39,7 @@ def trim(prepared: Prepared, goals: Sequence[Goal], solver: Solver) -> None:
     losses = expressions.matrix(problem.width)
     values = losses @ plan
     held = as_rows(losses, "<=", with_slack(values, expressions - expressions.constant, plain.integer))
+    # The objective is the sum of the goals, each relative to its present value.
     is_unused = problem.declared & plain.integer & (plan == 0) & (plain.lower == 0)
     matrices = replace(
         plain,
@@ -52,13 +53,13 @@ def trim(prepared: Prepared, goals: Sequence[Goal], solver: Solver) -> None:
         return problem.row_name(row) if row < len(plain.rows) else goals[row - len(plain.rows)].name
 
     implied = np.append(problem.implied, np.zeros(len(goals), dtype=bool))
-    part = Incumbent(replace(problem, matrices=matrices, implied=implied, row_name=row_name))
+    trimmed = Incumbent(replace(problem, matrices=matrices, implied=implied, row_name=row_name))
     with solver.running(TRIMMING):
-        part.offer(plan)
-        before, quiet = part.value, solver.within(_TIME_SHARE * solver.clock.remaining)
+        trimmed.offer(plan)
+        before, quiet = trimmed.value, solver.within(_TIME_SHARE * solver.clock.remaining)
         exact = quiet.without(FirstOrderBound)  # the plan is all but optimal already
         with suppress(OutOfTime):
             alone = replace(exact, options=replace(solver.options, threads=1))
-            solve_problem(part, DualBound(), alone, _GAP, lambda note: None)
-        if part.best is not None and part.value < before:
-            incumbent.offer(part.best[1], replacing=plan)
+            solve_problem(trimmed, DualBound(), alone, _GAP, lambda note: None)
+        if trimmed.best is not None and trimmed.value < before:
+            incumbent.offer(trimmed.best[1], replacing=plan)
