@@ -65,13 +65,13 @@ def _parted(table: Table, column: int, values: Array, form: str) -> Array:
     """Read numbers whose digits are degrees, minutes and perhaps seconds, as `form` lays them out."""
     before_point = form.partition(".")[0]
     digits_after_degrees = 2 * ("m" in before_point) + 2 * ("s" in before_point)
-    whole, rest = np.divmod(np.round(np.abs(values) * 10.0 ** (4 - digits_after_degrees), 6), 10_000)
+    integer, rest = np.divmod(np.round(np.abs(values) * 10.0 ** (4 - digits_after_degrees), 6), 10_000)
     minutes, seconds = np.divmod(rest, 100) if "s" in form else (rest / 100, 0 * rest)
     for row in np.flatnonzero((minutes >= 60) | (seconds > 60))[:1]:
         message = f"`{table.text(column)[row]}` does not have the form {form.upper()}"
         raise DataError(message, table.place(row, column), "correct it, or the heading")
     table.source.note(f"`{table.title(column)}` is read as degrees and minutes, run together")
-    return np.asarray(np.copysign(whole + minutes / 60 + seconds / 3600, values))
+    return np.asarray(np.copysign(integer + minutes / 60 + seconds / 3600, values))
 
 
 def is_angle(cell: str) -> bool:
