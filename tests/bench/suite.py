@@ -88,10 +88,10 @@ def _other(solver, path, seconds):
     return Run(*json.loads(done.stdout.splitlines()[-1]))
 
 
-def rows(folder, seconds, only=()):
-    """Each case's row, and then one that sums them up."""
+def rows(folder, seconds, only):
+    """Yield a row for each case, or group of cases, in `only`, and then one that sums them up."""
     with (folder / "suite.csv").open() as table:
-        cases = [case for case in csv.DictReader(table) if not only or case["name"] in only]
+        cases = [case for case in csv.DictReader(table) if {case["name"], case["group"]} & set(only)]
     speedups, no_worse, peak = [], 0, 0
     for case in cases:
         words = shlex.split(case["arguments"])
@@ -113,18 +113,16 @@ def rows(folder, seconds, only=()):
             (at for at, ours_then in history if ours_then <= max(best.gap, 1e-6) and ours_then < math.inf),
             math.inf,
         )
-        speedups.append(min(best.seconds, seconds) / min(reached, seconds))
-        peak = max(peak, megabytes)
-        sooner = f"{speedups[-1]:.2g} times" if speedups[-1] < 10 else f"{speedups[-1]:.0f} times"
-        yield (
-            case["name"],
-            *(run.shown(sign) for run in (ours, *others)),
-            sooner if reached < math.inf else "not reached",
-        )
+        peak, sooner = max(peak, megabytes), ""
+        if best.gap < math.inf:  # or else there is no gap to reach
+            speedups.append(min(best.seconds, seconds) / min(reached, seconds))
+            sooner = f"{speedups[-1]:.2g} times" if speedups[-1] < 10 else f"{speedups[-1]:.0f} times"
+            sooner = sooner if reached < math.inf else "not reached"
+        yield case["name"], *(run.shown(sign) for run in (ours, *others)), sooner
     yield (
         f"all {len(cases)}",
         f"plan and bound no worse in {no_worse}; at most {peak:.0f} MB",
         "",
         "",
-        f"{geometric_mean(speedups):.0f} times (geometric mean)",
+        f"{geometric_mean(speedups):.0f} times (geometric mean of {len(speedups)})" if speedups else "",
     )
