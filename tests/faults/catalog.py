@@ -138,7 +138,7 @@ FAULTS = [
         "BranchAndCut._choose",
         "self._lp.is_priced",
         "False",
-        "test_search.py::test_pricing",
+        "test_search.py::test_strong_branching_on_a_priced_lp",
     ),
     Fault(
         "pricing takes an LP that lacks columns for infeasible",

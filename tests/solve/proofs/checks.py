@@ -31,7 +31,7 @@ class Case:
     text: str
     inputs: dict
     optimum: float
-    second_best: float
+    second_best: float | None = None  # None where the spec has no start
 
 
 def best_two(values):

@@ -41,14 +41,12 @@ def weighted(numbers, chosen):
     return np.einsum("i,ij->j", np.asarray(numbers, dtype=float), chosen)
 
 
-def random_links(random, order, size, directed=False, has_hub=False):
-    """Draw links that hold a cycle through all nodes. With `has_hub`, node 0 has a link to every other."""
+def random_links(random, order, size, directed=False):
+    """Draw links that hold a cycle through all nodes."""
     cycle = random.permutation(order).tolist()
     sure = {*zip(cycle, np.roll(cycle, 1).tolist(), strict=True)}
     if not directed:
         sure |= {(j, i) for i, j in sure}
-    if has_hub:
-        sure |= {(0, node) for node in range(order)}
     pairs = (permutations if directed else combinations)(range(order), 2)
     return sorted(sorted(pairs, key=lambda pair: random.random() - (pair in sure))[:size])
 
@@ -60,7 +58,7 @@ class Network:
         order, size = kind.order, kind.size
         random = np.random.default_rng([seed, order, size])
         self.order, self.directed = order, kind.directed
-        self.links = random_links(random, order, size, kind.directed, kind.has_hub)
+        self.links = random_links(random, order, size, kind.directed)
         self.weight = random.integers(2, 20, size) + seed % 2 * random.random(size)
         self.toll = 24 - np.floor(self.weight) + random.integers(-4, 5, size)  # a light link has a high toll
         self.room = random.choice([3, 4, 7], size)
@@ -136,7 +134,6 @@ class Kind:
     order: int = 7
     size: int = 15
     directed: bool = False
-    has_hub: bool = False
 
 
 def _side_rules_hold(network):
@@ -221,15 +218,6 @@ KINDS = {
         Network.joined,
         order=6,
         directed=True,
-        **UNDER_POWER,
-    ),
-    "broadcast from a hub": Kind(
-        POWER + "require joined: connected(g, z, roots = root)",
-        Network.joined,
-        order=10,
-        size=18,
-        directed=True,
-        has_hub=True,
         **UNDER_POWER,
     ),
     "one-way power": Kind(POWER + JOINED, Network.strongly_joined, order=5, directed=True, **UNDER_POWER),

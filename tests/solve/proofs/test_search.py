@@ -4,6 +4,7 @@ import pytest
 
 from tests.solve.proofs.checks import prove, solve, totals
 from tests.solve.proofs.link_cases import link_case
+from tests.solve.proofs.point_cases import broadcast_case
 
 FEW_COLUMNS = {
     "pricing.least_columns": 0,
@@ -60,10 +61,22 @@ def test_presolve():
     assert ran["presolve", "calls"] >= 16
 
 
-@pytest.mark.parametrize("kind", ["tree", "prizes", "hops", "two paths", "power"])
+@pytest.mark.parametrize("kind", ["tree", "steiner", "two paths", "power"])
 def test_pricing(kind):
     ran = prove(cases([kind], 2), ["backend-mip"], FEW_COLUMNS | {"root.most_rounds": 1})
     assert ran["pricing", "calls"] > 40  # an LP that loads all its columns makes one call
+
+
+def test_strong_branching_on_a_priced_lp():
+    """A child's LP lacks columns, so its value is no bound."""
+    parameters = FEW_COLUMNS | {"root.most_rounds": 1, "tree.reliability": 100, "tree.cut_rounds": 0}
+    ran = prove(cases(["tree", "hops"], 6), ["backend-mip"], parameters, starts=[True])
+    assert ran["pricing", "calls"] > 100 and ran["tree", "plans"] >= 12
+
+
+def test_pricing_closes_a_node_whose_branching_holds_a_column_on():
+    ran = prove(cases(["prizes"], 5), ["backend-mip"], FEW_COLUMNS, starts=[False])
+    assert ran["pricing", "calls"] > 100 and ran["tree", "plans"] >= 5
 
 
 @pytest.mark.parametrize("more", [{}, FEW_COLUMNS], ids=["all columns", "priced"])
@@ -73,8 +86,8 @@ def test_the_first_order_lp(more):
 
 
 def test_exact_levels():
-    chains = cases(["broadcast from a hub", "one-way power"], 4, has_budget=False)
-    assert prove(chains, ["backend-mip"], {"exact-levels.least_length": 1})["exact-levels", "calls"] >= 8
+    ran = prove([broadcast_case(seed) for seed in range(6)], ["backend-mip"], starts=[False])
+    assert ran["exact-levels", "calls"] >= 6
 
 
 @pytest.mark.parametrize("kind", ["tree", "power", "worst power", "broadcast", "one-way power", "two paths"])
