@@ -94,7 +94,11 @@ class Pricer:
         reduced, outside = given.copy(), ~active & (upper > 0)
         self._cliques.absorb(reduced, outside, lower == 0)
         by_row, by_tail = (rows.indptr, rows.indices, rows.data), (tails.indptr, tails.indices, tails.data)
+        # A column that is held above 0 is paid for already, so what it absorbed would come off the bound.
+        paid = np.where(lower > 0, np.maximum(reduced, 0), 0.0)
+        reduced -= paid
         wanted = _pass_on_gains(*by_row, *by_tail, self._heads, self._order, outside, upper, reduced)
+        reduced += paid
         reduced[np.abs(reduced) < _GAIN] = 0
 
         def least(costs: Array) -> float:
