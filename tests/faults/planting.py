@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
+_LEAVES = (ast.Name, ast.Constant, ast.expr_context)  # too little code to be a fault's place
 _NAME_FIELDS = {(ast.Name, "id"), (ast.Attribute, "attr"), (ast.keyword, "arg")}
 
 
@@ -77,7 +78,7 @@ def _parsed(code):
 
 @cache
 def _nodes_by_type(source):
-    """Index all nodes by type. Each comes with its file, and the classes and functions around it."""
+    """Index the nodes by type. Each comes with its file, and the classes and functions around it."""
     index = {}
     for path in sorted(source.rglob("*.py")):
         waiting = [(ast.parse(path.read_bytes()), ())]
@@ -86,7 +87,9 @@ def _nodes_by_type(source):
             index.setdefault(type(node), []).append((path, node, scope))
             if isinstance(node, ast.ClassDef | ast.FunctionDef):
                 scope = (*scope, node.name)
-            waiting += [(child, scope) for child in ast.iter_child_nodes(node)]
+            waiting += [
+                (child, scope) for child in ast.iter_child_nodes(node) if not isinstance(child, _LEAVES)
+            ]
     return index
 
 

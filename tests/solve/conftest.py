@@ -1,6 +1,9 @@
+import math
+
 import pytest
 
 import topoform
+from topoform.algorithms.loading import kernel_account
 
 
 @pytest.fixture
@@ -13,3 +16,10 @@ def solve(tmp_path):
         return topoform.load(path, plugins).solve(options=topoform.Options(**options), **(inputs or {}))
 
     return run
+
+
+@pytest.fixture
+def compiled_kernels():
+    """Let the parts that a test calls wait for their kernels, as they do in a solve with one thread."""
+    with kernel_account(lambda: math.inf, is_repeatable=True):
+        yield

@@ -9,7 +9,6 @@ from tests.compile.test_near_pairs import DEGREE, HEAD, JOINED, LEVELS, ONE_WAY,
 from tests.specs import spec
 from topoform.run.session import Session
 from topoform.solve import engine
-from topoform.solve.heuristics.local_search import moves
 
 GATEWAYS = "require r: connected(g, z, roots = {i for i in nodes if rank(i, nodes) <= 3})\n"
 BUDGET = "require short: sum(distance(i, j) * z[i, j] for (i, j) in edges(g)) <= 740\n"
@@ -18,21 +17,19 @@ RULES = {
     "broadcast": ONE_WAY + "require r: connected(g, y, roots = first(nodes))\n",
     "gateways": POWER + GATEWAYS,
     "degrees": POWER + JOINED + DEGREE.format("<=").replace("2", "3"),
-    "a budget": POWER + JOINED + BUDGET,
+    "a budget": POWER + JOINED + BUDGET + "start tree: z = spanning_tree(g, need)\n",
 }
 
 
 @pytest.fixture
-def started(monkeypatch):
+def started(compiled_kernels):
     """Gives the search of a spec on 100 points before its first LP, its scheduler, and a part by its name."""
 
-    def start(text, tuning=()):
-        monkeypatch.setattr(moves.search, "is_ready", lambda *arguments: True)
+    def start(text, tuning=(), without=()):
         ranged = text.replace("j in nodes}", "j in nodes if distance(i, j) < 25}")
         session = Session(spec(ranged), {"nodes": layout("uniform", 100)})
-        session.compile(
-            options := topoform.Options(parameters={"local search in windows.nodes": 25, **dict(tuning)})
-        )
+        parameters = {"local search in windows.nodes": 25, **dict(tuning)}
+        session.compile(options := topoform.Options(parameters=parameters, without_parts=without))
         root, scheduler = engine.unstarted_search(session.prepared.incumbent, session.solver(options))
         return root, scheduler, {part.name: part for part in scheduler.parts}
 
@@ -40,9 +37,9 @@ def started(monkeypatch):
 
 
 @pytest.mark.parametrize("rules", RULES)
-def test_every_gain_in_a_window_is_a_plan_of_the_entire_network(rules, started, monkeypatch):
-    root, scheduler, parts = started(HEAD + RULES[rules] + LEVELS)
-    monkeypatch.setattr("topoform.library.constraints.connected.trees.exchanged", lambda tree, *rest: tree)
+def test_every_gain_in_a_window_is_a_plan_of_the_entire_network(rules, started):
+    poor_start = {"local search.work": 1}, ["light trees", "trivial plans"]  # leaves something to gain
+    root, scheduler, parts = started(HEAD + RULES[rules] + LEVELS, *poor_start)
     scheduler.at_start(root)
     if root.incumbent.best is None:
         parts["local search"].run(scheduler.view(root))

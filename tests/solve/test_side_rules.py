@@ -11,10 +11,8 @@ from scipy.optimize import linprog
 import topoform
 from tests.solve.networks import Case
 from tests.specs import assert_optimum, both, bundled, edge_rows, random_graph, solve, spec, subsets
-from topoform.library.constraints.connected.network import Network
 from topoform.model.rows import stack_rows, violation
 from topoform.run.session import Session
-from topoform.solve.bounds import first_order
 from topoform.solve.cuts.failures import FailureCuts
 from topoform.solve.engine import unstarted_search
 from topoform.solve.heuristics.local_search import moves
@@ -50,8 +48,7 @@ def search_of(text, inputs):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_the_optimum_is_proven(kind, monkeypatch):
-    monkeypatch.setattr(first_order, "is_compiled", lambda: True)
+def test_the_optimum_is_proven(kind):
     for seed in range(12):
         # Small models go the ways of large ones: priced columns, an inexact LP, an early hand-over.
         small = {
@@ -63,25 +60,25 @@ def test_the_optimum_is_proven(kind, monkeypatch):
         }
         ways = [{}, small, small | {"first-order LP.least_rows": 0}, small | {"exact levels.least_length": 1}]
         case = case_of(kind, seed)
-        assert_optimum(solve(case.text, {"parameters": ways[seed % 4]}, **case.inputs), case.optimum())
+        # With one thread, a run waits for the first-order method to be compiled.
+        tuning = {"parameters": ways[seed % 4], "threads": 1 if seed % 4 == 2 else None}
+        assert_optimum(solve(case.text, tuning, **case.inputs), case.optimum())
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_local_search_alone_finds_plans_that_keep_every_rule(kind, monkeypatch):
-    monkeypatch.setattr(moves.search, "is_ready", lambda *arguments: True)
+def test_local_search_alone_finds_plans_that_keep_every_rule(kind, compiled_kernels):
     for seed in range(6):
         case = case_of(kind, seed)
         whole, scheduler = search_of(case.text, case.inputs)
-        faults, offer = [], whole.incumbent.offer
-        monkeypatch.setattr(
-            whole.incumbent, "offer", lambda x, offer=offer, faults=faults: faults.append(offer(x))
-        )
+        taken = []
         (heuristic,) = (part for part in scheduler.parts if isinstance(part, LocalSearch))
         optimum = case.optimum()
         for _ in range(2 if optimum is None else 30):
             if whole.incumbent.value != optimum:
-                heuristic.run(scheduler.view(whole))
-        assert not any(faults)
+                view = scheduler.view(whole)
+                view.offer = lambda plan, offer=view.offer, taken=taken: taken.append(offer(plan))
+                heuristic.run(view)
+        assert all(taken)
         assert whole.incumbent.value == (np.inf if optimum is None else optimum)
 
 
@@ -304,11 +301,10 @@ def test_with_one_thread_and_a_seed_a_run_is_repeatable():
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_covering_with_parent_arcs(seed, monkeypatch):
-    monkeypatch.setattr(Network, "diameter", lambda self: np.inf)
-    random, graph = Random(seed), nx.ladder_graph(6)
-    graph.add_edges_from(pairwise([5, 12, 13]))
-    graph.remove_edges_from(random.sample([(i, i + 6) for i in range(6)], 2))
+def test_covering_with_parent_arcs(seed):
+    random, graph = Random(seed), nx.ladder_graph(12)
+    graph.add_edges_from(pairwise([11, 24, 25]))
+    graph.remove_edges_from(random.sample([(i, i + 12) for i in range(12)], 2))
     price, budget = {i: random.randint(1, 4) for i in graph}, random.randint(6, 14)
     text = f"""input N: set(price: real)
     input g: graph on N
@@ -322,10 +318,11 @@ def test_covering_with_parent_arcs(seed, monkeypatch):
         "N": {"id": [f"n{i}" for i in graph], "price": list(price.values())},
         "g": [(f"n{i}", f"n{j}") for i, j in graph.edges],
     }
-    plans = (
-        y for y in subsets(graph) if y and sum(map(price.get, y)) <= budget and (0 in y or seed % 2 == 0)
-    )
-    best = max(len(y.union(*map(graph.neighbors, y))) for y in plans if nx.is_connected(graph.subgraph(y)))
+    plans, grown = set(), {frozenset([i]) for i in ([0] if seed % 2 else graph)}
+    while grown := {y for y in grown if sum(map(price.get, y)) <= budget}:
+        plans |= grown
+        grown = {y | {j} for y in grown for j in nx.node_boundary(graph, y)}
+    best = max(len(y.union(*map(graph.neighbors, y))) for y in plans)
     assert_optimum(result := solve(text, **inputs), best)
     assert result.size["variables"] > 2 * (len(graph) + len(graph.edges)) - 4
 

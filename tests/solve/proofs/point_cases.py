@@ -4,7 +4,6 @@ A plan must use long links between the clusters, which a core lacks and which ne
 """
 
 from functools import cache
-from itertools import combinations, permutations
 
 import numpy as np
 

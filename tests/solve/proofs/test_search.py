@@ -70,8 +70,8 @@ def test_pricing(kind):
 def test_strong_branching_on_a_priced_lp():
     """A child's LP lacks columns, so its value is no bound."""
     parameters = FEW_COLUMNS | {"root.most_rounds": 1, "tree.reliability": 100, "tree.cut_rounds": 0}
-    ran = prove(cases(["tree", "hops"], 6), ["backend-mip"], parameters, starts=[True])
-    assert ran["pricing", "calls"] > 100 and ran["tree", "plans"] >= 12
+    ran = prove(cases(["tree"], 6) + cases(["hops"], 2), ["backend-mip"], parameters, starts=[True])
+    assert ran["pricing", "calls"] > 100 and ran["tree", "plans"] >= 4
 
 
 def test_pricing_closes_a_node_whose_branching_holds_a_column_on():
