@@ -12,21 +12,13 @@ from topoform.language.check.statements import check
 from topoform.language.syntax.program import assemble
 from topoform.library.catalog import LIBRARY
 from topoform.run.sources import Sources
-from topoform.solve.selection import Selection
 
 bundled = cache(topoform.load)
-_selection = Selection.of
 
 
 @cache
 def spec(text):
     return topoform.Spec.from_sources(Sources("test", Source("test.topo", text)))
-
-
-def tuned(monkeypatch, **settings):
-    """Give the core these parameters in every solve of this test."""
-    options = topoform.Options(parameters={f"core.{key}": value for key, value in settings.items()})
-    monkeypatch.setattr(Selection, "of", lambda _: _selection(options))
 
 
 def checked(text):

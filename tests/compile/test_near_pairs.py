@@ -5,9 +5,8 @@ import pytest
 from scipy.sparse import csgraph
 
 import topoform
-from tests.specs import bundled, spec, tuned
+from tests.specs import bundled, spec
 from topoform.algorithms.neighbours import NearNeighbours
-from topoform.library.constraints.connected import cluster_levels, cut_forms
 
 HEAD = """input nodes: points
 let need[i in nodes, j in nodes] = distance(i, j) ^ 2
@@ -81,6 +80,7 @@ SPANNING = {
     "one long link": JOINED
     + "require far: sum(z[i, j] for (i, j) in edges(g) if distance(i, j) > 40) >= 1\n"
     + LENGTH,
+    "a named link": JOINED + "require ends: z[first(nodes), last(nodes)] == 1\n" + LENGTH,
     "one way": ONE_WAY + "require r: connected(g, y)\n" + LEVELS,
     "broadcast": ONE_WAY + "require r: connected(g, y, roots = first(nodes))\n" + LEVELS,
     "worst": POWER + JOINED + "minimize total: max(level[i] for i in nodes)\n",
@@ -112,8 +112,13 @@ WHOLE = {
     "counted": JOINED + "require many: sum(z) >= size(edges(g)) / 4\n" + LENGTH,
     "unused": JOINED + "minimize total: sum(1 - z[e] for e in edges(g))\n",
     "forced": JOINED + "require far[(i, j) in edges(g) if distance(i, j) > 60]: z[i, j] == 1\n" + LENGTH,
-    "listed": JOINED + LENGTH + "output all = {from: i, to: j, used: z[i, j] for (i, j) in edges(g)}\n",
-    "named": JOINED + "require ends: z[first(nodes), last(nodes)] == 1\n" + LENGTH,
+    "needed": "var y[nodes]: binary\nrequire both[(i, j) in edges(g)]: y[i] + y[j] <= 1 + z[i, j]\n"
+    + LENGTH[:-1]
+    + " - 90 * sum(y)\n",
+    "far ones needed": JOINED
+    + "require far[(i, j) in edges(g)]: z[i, j] >= (1 if distance(i, j) > 90 else 0)\n"
+    + LENGTH,
+    "doubled": "var w[edges(g)]: int in 0..2\nrequire r: connected(g, w)\n" + LENGTH.replace("z[", "w["),
 }
 
 # Each of these once looked like a spec that a core can bound.
@@ -125,6 +130,27 @@ DECEPTIVE = {
     "one link by a bound name": JOINED
     + "require far[k in {first(nodes)}]: sum(z[k, j] for (k, j) in incident(g, last(nodes))) == 1\n"
     + LENGTH,
+    "a bargain on the longest link": JOINED
+    + PRICED.format("(distance(i, j) if distance(i, j) < span else 1)"),
+    "a bargain in a second sum": JOINED
+    + LENGTH[:-1]
+    + " - sum(distance(i, j) * z[i, j] for (i, j) in edges(g) if distance(i, j) >= span)\n",
+    "prices below 0": JOINED + PRICED.format("(distance(i, j) - span)"),
+    "a need that falls for the longest link": "let dip[i in nodes, j in nodes] = "
+    + "need[i, j] if distance(i, j) < span else 0\n"
+    + POWER.replace("need", "dip")
+    + JOINED
+    + LEVELS,
+    "a degree that the longest link fills": JOINED
+    + "require d[i in nodes]: sum((9 if distance(i, j) >= span else 1) * z[i, j] for j in neighbors(g, i))"
+    + " >= 1 + 8 * (rank(i, nodes) == far)\n"
+    + "let far = rank(argmax(max(distance(a, b) for b in nodes) for a in nodes), nodes)\n"
+    + LENGTH,
+    "a budget that the longest link lifts": JOINED
+    + "var spent: real >= 0\n"
+    + "require b: sum((-1e3 if distance(i, j) >= span else 30) * z[i, j] for (i, j) in edges(g)) <= spent\n"
+    + LENGTH[:-1]
+    + " + spent\n",
     "prices from a table": JOINED + PRICED.format("listed[i, j]"),
     "loop names that hide numbers": "let i = 1\nlet j = 1\n"
     + JOINED
@@ -148,19 +174,21 @@ def layout(name, count=16):
     }[name]
 
 
-@pytest.fixture
-def both(monkeypatch):
-    """Solves on cores and on the whole graph. Gives the results, and the bounds that were shown on cores."""
+def on_small_cores(**changes):
+    """The parameters with which even a few points get a core."""
+    values = {"min_links": 0, "min_links_unbounded": 0, "first_neighbours": 1, "first_reach": 0.5}
+    return {f"core.{key}": value for key, value in (values | {"max_share": 0.95} | changes).items()}
 
-    monkeypatch.setattr(cluster_levels, "_FEWEST_NODES", 0)
+
+@pytest.fixture
+def both():
+    """Solves on cores and on the complete graph. Gives the results, and the bounds that cores showed."""
 
     def solve(loaded, backend=None, **inputs):
-        steps, small = [], {"first_neighbours": 1, "first_reach": 0.5, "core_share": 0.95}
-        tuned(monkeypatch, core_links=0, unbounded_core_links=0, **small)
-        on_cores = loaded.solve(topoform.Options(progress=steps.append, backend=backend, threads=1), **inputs)
-        tuned(monkeypatch, core_links=10**9)
-        monkeypatch.setattr(cut_forms, "add_cluster_levels", lambda *arguments: None)
-        whole = loaded.solve(topoform.Options(threads=1), **inputs)
+        steps, parameters = [], on_small_cores()
+        options = topoform.Options(progress=steps.append, backend=backend, threads=1, parameters=parameters)
+        on_cores = loaded.solve(options, **inputs)
+        whole = loaded.solve(topoform.Options(threads=1, without_parts=["core"]), **inputs)
         assert (on_cores.status, on_cores.objective) == (
             whole.status,
             whole.objective and pytest.approx(whole.objective, rel=3e-6),
@@ -209,10 +237,9 @@ def test_stubs_bound_a_large_graph_closely(rules):
     assert result.status == "optimal" and result.size["variables"] < 300 * 299 / 4
 
 
-def test_the_whole_graph_starts_from_the_plan_of_a_core(monkeypatch):
-    tuned(monkeypatch, core_links=0, first_neighbours=4)
-    steps = []
-    options = topoform.Options(progress=steps.append, threads=1)
+def test_the_whole_graph_starts_from_the_plan_of_a_core():
+    steps, parameters = [], {"core.min_links": 0, "core.first_neighbours": 4}
+    options = topoform.Options(progress=steps.append, threads=1, parameters=parameters)
     result = spec(HEAD + SPANNING["one way"]).solve(options, nodes=layout("uniform", 40))
     whole = next(step for step in steps if step.phase == "compiling")
     assert result.status == "optimal" and whole.objective <= 1.05 * result.objective
@@ -234,7 +261,7 @@ def test_the_least_largest_power_is_proven_on_a_core():
 
 
 @pytest.mark.parametrize("time_limit", [None, 600])
-def test_later_goals_are_proven_only_by_bounds_on_the_whole_graph(time_limit, monkeypatch):
+def test_later_goals_are_proven_only_by_bounds_on_the_whole_graph(time_limit):
     goals = (
         "minimize links: sum(z)\nthen "
         + LENGTH
@@ -243,8 +270,8 @@ def test_later_goals_are_proven_only_by_bounds_on_the_whole_graph(time_limit, mo
     )
     loaded, nodes = spec(HEAD + JOINED + goals), layout("lattice", 24)
     whole = loaded.solve(nodes=nodes)
-    tuned(monkeypatch, core_links=0, unbounded_core_links=0, first_neighbours=2, core_share=0.95)
-    result = loaded.solve(topoform.Options(time_limit=time_limit), nodes=nodes)
+    parameters = on_small_cores(first_neighbours=2, first_reach=1.5)
+    result = loaded.solve(topoform.Options(time_limit=time_limit, parameters=parameters), nodes=nodes)
     assert result.size["variables"] < whole.size["variables"]
     assert result.objectives[:2] == whole.objectives[:2] and result.objectives[1]["bound"] == pytest.approx(
         230
@@ -272,7 +299,9 @@ def test_a_core_gives_no_false_bound(rules, seed, both):
     inputs = "input span: real\ninput listed: table(a in nodes, b in nodes, value: real)\n"
     loaded = spec(HEAD + inputs + DECEPTIVE[rules])
     _, whole, bounds = both(loaded, nodes=nodes, span=0.999 * lengths.max(), listed=listed)
-    assert max(bounds or [0]) <= whole.objective * (1 + 1e-6) + 1e-9
+    assert bounds is not None and max(bounds, default=-np.inf) <= whole.objective + 1e-6 * abs(
+        whole.objective
+    )
 
 
 @pytest.mark.parametrize("rules", WHOLE)
@@ -339,20 +368,13 @@ def test_the_centre_lies_in_the_largest_cluster():
     assert set(np.argsort(NearNeighbours(places).remoteness)[-2:]) == {0, 1}
 
 
-@pytest.mark.parametrize("core_links", [0, 10**9])
-@pytest.mark.parametrize("seed", range(3))
-def test_the_rows_of_clusters_keep_the_optimum(seed, core_links, monkeypatch):
+@pytest.mark.parametrize(("seed", "count"), [(0, 24), (2, 24), (1, 51)])
+def test_the_rows_of_clusters_keep_the_optimum(seed, count, both):
+    """A core always has these rows, and a complete graph from 50 nodes."""
     random = np.random.default_rng(seed)
-    nodes = random.uniform(0, 9, (24, 2)) + np.repeat(random.uniform(0, 150, (3, 2)), 8, axis=0)
-    text, results = HEAD + RELAXED["power"] + DEGREE.format("<=").replace("2", "3"), []
-    tuned(monkeypatch, core_links=core_links, first_neighbours=1, core_share=0.95)
-    for fewest in (0, 10**9):
-        monkeypatch.setattr(cluster_levels, "_FEWEST_NODES", fewest)
-        results.append(spec(text).solve(nodes=nodes))
-        tuned(monkeypatch)
-    assert [result.status for result in results] == ["optimal"] * 2
-    assert results[0].objective == pytest.approx(results[1].objective, rel=2e-6)
-    assert results[0].size != results[1].size
+    nodes = random.uniform(0, 9, (count, 2)) + np.repeat(random.uniform(0, 150, (3, 2)), count // 3, axis=0)
+    loaded = spec(HEAD + RELAXED["power"] + DEGREE.format("<=").replace("2", "3"))
+    assert both(loaded, nodes=nodes)[0].status == "optimal"
 
 
 def test_lengths_that_differ_only_by_rounding_keep_the_start():

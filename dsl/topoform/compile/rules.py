@@ -42,7 +42,7 @@ def lower_rule(
     if not loop.frame.size:
         return
     for part in t.conjuncts(rule.body):
-        if _is_constraint(context, part):
+        if is_constraint(context, part):
             for row in np.arange(loop.frame.size)[:, None]:
                 here = tuple(take(key, row) for key in keys)
                 call_library(context, cast(t.Call, part), loop.frame.take(row), owner, here)
@@ -53,7 +53,8 @@ def lower_rule(
         )
 
 
-def _is_constraint(context: Context, node: t.Node) -> bool:
+def is_constraint(context: Context, node: t.Node) -> bool:
+    """Tell whether a node calls a constraint such as `connected`, which has a handler in place of rows."""
     if not isinstance(node, t.Call) or isinstance(
         context.checked.scope.definitions.get(node.name), t.Formula
     ):
@@ -67,7 +68,7 @@ def rows_of(
 ) -> Iterator[tuple[Linear, Sense]]:
     assert context.model is not None
     for part in t.conjuncts(rule.body):
-        if _is_constraint(context, part):
+        if is_constraint(context, part):
             continue
         excess, sense = _row(context, part, frame)
         if rule.when is None:

@@ -45,11 +45,11 @@ class CutShape:
     constant: Linear  # for each case
     forced: list[tuple[Array, bool]]  # for each case a node, and whether the subset holds it
     skips_singles: bool
-    stubs: Linear | None = None  # on a core: more weight for each id, which is 0 in every plan
+    slack: Linear | None = None  # more weight for each id, which relaxes the rows and is 0 in every plan
 
     @property
     def all_weight(self) -> Linear:
-        return self.weight if self.stubs is None else self.weight + self.stubs
+        return self.weight if self.slack is None else self.weight + self.slack
 
 
 def recognise(context: Context, rule: t.Rule, clause: t.For, ground: Ids) -> CutShape:
@@ -76,9 +76,7 @@ def recognise(context: Context, rule: t.Rule, clause: t.For, ground: Ids) -> Cut
         raise NotACut("a term across the cut can be negative, or one inside it has the wrong sign")
     constant += reader.constant.take(np.zeros(cases.size, dtype=np.int64))
     forced = [(reader.nodes(node, cases), inside) for node, inside in tests]
-    return CutShape(
-        tails[proper], heads[proper], capacity, reader.weight, constant, forced, sized, reader.stubs
-    )
+    return CutShape(tails[proper], heads[proper], capacity, reader.weight, constant, forced, sized)
 
 
 class _Reader:
@@ -89,7 +87,6 @@ class _Reader:
         self.tails, self.heads = [np.zeros(0, dtype=np.int64)], [np.zeros(0, dtype=np.int64)]
         self.capacities = [Linear.of(np.zeros(0))]
         self.weight, self.constant = Linear.of(np.zeros(len(ground.domain))), Linear.of(np.zeros(1))
-        self.stubs: Linear | None = None
 
     def is_subset(self, node: t.Node) -> bool:
         return isinstance(node, t.Name) and node.name == self.name
@@ -191,8 +188,6 @@ class _Reader:
         inner = term.arguments[0] if isinstance(term, t.Call) and term.name == "sum" else None
         if not isinstance(inner, t.Comprehension) or self.name in inner.element.names:
             raise NotACut(f"`{term.span.text}` is not a plain sum over the subset or its edges")
-        if more := self.context.more_terms.get(term):
-            self.stubs = more.of_nodes(self.context) * factor
         first = inner.clauses[0]
         call = first.source if isinstance(first, t.For) else None
         across = isinstance(call, t.Call) and call.name in _SIDES and any(map(self.is_subset, call.arguments))

@@ -1,14 +1,14 @@
-"""Stubs: for each node of a core, a whole column that counts its links which the core lacks.
+"""Stubs: for each node of a core, an integer column that counts its links which the core lacks.
 
 A missing link becomes a stub at each of its ends. A stub costs half of its node's longest link in the core,
-and counts in that node's degree and in every cut round it. So each plan of the whole graph has a counterpart
-that costs no more, and a bound on the model holds for the whole graph.
+and counts in that node's degree and in every cut round it. So each plan of the complete graph has a
+counterpart that costs no more, and a bound on the model holds for the complete graph.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -16,39 +16,50 @@ from topoform.arrays import Array
 from topoform.compile.model import Model, Owner
 from topoform.compile.values.base import Ids
 from topoform.compile.values.graph import Core
+from topoform.language.syntax import tree as t
 from topoform.model.facts import Surrogates
 from topoform.model.linear import Linear
 from topoform.plugin.parts import ConstraintHandler
 
 
+@dataclass(frozen=True)
+class StubsWanted:
+    """The stubs that a model needs, and where they count."""
+
+    variable: str  # of the links that they stand for
+    most: int  # at one node
+    sums: Collection[t.Node] = ()  # those that count links
+    cut_weights: Mapping[str, float] = field(default_factory=dict)  # of a link, by rule over subsets
+
+
 @dataclass(eq=False)
 class Stubs(ConstraintHandler):
-    """Those of an undirected core. It is its own fact, by which other handlers find it."""
+    """The stubs of an undirected core. The handler is its own fact, by which other handlers find it."""
 
     name: str
-    nodes: Array  # that lack some link
-    arcs: Array  # for each of those: its longest entering arc that no missing link is shorter than, or -1
     surrogates: Surrogates
-    order: int
+    core: Core
+    cut_weights: Mapping[str, float]
 
     @classmethod
-    def of(cls, model: Model, owner: Owner, core: Core, links: Linear, most: int) -> Stubs:
-        """The model's own, which the first call adds. A node has at most `most`."""
-        for _, handler in model.handlers:
-            if isinstance(handler, Stubs):
-                return handler
-        nodes, name = np.flatnonzero(np.isfinite(core.reach)), f"{owner.name}.stub"
-        columns = model.add_columns(name, owner, [Ids(core.domain, nodes)], 0.0, most, auxiliary=True).columns
-        arcs = core.longest_within(core.reach)[nodes]
+    def add(cls, model: Model, owner: Owner, core: Core, links: Linear, wanted: StubsWanted) -> None:
+        """Add the stubs to a model, whose `links` are the variables of the core's edges."""
+        (nodes, arcs), name = core.stand_ins, f"{owner.name}.stub"
+        added = model.add_columns(name, owner, [Ids(core.domain, nodes)], 0.0, wanted.most, auxiliary=True)
         known = np.flatnonzero(arcs >= 0)
         halves = links.take(core.edge_of_arc[arcs[known]]).summed(known, len(nodes)) * 0.5
-        model.handle(owner, stubs := cls(name, nodes, arcs, Surrogates(columns, halves), core.order))
-        return stubs
+        surrogates = Surrogates(added.columns, halves)
+        model.handle(owner, cls(name, surrogates, core, wanted.cut_weights))
+
+    @staticmethod
+    def of(model: Model) -> Stubs | None:
+        """Return the stubs of a model, if it has any."""
+        return next((handler for _, handler in model.handlers if isinstance(handler, Stubs)), None)
 
     @property
     def of_nodes(self) -> Linear:
-        """For each node of the graph."""
-        return Linear.variables(self.surrogates.columns).summed(self.nodes, self.order)
+        """The number of stubs at each node of the graph."""
+        return Linear.variables(self.surrogates.columns).summed(self.core.stand_ins[0], self.core.order)
 
     def complete(self, x: Array) -> None:
         x[self.surrogates.columns] = 0

@@ -16,6 +16,7 @@ from topoform.compile.evaluate.frame import Frame
 from topoform.compile.evaluate.loops import run_loop
 from topoform.compile.rules import lower_rule, owner_of, rows_of
 from topoform.compile.shapes import CutShape, NotACut, recognise
+from topoform.compile.stubs import Stubs
 from topoform.compile.values.base import Ids, texts
 from topoform.compile.values.sets import Sets
 from topoform.errors import SpecError
@@ -45,6 +46,8 @@ def lower_subsets(context: Context, rule: t.Rule, clause: t.For) -> None:
             raise _refusal(rule, clause, len(ground), reason) from None
         family.write_out(len(ground) - 1)
         return
+    if family.shape and (stubs := Stubs.of(model)) and rule.name in stubs.cut_weights:
+        family.shape = replace(family.shape, slack=stubs.of_nodes * stubs.cut_weights[rule.name])
     if model.compact and len(ground) < _ENUMERATED_WHEN_COMPACT:
         family.write_out(len(ground) - 1)
     elif model.compact and family.shape:

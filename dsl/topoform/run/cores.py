@@ -1,122 +1,218 @@
-"""Solve a spec over all pairs of many points on ever larger cores of its graph."""
+"""Solve a spec over a complete graph of many points on ever larger cores of that graph."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
 from topoform.compile.evaluate.context import Context
 from topoform.compile.lower import reductions
-from topoform.compile.near_pairs.cores import AllPairs, CoreData
-from topoform.compile.near_pairs.parameters import CORE
+from topoform.compile.near_pairs import judge
+from topoform.compile.near_pairs.all_pairs import AllPairs
+from topoform.compile.near_pairs.parameters import CoreParameters
+from topoform.compile.near_pairs.subgraph import Subgraph
+from topoform.compile.near_pairs.uses import Refusal
 from topoform.compile.prepare import Prepared, prepare
+from topoform.compile.values.graph import Core, Graph
+from topoform.errors import DataError
 from topoform.language.syntax import tree as t
 from topoform.plugin.backend import Capability, Stop
 from topoform.run.goals import Goal
-from topoform.run.job import Job
-from topoform.solve.clock import OutOfTime
+from topoform.run.job import Job, starting_from
+from topoform.solve.bounds.spanning_tree import SpanningTreeBound
+from topoform.solve.clock import Clock, OutOfTime
 from topoform.solve.incumbent import DualBound
-from topoform.solve.search.subproblem import NeedsColumns
+from topoform.solve.search.subproblem import NeedsColumns, NotApplicable
+from topoform.solve.selection import Step
 from topoform.solve.solver import Solver
-from topoform.solve.spanning_bound import spanning_bound
+from topoform.solve.spanning_bound import spanning_bound, spanning_networks
+
+CORE_BOUND = Step("core bound", "bound", "Bounds a complete graph by a core's LP, with surrogates.", None)
 
 
-def ends_on_a_core(job: Job, context: Context) -> bool:
-    """Solve the job's goals from cores, if the spec allows. Gives whether that has ended the job."""
-    solver, settings, later = job.solver, job.solver.parameters(CORE), job.findings.goals[1:]
-    if (
-        job.findings.goals[0].statement is None
-        or job.extend
-        or solver.can(Capability.HEURISTIC)
-        or not solver.selection.is_on(CORE)
-    ):
-        return False
-    rules = [rule for rule in context.checked.all(t.Rule) if rule.required and rule.name not in job.dropped]
-    with solver.clock.timing("compile"):
-        whole = AllPairs.find(context, rules, settings.unbounded_core_links if later else settings.core_links)
-    first = job.solver_for(job.findings.goals[0])
-    if whole is None or (core := _FirstGoal(job, whole, first).solve(rules)) is None:
-        return False
-    job.findings.goals[0].ran_out_of_time = first.clock.over()
-    # Without a limit, the user waits for a proof, and only the whole graph may give one.
-    waits = job.findings.goals[0].proven and solver.clock.remaining == math.inf
-    unproven = job.findings.goals[:1]
-    if later and waits and whole.size <= settings.most_core_links:
-        job.optimise_goals(context, 1)
-    elif later:
-        job.optimise_goals(core.plain, 1, lambda goal, prepared: _tree_bound(job, core, goal, prepared))
-        unproven += later
-    if job.findings.plan is not None and not solver.clock.over():
-        for goal in (goal for goal in unproven if not (goal.proven or goal.ran_out_of_time)):
-            context.note(
-                f"for the goal `{goal.name}`, a proof needs more of the {whole.size:,.0f} or so links than "
-                "were built; give them a range"
-            )
-    return True
+class CoreReformulation:
+    """Solves a complete graph of many points on the links between near neighbours.
+
+    It rewrites the spec before it is lowered, so it takes a job where the others take a subproblem.
+    """
+
+    name = "core"
+    parameters = CoreParameters()
+
+    def reformulate(self, job: Job, context: Context) -> None:
+        """Solve a job's goals from cores. Raises `NotApplicable` to leave them to the complete graph."""
+        if context.checked.only(t.Search) or not job.findings.goals[0].statement:
+            raise NotApplicable("the spec has a `search`, or no goal")
+        if job.extend or job.solver.can(Capability.HEURISTIC):
+            raise NotApplicable("the model has additions, or the backend is a heuristic")
+        rules = [r for r in context.checked.all(t.Rule) if r.required and r.name not in job.dropped]
+        with job.solver.clock.timing("compile"):
+            pairs = _complete_graph(job, context, rules)
+        _CoreSearch(job, pairs, rules, job.solver.parameters(self)).solve()
 
 
-def _tree_bound(job: Job, core: CoreData, goal: Goal, prepared: Prepared) -> DualBound:
-    """A bound on the whole graph that needs no surrogates."""
-    bound = DualBound()
-    if goal.statement and core.trends.prices_rise(goal.statement):
-        with job.solver.stats.call("bound", "spanning tree"):
-            bound.raise_to(spanning_bound(prepared.incumbent.problem, core.shortest))
-    return bound
+CORE = CoreReformulation()
 
 
-@dataclass(frozen=True)
-class _FirstGoal:
-    """The search for a job's first goal, within the time of `solver`."""
+def _complete_graph(job: Job, context: Context, rules: Sequence[t.Rule]) -> AllPairs:
+    """Return the first complete graph that is large enough for a core, and on which a core gives plans."""
+    parameters, checked = job.solver.parameters(CORE), context.checked
+    least = max(parameters.min_links_unbounded if job.findings.goals[1:] else parameters.min_links, 1)
+    statements = [*checked.all(t.Var), *checked.all(t.Built), *rules, *checked.all(t.Objective)]
+    reason = NotApplicable(f"no graph over all pairs of points has variables for {least:,} links or more")
+    for pairs in (each for each in AllPairs.all_of(context, statements) if each.pair_count >= least):
+        try:
+            judge.require_exact(pairs, statements)
+            if pairs.size >= least:
+                judge.require_rules_hold_when_off(pairs, rules, _time_for_tests(job.solver))
+                return pairs
+        except Refusal as refusal:
+            reason, size = refusal, pairs.pair_count
+            with suppress(DataError):  # such as a graph past the limit of size
+                size = len(context.value(pairs.uses.graph).edges)
+            if size >= max(least, parameters.note_links):
+                context.note(
+                    f"all {size:,} links of `{pairs.uses.graph}` were built, with no core: {refusal}"
+                )
+    raise reason
+
+
+def _time_for_tests(solver: Solver) -> Clock:
+    return solver.within(solver.parameters(CORE).test_share * solver.clock.remaining).clock
+
+
+@dataclass
+class _CoreSearch:
+    """The solve of one job's goals on the cores of one graph."""
 
     job: Job
-    whole: AllPairs
-    solver: Solver
+    pairs: AllPairs
+    rules: Sequence[t.Rule]
+    parameters: CoreParameters
+    no_bound: Refusal | None = None  # why the latest core's LP gives no bound
 
-    def solve(self, rules: list[t.Rule]) -> CoreData | None:
-        """Gives the last core, or None if the whole graph must be solved."""
-        job, whole, clock, settings = self.job, self.whole, self.solver.clock, self.solver.parameters(CORE)
-        goal, core = job.findings.goals[0], None
-        assert goal.statement is not None
-        for core in whole.cores(rules, goal.statement, settings):
-            prepared = self._lowered(core.context)
-            problem, least = prepared.incumbent.problem, _tree_bound(job, core, goal, prepared)
+    def solve(self) -> None:
+        """Solve the first goal on growing cores, and the later goals on the last of them."""
+        job, context, size = self.job, self.pairs.uses.context, self.pairs.size
+        (first, *later), clock = job.findings.goals, job.solver.clock
+        solver = job.solver_for(first)
+        try:
+            core = self._solve_first_goal(solver)
+        finally:
+            if self.no_bound and not first.proven and size >= self.parameters.note_links:
+                context.note(f"the LP of a core of `{self.pairs.uses.graph}` gives no bound: {self.no_bound}")
+        first.ran_out_of_time = solver.clock.over()
+        # Without a limit, the user waits for a proof, and only the complete graph may give one.
+        if first.proven and clock.remaining == math.inf and size <= self.parameters.max_links:
+            job.optimise_goals(context, 1)
+            return
+        job.optimise_goals(self._plain(core), 1, lambda goal, model: self._later_bound(core, goal, model))
+        if job.findings.plan is not None and not clock.over():
+            for goal in (goal for goal in (first, *later) if not (goal.proven or goal.ran_out_of_time)):
+                context.note(
+                    f"for the goal `{goal.name}`, a proof needs more of the {size:,.0f} or so links than "
+                    "were built; give them a range"
+                )
+
+    def _solve_first_goal(self, solver: Solver) -> Core:
+        """Return the last core. Raises `NotApplicable` if the complete graph must be solved after all."""
+        findings, pairs, core = self.job.findings, self.pairs, None
+        goal = findings.goals[0]
+        for core in pairs.cores(self.parameters):
+            bounds, relaxed = self._judged(core)
+            prepared = self._lowered(relaxed or self._plain(core))
+            problem, known = prepared.incumbent.problem, self._tree_bound(bounds, core, prepared)
             has_bound = len(problem.surrogates) > 0
-            thins_itself = prepared.incumbent.best is not None and reductions(whole.context, job.dropped)
-            if not has_bound and (thins_itself or whole.size < settings.unbounded_core_links):
-                self._seek_plan(prepared, least)
-                return core if goal.proven or (job.findings.plan is not None and clock.over()) else None
+            thins_itself = prepared.incumbent.best and reductions(pairs.uses.context, self.job.dropped)
+            if not has_bound and (thins_itself or pairs.size < self.parameters.min_links_unbounded):
+                self._seek_plan(prepared, known, solver)
+                if goal.proven or (findings.plan is not None and solver.clock.over()):
+                    return core
+                raise NotApplicable("it gives no bound")
             # Without lazy rows the backend gets the search, and its plans would all have stubs.
-            if has_bound and job.findings.plan is None and not problem.lazy:
-                self._seek_plan(self._lowered(core.plain), least)
-            stop = self._search(prepared, least, self.solver, self.solver.options.gap)
-            if goal.proven or clock.over():
+            if has_bound and findings.plan is None and not problem.lazy:
+                self._seek_plan(self._lowered(self._plain(core)), known, solver)
+            stop = self._search(prepared, known, solver, solver.options.gap)
+            if goal.proven or solver.clock.over():
                 return core
             if stop is Stop.INFEASIBLE_OR_UNBOUNDED or (stop is Stop.INFEASIBLE and has_bound):
-                return None  # the reason is sought in the whole model
-        return None if job.findings.plan is None or whole.size <= settings.most_core_links else core
+                raise NotApplicable("the spec has no optimum, and the complete graph shows why")
+        if core is None or findings.plan is None or pairs.size <= self.parameters.max_links:
+            raise NotApplicable("the near pairs are too large a share of all links")
+        return core
 
-    def _lowered(self, core: Context) -> Prepared:
-        """With no shortcut, as one is known to be right only for the whole graph."""
-        shortcuts = (each.name for each in core.checked.program.statements if t.is_shortcut(each))
-        self.job.solver.clock.phase("compiling near pairs")
-        with self.job.solver.clock.timing("compile"):
-            return prepare(core, self.job.solver, {*self.job.dropped, *shortcuts})
+    def _plain(self, core: Core) -> Context:
+        """Return the spec on a core with no surrogates, which gives plans alone."""
+        return Subgraph.of(self.pairs.uses.context, self.pairs, Graph(core.edges))
 
-    def _seek_plan(self, prepared: Prepared, least: DualBound) -> None:
+    def _bounds(self, core: Core, goal: Goal) -> judge.Bounds:
+        goals = self.job.findings.goals
+        statements = [each.statement for each in goals[: goals.index(goal) + 1] if each.statement]
+        return judge.Bounds(self.pairs, core, self.rules, statements, _time_for_tests(self.job.solver))
+
+    def _judged(self, core: Core) -> tuple[judge.Bounds | Refusal, Context | None]:
+        """Return the checks of a core's bounds, and the spec on it with surrogates if they allow that."""
+        solver, bounds, relaxed = self.job.solver, None, None
+        solver.clock.phase("compiling near pairs")
+        with solver.clock.timing("compile"), solver.running(CORE):
+            try:
+                bounds = self._bounds(core, self.job.findings.goals[0])
+                stubs, self.no_bound = bounds.require_lp_bound(), None
+            except Refusal as refusal:
+                self.no_bound = refusal
+                solver.uses(CORE_BOUND, str(refusal))
+                return bounds or refusal, None
+        if solver.uses(CORE_BOUND):
+            with solver.running(CORE_BOUND):
+                relaxed = Subgraph.of(self.pairs.uses.context, self.pairs, core, stubs=stubs)
+        return bounds, relaxed
+
+    def _tree_bound(self, bounds: judge.Bounds | Refusal, core: Core, prepared: Prepared) -> DualBound:
+        """Return the bound on the complete graph that the points' shortest tree gives, if it gives one."""
+        solver, problem, known = self.job.solver, prepared.incumbent.problem, DualBound()
+        try:
+            if isinstance(bounds, Refusal):
+                raise bounds
+            bounds.require_tree_bound()
+        except Refusal as refusal:
+            solver.uses(SpanningTreeBound, str(refusal))
+            return known
+        if spanning_networks(problem) and solver.uses(SpanningTreeBound):
+            with solver.running(SpanningTreeBound):
+                known.raise_to(spanning_bound(problem, core.spanning))
+        return known
+
+    def _later_bound(self, core: Core, goal: Goal, prepared: Prepared) -> DualBound:
+        with suppress(Refusal):
+            return self._tree_bound(self._bounds(core, goal), core, prepared)
+        return DualBound()
+
+    def _lowered(self, context: Context) -> Prepared:
+        """Lower the spec with no shortcut, as one is known to be right only for the complete graph."""
+        solver = self.job.solver
+        shortcuts = (each.name for each in context.checked.program.statements if t.is_shortcut(each))
+        with solver.clock.timing("compile"), solver.running(CORE):
+            return prepare(context, solver, {*self.job.dropped, *shortcuts})
+
+    def _seek_plan(self, prepared: Prepared, known: DualBound, solver: Solver) -> None:
         """Search a core for a short while, so that the next model starts from a good plan."""
-        solver, settings = self.solver, self.solver.parameters(CORE)
-        seconds = min(settings.core_plan_seconds, settings.core_plan_share * solver.clock.remaining)
-        self._search(prepared, least, solver.within(seconds), max(solver.options.gap, settings.core_plan_gap))
+        seconds = min(self.parameters.plan_seconds, self.parameters.plan_share * solver.clock.remaining)
+        self._search(
+            prepared, known, solver.within(seconds), max(solver.options.gap, self.parameters.plan_gap)
+        )
 
-    def _search(self, prepared: Prepared, least: DualBound, solver: Solver, gap: float) -> Stop:
-        """From the plan of the core before. Without surrogates, only `least` bounds the whole graph."""
-        job, bound = self.job, least if len(prepared.incumbent.problem.surrogates) else DualBound()
+    def _search(self, prepared: Prepared, known: DualBound, solver: Solver, gap: float) -> Stop:
+        """Search a core from the best plan so far. Only with surrogates does it raise the `known` bound."""
+        job, stop = self.job, Stop.LIMIT
         job.carry_plan_into(prepared)
-        job.findings.follow(job.findings.goals[0], prepared, least)
+        job.findings.follow(job.findings.goals[0], prepared, known)
         job.findings.take_model(prepared)
-        stop = Stop.LIMIT
+        bound, solver = starting_from(known, solver)
         with suppress(OutOfTime, NeedsColumns):
-            stop = job.solve(prepared, bound, solver, gap)
-        prepared.incumbent.on_plan = least.on_change = lambda: None
+            stop = job.solve(
+                prepared, known if len(prepared.incumbent.problem.surrogates) else bound, solver, gap
+            )
+        prepared.incumbent.on_plan = known.on_change = lambda: None
         return stop

@@ -17,6 +17,7 @@ from topoform.plugin.backend import Capability, Stop
 from topoform.run.findings import Findings
 from topoform.run.goals import Goal, carried_plan, limit_for, pose, search_rules, value_in_plan
 from topoform.run.trimming import TRIMMING, trim
+from topoform.solve.bounds.spanning_tree import SpanningTreeBound
 from topoform.solve.clock import OutOfTime, TimeSlice
 from topoform.solve.completion import completed
 from topoform.solve.cuts.carried import CarriedCuts
@@ -28,6 +29,13 @@ _GOAL_SHARE = 0.8  # of the time that is left, for a goal that others follow
 _TRIMMING_MARGIN = 2.0  # times the last trimming's seconds are kept for the next
 
 KnownBound = Callable[[Goal, Prepared], DualBound]
+
+
+def starting_from(tree_bound: DualBound, solver: Solver) -> tuple[DualBound, Solver]:
+    """Return a search's own bound, starting at a spanning tree's, and a solver that does not redo that."""
+    bound = DualBound()
+    bound.raise_to(tree_bound.value)
+    return bound, solver.without(SpanningTreeBound) if bound.value > -math.inf else solver
 
 
 @dataclass
@@ -69,8 +77,10 @@ class Job:
         for compact in (False, True):
             prepared, bound = self._model_of(context, position, compact), DualBound()
             carried_in, stop = prepared.incumbent.best, Stop.LIMIT
-            findings.follow(goal, prepared, known(goal, prepared) if known else bound)
-            solver = self.solver_for(goal)
+            shown, solver = known(goal, prepared) if known else bound, self.solver_for(goal)
+            findings.follow(goal, prepared, shown)
+            if known:
+                bound, solver = starting_from(shown, solver)
             with suppress(OutOfTime):
                 stop = self.solve(prepared, bound, solver, gap, carried=carried)
             goal.ran_out_of_time = solver.clock.over()

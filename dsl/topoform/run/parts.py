@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from importlib import import_module
 from typing import Any
 
-from topoform.compile.near_pairs.parameters import CORE
 from topoform.compile.prepare import start_step
 from topoform.errors import UsageError, suggestion
 from topoform.language.check.rules import subsets_clause
@@ -14,6 +13,7 @@ from topoform.language.check.statements import Checked
 from topoform.language.syntax import tree as t
 from topoform.plugin.language import GraphConstraint
 from topoform.plugin.registry import Registry
+from topoform.run.cores import CORE_BOUND, CoreReformulation
 from topoform.run.trimming import TRIMMING
 from topoform.solve import built_in
 from topoform.solve.completion import POLISHING
@@ -31,8 +31,8 @@ from topoform.solve.selection import GROUPS, Selection, Step, spelling
 from topoform.solve.solver import Solver
 
 _STEPS = [
-    *(CORE, PRESOLVE, SIMPLEX, PRICING, EXACT_LEVELS, ROOT, TREE, BACKEND_MIP, BIG_M_BRANCHING, SCHEDULER),
-    *(REDUCED_COSTS, POLISHING, TRIMMING),
+    *(PRESOLVE, SIMPLEX, PRICING, EXACT_LEVELS, ROOT, TREE, BACKEND_MIP, BIG_M_BRANCHING, SCHEDULER),
+    *(REDUCED_COSTS, POLISHING, TRIMMING, CoreReformulation, CORE_BOUND),
 ]
 
 

@@ -49,8 +49,7 @@ def aggregate(context: Context, node: t.Call, frame: Frame) -> Value:
     else:
         owners, terms = whole.spread(first.span)
     if node.name == "sum":
-        total, more = summed(terms, owners, size), context.more_terms.get(node)
-        return more.at(context, frame) + total if more and context.model else total
+        return summed(terms, owners, size)
     sign = -1.0 if node.name == "min" else 1.0
     if not isinstance(terms, Linear):
         return sign * _largest(sign * terms, owners, size)

@@ -23,18 +23,6 @@ from topoform.language.syntax import tree as t
 from topoform.model.linear import Linear
 
 
-class MoreTerms(ABC):
-    """What a `sum` over links gains in a model, for the links that a core lacks."""
-
-    @abstractmethod
-    def of_nodes(self, context: Context) -> Linear:
-        """The term of each node of the graph."""
-
-    @abstractmethod
-    def at(self, context: Context, frame: Frame) -> Linear:
-        """What the sum gains for each row of `frame`."""
-
-
 @dataclass(eq=False)
 class Context(ABC):
     """A checked spec with its data, and the values that have been computed from them.
@@ -52,7 +40,6 @@ class Context(ABC):
     plan: tuple[Context, Array] | None = None  # the context that made the variables, and their values
     hoisted: dict[t.Node, Value] = field(default_factory=dict)
     unions: dict[frozenset[Domain], Union] = field(default_factory=dict)  # by their parts
-    more_terms: Mapping[t.Node, MoreTerms] = field(default_factory=dict)  # by the call of `sum`
 
     @abstractmethod
     def evaluate(self, node: t.Node, frame: Frame = UNIT) -> Value:

@@ -1,7 +1,7 @@
-"""Solve a spec over all pairs of many points on a core graph of near neighbours, which grows as needed.
+"""Stand a core, the subgraph of near neighbours, in for a complete graph of many points.
 
-A plan on the core is a plan of the spec if the links that are left out can simply be off: `uses` checks
-that. A bound holds for the whole graph if leaving a link out never hurts, and longer links never cost less:
-`trends` checks that, and `connected` then adds a surrogate column for each node's missing links.
-`counts` adds such columns to the sums that count links, and `cores` builds the graphs.
+`all_pairs` finds the complete graph and builds its subgraphs. `judge` is the one place that decides whether a
+core gives plans and bounds. It asks `uses` how the spec reads the graph, and reads the rows that `outline`
+lowers. It tests coefficients on all links, unless `shortcuts` proves the outcome from the syntax tree.
+`subgraph` evaluates the spec on a core, and its outputs on the complete graph.
 """

@@ -1,182 +1,241 @@
-"""Whether a spec means the same on a part of a graph as on all of it with the other links off."""
+"""Check that an expression has the same value on a subgraph as on the complete graph, other links being off.
+
+Such an expression is called *exact*. It reads the graph only through the links' variables, through loops that
+skip the links which are off, and through `connected`, `power` and `subgraph`.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import replace
 
-from topoform.language.check.statements import Checked
+import numpy as np
+
+from topoform.compile.evaluate.context import Context
+from topoform.errors import DataError
+from topoform.language.check.signatures import match
 from topoform.language.syntax import tree as t
+from topoform.solve.search.subproblem import NotApplicable
 
 ALL_LINKS = ("edges", "arcs")
-_SOME_LINKS = ("incident", "leaving", "entering", "cut", "inside", "neighbors")
-_OF_CHOSEN_LINKS = ("connected", "subgraph", "power statement")
+LINK_SETS = (*ALL_LINKS, "incident", "leaving", "entering", "cut", "inside", "neighbors")
+
+Link = frozenset[str]  # the loop names that stand for one link: its own, or those of its two ends
 
 
-@dataclass(frozen=True)
-class LinkLoop:
-    """A `for` over links of the graph."""
+class Refusal(NotApplicable):
+    """Why a core gives no plans or no bound, with the part of the spec that is the cause."""
 
-    clause: t.For
-    function: str  # that gives the links
-    names: frozenset[str]  # of the link, or of its two ends
-
-    def picks(self, node: t.Node) -> bool:
-        """Whether this is `family[link]` for the loop's own link."""
-        if not isinstance(node, t.Subscript) or not isinstance(node.base, t.Name):
-            return False
-        return self.is_own(node.indices)
-
-    def is_own(self, indices: tuple[t.Node, ...]) -> bool:
-        plain = [index.name for index in indices if isinstance(index, t.Name)]
-        return len(plain) == len(indices) == len(self.names) and set(plain) == self.names
+    def __init__(self, reason: str, cause: t.Node) -> None:
+        super().__init__(f"{reason} ({cause.span})")
 
 
-def factors(node: t.Node) -> list[t.Node]:
-    """The parts of `a * b * c`."""
-    if isinstance(node, t.Binary) and all(link.operator == "*" for link in t.chain(node)):
-        return [part for operand in node.children() for part in factors(operand)]
-    return [node]
+def loop_names(clauses: Iterable[t.Node]) -> frozenset[str]:
+    """Return the names that the `for` clauses among these nodes bind."""
+    return frozenset(name.name for each in clauses if isinstance(each, t.For) for name in each.targets)
 
 
-@dataclass
+def is_own(indices: Iterable[t.Node], link: Link | None) -> bool:
+    """Tell whether these indices are just the names of a loop's link, in any order."""
+    names = [index.name if isinstance(index, t.Name) else "" for index in indices]
+    return link is not None and sorted(names) == sorted(link)
+
+
 class Uses:
-    """The uses of the graph named `graph`. Whatever is not known to be harmless counts against it."""
+    """The uses that some statements make of the graph named `graph`. What is not understood is refused."""
 
-    checked: Checked
-    graph: str
-    _verdicts: dict[str, bool] = field(default_factory=dict)
+    def __init__(self, context: Context, graph: str, statements: Iterable[t.Statement]) -> None:
+        self.context, self.graph, self._scope = context, graph, context.checked.scope
+        used = set(statements)
+        used |= {self._scope.definitions[n] for each in used for n in context.checked.uses.get(each, ())}
+        hidden = loop_names(node for each in used for node in each.walk())
+        hidden = hidden.union(*(each.parameters for each in used if isinstance(each, t.Formula)))
+        self._globals = {name: each for name, each in self._scope.definitions.items() if name not in hidden}
+        self._readers = {graph, *(name for name, usage in self._scope.usage.items() if graph in usage.names)}
+        self._exact: set[t.Statement] = set()
+        self.variables = [var for var in context.checked.all(t.Var) if self.link_of(var.index) is not None]
 
     def definition(self, node: t.Node) -> t.Statement | None:
-        """That of a global name, or of the family of a subscript."""
-        base = node.base if isinstance(node, t.Subscript) else node
-        return self.checked.scope.definitions.get(base.name) if isinstance(base, t.Name) else None
+        """Return the statement that defines a name or a subscript's family, unless some loop hides it."""
+        base = self.resolved(node.base if isinstance(node, t.Subscript) else node)
+        return self._globals.get(base.name) if isinstance(base, t.Name) else None
 
-    def touches(self, node: t.Node) -> bool:
-        """Whether its value depends on the graph."""
-        usage = self.checked.scope.usage
-        names = node.names | {each.name for each in node.walk() if isinstance(each, t.Call)}
-        return any(
-            name == self.graph or (name in usage and self.graph in usage[name].names) for name in names
-        )
+    def resolved(self, node: t.Node) -> t.Node:
+        """Replace the name of a `let` that has no index by its value."""
+        while isinstance(node, t.Name) and isinstance(let := self._globals.get(node.name), t.Let):
+            if let.index:
+                break
+            node = let.value
+        return node
 
-    def link_loop(self, clause: t.Node) -> LinkLoop | None:
-        if not isinstance(clause, t.For) or not isinstance(call := clause.source, t.Call):
-            return None
-        if call.name not in (*ALL_LINKS, *_SOME_LINKS) or call.name in self.checked.scope.definitions:
-            return None
-        if (
-            call.keywords
-            or not self.is_graph(call.arguments[0])
-            or any(map(self.touches, call.arguments[1:]))
-        ):
-            return None
-        names = {target.name for target in clause.targets}
-        if call.name == "neighbors":
-            if not isinstance(node := call.arguments[1], t.Name):
-                return None
-            names.add(node.name)
-        return LinkLoop(clause, call.name, frozenset(names))
+    def arguments(self, call: t.Node, *functions: str) -> dict[str, t.Node]:
+        """Return a call's arguments by parameter if it calls one of these library functions, else nothing."""
+        if not isinstance(call, t.Call) or call.name not in functions:
+            return {}
+        signature = self._scope.signatures[call.name]
+        is_a_plugins = signature.constraint and call.name != "connected"
+        is_formula = isinstance(self._scope.definitions.get(call.name), t.Formula)
+        return {} if is_a_plugins or is_formula else match(call, signature.parameters)
 
-    def whole_loop(self, statement: t.Statement | None) -> LinkLoop | None:
-        """The loop of a statement whose only index is all links."""
-        if not isinstance(statement, t.Var | t.Let | t.Rule) or len(statement.index) != 1:
-            return None
-        loop = self.link_loop(statement.index[0])
-        return loop if loop and loop.function in ALL_LINKS else None
+    def reads_graph(self, node: t.Node) -> bool:
+        """Tell whether a node depends on the graph, directly or through definitions."""
+        return any(map(self.names_graph_reader, node.walk()))
 
-    def is_switch(self, node: t.Node) -> bool:
-        """Whether it names a binary for each link, or an entry of one."""
-        var = self.definition(node)
-        return isinstance(var, t.Var) and _is_plain_binary(var) and self.whole_loop(var) is not None
-
-    def is_cap(self, node: t.Node, loop: LinkLoop) -> bool:
-        """Whether it is `switch[link] <= binary[...]`, which holds while the link is off."""
-        if not isinstance(node, t.Compare) or node.operator not in ("<=", ">="):
-            return False
-        low, high = (node.left, node.right) if node.operator == "<=" else (node.right, node.left)
-        var = self.definition(high)
-        is_binary = isinstance(var, t.Var) and _is_plain_binary(var) and self._is_exact(high, loop)
-        return is_binary and self.is_switch(low) and loop.picks(low)
-
-    def allow_a_part(self, statements: Iterable[t.Statement]) -> bool:
-        """Whether all of these statements are the same on any part of the graph that holds the plan."""
-        return all(map(self._holds_on_a_part, statements))
+    def names_graph_reader(self, node: t.Node) -> bool:
+        """Tell whether a node is the name, or the call, of a definition that depends on the graph."""
+        return isinstance(node, t.Name | t.Call) and node.name in self._readers
 
     def is_graph(self, node: t.Node) -> bool:
-        return isinstance(node, t.Name) and node.name == self.graph
+        return getattr(self.definition(node), "name", None) == self.graph
 
-    def _holds_on_a_part(self, statement: t.Statement) -> bool:
-        loop = self.whole_loop(statement)
-        if loop and isinstance(statement, t.Var):
-            return _is_plain_binary(statement)
-        if loop and isinstance(statement, t.Rule):
-            return statement.when is None and all(self.is_cap(c, loop) for c in t.conjuncts(statement.body))
-        if loop and isinstance(statement, t.Let):
-            return self._is_exact(statement.value, loop)
-        return all(self._is_exact(part, None) for part in statement.children())
+    def link_of(self, clauses: Iterable[t.Node]) -> Link | None:
+        """Return the link of the first of these clauses that loops over links of the graph."""
+        for clause in clauses:
+            if isinstance(clause, t.For) and (given := self.arguments(self.source(clause), *LINK_SETS)):
+                graph, *around = given.values()
+                if self.is_graph(graph) and all(map(self.is_exact, around)):
+                    is_by_node = self.function(clause) == "neighbors"
+                    ends = [*clause.targets, *(around if is_by_node else ())]
+                    return frozenset(end.name if isinstance(end, t.Name) else "?" for end in ends)
+        return None
 
-    def _is_defined_exactly(self, statement: t.Statement) -> bool:
-        if statement.name not in self._verdicts:
-            is_value = isinstance(statement, t.Let | t.Built | t.Objective | t.Graph | t.Var)
-            self._verdicts[statement.name] = is_value and self._holds_on_a_part(statement)
-        return self._verdicts[statement.name]
+    def source(self, clause: t.For) -> t.Node:
+        return self.resolved(clause.source)
 
-    def _is_exact(self, node: t.Node, loop: LinkLoop | None) -> bool:
-        """Whether the value is the same on a part. Inside `loop`, it may use that loop's own link."""
-        if not self.touches(node):
+    def function(self, clause: t.Node) -> str:
+        """Return the name of the function whose result a `for` loops over, or an empty text."""
+        source = self.source(clause) if isinstance(clause, t.For) else None
+        return source.name if isinstance(source, t.Call) else ""
+
+    def link_of_family(self, family: t.Statement | None) -> Link | None:
+        """Return the link of a `var` or a `let` whose keys are links."""
+        if not isinstance(family, t.Var | t.Let) or (link := self.link_of(family.index)) is None:
+            return None
+        return link if loop_names(family.index) == link else None
+
+    def constant(self, node: t.Node) -> float | None:
+        """Return the value of a number that depends on no loop, variable or link."""
+        is_data = node.names <= self._globals.keys() and all(map(self.context.is_data, node.names))
+        if is_data and not self.reads_graph(node):
+            with suppress(DataError):
+                value = self.context.number(node)
+                return float(value[0]) if isinstance(value, np.ndarray) and value.dtype == float else None
+        return None
+
+    def is_exact(self, node: t.Node) -> bool:
+        with suppress(Refusal):
+            self._require_exact(node, None)
             return True
-        statement = self.definition(node)
-        if statement is not None and self.whole_loop(statement):
-            return loop is not None and loop.picks(node) and self._is_defined_exactly(statement)
-        if isinstance(node, t.Name):
-            return statement is not None and not self.is_graph(node) and self._is_defined_exactly(statement)
+        return False
+
+    def require_exact(self, statement: t.Statement) -> None:
+        """Raise a `Refusal` unless a statement is exact. One indexed by links may read its own link."""
+        if statement not in self._exact:
+            link = self.link_of_family(statement)
+            if isinstance(statement, t.Rule):
+                link = self.link_of(statement.index)
+            self._require_exact_parts(statement, link, has_own_loop=link is not None)
+            self._exact.add(statement)
+
+    def _require_exact(self, node: t.Node, link: Link | None) -> None:
+        """Raise a `Refusal` unless an expression is exact. It may read the entries of `link`."""
+        if not self.reads_graph(node) or any(map(self.is_graph, self.arguments(node, "nodes").values())):
+            return
         if isinstance(node, t.Comprehension):
-            return self._is_exact_loop(node, loop, [])
-        parts = list(node.children())
-        if isinstance(node, t.Call):
-            if node.name in self.checked.scope.definitions:
-                return False  # a formula
-            first = node.arguments[0] if node.arguments else None
-            if node.name == "sum" and isinstance(first, t.Comprehension):
-                return self._is_exact_loop(first, loop, factors(first.element))
-            if node.name == "sum" and isinstance(first, t.Name) and self.is_switch(first):
-                return True
-            if node.name in _OF_CHOSEN_LINKS:
-                parts = self._other_arguments(node)
-        return all(self._is_exact(part, loop) for part in parts)
+            self._require_exact_loop(node, link, is_summed=False)
+        elif isinstance(node, t.Call):
+            self._require_exact_call(node, link)
+        elif isinstance(node, t.Subscript) and (named := self.definition(node)) in self.variables:
+            for index in node.indices:  # the variable of a missing link reads as 0
+                self._require_exact(index, link)
+        elif isinstance(node, t.Subscript) and named and self.link_of_family(named) is not None:
+            if not is_own(node.indices, link):
+                raise Refusal(f"`{node.span.text}` is read outside a loop over its link", node)
+            self.require_exact(named)
+        elif isinstance(node, t.Name):
+            named = self._globals.get(node.name)
+            if named is None or node.name == self.graph or self.link_of_family(named) is not None:
+                raise Refusal(f"this use of `{node.name}` depends on the links that are off", node)
+            self.require_exact(named)
+        else:
+            self._require_exact_parts(node, link)
 
-    def _other_arguments(self, call: t.Call) -> list[t.Node]:
-        """Those of a call that reads only the links which are on, less the graph and its families."""
-        given = [*call.arguments, *(keyword.value for keyword in call.keywords)]
-        switches = [part for part in given if isinstance(part, t.Name) and self.is_switch(part)]
-        if not switches:
-            return given
-        if call.name == "power statement":
-            need = self.definition(given[2])
-            is_per_link = need is not None and self.whole_loop(need) and self._is_defined_exactly(need)
-            return given[1:2] if is_per_link else given[1:]
-        return [part for part in given if part is not switches[0] and not self.is_graph(part)]
+    def _require_exact_parts(self, node: t.Node, link: Link | None, has_own_loop: bool = False) -> None:
+        """Check the children of a node. With `has_own_loop`, pass over the first that loops over links."""
+        for part in node.children():
+            if has_own_loop and self.link_of([part]) is not None:
+                has_own_loop = False
+            else:
+                self._require_exact(part, link)
 
-    def _is_exact_loop(self, node: t.Comprehension, outer: LinkLoop | None, summed: list[t.Node]) -> bool:
-        """A loop over links must skip those that are off: by an `if`, or by one of the `summed` factors."""
-        loops = [loop for clause in node.clauses if (loop := self.link_loop(clause))]
-        if not loops:
-            return all(self._is_exact(part, outer) for part in node.children())
-        loop, tests = loops[0], (c.condition for c in node.clauses if isinstance(c, t.If))
-        guards = [*summed, *(_tested(part) for test in tests for part in t.conjuncts(test))]
-        return any(self.is_switch(guard) and loop.picks(guard) for guard in guards) and all(
-            self._is_exact(part, loop) for part in node.children() if part is not loop.clause
-        )
+    def _require_exact_loop(self, loop: t.Comprehension, outer: Link | None, is_summed: bool) -> None:
+        link = self.link_of(loop.clauses)
+        self._require_exact_parts(loop, outer if link is None else link, has_own_loop=link is not None)
+        guards = [clause.condition for clause in loop.clauses if isinstance(clause, t.If)]
+        guards += [loop.element] if is_summed else []
+        if link is not None and not any(self._is_zero_when_off(guard, link) for guard in guards):
+            raise Refusal("this loop counts links that are off", loop)
 
+    def _require_exact_call(self, call: t.Call, link: Link | None) -> None:
+        given = self.arguments(call, "connected", "subgraph", "power statement")
+        if call.name == "sum" and (terms := self.summed(call)):
+            self._require_exact_loop(terms, link, is_summed=True)
+        elif "links" in given and self.is_variable(given.pop("links")):
+            for parameter, argument in given.items():
+                named = self.definition(argument)
+                if parameter == "need" and named and self.link_of_family(named) is not None:
+                    self.require_exact(named)
+                elif not self.is_graph(argument):
+                    self._require_exact(argument, link)
+        else:
+            if isinstance(formula := self._scope.definitions.get(call.name), t.Formula):
+                self.require_exact(formula)
+            self._require_exact_parts(call, link)
 
-def _is_plain_binary(var: t.Var) -> bool:
-    return var.kind == "binary" and var.lower is None and var.upper is None
+    def is_variable(self, node: t.Node) -> bool:
+        """Tell whether a node names a `var` with an entry for each link."""
+        return isinstance(node, t.Name) and self.definition(node) in self.variables
 
+    def summed(self, call: t.Call) -> t.Comprehension | None:
+        """Return the loop of a `sum`. That of a family over links, as in `sum(link)`, is written out."""
+        terms = call.arguments[0]
+        family = self.definition(terms) if isinstance(terms, t.Name) else None
+        if isinstance(family, t.Let) and self.link_of_family(family) is not None:
+            return t.Comprehension(call.span, family.value, family.index)
+        if isinstance(family, t.Var) and family in self.variables and isinstance(family.index[0], t.For):
+            link = (t.Name(call.span, "#link"),)
+            loop = replace(family.index[0], targets=link)
+            return t.Comprehension(call.span, t.Subscript(call.span, terms, link), (loop,))
+        return terms if isinstance(terms, t.Comprehension) else None
 
-def _tested(test: t.Node) -> t.Node:
-    """`x` of a test such as `x > 0` or `x == 1`, which fails at 0. Any other test is itself."""
-    if not isinstance(test, t.Compare) or not isinstance(test.right, t.Number):
-        return test
-    fails_at_0 = test.operator == ">" or (test.operator in (">=", "==") and test.right.value > 0)
-    return test.left if fails_at_0 else test
+    def _is_zero_when_off(self, node: t.Node, link: Link) -> bool:
+        return self.constant(self._when_off(node, link)) == 0
+
+    def _when_off(self, node: t.Node, link: Link) -> t.Node:
+        """Rewrite an expression for the case that all variables of `link` are 0."""
+        zero = t.Number(node.span, 0.0)
+        match node:
+            case t.Subscript() if is_own(node.indices, link):
+                family = self.definition(node)
+                if isinstance(family, t.Let) and (own := self.link_of_family(family)) is not None:
+                    return zero if self._is_zero_when_off(family.value, own) else node
+                return zero if family in self.variables else node
+            case t.Unary():
+                return replace(node, operand=self._when_off(node.operand, link))
+            case t.Compare():
+                left, right = (self._when_off(side, link) for side in node.children())
+                return replace(node, left=left, right=right)
+            case t.Call():
+                return replace(node, arguments=tuple(self._when_off(each, link) for each in node.arguments))
+            case t.Conditional():
+                then, test, otherwise = (self._is_zero_when_off(part, link) for part in node.children())
+                return zero if otherwise and (then or test) else node
+            case t.Binary():
+                folded, *operands = (self._when_off(part, link) for part in node.children())
+                for step, operand in zip(t.chain(node), operands, strict=True):
+                    absorbing = {"*": [folded, operand], "and": [folded, operand], "/": [folded]}
+                    is_zero = 0 in map(self.constant, absorbing.get(step.operator, []))
+                    folded = zero if is_zero else replace(step, left=folded, right=operand)
+                return folded
+        return node

@@ -83,10 +83,11 @@ class Graph:
 
 @dataclass(frozen=True, eq=False)
 class Core(Graph):
-    """A part of a larger graph of points, whose other links cost no less than shorter ones do."""
+    """A subgraph of a complete graph of points, whose missing links cost no less than shorter ones do."""
 
     reach: Array  # for each node: no missing link of it is shorter. Infinite where none is missing
     remoteness: Array  # for each node. The core is wide enough for the cuts from the least remote
+    spanning: Array  # the pairs of nodes that make the points' shortest tree
 
     @property
     def _places(self) -> Array:
@@ -101,6 +102,12 @@ class Core(Graph):
     @cached_property
     def _by_head_and_length(self) -> Array:
         return np.lexsort([self.lengths, self.heads])
+
+    @cached_property
+    def stand_ins(self) -> tuple[Array, Array]:
+        """The nodes that lack links, and for each its longest arc that is no longer than those, or -1."""
+        nodes = np.flatnonzero(np.isfinite(self.reach))
+        return nodes, self.longest_within(self.reach)[nodes]
 
     def longest_within(self, limits: Array) -> Array:
         """For each node, its longest entering arc that is no longer than its limit, or -1."""

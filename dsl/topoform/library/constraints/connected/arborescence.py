@@ -3,7 +3,7 @@
     arcs into v = wanted[v],    parent[u, v] + parent[v, u] <= link[u, v]
 
 A node outside the graph is the parent of the roots. The cuts that forbid cycles are in `directed_cuts`.
-In a `Core` it is also the parent of a node whose true parent is joined to it by a link that was left out.
+On a core, it is also the surrogate parent of a node whose link to its true parent is missing.
 """
 
 from __future__ import annotations
@@ -14,9 +14,7 @@ import numpy as np
 
 from topoform.algorithms.indexing import as_mask, starts_run
 from topoform.arrays import Array
-from topoform.compile.stubs import Stubs
 from topoform.compile.values.base import ragged
-from topoform.compile.values.graph import Core
 from topoform.library.constraints.connected.network import Network
 from topoform.library.constraints.connected.roots import FreeRoot
 from topoform.model.facts import LevelChain, Surrogates
@@ -90,23 +88,23 @@ class Arborescence:
             if not fact.directed:
                 at_head[: len(arcs)] = powered.at_heads(arcs)
         tree = cls(network, root, arcs, tails, heads, np.append(inner.columns, outer), at_tail, at_head)
-        if isinstance(network.graph, Core):
-            tree = tree._with_surrogates(model, network.graph, powered)
+        if not network.has_all_links:
+            tree = tree._with_surrogates(model, powered)
         tree._add_rows(model, inner)
         return tree
 
-    def _with_surrogates(self, model: Formulation, core: Core, powered: Powered | None) -> Arborescence:
-        """Each costs its node what the node's longest link in the core does, and the parent nothing."""
-        fact = self.network.fact
-        nodes = np.flatnonzero(np.isfinite(core.reach) & ~self.is_given_root)
-        arcs = core.longest_within(core.reach)[nodes]
+    def _with_surrogates(self, model: Formulation, powered: Powered | None) -> Arborescence:
+        """Add a surrogate arc into each node that lacks links. Only that node pays, as for its stand-in."""
+        fact, (nodes, arcs) = self.network.fact, self.network.stand_ins()
+        needs_parent = ~self.is_given_root[nodes]
+        nodes, arcs = nodes[needs_parent], arcs[needs_parent]
         added, nothing = model.add_columns("far", [self.network.ids(nodes)]), np.full(len(nodes), -1)
         levels = nothing if powered is None else powered.at_heads(arcs)
         known, paid = np.flatnonzero(arcs >= 0), np.flatnonzero(levels >= 0)
         excess = added.take(paid) - Linear.variables(levels[paid])
         model.add_rows("far", [self.network.ids(nodes[paid])], excess, "<=")
         links = fact.links.take(fact.edges[arcs[known]]).summed(known, len(nodes))
-        for stubs in model.facts(Stubs):  # they pay for the link already
+        if stubs := self.network.stubs(model):  # they pay for the link already
             model.add_rows("far.stub", [self.network.ids(nodes)], added - stubs.of_nodes.take(nodes), "<=")
             links = Linear.of(np.zeros(len(nodes)))
         return replace(

@@ -10,7 +10,6 @@ import numpy as np
 from topoform.algorithms.clusters import far_clusters, lightest_forest
 from topoform.algorithms.indexing import as_mask, starts_run
 from topoform.arrays import Array
-from topoform.compile.values.graph import Core
 from topoform.library.constraints.connected.arborescence import Powered
 from topoform.library.constraints.connected.network import Network
 from topoform.model.facts import LevelChain
@@ -28,7 +27,8 @@ def add_cluster_levels(model: Formulation, network: Network, powered: Powered) -
         return
     if fact.directed or not len(fact.tails) or (powered.needed < 0).any():
         return
-    sets = [fact.roots, *(_clusters(network, powered) if fact.order >= _FEWEST_NODES else [])]
+    is_small = fact.order < _FEWEST_NODES and network.has_all_links
+    sets = [fact.roots, *([] if is_small else _clusters(network, powered))]
     rows = [row for members in sets if len(row := _levels_out(network, powered, members))]
     if rows:
         owners = np.repeat(np.arange(len(rows)), [len(row) for row in rows])
@@ -40,7 +40,7 @@ def _clusters(network: Network, powered: Powered) -> list[Array]:
     """Return the nodes of each single-linkage cluster that lies far from the rest."""
     fact, chain, size = network.fact, powered.chain, len(network.fact.links)
     needs = chain.heights[powered.needed - chain.columns[0]]
-    weights = (network.graph.lengths if isinstance(network.graph, Core) else needs)[:size]
+    weights = network.lengths(needs)[:size]
     tree = lightest_forest(fact.order, fact.tails[:size], fact.heads[:size], weights)
     return far_clusters(fact.order, fact.tails[tree], fact.heads[tree], weights[tree])
 
@@ -50,10 +50,9 @@ def _levels_out(network: Network, powered: Powered, members: Array) -> Array:
 
     The result is empty if that is not known for every member.
     """
-    fact, graph = network.fact, network.graph
+    fact = network.fact
     inside = as_mask(members, fact.order)
-    if isinstance(graph, Core):  # the link may be a missing one, but it is no shorter than the gap
-        arcs = graph.longest_within(graph.gaps_around(members))[members]
+    if (arcs := network.arcs_as_long_as_gaps(members)) is not None:
         if (arcs < 0).any():
             return np.zeros(0, dtype=np.int64)
         return _lowest_alike(powered.chain, powered.at_heads(arcs))

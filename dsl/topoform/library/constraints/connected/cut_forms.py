@@ -9,12 +9,11 @@ import numpy as np
 
 from topoform.arrays import Array
 from topoform.compile.stubs import Stubs
-from topoform.compile.values.graph import Core
 from topoform.library.constraints.connected import forest_cuts
 from topoform.library.constraints.connected.arborescence import Arborescence, Powered
 from topoform.library.constraints.connected.cluster_levels import add_cluster_levels
 from topoform.library.constraints.connected.directed_cuts import ArborescenceSeparator, LinkSeparator
-from topoform.library.constraints.connected.disjoint_paths import Outside, PathCuts
+from topoform.library.constraints.connected.disjoint_paths import PathCuts
 from topoform.library.constraints.connected.form import Form
 from topoform.library.constraints.connected.network import Network
 from topoform.library.constraints.connected.orders import NodeOrders
@@ -84,7 +83,7 @@ class UndirectedCuts(Form):
     binary: BinaryLinks
     powered: Powered | None
     is_one_of_many: bool  # other statements have the same links, so its cuts are separated last
-    stubs: Linear | None  # on a core, those of each node
+    stubs: Stubs | None
     lazy = True
     wants_trees = False
 
@@ -92,31 +91,28 @@ class UndirectedCuts(Form):
     def add(
         cls, model: Formulation, network: Network, powered: Powered | None, is_one_of_many: bool = False
     ) -> UndirectedCuts:
-        stubs = model.facts(Stubs)[0] if isinstance(network.graph, Core) else None
-        if stubs and powered:
-            levels = powered.at_heads(stubs.arcs)
+        stubs = network.stubs(model)
+        if stubs and powered:  # a node with a stub needs the level of its stand-in
+            nodes, arcs = network.stand_ins()
+            levels = powered.at_heads(arcs)
             paid, columns = np.flatnonzero(levels >= 0), stubs.surrogates.columns
             room = Linear.variables(levels[paid]) * model.bounds()[1][columns[paid]]
             excess = Linear.variables(columns[paid]) - room
-            model.add_rows("stub", [network.ids(stubs.nodes[paid])], excess, "<=")
-        return cls(
-            BinaryLinks.add(model, network), powered, is_one_of_many, stubs.of_nodes if stubs else None
-        )
+            model.add_rows("stub", [network.ids(nodes[paid])], excess, "<=")
+        return cls(BinaryLinks.add(model, network), powered, is_one_of_many, stubs)
 
     def complete(self, x: Array) -> None:
         self.binary.complete(x)
 
     def needed_columns(self) -> Array:
         links = self.binary.network.fact.links.columns
-        return links if self.stubs is None else np.append(links, self.stubs.columns)
+        return links if self.stubs is None else np.append(links, self.stubs.surrogates.columns)
 
     def parts(self, problem: Problem) -> Iterator[Part]:
-        fact, graph, outside = self.binary.network.fact, self.binary.network.graph, None
-        if self.stubs is not None and isinstance(graph, Core):
-            outside = Outside(self.stubs, graph.remoteness)
-        yield PathCuts(fact, problem.width, self.is_one_of_many, outside)
+        fact = self.binary.network.fact
+        yield PathCuts(fact, problem.width, self.is_one_of_many, self.stubs)
         if self.powered and PoweredPathCuts.suits(fact, self.powered):
-            yield PoweredPathCuts(fact, self.powered, problem.width, outside)
+            yield PoweredPathCuts(fact, self.powered, problem.width, self.stubs)
 
 
 @dataclass

@@ -19,6 +19,7 @@ import numpy as np
 from topoform.algorithms import csr
 from topoform.algorithms.indexing import as_mask
 from topoform.arrays import Array, Sparse
+from topoform.compile.stubs import Stubs
 from topoform.library.constraints.connected.cut_network import CutNetwork, cut_rows
 from topoform.model.facts import Connectivity
 from topoform.model.linear import Linear, stacked
@@ -42,14 +43,6 @@ class SmallCut:
 
 
 @dataclass(frozen=True)
-class Outside:
-    """The links that a core lacks."""
-
-    stubs: Linear  # for each node
-    remoteness: Array  # for each node. A core is wide enough for the cuts between a node and the centre
-
-
-@dataclass(frozen=True)
 class _Cuts:
     """The cuts found from one source, or from the roots if `source` is None."""
 
@@ -66,12 +59,12 @@ class PathNetwork:
     The fact's own arcs come first, then one through each node that is split, and then any from outside.
     """
 
-    def __init__(self, fact: Connectivity, outside: Outside | None = None) -> None:
+    def __init__(self, fact: Connectivity, stubs: Stubs | None = None) -> None:
         self.fact, count = fact, fact.order
-        self._remoteness = outside.remoteness if outside else np.zeros(count)
+        self._remoteness = stubs.core.remoteness if stubs else np.zeros(count)
         self.split = np.arange(count if fact.node_disjoint else 0)
         self._exit = len(self.split)  # what a node's exit adds to its number
-        entered = np.arange(count if outside else 0)
+        entered = np.arange(count if stubs else 0)
         self._outside = np.full(len(entered), count + self._exit)
         ways = [fact, fact.reversed()] if fact.directed and fact.roots is None else [fact]
         self._networks = [
@@ -139,9 +132,9 @@ class PathCuts(CutGenerator):
     name = "disjoint-path cuts"
     required = True
 
-    def __init__(self, fact: Connectivity, width: int, delayed: bool, outside: Outside | None = None) -> None:
-        self._fact, self._network, self.delayed = fact, PathNetwork(fact, outside), delayed
-        self._stubs = outside.stubs if outside else Linear.of(np.zeros(0))
+    def __init__(self, fact: Connectivity, width: int, delayed: bool, stubs: Stubs | None = None) -> None:
+        self._fact, self._network, self.delayed = fact, PathNetwork(fact, stubs), delayed
+        self._stubs = stubs.of_nodes if stubs else Linear.of(np.zeros(0))
         self._terms = stacked([fact.links, fact.usable, self._stubs])  # all that an arc's capacity can be
         self._matrix = self._terms.matrix(width)
         self._bias = np.where(self._terms.varies, 0.0, _CONSTANT_BIAS)

@@ -9,8 +9,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from topoform.arrays import Array
-from topoform.compile.stubs import Stubs
-from topoform.compile.values.graph import Core
 from topoform.library.constraints.connected.arborescence import Powered
 from topoform.library.constraints.connected.cut_forms import (
     ArborescenceCuts,
@@ -51,8 +49,8 @@ class Connected(ConstraintHandler):
         """Add one form for the hop limits, one for the disjoint paths, and those that join the nodes."""
         by_cuts = self.method in ("auto", "cuts") and not model.compact
         self._powered = Powered.find(model.facts(LevelChain), self.network)
-        on_core = isinstance(self.network.graph, Core)
-        self._searched = self._without_free_links(model) if by_cuts and not on_core else None
+        if by_cuts and self.network.has_all_links:
+            self._searched = self._without_free_links(model)
         network = self._searched or self.network
         if by_cuts and any(tour.network is network.fact for tour in model.facts(Tour)):
             # A cycle crosses each cut twice.
@@ -123,13 +121,13 @@ class Connected(ConstraintHandler):
         if not (is_any and fact.must.all() and len(fact.tails) > 2 * (fact.order - 1)):
             return None
         weights = arc_costs(fact, cost) + (self._powered.costs(cost) if self._powered else 0.0)
-        return network.best_root(weights) if weights.any() or isinstance(network.graph, Core) else None
+        return network.best_root(weights)
 
     def _joining_forms(self, model: Formulation, network: Network, by_cuts: bool) -> list[Form]:
         """Add and return the forms that give each wanted node one path."""
         fact = network.fact
         ways = self._rooted_networks(network, self._best_root(model, network) if by_cuts else None)
-        if model.facts(Stubs) and not fact.must.all():
+        if network.stubs(model) and not fact.must.all():
             return [] if (fact.paths > 1).any() else [UndirectedCuts.add(model, network, None)]
         if by_cuts and LinkCuts.suits(fact) and (self._powered or len(ways) > 1):
             return [LinkCuts(ways[0], self._powered, both_ways=len(ways) > 1)]

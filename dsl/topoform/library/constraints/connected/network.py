@@ -12,11 +12,13 @@ from topoform.algorithms import csr
 from topoform.algorithms.breadth_first import breadth_first_forest
 from topoform.algorithms.clusters import lightest_forest, off_centre, remoteness
 from topoform.arrays import Array
+from topoform.compile.stubs import Stubs
 from topoform.compile.values.base import Ids, Tuples
-from topoform.compile.values.graph import Core, Graph
+from topoform.compile.values.graph import Graph
 from topoform.model.facts import Connectivity, Coverage
 from topoform.model.linear import Linear
 from topoform.model.problem import Problem
+from topoform.plugin.parts import Formulation
 
 
 @dataclass(frozen=True)
@@ -33,10 +35,11 @@ class Network:
 
     fact: Connectivity
     graph: Graph
+    has_all_links = True  # of the spec's graph
 
     def having(self, **changes: Any) -> Network:
         """Return the network with these fields of its fact replaced."""
-        return Network(replace(self.fact, **changes), self.graph)
+        return replace(self, fact=replace(self.fact, **changes))
 
     def reversed(self) -> Network:
         """Return the network with every arc reversed."""
@@ -50,17 +53,33 @@ class Network:
         """Choose the most central candidate as the root, so that paths are short and cut rounds few."""
         return candidates[[np.argmin(self._off_centre(candidates))]] if len(candidates) else candidates
 
-    def best_root(self, weights: Array) -> Array:
+    def best_root(self, weights: Array) -> Array | None:
         """Choose a root in the middle of the largest cluster, for a spanning tree with these arc weights.
 
         From a root behind a heavy link, each cut must hold nearly all nodes, and very many are needed.
         """
-        fact, graph = self.fact, self.graph
-        if isinstance(graph, Core):
-            return np.array([np.argmin(graph.remoteness)])
+        fact = self.fact
+        if not weights.any():
+            return None
         tree = lightest_forest(fact.order, fact.tails, fact.heads, weights, parallel=True)
         ties = self._off_centre(np.arange(fact.order))
         return np.array([np.argmin(remoteness(fact.tails[tree], fact.heads[tree], weights[tree], ties))])
+
+    def lengths(self, weights: Array) -> Array:
+        """Return the arcs' lengths, by which to find clusters. Here their weights serve."""
+        return weights
+
+    def arcs_as_long_as_gaps(self, members: Array) -> Array | None:
+        """Where links are missing, return an arc into each member that is no longer than its way out."""
+        return None
+
+    def stand_ins(self) -> tuple[Array, Array]:
+        """Return the nodes that lack links, and an arc into each that is no longer than those, or -1."""
+        return np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64)
+
+    def stubs(self, model: Formulation) -> Stubs | None:
+        """Return the columns that count each node's missing links, if the model has them."""
+        return None
 
     def _off_centre(self, nodes: Array) -> Array:
         """Score each node by its distance from the middle of `nodes`. The most central scores least.

@@ -12,9 +12,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from topoform.arrays import Array
+from topoform.compile.stubs import Stubs
 from topoform.library.constraints.connected.arborescence import Powered
 from topoform.library.constraints.connected.cut_network import CREEP, CutNetwork, chain_tails, cut_rows
-from topoform.library.constraints.connected.disjoint_paths import Outside, least_degrees
+from topoform.library.constraints.connected.disjoint_paths import least_degrees
 from topoform.model.facts import Connectivity
 from topoform.model.linear import Linear, stacked
 from topoform.model.rows import as_rows
@@ -36,12 +37,12 @@ class PoweredPathCuts(CutGenerator):
     name = "powered-path cuts"
     parameters = PoweredPathParameters()
 
-    def __init__(self, fact: Connectivity, powered: Powered, width: int, outside: Outside | None) -> None:
+    def __init__(self, fact: Connectivity, powered: Powered, width: int, stubs: Stubs | None) -> None:
         self._fact, count, order = fact, fact.order, np.lexsort([powered.needed, fact.tails])
         self._tails, self._levels = fact.tails[order], powered.needed[order]
         own = count + np.arange(len(order))  # each arc leaves from a node of its own, in its tail's chain
         tails = np.append(chain_tails(self._tails, own), own)
-        self._stubs = outside.stubs if outside else Linear.of(np.zeros(0))
+        self._stubs = stubs.of_nodes if stubs else Linear.of(np.zeros(0))
         self._outside = np.full(len(self._stubs), count + len(own))
         heads = np.concatenate([own, fact.heads[order], np.arange(len(self._stubs))])
         self._network = CutNetwork(count + len(own) + 1, np.append(tails, self._outside), heads)

@@ -6,12 +6,12 @@ import numpy as np
 
 from topoform.arrays import Array
 from topoform.compile.evaluate.context import Site
-from topoform.compile.stubs import Stubs
 from topoform.compile.values.base import Ids, Value, label
 from topoform.compile.values.families import Family, per_key
 from topoform.compile.values.graph import Core, Graph
 from topoform.compile.values.sets import Sets, as_sets
 from topoform.errors import DataError, SpecError
+from topoform.library.constraints.connected.core import CoreNetwork
 from topoform.library.constraints.connected.handler import Connected
 from topoform.library.constraints.connected.network import Network
 from topoform.library.constraints.power import require_switch
@@ -77,15 +77,8 @@ def connected(
         message = "to join optional nodes by one-way links, `connected` needs `roots`"
         raise DataError(message, site.span, "add `roots = ...`")
     name = f"{owner.name}[{label(site.keys, 0)}]" if site.keys else owner.name
-    is_counted = bool(site.context.more_terms)  # so that a node's stubs may be any number
-    needs_stubs = is_counted or fact.paths.max() > 1
-    is_plain = hops is None and not graph.directed and method in ("auto", "cuts")
-    is_bounded = is_plain and (not needs_stubs or (usable.constant.all() and (fact.must.all() or is_counted)))
-    if isinstance(given, Core) and is_bounded and len(given.edges) == len(graph.edges):
-        graph = given
-        if needs_stubs:
-            Stubs.of(model, owner, given, switches, count - 1 if is_counted else fact.paths.max())
-    model.handle(owner, Connected(name, Network(fact, graph), method))
+    network = CoreNetwork(fact, given) if isinstance(given, Core) else Network(fact, graph)
+    model.handle(owner, Connected(name, network, method))
 
 
 def _usable(graph: Graph, nodes: Family | Sets | None) -> Linear:
