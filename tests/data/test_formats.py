@@ -122,6 +122,13 @@ def test_tsplib_weight_types(write, kind, far, weight):
     assert graph(write(tsp(kind, body, 2)), WEIGHT) == [("1", "2", weight)]
 
 
+def test_tsplibs_degrees_and_minutes_are_never_taken_for_longitude_and_latitude(write):
+    path = write(tsp("GEO", "NODE_COORD_SECTION\n1 38.24 20.42\n2 39.57 26.15\n3 40.56 25.32", 3))
+    assert "no `crs` fits" in refusal(points, f"{path},crs=4326")
+    said = notes(path)
+    assert "only its weights" in said and "4326" not in said
+
+
 @pytest.mark.parametrize(
     ("layout", "listed"),
     [

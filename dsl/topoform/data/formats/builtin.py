@@ -79,6 +79,7 @@ def topoform_readers() -> list[Reader]:
             for form in (sndlib, stp, tsplib, gml, pajek, matrix_market)
         ),
         Format(metis.recognises, metis.read),
+        _refused(unsupported.ragged_format),
         Format(lambda file: True, lambda file: delimited.read(file.text, file.source)),
     ]
 

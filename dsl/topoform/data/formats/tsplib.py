@@ -94,6 +94,8 @@ def read(text: str, source: Source) -> Content:
         nodes = placed
         nodes.headers, nodes.named = ["id", "x", "y", "z"][: len(nodes.columns)], True
         nodes.roles = {header: at for at, header in enumerate(nodes.headers)}
+        if facts.get("EDGE_WEIGHT_TYPE") == "GEO":
+            _refuse_crs(source)
     axes, layout = range(1, len(nodes.columns)), facts.get("EDGE_WEIGHT_FORMAT", "")
     directed = facts.get("TYPE", "").startswith("ATSP")
     if listed is not None and layout == "FULL_MATRIX" and len(listed) == count**2:
@@ -130,6 +132,15 @@ def read(text: str, source: Source) -> Content:
     if limits := [f"{name}: {value}" for name, value in facts.items() if value and name not in _LAYOUT_FACTS]:
         source.note(f"its {listing(limits)} is not read; if the spec has an input for it, give it there")
     return content
+
+
+def _refuse_crs(source: Source) -> None:
+    """Keep a GEO file's coordinates in a plane. They are latitude first, and in degrees and minutes."""
+    if source.option("crs") not in (None, "none"):
+        message = "its x is a latitude and its y a longitude, in degrees and minutes, so no `crs` fits them"
+        raise DataError(message, source.name, "leave out `crs`; the weights of its links are right")
+    source.options["crs"] = "none"
+    source.note("only its weights are distances on the earth; `distance` takes its x and y as a plane")
 
 
 def _add_section(content: Content, nodes: Table, name: str, section: Table) -> bool:

@@ -68,6 +68,13 @@ _SET_COVER = Unsupported(
     "give the costs as one CSV, and the pairs of site and target as another",
 )
 _STEINER = Unsupported("an OR-Library Steiner instance", "give SteinLib's `.stp` form of it")
+_BIPARTITE = Unsupported(
+    "a bipartite KONECT graph", "give its two sides ids of their own, as both are numbered from 1"
+)
+_ADJACENCY_LIST = Unsupported(
+    "an adjacency list, or a table with cells missing",
+    "end the name of an adjacency list in `.adjlist`, or save a table as CSV",
+)
 _INET = Unsupported("an Inet topology", _AS_GRAPH)
 # These patterns match from the start of any line in the head, and `\A` is the first line that is no comment.
 _TEXT = (
@@ -99,6 +106,11 @@ _TEXT = (
         r"(?-i:e \d+ \d+ *\ne \d+ \d+ *$)",
     ),
     Unsupported("a list of arrows", "write each link as `from,to`", r"\A(\w+ +(<?--?>|--) +\w.*(\n+|\Z)){2}"),
+    Unsupported(
+        "a PHYLIP matrix",
+        "save it as CSV, with the names as its first row and its first column",
+        r"\A\d+ *\n[a-z]\S*( +0\.?0*( +[\d.]+){2,} *\n[a-z]\S* +[\d.]+ +0\.?0* | *\n[a-z]\S* +[\d.]+ *\n)",
+    ),
     Unsupported("a TNTP network or table of trips", _AS_GRAPH, r"<NUMBER OF (ZONES|NODES|LINKS)>"),
     Unsupported("a MATPOWER case", _AS_GRAPH, r"mpc\.(version|baseMVA|bus)\s*="),
     Unsupported("an EPANET or SWMM network", _AS_GRAPH, r"\[(JUNCTIONS|PIPES|CONDUITS)\]\s*$"),
@@ -163,11 +175,27 @@ def text_format(file: OpenFile) -> Unsupported | None:
     """Name a text format, unless the user says that the file is a table by giving its `separator`."""
     if "separator" in file.source.options:
         return None
+    if re.match(r"% *bip\b", file.head):
+        return _BIPARTITE
     head = _OPENING_COMMENTS.sub("", file.head, count=1)
     for form in _TEXT:
         if _is_named(file, form) or re.search(rf"(?im)^[ \t]*(?:{form.pattern})", head):
             return form
     return _counted_format(file)
+
+
+def ragged_format(file: OpenFile) -> Unsupported | None:
+    """Name a graph file whose lines list a node's number, and then ever different counts of others."""
+    if file.kind not in ("graph", "digraph") or "separator" in file.source.options:
+        return None
+    lines = [line.split() for line in _OPENING_COMMENTS.sub("", file.head, count=1).splitlines()]
+    lines = [line for line in lines if line]
+    lengths = [len(line) for line in lines]
+    is_triangle = len(set(lengths)) == len(lengths) and sorted(lengths) in (lengths, lengths[::-1])
+    are_nodes = all(word.removesuffix(":").isdecimal() for line in lines for word in line)
+    is_ragged = len(set(lengths)) > 2 and not is_triangle and "\t" not in file.head
+    is_listed_once = len({line[0] for line in lines}) == len(lines)
+    return _ADJACENCY_LIST if are_nodes and is_ragged and is_listed_once else None
 
 
 def web_page(file: OpenFile) -> Unsupported | None:

@@ -197,7 +197,12 @@ def _measurable(table: Table, axes: dict[str, int], values: Array, geographic: b
             source.note(
                 f"the .prj file beside it is not read, and x and y are a plane; to settle that, {fix}"
             )
-        elif source.path and stated in (None, "deg") and _look_like_degrees(values):
+        elif (
+            source.path
+            and "crs" not in source.options
+            and stated in (None, "deg")
+            and _look_like_degrees(values)
+        ):
             source.note(f"x and y are read as a plane; if they are degrees, {source.adding('crs=4326')}")
         return Positions(values)
     unit = length_unit(crs)
