@@ -136,6 +136,27 @@ def test_lowering_ends_with_the_run(statement, objective):
     assert_nothing_goes_on(slow, before)
 
 
+def test_running_out_of_memory_keeps_the_plan(monkeypatch):
+    def exhausted(*_, **__):
+        raise MemoryError
+
+    loaded = Slow().spec(KNAPSACK + "then minimize rest: sum(x)")
+    monkeypatch.setattr("topoform.run.job.lower", exhausted)
+    result = loaded.solve()
+    assert (result.status, [goal["value"] for goal in result.objectives]) == ("feasible", [8, 2])
+    assert result.notes == ["stopped for want of memory"]
+    monkeypatch.setattr("topoform.run.job.prepare", exhausted)
+    with pytest.raises(topoform.DataError, match="does not fit in memory"):
+        loaded.solve()
+
+
+def test_a_faulty_goal_whose_turn_never_came_keeps_the_plan():
+    text = KNAPSACK + "then minimize rest: x[4]\nstart best: x = {1, 3}"
+    result = Slow().spec(text).solve(topoform.Options(time_limit=0))
+    assert [goal["value"] for goal in result.objectives] == [8, None]
+    assert result.notes[0].startswith("the goal `rest` has no value")
+
+
 def test_a_run_in_another_thread_leaves_the_signals_alone():
     results = []
     thread = threading.Thread(target=lambda: results.append(Slow().spec(KNAPSACK).solve()))

@@ -35,7 +35,11 @@ class Outputs:
         stated = [output.name for output in self._plan.checked.all(t.Output)]
         if not stated:
             self._add_variables()
-        supervisor.run(self._evaluate_all, self._is_late, lambda: _GRACE_SECONDS)
+        cause = ""
+        try:
+            supervisor.run(self._evaluate_all, self._is_late, lambda: _GRACE_SECONDS)
+        except MemoryError:
+            cause = "a lack of memory"
         ready, drawn = dict(self._cells), self._drawing
         late = [f"the output `{name}` is empty" for name in stated if name not in ready]
         if late:
@@ -44,7 +48,7 @@ class Outputs:
         for name in dict.fromkeys([*stated, *ready]):
             result._columns[name], result.outputs[name] = ready.get(name, (result._tables.get(name, []), []))
         result._drawing = drawn or Drawing()
-        cause = supervisor.interrupts.cause or "the time limit"
+        cause = cause or supervisor.interrupts.cause or "the time limit"
         for what in late:
             self._plan.note(f"{what}, as {cause} cut it short; the plan's variables are given instead")
         if drawn is None:

@@ -6,6 +6,7 @@ import math
 from typing import Any
 
 from topoform.compile.evaluate.context import Context
+from topoform.compile.tables import noting_faults
 from topoform.result import Result
 from topoform.run.findings import Findings
 from topoform.run.goals import Goal, value_in_plan
@@ -32,8 +33,9 @@ def _objective(goal: Goal, plan: Context | None) -> dict[str, Any]:
     """Return a goal's row. The `plan` of a later goal may give it another value than its own solve did."""
     value, bound = goal.value, goal.bound
     if plan is not None and goal.statement:
-        value = value_in_plan(plan, goal)
-        if bound is not None:
+        with noting_faults(plan, f"the goal `{goal.name}` has no value"):  # time ran out before its turn
+            value = value_in_plan(plan, goal)
+        if value is not None and bound is not None:
             is_past_bound = value > bound if goal.maximize else value < bound
             if is_past_bound or math.isclose(value, bound, rel_tol=_SAME_VALUE):
                 bound = value

@@ -16,7 +16,7 @@ from topoform.compile.evaluate.guards import check_guards
 from topoform.compile.prepare import Prepared, prepare
 from topoform.data.binding.bind import bind
 from topoform.data.values import Inputs
-from topoform.errors import UsageError, suggestion
+from topoform.errors import DataError, UsageError, suggestion
 from topoform.language.syntax import tree as t
 from topoform.plugin.backend import Capability
 from topoform.result import Result
@@ -205,7 +205,13 @@ class Session:
             awaits_start = self.spec._checked.all(t.Start) and not job.findings.has_started
             return _START_GRACE_SECONDS if awaits_start else _GRACE_SECONDS
 
-        supervisor.run(work, clock.over, grace)
+        try:
+            supervisor.run(work, clock.over, grace)
+        except MemoryError:
+            if job.findings.plan is None:
+                fix = "thin its sets with `if` or `reduce`"
+                raise DataError("the model does not fit in memory", help=fix) from None
+            read[0][0].note("stopped for want of memory")
         job.findings.close()
         return read[0] if read else (None, [])
 

@@ -9,7 +9,6 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
 from topoform.cancellation import cancelled_when
-from topoform.errors import DataError
 from topoform.run.interrupts import Interrupts, deferred_interrupts
 from topoform.solve import threads
 from topoform.solve.clock import OutOfTime
@@ -42,9 +41,6 @@ class Supervisor:
             try:
                 with cancelled_when(abandoned.is_set), suppress(OutOfTime):
                     work()
-            except MemoryError:
-                fix = "thin its sets with `if` or `reduce`"
-                failures.append(DataError("the model does not fit in memory", help=fix))
             except BaseException as error:
                 failures.append(error)
             finally:
