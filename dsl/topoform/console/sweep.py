@@ -42,6 +42,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     each.add_argument("--threads", type=int, default=1, metavar="N", help="of each solver (default: 1)")
     each.add_argument("--solver-seed", type=int, default=0, metavar="N", help="the solver's random seed")
     repeated(each, "--without", "NAME", "drop a `strengthen` or `reduce`")
+    repeated(each, "--without-part", "NAME", "switch off a part of the solver")
+    repeated(each, "--set", "PART.PARAMETER=VALUE", "tune a part")
     repeated(each, "--option", "KEY=VALUE", "one of the solver's own settings")
 
     where = parser.add_argument_group("where").add_mutually_exclusive_group()
@@ -144,6 +146,8 @@ def _grid(args: argparse.Namespace) -> Grid:
         "time_limit": args.time_limit, "gap": args.gap, "threads": args.threads, "seed": args.solver_seed,
         "solver_options": pairs(args.option, "KEY=VALUE"), "explain": False,
     }  # fmt: skip
+    if args.without_part or args.set:  # only then, so that the runs in older logs keep their keys
+        options |= {"without_parts": args.without_part, "parameters": pairs(args.set, "PART.PARAMETER=VALUE")}
     topoform.Options(**options)  # refuses bad values
     backends = _names(*args.backend)
     if not args.scheduler:  # workers may have solvers that this machine lacks

@@ -44,6 +44,14 @@ def test_a_sweep_gives_every_run_a_summary_and_files(desk):
     assert len(json.loads((desk.folder / "s.json").read_text())["runs"]) == 24
 
 
+def test_parts_are_switched_off_and_tuned_in_every_run(desk, warm):
+    words = "west.topo", "nodes=uniform:3", "--jobs", "1"
+    assert desk.sweep(*words)[0] == desk.sweep(*words, "--without-part", "heuristics")[0] == 0
+    reasons = [{part["reason"] for part in run["result"]["unused_parts"]} for run in desk.logged()]
+    assert ["it was switched off" in each for each in reasons] == [False, True]
+    assert desk.sweep(*words, "--set", "tree.first_nodes=many")[0] == 2
+
+
 def test_only_what_changed_is_run_again(desk, warm):
     def objectives():
         code, out, _ = desk.sweep("west.topo", "nodes=a.csv", "nodes=b.csv", "--json", "--jobs", "1")
