@@ -29,16 +29,25 @@ def grouped(keys: Array, count: int) -> tuple[Array, Array]:
     return np.searchsorted(keys[order], np.arange(count + 1)), order
 
 
-def positions_in(known: Array, asked: Array) -> Array:
-    """Return the position in `known` of each asked key, or -1 where `known` lacks it."""
+def positions_in_sorted(known: Array, asked: Array) -> Array:
+    """Return the position in the sorted array `known` of each asked key, or -1 where `known` lacks it."""
     if not len(known):
         return np.full(len(asked), -1)
-    order = np.argsort(known)
-    nearest = order[np.minimum(np.searchsorted(known[order], asked), len(known) - 1)]
+    nearest = np.minimum(np.searchsorted(known, asked), len(known) - 1)
     return np.where(known[nearest] == asked, nearest, -1)
+
+
+def positions_in(known: Array, asked: Array) -> Array:
+    """Return the position in `known` of each asked key, or -1 where `known` lacks it."""
+    order = np.argsort(known)
+    return np.append(order, -1)[positions_in_sorted(known[order], asked)]
 
 
 def all_pairs(rows: int, columns: int) -> tuple[Array, Array]:
     """Return the row and the column of each cell of a table of this size, row by row."""
-    row, column = np.divmod(np.arange(rows * columns), max(columns, 1))
-    return row, column
+    return np.repeat(np.arange(rows), columns), np.tile(np.arange(columns), rows)
+
+
+def first_true(mask: Array) -> int | None:
+    """Return the first position at which a mask is true, or None if there is none."""
+    return int(np.argmax(mask)) if mask.any() else None

@@ -7,21 +7,27 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from topoform.algorithms.indexing import all_pairs
 from topoform.algorithms.mincut import FREE, SINK, SOURCE, cuts_below
 from topoform.arrays import Array
 from topoform.compile.model import Model, Owner
 from topoform.compile.shapes import CutShape
 from topoform.compile.values.base import refuse_many_flows
-from topoform.model.facts import Connectivity
+from topoform.model.facts import Connectivity, plain_connectivity
 from topoform.model.linear import Linear
-from topoform.model.rows import as_rows
+from topoform.model.rows import TOLERANCE, as_rows
 from topoform.plugin.backend import Rows
 
-INSIDE, OUTSIDE = SOURCE, SINK
+INSIDE, OUTSIDE = SOURCE, SINK  # the sides of a subset, as the roles of nodes in a minimum cut
+_ROUNDING = 1e-9  # a right-hand side this little above an integer asks for no further path
 
 
-def _starts(shape: CutShape, ground: Array) -> Iterator[tuple[int, Array]]:
-    """Each case, as sides that are settled for at least one member of the ground set."""
+def _settled_sides(shape: CutShape, ground: Array) -> Iterator[tuple[int, Array]]:
+    """Yield each case of a rule with the side of each node: INSIDE, OUTSIDE or FREE.
+
+    At least one member of the ground set is settled. A case that settles none is yielded twice, with the
+    first member on each side.
+    """
     for case in range(len(shape.constant)):
         sides = np.full(len(shape.weight), OUTSIDE)
         sides[ground] = FREE
@@ -38,7 +44,10 @@ def _starts(shape: CutShape, ground: Array) -> Iterator[tuple[int, Array]]:
 
 
 def broken_subsets(shape: CutShape, ground: Array, x: Array) -> tuple[Array, Array]:
-    """A row of truths for each subset found, and its case. If any subset's row is broken, there is one."""
+    """Find subsets whose row `x` violates, by minimum cuts. If there is any such subset, one is found.
+
+    Returns a mask of the members of each subset, and the case of its row.
+    """
     count = len(shape.weight)
     capacity, weight, constant = shape.capacity.at(x), shape.all_weight.at(x), shape.constant.at(x)
     source, sink, nodes = count, count + 1, np.arange(count)
@@ -46,7 +55,7 @@ def broken_subsets(shape: CutShape, ground: Array, x: Array) -> tuple[Array, Arr
     heads = np.concatenate([shape.heads, np.full(count, sink), nodes])
     capacities = np.concatenate([capacity, np.maximum(weight, 0), np.maximum(-weight, 0)])
     found, cases = [np.zeros((0, count), dtype=bool)], []
-    for case, sides in _starts(shape, ground):
+    for case, sides in _settled_sides(shape, ground):
         limit = -constant[case] - np.minimum(weight, 0).sum()
         if limit <= 0:
             continue
@@ -58,7 +67,9 @@ def broken_subsets(shape: CutShape, ground: Array, x: Array) -> tuple[Array, Arr
         settled = (roles[ground] == SINK).any()
         sinks = np.array([source if turned else sink]) if settled else ground[roles[ground] == FREE]
         ends = (heads, tails) if turned else (tails, heads)
-        cuts = cuts_below(*ends, capacities / unit, roles, sinks, np.full(len(sinks), limit / unit - 1e-6))
+        cuts = cuts_below(
+            *ends, capacities / unit, roles, sinks, np.full(len(sinks), limit / unit - TOLERANCE)
+        )
         sink_side = np.zeros((len(cuts.turns), count + 2), dtype=bool)
         sink_side[cuts.owners, cuts.nodes] = True
         found.append(sink_side[:, :count] == turned)
@@ -69,7 +80,7 @@ def broken_subsets(shape: CutShape, ground: Array, x: Array) -> tuple[Array, Arr
 
 
 def broken_rows(shape: CutShape, ground: Array, x: Array, upper: Array) -> Rows:
-    """The rows of those subsets, less the columns whose `upper` bound is 0."""
+    """Return the rows of subsets that `x` violates, less the columns whose `upper` bound is 0."""
     members, cases = broken_subsets(shape, ground, x)
     sizes = members.sum(axis=1)
     is_proper = (sizes > shape.skips_singles) & (sizes < len(ground))
@@ -90,19 +101,15 @@ def broken_rows(shape: CutShape, ground: Array, x: Array, upper: Array) -> Rows:
 
 
 def connectivity(shape: CutShape, ground: Array) -> Connectivity | None:
-    """What the rule implies, if it asks for links across every cut of an undirected graph."""
+    """Return the `Connectivity` that a rule states if it asks for links across every undirected cut."""
     count, columns, needs = len(shape.weight), shape.capacity.single, -shape.constant.constant
-    is_plain = not (
-        shape.forced or shape.skips_singles or shape.weight.varies.any() or shape.weight.constant.any()
-    )
-    if (
-        not is_plain
-        or shape.constant.varies.any()
-        or len(ground) < count
-        or needs.max(initial=0) <= 0
-        or (columns < 0).any()
-    ):
+    if shape.forced or shape.skips_singles or len(ground) < count:  # some cuts have no row
         return None
+    if shape.weight.varies.any() or shape.weight.constant.any() or shape.constant.varies.any():
+        return None
+    if needs.max(initial=0) <= 0 or (columns < 0).any():
+        return None
+    # The graph is undirected if each arc has an opposite one with the same column.
     up, down = (np.flatnonzero(way) for way in (shape.tails < shape.heads, shape.tails > shape.heads))
     up, down = up[np.argsort(columns[up])], down[np.argsort(columns[down])]
     pairs = (
@@ -112,28 +119,20 @@ def connectivity(shape: CutShape, ground: Array) -> Connectivity | None:
     )
     if not all(np.array_equal(*pair) for pair in pairs):
         return None
-    arcs, everyone = np.append(up, down), np.ones(count)
-    graph = (
-        shape.tails[arcs],
-        shape.heads[arcs],
-        np.tile(np.arange(len(up)), 2),
-        False,
-        Linear.variables(columns[up]),
-    )
-    paths = np.full(count, math.ceil(needs.max() - 1e-9))
-    return Connectivity(
-        *graph, Linear.of(everyone), Linear.of(everyone), None, paths, False, everyone * np.inf
-    )
+    arcs, paths = np.append(up, down), math.ceil(needs.max() - _ROUNDING)
+    graph = shape.tails[arcs], shape.heads[arcs], np.tile(np.arange(len(up)), 2)
+    return plain_connectivity(graph, Linear.variables(columns[up]), np.ones(count), None, paths)
 
 
 def write_as_flows(model: Model, owner: Owner, shape: CutShape, ground: Array) -> None:
-    """By duality, the least value over the subsets between two settled sides is the most of a flow.
+    """Write a rule over subsets in compact form, with a flow for each way to settle both sides.
 
+    By max-flow min-cut duality, the least value of a subset between two settled sides is the most of a flow.
     With 0 <= flow <= capacity, let gain[u] = weight[u] + out[u] - in[u]. Every subset's value is at least
     the gains of the nodes settled inside, plus the negative gains of the free nodes, plus the constant.
     """
     cases, settled = [], []
-    for case, sides in _starts(shape, ground):
+    for case, sides in _settled_sides(shape, ground):
         missing = {INSIDE, OUTSIDE} - set(sides[ground].tolist())
         if not missing:
             cases.append(case)
@@ -146,7 +145,7 @@ def write_as_flows(model: Model, owner: Owner, shape: CutShape, ground: Array) -
     if not cases:
         return
     pairs, count, arcs = len(cases), len(shape.weight), len(shape.tails)
-    pair, arc = np.divmod(np.arange(pairs * arcs), max(arcs, 1))
+    pair, arc = all_pairs(pairs, arcs)
     keys: list[Array] = [pair + 1.0, arc + 1.0]
     flow = model.add_columns(f"{owner.name}.flow", owner, keys, 0.0, np.inf, integer=False)
     model.add_rows(f"{owner.name}.capacity", owner, keys, flow - shape.capacity.take(arc), "<=")
@@ -160,6 +159,5 @@ def write_as_flows(model: Model, owner: Owner, shape: CutShape, ground: Array) -
     loss = model.add_columns(f"{owner.name}.loss", owner, keys, -np.inf, 0.0, integer=False)
     model.add_rows(f"{owner.name}.balance", owner, keys, loss - gain.take(free), "<=")
     least = gain.take(inside).summed(inside // count, pairs) + loss.summed(free // count, pairs)
-    model.add_rows(
-        owner.name, owner, [np.arange(1.0, pairs + 1)], least + shape.constant.take(np.array(cases)), ">="
-    )
+    least += shape.constant.take(np.array(cases))
+    model.add_rows(owner.name, owner, [np.arange(1.0, pairs + 1)], least, ">=")

@@ -39,7 +39,7 @@ def drawing(context: Context, tables: Mapping[str, Table]) -> Drawing:
 
 
 def drawing_without_plan(context: Context, rows: list[str]) -> Drawing:
-    """The places in the data. Those that index one of `rows`, such as `covered[t2]`, are marked."""
+    """Draw the places in the data, and mark those that index one of the `rows`, such as `covered[t2]`."""
     named = {row.partition("[")[2].removesuffix("]") for row in rows}
     placed = [domain for domain in context.inputs.domains if domain.positions]
     sketches = [
@@ -52,6 +52,7 @@ def drawing_without_plan(context: Context, rows: list[str]) -> Drawing:
 
 
 def _drawn(context: Context, sketches: list[_Sketch]) -> Drawing:
+    """Turn sketches into a drawing. A layer or terrain that fails is left out, with a note."""
     domains = list(dict.fromkeys(end.domain for sketch in sketches for end in sketch.ends))
     placed = [domain.positions for domain in domains if domain.positions]
     terrains, terrain = [draw.table for draw in context.checked.all(t.Draw) if draw.shape == "terrain"], None
@@ -70,7 +71,7 @@ def _drawn(context: Context, sketches: list[_Sketch]) -> Drawing:
 
 
 def _on_map(context: Context, plain: Drawing, terrain: Value, positions: Positions) -> Drawing:
-    """With the terrain behind it, and in the system of the spec's maps if its points name none."""
+    """Put the terrain behind a drawing. If its points name no coordinate system, take that of the maps."""
     from topoform.data import geo
 
     crs = plain.crs
@@ -80,7 +81,7 @@ def _on_map(context: Context, plain: Drawing, terrain: Value, positions: Positio
 
 
 def _layer(sketch: _Sketch, domains: list[Domain], terrain: Value) -> Layer:
-    """The rows of a sketch that have all their ends."""
+    """Turn a sketch into a layer, less the rows that lack an end. `domains` are those of all sketches."""
     rows = np.flatnonzero(np.all([end.index >= 0 for end in sketch.ends], axis=0))
     ends: dict[str, Any] = {}
     for prefix, end in zip(("", "end_"), sketch.ends, strict=False):
@@ -95,13 +96,16 @@ def _layer(sketch: _Sketch, domains: list[Domain], terrain: Value) -> Layer:
     shown = cells({key: take(value, rows) for key, value in sketch.fields.items()})
     details = as_rows(shown) or [{} for _ in rows]
     layer = Layer(sketch.name, sketch.shape, sketch.style, details=details, radii=radii, **ends)
-    return (
-        layer if terrain is None else _with_heights(layer, [take(end, rows) for end in sketch.ends], terrain)
-    )
+    if terrain is None:
+        return layer
+    return _with_heights(layer, [take(end, rows) for end in sketch.ends], terrain)
 
 
 def _with_heights(layer: Layer, ends: list[Ids], terrain: Value) -> Layer:
-    """Points with a `mast`, and links with a `from_mast` and a `to_mast`, stand so high on the terrain."""
+    """Add altitudes to points with a `mast`, and to links with a `from_mast` and a `to_mast`.
+
+    Such links also get a section through the terrain. Any other layer is returned as it is.
+    """
     from topoform.data import geo
 
     names = ["mast"] if len(ends) == 1 else ["from_mast", "to_mast"]
@@ -126,7 +130,7 @@ def _with_heights(layer: Layer, ends: list[Ids], terrain: Value) -> Layer:
 
 
 def section(path: Profile, start_mast: Any, end_mast: Any, frequency: Any) -> Section:
-    """A profile as it is drawn."""
+    """Return a terrain profile as it is drawn: with the Earth's bulge, antennas and Fresnel zone."""
     from topoform.data.geo.sight import CLEAR_SHARE
 
     bulge = path.bulge()
@@ -136,6 +140,7 @@ def section(path: Profile, start_mast: Any, end_mast: Any, frequency: Any) -> Se
 
 
 def _stated(context: Context, draws: list[t.Draw]) -> Iterator[_Sketch]:
+    """Yield a sketch for each `draw` statement but those of terrain."""
     for draw in draws:
         if draw.shape == "terrain":
             continue
@@ -147,7 +152,10 @@ def _stated(context: Context, draws: list[t.Draw]) -> Iterator[_Sketch]:
 
 
 def _inferred(tables: Mapping[str, Table]) -> Iterator[_Sketch]:
-    """With no `draw`: a table that opens with two ids is links, and one that opens with one is points."""
+    """Yield sketches for a spec with no `draw`: all nodes faintly, and then its outputs.
+
+    A table that starts with two ids is drawn as links, and one that starts with one id as points.
+    """
     found = []
     for name, table in tables.items():
         first = next(iter(table.values()), None)

@@ -92,6 +92,7 @@ class _Formulation:
         return self._written.coverage
 
     def is_free(self, columns: Array, apart_from: Array | None = None) -> bool:
+        """Tell whether columns have no cost, no lock of another handler, and no row but `apart_from`."""
         model = self._model
         if model.compact or not model.is_final or model.has_unwritten_rows:
             return False

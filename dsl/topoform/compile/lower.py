@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 
+from topoform.algorithms.indexing import first_true
 from topoform.arrays import Array
 from topoform.compile.evaluate.aggregates import require_convex
 from topoform.compile.evaluate.context import Context
@@ -33,8 +34,9 @@ def lower(
     is_final: bool = True,
     extend: Callable[[Context], None] | None = None,
 ) -> Context:
-    """A new context, whose `model` is the result. See `Model` for the flags.
+    """Lower the variables, these rules and the first goal, and return a new context with that `model`.
 
+    `compact` and `is_final` are the fields of `Model`.
     `extend` may add to the model, or change its objective, before the handlers formulate.
     """
     refuse_oversized(context, rules)
@@ -67,7 +69,10 @@ def set_objective(context: Context, goal: t.Objective) -> None:
 
 
 def reductions(context: Context, dropped: Collection[str]) -> list[tuple[str, t.Reduce]]:
-    """Each `reduce` with the name that it thins, a name before any that is made from it."""
+    """Return each `reduce` that is not dropped, with the name that it thins.
+
+    A name comes before any that is made from it.
+    """
     scope = context.checked.scope
     found = [
         (reduced_name(r, scope.definitions), r)
@@ -78,17 +83,18 @@ def reductions(context: Context, dropped: Collection[str]) -> list[tuple[str, t.
 
 
 def thinned(context: Context, name: str, items: Value) -> Context:
-    return context.fixing(
-        {name: Graph(items) if isinstance(context.value(name), Graph) else Sets.single(items)}
-    )
+    """Return a context in which a named set or graph holds only these items or edges."""
+    is_graph = isinstance(context.value(name), Graph)
+    return context.fixing({name: Graph(items) if is_graph else Sets.single(items)})
 
 
 def apply_reduce(context: Context, name: str, statement: t.Reduce) -> Context:
+    """Return a context in which a named set or graph holds only what a `reduce` keeps."""
     return thinned(context, name, run_loop(context, statement.clauses, UNIT, keyed=True).keys[0])
 
 
 def assigned(context: Context, assignment: t.Assignment) -> tuple[Tuples | None, Array]:
-    """The keys that a start gives values to, or None for all of them, and the values."""
+    """Return the keys that one assignment of a start sets, and their values. None stands for all keys."""
     if assignment.index:
         loop = run_loop(context, assignment.index, UNIT, keyed=True)
         return joined(loop.keys), context.number(assignment.value, loop.frame)
@@ -102,7 +108,7 @@ def assigned(context: Context, assignment: t.Assignment) -> tuple[Tuples | None,
 
 
 def start_values(context: Context, start: t.Start) -> Array:
-    """A value for each column that the start settles, and NaN for the rest."""
+    """Return the value of each column that a start sets, and NaN for the other columns."""
     assert context.model is not None
     x = np.full(context.model.width, np.nan)
     for assignment in start.assignments:
@@ -117,7 +123,7 @@ def start_values(context: Context, start: t.Start) -> Array:
         if keys.edges == (0,) and not variable.undirected:
             message = f"`{assignment.name}` has a value for each direction, but these edges have none"
             raise SpecError(message, assignment.value.span, "give `arcs(...)` of them")
-        for row in np.flatnonzero((rows < 0) & (values != 0))[:1]:
+        if (row := first_true((rows < 0) & (values != 0))) is not None:
             raise DataError(f"`{assignment.name}` has no entry for [{label([keys], row)}]", assignment.span)
         x[columns[rows[rows >= 0]]] = values[rows >= 0]
     return x

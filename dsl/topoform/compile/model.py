@@ -22,6 +22,8 @@ from topoform.model.rows import Sense, as_rows, entry_rows, stack_rows
 from topoform.plugin.backend import Matrices, Rows
 from topoform.plugin.parts import ConstraintHandler
 
+BOUND_ROUNDING = 1e-9  # an integer column's bound that misses an integer by less is taken as that integer
+
 
 @dataclass(frozen=True)
 class Owner:
@@ -47,7 +49,11 @@ class Block:
         return np.arange(self.first, self.first + self.size)
 
     def names(self, offsets: Array) -> list[str]:
+        """Return the names of the block's entries at these offsets, such as `link[a, b]`."""
         return [f"{self.name}[{key}]" if key else self.name for key in labels(self.keys, offsets)]
+
+    def name_at(self, offset: int) -> str:
+        return self.names(np.array([offset]))[0]
 
 
 @dataclass(frozen=True)
@@ -108,7 +114,7 @@ class Model:
         size = len(keys[0]) if keys else 1
         refuse_past_limit(self.width + size, owner.span)
         if integer:
-            lower, upper = np.ceil(lower - 1e-9) + 0.0, np.floor(upper + 1e-9)
+            lower, upper = np.ceil(lower - BOUND_ROUNDING) + 0.0, np.floor(upper + BOUND_ROUNDING)
         ends = (np.broadcast_to(np.asarray(end, dtype=float), (size,)) for end in (lower, upper))
         block = ColumnBlock(
             name, owner, keys, self.width, size, next(ends), next(ends), integer, declared, auxiliary
@@ -118,7 +124,7 @@ class Model:
         return Linear.variables(block.positions)
 
     def add_rows(self, name: str, owner: Owner, keys: Sequence[Value], excess: Value, sense: Sense) -> Array:
-        """Require `excess SENSE 0`. Gives each entry's row, or -1 where it always holds and has none."""
+        """Require `excess SENSE 0`. Returns each entry's row, or -1 where it always holds and has none."""
         checkpoint()
         matrix, side, kept = self.tidy_rows(name, owner.span, keys, excess, sense)
         numbers = np.full(len(excess), -1)
@@ -138,7 +144,11 @@ class Model:
     def tidy_rows(
         self, name: str, span: Span, keys: Sequence[Value], excess: Value, sense: Sense
     ) -> tuple[Sparse, Array, Array | None]:
-        """Rows less those that always hold, and which were kept. One that never holds is left empty."""
+        """Turn `excess SENSE 0` into a matrix and its sides, without the rows that always hold.
+
+        The third result lists the entries that were kept, or is None if all were. A row that never holds is
+        kept with no terms.
+        """
         linear = Linear.of(excess)
         require_finite(linear, name, span, keys, constant_too=False)
         matrix, side = linear.matrix(max(self.width, 1)), 0.0 - linear.constant
@@ -153,7 +163,7 @@ class Model:
         return matrix, np.where(settled, np.sign(side), side)[kept], kept
 
     def bounds(self) -> tuple[Array, Array, Array]:
-        """Lower bounds, upper bounds and integrality."""
+        """Return the lower bound, the upper bound and the integrality of each column."""
         blocks = self.column_blocks
         return (
             np.concatenate([np.zeros(0), *(block.lower for block in blocks)]),
@@ -161,22 +171,28 @@ class Model:
             self.column_mask(lambda block: block.integer),
         )
 
+    def is_switch(self, value: Linear, most: float = 1) -> bool:
+        """Tell whether each entry of an expression is an integer from 0 to `most` in every plan."""
+        lower, upper, integer = self.bounds()
+        least, largest = value.extent(lower, upper)
+        return bool((value.whole(integer) & (least >= 0) & (largest <= most)).all())
+
     def cost(self) -> Array:
-        """The objective's coefficients, as a minimisation."""
+        """Return the objective's coefficient of each column, as a minimisation."""
         cost = decimals.totals(self.objective.coefficients, self.objective.columns, self.width)
         return -cost if self.maximize else cost
 
     def stacked_rows(self, blocks: int, width: int) -> Rows:
-        """The rows of the first so many blocks."""
+        """Return the rows of the first `blocks` blocks as one matrix of `width` columns."""
         return stack_rows([as_rows(b.matrix, b.sense, b.side) for b in self.row_blocks[:blocks]], width)
 
     def column_mask(self, test: Callable[[ColumnBlock], bool]) -> Array:
-        """For each column, whether its block passes the test."""
+        """Tell for each column whether its block passes the test."""
         blocks = self.column_blocks
         return np.repeat([test(block) for block in blocks], [block.size for block in blocks]).astype(bool)
 
     def problem(self) -> Problem:
-        """The finished model, as the solver takes it."""
+        """Return the finished model as the solver takes it."""
         offset = float(self.objective.constant[0]) * (-1.0 if self.maximize else 1.0)
         rows = self.stacked_rows(len(self.row_blocks), self.width)
         derived, implied = np.zeros(self.width, dtype=bool), np.zeros(self.height, dtype=bool)
@@ -204,26 +220,28 @@ class Model:
         self.handlers.append(Handled(owner, handler))
 
     def handlers_of(self, span: Span) -> list[ConstraintHandler]:
-        """Those of the statement at this place."""
+        """Return the handlers of the statement at this place in the spec."""
         return [handler for owner, handler in self.handlers if owner.span == span]
 
     def column_name(self, column: int) -> str:
         block = block_at(self.column_blocks, column)
-        return block.names(np.array([column - block.first]))[0]
+        return block.name_at(column - block.first)
 
     def row_name(self, row: int) -> str:
         block = block_at(self.row_blocks, row)
-        return block.names(np.array([row - block.first]))[0]
+        return block.name_at(row - block.first)
 
 
 def block_at(blocks: Sequence[Block], position: int) -> Block:
+    """Return the block that holds a column or a row."""
     return next(block for block in blocks if block.first <= position < block.first + block.size)
 
 
 def require_finite(linear: Linear, name: str, span: Span, keys: Sequence[Value], constant_too: bool) -> None:
+    """Refuse expressions with a NaN or an infinite coefficient. `constant_too` refuses infinite constants."""
     bad_terms = linear.rows[~np.isfinite(linear.coefficients)]
     bad_constants = ~np.isfinite(linear.constant) if constant_too else np.isnan(linear.constant)
-    for row in (*bad_terms[:1], *np.flatnonzero(bad_constants)[:1]):
-        where = f"{name}[{label(keys, int(row))}]" if keys else name
+    if len(bad_rows := np.append(bad_terms, np.flatnonzero(bad_constants))):
+        where = f"{name}[{label(keys, int(bad_rows[0]))}]" if keys else name
         fix = "look for a division by zero or an `inf`, and leave such terms out with `if`"
         raise DataError(f"`{where}` has a term that is not a finite number", span, fix)

@@ -25,7 +25,7 @@ from topoform.solve.incumbent import Incumbent
 from topoform.solve.selection import Step
 from topoform.solve.solver import Solver
 
-_SLACK = 1e-9  # so that rounding never prunes the start itself
+_SLACK = 1e-9  # a share added to a start's value, so that rounding never prunes the start itself
 
 
 @dataclass(eq=False)
@@ -38,15 +38,16 @@ class Prepared:
 
     @classmethod
     def of(cls, context: Context) -> Prepared:
-        """From a context that `lower` gave."""
+        """Prepare the model of a context that `lower` returned."""
         assert context.model is not None
         return cls(context, context.model, Incumbent(context.model.problem()))
 
     def require_written_out(self) -> None:
         """Refuse a model that was to be compact, and still has lazy rows."""
-        for owner in (owner for owner, handler in self.model.handlers if handler.lazy):
-            message = f"`{owner.name}` has no compact form: its rows are only found while solving"
-            raise UsageError(message, owner.span, "write it with flows, or use `topoform run`")
+        for owner, handler in self.model.handlers:
+            if handler.lazy:
+                message = f"`{owner.name}` has no compact form: its rows are only found while solving"
+                raise UsageError(message, owner.span, "write it with flows, or use `topoform run`")
 
     @property
     def size(self) -> dict[str, int]:
@@ -77,7 +78,7 @@ def prepare(
     }
     objective = checked.only(t.Objective)
     sign = -1.0 if objective and objective.maximize else 1.0
-    while True:
+    while True:  # a start that does worse in the reduced model must not prune, so that is lowered again
         limits = {name: value + _SLACK * abs(value) for name, value in values.items()}
         reduced = context.fixing({name: np.array([sign * limit]) for name, limit in limits.items()})
         for name, statement in thinnings:
@@ -100,7 +101,7 @@ def start_step(start: t.Start) -> Step[None]:
 
 
 def _try_start(prepared: Prepared, solver: Solver, start: t.Start) -> tuple[float, str | None]:
-    """Complete a start and offer it. Gives its value, and its fault if it is no plan."""
+    """Complete a start and offer it. Returns its value, and its fault if it is no plan."""
     incumbent = prepared.incumbent
     try:
         partial = start_values(prepared.context, start)
@@ -116,15 +117,15 @@ def _try_start(prepared: Prepared, solver: Solver, start: t.Start) -> tuple[floa
 def _value_alone(
     context: Context, solver: Solver, start: t.Start, names: list[str], rules: Sequence[t.Rule]
 ) -> float:
-    """The value of a start in a model whose sets `names` hold only what the start uses."""
+    """Return a start's objective value, from a model whose sets `names` hold only what the start uses."""
     required = [rule for rule in rules if rule.required]
     try:
         given = [assigned(context, assignment) for assignment in start.assignments]
         used = [keys.take(np.flatnonzero(values)) for keys, values in given if keys is not None]
         small = context
         for name in names:
-            whole = small.value(name)
-            items = whole.edges if isinstance(whole, Graph) else whole.members
+            value = small.value(name)
+            items = value.edges if isinstance(value, Graph) else value.members
             for keys in used:
                 if _domains(keys.slots) == _domains(slots(items)):
                     rows = KeyIndex(slots(items)).find(in_edge_order(keys.slots, getattr(items, "edges", ())))
@@ -136,4 +137,5 @@ def _value_alone(
 
 
 def _domains(columns: Sequence[object]) -> list[str | None]:
+    """Return the name of the set that each column of keys has ids of, or None where it has no ids."""
     return [column.domain.name if isinstance(column, Ids) else None for column in columns]

@@ -7,6 +7,7 @@ from typing import cast
 
 import numpy as np
 
+from topoform.algorithms.indexing import first_true
 from topoform.arrays import Array
 from topoform.compile.evaluate.aggregates import require_convex
 from topoform.compile.evaluate.calls import call_library
@@ -22,6 +23,8 @@ from topoform.model import decimals
 from topoform.model.linear import Linear
 from topoform.model.rows import Sense
 
+_LOST_SHARE = 1e-5  # of a row's constant, that adding a big-M to it may round away
+
 
 def owner_of(rule: t.Rule) -> Owner:
     return Owner(rule.name, rule.span, "require" if rule.required else "strengthen")
@@ -34,7 +37,11 @@ def lower_rule(
     index: t.Clauses | None = None,
     outer_names: Array | None = None,
 ) -> None:
-    """`outer_names` stand for the rows of `outer` in the names of the rule's rows."""
+    """Add a rule's rows to the model, and call its library constraints.
+
+    The rule is repeated for each row of the loop `outer`, and `outer_names` stand for those in the names of
+    its rows. `index` replaces the rule's own index.
+    """
     assert context.model is not None
     owner = owner_of(rule)
     loop = run_loop(context, rule.index if index is None else index, outer, keyed=True)
@@ -48,24 +55,26 @@ def lower_rule(
                 call_library(context, cast(t.Call, part), loop.frame.take(row), owner, here)
     for number, (excess, sense) in enumerate(rows_of(context, rule, loop.frame, keys)):
         require_convex(context.model, excess, sense, owner)
-        context.model.add_rows(
-            f"{rule.name}.{number + 1}" if number else rule.name, owner, keys, excess, sense
-        )
+        name = f"{rule.name}.{number + 1}" if number else rule.name
+        context.model.add_rows(name, owner, keys, excess, sense)
 
 
 def is_constraint(context: Context, node: t.Node) -> bool:
     """Tell whether a node calls a constraint such as `connected`, which has a handler in place of rows."""
-    if not isinstance(node, t.Call) or isinstance(
-        context.checked.scope.definitions.get(node.name), t.Formula
-    ):
+    scope = context.checked.scope
+    if not isinstance(node, t.Call) or isinstance(scope.definitions.get(node.name), t.Formula):
         return False
-    signature = context.checked.scope.signatures.get(node.name)
+    signature = scope.signatures.get(node.name)
     return signature is not None and signature.constraint
 
 
 def rows_of(
     context: Context, rule: t.Rule, frame: Frame, keys: Sequence[Value]
 ) -> Iterator[tuple[Linear, Sense]]:
+    """Yield the rows `excess SENSE 0` of each part of a rule that is no library constraint.
+
+    Under a `when`, a part gives big-M rows for each case of the condition and each direction.
+    """
     assert context.model is not None
     for part in t.conjuncts(rule.body):
         if is_constraint(context, part):
@@ -81,6 +90,7 @@ def rows_of(
 
 
 def _row(context: Context, part: t.Node, frame: Frame) -> tuple[Linear, Sense]:
+    """Return one part of a rule as `excess SENSE 0`. A test of data has the excess 1 where it fails."""
     if isinstance(part, t.Compare) and part.operator in ("<=", ">=", "=="):
         left, right = context.number(part.left, frame), context.number(part.right, frame)
         if isinstance(left, Linear) or isinstance(right, Linear):
@@ -94,33 +104,30 @@ def _row(context: Context, part: t.Node, frame: Frame) -> tuple[Linear, Sense]:
 
 
 def _off(context: Context, switch: Switch, frame: Frame) -> Linear:
-    """0 where the switch is as wanted, and else 1."""
+    """Return an expression that is 0 where a switch of a `when` is as wanted, and 1 elsewhere."""
     assert context.model is not None
     value = Linear.of(context.number(switch.value, frame))
-    lower, upper, integer = context.model.bounds()
-    least, most = value.extent(lower, upper)
-    if not (value.whole(integer) & (least >= 0) & (most <= 1)).all():
+    if not context.model.is_switch(value):
         fix = f"switch by a binary `b`, tied by a rule such as `{switch.value.span.text} <= 0 when not b`"
         raise SpecError("`when` needs a value that is always 0 or 1", switch.value.span, fix)
     return 1 - value if switch.on else value
 
 
 def _switched(model: Model, excess: Linear, off: Linear, part: t.Node, keys: Sequence[Value]) -> Linear:
-    """`excess <= M * off`, where M is the most that the excess can be."""
+    """Return the excess of the big-M row `excess <= M * off`, where M is the most that `excess` can be."""
     lower, upper, _ = model.bounds()
     most = excess.extent(lower, upper)[1]
-    for row in np.flatnonzero(most == np.inf)[:1]:
+    if (row := first_true(most == np.inf)) is not None:
         terms = excess.take(np.array([row]))
         open_ended = np.isinf(np.where(terms.coefficients > 0, upper[terms.columns], lower[terms.columns]))
-        culprit = (
-            model.column_name(int(terms.columns[open_ended][0])) if open_ended.any() else label(keys, row)
-        )
+        unbounded = terms.columns[open_ended]
+        culprit = model.column_name(int(unbounded[0])) if len(unbounded) else label(keys, row)
         message = f"`when` needs to know how far this row can be broken, but `{culprit}` has no bound"
         raise SpecError(message, part.span, "give the variable bounds, as in `real in 0..100`")
     most, constant = np.maximum(most, 0), excess.constant
     with np.errstate(invalid="ignore"):
-        lost = np.abs(constant - most + most - constant) > 1e-5 * np.abs(constant)
-    for row in np.flatnonzero(lost)[:1]:
+        lost = np.abs(constant - most + most - constant) > _LOST_SHARE * np.abs(constant)
+    if (row := first_true(lost)) is not None:
         message = f"the bounds of this row are so wide ({most[row]:.3g}) that `when` would round its constant"
         raise SpecError(message, part.span, "give its variables narrower bounds")
     return excess - off * most

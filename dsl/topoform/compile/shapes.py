@@ -10,7 +10,7 @@ The rule's other loops make cases, which differ in their constant and in nodes t
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -24,6 +24,7 @@ from topoform.language.syntax import tree as t
 from topoform.model.linear import Linear, stacked
 
 Test = tuple[t.Node, bool]  # a node, and whether it is in the subset
+# For each function of a subset: whether the two ends of an edge or arc that it gives are in the subset.
 _SIDES = {
     "cut": [(True, False), (False, True)],
     "leaving": [(True, False)],
@@ -38,13 +39,15 @@ class NotACut(Exception):
 
 @dataclass(frozen=True)
 class CutShape:
+    """A rule over subsets as a cut function: arcs with capacities, node weights, and a constant."""
+
     tails: Array
     heads: Array
     capacity: Linear
     weight: Linear  # for each id of the domain
     constant: Linear  # for each case
     forced: list[tuple[Array, bool]]  # for each case a node, and whether the subset holds it
-    skips_singles: bool
+    skips_singles: bool  # subsets of one node have no row
     slack: Linear | None = None  # more weight for each id, which relaxes the rows and is 0 in every plan
 
     @property
@@ -53,6 +56,7 @@ class CutShape:
 
 
 def recognise(context: Context, rule: t.Rule, clause: t.For, ground: Ids) -> CutShape:
+    """Read a rule over the subsets of `ground` as a cut function, or raise `NotACut` with the reason."""
     row = rule.body
     if rule.when or not (isinstance(row, t.Compare) and row.operator in ("<=", ">=")):
         raise NotACut("it is not a single `<=` or `>=`")
@@ -80,6 +84,8 @@ def recognise(context: Context, rule: t.Rule, clause: t.For, ground: Ids) -> Cut
 
 
 class _Reader:
+    """Collects the arcs, weights and constant of a cut function, one term of the rule at a time."""
+
     def __init__(self, context: Context, clause: t.For, ground: Ids) -> None:
         assert isinstance(clause.source, t.Call)
         self.context, self.ground = context, ground
@@ -95,15 +101,18 @@ class _Reader:
         return isinstance(node, t.Call) and node.name == "size" and any(map(self.is_subset, node.arguments))
 
     def nodes(self, node: t.Node, frame: Frame) -> Array:
+        """Evaluate an expression to the number of a node, for each row of `frame`."""
         return self._positions(self.context.evaluate(node, frame), node)
 
     def _positions(self, ids: Value, node: t.Node) -> Array:
+        """Return the numbers of ids in the ground set's domain. Raises `NotACut` for ids of another."""
         index = np.asarray(like(ids, self.ground, node.span).index)
         if (index < 0).any():
             raise NotACut(f"`{node.span.text}` has ids of other sets than the subsets have")
         return index
 
     def terms(self, node: t.Node, factor: float, cases: Frame) -> Iterator[tuple[t.Node, float]]:
+        """Expand sums and constant multiples, and yield each term of an expression with its factor."""
         if self.name in node.names and isinstance(node, t.Unary) and node.operator == "-":
             yield from self.terms(node.operand, -factor, cases)
         elif self.name not in node.names or not isinstance(node, t.Binary):
@@ -138,7 +147,11 @@ class _Reader:
         return term, multiplier
 
     def without_subset(self, clauses: t.Clauses, sizes: bool = False) -> tuple[t.Clauses, list[Test], bool]:
-        """The clauses over all ids, and the tests of membership that were taken out."""
+        """Rewrite loop clauses so that they do not mention the subset.
+
+        Returns the new clauses, the tests of membership that were taken out, and whether a test skipped
+        subsets of one node. Such a test is allowed only with `sizes`.
+        """
         plain: list[t.For | t.If] = []
         tests: list[Test] = []
         sized = False
@@ -162,12 +175,12 @@ class _Reader:
                     elif sizes and self._skips_singles(test):
                         sized = True
                     else:
-                        raise NotACut(
-                            f"`{test.span.text}` is not a test of whether one node is in the subset"
-                        )
+                        text = test.span.text
+                        raise NotACut(f"`{text}` is not a test of whether one node is in the subset")
         return tuple(plain), tests, sized
 
     def _members(self, source: t.Node) -> tuple[t.Node, bool]:
+        """Split a loop's source into a set that is free of the subset, and the side its items are on."""
         if self.is_subset(source):
             return self.everything, True
         if isinstance(source, t.Binary) and source.operator in ("-", "&"):
@@ -178,11 +191,13 @@ class _Reader:
         raise NotACut(f"`{source.span.text}` is not the subset, the rest, or a `cut` or `inside` of it")
 
     def _skips_singles(self, test: t.Node) -> bool:
+        """Tell whether a test is `size(S) >= 2` or `size(S) > 1`."""
         if not (isinstance(test, t.Compare) and self.is_size(test.left) and isinstance(test.right, t.Number)):
             return False
         return (test.operator, test.right.value) in ((">=", 2), (">", 1))
 
     def add(self, term: t.Node, factor: float) -> None:
+        """Add `factor` times a term, which is the subset's size or a sum that depends on the subset."""
         if self.is_size(term):
             return self._product(Linear.of(np.full(len(self.ground), factor)), [(self.ground.index, True)])
         inner = term.arguments[0] if isinstance(term, t.Call) and term.name == "sum" else None
@@ -192,13 +207,15 @@ class _Reader:
         call = first.source if isinstance(first, t.For) else None
         across = isinstance(call, t.Call) and call.name in _SIDES and any(map(self.is_subset, call.arguments))
         clauses, tests, _ = self.without_subset(inner.clauses[across:])
+        patterns: Sequence[tuple[bool, ...]] = [()]
         if across and isinstance(call, t.Call) and isinstance(first, t.For):
-            whole = "edges" if call.name in ("cut", "inside") else "arcs"
-            clauses = (replace(first, source=t.Call(call.span, whole, call.arguments[:1])), *clauses)
+            every = "edges" if call.name in ("cut", "inside") else "arcs"
+            clauses = (replace(first, source=t.Call(call.span, every, call.arguments[:1])), *clauses)
+            patterns = _SIDES[call.name]
         loop = run_loop(self.context, clauses, UNIT, keyed=True)
         value = Linear.of(self.context.number(inner.element, loop.frame)) * factor
         known = [(self.nodes(node, loop.frame), inside) for node, inside in tests]
-        for sides in _SIDES[call.name] if across and isinstance(call, t.Call) else [()]:
+        for sides in patterns:
             ends = [
                 (self._positions(loop.keys[0].slots[end], term), inside) for end, inside in enumerate(sides)
             ]
@@ -208,7 +225,10 @@ class _Reader:
         return None
 
     def _product(self, value: Linear, tests: list[tuple[Array, bool]]) -> None:
-        """Add `value` wherever all the tests hold."""
+        """Add `value` for the subsets that pass one or two tests of membership.
+
+        One test gives a weight on its node. Two tests give an arc between their nodes.
+        """
         nodes, inside = tests[0]
         if len(tests) == 1:
             self.weight += value.summed(nodes, len(self.weight)) * (1.0 if inside else -1.0)

@@ -24,14 +24,19 @@ from topoform.language.syntax import tree as t
 from topoform.limits import MAX_ENUMERATED
 from topoform.model.facts import Connectivity
 from topoform.model.problem import Problem
-from topoform.model.rows import TOLERANCE, as_rows, some_rows
+from topoform.model.rows import TOLERANCE, as_rows, some_rows, violation
 from topoform.plugin.backend import Rows
 from topoform.plugin.parts import ConstraintHandler, CutGenerator, Part, Search
 
 _ENUMERATED_WHEN_COMPACT = 9  # below this, the subsets are fewer than the flows that would replace them
+_MOST_LISTED = 8  # members of a subset that a message names
 
 
 def lower_subsets(context: Context, rule: t.Rule, clause: t.For) -> None:
+    """Lower a rule over `subsets`: as lazy rows if minimum cuts can separate it, and else written out.
+
+    A compact model gets flows in place of lazy rows, and no `strengthen` over subsets.
+    """
     model = context.model
     assert model is not None and isinstance(clause.source, t.Call)
     ground = context.evaluate(clause.source.arguments[0]).members
@@ -59,6 +64,7 @@ def lower_subsets(context: Context, rule: t.Rule, clause: t.For) -> None:
 
 
 def _refusal(rule: t.Rule, clause: t.For, count: int, reason: NotACut) -> SpecError:
+    """Return the error for a rule that can be neither separated nor written out."""
     message = f"`{rule.name}` has a row for each subset of {count} ids, and no exact separator: {reason}"
     fix = (
         f"write it as a sum over `cut`, `leaving`, `entering` or `inside`, or keep to {MAX_ENUMERATED} ids; "
@@ -80,36 +86,41 @@ class SubsetRows(ConstraintHandler):
     _evaluating: threading.Lock = field(default_factory=threading.Lock)  # the context caches what it computes
 
     def exact_shape(self) -> CutShape:
+        """Return the rule as a cut function, or raise `NotACut` if minimum cuts could miss a violated row."""
         shape = recognise(self.context, self.rule, self.clause, self.ground)
         if shape.skips_singles:
-            bare = tuple(
-                _without_sizes(clause, self.clause.targets[0].name) for clause in self.rule.index[1:]
-            )
-            if any(len(rows) for rows in self._rows(self._all(1), bare)):
+            name = self.clause.targets[0].name
+            bare = tuple(_without_sizes(clause, name) for clause in self.rule.index[1:])
+            if any(len(rows) for rows in self._rows(self._subsets_up_to(1), bare)):
                 raise NotACut("it leaves out subsets of one, whose rows could be broken")
         return shape
 
     def _frame(self, subsets: Sets) -> Frame:
+        """Return a loop with a row for each of these subsets."""
         return Frame(len(subsets), {self.clause.targets[0].name: subsets})
 
-    def _all(self, largest: int) -> Sets:
+    def _subsets_up_to(self, largest: int) -> Sets:
+        """Return all non-empty subsets of at most `largest` members."""
         chosen = [c for size in range(1, largest + 1) for c in combinations(range(len(self.ground)), size)]
         owners = np.repeat(np.arange(len(chosen)), [len(subset) for subset in chosen])
         return Sets.grouped(self.ground.take(np.concatenate(chosen)), owners, len(chosen))
 
     def write_out(self, largest: int) -> None:
-        subsets = self._all(largest)
+        """Add the rows of all subsets of at most `largest` members to the model."""
+        subsets = self._subsets_up_to(largest)
         ids, ends = texts(subsets.spread()[1]), np.cumsum(subsets.sizes).tolist()
         names = [f"{{{', '.join(ids[start:end])}}}" for start, end in pairwise([0, *ends])]
         frame = self._frame(subsets)
         lower_rule(self.context, self.rule, frame, self.rule.index[1:], np.array(names, dtype=object))
 
     def _rows(self, subsets: Sets, index: t.Clauses) -> list[Rows]:
-        model, width = self.context.model, self.context.model.width if self.context.model else 0
+        """Evaluate the rule's rows for these subsets, with `index` as the rest of its index."""
+        model, found = self.context.model, []
         assert model is not None
-        frame = run_loop(self.context, index, self._frame(subsets)).frame
-        found = []
-        for excess, sense in rows_of(self.context, self.rule, frame, []) if frame.size else ():
+        width, frame = model.width, run_loop(self.context, index, self._frame(subsets)).frame
+        if not frame.size:
+            return []
+        for excess, sense in rows_of(self.context, self.rule, frame, []):
             matrix, side, _ = model.tidy_rows(self.rule.name, self.rule.span, [], excess, sense)
             found.append(as_rows(matrix, sense, side))
         if model.width != width:
@@ -118,15 +129,18 @@ class SubsetRows(ConstraintHandler):
         return found
 
     def _broken(self, subsets: Sets, x: Array) -> list[Rows]:
+        """Evaluate the rule's rows for these subsets, and return those that `x` violates."""
+        if not len(subsets):
+            return []
         broken = []
-        for rows in self._rows(subsets, self.rule.index[1:]) if len(subsets) else ():
+        for rows in self._rows(subsets, self.rule.index[1:]):
             point = x[: rows.matrix.shape[1]]
-            activity, sizes = rows.matrix @ point, abs(rows.matrix) @ np.abs(point)
-            missed = np.maximum(rows.lower - activity, activity - rows.upper)
+            missed, sizes = violation(rows, point), abs(rows.matrix) @ np.abs(point)
             broken.append(some_rows(rows, np.flatnonzero(missed > TOLERANCE * np.minimum(sizes, 1))))
         return [rows for rows in broken if len(rows)]
 
-    def _exactly(self, x: Array) -> Sets:
+    def _minimum_cut_subsets(self, x: Array) -> Sets:
+        """Return the subsets whose rows the minimum cuts find violated at `x`."""
         assert self.shape is not None
         members = cut_functions.broken_subsets(self.shape, self.ground.index, x)[0]
         owners, nodes = np.nonzero(members)
@@ -135,15 +149,14 @@ class SubsetRows(ConstraintHandler):
     def facts(self) -> Iterator[Connectivity]:
         assert self.context.model is not None
         fact = cut_functions.connectivity(self.shape, self.ground.index) if self.shape and self.lazy else None
-        lower, upper, integer = self.context.model.bounds()
-        if fact and (integer & (lower >= 0) & (upper <= 1))[fact.links.columns].all():
+        if fact and self.context.model.is_switch(fact.links):
             yield fact
 
     def parts(self, problem: Problem) -> Iterator[Part]:
         yield _SubsetCuts(f"subsets of {self.name}", self, self.lazy)
 
     def violated_rows(self, x: Array, upper: Array) -> list[Rows]:
-        """Those of the subsets that a minimum cut finds, and of those that the rule itself proposes."""
+        """Return rows that `x` violates, of subsets from minimum cuts and from the rule's own separator."""
         found = [cut_functions.broken_rows(self.shape, self.ground.index, x, upper)] if self.shape else []
         if not self.clause.proposer:
             return found
@@ -157,21 +170,24 @@ class SubsetRows(ConstraintHandler):
         return found
 
     def check(self, x: Array) -> str | None:
+        """Name the smallest subset that minimum cuts find and whose row the plan violates, or return None."""
         if not self.lazy:
             return None
-        subsets = self._exactly(x)
+        subsets = self._minimum_cut_subsets(x)
         # One at a time, as each row is evaluated over all links.
         each = (subsets.take(at) for at in np.argsort(subsets.sizes, kind="stable")[:, None])
         with self._evaluating:
             if (broken := next((subset for subset in each if self._broken(subset, x)), None)) is None:
                 return None
         members = texts(broken.members)
-        listed = ", ".join(members[:8]) + ", ..." * (len(members) > 8)
+        listed = ", ".join(members[:_MOST_LISTED]) + ", ..." * (len(members) > _MOST_LISTED)
         return f"it breaks `{self.name}` for the subset {listed}"
 
 
 @dataclass
 class _SubsetCuts(CutGenerator):
+    """Adds the violated rows of one rule over subsets."""
+
     name: str
     rule: SubsetRows
     required: bool = False
@@ -181,6 +197,7 @@ class _SubsetCuts(CutGenerator):
 
 
 def _without_sizes(clause: t.For | t.If, name: str) -> t.For | t.If:
+    """Return a clause without its tests of the size of the subset `name`."""
     if isinstance(clause, t.For):
         return clause
     condition: t.Node = t.Constant(clause.span, True)

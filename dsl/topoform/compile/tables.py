@@ -25,6 +25,8 @@ from topoform.model.result import Cell
 
 Table = dict[str, Value]  # a value for each column, as the evaluator holds it
 Columns = dict[str, list[Cell]]  # the same, as users get it
+_EXACT_INTEGERS = 2**53  # a float holds every integer below this
+_DIGITS = 14  # a sum of many terms, such as a power level, has noise in the digits after these
 
 
 def outputs(context: Context) -> dict[str, Columns]:
@@ -62,7 +64,7 @@ def noting_faults(context: Context, consequence: str) -> Iterator[None]:
 
 
 def evaluated(context: Context, node: t.Node, what: str) -> Table:
-    """The table that `node` stands for. `what` names it in notes."""
+    """Evaluate a table. A fault leaves cells empty, with a note that calls the table `what`."""
     table: Table = {}
     try:
         table = context.evaluate(node)
@@ -86,8 +88,8 @@ def _fill_by_column(context: Context, node: t.Node, what: str, table: Table) -> 
 
     def column(field: t.Field) -> Value:
         alone = replace(row, fields=(field,))
-        whole = replace(node, element=alone) if isinstance(node, t.Comprehension) else alone
-        return context.evaluate(whole)[field.name]
+        narrow = replace(node, element=alone) if isinstance(node, t.Comprehension) else alone
+        return context.evaluate(narrow)[field.name]
 
     table.update({field.name: np.zeros(0) for field in row.fields})  # the headings, if the loop itself fails
     blank = column(t.Field(row.span, "", t.Constant(row.span, None)))
@@ -97,20 +99,20 @@ def _fill_by_column(context: Context, node: t.Node, what: str, table: Table) -> 
             table[field.name] = column(field)
 
 
-def _with_ints(table: Table, whole: set[str]) -> Table:
-    """The table with Python integers in the columns `whole`, where their values allow it."""
+def _with_ints(table: Table, names: set[str]) -> Table:
+    """Return a table whose columns `names` hold Python integers, where their values allow it."""
     table = dict(table)
-    for name in whole:
+    for name in names:
         if isinstance(table[name], np.ndarray) and table[name].dtype == float:
             finite = np.isfinite(table[name])
             values = np.where(finite, table[name], 0)
-            if (values == np.round(values)).all() and (np.abs(values) < 2**53).all():
+            if (values == np.round(values)).all() and (np.abs(values) < _EXACT_INTEGERS).all():
                 table[name] = np.where(finite, values.astype(np.int64).astype(object), np.array(None))
     return table
 
 
 def family_table(value: Value, nonzero: bool = False) -> Table:
-    """A family as a table, with a column for each place of its index and one named `value`."""
+    """Turn a family into a table, with a column for each place of its index and one named `value`."""
     if not isinstance(value, Family):
         return {"value": value}
     keys, values = value.content()
@@ -125,7 +127,10 @@ def family_table(value: Value, nonzero: bool = False) -> Table:
 
 
 def cells(table: Table) -> Columns:
-    """A table in plain Python values. A position is a column for each axis, prefixed if its name is taken."""
+    """Turn a table into plain Python values.
+
+    A position becomes a column for each axis, with a prefix if the axis's name is taken.
+    """
     columns: Columns = {}
     for name, value in table.items():
         checkpoint()
@@ -139,6 +144,7 @@ def cells(table: Table) -> Columns:
 
 
 def _cells(value: Value) -> list[Cell]:
+    """Turn one column into plain Python values. Tuples and sets become text."""
     if isinstance(value, Ids):
         return list(np.append(value.domain.ids, np.array([None]))[value.index])
     if isinstance(value, Tuples):
@@ -154,9 +160,12 @@ def _cells(value: Value) -> list[Cell]:
 
 
 def _numbers(values: Array) -> list[Cell]:
-    # A value that is a sum of many terms, such as a power level, has noise in its last two digits.
-    return [float(f"{value:.14g}") + 0.0 if math.isfinite(value) else None for value in values.tolist()]
+    """Round floats for a table. One that is not finite becomes None."""
+    return [
+        float(f"{value:.{_DIGITS}g}") + 0.0 if math.isfinite(value) else None for value in values.tolist()
+    ]
 
 
 def as_rows(columns: Columns) -> list[dict[str, Cell]]:
+    """Turn a dict of columns into a list of rows."""
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]

@@ -224,7 +224,7 @@ class Surrogates:
 
 
 def surrogate_columns(stated: Sequence[object]) -> Array:
-    """Those of all `Surrogates` among some facts."""
+    """Return the columns of all `Surrogates` among the stated facts."""
     columns = [fact.columns for fact in stated if isinstance(fact, Surrogates)]
     return np.concatenate([np.zeros(0, dtype=np.int64), *columns])
 

@@ -19,12 +19,19 @@ from topoform.language.syntax import tree as t
 from topoform.model.linear import Linear, stacked, summed
 from topoform.plugin.parts import ConstraintHandler
 
+_LARGEST_INTEGER_TERM = 1e3  # with larger coefficients a `max` is continuous, so that it can be scaled
+
 
 def aggregate(context: Context, node: t.Call, frame: Frame) -> Value:
+    """Evaluate a call of `sum`, `min`, `max`, `abs`, `any`, `all`, `argmin` or `argmax`.
+
+    The terms of all rows of `frame` are listed together, and `owners` says which row each belongs to.
+    """
     first, size = node.arguments[0], frame.size
     if node.name == "abs" or len(node.arguments) > 1:
         parts = [context.number(argument, frame) for argument in node.arguments]
-        parts += [-parts[0]] if node.name == "abs" else []
+        if node.name == "abs":  # abs(a) is max(a, -a)
+            parts.append(-parts[0])
         if not any(isinstance(part, Linear) for part in parts):
             return (np.minimum if node.name == "min" else np.maximum).reduce(parts)
         terms, owners = stacked(parts), np.tile(np.arange(size), len(parts))
@@ -35,7 +42,7 @@ def aggregate(context: Context, node: t.Call, frame: Frame) -> Value:
             deciding = np.bincount(loop.parent[passed == (node.name == "any")], minlength=size)
             return (deciding > 0) == (node.name == "any")
         terms, owners = context.number(first.element, loop.frame), loop.parent
-        if node.name.startswith("arg"):
+        if node.name in ("argmin", "argmax"):
             names = [n.name for c in first.clauses if isinstance(c, t.For) for n in c.targets]
             fresh = [loop.frame[name] for name in dict.fromkeys(names) if name not in frame.names]
             if context.plan is None:
@@ -43,11 +50,11 @@ def aggregate(context: Context, node: t.Call, frame: Frame) -> Value:
             found = np.bincount(owners, minlength=size) > 0
             best = _best(terms if node.name == "argmin" else -terms, owners, np.flatnonzero(found))
             return with_gaps(take(fresh[0] if len(fresh) == 1 else joined(fresh), best), found)
-    elif isinstance(whole := context.evaluate(first, frame), Family):
-        terms = whole.content()[1]
+    elif isinstance(collection := context.evaluate(first, frame), Family):
+        terms = collection.content()[1]
         owners = np.zeros(len(terms), dtype=np.int64)
     else:
-        owners, terms = whole.spread(first.span)
+        owners, terms = collection.spread(first.span)
     if node.name == "sum":
         return summed(terms, owners, size)
     sign = -1.0 if node.name == "min" else 1.0
@@ -58,20 +65,21 @@ def aggregate(context: Context, node: t.Call, frame: Frame) -> Value:
 
 
 def _largest(terms: Array, owners: Array, size: int) -> Array:
+    """Return the largest term of each of `size` owners, or -inf for one with no terms."""
     largest = np.full(size, -np.inf)
     np.maximum.at(largest, owners, terms)
     return largest
 
 
 def _require_terms(node: t.Call, owners: Array, size: int) -> None:
+    """Raise a `DataError` unless each of the `size` rows owns a term."""
     if not np.bincount(owners, minlength=size).all():
-        raise DataError(
-            f"this `{node.name}` has nothing to choose from", node.span, "test for that with `if`"
-        )
+        message = f"this `{node.name}` has nothing to choose from"
+        raise DataError(message, node.span, "test for that with `if`")
 
 
 def _best(terms: Array, owners: Array, rows: Array) -> Array:
-    """The position of the first smallest term of each of `rows`."""
+    """Return the position of the first smallest term that each of the `rows` owns."""
     order = np.lexsort([terms, owners])
     return order[np.searchsorted(owners[order], rows)]
 
@@ -92,22 +100,26 @@ class Extreme(ConstraintHandler):
 
 
 def _extreme_column(model: Model, node: t.Call, terms: Linear, owners: Array, size: int) -> Linear:
+    """Add a column for each of `size` maxima, with rows that keep it at or above each of its terms."""
     _require_terms(node, owners, size)
     owner = Owner(node.name, node.span, "definition")
     require_convex(model, terms, "<=", owner)
     lower, upper, integer = model.bounds()
     least, most = (_largest(end, owners, size) for end in terms.extent(lower, upper))
-    small = np.abs(terms.coefficients).max(initial=0) <= 1e3  # a large whole number must stay scalable
-    whole = bool(small and terms.whole(integer).all())
+    is_small = np.abs(terms.coefficients).max(initial=0) <= _LARGEST_INTEGER_TERM
+    is_integer = bool(is_small and terms.whole(integer).all())
     name = f"{node.name}.{len(model.column_blocks)}"
-    top = model.add_columns(name, owner, [np.arange(1.0, size + 1)], least, most, whole)
+    top = model.add_columns(name, owner, [np.arange(1.0, size + 1)], least, most, is_integer)
     model.add_rows(name, owner, [np.arange(1.0, len(terms) + 1)], top.take(owners) - terms, ">=")
     model.handle(owner, Extreme(name, top.columns, terms, owners))
     return top
 
 
 def require_convex(model: Model, excess: Linear, sense: str, owner: Owner) -> None:
-    """The column of a `max` equals it only where nothing gains from raising it."""
+    """Refuse `excess SENSE 0` if it gains from raising the column of a `max`.
+
+    Such a column is only bounded from below by its terms, so it would no longer equal their maximum.
+    """
     extremes = [(its, handler) for its, handler in model.handlers if isinstance(handler, Extreme)]
     if not extremes:
         return

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from topoform.algorithms.indexing import first_true
 from topoform.compile.evaluate.aggregates import aggregate
 from topoform.compile.evaluate.context import Context, Site
 from topoform.compile.evaluate.frame import Frame
@@ -15,7 +16,7 @@ from topoform.compile.model import Owner
 from topoform.compile.values.base import Ids, Tuples, Value, is_absent, label, like, slots, take
 from topoform.compile.values.graph import Graph
 from topoform.compile.values.missing import with_gaps
-from topoform.compile.values.sets import Sets, SetTable
+from topoform.compile.values.sets import Sets
 from topoform.errors import DataError, Span, SpecError
 from topoform.language.check.calls import AGGREGATES
 from topoform.language.check.inputs import spelled_choice
@@ -23,9 +24,11 @@ from topoform.language.check.signatures import KINDS, match
 from topoform.language.syntax import tree as t
 
 _KEYS = ("point", "node", "nodes", "item", "failed")  # the kinds of argument that `none` may stand for
+_NODE_KINDS = ("node", "nodes", "ends", "chosen", "failed")  # those that name nodes of the first argument
 
 
 def evaluate_call(context: Context, node: t.Call, frame: Frame) -> Value:
+    """Evaluate a call of a spec's formula, of `given`, of an aggregate or of a library function."""
     if isinstance(context.checked.scope.definitions.get(node.name), t.Formula):
         return context.value(node.name)(*(context.number(argument, frame) for argument in node.arguments))
     if node.name == "given":
@@ -41,6 +44,10 @@ def evaluate_call(context: Context, node: t.Call, frame: Frame) -> Value:
 def call_library(
     context: Context, node: t.Call, frame: Frame, owner: Owner | None = None, keys: tuple[Value, ...] = ()
 ) -> Value:
+    """Evaluate the arguments of a library function for all rows of `frame`, and call it once.
+
+    `owner` and `keys` are the statement and its index, if the call is a constraint, a `power` or a `flow`.
+    """
     parameters = context.checked.scope.signatures[node.name].parameters
     given = match(node, parameters)
     as_rule = owner is not None and owner.role != "definition"
@@ -59,15 +66,13 @@ def call_library(
             arguments[parameter.name] = context.number(written, frame)
         if written in context.checked.scope.turned:
             arguments[parameter.name] = arguments[parameter.name].turned()
-        if parameter.kind in ("node", "nodes", "ends", "chosen", "failed"):
-            ends = _ends(next(iter(arguments.values())))
-            arguments[parameter.name] = _as_ids(
-                arguments[parameter.name], ends[parameter.kind == "ends"], written.span
-            )
+        if parameter.kind in _NODE_KINDS:
+            nodes = _ends(next(iter(arguments.values())))[parameter.kind == "ends"]
+            arguments[parameter.name] = _as_ids(arguments[parameter.name], nodes, written.span)
     known = np.ones(frame.size, dtype=bool)
-    for parameter in parameters if context.plan else ():
+    for parameter in parameters:
         value = arguments.get(parameter.name)
-        if parameter.kind in _KEYS and value is not None and not isinstance(value, Sets):
+        if context.plan and parameter.kind in _KEYS and value is not None and not isinstance(value, Sets):
             known &= ~is_absent(value)
     if known.all():
         return context.functions[node.name](Site(context, node, frame.size, owner, keys), **arguments)
@@ -80,6 +85,7 @@ def call_library(
 
 
 def _was_left_out(context: Context, written: t.Node) -> bool:
+    """Tell whether an argument is the name of an optional input that has no value."""
     statement = context.checked.scope.definitions.get(written.name) if isinstance(written, t.Name) else None
     if not isinstance(statement, t.Input) or statement.default is not None:
         return False
@@ -87,6 +93,7 @@ def _was_left_out(context: Context, written: t.Node) -> bool:
 
 
 def _choice(context: Context, written: t.Node, choices: tuple[str, ...]) -> str:
+    """Return which of the `choices` an argument spells or evaluates to."""
     word = spelled_choice(written)
     word = word if word in choices else str(context.evaluate(written)[0])
     if word not in choices:
@@ -95,24 +102,23 @@ def _choice(context: Context, written: t.Node, choices: tuple[str, ...]) -> str:
 
 
 def _ends(subject: Value) -> tuple[Value, ...]:
+    """Return the columns of ids of a graph's edges, a set's items or a family's keys."""
     if isinstance(subject, Graph):
         return subject.edges.slots
     return slots(subject.table.items if isinstance(subject, Sets) else subject.content()[0])
 
 
 def _as_ids(value: Value, model: Ids, span: Span) -> Value:
-    """An argument that names nodes, as ids of the same set as `model`."""
+    """Convert an argument that names nodes to ids of the same set as `model`. Other ids are refused."""
     if isinstance(value, Sets):
         items = _as_ids(value.table.items, model, span)
-        return (
-            value if items is value.table.items else Sets(SetTable(items, value.table.offsets), value.which)
-        )
+        return value if items is value.table.items else value.with_items(items)
     if isinstance(value, Tuples):
         return replace(value, slots=tuple(_as_ids(slot, model, span) for slot in value.slots))
     if not isinstance(value, Ids) and not (isinstance(value, np.ndarray) and value.dtype == object):
         return value
     ids = like(value, model, span)
-    for row in np.flatnonzero(is_absent(ids) & ~is_absent(value))[:1] if ids is not value else ():
+    if ids is not value and (row := first_true(is_absent(ids) & ~is_absent(value))) is not None:
         name = model.domain.name
         message = f"{label([value], row)} is not one of `{name}`"
         raise DataError(message, span, f"leave it out, as with `if i in {name}`")

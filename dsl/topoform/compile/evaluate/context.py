@@ -43,21 +43,24 @@ class Context(ABC):
 
     @abstractmethod
     def evaluate(self, node: t.Node, frame: Frame = UNIT) -> Value:
-        """The value of an expression, with an entry for each row of `frame`."""
+        """Evaluate an expression, with an entry for each row of `frame`."""
 
     @abstractmethod
     def define(self, statement: t.Statement) -> Value:
-        """The value that a statement gives its name. A `var` adds its columns to `model`."""
+        """Return the value that a statement gives its name. A `var` adds its columns to `model`."""
 
     def number(self, node: t.Node, frame: Frame = UNIT) -> Value:
+        """Evaluate an expression, with true and false as 1 and 0. Other kinds of value are unchanged."""
         value = self.evaluate(node, frame)
         return value.astype(float) if isinstance(value, np.ndarray) and value.dtype == bool else value
 
     def truth(self, node: t.Node, frame: Frame = UNIT) -> Array:
+        """Evaluate an expression as a test. A number is true unless it is 0 or `none`."""
         value = self.evaluate(node, frame)
         return np.asarray(np.abs(value) > 0 if value.dtype == float else value, dtype=bool)
 
     def value(self, name: str) -> Value:
+        """Return the value of a global name, which is computed when it is first asked for."""
         if name in self.fixed:
             return self.fixed[name]
         if name not in self.known:
@@ -69,24 +72,27 @@ class Context(ABC):
         return self.known[name]
 
     def is_data(self, name: str) -> bool:
+        """Tell whether a global name is free of variables."""
         return self.checked.scope.known[name].stage == Stage.DATA
 
     def fixing(self, values: Mapping[str, Value]) -> Context:
-        """The same data with some names changed. What does not depend on them is not computed again."""
+        """Return a context with these names fixed, and no model. Data that does not use them is kept."""
         usage = self.checked.scope.usage
         kept = {n: v for n, v in self.known.items() if self.is_data(n) and not usage[n].names & values.keys()}
         return replace(self, fixed={**self.fixed, **values}, known=kept, model=None, plan=None, hoisted={})
 
     def at_plan(self, x: Array) -> Context:
-        """Here variables are numbers."""
+        """Return a context in which each variable is a number: its value in the plan `x`."""
         return replace(self.fixing({}), plan=(self, x))
 
     def note(self, text: str) -> None:
+        """Add a note for the user, unless it is there already."""
         if text not in self.notes:
             self.notes.append(text)
 
 
 def _solved(value: Any, x: Array) -> Value:
+    """Replace the variables in an expression or a family by their values in the plan `x`."""
     if isinstance(value, Family):
         return value.mapped(lambda entries: _solved(entries, x))
     return value.at(x) if isinstance(value, Linear) else value

@@ -9,6 +9,7 @@ from functools import reduce
 
 import numpy as np
 
+from topoform.algorithms.indexing import first_true
 from topoform.arrays import Array
 from topoform.compile.evaluate.calls import call_library
 from topoform.compile.evaluate.context import Context
@@ -17,7 +18,7 @@ from topoform.compile.evaluate.inputs import input_value
 from topoform.compile.evaluate.lookups import product_names
 from topoform.compile.evaluate.loops import run_loop
 from topoform.compile.evaluate.uniting import united
-from topoform.compile.model import Owner
+from topoform.compile.model import BOUND_ROUNDING, Owner
 from topoform.compile.values.base import Tuples, Value, joined, label, like, slots
 from topoform.compile.values.families import ComputedFamily, Family
 from topoform.compile.values.graph import Graph
@@ -28,6 +29,7 @@ from topoform.model import decimals
 
 
 def define(context: Context, statement: t.Statement) -> Value:
+    """Return the value that a statement gives its name. Variables are added to the context's model."""
     match statement:
         case t.Input():
             return input_value(context, statement)
@@ -56,16 +58,19 @@ def define(context: Context, statement: t.Statement) -> Value:
 
 
 def _no_start_value(context: Context) -> float:
+    """Return the objective value of a start that has none: the worst infinity."""
     objective = context.checked.only(t.Objective)
     return -math.inf if objective and objective.maximize else math.inf
 
 
 def _entries(context: Context, let: t.Let) -> tuple[Tuples, Value]:
+    """Evaluate an indexed `let` in full, and return its keys and values."""
     loop = run_loop(context, let.index, UNIT, keyed=True)
     return joined(loop.keys), context.evaluate(let.value, loop.frame)
 
 
 def _computed(context: Context, let: t.Let) -> Family | None:
+    """Return a `let` over a full product as a family that is computed on demand, or None if it is not."""
     names = product_names(context, let)
     if names is None:
         return None
@@ -87,6 +92,8 @@ def _computed(context: Context, let: t.Let) -> Family | None:
 
 
 def _formula(context: Context, formula: t.Formula) -> Callable[..., Value]:
+    """Return a spec's formula as a function of arrays."""
+
     def apply(*arguments: Array) -> Value:
         frame = Frame(len(arguments[0]), dict(zip(formula.parameters, arguments, strict=True)))
         return context.number(formula.value, frame)
@@ -95,6 +102,7 @@ def _formula(context: Context, formula: t.Formula) -> Callable[..., Value]:
 
 
 def _variables(context: Context, var: t.Var) -> Value:
+    """Add the columns of a `var` to the model, and return them as a family if it has an index."""
     assert context.model is not None
     loop = run_loop(context, var.index, UNIT, keyed=True)
     lower, upper = (
@@ -103,21 +111,20 @@ def _variables(context: Context, var: t.Var) -> Value:
     )
     if var.kind == "binary":
         lower, upper = np.maximum(lower, 0), np.minimum(upper, 1)
-    for row in np.flatnonzero((lower == math.inf) | (upper == -math.inf))[:1]:
+    if (row := first_true((lower == math.inf) | (upper == -math.inf))) is not None:
         message = f"`{var.name}[{label(loop.keys, row)}]` would have to be infinite"
         raise DataError(message.replace("[]", ""), var.span, "give it a finite bound")
     owner = Owner(var.name, var.span, "definition")
-    whole = var.kind != "real"
-    if whole:
-        lower, upper = np.ceil(lower - 1e-9), np.floor(upper + 1e-9)
+    is_integer = var.kind != "real"
+    if is_integer:
+        lower, upper = np.ceil(lower - BOUND_ROUNDING), np.floor(upper + BOUND_ROUNDING)
     # Solvers refuse crossed bounds; as a row, they are an infeasibility that can be explained.
     crossed = decimals.subtract(lower, upper) > 0
     columns = context.model.add_columns(
-        var.name, owner, loop.keys, lower, np.maximum(lower, upper), whole, True
+        var.name, owner, loop.keys, lower, np.maximum(lower, upper), is_integer, declared=True
     )
     if crossed.any():
         limit = Owner(var.name, var.span, "require")
-        context.model.add_rows(
-            f"{var.name}.bounds", limit, loop.keys, columns - np.where(crossed, upper, math.inf), "<="
-        )
+        excess = columns - np.where(crossed, upper, math.inf)
+        context.model.add_rows(f"{var.name}.bounds", limit, loop.keys, excess, "<=")
     return Family(var.name, joined(loop.keys), columns) if var.index else columns

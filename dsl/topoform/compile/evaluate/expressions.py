@@ -31,6 +31,11 @@ from topoform.model.linear import Linear, stacked
 
 
 def evaluate(context: Context, node: t.Node, frame: Frame) -> Value:
+    """Evaluate an expression, with an entry for each row of `frame`.
+
+    An expression that uses none of the loop's names is evaluated once. One with an inner loop is evaluated
+    once for each distinct value of the names that it uses.
+    """
     free = node.names & frame.names
     if not free:
         if node not in context.hoisted:
@@ -51,15 +56,18 @@ def evaluate(context: Context, node: t.Node, frame: Frame) -> Value:
 
 
 def _holds_loop(node: t.Node) -> bool:
+    """Tell whether an expression is a comprehension, or a call whose first argument is one."""
     inner = node.arguments[0] if isinstance(node, t.Call) and node.arguments else node
     return isinstance(inner, t.Comprehension)
 
 
 def _identity(value: Value) -> Value:
+    """Return a key that is equal in two rows only if the value is. A set stands for itself by number."""
     return value.table.numbered(value.which) if isinstance(value, Sets) else value
 
 
 def _evaluate(context: Context, node: t.Node, frame: Frame) -> Value:
+    """Evaluate an expression by its kind, for every row of `frame`."""
     checkpoint()
     match node:
         case t.Number() | t.Constant():
@@ -108,7 +116,7 @@ def _evaluate(context: Context, node: t.Node, frame: Frame) -> Value:
 
 
 def _conditional(context: Context, node: t.Conditional, frame: Frame) -> Value:
-    """Each branch sees only its own rows, so a test can guard an index or a division."""
+    """Evaluate `a if test else b`. Each branch sees only its own rows, so the test can guard it."""
     varies = node.condition.names & frame.names
     chosen = context.truth(node.condition, frame if varies else UNIT)
     branches = [(node.then, np.flatnonzero(chosen)), (node.otherwise, np.flatnonzero(~chosen))]
@@ -125,6 +133,7 @@ def _conditional(context: Context, node: t.Conditional, frame: Frame) -> Value:
 
 
 def _branch(context: Context, branch: t.Node, frame: Frame) -> Value:
+    """Evaluate one branch of a conditional. A fault of the data is ignored if no row takes the branch."""
     try:
         return context.evaluate(branch, frame)
     except DataError:
@@ -138,11 +147,12 @@ def _is_none(node: t.Node) -> bool:
 
 
 def _is_blank(value: Value) -> bool:
-    """`none` in every row, of no particular kind."""
+    """Tell whether a value is `none` in every row, and of no particular kind."""
     return isinstance(value, np.ndarray) and value.dtype == float and bool(np.isnan(value).all())
 
 
 def _one_after_another(values: list[Value]) -> Value:
+    """Concatenate the values of the two branches of a conditional."""
     if any(isinstance(value, Linear) for value in values):
         return stacked(values)
     if isinstance(values[0], Sets):

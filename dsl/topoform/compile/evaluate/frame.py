@@ -9,6 +9,8 @@ from topoform.compile.values.base import Value, take
 
 
 class Frame:
+    """The rows of a loop. `frame[name]` is the value of one of its `names` in each row."""
+
     def __init__(self, size: int, values: Mapping[str, Value] | None = None) -> None:
         self.size = size
         self.names = frozenset(values or ())
@@ -16,7 +18,7 @@ class Frame:
         self._source: tuple[Frame, Array] | None = None
 
     def take(self, rows: Array, **added: Value) -> Frame:
-        """Some rows, with more columns. An old column is copied only when it is used."""
+        """Return a frame of these rows, with the `added` names. An old column is copied only when used."""
         child = Frame(len(rows), added)
         child.names |= self.names
         child._source = self, rows
@@ -30,4 +32,4 @@ class Frame:
         return self._values[name]
 
 
-UNIT = Frame(1)
+UNIT = Frame(1)  # outside any loop: one row, and no names

@@ -16,6 +16,7 @@ from topoform.language.syntax import tree as t
 
 
 def check_guards(context: Context) -> None:
+    """Raise an error for each input that fails its `where` test. Those that a `search` sets are skipped."""
     search = context.checked.only(t.Search)
     errors: list[TopoformError] = []
     for statement in context.checked.all(t.Input):
@@ -29,9 +30,8 @@ def check_guards(context: Context) -> None:
         value = context.value(statement.name)
         shown = f" = {value[0]:g}" if isinstance(value, np.ndarray) and value.dtype == float else ""
         message = f"`{statement.name}`{shown} is not allowed"
-        errors.append(
-            DataError(message, statement.guard.span, f"it must satisfy `{statement.guard.span.text}`")
-        )
+        span = statement.guard.span
+        errors.append(DataError(message, span, f"it must satisfy `{span.text}`"))
     raise_all(errors)
 
 
@@ -43,7 +43,10 @@ def _tests(context: Context, guard: t.Node) -> Iterator[t.Node]:
 
 
 def _failing_item(context: Context, name: str, guard: t.Node) -> DataError | None:
-    """For a guard of `all(...)` tests: the first item that fails. A comment after a test is its fix."""
+    """Return an error that names the first item to fail an `all(...)` test of a guard, or None.
+
+    A comment after the test in the spec becomes the error's fix.
+    """
     for test in _tests(context, guard):
         loop = test.arguments[0] if isinstance(test, t.Call) and test.name == "all" else None
         if isinstance(loop, t.Comprehension) and not context.truth(test)[0]:
@@ -51,7 +54,6 @@ def _failing_item(context: Context, name: str, guard: t.Node) -> DataError | Non
             holds = np.broadcast_to(context.truth(loop.element, items.frame), items.frame.size)
             comment = re.match(r"[ )]*# *(.+)", loop.span.source.text[loop.span.end :])
             fix = comment[1] if comment else f"it must satisfy `{loop.element.span.text}`"
-            return DataError(
-                f"`{name}` is not allowed, at {label(items.keys, int(np.argmin(holds)))}", test.span, fix
-            )
+            item = label(items.keys, int(np.argmin(holds)))
+            return DataError(f"`{name}` is not allowed, at {item}", test.span, fix)
     return None

@@ -19,6 +19,7 @@ from topoform.language.syntax import tree as t
 
 
 def input_value(context: Context, statement: t.Input) -> Value:
+    """Return an input's bound data as a value, or else its default. A missing input is an error."""
     declared = context.checked.inputs[statement.name]
     bound = context.inputs.values.get(statement.name)
     if isinstance(bound, Domain):
@@ -32,9 +33,8 @@ def input_value(context: Context, statement: t.Input) -> Value:
     if declared.kind == "file":
         return bound
     if bound is not None:
-        return np.array(
-            [bound], dtype=object if isinstance(bound, str) else bool if declared.kind == "bool" else float
-        )
+        number_type = bool if declared.kind == "bool" else float
+        return np.array([bound], dtype=object if isinstance(bound, str) else number_type)
     if statement.default is not None:
         return _default(context, statement.default, declared.kind)
     if declared.kind == "subset":
@@ -46,18 +46,23 @@ def input_value(context: Context, statement: t.Input) -> Value:
 
 
 def _keys(relation: Relation, name: str, undirected: bool) -> Tuples:
+    """Return the keys of the rows of the table or graph `name`."""
     columns = tuple(Ids(domain, key) for domain, key in zip(relation.domains, relation.keys, strict=True))
     return Tuples(columns, (0,) if undirected else (), name)
 
 
 def _default(context: Context, default: t.Node, kind: str) -> Value:
-    return (
-        np.array([spelled_choice(default)], dtype=object) if kind == "choice" else context.evaluate(default)
-    )
+    """Evaluate the default of an input or a column of this kind."""
+    if kind == "choice":
+        return np.array([spelled_choice(default)], dtype=object)
+    return context.evaluate(default)
 
 
 def filled_column(context: Context, holder: Domain | Relation, input_name: str, name: str) -> Array:
-    """A column with the spec's default in its gaps."""
+    """Return a column of an input, with the spec's default in its gaps.
+
+    The user gets a note if they gave an input that the default uses, and the column overrides it.
+    """
     statement = context.checked.scope.definitions.get(input_name)
     parts = statement.type.parts if isinstance(statement, t.Input) else ()
     part = next((part for part in parts if part.name == name), None)
@@ -78,7 +83,7 @@ def filled_column(context: Context, holder: Domain | Relation, input_name: str, 
 
 
 def row_column(context: Context, input_name: str, name: str) -> Family:
-    """A column of a table or a graph, by its keys."""
+    """Return a column of a table or a graph, as a family over its keys."""
     context.value(input_name)
     relation: Any = context.inputs.values[input_name]
     keys = _keys(relation, input_name, context.checked.inputs[input_name].kind == "graph")
@@ -87,9 +92,5 @@ def row_column(context: Context, input_name: str, name: str) -> Family:
     if (rest := relation.unreachable) is None:
         return Family(shown, keys, values)
     every = Relation(relation.domains, tuple(map(np.append, relation.keys, rest.keys)))
-    whole = Family(
-        shown,
-        _keys(every, input_name, False),
-        np.append(values, filled_column(context, rest, input_name, name)),
-    )
-    return PartialFamily(keys, values, whole)
+    all_values = np.append(values, filled_column(context, rest, input_name, name))
+    return PartialFamily(keys, values, Family(shown, _keys(every, input_name, False), all_values))

@@ -5,7 +5,7 @@ A join may give too many, as the tests are still applied to what it gives.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -21,8 +21,12 @@ from topoform.errors import DataError
 from topoform.language.syntax import tree as t
 
 Matches = tuple[Array, Array]  # rows of the frame, and positions among the items
-_SMALL_PRODUCT = 256
+_SMALL_PRODUCT = 256  # so many combinations are tested faster than they are joined
 _MOST_FACTORS = 20  # of a distance; a longer product is left to the plain loop
+_RADIUS_MARGIN = 1 + 1e-9  # so that rounding loses no pair at the limit
+_RADIUS_STEP = 1.25  # one k-d tree query serves all radii within this factor of each other
+_RADIUS_RANGE = 64  # and one serves all that are so many times smaller than the largest
+_UNCOUNTED_PAIRS = 10_000_000  # a query that could give more is first counted, against the limit on items
 
 
 @dataclass(frozen=True)
@@ -32,7 +36,7 @@ class Step:
     context: Context
     clause: t.For
     frame: Frame
-    key_name: str | None
+    key_name: str | None  # a hidden name for the entire item, if the loop's keys are wanted
 
     @property
     def names(self) -> list[str]:
@@ -40,25 +44,32 @@ class Step:
 
     @property
     def fixed(self) -> list[int]:
+        """The slots whose name an outer loop has bound already."""
         return [slot for slot, name in enumerate(self.names) if name in self.frame.names]
 
     @property
     def key_names(self) -> list[str]:
+        """The names whose values make up the key that this `for` adds to an index."""
         if len(self.names) == 1 or self.fixed:
             return [name for name in self.names if name not in self.frame.names]
         return [self.key_name or ""]
 
     def columns(self, items: Value) -> dict[str, Value]:
+        """Return the value of each name that this `for` newly binds to the items."""
         parts = [items] if len(self.names) == 1 else slots(items)
         named = {n: part for n, part in zip(self.names, parts, strict=False) if n not in self.frame.names}
         return {**named, self.key_name: items} if self.key_name in self.key_names and self.key_name else named
 
     def bind(self, rows: Array, items: Value) -> Frame:
+        """Return the frame in which each of these old rows is extended by its item."""
         return self.frame.take(rows, **self.columns(items))
 
 
 def held_fixed(step: Step) -> tuple[Array, Value]:
-    """`(i, j) in pairs` where `i` is already bound. An edge matches either way round."""
+    """Join `(i, j) in pairs` where `i` is already bound. Returns each match's old row, and its item.
+
+    An edge matches in either order.
+    """
     source, frame = step.clause.source, step.frame
     asked = []
     if source.names & frame.names:
@@ -75,14 +86,16 @@ def held_fixed(step: Step) -> tuple[Array, Value]:
 
 
 def candidates(step: Step, items: Value, tests: list[t.Node]) -> Matches | None:
+    """Return the combinations of rows and items that one of the tests lets through, in order.
+
+    Returns None if no test can be joined, or if the full product is small.
+    """
     if step.frame.size * len(items) <= _SMALL_PRODUCT:
         return None
-    for join in (_equal, _member, _near):
-        for test in tests:
-            if not (
-                isinstance(test, t.Compare) and test.names & step.frame.names and test.names & set(step.names)
-            ):
-                continue
+    comparisons = [test for test in tests if isinstance(test, t.Compare)]
+    linking = [test for test in comparisons if test.names & step.frame.names and test.names & set(step.names)]
+    for join in (_equality_join, _membership_join, _distance_join):
+        for test in linking:
             try:
                 found = join(step, items, test)
             except DataError:
@@ -95,13 +108,16 @@ def candidates(step: Step, items: Value, tests: list[t.Node]) -> Matches | None:
 
 
 def _alike(one: list[Value], other: list[Value]) -> bool:
-    """Whether equal keys have equal codes: ids are of one set, and text does not stand for an id."""
+    """Tell whether two keys can be joined: in each slot, both or neither are ids of one set."""
     kinds = [[slot.domain.name if isinstance(slot, Ids) else None for slot in side] for side in (one, other)]
     return kinds[0] == kinds[1]
 
 
-def _equal(step: Step, items: Value, test: t.Compare) -> Matches | None:
-    for old, new in ((test.left, test.right), (test.right, test.left)) if test.operator == "==" else ():
+def _equality_join(step: Step, items: Value, test: t.Compare) -> Matches | None:
+    """Join on `a == b`, where one side uses only old names and the other only new ones."""
+    if test.operator != "==":
+        return None
+    for old, new in ((test.left, test.right), (test.right, test.left)):
         if not old.names & set(step.names) and not new.names & step.frame.names:
             asked = step.context.number(old, step.frame)
             known = step.context.number(new, Frame(len(items), step.columns(items)))
@@ -111,8 +127,11 @@ def _equal(step: Step, items: Value, test: t.Compare) -> Matches | None:
     return None
 
 
-def _member(step: Step, items: Value, test: t.Compare) -> Matches | None:
-    """`(i, j) in pairs`, or `j in neighbors(g, i)`."""
+def _membership_join(step: Step, items: Value, test: t.Compare) -> Matches | None:
+    """Join on a test such as `(i, j) in pairs` or `j in neighbors(g, i)`, or return None.
+
+    The set's members are matched first with the old names' slots, and then with the new names' slots.
+    """
     context, frame, new = step.context, step.frame, set(step.names)
     parts = test.left.items if isinstance(test.left, t.Tuple) else (test.left,)
     if test.operator != "in" or test.right.names & new:
@@ -152,7 +171,11 @@ _UNDO: dict[str, Callable[[Array, float], Array]] = {
 def _rising_with_distance(
     context: Context, node: t.Node, bound: Mapping[str, str]
 ) -> tuple[list[str], Inverse] | None:
-    """If `node` rises with the distance of two loop names: those, and the inverse of that rise."""
+    """Recognise an expression that rises with the distance between two loop names, or return None.
+
+    Returns the two names, and the function from the expression's value back to the distance. `bound` maps the
+    names in the expression to those of the loop.
+    """
 
     def loop_names(nodes: tuple[t.Node, ...]) -> list[str] | None:
         names = [bound[n.name] for n in nodes if isinstance(n, t.Name) and n.name in bound]
@@ -180,8 +203,8 @@ def _rising_with_distance(
     return None
 
 
-def _near(step: Step, items: Value, test: t.Compare) -> Matches | None:
-    """A limit on distance is a k-d tree query."""
+def _distance_join(step: Step, items: Value, test: t.Compare) -> Matches | None:
+    """Join on an upper limit on distance, by k-d tree queries. Returns None for any other test."""
     from scipy.spatial import cKDTree
 
     context, frame = step.context, step.frame
@@ -193,8 +216,10 @@ def _near(step: Step, items: Value, test: t.Compare) -> Matches | None:
     if form is None or len(old) != 1:
         return None
     limit = np.full(frame.size, np.inf)
-    several = isinstance(high, t.Call) and high.name == "min" and len(high.arguments) > 1
-    for part in high.arguments if several and isinstance(high, t.Call) else (high,):
+    limits: Sequence[t.Node] = [high]
+    if isinstance(high, t.Call) and high.name == "min" and len(high.arguments) > 1:
+        limits = high.arguments
+    for part in limits:
         if not part.names & set(step.names):
             limit = np.minimum(limit, context.number(part, frame))
         elif not part.names & frame.names:
@@ -202,17 +227,17 @@ def _near(step: Step, items: Value, test: t.Compare) -> Matches | None:
     here, there = frame[old[0]].domain.positions, items.domain.positions
     if here is None or there is None or here.cartesian.shape[1] != there.cartesian.shape[1]:
         return None
-    centres, radii = here.cartesian[frame[old[0]].index], form[1](np.maximum(limit, 0)) * (1 + 1e-9)
+    centres, radii = here.cartesian[frame[old[0]].index], form[1](np.maximum(limit, 0)) * _RADIUS_MARGIN
     if not np.isfinite(radii).all():
         return None
     tree = cKDTree(there.cartesian[items.index])
     found = []
-    # One query serves all the centres whose radii are within a quarter of each other.
-    sizes = np.ceil(np.log(np.maximum(radii, radii.max() / 64 + 1e-300)) / np.log(1.25))
+    least_radius = radii.max() / _RADIUS_RANGE + np.finfo(float).tiny
+    sizes = np.ceil(np.log(np.maximum(radii, least_radius)) / np.log(_RADIUS_STEP))
     for size in np.unique(sizes):
         rows = np.flatnonzero(sizes == size)
         near, radius = cKDTree(centres[rows]), radii[rows].max()
-        if len(rows) * len(items) > 10_000_000:
+        if len(rows) * len(items) > _UNCOUNTED_PAIRS:
             refuse_past_limit(near.count_neighbors(tree, radius) / 2, test.span)
         pairs = near.sparse_distance_matrix(tree, radius, output_type="ndarray")
         found.append((rows[pairs["i"]], pairs["j"]))

@@ -22,6 +22,7 @@ from topoform.language.syntax import tree as t
 
 
 def subscript(context: Context, node: t.Subscript, frame: Frame, partial: bool = False) -> Value:
+    """Evaluate `family[index]`. With `partial`, too few indices give the family over the remaining ones."""
     family = context.evaluate(node.base, frame)
     if isinstance(family, Sets):
         table = node.base.span.text
@@ -35,7 +36,7 @@ def subscript(context: Context, node: t.Subscript, frame: Frame, partial: bool =
 
 
 def product_names(context: Context, let: t.Statement | None) -> list[str] | None:
-    """The loop names of a `let` that is a plain formula over a full product."""
+    """Return the loop names of a `let` that is a formula of data over a full product, or else None."""
     if not isinstance(let, t.Let) or len(let.index) < 2 or not context.is_data(let.name):
         return None
     loops = [clause for clause in let.index if isinstance(clause, t.For) and len(clause.targets) == 1]
@@ -46,23 +47,20 @@ def product_names(context: Context, let: t.Statement | None) -> list[str] | None
 
 
 def _index(context: Context, node: t.Node, frame: Frame) -> Value:
-    """An arc of `reverse(g)` picks the entry of the arc of `g` that it was made from."""
+    """Evaluate one index of a subscript. An arc of `reverse(g)` picks the entry of its arc in `g`."""
     key = context.evaluate(node, frame)
     return Tuples(key.slots[::-1]) if node in context.checked.scope.turned else key
 
 
 def named_point(context: Context, node: t.Text) -> Ids:
-    """The one point of the inputs that has this id."""
+    """Return the one point of all the inputs whose id is this text. None or several are an error."""
     placed = [domain for domain in context.inputs.domains if domain.positions]
     found = [Ids(domain, np.flatnonzero(domain.ids == node.value)) for domain in placed]
     found = [ids for ids in found if len(ids)]
     if not found:
         known = [name for domain in placed for name in domain.ids.tolist()]
-        raise DataError(
-            f"there is no point `{node.value}`",
-            node.span,
-            suggestion(node.value, known) or "give a point's id",
-        )
+        fix = suggestion(node.value, known) or "give a point's id"
+        raise DataError(f"there is no point `{node.value}`", node.span, fix)
     if len(found) > 1:
         sets = [ids.domain.name for ids in found]
         fix = f'say which, as in `first({{i for i in {sets[0]} if i == "{node.value}"}})`'
@@ -71,6 +69,7 @@ def named_point(context: Context, node: t.Text) -> Ids:
 
 
 def attribute(context: Context, base: Value, name: str, span: Span) -> Value:
+    """Evaluate `base.name`: a column of ids, rows, a set or a graph, or a part of a flow."""
     if isinstance(base, np.ndarray):  # `none`
         return base
     if isinstance(base, Ids) and isinstance(base.domain, Union) and name != "id":
@@ -85,10 +84,8 @@ def attribute(context: Context, base: Value, name: str, span: Span) -> Value:
         keys = context.checked.scope.row_keys[base.origin]
         if name in keys:
             return base.slots[keys.index(name)]
-        known = ~is_absent(base)
-        return with_gaps(
-            row_column(context, base.origin, name).at(base.take(np.flatnonzero(known)), span), known
-        )
+        known, family = ~is_absent(base), row_column(context, base.origin, name)
+        return with_gaps(family.at(base.take(np.flatnonzero(known)), span), known)
     if isinstance(base, Family):
         return base.parts[name]
     owners, items = (None, base.edges) if isinstance(base, Graph) else base.spread(span)
@@ -101,7 +98,10 @@ def attribute(context: Context, base: Value, name: str, span: Span) -> Value:
 
 
 def _union_column(context: Context, ids: Ids, union: Union, name: str, span: Span) -> Value:
-    """Each id has the column of the set that it comes from. In an output, one that lacks it has `none`."""
+    """Return a column for ids of a union, each from the set that the id comes from.
+
+    If that set lacks the column, an output gets `none`, and a model an error.
+    """
     rows, values = [np.zeros(0, dtype=np.int64)], []
     for part in union.parts:
         index = moved(ids.index, union, part)
@@ -118,6 +118,7 @@ def _union_column(context: Context, ids: Ids, union: Union, name: str, span: Spa
 
 
 def positions_of(domain: Domain, span: Span) -> Positions:
+    """Return the positions of a domain, or raise a `DataError` if it has none."""
     if domain.positions is None:
         fix = f"give `{domain.name}` a file with x and y, or with latitude and longitude"
         raise DataError(f"`{domain.name}` has no positions", span, fix)
@@ -125,6 +126,7 @@ def positions_of(domain: Domain, span: Span) -> Positions:
 
 
 def _column(context: Context, domain: Domain, name: str, span: Span) -> Array:
+    """Return a column for all ids of a domain: a declared one, `id`, or a coordinate."""
     if name in domain.columns:
         return filled_column(context, domain, domain.name, name)
     if name == "id":

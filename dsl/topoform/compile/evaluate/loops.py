@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from topoform.algorithms.indexing import all_pairs
 from topoform.arrays import Array
 from topoform.compile.evaluate.context import Context
 from topoform.compile.evaluate.frame import Frame
@@ -16,16 +17,20 @@ from topoform.language.syntax import tree as t
 from topoform.limits import MAX_ITEMS, MAX_TRIED
 
 _CHUNK = 2_000_000  # combinations tested at a time
+_SURE_EXCESS = 4  # a loop is refused early if it is on course for so many times the limit on items
 
 
 @dataclass(frozen=True)
 class Loop:
+    """The rows that some clauses produce inside an outer loop."""
+
     frame: Frame
     parent: Array  # the outer row of each row, rising
     keys: list[Value]  # what each `for` bound
 
 
 def run_loop(context: Context, clauses: t.Clauses, outer: Frame, keyed: bool = False) -> Loop:
+    """Run `for` and `if` clauses for each row of `outer`. With `keyed`, the loop's keys are kept too."""
     frame, parent = outer, np.arange(outer.size)
     key_names: list[str] = []
     waiting = [
@@ -49,7 +54,7 @@ def run_loop(context: Context, clauses: t.Clauses, outer: Frame, keyed: bool = F
 
 
 def ordered_loop(context: Context, node: t.Comprehension, outer: Frame) -> Loop:
-    """With `by`, rows rise by that key, and ties keep the loop's order."""
+    """Run a comprehension's loop. With `by`, its rows rise by that key, and ties keep their order."""
     loop = run_loop(context, node.clauses, outer)
     if node.order is None:
         return loop
@@ -60,7 +65,7 @@ def ordered_loop(context: Context, node: t.Comprehension, outer: Frame) -> Loop:
 
 
 def _ranks(column: Value) -> Array:
-    """Each row's place in rising order, with `none` last."""
+    """Return each row's rank in rising order, with `none` last."""
     known = np.flatnonzero(~is_absent(column))
     values = column.index if isinstance(column, Ids) else column
     ranks = np.full(len(column), len(column))
@@ -69,7 +74,7 @@ def _ranks(column: Value) -> Array:
 
 
 def _extend(step: Step, tests: list[t.Node]) -> tuple[Array, Frame, list[t.Node]]:
-    """Add one `for`. Gives the old row of each new one, the new frame, and the tests that it applied."""
+    """Add one `for`. Returns the old row of each new one, the new frame, and the tests applied."""
     context, clause, frame = step.context, step.clause, step.frame
     if step.fixed:
         return _filtered(step, *held_fixed(step), tests)
@@ -84,25 +89,26 @@ def _extend(step: Step, tests: list[t.Node]) -> tuple[Array, Frame, list[t.Node]
     if not tests or total > MAX_TRIED:
         refuse_past_limit(total, clause.span)
     if not tests or total <= _CHUNK:
-        rows, positions = _product(np.arange(frame.size), len(items))
+        rows, positions = all_pairs(frame.size, len(items))
         return _filtered(step, rows, take(items, positions), tests)
     return _in_chunks(step, items, tests)
 
 
-def _product(rows: Array, count: int) -> tuple[Array, Array]:
-    return np.repeat(rows, count), np.tile(np.arange(count), len(rows))
-
-
 def _in_chunks(step: Step, items: Value, tests: list[t.Node]) -> tuple[Array, Frame, list[t.Node]]:
+    """Extend a loop by a product that is too large to hold, testing one chunk of it at a time.
+
+    Returns the old row of each new one, the new frame, and the tests applied.
+    """
     parts, total, applied = [], 0, tests
     stride = max(1, _CHUNK // len(items))
     for first in range(0, step.frame.size, stride):
-        rows, positions = _product(np.arange(first, min(first + stride, step.frame.size)), len(items))
+        rows, positions = all_pairs(min(stride, step.frame.size - first), len(items))
+        rows += first
         kept, _, applied = _passing(step.context, step.bind(rows, take(items, positions)), applied)
         parts.append((rows[kept], positions[kept]))
         total += len(kept)
         expected = total * step.frame.size / min(first + stride, step.frame.size)
-        refuse_past_limit(expected if expected > 4 * MAX_ITEMS else total, step.clause.span)
+        refuse_past_limit(expected if expected > _SURE_EXCESS * MAX_ITEMS else total, step.clause.span)
     rows, positions = (np.concatenate(column) for column in zip(*parts, strict=True))
     return rows, step.bind(rows, take(items, positions)), applied
 
@@ -110,11 +116,16 @@ def _in_chunks(step: Step, items: Value, tests: list[t.Node]) -> tuple[Array, Fr
 def _filtered(
     step: Step, rows: Array, items: Value, tests: list[t.Node]
 ) -> tuple[Array, Frame, list[t.Node]]:
+    """Extend old `rows` by their `items`, and keep the pairs that pass the tests.
+
+    Returns the old row of each new one, the new frame, and the tests applied.
+    """
     kept, frame, applied = _passing(step.context, step.bind(rows, items), tests)
     return rows[kept], frame, applied
 
 
 def _passing(context: Context, frame: Frame, tests: list[t.Node]) -> tuple[Array, Frame, list[t.Node]]:
+    """Apply the tests that can be evaluated yet. Returns the rows kept, their frame, and those tests."""
     kept, applied = np.arange(frame.size), []
     for test in tests:
         try:

@@ -25,7 +25,7 @@ from topoform.compile.values.base import (
     slots,
     take,
 )
-from topoform.compile.values.sets import Sets, SetTable
+from topoform.compile.values.sets import Sets
 from topoform.data.positions import Positions
 from topoform.errors import DataError, Span
 from topoform.language.syntax import tree as t
@@ -50,7 +50,7 @@ _ORDER = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.
 
 
 def binary(context: Context, node: t.Binary, frame: Frame) -> Value:
-    """The value of a chain of operators, such as `a + b - c`, from left to right."""
+    """Evaluate a chain of operators, such as `a + b - c`, from left to right."""
     if node.operator in ("and", "or"):
         return _logic(context, node, frame)
     if node.operator == "^" and (exact := _power_of_distance(context, node, frame)) is not None:
@@ -65,7 +65,7 @@ def binary(context: Context, node: t.Binary, frame: Frame) -> Value:
 
 
 def _logic(context: Context, node: t.Binary, frame: Frame) -> Array:
-    """`and` or `or`. Each operand sees only the rows that are still undecided, so one can guard the next."""
+    """Evaluate `and` or `or`. Each operand sees only the undecided rows, so one can guard the next."""
     first, *rest = node.children()
     result = context.truth(first, frame).copy()
     for operand in rest:
@@ -91,7 +91,7 @@ def _linear_sum(context: Context, first: Linear, links: list[t.Binary], frame: F
 
 
 def _apply(context: Context, node: t.Binary, left: Value, frame: Frame) -> Value:
-    """One operator of a chain, whose left side has been evaluated."""
+    """Apply one operator of a chain to its evaluated `left` side and its own right side."""
     right = context.number(node.right, frame)
     if isinstance(left, Sets):
         return _set_algebra(context, node, left, right)
@@ -105,7 +105,7 @@ def _apply(context: Context, node: t.Binary, left: Value, frame: Frame) -> Value
 
 
 def require_defined(context: Context, result: Array, node: t.Node, frame: Frame) -> None:
-    """In a plan's tables an undefined value is an empty cell. In a model it would be a silent misread."""
+    """Refuse a result with a NaN, and name its row. In a plan's tables it is allowed, as an empty cell."""
     if context.plan is None and np.isnan(result).any():
         row = int(np.argmax(np.isnan(result)))
         names = [name for name in sorted(node.names & frame.names) if not isinstance(frame[name], Sets)]
@@ -115,7 +115,7 @@ def require_defined(context: Context, result: Array, node: t.Node, frame: Frame)
 
 
 def squared_distance(one: Ids, other: Ids, span: Span) -> Array:
-    """Of the straight line."""
+    """Return the squared straight-line distance between two ids, row by row."""
     here, there = positions_of(one.domain, span), positions_of(other.domain, span)
     if here.geographic != there.geographic or (here.crs and there.crs and here.crs != there.crs):
         message = f"`{one.domain.name}` and `{other.domain.name}` are in different coordinate systems"
@@ -129,18 +129,23 @@ def squared_distance(one: Ids, other: Ids, span: Span) -> Array:
 
 
 def _along(positions: Positions, ids: Ids, axis: int) -> Array:
+    """Return one Cartesian coordinate of each id: NaN for `none`, and 0 on an axis that they lack."""
     if axis >= positions.cartesian.shape[1]:
         return np.zeros(len(ids))
     return np.asarray(np.append(positions.cartesian[:, axis], np.nan)[ids.index])
 
 
 def is_distance(context: Context, node: t.Node) -> bool:
+    """Tell whether an expression is a call of the built-in `distance`."""
     built_in = not isinstance(context.checked.scope.definitions.get("distance"), t.Formula)
     return isinstance(node, t.Call) and node.name == "distance" and len(node.arguments) == 2 and built_in
 
 
 def _power_of_distance(context: Context, node: t.Binary, frame: Frame) -> Array | None:
-    """Without the root, whole coordinates give whole needs, and a need that equals a limit is within it."""
+    """Evaluate `distance(a, b) ^ k` in the plane with no square root, or return None for any other power.
+
+    Integer coordinates then give an integer square, so a need that equals a limit is within it.
+    """
     if not (isinstance(node.left, t.Call) and is_distance(context, node.left)):
         return None
     one, other = (context.evaluate(end, frame) for end in node.left.arguments)
@@ -150,6 +155,7 @@ def _power_of_distance(context: Context, node: t.Binary, frame: Frame) -> Array 
 
 
 def _ranges(low: Array, high: Array, span: Span) -> Sets:
+    """Return the set of the integers from `low` to `high`, for each row."""
     first = np.ceil(low)
     counts = np.maximum(np.floor(high) - first + 1, 0)
     refuse_past_limit(float(np.nan_to_num(counts, nan=np.inf, posinf=np.inf).sum()), span)
@@ -157,17 +163,19 @@ def _ranges(low: Array, high: Array, span: Span) -> Sets:
     return Sets.grouped(first[owners] + steps, owners, len(low))
 
 
-def _spelled(sets: Sets, model: Value, span: Span) -> Sets:
+def _text_as_ids(sets: Sets, model: Value, span: Span) -> Sets:
+    """Read the text in some sets as ids, wherever `model` has ids."""
     if all(
         isinstance(a, Ids) or not isinstance(b, Ids)
         for a, b in zip(slots(sets.table.items), slots(model), strict=True)
     ):
         return sets
-    return Sets(SetTable(like(sets.table.items, model, span), sets.table.offsets), sets.which)
+    return sets.with_items(like(sets.table.items, model, span))
 
 
 def _set_algebra(context: Context, node: t.Binary, left: Sets, right: Sets) -> Sets:
-    right = _spelled(right, left.table.items, node.right.span)
+    """Evaluate the union, intersection or difference of two sets, row by row."""
+    right = _text_as_ids(right, left.table.items, node.right.span)
     owners, items = left.spread(node.span)
     if node.operator == "|":
         more_owners, more = right.spread(node.span)
@@ -179,12 +187,12 @@ def _set_algebra(context: Context, node: t.Binary, left: Sets, right: Sets) -> S
 
 
 def compare(context: Context, node: t.Compare, frame: Frame) -> Array:
+    """Evaluate a comparison or a test of membership on data, row by row."""
     left, right = context.number(node.left, frame), context.number(node.right, frame)
     if isinstance(right, Sets):
-        right = _spelled(right, left, node.right.span)
-        return np.asarray(
-            right.holds(like(left, right.table.items, node.left.span)) == (node.operator == "in")
-        )
+        right = _text_as_ids(right, left, node.right.span)
+        is_member = right.holds(like(left, right.table.items, node.left.span))
+        return np.asarray(is_member == (node.operator == "in"))
     left, right = united(context, left, right, node.span)
     left = like(left, right, node.left.span)
     right = like(right, left, node.right.span)

@@ -12,7 +12,7 @@ from topoform.errors import Span
 
 
 def united(context: Context, one: Value, other: Value, span: Span) -> tuple[Value, Value]:
-    """Two keys with their ids in common sets, place by place."""
+    """Convert two keys so that, slot by slot, their ids are of one domain: a union if need be."""
     if isinstance(one, Tuples) and isinstance(other, Tuples):
         pairs = [united(context, a, b, span) for a, b in zip(one.slots, other.slots, strict=True)]
         if all(
@@ -28,7 +28,10 @@ def united(context: Context, one: Value, other: Value, span: Span) -> tuple[Valu
 
 
 def _union(context: Context, one: Domain, other: Domain, span: Span) -> Union:
-    """One object for each set of parts, which are in the order of the spec's inputs."""
+    """Return the union of two domains, with its parts in the order of the spec's inputs.
+
+    It is made once for each set of parts, and the user gets a note if their ids clash.
+    """
     parts = frozenset((*parts_of(one), *parts_of(other)))
     if parts not in context.unions:
         places = {name: place for place, name in enumerate(context.checked.scope.definitions)}

@@ -19,7 +19,7 @@ from topoform.limits import MAX_ITEMS
 from topoform.model.linear import Linear
 
 Value: TypeAlias = Any  # the checker has settled which kind it is
-ABSENT = -1
+ABSENT = -1  # the index of `none`, and of a key that was not found
 
 
 class PerRow:
@@ -34,6 +34,8 @@ class PerRow:
 
 @dataclass(frozen=True, eq=False)
 class Ids(PerRow):
+    """An id of one domain for each row, by its position in the domain."""
+
     domain: Domain
     index: Array  # ABSENT stands for `none`
 
@@ -61,11 +63,14 @@ class Places(PerRow):
         return Places({axis: column[rows] for axis, column in self.axes.items()})
 
     def along(self, axis: str) -> Array:
+        """Return the coordinates on one axis, or NaN if the places have no such axis."""
         return self.axes.get(axis, np.full(len(self), np.nan))
 
 
 @dataclass(frozen=True, eq=False)
 class Tuples(PerRow):
+    """A tuple for each row, stored as a column for each slot."""
+
     slots: tuple[Value, ...]  # ids, numbers or text; never tuples
     edges: tuple[int, ...] = ()  # the first slot of each undirected pair, which holds the lower end
     origin: str | None = None  # the input whose columns these have
@@ -78,6 +83,7 @@ class Tuples(PerRow):
 
 
 def take(value: Value, rows: Array) -> Value:
+    """Return a value's entries at these rows. A value that is the same in every row stays so."""
     if isinstance(value, np.ndarray):
         if len(value) == 1 or (len(value) and value.strides == (0,)):
             return np.broadcast_to(value[:1], rows.shape)
@@ -86,15 +92,17 @@ def take(value: Value, rows: Array) -> Value:
 
 
 def repeat(value: Value, size: int) -> Value:
-    """A single entry, for each of `size` rows."""
+    """Repeat a value's single entry for `size` rows, without copying it."""
     return value if size == 1 else take(value, np.broadcast_to(np.int64(0), (size,)))
 
 
 def slots(value: Value) -> tuple[Value, ...]:
+    """Return the columns of a tuple, or any other value as the only column."""
     return value.slots if isinstance(value, Tuples) else (value,)
 
 
 def joined(parts: Sequence[Value]) -> Tuples:
+    """Join keys side by side into one flat tuple, which keeps track of their undirected pairs."""
     flat: list[Value] = []
     edges: list[int] = []
     for part in parts:
@@ -104,6 +112,7 @@ def joined(parts: Sequence[Value]) -> Tuples:
 
 
 def in_edge_order(columns: Sequence[Value], edges: Sequence[int]) -> tuple[Value, ...]:
+    """Put the lower end first in each undirected pair. `edges` holds the first column of each pair."""
     ordered = list(columns)
     for first in edges:
         one, other = ordered[first : first + 2]
@@ -113,7 +122,7 @@ def in_edge_order(columns: Sequence[Value], edges: Sequence[int]) -> tuple[Value
 
 
 def concatenate(parts: Sequence[Value]) -> Value:
-    """Keys or plain values, one after another."""
+    """Join keys or plain values of one kind, one after another."""
     first = parts[0]
     if isinstance(first, Ids):
         return Ids(first.domain, np.concatenate([part.index for part in parts]))
@@ -126,7 +135,7 @@ def concatenate(parts: Sequence[Value]) -> Value:
 
 
 def like(value: Value, model: Value, span: Span) -> Value:
-    """`value`, with ids of the same set as `model` wherever that has ids.
+    """Convert `value` to ids of the same set as `model`, wherever that has ids.
 
     Text is read as an id. An id of a union that `model`'s set lacks becomes ABSENT, which matches nothing.
     """
@@ -147,7 +156,7 @@ def like(value: Value, model: Value, span: Span) -> Value:
 
 
 def is_absent(value: Value) -> Array:
-    """Which rows are `none`, or hold it."""
+    """Tell for each row whether it is `none`, or is a tuple that holds `none`."""
     if isinstance(value, Tuples):
         return np.asarray(np.any([is_absent(slot) for slot in value.slots], axis=0))
     if isinstance(value, Ids):
@@ -156,7 +165,7 @@ def is_absent(value: Value) -> Array:
 
 
 def both_ways(items: Value) -> Value:
-    """Each undirected pair in both its orders."""
+    """List each undirected pair of the items in both its orders."""
     for first in getattr(items, "edges", ()):
         turned = list(items.slots)
         turned[first : first + 2] = turned[first + 1], turned[first]
@@ -165,29 +174,34 @@ def both_ways(items: Value) -> Value:
 
 
 def texts(column: Value) -> list[str]:
+    """Format each id, number or text of a column as the user would write it."""
     if isinstance(column, Ids):
         return ["none" if at == ABSENT else str(column.domain.ids[at]) for at in column.index.tolist()]
     return [item if isinstance(item, str) else f"{item:.12g}" for item in column.tolist()]
 
 
 def labels(keys: Sequence[Value], rows: Array) -> list[str]:
-    """Some rows of an index, in the user's ids."""
+    """Format these rows of an index in the user's ids, such as `a, b`."""
     columns = [texts(take(slot, rows)) for key in keys for slot in slots(key)]
     return [", ".join(row) for row in zip(*columns, strict=True)] if columns else [""] * len(rows)
 
 
 def written(item: Value) -> list[str]:
-    """Each row of a key as a table shows it: `a`, `a -- b` or `a, 2`."""
+    """Format each row of a key as a table shows it: `a`, `a -- b` or `a, 2`."""
     is_edge = isinstance(item, Tuples) and item.edges == (0,) and len(item.slots) == 2
     return list(map((" -- " if is_edge else ", ").join, zip(*map(texts, slots(item)), strict=True)))
 
 
 def label(keys: Sequence[Value], row: int) -> str:
+    """Format one row of an index in the user's ids, such as `a, b`."""
     return labels(keys, np.array([row]))[0]
 
 
 def ragged(starts: Array, counts: Array, span: Span | None = None) -> tuple[Array, Array]:
-    """For runs of `counts` positions from `starts`: the run and the position of each."""
+    """Expand runs of `counts` consecutive positions from `starts`. Returns runs and positions.
+
+    For example, starts `[5, 9]` and counts `[2, 1]` give the runs `[0, 0, 1]` and the positions `[5, 6, 9]`.
+    """
     total = int(counts.sum())
     refuse_past_limit(total, span)
     run = np.repeat(np.arange(len(counts)), counts)
@@ -195,16 +209,15 @@ def ragged(starts: Array, counts: Array, span: Span | None = None) -> tuple[Arra
 
 
 def refuse_many_flows(count: int, span: Span | None) -> None:
+    """Raise a `DataError` if a compact formulation would need too many flow variables."""
     if count > MAX_ITEMS:
-        message = (
-            f"written out as flows, this rule would need over {MAX_ITEMS:,} variables, which is the limit"
-        )
-        raise DataError(
-            message, span, "thin the graph, or solve it with `topoform run`, which uses cuts by default"
-        )
+        message = f"written out as flows, this rule would need over {MAX_ITEMS:,} variables"
+        fix = "thin the graph, or solve it with `topoform run`, which uses cuts by default"
+        raise DataError(f"{message}, which is the limit", span, fix)
 
 
 def refuse_past_limit(size: float, span: Span | None) -> None:
+    """Raise a `DataError` if a set, a loop or a model would have too many items."""
     if size > MAX_ITEMS:
         message = f"this would hold {size:,.0f} items, and the limit is {MAX_ITEMS:,}"
         raise DataError(message, span, "thin it with an `if`, such as a limit on distance")

@@ -13,16 +13,21 @@ from topoform.compile.values.base import Ids, Tuples, Value, in_edge_order, join
 from topoform.compile.values.keys import KeyIndex
 from topoform.errors import DataError, Span, TopoformError
 
+# A computed family of at most so many entries is stored, once one look-up asks for this share of them.
 _MOST_KEPT, _KEPT_SHARE = 20_000, 0.4
+_SYMMETRY_TOLERANCE = 1e-12  # the share by which an edge's two directions may differ
 
 
 class Family:
+    """A value for each of its keys. `parts` are the families behind its attributes, as in `flow.sent`."""
+
     def __init__(self, name: str, keys: Tuples, values: Value, parts: Mapping[str, Family] | None = None):
         self.name = name
         self.parts = parts or {}
         self._content = keys, values
 
     def content(self) -> tuple[Tuples, Value]:
+        """Return all keys, and the value of each."""
         return self._content
 
     @property
@@ -34,6 +39,7 @@ class Family:
         return KeyIndex(self.content()[0].slots)
 
     def find(self, keys: Tuples, span: Span) -> Array:
+        """Return the position of each key in the family, or ABSENT."""
         own = self.content()[0]
         return self._index.find(in_edge_order(like(keys, own, span).slots, own.edges))
 
@@ -41,23 +47,22 @@ class Family:
         return self.find(keys, span) >= 0
 
     def _get(self, keys: Tuples, span: Span) -> Value:
+        """Return the value at each key, in the order given. A key that the family lacks is an error."""
         own, values = self.content()
-        if (
-            len(keys) == len(own) > 1
-            and len(keys.slots) == len(own.slots)
-            and all(map(_same_ids, keys.slots, own.slots))
-        ):
-            return values  # as in a loop over the family's own index
+        if _are_same_ids(keys, own):  # as in a loop over the family's own index
+            return values
         rows = self.find(keys, span)
         self._require(rows >= 0, keys, span)
         return take(values, rows)
 
     def _require(self, present: Array, keys: Tuples, span: Span) -> None:
+        """Raise a `DataError` for the first key that is not `present`."""
         if not present.all():
             message = f"`{self.name}` has no entry for [{label([keys], int(np.argmin(present)))}]"
             raise DataError(message, span, f"loop over the set that indexes `{self.name}`, or test with `if`")
 
     def at(self, key: Value, span: Span) -> Value:
+        """Return the value at each key. A family over arcs answers for an edge if its directions agree."""
         keys = joined([key])
         if keys.edges != (0,) or len(keys.slots) != 2 or self.undirected:
             return self._get(keys, span)
@@ -66,17 +71,20 @@ class Family:
         one = self._get(_either(forward, backward, self.has(forward, span)), span)
         other = self._get(_either(backward, forward, self.has(backward, span)), span)
         if isinstance(one, np.ndarray) and (one != other).any():
-            same = one == other if one.dtype == object else np.isclose(one, other, rtol=1e-12, atol=0)
+            same = (
+                one == other
+                if one.dtype == object
+                else np.isclose(one, other, rtol=_SYMMETRY_TOLERANCE, atol=0)
+            )
             if not same.all():
-                message = (
-                    f"`{self.name}` differs by direction on the edge {label([keys], int(np.argmin(same)))}"
-                )
+                edge = label([keys], int(np.argmin(same)))
+                message = f"`{self.name}` differs by direction on the edge {edge}"
                 fix = f"loop over `(i, j)`, and combine `{self.name}[i, j]` with `{self.name}[j, i]`"
                 raise DataError(message, span, fix)
         return one
 
     def below(self, first: Tuples, span: Span) -> Family:
-        """The family over the remaining indices, for one value of the first."""
+        """Return the family over the remaining indices, for one value of the first."""
         keys, values = self.content()
         count = len(first.slots)
         head = Tuples(keys.slots[:count])
@@ -86,22 +94,32 @@ class Family:
         return Family(self.name, rest.take(rows), take(values, rows))
 
     def turned(self) -> Family:
-        """Of a family over arcs: the same values, over those arcs turned round."""
+        """Return a family over arcs with each arc reversed, and its value kept."""
         keys, values = self.content()
         return Family(self.name, Tuples(keys.slots[::-1]), values)
 
     def mapped(self, change: Callable[[Value], Value]) -> Family:
+        """Return the family with `change` applied to its values, and to those of its parts."""
         keys, values = self.content()
         parts = {name: part.mapped(change) for name, part in self.parts.items()}
         return Family(self.name, keys, change(values), parts)
 
 
-def _same_ids(one: Value, other: Value) -> bool:
-    are_ids = isinstance(one, Ids) and isinstance(other, Ids) and one.domain is other.domain
-    return are_ids and np.array_equal(one.index, other.index)
+def _are_same_ids(one: Tuples, other: Tuples) -> bool:
+    """Tell whether two keys of several rows hold the same ids in the same order."""
+    if not len(one) == len(other) > 1 or len(one.slots) != len(other.slots):
+        return False
+    return all(
+        isinstance(a, Ids)
+        and isinstance(b, Ids)
+        and a.domain is b.domain
+        and np.array_equal(a.index, b.index)
+        for a, b in zip(one.slots, other.slots, strict=True)
+    )
 
 
 def _either(first: Tuples, second: Tuples, use_first: Array) -> Tuples:
+    """Take each row's ids from `first` where `use_first` is true, and from `second` elsewhere."""
     if use_first.all():
         return first
     ends = zip(first.slots, second.slots, strict=True)
@@ -109,20 +127,20 @@ def _either(first: Tuples, second: Tuples, use_first: Array) -> Tuples:
 
 
 class PartialFamily(Family):
-    """One that lists only some entries of a `whole`, and can still look up the others."""
+    """A family that lists only some entries of a `full` one, and can still look up the others."""
 
-    def __init__(self, keys: Tuples, values: Value, whole: Family) -> None:
-        super().__init__(whole.name, keys, values)
-        self._whole = whole
+    def __init__(self, keys: Tuples, values: Value, full: Family) -> None:
+        super().__init__(full.name, keys, values)
+        self._full = full
 
     def _get(self, keys: Tuples, span: Span) -> Value:
-        return self._whole._get(keys, span)
+        return self._full._get(keys, span)
 
 
 class ComputedFamily(Family):
     """A formula over a full product, such as all pairs of nodes. Only what is asked for is computed.
 
-    A small one is computed whole, and kept, once a good part of it is asked for.
+    A small one is computed in full, and kept, once a good part of it is asked for.
     """
 
     def __init__(
@@ -130,17 +148,17 @@ class ComputedFamily(Family):
         name: str,
         has: Callable[[Tuples, Span], Array],
         compute: Callable[[Tuples, Span], Value],
-        whole: Callable[[], tuple[Tuples, Value]],
+        compute_all: Callable[[], tuple[Tuples, Value]],
         size: int,
     ) -> None:
         self.name, self.parts, self._size = name, {}, size
         self._kept: Family | None = None
         self._may_keep = size <= _MOST_KEPT
-        self._has, self._compute, self._whole = has, compute, whole
+        self._has, self._compute, self._compute_all = has, compute, compute_all
 
     def content(self) -> tuple[Tuples, Value]:
         if not hasattr(self, "_content"):
-            self._content = self._whole()
+            self._content = self._compute_all()
         return self._content
 
     @property
@@ -151,6 +169,7 @@ class ComputedFamily(Family):
         return self._has(keys, span)
 
     def _get(self, keys: Tuples, span: Span) -> Value:
+        """Compute the value at each key. A small family is stored in full once many keys are asked for."""
         if self._may_keep and len(keys) >= _KEPT_SHARE * self._size:
             self._may_keep = False
             with suppress(TopoformError):  # the fault may be in an entry that is never asked for
@@ -162,7 +181,7 @@ class ComputedFamily(Family):
 
 
 def per_key(value: Value, keys: Value, span: Span) -> Value:
-    """Where an argument is a family or one number for all."""
+    """Return the value at each key, of an argument that is a family or one number for all keys."""
     if isinstance(value, Family):
         value = value.at(keys, span)
     else:

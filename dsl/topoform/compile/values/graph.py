@@ -16,10 +16,13 @@ from topoform.data.values import Domain
 
 @dataclass(frozen=True, eq=False)
 class Graph:
+    """A graph whose nodes are all the ids of one domain. It is directed if its `edges` are ordered pairs."""
+
     edges: Tuples  # distinct, and without loops
 
     @classmethod
     def of(cls, pairs: Tuples) -> Graph:
+        """Make a graph of distinct pairs, without those that are loops."""
         return cls(pairs.take(np.flatnonzero(pairs.slots[0].index != pairs.slots[1].index)))
 
     @property
@@ -41,7 +44,7 @@ class Graph:
 
     @cached_property
     def arcs(self) -> Tuples:
-        """Of an undirected graph: all edges forwards, then all backwards."""
+        """The arcs. An undirected graph has all its edges forwards, and then all backwards."""
         if self.directed:
             return self.edges
         low, high = (end.index for end in self.edges.slots)
@@ -58,6 +61,7 @@ class Graph:
 
     @cached_property
     def edge_of_arc(self) -> Array:
+        """For each arc, the number of its edge."""
         return np.tile(np.arange(len(self.edges)), 1 if self.directed else 2)
 
     @cached_property
@@ -67,14 +71,16 @@ class Graph:
 
     @cached_property
     def entering(self) -> SetTable:
+        """For each node, the numbers of the arcs that enter it, by rising tail."""
         return self._arcs_at(self.heads, self.tails)
 
     def _arcs_at(self, near: Array, far: Array) -> SetTable:
+        """Group the arcs by their `near` end, and sort each group by the `far` end."""
         order = np.argsort(near * self.order + far)
         return Sets.grouped(order, near[order], self.order).table
 
     def adjacency(self, weights: Array | None = None) -> Sparse:
-        """With a weight for each arc. Zero weights stay as entries."""
+        """Return the adjacency matrix, with a weight for each arc. Zero weights stay as entries."""
         data = np.ones(len(self.arcs)) if weights is None else weights
         arcs, offsets = self.leaving.items, self.leaving.offsets
         structure = self.heads[arcs].astype(np.int32), offsets.astype(np.int32)
@@ -110,7 +116,7 @@ class Core(Graph):
         return nodes, self.longest_within(self.reach)[nodes]
 
     def longest_within(self, limits: Array) -> Array:
-        """For each node, its longest entering arc that is no longer than its limit, or -1."""
+        """Return each node's longest entering arc that is no longer than the node's limit, or -1."""
         arcs = self._by_head_and_length
         arcs = arcs[self.lengths[arcs] <= limits[self.heads[arcs]] * (1 + 1e-12)]
         arcs = arcs[np.diff(self.heads[arcs], append=-1) != 0]
@@ -119,7 +125,7 @@ class Core(Graph):
         return longest
 
     def gaps_around(self, members: Array) -> Array:
-        """For each node of a set, its distance from the nearest node outside. 0 for those outside."""
+        """Return each member's distance from the nearest node outside the set, and 0 for other nodes."""
         from topoform.algorithms.clusters import nearest_outside
 
         gaps = np.zeros(self.order)

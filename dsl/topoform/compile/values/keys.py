@@ -7,21 +7,19 @@ from functools import cached_property
 
 import numpy as np
 
+from topoform.algorithms.indexing import positions_in_sorted
 from topoform.arrays import Array
 from topoform.compile.values.base import ABSENT, Ids, Value, ragged
 from topoform.errors import Span
 
-_LARGEST_CODE = 2**62
-
-
-def _position(known: Array, asked: Array) -> Array:
-    if not len(known):
-        return np.full(len(asked), ABSENT)
-    found = np.minimum(np.searchsorted(known, asked), len(known) - 1)
-    return np.where(known[found] == asked, found, ABSENT)
+_LARGEST_CODE = 2**62  # before codes could exceed this, they are renumbered from 0
+# A direct look-up table is used if it has at most so many entries for each key, and so many more.
+_TABLE_PER_KEY, _TABLE_EXTRA = 8, 65_536
 
 
 class KeyIndex:
+    """An index over columns of keys. A row's code is a mixed-radix number with a digit for each column."""
+
     def __init__(self, columns: Sequence[Value]) -> None:
         self._steps: list[tuple[Array | None, Array | None, int]] = []
         self.codes: Array = np.zeros(len(columns[0]), dtype=np.int64)
@@ -42,13 +40,14 @@ class KeyIndex:
             self._range *= radix
 
     def _encode(self, columns: Sequence[Value]) -> Array:
+        """Return the code of each row of other columns, or ABSENT if it has a value that the index lacks."""
         codes: Array = np.zeros(len(columns[0]), dtype=np.int64)
         missing = np.zeros(len(codes), dtype=bool)
         for column, (renumbering, alphabet, radix) in zip(columns, self._steps, strict=True):
             if renumbering is not None:
-                codes = _position(renumbering, codes)
+                codes = positions_in_sorted(renumbering, codes)
                 missing |= codes < 0
-            digits = column.index if alphabet is None else _position(alphabet, column)
+            digits = column.index if alphabet is None else positions_in_sorted(alphabet, column)
             missing |= digits < 0
             codes *= radix
             codes += digits
@@ -57,7 +56,8 @@ class KeyIndex:
 
     @cached_property
     def _table(self) -> Array | None:
-        if self._range > 8 * len(self.codes) + 65_536:
+        """The first row that has each possible code, or None if there are too many possible codes."""
+        if self._range > _TABLE_PER_KEY * len(self.codes) + _TABLE_EXTRA:
             return None
         table = np.full(self._range + 1, ABSENT)  # the last entry answers for ABSENT
         table[self.codes[::-1]] = np.arange(len(self.codes))[::-1]
@@ -65,19 +65,20 @@ class KeyIndex:
 
     @cached_property
     def _sorted(self) -> tuple[Array, Array]:
+        """The rows in the order of their codes, followed by ABSENT, and the sorted codes."""
         order = np.argsort(self.codes, kind="stable")
         return np.append(order, ABSENT), self.codes[order]
 
     def find(self, columns: Sequence[Value]) -> Array:
-        """The first row that has each key, or ABSENT."""
+        """Return the first row that has each key, or ABSENT."""
         codes = self._encode(columns)
         if self._table is not None:
             return self._table[codes]
         order, known = self._sorted
-        return order[_position(known, codes)]
+        return order[positions_in_sorted(known, codes)]
 
     def join(self, columns: Sequence[Value], span: Span | None = None) -> tuple[Array, Array]:
-        """Every match, as the position of the key asked for and the row that has it."""
+        """Return every match, as the position of the key asked for and the row that has it."""
         codes = self._encode(columns)
         order, known = self._sorted
         starts = np.searchsorted(known, codes)
@@ -90,7 +91,7 @@ class KeyIndex:
         return bool((self.codes[1:] > self.codes[:-1]).all())
 
     def distinct(self) -> tuple[Array, Array]:
-        """The first row of each distinct key, in order; and for each row, which of those it equals."""
+        """Return the first row of each distinct key, in order, and which of those each row equals."""
         if self._table is not None:
             first = self._table[self.codes]
         else:

@@ -10,7 +10,7 @@ from topoform.compile.values.sets import Sets
 
 
 def none_like(value: Value, size: int) -> Value:
-    """`size` rows of `none`, of the same kind as `value`. For a set, that is the empty set."""
+    """Return `size` rows of `none`, of the same kind as `value`. For a set, that is the empty set."""
     if isinstance(value, Ids):
         return Ids(value.domain, np.full(size, ABSENT))
     if isinstance(value, Places):
@@ -24,7 +24,7 @@ def none_like(value: Value, size: int) -> Value:
 
 
 def with_gaps(value: Value, known: Array) -> Value:
-    """The entries of `value` in the rows where `known` is true, and `none` in the others."""
+    """Spread the entries of `value` over the rows where `known` is true, with `none` in the others."""
     if known.all():
         return value
     if isinstance(value, Sets):

@@ -26,14 +26,16 @@ class SetTable:
         return Domain("", np.broadcast_to(np.array(None), (len(self.offsets) - 1,)))
 
     def numbered(self, which: Array) -> Ids:
+        """Return the numbers of some sets as ids, so that they can be a column of keys."""
         return Ids(self._numbers, which)
 
     @cached_property
     def owners(self) -> Array:
+        """For each item, the number of its set."""
         return np.repeat(np.arange(len(self.offsets) - 1), np.diff(self.offsets))
 
     @cached_property
-    def is_whole_domain(self) -> bool:
+    def is_entire_domain(self) -> bool:
         """Whether it is one set, of all the ids that there are."""
         items = self.items
         is_full = len(self.offsets) == 2 and isinstance(items, Ids) and len(items) == len(items.domain)
@@ -41,22 +43,25 @@ class SetTable:
 
     @cached_property
     def index(self) -> KeyIndex:
+        """An index of the items, by the number of their set and then by their own slots."""
         return KeyIndex([self.numbered(self.owners), *slots(self.items)])
 
 
 @dataclass(frozen=True, eq=False)
 class Sets(PerRow):
+    """A set for each row: row `r` has the set `which[r]` of the table."""
+
     table: SetTable
     which: Array
 
     @classmethod
     def single(cls, items: Value) -> Sets:
-        """One set of items that are already distinct."""
+        """Make one set of items that are already distinct."""
         return cls(SetTable(items, np.array([0, len(items)])), np.zeros(1, dtype=np.int64))
 
     @classmethod
     def grouped(cls, items: Value, owners: Array, size: int) -> Sets:
-        """Sets of distinct items, from the row that owns each. Items keep their order."""
+        """Make `size` sets of distinct items, given the set that owns each. Items keep their order."""
         if (owners[1:] < owners[:-1]).any():
             items = take(items, np.argsort(owners, kind="stable"))
         offsets = np.concatenate([[0], np.cumsum(np.bincount(owners, minlength=size))])
@@ -64,7 +69,7 @@ class Sets(PerRow):
 
     @classmethod
     def collected(cls, items: Value, owners: Array, size: int) -> Sets:
-        """As `grouped`, for items that may repeat. An edge from a node to itself is no edge."""
+        """Make `size` sets of items, given the set that owns each. Repeats and loop edges are dropped."""
         if isinstance(items, Tuples) and items.edges == (0,) and len(items.slots) == 2:
             proper = np.flatnonzero(items.slots[0].index != items.slots[1].index)
             items, owners = items.take(proper), owners[proper]
@@ -80,12 +85,16 @@ class Sets(PerRow):
     def take(self, rows: Array) -> Sets:
         return Sets(self.table, take(self.which, rows))
 
+    def with_items(self, items: Value) -> Sets:
+        """Return the same sets with each item of their table replaced, such as text by ids."""
+        return Sets(SetTable(items, self.table.offsets), self.which)
+
     @property
     def sizes(self) -> Array:
         return np.diff(self.table.offsets)[self.which]
 
     def spread(self, span: Span | None = None) -> tuple[Array, Value]:
-        """Every member of every row's set, and the row of each."""
+        """List every member of every row's set. Returns the row of each member, and the members."""
         if len(self.which) == 1 and len(self.table.offsets) == 2:
             return np.zeros(len(self.table.items), dtype=np.int64), self.table.items
         rows, positions = ragged(self.table.offsets[self.which], self.sizes, span)
@@ -96,13 +105,14 @@ class Sets(PerRow):
         return self.spread()[1]
 
     def find(self, items: Value) -> Array:
-        """Where in the table each row's set has that row's item, or ABSENT."""
+        """Return where in the table each row's set has that row's item, or ABSENT."""
         asked = in_edge_order(slots(items), getattr(self.table.items, "edges", ()))
         which = np.broadcast_to(self.which, (len(items),))
         return self.table.index.find([self.table.numbered(which), *asked])
 
     def holds(self, items: Value) -> Array:
-        if isinstance(items, Ids) and self.table.is_whole_domain:
+        """Tell for each row whether its set holds its item. An edge may match in either order."""
+        if isinstance(items, Ids) and self.table.is_entire_domain:
             return np.asarray(items.index >= 0)
         held = self.find(items) >= 0
         if getattr(items, "edges", ()) == (0,) and len(items.slots) == 2:
@@ -111,7 +121,7 @@ class Sets(PerRow):
 
 
 def as_sets(value: Sets | Ids) -> Sets:
-    """Where a function takes one id or a set of them."""
+    """Turn each id into a set of that id alone. Sets are returned as they are."""
     if isinstance(value, Sets):
         return value
     return Sets.grouped(value, np.arange(len(value)), len(value))

@@ -22,7 +22,7 @@ class Union(Domain):
 
     @classmethod
     def of(cls, parts: Sequence[Domain], span: Span) -> Union:
-        """An id that several parts use names several things. Each gets its set's name, as in `sites.7`."""
+        """Unite domains. An id that several of them use gets its set's name as a prefix, as in `sites.7`."""
         names = [part.name.split("@")[0] for part in parts]
         ids = [(name, own) for name, part in zip(names, parts, strict=True) for own in part.ids]
         while len({own for _, own in ids}) < len(set(ids)):
@@ -33,7 +33,7 @@ class Union(Domain):
 
 
 def _positions(parts: Sequence[Domain], span: Span) -> Positions | None:
-    """Those of all the parts, if all have some."""
+    """Return the positions of all parts together, or None unless every part has positions."""
     placed = [part.positions for part in parts if part.positions is not None and len(part)]
     if not placed or len(placed) < sum(len(part) > 0 for part in parts):
         return None
@@ -49,16 +49,17 @@ def _positions(parts: Sequence[Domain], span: Span) -> Positions | None:
 
 
 def parts_of(domain: Domain) -> tuple[Domain, ...]:
+    """Return the parts of a union, or any other domain as its only part."""
     return domain.parts if isinstance(domain, Union) else (domain,)
 
 
 def overlap(one: Domain, other: Domain) -> bool:
-    """Whether two different domains have a part in common."""
+    """Tell whether two different domains have a part in common."""
     return one is not other and not set(parts_of(one)).isdisjoint(parts_of(other))
 
 
 def moved(index: Array, source: Domain, target: Domain) -> Array:
-    """The positions in `target` of some ids of `source`. One that it lacks, and `none`, give -1."""
+    """Return the positions in `target` of some ids of `source`. One that it lacks, and `none`, give -1."""
     parts = parts_of(target)
     firsts = dict(zip(parts, np.cumsum([0, *map(len, parts)]), strict=False))
     tables = [

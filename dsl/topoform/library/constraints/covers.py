@@ -38,6 +38,7 @@ class Cover(ConstraintHandler):
         return None
 
     def describe(self, row: int) -> str | None:
+        """Word the row of one target, and say so if too few sites see it for the row ever to hold."""
         if row not in self.rows:
             return None
         at = int(np.argmax(self.rows == row))

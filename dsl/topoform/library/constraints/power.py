@@ -50,9 +50,7 @@ class Levels(ConstraintHandler):
 
 def require_switch(model: Model, value: Linear, site: Site, what: str, most: float = 1) -> None:
     """Raise a `DataError` about `what` unless each entry of `value` is an integer from 0 to `most`."""
-    lower, upper, integer = model.bounds()
-    least, largest = value.extent(lower, upper)
-    if not (value.whole(integer) & (least >= 0) & (largest <= most)).all():
+    if not model.is_switch(value, most):
         raise DataError(f"{what} must be on or off", site.span, "use `binary` variables")
 
 

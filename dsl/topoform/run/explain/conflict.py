@@ -11,7 +11,7 @@ import numpy as np
 from topoform.compile.model import Model, RowBlock
 from topoform.compile.prepare import prepare
 from topoform.language.syntax import tree as t
-from topoform.run.explain.evident import described, row_name
+from topoform.run.explain.evident import described
 from topoform.run.explain.flows import flow_words, is_flow
 from topoform.run.explain.shortfall import shortfall
 from topoform.run.explain.trials import Trials, blocks_of, keep_rows
@@ -179,7 +179,7 @@ class Conflict:
     def _rows_finding(self, member: t.Statement) -> Finding:
         """Return a finding that says what the kept rows of a member ask for."""
         rows = self._rows(member)
-        names = [row_name(*row) for row in rows]
+        names = [block.name_at(row) for block, row in rows]
         if is_flow(member):
             return finding(flow_words(self._model, rows, len(self.members) == 1), member, rows=names)
         words = [described(self._model, *row) for row in rows[:MOST_LISTED]]

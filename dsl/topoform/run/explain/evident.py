@@ -100,7 +100,3 @@ def described(model: Model, block: RowBlock, row: int) -> str | None:
     """Return a handler's own words for one row of a block, or None if no handler has any."""
     own = model.handlers_of(block.owner.span)
     return next(filter(None, (handler.describe(block.first + row) for handler in own)), None)
-
-
-def row_name(block: RowBlock, row: int) -> str:
-    return block.names(np.array([row]))[0]

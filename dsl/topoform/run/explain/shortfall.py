@@ -13,7 +13,7 @@ from topoform.compile.values.base import Ids, joined
 from topoform.library.constraints.covers import noun
 from topoform.model.linear import Linear
 from topoform.report.text import number
-from topoform.run.explain.evident import described, row_name
+from topoform.run.explain.evident import described
 from topoform.run.explain.sides import apart, comparison_of, is_from_library, written_sign
 from topoform.run.explain.trials import Trials
 from topoform.run.explain.words import series
@@ -35,7 +35,7 @@ def shortfall(
     is_total = (flip * terms.data > 0).all() and (
         is_from_library(statement) or written_sign(trials.checked, statement, block) == flip
     )
-    side, name = flip * block.side[row], row_name(block, row)
+    side, name = flip * block.side[row], block.name_at(row)
     for sign in {"<=": [1.0], ">=": [-1.0], "==": [1.0, -1.0]}[block.sense]:
         model = rest()
         left = Linear(np.zeros(terms.nnz, dtype=np.int64), terms.indices, sign * terms.data, np.zeros(1))
@@ -77,10 +77,8 @@ def _described(model: Model, block: RowBlock, row: int) -> str | None:
 def _counted(model: Model, columns: Array) -> str | None:
     """Return the noun for what a sum of these columns counts, if they are binaries of one family."""
     block = block_at(model.column_blocks, int(columns[0]))
-    if not block.keys or not np.isin(columns, block.positions).all():
-        return None
-    lower, upper, integer = (part[columns] for part in model.bounds())
-    if not (integer & (lower >= 0) & (upper <= 1)).all():
+    is_one_family = block.keys and np.isin(columns, block.positions).all()
+    if not is_one_family or not model.is_switch(Linear.variables(columns)):
         return None
     keys = joined(block.keys)
     if len(keys.slots) == 1 and isinstance(keys.slots[0], Ids):

@@ -28,6 +28,8 @@ _RESERVED = {*METHOD, "data", "seed", *_MEASURES, *_STATISTICS}
 
 @dataclass(frozen=True)
 class Tables:
+    """The two tables of a sweep. A row of `summary` stands for the `runs` that differ only in their seed."""
+
     settings: list[str]  # the columns that say what was run
     runs: list[Row]
     summary: list[Row]

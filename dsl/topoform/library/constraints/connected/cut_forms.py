@@ -91,6 +91,7 @@ class UndirectedCuts(Form):
     def add(
         cls, model: Formulation, network: Network, powered: Powered | None, is_one_of_many: bool = False
     ) -> UndirectedCuts:
+        """Prepare the model for cuts on the links, by giving a binary to each link that can exceed 1."""
         stubs = network.stubs(model)
         if stubs and powered:  # a node with a stub needs the level of its stand-in
             nodes, arcs = network.stand_ins()
@@ -109,6 +110,7 @@ class UndirectedCuts(Form):
         return links if self.stubs is None else np.append(links, self.stubs.surrogates.columns)
 
     def parts(self, problem: Problem) -> Iterator[Part]:
+        """Yield the disjoint-path cuts and, under `power`, the cuts on level indicators that add to them."""
         fact = self.binary.network.fact
         yield PathCuts(fact, problem.width, self.is_one_of_many, self.stubs)
         if self.powered and PoweredPathCuts.suits(fact, self.powered):
@@ -125,6 +127,7 @@ class BinaryLinks(Form):
 
     @classmethod
     def add(cls, model: Formulation, network: Network) -> BinaryLinks:
+        """Add a binary for each link that can exceed 1, which may be on only if that link is."""
         links = network.fact.links
         is_large = links.extent(*model.bounds()[:2])[1] > 1
         large = np.flatnonzero(is_large)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
 
 from topoform.algorithms import csr
 from topoform.algorithms.dual_ascent import ascent_cuts
@@ -115,10 +114,14 @@ def cut_rows(crossing: Sparse, capacity: Sparse, constant: Array, demand: Linear
 
     `crossing` has a 1 for each arc of each cut. The arcs' capacities are `capacity @ x + constant`.
     """
-    matrix = crossing @ capacity
+    return rows_at_least(crossing @ capacity, demand - crossing @ constant)
+
+
+def rows_at_least(matrix: Sparse, demand: Linear) -> Rows:
+    """Return the rows `matrix @ x >= demand`."""
     if len(demand.rows):
         matrix = matrix - demand.matrix(matrix.shape[1])
-    return as_rows(sparse.csr_array(matrix), ">=", demand.constant - crossing @ constant)
+    return as_rows(matrix, ">=", demand.constant)
 
 
 @scalar_kernel

@@ -30,12 +30,13 @@ from topoform.library.constraints.connected.cut_network import (
     chain_tails,
     creeps,
     prizes_of,
+    rows_at_least,
 )
 from topoform.library.constraints.connected.parent_levels import ParentLevels
 from topoform.model.facts import Connectivity
 from topoform.model.linear import Linear, stacked
 from topoform.model.problem import Problem
-from topoform.model.rows import as_rows, entry_rows
+from topoform.model.rows import entry_rows
 from topoform.plugin.backend import Rows
 from topoform.plugin.parts import CutGenerator, Search
 
@@ -108,10 +109,7 @@ class _Arcs:
 
     def rows(self, matrix: sparse.csr_array, targets: Array) -> Rows:
         """Return the rows which say that the columns of each cut sum to at least its target's `wanted`."""
-        side = self.wanted.take(targets)
-        if len(side.rows):
-            matrix = matrix - side.matrix(matrix.shape[1])
-        return as_rows(matrix, ">=", side.constant)
+        return rows_at_least(matrix, self.wanted.take(targets))
 
 
 class LinkSeparator(CutGenerator):
@@ -172,6 +170,7 @@ class ArborescenceSeparator(CutGenerator):
             yield self._arcs.ascent_rows(cost, prizes, search.upper)
 
     def separate(self, x: Array, search: Search) -> list[Rows]:
+        """Return the violated rows on parent levels, and the cuts of the first creep flow that has any."""
         upper, least = search.upper, VIOLATED + search.tolerance
         level_rows = self._levels.rows(x, upper)
         is_open = np.append(upper[self._arcs.columns], self._arcs.levels >= 0)

@@ -35,6 +35,7 @@ class SingleFlow(Form):
 
     @classmethod
     def add(cls, model: Formulation, network: Network) -> SingleFlow:
+        """Add a flow on each arc and a supply at each root, with their balance and capacity rows."""
         fact, graph, count = network.fact, network.graph, network.fact.order
         if fact.roots is None:
             root = FreeRoot.add(model, network)
@@ -75,6 +76,7 @@ class MultiFlow(Form):
 
     @classmethod
     def add(cls, model: Formulation, network: Network) -> MultiFlow:
+        """Add parent arcs, and for each node that can be wanted a unit of flow that keeps to them."""
         fact, count, tree = network.fact, network.fact.order, Arborescence.add(model, network, None)
         sinks, arcs = np.flatnonzero(fact.can_be_wanted), len(tree.tails)
         refuse_many_flows(len(sinks) * max(arcs, count), None)

@@ -183,6 +183,10 @@ class Connected(ConstraintHandler):
         x[columns] = np.where(np.isnan(x[columns]), on, x[columns])
 
     def locks(self) -> tuple[Array, Array]:
+        """Return the columns whose fall, and those whose rise, can violate a lazy row.
+
+        A node is locked both ways: it may carry paths, and it needs a path itself once it is on.
+        """
         fact = self.network.fact
         if not self._forms:  # another handler asks, before this one has formulated
             return np.append(fact.links.columns, fact.usable.columns), fact.usable.columns

@@ -206,6 +206,7 @@ class LayeredCuts(CutGenerator):
         return as_rows(self._entering[layers.tails[arcs]] - own.matrix(len(x)), ">=", np.zeros(len(arcs)))
 
     def separate(self, x: Array, search: Search) -> Iterator[Rows]:
+        """Yield the violated onward rows, and the minimum cuts of the first creep flow that finds any."""
         capacities, demands = self._capacity.at(x), self._demand.at(x)
         is_open = self._capacity.extent(search.lower, search.upper)[1] > 0
         yield self._onward_rows(x)

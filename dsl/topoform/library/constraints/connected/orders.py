@@ -62,6 +62,7 @@ class NodeOrders(Heuristic):
         return sparse.vstack([terminals, covers[np.flatnonzero(conditions < 0)]]).T.tocsr()
 
     def run(self, search: Search) -> bool:
+        """Solve one sub-MIP, in which the parent arcs that run against a new node order are fixed to 0."""
         best = search.best
         if search.point is None or (self._is_powered_tree and best is not None):  # exchanges do better there
             return False

@@ -66,6 +66,7 @@ class PoweredPathCuts(CutGenerator):
         yield as_rows(levels.matrix(search.problem.width), ">=", np.ones(len(nodes)))
 
     def separate(self, x: Array, search: Search) -> Iterator[Rows]:
+        """Yield the violated cuts from the roots or, if there are none, from a few random nodes."""
         fact, capacity = self._fact, self._capacity
         is_open, nodes = capacity.extent(search.lower, search.upper)[1] > 0, np.arange(fact.order)
         if fact.roots is None:

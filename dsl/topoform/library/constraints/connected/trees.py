@@ -42,6 +42,7 @@ class TreeHeuristic(Heuristic):
         return None
 
     def run(self, search: Search) -> None:
+        """Offer the links of one light tree as a plan, and leave the other columns to be filled in."""
         problem, links = search.problem, self._fact.links.columns
         cost, powered = problem.matrices.cost, self._powered
         if self._level_costs is None:

@@ -51,6 +51,7 @@ class CutSets(CutGenerator):
         self._sets = np.zeros((0, flow.order), dtype=bool)  # the best of the last round, each as a mask
 
     def why_not(self, problem: Problem) -> str | None:
+        """Return why rounding is invalid, useless or too costly for this flow, or None."""
         flow, capacity = self._flow, self._flow.capacity
         if not flow.demand.nnz or not self._integer[capacity.columns].any():
             return "no flow has both a fixed demand and integer variables in its capacity"
