@@ -19,7 +19,7 @@ from topoform.compile.values.base import Ids, Places, Tuples, Value, is_absent, 
 from topoform.compile.values.families import Family
 from topoform.compile.values.sets import Sets
 from topoform.errors import TopoformError
-from topoform.language.check.whole import whole_columns
+from topoform.language.check.integers import integer_columns
 from topoform.language.syntax import tree as t
 from topoform.model.result import Cell
 
@@ -71,7 +71,7 @@ def evaluated(context: Context, node: t.Node, what: str) -> Table:
     except Exception:  # it will fail again, where we can tell in which column
         with noting_faults(context, f"{what} is empty"):
             _fill_by_column(context, node, what, table)
-    return _with_ints(table, whole_columns(context.checked.scope, node) & table.keys())
+    return _with_ints(table, integer_columns(context.checked.scope, node) & table.keys())
 
 
 def _fill_by_column(context: Context, node: t.Node, what: str, table: Table) -> None:

@@ -60,7 +60,7 @@ def call_library(
             arguments[parameter.name] = _choice(context, written, parameter.choices)
         elif as_rule and isinstance(written, t.Subscript):
             arguments[parameter.name] = subscript(context, written, frame, partial=True)
-        elif KINDS[parameter.kind].whole and not as_rule:
+        elif KINDS[parameter.kind].is_invariant and not as_rule:
             arguments[parameter.name] = context.number(written)
         else:
             arguments[parameter.name] = context.number(written, frame)
@@ -79,7 +79,7 @@ def call_library(
     # In an output, a function of `none` is `none`.
     rows = np.flatnonzero(known)
     for parameter in parameters:
-        if parameter.name in arguments and not parameter.choices and not KINDS[parameter.kind].whole:
+        if parameter.name in arguments and not parameter.choices and not KINDS[parameter.kind].is_invariant:
             arguments[parameter.name] = take(arguments[parameter.name], rows)
     return with_gaps(context.functions[node.name](Site(context, node, len(rows)), **arguments), known)
 

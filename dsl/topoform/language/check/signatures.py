@@ -28,7 +28,7 @@ class Signature:
     parameters: tuple[Parameter, ...]
     returns: Callable[[Arguments], ty.Type]
     columns: Mapping[str, ty.Type] | None = field(default=None)  # it makes a new domain, with these
-    constraint: bool = False  # a whole rule, not a value
+    constraint: bool = False  # an entire rule, not a value
     description: str = ""
 
 
@@ -112,35 +112,37 @@ def _links(kind: ty.Type) -> bool:
 class Kind:
     words: str  # {0} and {1} are the subject's ends
     accepts: Callable[[ty.Type, list[ty.Type]], bool]
-    whole: bool = False  # one value for the call, so it cannot vary with a loop
+    is_invariant: bool = False  # one value for the call, so it cannot vary with a loop
 
 
 KINDS = {
     "number": Kind("a number", lambda k, _: _numeric(k)),
-    "constant": Kind("a number", lambda k, _: _numeric(k), whole=True),
-    "file": Kind("a file input", lambda k, _: k == ty.FILE, whole=True),
-    "surface": Kind("a `surface(...)`", lambda k, _: k == ty.SURFACE, whole=True),
-    "formula": Kind("a formula such as `let rate(n, r) = ...`", lambda k, _: k == ty.Formula(2), whole=True),
-    "graph": Kind("a graph", lambda k, _: isinstance(k, ty.Graph), whole=True),
+    "constant": Kind("a number", lambda k, _: _numeric(k), is_invariant=True),
+    "file": Kind("a file input", lambda k, _: k == ty.FILE, is_invariant=True),
+    "surface": Kind("a `surface(...)`", lambda k, _: k == ty.SURFACE, is_invariant=True),
+    "formula": Kind(
+        "a formula such as `let rate(n, r) = ...`", lambda k, _: k == ty.Formula(2), is_invariant=True
+    ),
+    "graph": Kind("a graph", lambda k, _: isinstance(k, ty.Graph), is_invariant=True),
     "item": Kind("an id, a number or a tuple", lambda k, _: ty.is_key(k)),
     "text": Kind("text", lambda k, _: isinstance(k, ty.Text)),
     "set": Kind("a set", lambda k, _: isinstance(k, ty.Set) and ty.is_key(k.item)),
     "point": Kind("a point", lambda k, _: isinstance(k, ty.Member)),
     "points": Kind("a set of ids", lambda k, _: isinstance(k, ty.Set) and type(k.item) is ty.Member, True),
-    "pairs": Kind("a set of pairs of ids", lambda k, _: _pairs(k), whole=True),
-    "links": Kind("a family indexed by edges or arcs", lambda k, _: _links(k), whole=True),
-    "flow": Kind("a flow", lambda k, _: isinstance(k, ty.Family) and bool(k.parts), whole=True),
+    "pairs": Kind("a set of pairs of ids", lambda k, _: _pairs(k), is_invariant=True),
+    "links": Kind("a family indexed by edges or arcs", lambda k, _: _links(k), is_invariant=True),
+    "flow": Kind("a flow", lambda k, _: isinstance(k, ty.Family) and bool(k.parts), is_invariant=True),
     "node": Kind("one of {0}", lambda k, e: _one(k, e[0])),
     "nodes": Kind("one or a set of {0}", lambda k, e: _one(k, e[0]) or _many(k, e[0])),
     "failed": Kind("one or a set of {0}, or of links between them", _failed),
     "ends": Kind("one or a set of {1}", lambda k, e: _one(k, e[1]) or _many(k, e[1])),
-    "per_edge": Kind("a number, or a family over the graph's edges", _over, whole=True),
-    "per_node": Kind("a number, or a family over {0}", lambda k, e: _over(k, e[:1]), whole=True),
-    "per_end": Kind("a number, or a family over {1}", lambda k, e: _over(k, e[1:]), whole=True),
+    "per_edge": Kind("a number, or a family over the graph's edges", _over, is_invariant=True),
+    "per_node": Kind("a number, or a family over {0}", lambda k, e: _over(k, e[:1]), is_invariant=True),
+    "per_end": Kind("a number, or a family over {1}", lambda k, e: _over(k, e[1:]), is_invariant=True),
     "chosen": Kind(
         "a set of {0}, or a family over them",
         lambda k, e: _many(k, e[0]) or (isinstance(k, ty.Family) and _over(k, e[:1])),
-        whole=True,
+        is_invariant=True,
     ),
     "amount": Kind("a number, or a family over {0}", lambda k, e: _over(k, e[:1])),
     "family": Kind("a family of numbers", lambda k, _: isinstance(k, ty.Family) and _numeric(k.value), True),

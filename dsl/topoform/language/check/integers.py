@@ -1,4 +1,4 @@
-"""Which columns of a table are whole numbers by how they are written, whatever the data."""
+"""Which columns of a table are integers by how they are written, whatever the data."""
 
 from __future__ import annotations
 
@@ -9,10 +9,10 @@ from topoform.language.check.scope import Scope
 from topoform.language.syntax import tree as t
 
 _COUNTS = ("size", "rank", "degree", "hops", "floor", "ceil", "round", "cluster_capacity", "any", "all")
-_KEEP_WHOLE = ("sum", "min", "max", "abs")
+_KEEP_INTEGER = ("sum", "min", "max", "abs")
 
 
-def whole_columns(scope: Scope, table: t.Node) -> set[str]:
+def integer_columns(scope: Scope, table: t.Node) -> set[str]:
     return _Judge(scope).columns(table, {})
 
 
@@ -34,14 +34,14 @@ class _Judge:
     def columns(self, node: t.Node, local: Mapping[str, bool]) -> set[str]:
         match node:
             case t.Record():
-                return {field.name for field in node.fields if self.whole(field.value, local)}
+                return {field.name for field in node.fields if self.is_integer(field.value, local)}
             case t.Comprehension():
                 return self.columns(node.element, _bound(node.clauses, local))
             case t.Name() if isinstance(let := self.scope.definitions[node.name], t.Let):
                 return self.columns(let.value, {})
         return set()
 
-    def whole(self, node: t.Node, local: Mapping[str, bool]) -> bool:
+    def is_integer(self, node: t.Node, local: Mapping[str, bool]) -> bool:
         match node:
             case t.Number():
                 return node.span.text.replace("_", "").strip("() ").isdigit()
@@ -50,19 +50,21 @@ class _Judge:
             case t.Name():
                 return local[node.name] if node.name in local else self._defined(node.name)
             case t.Subscript():
-                return self.whole(node.base, local)
+                return self.is_integer(node.base, local)
             case t.Attribute():
                 return self._column(node.name)
             case t.Binary() if any(link.operator not in ("+", "-", "*", "%") for link in t.chain(node)):
                 return False
             case t.Unary() | t.Binary():
-                return all(self.whole(part, local) for part in node.children())
+                return all(self.is_integer(part, local) for part in node.children())
             case t.Conditional():
-                return self.whole(node.then, local) and self.whole(node.otherwise, local)
+                return self.is_integer(node.then, local) and self.is_integer(node.otherwise, local)
             case t.Comprehension():
-                return self.whole(node.element, _bound(node.clauses, local))
+                return self.is_integer(node.element, _bound(node.clauses, local))
             case t.Call() if not isinstance(self.scope.definitions.get(node.name), t.Formula):
-                kept = node.name in _KEEP_WHOLE and all(self.whole(part, local) for part in node.arguments)
+                kept = node.name in _KEEP_INTEGER and all(
+                    self.is_integer(part, local) for part in node.arguments
+                )
                 return kept or node.name in _COUNTS
         return False
 
@@ -75,14 +77,14 @@ class _Judge:
         if name not in self.judged:
             match statement := self.scope.definitions[name]:
                 case t.Var():
-                    whole = statement.kind != "real"
+                    integer = statement.kind != "real"
                 case t.Input():
-                    whole = statement.type.kind in ("int", "integer")
+                    integer = statement.type.kind in ("int", "integer")
                 case t.Let():
-                    whole = self.whole(statement.value, _bound(statement.index, {}))
+                    integer = self.is_integer(statement.value, _bound(statement.index, {}))
                 case t.Objective():
-                    whole = self.whole(statement.value, {})
+                    integer = self.is_integer(statement.value, {})
                 case _:
-                    whole = False
-            self.judged[name] = whole or self.scope.known[name].type == ty.TRUTH
+                    integer = False
+            self.judged[name] = integer or self.scope.known[name].type == ty.TRUTH
         return self.judged[name]
