@@ -126,7 +126,7 @@ def _library(checker: Checking, node: t.Call, signature: Signature, local: Local
             checker.scope.named_points.add(written)
         else:
             _check_argument(node, parameter, written, known.type, kinds)
-        once = not as_rule and not parameter.choices and KINDS[parameter.kind].whole
+        once = not as_rule and not parameter.choices and KINDS[parameter.kind].is_invariant
         if once and written.names & local.keys():
             message = f"the `{parameter.name}` of `{node.name}` cannot vary with a loop"
             raise SpecError(message, written.span, "compute it once, with `let`")
