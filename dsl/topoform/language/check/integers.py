@@ -79,7 +79,7 @@ class _Judge:
                 case t.Var():
                     integer = statement.kind != "real"
                 case t.Input():
-                    integer = statement.type.kind in ("int", "whole")
+                    integer = statement.type.kind in ("int", "integer")
                 case t.Let():
                     integer = self.is_integer(statement.value, _bound(statement.index, {}))
                 case t.Objective():
