@@ -6,7 +6,7 @@ from random import Random
 
 import networkx as nx
 
-from tests.specs import both, random_graph, subsets
+from tests.specs import both, random_graph, reached, subsets
 
 HEAD = """
 input N: set(prize: real, wants: int, far: int)
@@ -20,16 +20,13 @@ let need[e in edges(g)] = e.weight
 """
 
 
-def disjoint_paths(arcs, sources, target, nodes):
-    """By Menger's theorem, the fewest arcs, and perhaps inner `nodes`, that cut the target off."""
-    network = nx.DiGraph()
-    network.add_nodes_from(["source", (target, "in")])
-    network.add_edges_from((("source", (s, "out")) for s in sources), capacity=99)
-    network.add_edges_from((((i, "out"), (j, "in")) for i, j in arcs), capacity=1)
-    network.add_edges_from(
-        (((i, "in"), (i, "out")) for arc in arcs for i in arc), capacity=1 if nodes else 99
+def has_paths(count, arcs, sources, target, by_nodes):
+    """Tell whether there are so many disjoint paths. By Menger's theorem, no fewer failures cut them all."""
+    inner = {i for arc in arcs for i in arc} - {*sources, target} if by_nodes else ()
+    return all(
+        target in reached(sources, [arc for arc in arcs if failed.isdisjoint([arc, *arc])])
+        for failed in subsets([*arcs, *inner], most=count - 1)
     )
-    return nx.maximum_flow_value(network, "source", (target, "in"))
 
 
 @dataclass
@@ -136,7 +133,7 @@ class Case:
         roots, by_nodes = self.root_set & y, self.disjoint == "nodes"
         if not self.roots:
             return all(
-                disjoint_paths(arcs, [s], t, by_nodes) >= min(self.wants[s], self.wants[t])
+                has_paths(min(self.wants[s], self.wants[t]), arcs, [s], t, by_nodes)
                 for s, t in permutations(wanted, 2)
             )
         depth = nx.single_source_shortest_path_length(
@@ -145,7 +142,7 @@ class Case:
         return all(
             i in depth
             and (self.hops is None or depth[i] - 1 <= self.far[i])
-            and (self.wants[i] < 2 or disjoint_paths(arcs, roots, i, by_nodes) >= self.wants[i])
+            and (self.wants[i] < 2 or has_paths(self.wants[i], arcs, roots, i, by_nodes))
             for i in wanted - roots
         )
 
