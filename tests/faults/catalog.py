@@ -225,6 +225,34 @@ FAULTS = [
         "capacity * (1 - _ROUNDING)",
         "test_reformulations.py::test_patterns",
     ),
+    Fault(
+        "a core's stub is priced too high",
+        "Stubs.add",
+        "links.take(core.edge_of_arc[arcs[known]]).summed(known, len(nodes)) * 0.5",
+        "links.take(core.edge_of_arc[arcs[known]]).summed(known, len(nodes)) * 1.0",
+        "test_reformulations.py::test_cores",
+    ),
+    Fault(
+        "a core's surrogate arc is priced too high",
+        "Arborescence._with_surrogates",
+        "Surrogates(added.columns, links)",
+        "Surrogates(added.columns, links * 3)",
+        "test_reformulations.py::test_cores",
+    ),
+    Fault(
+        "a core's missing links are taken to be longer than they are",
+        "Core.stand_ins",
+        "self.longest_within(self.reach)",
+        "self.longest_within(self.reach * np.inf)",
+        "test_reformulations.py::test_cores",
+    ),
+    Fault(
+        "a core with no surrogates bounds the complete graph",
+        "_CoreSearch._search",
+        "known if len(prepared.incumbent.problem.surrogates) else bound",
+        "known",
+        "test_reformulations.py::test_cores_that_give_plans_alone",
+    ),
     # One invalid cut of each family
     Fault(
         "directed cuts rule out a root that is its own target",

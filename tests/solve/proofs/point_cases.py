@@ -4,6 +4,7 @@ A plan must use long links between the clusters, which a core lacks and which ne
 """
 
 from functools import cache
+from itertools import permutations
 
 import numpy as np
 
@@ -19,6 +20,10 @@ power level[nodes] reaches z at need
 require joined: connected(g, z, roots = first(nodes))
 minimize cost: sum(level)
 """
+JOINED = "require joined: connected(g, z)\n"
+DEGREE = "require degree[i in nodes]: sum(z[e] for e in incident(g, i)) {}\n"
+LENGTH = "minimize cost: sum(distance(i, j) * z[i, j] for (i, j) in edges(g))\n"
+POWER = "power level[nodes] reaches z at need\nminimize cost: sum(level)\n"
 
 
 def clustered(seed, count, clusters=3):
@@ -42,3 +47,58 @@ def broadcast_case(seed, count=12):
             senders = (reached >> np.arange(count) & 1).astype(bool)
             np.minimum.at(least, reached | within[senders], least[reached] + lengths[senders] ** 2)
     return Case(f"broadcast on points {seed}", HEAD + BROADCAST, {"nodes": points}, least[-1])
+
+
+@cache
+def all_paths(count):
+    """Return the two ends of each path's links, as tables with a row for each path."""
+    orders = np.array(list(permutations(range(count))))
+    return orders[:, :-1], orders[:, 1:]
+
+
+@cache
+def all_tours(count):
+    orders = np.array([(0, *rest) for rest in permutations(range(1, count))])
+    return orders, np.roll(orders, 1, axis=1)
+
+
+@cache
+def all_matchings(count):
+    def paired(nodes):
+        if not nodes:
+            return [()]
+        return [
+            (nodes[0], mate, *rest)
+            for mate in nodes[1:]
+            for rest in paired([n for n in nodes[1:] if n != mate])
+        ]
+
+    orders = np.array(paired(range(count)))
+    return orders[:, ::2], orders[:, 1::2]
+
+
+def total_length(lengths, one, other):
+    return lengths[one, other].sum(axis=1)
+
+
+def total_power(lengths, one, other):
+    needs = lengths[one, other] ** 2
+    return sum((needs * ((one == node) | (other == node))).max(axis=1) for node in range(len(lengths)))
+
+
+# For each kind: its number of points, its statements, its plans and their costs.
+ON_CORES = {
+    "path": (8, JOINED + DEGREE.format("<= 2") + LENGTH, all_paths, total_length),
+    "path under power": (8, JOINED + DEGREE.format("<= 2") + POWER, all_paths, total_power),
+    "tour": (9, JOINED + DEGREE.format("== 2") + LENGTH, all_tours, total_length),
+    "matching": (12, DEGREE.format("== 1") + LENGTH, all_matchings, total_length),
+}
+
+
+@cache
+def core_case(kind, seed):
+    """Make a case of one of the kinds in `ON_CORES`."""
+    count, statements, plans, cost = ON_CORES[kind]
+    points, lengths = clustered(seed, count, clusters=4)
+    text = f"{HEAD}var z[edges(g)]: binary\n{statements}"
+    return Case(f"{kind} on points {seed}", text, {"nodes": points}, cost(lengths, *plans(count)).min())
