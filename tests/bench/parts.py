@@ -1,6 +1,6 @@
 """What each optional part of the solver earns: a few cases that use it, solved with it and without it.
 
-Every run has one thread. Its time is the processor's, from loading the spec to the result.
+A run's time is the processor's, from loading the spec to the result. Most runs have one thread.
 """
 
 import csv
@@ -16,7 +16,9 @@ from tests.bench.harness import CAP, require_agreement, wait_for_kernels
 
 HEADINGS = ["part", "case", "with it", "without it", "change"]
 LIMIT = 6.0  # seconds for each run
-LONG_LIMITS = {"bilbao": 30.0, "broadcast-60": 20.0}
+LONG_LIMITS = {"bilbao": 30.0, "broadcast-60": 20.0, "one-way-1000": 10.0, "few-links-1000": 10.0}
+# With one thread, the heuristics of so large a case would get no turn within its limit.
+TWO_THREADS = {"bilbao", "one-way-1000", "few-links-1000"}
 LOADING_SECONDS = 0.1  # a run that spends longer on loading compiled loops is timed once more
 
 # The cases that the suite lacks. Paths start from the suite's folder.
@@ -95,14 +97,14 @@ class Run:
         return f"{self.objective:.7g}, " + (f"gap {self.gap:.2%}" if self.gap < math.inf else "no bound")
 
 
-def solve(arguments, limit, without=()):
+def solve(arguments, limit, without=(), threads=1):
     """Solve a case, given as the arguments of `topoform run`."""
     import topoform
     from topoform.algorithms.loading import loading_time
     from topoform.solve.selection import spelling
 
     spec, *inputs = shlex.split(arguments)
-    options = topoform.Options(time_limit=limit, threads=1, explain=False, without_parts=without)
+    options = topoform.Options(time_limit=limit, threads=threads, explain=False, without_parts=without)
     for _ in range(2):
         loaded, began = loading_time.read()[1], time.process_time()
         result = topoform.load(spec).solve(options, **dict(each.split("=", 1) for each in inputs))
@@ -135,8 +137,9 @@ def rows(suite, quick=False, only=()):
 
     @cache
     def run(case, *without):
+        limit = CAP if quick else LONG_LIMITS.get(case, LIMIT)
         with chdir("." if quick else suite):
-            return solve(cases[case], CAP if quick else LONG_LIMITS.get(case, LIMIT), without)
+            return solve(cases[case], limit, without, 2 if case in TWO_THREADS else 1)
 
     solve(OWN_CASES["power-20"], CAP)  # pays for the imports
     for part, names in (QUICK_PARTS if quick else PARTS).items():
