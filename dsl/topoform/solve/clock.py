@@ -14,6 +14,7 @@ from topoform.model.result import Progress
 _log = logging.getLogger("topoform.solve")
 _OUTPUT_COST = 0.25  # outputs are expected to take this share of the time that reading or lowering took
 _MOST_RESERVED = 0.1  # share of a time limit that is kept for them
+_HISTORY_SPACING = 1.01  # ratio of the times of two entries of the history, below which one is overwritten
 
 
 class OutOfTime(Exception):
@@ -21,7 +22,7 @@ class OutOfTime(Exception):
 
 
 def relative_gap(objective: float | None, bound: float | None) -> float | None:
-    """The distance between a plan and a bound, as a share of the plan's value."""
+    """Return the distance between a plan's value and a bound, as a share of the plan's value."""
     if objective is None or bound is None or not math.isfinite(bound):
         return None
     if objective == bound:
@@ -85,7 +86,9 @@ class Clock:
             self.elapsed, phase or before.phase, objective, bound, relative_gap(objective, bound), self.goal
         )
         if (objective, bound) != (before.objective, before.bound):
-            crowded = len(self.history) > 1 and self.latest.seconds < 1.01 * self.history[-2].seconds
+            crowded = (
+                len(self.history) > 1 and self.latest.seconds < _HISTORY_SPACING * self.history[-2].seconds
+            )
             self.history[len(self.history) - crowded :] = [self.latest]
         if self._listener:
             self._listener(self.latest)
@@ -103,7 +106,7 @@ class Clock:
             self._open = None
 
     def seconds(self) -> dict[str, float]:
-        """The time spent so far on reading, compiling and solving."""
+        """Return the time spent so far on reading, compiling and solving."""
         spent = dict(self._spent)
         if (running := self._open) is not None:
             spent[running[0]] += working_clock() - running[1]
@@ -114,20 +117,21 @@ class TimeSlice(Clock):
     """A part of another clock's time, which `cancelled` can also end. Unless `quiet`, it shows its phases."""
 
     def __init__(
-        self, whole: Clock, seconds: float, cancelled: Callable[[], bool] = bool, quiet: bool = True
+        self, parent: Clock, seconds: float, cancelled: Callable[[], bool] = bool, quiet: bool = True
     ) -> None:
         super().__init__(seconds, is_cancelled=cancelled)
-        self._whole, self._quiet = whole, quiet
+        self._parent, self._quiet = parent, quiet
         self._loading_before = time.perf_counter() - working_clock()
 
     def phase(self, name: str) -> None:
         if not self._quiet:
-            self._whole.phase(name)
+            self._parent.phase(name)
 
     @property
     def remaining(self) -> float:
+        """The seconds that are left of this slice, and of its parent's time."""
         if self._is_cancelled():
             return 0.0
         # Time spent on loading kernels is not charged, or a cold cache would cut a sub-MIP short.
         own = self.deadline - self._loading_before - working_clock()
-        return min(max(own, 0.0), self._whole.remaining)
+        return min(max(own, 0.0), self._parent.remaining)

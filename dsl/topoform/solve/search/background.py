@@ -16,14 +16,17 @@ from topoform.solve.search.scheduler import Scheduler
 from topoform.solve.search.subproblem import Subproblem
 from topoform.solve.solver import Solver
 
-_IDLE_SECONDS = 0.05
-_JOIN_SECONDS = 0.5
+_IDLE_SECONDS = 0.05  # that the thread rests when no heuristic has anything to do
+_JOIN_SECONDS = 0.5  # that the search waits for the thread to end
 _SWITCH_SECONDS = 2e-4  # each return from a solver waits this long for the GIL, in place of Python's 5 ms
 
 
 @contextmanager
 def background_heuristics(solver: Solver, main: Scheduler, own: Callable[[], Scheduler]) -> Iterator[None]:
-    """While the block runs, run the background heuristics of `own()` on the latest LP solution of `main`."""
+    """Run the background heuristics in a second thread for the length of the block.
+
+    That thread makes its own scheduler by `own()`, and works from the latest LP solution of `main`.
+    """
     ended, errors = threading.Event(), []
     clock = TimeSlice(solver.clock, float("inf"), ended.is_set)
     solver = replace(solver, clock=clock, options=replace(solver.options, threads=1))
@@ -52,6 +55,7 @@ def background_heuristics(solver: Solver, main: Scheduler, own: Callable[[], Sch
 
 
 def _take_turns(solver: Solver, main: Scheduler, own: Scheduler, ended: threading.Event) -> None:
+    """Give the background heuristics one turn after another, until the search ends."""
     theirs: Subproblem | None = None
     while not solver.clock.over():
         assert main.latest is not None
