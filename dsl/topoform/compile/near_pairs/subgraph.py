@@ -21,7 +21,7 @@ from topoform.compile.stubs import Stubs, StubsWanted
 from topoform.compile.values.base import Tuples, Value, joined, like, take
 from topoform.compile.values.families import Family
 from topoform.compile.values.graph import Graph
-from topoform.errors import DataError, Span
+from topoform.errors import Span
 from topoform.language.syntax import tree as t
 from topoform.model.linear import Linear, summed
 
@@ -34,13 +34,12 @@ class _LinkVariables(Family):
         self._pairs = pairs
 
     def _get(self, keys: Tuples, span: Span) -> Value:
-        try:
-            return super()._get(keys, span)
-        except DataError:
-            (own, values), rows = self.content(), self.find(keys, span)
-            self._require((rows >= 0) | self._pairs.has(like(keys, own, span)), keys, span)
-            found = np.flatnonzero(rows >= 0)
-            return summed(take(values, rows[found]), found, len(rows))
+        (own, values), rows = self.content(), self.find(keys, span)
+        found = np.flatnonzero(rows >= 0)
+        if len(found) == len(rows):
+            return take(values, rows)
+        self._require(self._pairs.has(like(keys, own, span)) | (rows >= 0), keys, span)
+        return summed(take(values, rows[found]), found, len(rows))
 
     def mapped(self, change: Callable[[Value], Value]) -> Family:
         return _LinkVariables(super().mapped(change), self._pairs)
