@@ -47,7 +47,12 @@ SPELLINGS = {
         "deg[i]",
     ],
     "at most 3": ["<degree> <= 3", "3 >= <degree>", "6 - 2 * <degree> >= 0", "max(<degree>, 1) <= 3"],
-    "exactly 2": ["<degree> == 2", "0 == 1 - <degree> / 2", "2 <= <degree> and <degree> <= 2"],
+    "exactly 2": [
+        "<degree> == 2",
+        "2 == <degree>",
+        "0 == 1 - <degree> / 2",
+        "2 <= <degree> and <degree> <= 2",
+    ],
     "joined": ["connected(g, z)", "connected(links = z, graph = g)", "connected(g, z, paths = one)"],
     "levels": ["sum(level)", "sum(level[i] for i in nodes)", "sum(2 * level[i] for i in nodes) / 2"],
     "ends on": [
@@ -153,6 +158,15 @@ def test_a_respelt_square_gives_a_model_of_the_same_size(square):
     ours, plain = (spec(text + RELAXED["power"]).solve(options, nodes=nodes) for text in texts)
     assert ours.size == plain.size and ours.bound == pytest.approx(plain.bound)
     assert parts_used(ours) >= LP
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("problem", ["ring", "subtours"])
+def test_a_respelt_ring_is_still_seen_as_a_tour(problem, seed):
+    text = spelt(COMMON + PROBLEMS[problem][0], random.Random(seed).choice)
+    result = spec(text).solve(topoform.Options(gap=0.5, threads=1), nodes=layout("uniform", 152))
+    assert parts_used(result) >= {*LP, "short tours"}, text
+    assert result.size["variables"] < 10 * 152, text  # with no parent arcs
 
 
 def test_outputs_read_the_complete_graph():

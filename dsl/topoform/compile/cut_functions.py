@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -102,7 +103,9 @@ def broken_rows(shape: CutShape, ground: Array, x: Array, upper: Array) -> Rows:
 
 def connectivity(shape: CutShape, ground: Array) -> Connectivity | None:
     """Return the `Connectivity` that a rule states if it asks for links across every undirected cut."""
-    count, columns, needs = len(shape.weight), shape.capacity.single, -shape.constant.constant
+    count, unit = len(shape.weight), shape.capacity.coefficients.max(initial=0) or 1.0
+    in_units = replace(shape.capacity, coefficients=shape.capacity.coefficients / unit)
+    columns, needs = in_units.single, -shape.constant.constant / unit
     if shape.forced or shape.skips_singles or len(ground) < count:  # some cuts have no row
         return None
     if shape.weight.varies.any() or shape.weight.constant.any() or shape.constant.varies.any():

@@ -49,8 +49,8 @@ class _Written:
 
     def tours(self, stated: Sequence[object]) -> list[Tour]:
         """Find the tours among the stated facts. The rows are stacked only if one asks for a degree of 2."""
-        blocks = self._model.row_blocks[: self._blocks]
-        if not any(block.sense != "<=" and (block.side == 2).any() for block in blocks):
+        blocks = (block for block in self._model.row_blocks[: self._blocks] if block.matrix.nnz)
+        if not any((block.side == 2 * block.matrix.data[0]).any() for block in blocks):
             return []
         return detect_tours(self.matrices, stated)
 

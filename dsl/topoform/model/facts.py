@@ -15,7 +15,7 @@ from scipy import sparse
 from topoform.algorithms.indexing import as_mask, positions_in, starts_run
 from topoform.arrays import Array, Sparse
 from topoform.model.linear import Linear
-from topoform.model.matrices import Matrices
+from topoform.model.matrices import Matrices, Rows
 from topoform.model.rows import TOLERANCE, entry_rows, one_sided, row_sums, some_rows
 
 
@@ -239,7 +239,7 @@ class Tour:
 def degree_limits(matrices: Matrices, fact: Connectivity, surrogates: Array) -> tuple[Array, Array]:
     """Return the least and the greatest degree that the rows allow each node of an undirected graph.
 
-    A row counts if it sums all the binary links at one node, and nothing else but `surrogates`.
+    A row counts if it is a multiple of the sum of one node's binary links, apart from `surrogates`.
     """
     rows, width, links = matrices.rows, len(matrices.cost), fact.links.plain
     least, most = np.zeros(fact.order), np.full(fact.order, np.inf)
@@ -247,18 +247,30 @@ def degree_limits(matrices: Matrices, fact: Connectivity, surrogates: Array) -> 
         return least, most
     if (matrices.upper[links] > 1).any() or len(np.unique(links)) < len(links):
         return least, most
-    is_link = as_mask(links, width)[rows.matrix.indices] & (rows.matrix.data == 1)
+    factors, lower, upper = _divided_by_first_entries(rows)
+    is_like_first = rows.matrix.data == factors[entry_rows(rows.matrix)]
+    is_link = as_mask(links, width)[rows.matrix.indices] & is_like_first
     is_other = ~is_link & ~as_mask(surrogates, width)[rows.matrix.indices]
     link_counts = row_sums(rows.matrix, is_link)
     link_sums = np.flatnonzero((link_counts > 0) & (row_sums(rows.matrix, is_other) == 0))
     if len(link_sums):
         incidence = fact.links.take(fact.edges).summed(fact.heads, fact.order).matrix(width)
-        shared = (incidence @ some_rows(rows, link_sums).matrix.T).tocoo()  # links of both a node and a row
-        node, row = shared.row, link_sums[shared.col]
-        is_degree = (shared.data == np.diff(incidence.indptr)[node]) & (shared.data == link_counts[row])
-        np.maximum.at(least, node[is_degree], rows.lower[row[is_degree]])
-        np.minimum.at(most, node[is_degree], rows.upper[row[is_degree]])
+        shared = (incidence @ some_rows(rows, link_sums).matrix.sign().T).tocoo()  # links of a node and a row
+        node, row, count = shared.row, link_sums[shared.col], np.abs(shared.data)
+        is_degree = (count == np.diff(incidence.indptr)[node]) & (count == link_counts[row])
+        np.maximum.at(least, node[is_degree], lower[row[is_degree]])
+        np.minimum.at(most, node[is_degree], upper[row[is_degree]])
     return least, most
+
+
+def _divided_by_first_entries(rows: Rows) -> tuple[Array, Array, Array]:
+    """Return each row's first coefficient, and its lower and upper side once it is divided by that."""
+    matrix, factors = rows.matrix, np.ones(len(rows))
+    filled = np.flatnonzero(np.diff(matrix.indptr))
+    factors[filled] = matrix.data[matrix.indptr[filled]]
+    factors[factors == 0] = 1
+    sides = rows.lower / factors, rows.upper / factors
+    return factors, np.minimum(*sides), np.maximum(*sides)
 
 
 def detect_tours(matrices: Matrices, stated: Sequence[object]) -> list[Tour]:
@@ -266,7 +278,8 @@ def detect_tours(matrices: Matrices, stated: Sequence[object]) -> list[Tour]:
 
     Surrogates in the rows do not count, as no plan uses them.
     """
-    twos, surrogates = np.count_nonzero(matrices.rows.lower == 2), surrogate_columns(stated)
+    twos = np.count_nonzero(_divided_by_first_entries(matrices.rows)[1] == 2)
+    surrogates = surrogate_columns(stated)
     return [
         Tour(fact)
         for fact in stated
