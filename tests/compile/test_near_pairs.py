@@ -319,6 +319,17 @@ def test_the_bundled_spec_on_cores(max_power, backend, both):
     assert on_cores.explanation == whole.explanation
 
 
+@pytest.mark.parametrize("seed", [166, 2])
+def test_a_surrogate_for_a_link_that_is_a_gain_is_no_gain_itself(seed, both):
+    random = np.random.default_rng(seed)
+    nodes = random.uniform(0, 12, (9, 2)) + np.repeat(random.uniform(0, 100, (3, 2)), 3, axis=0)
+    on_cores, _, _ = both(spec(HEAD + JOINED + PRICED.format("(distance(i, j) - 30)")), nodes=nodes)
+    prices = np.triu(np.linalg.norm(nodes[:, None] - nodes, axis=2), 1)
+    is_in_tree = csgraph.minimum_spanning_tree(prices).toarray() > 0
+    is_chosen = is_in_tree | is_in_tree.T | (prices < 30)
+    assert on_cores.objective == pytest.approx((prices - 30)[np.triu(is_chosen, 1)].sum())
+
+
 def test_a_large_complete_graph_is_never_built():
     result = spec(HEAD + RELAXED["tree"]).solve(
         topoform.Options(gap=0.2), nodes=(nodes := layout("uniform", 1200))

@@ -202,7 +202,7 @@ class Model:
         cost = self.cost()
         for fact in (fact for _, handler in self.handlers for fact in handler.facts()):
             if isinstance(fact, Surrogates):
-                cost[fact.columns] = fact.links.at(cost)
+                cost[fact.columns] = np.maximum(fact.links.at(cost), 0)  # no missing link is a gain
         return Problem(
             Matrices(cost, offset, rows, *self.bounds()),
             [handler for _, handler in self.handlers],
