@@ -145,7 +145,9 @@ def typed_options(backend: str, options: Mapping[str, str]) -> dict[str, Any]:
         if not accepted:
             raise wrong_value(backend, key, text, _MANUAL)
         if key == "solve_relaxation" and typed[key]:
-            raise wrong_value(backend, key, text, "leave it out: a plan needs its integer variables whole")
+            raise wrong_value(
+                backend, key, text, "leave it out: a plan's integer variables must not be relaxed"
+            )
     return typed
 
 

@@ -93,7 +93,7 @@ class Acyclic(ConstraintHandler):
 
 
 class CycleCuts(CutGenerator):
-    """Tries the sets that form as links are added from the fullest down. At a whole point, that is exact."""
+    """Tries the sets that form as links are added from the fullest down. It is exact on integer points."""
 
     name = "cycle cuts"
     required = True

@@ -53,7 +53,7 @@ def test_a_sound_constraint_passes():
     ("members", "check", "words"),
     [
         ({"error": -1}, "no cut removes a plan", "removes the plan with"),
-        ({"error": 1}, "cuts remove each whole point that is no plan", "`check` refuses"),
+        ({"error": 1}, "cuts remove each integer point that is no plan", "`check` refuses"),
         ({"locks": lambda self: (self.columns, self.columns[:0])}, "locks are complete", "rise"),
         (
             {"propagate": lambda self, search: (search.lower, search.lower)},

@@ -97,12 +97,12 @@ def _variables(rows: Rows, lower: Array) -> tuple[list[Array], Array, Array, Arr
     variable[side] = column
     variable[summed] = count - 1 + total_node[summed]
     sign = np.tile([1, -1], len(rows))
-    terms, direct, whole = defining[side], (in_node & ~summed)[side], np.flatnonzero(in_node & summed)
+    terms, direct, as_total = defining[side], (in_node & ~summed)[side], np.flatnonzero(in_node & summed)
     own = np.arange(totals + slacks)
     meetings = [
         (column[terms], total_node[side[terms]], np.ones(terms.sum())),
         (column[direct], row_node[side[direct] // 2], sign[side[direct]]),
-        (variable[whole], row_node[whole // 2], sign[whole]),
+        (variable[as_total], row_node[as_total // 2], sign[as_total]),
         (count + own, 1 + own, -np.ones(len(own))),
     ]
     bounds = np.concatenate([lower, np.zeros(totals), np.full(slacks, -np.inf)])

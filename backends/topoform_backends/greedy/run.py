@@ -54,7 +54,7 @@ class _Reading:
         arcs = replace(arcs, cost=arcs.cost / self._scale, base=arcs.base + arcs.gates @ forced)
         self._whole = _are_whole(arcs.lower, arcs.upper, arcs.base, arcs.gates.data)
         if not self._whole and model.integer[arcs.column[arcs.sign != 0]].any():
-            raise shape.refusal("whole flows have fractional capacities")
+            raise shape.refusal("integer flows have fractional capacities")
         most = np.clip(model.upper[budget.choices] - forced, 0, max(budget.most - forced.sum(), 0))
         self._count = int(max(min(budget.most - forced.sum(), most.sum()), 0))
         self._network = build(arcs, most.astype(int))

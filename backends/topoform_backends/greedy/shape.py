@@ -44,7 +44,7 @@ def limit(lower: Array, upper: Array, variables: Array, factors: Array, least: A
 
 
 def tidy(model: Matrices) -> Matrices:
-    """The model with rows of one variable as bounds, whole bounds on integers, and no idle rows."""
+    """Turn rows of one variable into bounds, round the bounds of integers, and drop redundant rows."""
     matrix = model.rows.matrix.copy()
     matrix.sum_duplicates()
     matrix.eliminate_zeros()

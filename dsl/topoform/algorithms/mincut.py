@@ -22,7 +22,7 @@ _HURRIED_SEARCHES = 1500  # the work allowed in a hurry, in searches of the enti
 
 @dataclass(frozen=True)
 class Cuts:
-    """Some cuts of a graph. The sink side of cut `k` is `nodes[offsets[k]:offsets[k + 1]]`."""
+    """A list of cuts in a graph. The sink side of cut `k` is `nodes[offsets[k]:offsets[k + 1]]`."""
 
     nodes: Array
     offsets: Array

@@ -175,7 +175,7 @@ class Model:
         """Tell whether each entry of an expression is an integer from 0 to `most` in every plan."""
         lower, upper, integer = self.bounds()
         least, largest = value.extent(lower, upper)
-        return bool((value.whole(integer) & (least >= 0) & (largest <= most)).all())
+        return bool((value.is_integer(integer) & (least >= 0) & (largest <= most)).all())
 
     def cost(self) -> Array:
         """Return the objective's coefficient of each column, as a minimisation."""

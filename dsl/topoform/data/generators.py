@@ -28,7 +28,7 @@ def is_generator(value: object) -> bool:
 
 
 def with_seed(value: object, seed: int) -> object:
-    """The same generator with another seed. Any other value comes back as it is."""
+    """Give a generator another seed. Any other value comes back as it is."""
     if not is_generator(value) or str(value).startswith(RELATIONS):
         return value
     head, options = split_options(str(value))
@@ -51,22 +51,22 @@ def parse(value: str) -> tuple[str, str, Source]:
 
 
 def number(
-    text: str, what: str, source: Source, whole: bool = False, least: float = 0, most: float = 1e15
+    text: str, what: str, source: Source, integer: bool = False, least: float = 0, most: float = 1e15
 ) -> float:
     try:
         value = float(text)
     except ValueError:
         value = math.nan
-    if not least <= value <= most or (whole and not value.is_integer()):
-        wanted = f"a {'whole ' * whole}number from {least:,.0f} to {most:,.0f}"
+    if not least <= value <= most or (integer and not value.is_integer()):
+        wanted = f"a {'whole ' * integer}number from {least:,.0f} to {most:,.0f}"
         raise UsageError(
             f"{what} must be {wanted}, not `{text}`", source.name, "write a plain number, with no unit"
         )
     return value
 
 
-def _setting(source: Source, key: str, default: float, whole: bool = False, least: float = 0) -> float:
-    return number(source.option(key) or str(default), f"`{key}`", source, whole, least)
+def _setting(source: Source, key: str, default: float, integer: bool = False, least: float = 0) -> float:
+    return number(source.option(key) or str(default), f"`{key}`", source, integer, least)
 
 
 def _uniform(count: int, source: Source, random: np.random.Generator) -> Array:
@@ -74,7 +74,7 @@ def _uniform(count: int, source: Source, random: np.random.Generator) -> Array:
 
 
 def _grid(count: int, source: Source, random: np.random.Generator) -> Array:
-    side = int(_setting(source, "side", 10_000, whole=True, least=1))
+    side = int(_setting(source, "side", 10_000, integer=True, least=1))
     if not count <= side**2 < 2**62:
         raise UsageError(
             f"{count} distinct points cannot be drawn from a grid of side {side}",
@@ -91,7 +91,7 @@ def _lattice(count: int, source: Source, random: np.random.Generator) -> Array:
 
 
 def _clustered(count: int, source: Source, random: np.random.Generator) -> Array:
-    side, clusters = _setting(source, "side", 1000), _setting(source, "clusters", 4, whole=True, least=1)
+    side, clusters = _setting(source, "side", 1000), _setting(source, "clusters", 4, integer=True, least=1)
     centres = side * (0.1 + 0.8 * random.random((min(int(clusters), count), 2)))
     scatter = random.normal(0, _setting(source, "spread", side / 20), (count, 2))
     return np.asarray(centres[np.arange(count) % len(centres)] + scatter)
@@ -107,8 +107,8 @@ FAMILIES: dict[str, Callable[[int, Source, np.random.Generator], Array]] = {
 
 def points(family: str, argument: str, source: Source, columns: tuple[Column, ...], stream: int) -> Table:
     """`stream` keeps apart the inputs of one run that share a seed."""
-    count = int(number(argument, "the number of points", source, whole=True, least=1, most=MAX_POINTS))
-    seed = int(_setting(source, "seed", 0, whole=True))
+    count = int(number(argument, "the number of points", source, integer=True, least=1, most=MAX_POINTS))
+    seed = int(_setting(source, "seed", 0, integer=True))
     random = np.random.default_rng([seed, stream] if stream else seed)
     x, y = FAMILIES[family](count, source, random).T
     ids = np.arange(count) + 1

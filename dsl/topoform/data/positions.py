@@ -61,7 +61,7 @@ class Positions:
 
 
 def near_longitude(lonlat: Array, middle: Array | float) -> Array:
-    """The same places, with each longitude within half a turn of `middle`."""
+    """Shift each longitude by full turns, to within half a turn of `middle`."""
     moved = np.array(lonlat, dtype=float)
     moved[..., 0] -= 360 * np.round((moved[..., 0] - middle) / 360)
     return moved

@@ -100,15 +100,15 @@ class Analysis:
             broken = [each.span for parsed in self.parsed.values() for each in parsed if each.error]
             if not broken:
                 raise
-            whole = [s for s in self.program.statements if not any(holds(span, s.span) for span in broken)]
-            return examine(Program("", whole), self.workspace.signatures, with_types=True).scope
+            sound = [s for s in self.program.statements if not any(holds(span, s.span) for span in broken)]
+            return examine(Program("", sound), self.workspace.signatures, with_types=True).scope
 
     @cached_property
     def occurrences(self) -> list[Occurrence]:
         return [found for parsed in self.parsed.values() for each in parsed for found in occurrences(each)]
 
     def diagnostics(self, path: Path) -> list[Diagnostic]:
-        """Those to show in one file, each with a span in it. A fault in a used spec stands at the `use`."""
+        """Return the diagnostics to show in one file. A fault in a used spec stands at the `use`."""
         source, every = self.sources[path], [each for parsed in self.parsed.values() for each in parsed]
         broken = [each.span for each in every if each.error]
         found = [fault for each in every if each.error for fault in each.error.diagnostics]

@@ -88,7 +88,7 @@ def offers(analysis: Analysis, source: Source, offset: int) -> tuple[int, list[O
 
 
 def _columns(analysis: Analysis, dot: Span) -> list[Offer]:
-    """Those of the value that ends at the dot; or all that the spec has, if its type is not known."""
+    """Offer the columns of the value before the dot, or all of the spec's if its type is not known."""
     scope = analysis.scope
     kinds = [
         known.type

@@ -31,7 +31,7 @@ class CvxpyModel:
 
 
 def variable_for(matrices: Matrices, name: str, columns: Array) -> Any:
-    """One variable for columns that are all whole or all real, with their bounds as its attribute."""
+    """Make one bounded CVXPY variable for columns that are all integer or all continuous."""
     lower, upper = (ends[columns] for ends in _bounds(matrices))
     bounds = [lower, np.where(lower > upper, np.inf, upper)]  # CVXPY raises on crossed bounds
     return cp.Variable(len(columns), name, integer=bool(matrices.integer[columns[0]]), bounds=bounds)
@@ -43,14 +43,14 @@ def build(
     row_families: Sequence[tuple[str, Array]] | None = None,
     factor: float = 1.0,
 ) -> CvxpyModel:
-    """The problem with the objective times `factor`, which is maximised if that is negative.
+    """Build the CVXPY problem, with the objective times `factor`. A negative factor maximises it.
 
-    `variables` cover the columns; by default one holds the whole ones and one the real. Each named family of
-    rows becomes a labelled constraint.
+    `variables` cover the columns; by default, one holds the integer columns and one the continuous ones.
+    Each named family of rows becomes a labelled constraint.
     """
     rows, (lower, upper) = matrices.rows, _bounds(matrices)
     if variables is None:
-        kinds = {"whole": np.flatnonzero(matrices.integer), "real": np.flatnonzero(~matrices.integer)}
+        kinds = {"integer": np.flatnonzero(matrices.integer), "continuous": np.flatnonzero(~matrices.integer)}
         variables = [(own, variable_for(matrices, name, own)) for name, own in kinds.items() if len(own)]
     order = np.concatenate([np.zeros(0, dtype=np.int64), *(columns for columns, _ in variables)])
     x = cp.hstack([variable for _, variable in variables]) if variables else None

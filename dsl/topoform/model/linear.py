@@ -139,11 +139,13 @@ class Linear:
         most = decimals.totals(np.maximum(*ends), rows, len(self))
         return decimals.add(least, self.constant), decimals.add(most, self.constant)
 
-    def whole(self, integer: Array) -> Array:
-        """Which entries are whole numbers in every plan."""
+    def is_integer(self, integer: Array) -> Array:
+        """Mark the entries that are integers in every plan, given a mask of the integer columns."""
         broken = ~integer[self.columns] | (self.coefficients != np.round(self.coefficients))
-        terms_whole = np.bincount(self.rows, broken, len(self)) == 0
-        return np.asarray(terms_whole & (self.constant == np.round(self.constant)))
+        has_integer_terms = np.bincount(self.rows, broken, len(self)) == 0
+        return np.asarray(has_integer_terms & (self.constant == np.round(self.constant)))
+
+    whole = is_integer  # released plugins call it by this name
 
 
 def stacked(parts: list[Value]) -> Linear:

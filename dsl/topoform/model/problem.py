@@ -54,7 +54,7 @@ class Problem:
 
     @property
     def decisions(self) -> Array:
-        """For each column: it is whole, and the search chooses it before any handler fills in the rest."""
+        """Mark the integer columns that the search chooses, before any handler fills in the rest."""
         return np.asarray(self.matrices.integer & ~self.auxiliary & ~self.derived)
 
     @property

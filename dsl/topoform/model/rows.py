@@ -24,7 +24,7 @@ def as_rows(matrix: Sparse, sense: Sense, side: Array) -> Rows:
 
 
 def widened(matrix: Sparse, width: int) -> Sparse:
-    """The same matrix with empty columns added on the right."""
+    """Add empty columns on the right of a matrix, up to `width`."""
     return csr.csr(matrix.data, matrix.indices, matrix.indptr, width)
 
 

@@ -34,7 +34,7 @@ def shortened(text: str, most: int) -> str:
 
 
 def number(value: float) -> str:
-    """Ten significant digits, which hide rounding noise, or every digit of a large whole part."""
+    """Ten significant digits, which hide rounding noise, or every digit of a large integer part."""
     if isinstance(value, int) or 1e9 <= abs(value) < 1e17:
         return str(round(value))
     return f"{value + 0.0:.10g}"  # the sum turns -0.0 into 0.0

@@ -72,6 +72,7 @@ class Findings:
             return sign * least + 0.0 if math.isfinite(least) else None
 
         def publish() -> None:
+            """Record the incumbent and the bound in the goal's own sign, and show them."""
             with self._lock:
                 value, x = incumbent.best or (math.inf, None)
                 if x is not None and value <= earlier_value and not self._is_closed:

@@ -52,7 +52,7 @@ def with_slack(limit: Value, loss: Linear, integer: Array) -> Array:
     widened = limit + _SLACK * np.abs(limit)
     nearest = np.round(limit)
     exact = np.where(np.abs(nearest - limit) <= widened - limit, nearest, np.floor(limit))
-    return np.where(loss.whole(integer), exact, widened)
+    return np.where(loss.is_integer(integer), exact, widened)
 
 
 def value_in_plan(plan: Context, goal: Goal) -> float:

@@ -138,6 +138,7 @@ class Session:
         def solve(
             own: Options | None, extend: Callable[[Context], None] | None, has_objective: bool
         ) -> tuple[Result, Context | None]:
+            """Solve the compiled spec, with the rows or the objective that `extend` adds."""
             if extend:
                 refuse_search()
             chosen = replace(

@@ -38,6 +38,7 @@ class Supervisor:
         done, abandoned = threading.Event(), threading.Event()
 
         def guarded() -> None:
+            """Do the work, keep any error for the waiting thread, and signal the end."""
             try:
                 with cancelled_when(abandoned.is_set), suppress(OutOfTime):
                     work()

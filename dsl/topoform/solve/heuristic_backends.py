@@ -35,6 +35,7 @@ class WarmUp(Heuristic):
         self._backend, self._root, self.name, self.parameters = backend, root, step.name, step.parameters
 
     def run(self, search: Search) -> bool:
+        """Offer the backend's plan, unless there is an incumbent or the model is not of its kind."""
         root, solver = self._root, self._root.solver
         if root.incumbent.best is not None or root.ignores_cost:
             return False

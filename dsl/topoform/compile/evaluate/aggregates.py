@@ -107,7 +107,7 @@ def _extreme_column(model: Model, node: t.Call, terms: Linear, owners: Array, si
     lower, upper, integer = model.bounds()
     least, most = (_largest(end, owners, size) for end in terms.extent(lower, upper))
     is_small = np.abs(terms.coefficients).max(initial=0) <= _LARGEST_INTEGER_TERM
-    is_integer = bool(is_small and terms.whole(integer).all())
+    is_integer = bool(is_small and terms.is_integer(integer).all())
     name = f"{node.name}.{len(model.column_blocks)}"
     top = model.add_columns(name, owner, [np.arange(1.0, size + 1)], least, most, is_integer)
     model.add_rows(name, owner, [np.arange(1.0, len(terms) + 1)], top.take(owners) - terms, ">=")

@@ -98,6 +98,7 @@ def _require_own_link_only(uses: Uses, node: t.Node, link: Link) -> None:
 
 
 def _holds_when_off(rule: t.Rule, links: LinkColumns) -> bool:
+    """Tell whether every row of a rule holds with these links at 0, whatever the other variables are."""
     frame = run_loop(links.context, rule.index, UNIT).frame
     for excess, sense in rows_of(links.context, rule, frame, []) if frame.size else ():
         lower, upper, _ = links.model.bounds()

@@ -59,6 +59,7 @@ class Subgraph(Evaluator):
         return cls(**_fields(fixed), pairs=pairs, **more)
 
     def define(self, statement: t.Statement) -> Value:
+        """Define a name. A variable on the links gets its stubs, and reads as 0 on links that are missing."""
         value = super().define(statement)
         if statement not in self.pairs.uses.variables:
             return value
@@ -125,11 +126,11 @@ class _CompletePlan(Evaluator):
 
     @cached_property
     def _on_core(self) -> Context:
-        return replace(
-            self.core, checked=self.checked, known=dict(self.core.known)
-        )  # the shell may add statements
+        # The shell may have added statements since the core was solved.
+        return replace(self.core, checked=self.checked, known=dict(self.core.known))
 
     def evaluate(self, node: t.Node, frame: Frame = UNIT) -> Value:
+        """Evaluate an expression on the core if that gives the same value, and otherwise on all links."""
         if self._uses.reads_graph(node) and self._uses.is_exact(node):
             return self._on_core.evaluate(node, frame)
         value = super().evaluate(node, frame)

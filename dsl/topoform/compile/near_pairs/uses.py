@@ -178,6 +178,7 @@ class Uses:
             raise Refusal("this loop counts links that are off", loop)
 
     def _require_exact_call(self, call: t.Call, link: Link | None) -> None:
+        """Refuse a call whose value on the core could differ from its value on the complete graph."""
         given = self.arguments(call, "connected", "subgraph", "power statement")
         if call.name == "sum" and (terms := self.summed(call)):
             self._require_exact_loop(terms, link, is_summed=True)

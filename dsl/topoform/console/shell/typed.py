@@ -32,7 +32,7 @@ def _inner(typed: t.Statement) -> t.Statement:
 
 
 def changing(typed: Sequence[t.Statement]) -> list[t.Statement]:
-    """Those that may change the problem: all but names that the loaded spec does not have."""
+    """Return the typed statements that may change the problem. Outputs and new names do not."""
     named = {namespace(s) for s in typed if isinstance(s, _ONLY_NAMING)}
     found = [
         s for s in typed if not isinstance(s, _ONLY_NAMING) and not isinstance(_inner(s), t.Output | t.Draw)

@@ -77,8 +77,8 @@ def _by_content(table: Table, spare: list[int]) -> list[int]:
     counters = [] if "key" in table.roles else counters
     for at in [*likely, *counters, *(at for at in spare if not holds_numbers(table, at))]:
         cells = table.text(at)
-        whole = not holds_numbers(table, at) or all(map(str.isdecimal, cells))
-        if whole and _all_differ(cells):
+        could_be_ids = not holds_numbers(table, at) or all(map(str.isdecimal, cells))
+        if could_be_ids and _all_differ(cells):
             if len(spare) + len(_keys(table)) > 1:
                 table.source.note(f"ids are from column `{table.title(at)}`; `,id=COLUMN` picks another")
             return [at]

@@ -100,8 +100,8 @@ def _could_be_ids(cells: list[str], index: IdIndex) -> bool:
     if not index.open:
         return _knows(index, cells)
     distinct = set(cells)
-    whole = all(cell.removeprefix("-").isdecimal() for cell in distinct)
-    return whole or ("" not in distinct and 2 * len(distinct) <= len(cells) >= _ORDERLY)
+    are_integers = all(cell.removeprefix("-").isdecimal() for cell in distinct)
+    return are_integers or ("" not in distinct and 2 * len(distinct) <= len(cells) >= _ORDERLY)
 
 
 def _is_filled_in(table: Table, at: int) -> bool:

@@ -192,7 +192,7 @@ def generated(
         first, second = pairs_within(a, b, reach, source.name)
     else:
         first, second = _nearest(
-            a, b, int(number(argument, "the count", source, whole=True, least=1)), source
+            a, b, int(number(argument, "the count", source, integer=True, least=1)), source
         )
     if wanted.kind == "graph" and rule == "within":
         first, second = first[first < second], second[first < second]

@@ -64,7 +64,7 @@ def note_spare_in_rows(table: Table, spare: list[int]) -> None:
 
 
 def _could_hold(table: Table, column: Column, spare: list[int]) -> list[int]:
-    """Those that are named much like it; failing that, all that hold its kind of value."""
+    """Return the spare columns named much like `column`; failing that, all that hold its kind of value."""
     name, headers = plain(column.name), {at: plain(table.headers[at]) for at in spare}
     alike = [at for at, h in headers.items() if name in h or (h[:1] == name[:1] and suggestion(name, [h]))]
     return alike or [at for at in spare if headers[at] not in _NO_VALUES and _suits(table, at, column)]

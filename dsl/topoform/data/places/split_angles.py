@@ -157,8 +157,8 @@ def _subdivides(table: Table, column: int) -> bool:
 
 def _joined(table: Table, axis: str, base: int, parts: list[int]) -> list[str]:
     """Write each angle in one cell, with the hemisphere letter that any of its parts has."""
-    whole, cells = degrees(table, base, axis), table.text(base)
-    sizes, negative = np.abs(whole), np.signbit(whole)
+    signed, cells = degrees(table, base, axis), table.text(base)
+    sizes, negative = np.abs(signed), np.signbit(signed)
     letters = ["".join(filter(str.isalpha, cell)) for cell in cells]
     for place, at in enumerate(parts, 1):
         for row, cell in enumerate(table.text(at)):

@@ -93,7 +93,7 @@ def means_file(text: str) -> bool:
 
 
 def with_file(value: object, path: Path) -> object:
-    """The same value, options included, with another file in place of its own."""
+    """Replace the file that an input's value names, and keep its options."""
     options = split_options(os.fspath(value))[1] if isinstance(value, str | os.PathLike) else {}
     return join_options(str(path), options) if options or isinstance(value, str) else path
 

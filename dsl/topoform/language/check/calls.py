@@ -90,8 +90,8 @@ def _special(checker: Checking, node: t.Call, local: Locals) -> Known:
 def _of_family(checker: Checking, node: t.Call, local: Locals) -> Known:
     first = node.arguments[0]
     known = checker.check(first, local)
-    whole = isinstance(known.type, ty.Family) and known.type.value in (ty.NUMBER, ty.TRUTH)
-    if node.name not in ("sum", "min", "max") or not (whole or known.type == ty.Set(ty.NUMBER)):
+    is_family = isinstance(known.type, ty.Family) and known.type.value in (ty.NUMBER, ty.TRUTH)
+    if node.name not in ("sum", "min", "max") or not (is_family or known.type == ty.Set(ty.NUMBER)):
         fix = f"write `{node.name}({first.span.text} for i in SET)`"
         raise SpecError(f"`{node.name}` needs a loop", node.span, fix)
     terms = replace(known, type=ty.NUMBER)

@@ -77,7 +77,7 @@ def _renaming(resolve: Resolver, names: dict[str, set[str]]) -> Resolver:
 
 
 def _first_goal_first(statements: list[t.Statement]) -> list[t.Statement]:
-    """The same statements, with the goal that has no `then` before those that have."""
+    """Move the goal that has no `then` before the later goals, and leave other statements in place."""
     goals = [statement for statement in statements if isinstance(statement, t.Objective)]
     in_order = iter(sorted(goals, key=t.is_later_goal))
     return [next(in_order) if isinstance(statement, t.Objective) else statement for statement in statements]

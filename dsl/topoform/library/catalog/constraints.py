@@ -28,7 +28,7 @@ CONSTRAINTS.add(
     "Requires that the links that are on join the nodes. It does not switch off the links of a node that "
     "is off.",
     graph="the links that could be used",
-    links="a whole-number family that says which edges, or arcs, are on; all are on if absent",
+    links="an integer family that says which edges, or arcs, are on; all are on if absent",
     nodes="a binary family, or a set: the nodes to join. Paths pass through no others. All nodes if absent",
     roots="each node to join is reached from one of these; if absent, each reaches every other",
     terminals="nodes that must be joined. Without `nodes`, the rest only relay",

@@ -136,7 +136,7 @@ def judge_plan(case: Case, x: Array) -> float:
     is_vector = isinstance(x, np.ndarray) and x.shape == matrices.cost.shape and np.isfinite(x).all()
     require(is_vector, f"{case.title}: a plan must be an array with a finite number for each column")
     rounded = np.where(matrices.integer, np.round(x), x)
-    require(np.abs(x - rounded).max() <= _TOLERANCE, f"{case.title}: its plan is not whole where it must be")
+    require(np.abs(x - rounded).max() <= _TOLERANCE, f"{case.title}: its plan has a fractional integer")
     inside = (rounded >= matrices.lower - _TOLERANCE) & (rounded <= matrices.upper + _TOLERANCE)
     require(inside.all(), f"{case.title}: its plan is outside the bounds of column {inside.argmin()}")
     broken = broken_rows(matrices.rows, x, room=np.abs(matrices.rows.matrix) @ np.abs(x - rounded))

@@ -94,7 +94,7 @@ def _optimal() -> list[Case]:
     return [
         Case("an odd cycle", model([1, 1, 1], cover), 2),
         Case("an odd cycle, relaxed", model([1, 1, 1], cover, integer=False), 1.5),
-        Case("whole and real columns", mixed, 6.5),
+        Case("integer and continuous columns", mixed, 6.5),
         Case("a real column first", model([1, 3], rows([[1, 2]], 4.5), 0, [0.75, 9], [False, True]), 6.5),
         Case("an equality", model([1, 1], rows([[3, 5]], 14, 14), upper=9), 4),
         Case("the lower side of a range", model([1], rows([[2]], 3, 9), upper=9), 2),
@@ -109,20 +109,23 @@ def _infeasible() -> list[Case]:
     return [
         Case("rows that no real point meets", model([1, 1], crossed, integer=False), INF),
         Case("rows that no point meets", model([1, 1], crossed), INF),
-        Case("rows that no whole point meets", model([1, 1], rows([[2, 4]], 5, 5), upper=9), INF),
+        Case("rows that no integer point meets", model([1, 1], rows([[2, 4]], 5, 5), upper=9), INF),
     ]
 
 
 def _unbounded() -> list[Case]:
     ray = rows([[1, -1]], at_most=2)
-    return [Case("a ray", model([-1, 0], ray, upper=INF, integer=whole), -INF) for whole in (True, False)]
+    return [
+        Case("a ray", model([-1, 0], ray, upper=INF, integer=is_integer), -INF)
+        for is_integer in (True, False)
+    ]
 
 
 def _column_bounds() -> list[Case]:
     return [
         Case("negative bounds", model([1, -1], rows([[1, 1]], at_most=0), -7, -2), -5),
         Case("free columns", model([1, 1], rows(np.eye(2), -3.5), -INF, INF, [True, False]), -6.5),
-        Case("a whole column with no upper bound", model([-1], rows([[2]], at_most=81), upper=INF), -40),
+        Case("an integer column with no upper bound", model([-1], rows([[2]], at_most=81), upper=INF), -40),
         Case("a fixed column", model([1, 1], rows([[1, 1]], 4), [3, 0], [3, 5]), 4),
         Case("a column in no row", model([0, 1, -2], rows([[0, 1, 0]], 1), upper=3), -5),
     ]
@@ -131,9 +134,9 @@ def _column_bounds() -> list[Case]:
 def _fractional_bounds() -> list[Case]:
     loose = rows([[1, 1]], at_most=50)
     return [
-        Case("whole columns from 0.5 to 3.7", model([1, -1], loose, 0.5, 3.7), -2),
-        Case("whole columns from -2.5 to -0.2", model([1, -1], loose, -2.5, -0.2), -1),
-        Case("whole columns from 0.2 to 0.8", model([1, -1], loose, 0.2, 0.8), INF),
+        Case("integer columns from 0.5 to 3.7", model([1, -1], loose, 0.5, 3.7), -2),
+        Case("integer columns from -2.5 to -0.2", model([1, -1], loose, -2.5, -0.2), -1),
+        Case("integer columns from 0.2 to 0.8", model([1, -1], loose, 0.2, 0.8), INF),
     ]
 
 

@@ -100,7 +100,7 @@ class Instance:
         return scheduler.view(root, None if point is None else LPSolution(root.from_user(point), -np.inf))
 
     def points(self) -> Iterator[Array]:
-        """Whole points, and mixtures of them."""
+        """Yield integer points, and convex combinations of them."""
         known = self.wrong + self.plans
         yield from self.wrong
         for _ in range(_POINTS if known else 0):
@@ -211,7 +211,7 @@ def _solves(make: Make, *more: GraphConstraint) -> None:
 
 CHECKS: dict[str, Callable[[Make], None]] = {
     "no cut removes a plan": _cuts_keep_plans,
-    "cuts remove each whole point that is no plan": _cuts_remove_wrong_points,
+    "cuts remove each integer point that is no plan": _cuts_remove_wrong_points,
     "locks are complete": _locks_are_complete,
     "no propagator removes a better plan": _propagators_keep_better_plans,
     "a solve finds the optimum": _solves,

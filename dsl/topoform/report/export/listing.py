@@ -38,7 +38,7 @@ class Listing:
     sides: Array
 
     def minimizing(self) -> Listing:
-        """The same model as a minimisation: a maximised objective is negated, and a remark says so."""
+        """Return the model as a minimisation: a maximised objective is negated, and a remark says so."""
         if not self.maximize:
             return self
         name = legal([*(row.partition("~")[0] for row in self.rows), f"minus_{self.objective}"])[-1]

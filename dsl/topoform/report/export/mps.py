@@ -26,8 +26,8 @@ def mps_lines(model: Listing) -> Iterator[str]:
     yield from (f" {_KINDS[sense]}  {name}" for name, sense in zip(model.rows, model.senses, strict=True))
     yield "COLUMNS"
     matrix = model.matrix.tocsc()
-    for whole, run in groupby(range(len(columns)), model.integer.__getitem__):
-        if whole:
+    for is_integer, run in groupby(range(len(columns)), model.integer.__getitem__):
+        if is_integer:
             yield "    MARKER    'MARKER'    'INTORG'"
         for column in run:
             own = slice(matrix.indptr[column], matrix.indptr[column + 1])
@@ -35,7 +35,7 @@ def mps_lines(model: Listing) -> Iterator[str]:
                 yield f"    {columns[column]} {model.objective:16} {figure(model.cost[column])}"
             for row, value in zip(matrix.indices[own].tolist(), matrix.data[own].tolist(), strict=True):
                 yield f"    {columns[column]} {rows[row]} {figure(value)}"
-        if whole:
+        if is_integer:
             yield "    MARKER    'MARKER'    'INTEND'"
     yield "RHS"
     yield from (

@@ -60,6 +60,7 @@ class _Neighbourhood(Heuristic):
         """Choose the columns to fix in the next sub-MIP, and a point with their values; or return None."""
 
     def run(self, search: Search) -> bool:
+        """Solve one sub-MIP. Free more variables next time if it was solved, and fewer if not."""
         parameters = self.parameters
         self._size = self._size or min(parameters.first_size, _FIRST_SHARE * self._full_size)
         if (fixings := self.fixings(search)) is None or not len(fixings[0]):

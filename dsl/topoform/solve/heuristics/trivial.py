@@ -37,6 +37,7 @@ class Rounding(Heuristic):
         return None if problem.lazy or problem.networks else "there is no network, and no lazy row"
 
     def run(self, search: Search) -> bool:
+        """Offer both roundings of the LP solution. The other columns are left to be completed."""
         problem, point = search.problem, search.point
         chosen = problem.decisions
         if point is None or not chosen.any():

@@ -33,6 +33,7 @@ def background_heuristics(solver: Solver, main: Scheduler, own: Callable[[], Sch
     usual_switch = sys.getswitchinterval()
 
     def work() -> None:
+        """Run the heuristics after a delay, and keep any error for the main thread."""
         if ended.wait(main.parameters.thread_delay):
             return
         sys.setswitchinterval(_SWITCH_SECONDS)

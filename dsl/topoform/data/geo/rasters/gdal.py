@@ -132,7 +132,7 @@ def _band(file: Any, source: Source) -> int:
         )
     if len(file.subdatasets) > 1:
         source.note(f"only the first of its {len(file.subdatasets)} images is read; save each as a file")
-    return int(number(stated or "1", "`band`", source, whole=True, least=1, most=file.count))
+    return int(number(stated or "1", "`band`", source, integer=True, least=1, most=file.count))
 
 
 @lru_cache(maxsize=64)

@@ -62,6 +62,7 @@ class LocalSearch(Heuristic):
         return None if self._requirements else "there is no network whose links it can switch on"
 
     def run(self, search: Search) -> bool:
+        """Anneal for one turn at the cycle's next temperature, and offer the best plan that was seen."""
         columns = search_columns(search.problem)
         state = self._current_state(search, columns)
         if not self._compiled and search.best is not None and self._cycles > 1:

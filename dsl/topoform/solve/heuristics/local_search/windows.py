@@ -53,6 +53,7 @@ class WindowSearch(Heuristic):
         self._visits = np.zeros(self._facts[0].order if self._facts else 0)  # of each node, by windows
 
     def why_not(self, problem: Problem) -> str | None:
+        """Require a large graph in which every network joins all nodes by single paths of any length."""
         fewest = self.parameters.fewest_windows * self.parameters.nodes
         if len(self._visits) < max(fewest, 1):
             return f"there is no network of {fewest} nodes"
@@ -73,6 +74,7 @@ class WindowSearch(Heuristic):
         return csr.from_entries(np.ones(len(fact.tails)), fact.tails, fact.heads, (fact.order, fact.order))
 
     def run(self, search: Search) -> bool:
+        """Anneal the incumbent in a few windows, each with the rest fixed, and offer the result."""
         if (best := search.best) is None:
             return False
         columns, random, has_gained = search_columns(search.problem), search.random, False
