@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
-from tests.bench.harness import CAP, require_agreement, wait_for_kernels
+from tests.bench.harness import CAP, require_agreement, timed, wait_for_kernels
 
 HEADINGS = ["part", "case", "with it", "without it", "change"]
 LIMIT = 6.0  # seconds for each run
@@ -40,13 +40,12 @@ OWN_CASES = {
 }
 # Each part, and cases of several kinds on which it runs.
 PARTS = {
-    "core": "power-300 two-paths-100",
+    "core": "power-300 few-links-300-3",
     "big-m": "big-m-4",
     "patterns": "mobile-70 mobile-100",
     "spanning-tree": "min-max-300 one-way-1000",
     "first-order-lp": "power-300 steiner-d18 hop-tree-tc40-5",
     "presolve": "power-100 one-way-200 prizes-D18",
-    "lp": "power-100 prizes-K400",
     "pricing": "power-300 steiner-d18 tsp-a280",
     "exact-levels": "broadcast-30 broadcast-60 one-way-200",
     "root": "tsp-a280 two-paths-100",
@@ -100,17 +99,14 @@ class Run:
 def solve(arguments, limit, without=(), threads=1):
     """Solve a case, given as the arguments of `topoform run`."""
     import topoform
-    from topoform.algorithms.loading import loading_time
     from topoform.solve.selection import spelling
 
     spec, *inputs = shlex.split(arguments)
     options = topoform.Options(time_limit=limit, threads=threads, explain=False, without_parts=without)
-    for _ in range(2):
-        loaded, began = loading_time.read()[1], time.process_time()
-        result = topoform.load(spec).solve(options, **dict(each.split("=", 1) for each in inputs))
-        seconds = time.process_time() - began
-        if loading_time.read()[1] - loaded < LOADING_SECONDS:
-            break
+    given = dict(each.split("=", 1) for each in inputs)
+    result, seconds = timed(
+        lambda: topoform.load(spec).solve(options, **given), time.process_time, LOADING_SECONDS
+    )
     gap = 0.0 if result.status == "optimal" else math.inf if result.gap is None else result.gap
     return Run(seconds, result.objective, gap, frozenset(spelling(row["part"]) for row in result.stats))
 

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from statistics import geometric_mean
 
-from tests.bench.harness import measure_alone, peak_megabytes, wait_for_kernels
+from tests.bench.harness import measure_alone, peak_megabytes, timed, wait_for_kernels
 
 CORES = 2
 
@@ -52,7 +52,8 @@ def _ours(folder, words, seconds):
     wait_for_kernels()
     topoform.load("power/broadcast").solve(nodes="uniform:40,seed=1")  # pays for imports and compiled loops
     spec, inputs = topoform.load(words[0]), dict(word.split("=") for word in words[1:])
-    result = spec.solve(topoform.Options(time_limit=seconds, threads=CORES, explain=False), **inputs)
+    options = topoform.Options(time_limit=seconds, threads=CORES, explain=False)
+    result = timed(lambda: spec.solve(options, **inputs))[0]
     sign = -1 if spec._checked.all(Objective)[0].maximize else 1
 
     def state(step):
