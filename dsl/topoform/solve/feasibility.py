@@ -22,68 +22,71 @@ _INFLATION = 100  # continuous terms that cancel widen the tolerance by no more 
 
 def fault(problem: Problem, units: Array, x: Array) -> str | None:
     """Return why `x` is no plan, or None. Checks the bounds, the unscaled rows, and then each handler."""
-    plain = problem.matrices
-    inside = (x >= plain.lower) & (x <= plain.upper) & np.isfinite(x)
-    for column in np.flatnonzero(~inside | (plain.integer & (x != np.round(x))))[:1]:
+    matrices = problem.matrices
+    is_within_bounds = (x >= matrices.lower) & (x <= matrices.upper) & np.isfinite(x)
+    for column in np.flatnonzero(~is_within_bounds | (matrices.integer & (x != np.round(x))))[:1]:
         return f"`{problem.column_name(column)}` cannot be {x[column]:g}"
-    for row in violated_rows(plain, units, x)[:1]:
+    for row in violated_rows(matrices, units, x)[:1]:
         return f"it breaks `{problem.row_name(row)}`"
     return next(filter(None, (handler.check(x) for handler in problem.handlers)), None)
 
 
-def violated_rows(plain: Matrices, units: Array, x: Array) -> Array:
-    """Return the rows that `x` misses by more than their tolerance. `units` are the columns' sizes.
+def violated_rows(matrices: Matrices, units: Array, x: Array) -> Array:
+    """Return the rows that `x` misses by more than their tolerance.
 
     A row of integers may be missed only by rounding. Any other may be missed by `TOLERANCE` times its
-    continuous terms.
+    continuous terms. `units` holds each column's typical magnitude, as scaling found it.
     """
-    rows = plain.rows
+    rows = matrices.rows
     activity = rows.matrix @ x
-    missed = np.maximum(rows.lower - activity, activity - rows.upper)
-    suspects = np.flatnonzero(~(missed <= 0))
+    violation = np.maximum(rows.lower - activity, activity - rows.upper)
+    suspects = np.flatnonzero(~(violation <= 0))  # negated, so that NaN counts as violated
     if not len(suspects):
         return suspects
-    part, missed = csr.picked(rows.matrix, suspects), missed[suspects]
+    suspect_matrix, violation = csr.picked(rows.matrix, suspects), violation[suspects]
     side = np.where(activity > rows.upper, rows.upper, rows.lower)[suspects]
-    integer_part = np.where(plain.integer, x, 0)
-    sizes = csr.with_entries(part, np.abs(part.data))
-    exact_terms, continuous_terms = (
-        sizes @ np.abs(integer_part) + np.abs(side),
-        sizes @ np.abs(x - integer_part),
-    )
-    least_unit, largest_unit = _continuous_units(part, units, plain.integer)
-    fractional = (per_row(np.maximum, part, part.data % 1, 0.0) > 0) | (side % 1 > 0)
-    ordinary = _INFLATION * np.maximum(np.abs(side - part @ integer_part), largest_unit)
+    integer_part = np.where(matrices.integer, x, 0)
+    magnitudes = csr.with_entries(suspect_matrix, np.abs(suspect_matrix.data))
+    integer_terms = magnitudes @ np.abs(integer_part) + np.abs(side)
+    continuous_terms = magnitudes @ np.abs(x - integer_part)
+    least_unit, largest_unit = _continuous_units(suspect_matrix, units, matrices.integer)
+    has_fractions = (per_row(np.maximum, suspect_matrix, suspect_matrix.data % 1, 0.0) > 0) | (side % 1 > 0)
+    continuous_limit = _INFLATION * np.maximum(np.abs(side - suspect_matrix @ integer_part), largest_unit)
+    cancellation = _CANCELLING * (integer_terms + continuous_terms)
+    is_inexact = has_fractions | (integer_terms > _LARGEST_EXACT)
     allowed = np.where(
-        largest_unit > 0,
-        TOLERANCE * np.minimum(continuous_terms, ordinary) + _CANCELLING * (exact_terms + continuous_terms),
-        _ROUNDING * exact_terms * (fractional | (exact_terms > _LARGEST_EXACT)),
+        largest_unit > 0,  # the row has a continuous variable
+        TOLERANCE * np.minimum(continuous_terms, continuous_limit) + cancellation,
+        _ROUNDING * integer_terms * is_inexact,  # 0 where the sum is exact
     )
     # Terms near 0 would allow no error at all, so the problem's smallest amount sets a floor.
-    if ((missed > allowed) & (missed <= TOLERANCE * least_unit)).any():
-        allowed = np.maximum(allowed, TOLERANCE * least_unit * _smallest_amount(plain, units, integer_part))
-    return np.asarray(suspects[~(missed <= allowed)])
+    if ((violation > allowed) & (violation <= TOLERANCE * least_unit)).any():
+        floor = TOLERANCE * least_unit * _smallest_amount(matrices, units, integer_part)
+        allowed = np.maximum(allowed, floor)
+    return np.asarray(suspects[~(violation <= allowed)])
 
 
 def _continuous_units(matrix: Sparse, units: Array, integer: Array) -> tuple[Array, Array]:
     """Return the least and the most that one unit of a continuous variable adds to each row, or 0."""
-    sizes = np.abs(matrix.data) * (units * ~integer)[matrix.indices]
-    largest = per_row(np.maximum, matrix, sizes, 0.0)
-    least = per_row(np.minimum, matrix, np.where(sizes > 0, sizes, np.inf), 0.0)
+    per_unit = np.abs(matrix.data) * (units * ~integer)[matrix.indices]
+    largest = per_row(np.maximum, matrix, per_unit, 0.0)
+    least = per_row(np.minimum, matrix, np.where(per_unit > 0, per_unit, np.inf), 0.0)
     return np.minimum(least, largest), largest
 
 
-def _smallest_amount(plain: Matrices, units: Array, integer_part: Array) -> float:
+def _smallest_amount(matrices: Matrices, units: Array, integer_part: Array) -> float:
     """Return the least nonzero amount that a row or a bound sets for a continuous variable, in its unit.
 
     The result is at most 1. The integer variables are taken at `integer_part`.
     """
-    rows, continuous = plain.rows, ~plain.integer
-    largest = _continuous_units(rows.matrix, units, plain.integer)[1]
-    settled, terms = rows.matrix @ integer_part, abs(rows.matrix) @ np.abs(integer_part)
-    amounts = [np.abs(ends / units)[continuous & (ends != 0)] for ends in (plain.lower, plain.upper)]
+    rows, continuous = matrices.rows, ~matrices.integer
+    largest_unit = _continuous_units(rows.matrix, units, matrices.integer)[1]
+    integer_activity, integer_terms = rows.matrix @ integer_part, abs(rows.matrix) @ np.abs(integer_part)
+    amounts = [
+        np.abs(bounds / units)[continuous & (bounds != 0)] for bounds in (matrices.lower, matrices.upper)
+    ]
     for side in (rows.lower, rows.upper):
-        left = np.abs(side - settled)
-        telling = (largest > 0) & (left > _CANCELLING * (terms + np.abs(side)))
-        amounts.append(left[telling] / largest[telling])
+        remainder = np.abs(side - integer_activity)
+        sets_amount = (largest_unit > 0) & (remainder > _CANCELLING * (integer_terms + np.abs(side)))
+        amounts.append(remainder[sets_amount] / largest_unit[sets_amount])
     return float(np.concatenate(amounts).min(initial=1))

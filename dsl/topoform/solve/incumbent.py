@@ -30,7 +30,7 @@ _BOUND_ERROR, _RELATIVE_ERROR = 1e-6, 1e-7  # by which a bound may be too high: 
 _CUTOFF_MARGIN = 1e-5  # share of a step by which a proof must pass the next better value
 
 _NEARLY_INTEGER, _NEARLY_ZERO = 1e-7, 1e-9  # a plan's values within these of an integer, or of 0, are rounded
-_TIDYING_COST = 1e-7  # share of a plan's value that such rounding may add
+_ROUNDING_LOSS = 1e-7  # share of a plan's value that such rounding may add
 
 
 class Incumbent:
@@ -45,6 +45,7 @@ class Incumbent:
 
     @cached_property
     def scaled(self) -> Scaled:
+        """The problem with its rows and columns scaled by powers of two."""
         return scale(self.problem)
 
     @property
@@ -54,12 +55,13 @@ class Incumbent:
 
     @property
     def value(self) -> float:
+        """The incumbent's objective value, or infinity while there is no plan."""
         return math.inf if self.best is None else self.best[0]
 
     def cost(self, x: Array) -> float:
         """Return the objective at `x`, summed without rounding error."""
-        used, plain = np.flatnonzero(x), self.problem.matrices
-        terms = np.append(plain.cost[used] * x[used], plain.offset)
+        nonzero, matrices = np.flatnonzero(x), self.problem.matrices
+        terms = np.append(matrices.cost[nonzero] * x[nonzero], matrices.offset)
         total = math.fsum(terms.tolist())
         return 0.0 if abs(total) < _CANCELLED * np.abs(terms).max() else total
 
@@ -71,15 +73,16 @@ class Incumbent:
 
     @cached_property
     def step(self) -> float:
-        """The least difference between two plans' values, or 0 where there is none.
+        """The objective's step: the greatest common divisor of the costs, or 0 if values can lie anywhere.
 
-        A plan with flows counts by the best value that its integer columns allow.
+        A continuous column with a cost leaves no step. The exception is a flow that has an integer optimum
+        once the integer columns are fixed.
         """
-        plain = self.problem.matrices
-        costs = plain.cost[plain.cost != 0]
-        is_continuous = (plain.cost != 0) & ~plain.integer
+        matrices = self.problem.matrices
+        costs = matrices.cost[matrices.cost != 0]
+        is_continuous = (matrices.cost != 0) & ~matrices.integer
         for flow in self.problem.facts(LoneCommodity):
-            if is_continuous.any() and flow.has_integer_optimum(plain):
+            if is_continuous.any() and flow.has_integer_optimum(matrices):
                 is_continuous[flow.arcs] = is_continuous[flow.ends] = False
         if not len(costs) or is_continuous.any():
             return 0.0
@@ -91,7 +94,7 @@ class Incumbent:
         return 0.0
 
     def least_gain(self, value: float) -> float:
-        """Return the least by which a better plan beats one of this value: the `step`, or else 0."""
+        """Return the least by which a better plan beats `value`: the `step` if `value` is on one, or 0."""
         steps = (value - self.problem.matrices.offset) / self.step if self.step else 0.0
         return self.step if abs(steps - round(steps)) <= _ON_STEP * (1 + abs(steps)) else 0.0
 
@@ -99,10 +102,11 @@ class Incumbent:
         """Return how far below a plan's value a bound may be, by the solver's arithmetic, and meet it."""
         if value == 0:
             return self.noise
-        return min(_ARITHMETIC * abs(value), _STEP_SHARE * self.least_gain(value) or math.inf)
+        step_limit = _STEP_SHARE * self.least_gain(value) or math.inf  # no limit where there is no step
+        return min(_ARITHMETIC * abs(value), step_limit)
 
     def rounded_up(self, bound: float) -> float:
-        """Raise a bound to the next value that a plan can have."""
+        """Raise a dual bound to the next objective value that a plan can have."""
         offset = self.problem.matrices.offset
         if not self.step or not abs(steps := (bound - offset) / self.step) < _MOST_STEPS:
             return bound
@@ -113,12 +117,13 @@ class Incumbent:
         value = self.value
         if value == math.inf or gap == math.inf:
             return math.inf if value == math.inf else -math.inf
-        size = abs(value - self.problem.matrices.offset)
+        magnitude = abs(value - self.problem.matrices.offset)
         step = self.least_gain(value)
-        by_step = 0.0
-        if size < (_MOST_STEPS - 2) * step:  # a bound just past the next better value rounds up to this one
-            by_step = step * (1 - _CUTOFF_MARGIN) - 2 * _RELATIVE_ERROR * size
-        return value - max(_GAP_SHARE * gap * abs(value), by_step, self.tolerance(value) / 2)
+        step_margin = 0.0
+        # A bound just past the next better value rounds up to this one.
+        if magnitude < (_MOST_STEPS - 2) * step:
+            step_margin = step * (1 - _CUTOFF_MARGIN) - 2 * _RELATIVE_ERROR * magnitude
+        return value - max(_GAP_SHARE * gap * abs(value), step_margin, self.tolerance(value) / 2)
 
     def fault(self, x: Array) -> str | None:
         """Return why `x` is no plan, or None if it is one."""
@@ -126,38 +131,42 @@ class Incumbent:
 
     def rounded(self, x: Array) -> Array:
         """Round the integer columns of a solver's point, and clip every column to its bounds."""
-        plain = self.problem.matrices
-        return np.asarray(np.clip(np.where(plain.integer, np.round(x), x), plain.lower, plain.upper))
+        matrices = self.problem.matrices
+        return np.asarray(np.clip(np.where(matrices.integer, np.round(x), x), matrices.lower, matrices.upper))
 
     def offer(self, x: Array, replacing: Array | None = None) -> str | None:
-        """Keep `x` if it is a plan and the best yet. Returns its fault, if it has one.
+        """Make `x` the incumbent if it is a plan and the best yet. Return why it is no plan, or None.
 
-        If the incumbent is still the plan `replacing`, then `x` takes its place whatever its value.
+        A copy without the solver's noise is preferred to `x`, if it is a plan too and hardly costs more. If
+        the incumbent is still the plan `replacing`, then `x` takes its place whatever its value.
         """
         if not np.isfinite(x).all():
             return self.fault(x)
-        value, neat = self.cost(x), self._tidied(x)
-        no_worse = np.isfinite(neat).all() and self.cost(neat) <= value + _TIDYING_COST * abs(value)
-        if no_worse and (neat != x).any() and self.fault(neat) is None:
-            x, value = neat, self.cost(neat)
+        value, cleaned = self.cost(x), self._without_noise(x)
+        is_no_worse = np.isfinite(cleaned).all() and self.cost(cleaned) <= value + _ROUNDING_LOSS * abs(value)
+        if is_no_worse and (cleaned != x).any() and self.fault(cleaned) is None:
+            x, value = cleaned, self.cost(cleaned)
         elif fault := self.fault(x):
             return fault
         with self._lock:
             if value < self.value or (self.best is not None and self.best[1] is replacing):
-                self.best = value, x + 0.0
+                self.best = value, x + 0.0  # a copy, in which -0.0 becomes 0.0
                 self.on_plan()
         return None
 
-    def _tidied(self, x: Array) -> Array:
-        """Round a plan's values that are nearly integers or zero, and lower each level to what it needs."""
-        neat = x.copy()
-        snapped = (np.abs(x - np.round(x)) < _NEARLY_INTEGER) & (self.units == 1)
-        neat[snapped] = np.round(x[snapped])
-        neat[np.abs(x) < _NEARLY_ZERO * self.units] = 0
+    def _without_noise(self, x: Array) -> Array:
+        """Return a copy of `x` in which values that are nearly integers or zero are rounded.
+
+        Handlers then give their own columns the best values, such as the least power that the links need.
+        """
+        cleaned = x.copy()
+        is_nearly_integer = (np.abs(x - np.round(x)) < _NEARLY_INTEGER) & (self.units == 1)
+        cleaned[is_nearly_integer] = np.round(x[is_nearly_integer])
+        cleaned[np.abs(x) < _NEARLY_ZERO * self.units] = 0
         for handler in self.problem.handlers:
             if handler.tightens:
-                handler.complete(neat)
-        return neat
+                handler.complete(cleaned)
+        return cleaned
 
 
 class DualBound:
