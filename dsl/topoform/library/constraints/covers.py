@@ -27,8 +27,8 @@ class Cover(ConstraintHandler):
     rows: Array  # for each target
     targets: Ids
     seen: Array  # for each pair of a site and a target: the target, as a row
-    chosen: Linear  # and whether the site is chosen
-    wanted: Linear  # for each target
+    chosen: Linear  # for each such pair: whether the site is chosen
+    wanted: Linear  # for each target: how many chosen sites it needs
     nouns: tuple[str, str]  # for a site and for a target
 
     def check(self, x: Array) -> str | None:
@@ -41,16 +41,16 @@ class Cover(ConstraintHandler):
         """Word the row of one target, and say so if too few sites see it for the row ever to hold."""
         if row not in self.rows:
             return None
-        at = int(np.argmax(self.rows == row))
-        pairs, need = np.flatnonzero(self.seen == at), self.wanted.take(np.array([at]))
+        position = int(np.argmax(self.rows == row))
+        pairs, need = np.flatnonzero(self.seen == position), self.wanted.take(np.array([position]))
         terms = self.chosen.take(pairs)
-        choices = np.unique(np.append(terms.columns[terms.coefficients != 0], need.columns)).size
+        variable_count = np.unique(np.append(terms.columns[terms.coefficients != 0], need.columns)).size
         short_of = need.constant[0] - terms.constant.sum()
-        target = f"{self.nouns[1]} {label([self.targets], at)}"
-        if not choices:
+        target = f"{self.nouns[1]} {label([self.targets], position)}"
+        if not variable_count:
             return f"{target} is seen by no {self.nouns[0]}"
-        if choices < short_of:
-            return f"{target} needs {short_of:g} {self.nouns[0]}s, and is seen by only {choices}"
+        if variable_count < short_of:
+            return f"{target} needs {short_of:g} {self.nouns[0]}s, and is seen by only {variable_count}"
         return f"{target} must be covered"
 
 
@@ -74,10 +74,10 @@ def covers(
     wanted_ids = Ids.all(seen.domain) if targets is None else as_sets(targets).members
     row_of = np.full(len(seen.domain), -1)
     row_of[wanted_ids.index] = np.arange(len(wanted_ids))
-    usable = row_of[seen.index] >= 0
+    is_counted = row_of[seen.index] >= 0
     if isinstance(chosen, Family):  # a site with no variable cannot be chosen
-        usable &= chosen.has(Tuples((sites,)), site.span)
-    pairs = np.flatnonzero(usable)
+        is_counted &= chosen.has(Tuples((sites,)), site.span)
+    pairs = np.flatnonzero(is_counted)
     on = Linear.of(per_key(chosen, sites.take(pairs), site.span))
     wanted = Linear.of(per_key(covered, wanted_ids, site.span)) * per_key(times, wanted_ids, site.span)
     rows = row_of[seen.index[pairs]]

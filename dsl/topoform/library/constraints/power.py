@@ -66,14 +66,14 @@ def power_statement(site: Site, links: Family, nodes: Sets | Ids, need: Value) -
     arcs = graph.arcs.take(sending)
     needs, senders = _needs(site, need, arcs, graph), graph.tails[sending]
     order = np.lexsort([needs, senders])
-    new = starts_run(senders[order]) | starts_run(needs[order])  # each distinct need of a node is a level
+    is_new = starts_run(senders[order]) | starts_run(needs[order])  # each distinct need of a node is a level
     needed = np.empty(len(order), dtype=np.int64)  # for each arc, its indicator
-    needed[order] = np.cumsum(new) - 1
-    owners, heights = senders[order][new], needs[order][new]
+    needed[order] = np.cumsum(is_new) - 1
+    owners, heights = senders[order][is_new], needs[order][is_new]
     higher = np.flatnonzero(~starts_run(owners))  # the indicators that have one below them
     steps = heights.copy()
     steps[higher] -= heights[higher - 1]
-    numbers = np.arange(len(heights)) - np.searchsorted(owners, owners) + 1.0
+    numbers = np.arange(len(heights)) - np.searchsorted(owners, owners) + 1.0  # from 1 at each node
     index = Tuples((Ids(graph.domain, owners), numbers))
     indicators = model.add_columns(f"{owner.name}.rung", owner, [index])
     first_row, rise = model.height, indicators.take(higher) - indicators.take(higher - 1)

@@ -51,7 +51,9 @@ class Powered:
 
     def at_heads(self, arcs: Array) -> Array:
         """Return the indicator that each arc of a two-way link needs at its head. The arc -1 gets -1."""
-        return np.asarray(np.append(np.roll(self.needed, len(self.needed) // 2), -1)[arcs])
+        # An arc and its reverse are half the array apart, and the appended entry is that of the arc -1.
+        of_reverse_arcs = np.roll(self.needed, len(self.needed) // 2)
+        return np.asarray(np.append(of_reverse_arcs, -1)[arcs])
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +67,7 @@ class Arborescence:
     heads: Array
     columns: Array
     at_tail: Array  # the level indicator that each needs at its tail, or -1
-    at_head: Array  # and at its head
+    at_head: Array  # the level indicator that each needs at its head, or -1
     surrogates: Surrogates | None = None
 
     @classmethod
@@ -100,10 +102,10 @@ class Arborescence:
         nodes, arcs = nodes[needs_parent], arcs[needs_parent]
         added, nothing = model.add_columns("far", [self.network.ids(nodes)]), np.full(len(nodes), -1)
         levels = nothing if powered is None else powered.at_heads(arcs)
-        known, paid = np.flatnonzero(arcs >= 0), np.flatnonzero(levels >= 0)
-        excess = added.take(paid) - Linear.variables(levels[paid])
-        model.add_rows("far", [self.network.ids(nodes[paid])], excess, "<=")
-        links = fact.links.take(fact.edges[arcs[known]]).summed(known, len(nodes))
+        with_stand_in, with_level = np.flatnonzero(arcs >= 0), np.flatnonzero(levels >= 0)
+        excess = added.take(with_level) - Linear.variables(levels[with_level])
+        model.add_rows("far", [self.network.ids(nodes[with_level])], excess, "<=")
+        links = fact.links.take(fact.edges[arcs[with_stand_in]]).summed(with_stand_in, len(nodes))
         if stubs := self.network.stubs(model):  # they pay for the link already
             model.add_rows("far.stub", [self.network.ids(nodes)], added - stubs.of_nodes.take(nodes), "<=")
             links = Linear.of(np.zeros(len(nodes)))
@@ -128,9 +130,10 @@ class Arborescence:
         count, is_root = fact.order, self.is_given_root
         arriving = Linear.variables(self.columns).summed(self.heads, count)
         is_relay = ~fact.can_be_wanted & ~is_root
-        exact, relays = np.flatnonzero(~is_relay), np.flatnonzero(is_relay)
+        non_relays, relays = np.flatnonzero(~is_relay), np.flatnonzero(is_relay)
+        # A root that is never wanted is in the tree wherever it is usable.
         in_tree = fact.wanted + fact.usable * (is_root & ~fact.can_be_wanted)
-        model.add_rows("", [ids(exact)], (arriving - in_tree).take(exact), "==")
+        model.add_rows("", [ids(non_relays)], (arriving - in_tree).take(non_relays), "==")
         # A relay, or Steiner node, has one parent at most, and is no leaf.
         model.add_rows("relay", [ids(relays)], (arriving - fact.usable).take(relays), "<=")
         onward = inner.summed(self.tails[: len(inner)], count)
@@ -148,6 +151,7 @@ class Arborescence:
         has_rows = must & ~as_mask(self.heads[levels < 0], len(must))
         arcs = np.flatnonzero(has_rows[self.heads])
         arcs = arcs[np.argsort(levels[arcs], kind="stable")]  # by head too, as the indicators are by node
+        # There is a row for each level. In `arcs`, the nearer parents run from `first` to the level's start.
         level_starts = np.flatnonzero(starts_run(levels[arcs]))
         node_starts = np.flatnonzero(starts_run(self.heads[arcs]))
         first = node_starts[np.searchsorted(node_starts, level_starts, side="right") - 1]
@@ -161,17 +165,17 @@ class Arborescence:
 
     def complete(self, x: Array) -> None:
         """Fill in the parent arcs by a breadth-first search of the plan."""
-        fact, inner = self.network.fact, len(self.arcs)
+        fact, inner_count = self.network.fact, len(self.arcs)
         roots = self.root.complete(x) if self.root else fact.roots
         assert roots is not None
         if (tree := self.network.plan_tree(x, roots)) is not None:
             is_parent = np.zeros(len(fact.tails))
             is_parent[tree.arcs] = 1
-            x[self.columns[:inner]] = is_parent[self.arcs]
+            x[self.columns[:inner_count]] = is_parent[self.arcs]
             if self.surrogates:
                 x[self.surrogates.columns] = 0
             if not self.root:
-                x[self.columns[inner : inner + len(roots)]] = fact.usable.at(x)[roots]
+                x[self.columns[inner_count : inner_count + len(roots)]] = fact.usable.at(x)[roots]
 
 
 def add_link_rows(model: Formulation, network: Network, used: Linear) -> None:
@@ -179,6 +183,6 @@ def add_link_rows(model: Formulation, network: Network, used: Linear) -> None:
     fact, edges = network.fact, network.graph.edges
     model.add_rows("link", [edges], used - fact.links, "<=")
     for number, end in enumerate(edges.slots):
-        chosen = np.flatnonzero(fact.usable.varies[end.index])
-        excess = used.take(chosen) - fact.usable.take(end.index[chosen])
-        model.add_rows(f"end{number + 1}", [edges.take(chosen)], excess, "<=")
+        at_optional_node = np.flatnonzero(fact.usable.varies[end.index])
+        excess = used.take(at_optional_node) - fact.usable.take(end.index[at_optional_node])
+        model.add_rows(f"end{number + 1}", [edges.take(at_optional_node)], excess, "<=")

@@ -34,6 +34,7 @@ class ArborescenceCuts(Form):
 
     @classmethod
     def add(cls, model: Formulation, network: Network, powered: Powered | None) -> ArborescenceCuts:
+        """Add the parent arcs and, under `power`, the rows on levels that are worth writing out."""
         tree = Arborescence.add(model, network, powered)
         tree.add_level_rows(model)
         if powered is not None:
@@ -96,10 +97,11 @@ class UndirectedCuts(Form):
         if stubs and powered:  # a node with a stub needs the level of its stand-in
             nodes, arcs = network.stand_ins()
             levels = powered.at_heads(arcs)
-            paid, columns = np.flatnonzero(levels >= 0), stubs.surrogates.columns
-            room = Linear.variables(levels[paid]) * model.bounds()[1][columns[paid]]
-            excess = Linear.variables(columns[paid]) - room
-            model.add_rows("stub", [network.ids(nodes[paid])], excess, "<=")
+            with_level = np.flatnonzero(levels >= 0)
+            columns = stubs.surrogates.columns[with_level]
+            most_stubs = Linear.variables(levels[with_level]) * model.bounds()[1][columns]
+            excess = Linear.variables(columns) - most_stubs
+            model.add_rows("stub", [network.ids(nodes[with_level])], excess, "<=")
         return cls(BinaryLinks.add(model, network), powered, is_one_of_many, stubs)
 
     def complete(self, x: Array) -> None:
@@ -123,7 +125,7 @@ class BinaryLinks(Form):
 
     network: Network  # with links of at most 1
     given: Linear  # the links that got a binary
-    columns: Array  # and those binaries
+    columns: Array  # of their binaries
 
     @classmethod
     def add(cls, model: Formulation, network: Network) -> BinaryLinks:
@@ -134,6 +136,7 @@ class BinaryLinks(Form):
         keys = [network.graph.edges.take(large)]
         on = model.add_columns("on", keys)
         model.add_rows("on", keys, on - links.take(large), "<=")
+        # The mask keeps the small links as they are, and each large one gives its place to its binary.
         capped = links * ~is_large + on.summed(large, len(links)) if len(large) else links
         return cls(network.having(links=capped), links.take(large), on.columns)
 

@@ -45,11 +45,12 @@ class CutNetwork:
         Returns a matrix with a 1 for each open arc of each cut, and each cut's place in `sinks`. A `minimal`
         cut leaves out the arcs that the sources can reach only through its other arcs.
         """
-        asking, roles = by_falling_demand(demands, VIOLATED), np.full(self.count, FREE)
+        with_demand, roles = by_falling_demand(demands, VIOLATED), np.full(self.count, FREE)
         roles[sources] = SOURCE
-        limits = demands[asking] - VIOLATED
-        found = cuts_below(self.tails, self.heads, capacities * is_open, roles, sinks[asking], limits)
-        return self._arcs_into(found, is_open, sources if minimal else sources[:0]), asking[found.turns]
+        limits = demands[with_demand] - VIOLATED
+        found = cuts_below(self.tails, self.heads, capacities * is_open, roles, sinks[with_demand], limits)
+        crossing = self._arcs_into(found, is_open, sources if minimal else sources[:0])
+        return crossing, with_demand[found.turns]
 
     def ascent(
         self, costs: Array, is_open: Array, sources: Array, sinks: Array, prizes: Array
@@ -58,12 +59,12 @@ class CutNetwork:
 
         Returns a matrix with a 1 for each open arc of each cut, and each cut's place in `sinks`.
         """
-        arcs, asking = np.flatnonzero(is_open), np.flatnonzero(prizes > 0)
+        arcs, with_prize = np.flatnonzero(is_open), np.flatnonzero(prizes > 0)
         is_source = as_mask(sources, self.count)
         found = ascent_cuts(
-            self.tails[arcs], self.heads[arcs], costs[arcs], is_source, sinks[asking], prizes[asking]
+            self.tails[arcs], self.heads[arcs], costs[arcs], is_source, sinks[with_prize], prizes[with_prize]
         )
-        return self._arcs_into(found, is_open, sources[:0]), asking[found.turns]
+        return self._arcs_into(found, is_open, sources[:0]), with_prize[found.turns]
 
     def _arcs_into(self, found: Cuts, is_open: Array, sources: Array) -> Sparse:
         """Return a row for each cut with a 1 for each arc into it. With `sources`, the cuts are minimal."""
@@ -74,8 +75,8 @@ class CutNetwork:
 
 def by_falling_demand(demands: Array, least: float) -> Array:
     """Return the positions of the demands above `least`, the largest first, as `cuts_below` needs them."""
-    asking = np.flatnonzero(demands > least)
-    return asking[np.argsort(-np.round(demands[asking], _TIE_DIGITS), kind="stable")]
+    above = np.flatnonzero(demands > least)
+    return above[np.argsort(-np.round(demands[above], _TIE_DIGITS), kind="stable")]
 
 
 def chain_tails(owners: Array, steps: Array) -> Array:
@@ -127,7 +128,7 @@ def rows_at_least(matrix: Sparse, demand: Linear) -> Rows:
 @scalar_kernel
 def _crossing(
     nodes: Array,
-    bounds: Array,
+    starts: Array,
     first_in: Array,
     entering: Array,
     first_out: Array,
@@ -137,31 +138,32 @@ def _crossing(
     is_open: Array,
     sources: Array,
 ) -> tuple[Array, Array]:
-    """List the open arcs into each set `nodes[bounds[k] : bounds[k + 1]]`. Returns offsets and arcs.
+    """List the open arcs into each set `nodes[starts[k] : starts[k + 1]]`. Returns offsets and arcs.
 
     With `sources`, an arc is listed only if they reach its tail without entering the set.
     `first_in, entering` and `first_out, leaving` are the arcs `grouped` by head and by tail.
     """
     count = len(first_in) - 1
-    inside, reached, queue = np.full(count, -1), np.full(count, -1), np.empty(count, np.int64)
-    offsets, found = np.zeros(len(bounds), np.int64), [0]
-    for cut in range(len(bounds) - 1):
-        for at in range(bounds[cut], bounds[cut + 1]):
-            inside[nodes[at]] = cut
+    # `inside` and `reached` hold the last cut that marked each node, so that they need no clearing.
+    inside, reached, stack = np.full(count, -1), np.full(count, -1), np.empty(count, np.int64)
+    offsets, found = np.zeros(len(starts), np.int64), [0]  # the dummy entry tells Numba the list's type
+    for cut in range(len(starts) - 1):
+        for member in range(starts[cut], starts[cut + 1]):
+            inside[nodes[member]] = cut
         size = 0
         for node in sources:
-            reached[node], queue[size] = cut, node
+            reached[node], stack[size] = cut, node
             size += 1
         while size:
             size -= 1
-            node = queue[size]
+            node = stack[size]
             for entry in range(first_out[node], first_out[node + 1]):
                 head = heads[leaving[entry]]
                 if is_open[leaving[entry]] and inside[head] != cut and reached[head] != cut:
-                    reached[head], queue[size] = cut, head
+                    reached[head], stack[size] = cut, head
                     size += 1
-        for at in range(bounds[cut], bounds[cut + 1]):
-            for entry in range(first_in[nodes[at]], first_in[nodes[at] + 1]):
+        for member in range(starts[cut], starts[cut + 1]):
+            for entry in range(first_in[nodes[member]], first_in[nodes[member] + 1]):
                 arc = entering[entry]
                 tail = tails[arc]
                 if is_open[arc] and inside[tail] != cut and (reached[tail] == cut or not len(sources)):

@@ -72,10 +72,11 @@ class _Arcs:
 
         Returns a matrix with a 1 for each column of each cut, and the node that each cuts off.
         """
-        wanted, room = self.wanted.at(x), x + creep * (upper > 0)
-        tails, heads, columns, roles = self._layered(np.flatnonzero(room[self.columns] > NEGLIGIBLE))
+        wanted, capacities = self.wanted.at(x), x + creep * (upper > 0)
+        tails, heads, columns, roles = self._layered(np.flatnonzero(capacities[self.columns] > NEGLIGIBLE))
         sinks, is_inexact = by_falling_demand(wanted, least), least > VIOLATED
-        cuts = cuts_below(tails, heads, room[columns], roles, sinks, wanted[sinks] - least, hurry=is_inexact)
+        limits = wanted[sinks] - least
+        cuts = cuts_below(tails, heads, capacities[columns], roles, sinks, limits, hurry=is_inexact)
         return self._columns_across(cuts, x, upper), sinks[cuts.turns]
 
     def ascent_rows(self, cost: Array, prizes: Array, upper: Array) -> Rows:
@@ -134,7 +135,7 @@ class LinkSeparator(CutGenerator):
             yield outward.ascent_rows(cost, prizes_of(outward.wanted, cost), search.upper)
 
     def separate(self, x: Array, search: Search) -> Iterator[Rows]:
-        return (way.rows(*way.cuts(x, search.upper, 0.0)) for way in self._ways)
+        return (way.rows(*way.cuts(x, search.upper, creep=0.0)) for way in self._ways)
 
 
 class ArborescenceSeparator(CutGenerator):
@@ -144,17 +145,19 @@ class ArborescenceSeparator(CutGenerator):
     required = True
 
     def __init__(self, tree: Arborescence, problem: Problem) -> None:
+        """Build the network: the graph's nodes, then the roots' parent, and then a node for each cover."""
         fact = tree.network.fact
         self._tree, self._levels = tree, ParentLevels(tree)
         covers, cover_demands = tree.network.targets(problem)
         self._arcs = _Arcs(
-            np.append(tree.tails, covers.indices),
-            np.append(tree.heads, fact.order + 1 + entry_rows(covers)),
-            np.append(tree.columns, fact.wanted.single[covers.indices]),
-            np.append(tree.at_tail, np.full(covers.nnz, -1)),
-            stacked([fact.wanted, np.zeros(1), cover_demands]),
-            np.array([fact.order]),
+            tails=np.append(tree.tails, covers.indices),
+            heads=np.append(tree.heads, fact.order + 1 + entry_rows(covers)),
+            columns=np.append(tree.columns, fact.wanted.single[covers.indices]),
+            levels=np.append(tree.at_tail, np.full(covers.nnz, -1)),
+            wanted=stacked([fact.wanted, np.zeros(1), cover_demands]),
+            roots=np.array([fact.order]),
         )
+        # The place of each column and node among a free root's candidates. The defaults drop no term.
         self._root_ranks = np.full(problem.width, -1)  # for each column
         self._node_ranks = np.full(len(self._arcs.wanted), fact.order)
         if tree.root:
@@ -191,7 +194,7 @@ class ArborescenceSeparator(CutGenerator):
 @kernel
 def _crossing(
     nodes: Array,
-    bounds: Array,
+    starts: Array,
     first: Array,
     at_node: Array,
     far: Array,
@@ -201,7 +204,7 @@ def _crossing(
     x: Array,
     upper: Array,
 ) -> tuple[Array, Array]:
-    """List the columns of the cut into each set `nodes[bounds[k] : bounds[k + 1]]`, after their offsets.
+    """List the columns of the cut into each set `nodes[starts[k] : starts[k + 1]]`, after their offsets.
 
     Arcs are numbered by tail and level. A tail may count one level indicator in place of all its arcs from
     that level up, and it takes the form whose value at `x` is least. `first, at_node` are the arcs
@@ -210,9 +213,9 @@ def _crossing(
     count = len(first) - 1
     inside = np.full(count, -1)
     arcs = np.empty(len(tails), np.int64)
-    offsets, found = np.zeros(len(bounds), np.int64), [0]
-    for cut in range(len(bounds) - 1):
-        members = nodes[bounds[cut] : bounds[cut + 1]]
+    offsets, found = np.zeros(len(starts), np.int64), [0]  # the dummy entry tells Numba the list's type
+    for cut in range(len(starts) - 1):
+        members = nodes[starts[cut] : starts[cut + 1]]
         for node in members:
             if node < count:
                 inside[node] = cut
@@ -226,6 +229,7 @@ def _crossing(
         arcs[:size].sort()
         start = 0
         while start < size:
+            # One tail's arcs are `start` to `end`. Its cheapest form with an indicator takes that of `best`.
             end, total, least, best = start, 0.0, np.inf, -1
             while end < size and tails[arcs[end]] == tails[arcs[start]]:
                 level = levels[arcs[end]]

@@ -29,6 +29,7 @@ from topoform.plugin.parts import CutGenerator, Search
 # An arc's capacity is the least of three terms, and these break their ties. A variable makes a stronger cut
 # than a constant does, and a link is likelier to stay low than a node.
 _CONSTANT_BIAS, _NODE_BIAS = 1e-7, 1e-8
+_TIE_DIGITS = 6  # LP values that agree in so many decimals count as equal
 
 
 @dataclass(frozen=True)
@@ -60,18 +61,19 @@ class PathNetwork:
     """
 
     def __init__(self, fact: Connectivity, stubs: Stubs | None = None) -> None:
+        """Number the entries as the nodes, then the exits of the split nodes, and last the outside."""
         self.fact, count = fact, fact.order
         self._remoteness = stubs.core.remoteness if stubs else np.zeros(count)
         self.split = np.arange(count if fact.node_disjoint else 0)
         self._exit = len(self.split)  # what a node's exit adds to its number
-        entered = np.arange(count if stubs else 0)
-        self._outside = np.full(len(entered), count + self._exit)
+        with_stubs = np.arange(count if stubs else 0)
+        self._outside = np.full(len(with_stubs), count + self._exit)
         ways = [fact, fact.reversed()] if fact.directed and fact.roots is None else [fact]
         self._networks = [
             CutNetwork(
                 count + self._exit + 1,
                 np.concatenate([way.tails + self._exit, self.split, self._outside]),
-                np.concatenate([way.heads, self.split + count, entered]),
+                np.concatenate([way.heads, self.split + count, with_stubs]),
             )
             for way in ways
         ]
@@ -88,9 +90,10 @@ class PathNetwork:
         If `wanted` is integer and there is such a cut, one is found.
         """
         fact, nodes = self.fact, np.arange(self.fact.order)
-        order = np.lexsort([self._remoteness, -fact.paths, -np.round(wanted, 6)])[: fact.sources_needed]
-        turns = order[wanted[order] > 0.5].tolist() if fact.roots is None else [None]
-        for source in turns:
+        # Without roots, the sources are the most wanted nodes that need most paths, the central ones first.
+        ranked = np.lexsort([self._remoteness, -fact.paths, -np.round(wanted, _TIE_DIGITS)])
+        best = ranked[: fact.sources_needed]
+        for source in best[wanted[best] > 0.5].tolist() if fact.roots is None else [None]:
             if fact.roots is None:
                 sources, needed = np.array([source]), np.minimum(fact.paths, fact.paths[source])
                 demands = needed * (wanted + wanted[source] - 1)
@@ -105,12 +108,13 @@ class PathNetwork:
 
     def smallest_cut(self, links: Array, usable: Array, wanted: Array) -> SmallCut | None:
         """Find a cut that leaves a wanted node too few paths, or return None. The arguments are masks."""
-        capacities, inner = self.capacities(links * 1.0, usable * 1.0), len(self.fact.tails)
-        for cuts in self.small_cuts(capacities, capacities > 0, wanted * 1.0):
+        capacities = self.capacities(links.astype(float), usable.astype(float))
+        arc_count = len(self.fact.tails)  # the arcs after these pass through nodes
+        for cuts in self.small_cuts(capacities, capacities > 0, wanted.astype(float)):
             arcs, ends = cuts.crossing[[0]].indices, (cuts.source, int(cuts.targets[0]))
             source, target = (ends[1], ends[0] or 0) if cuts.turned else ends
-            nodes = arcs[arcs >= inner] - inner
-            return SmallCut(source, target, int(cuts.needed[0]), arcs[arcs < inner], nodes)
+            nodes = arcs[arcs >= arc_count] - arc_count
+            return SmallCut(source, target, int(cuts.needed[0]), arcs[arcs < arc_count], nodes)
         return None
 
 
@@ -152,20 +156,20 @@ class PathCuts(CutGenerator):
 
     def separate(self, x: Array, search: Search) -> Iterator[Rows]:
         """Yield violated cuts. In each, an arc counts as its link or one of its ends, whichever is least."""
-        fact, terms, links = self._fact, self._terms, len(self._fact.links)
+        fact, terms, link_count = self._fact, self._terms, len(self._fact.links)
         values, most = terms.at(x), terms.extent(search.lower, search.upper)[1]
-        chosen = fact.edges
+        term_of_arc = fact.edges  # for each arc, the entry of `terms` that is its capacity
         if len(fact.usable.rows):
             biased = values + self._bias
-            for end in (fact.tails + links, fact.heads + links):
-                chosen = np.where(biased[end] < biased[chosen], end, chosen)
-        stubs = np.arange(links + fact.order, len(terms))
-        chosen = np.concatenate([chosen, self._network.split + links, stubs])
-        is_open = np.append(self._network.capacities(most[:links], most[links:]), most[stubs]) > 0
-        for cuts in self._network.small_cuts(values[chosen], is_open, fact.wanted.at(x)):
+            for end in (fact.tails + link_count, fact.heads + link_count):
+                term_of_arc = np.where(biased[end] < biased[term_of_arc], end, term_of_arc)
+        stubs = np.arange(link_count + fact.order, len(terms))
+        term_of_arc = np.concatenate([term_of_arc, self._network.split + link_count, stubs])
+        is_open = np.append(self._network.capacities(most[:link_count], most[link_count:]), most[stubs]) > 0
+        for cuts in self._network.small_cuts(values[term_of_arc], is_open, fact.wanted.at(x)):
             demand: Linear = fact.wanted.take(cuts.targets)
             if cuts.source is not None:
                 demand += fact.wanted.take(np.full(len(demand), cuts.source)) - 1
             crossing = cuts.crossing
-            by_term = csr.csr(crossing.data, chosen[crossing.indices], crossing.indptr, len(terms))
+            by_term = csr.csr(crossing.data, term_of_arc[crossing.indices], crossing.indptr, len(terms))
             yield cut_rows(by_term, self._matrix, terms.constant, demand * cuts.needed)

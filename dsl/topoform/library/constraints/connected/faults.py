@@ -35,6 +35,7 @@ def fault(network: Network, links: Array, usable: Array, wanted: Array) -> str |
 
 
 def _listed(words: list[str]) -> str:
+    """Join the first few words with commas, and end with dots if there are more."""
     return ", ".join(words[:_LISTED]) + (", ..." if len(words) > _LISTED else "")
 
 
@@ -59,17 +60,17 @@ def _too_few_paths(network: Network, links: Array, usable: Array, wanted: Array)
     if (cut := PathNetwork(fact).smallest_cut(links, usable, wanted)) is None:
         return None
     ends = [texts(network.ids(end[cut.arcs])) for end in (fact.tails, fact.heads)]
-    joints = [f"{one} {'->' if fact.directed else '--'} {other}" for one, other in zip(*ends, strict=True)]
+    cut_links = [f"{one} {'->' if fact.directed else '--'} {other}" for one, other in zip(*ends, strict=True)]
     count, obstacles = len(cut.arcs) + len(cut.nodes), []
     if len(cut.nodes):
         obstacles.append(f"the {'cut ' if count == 1 else ''}{_named(network, cut.nodes)}")
-    if joints:
-        kind = "bridge" if count == 1 else "link" if len(joints) == 1 else "links"
-        obstacles.append(f"the {kind} {_listed(joints)}")
-    goal = "a root" if cut.source is None else _named(network, [cut.source])
-    way = "from" if fact.directed else "to"
+    if cut_links:
+        kind = "bridge" if count == 1 else "link" if len(cut_links) == 1 else "links"
+        obstacles.append(f"the {kind} {_listed(cut_links)}")
+    source = "a root" if cut.source is None else _named(network, [cut.source])
+    preposition = "from" if fact.directed else "to"
     shared = "links or inner nodes" if fact.node_disjoint else "links"
     return (
-        f"{_named(network, [cut.target])} needs {cut.needed} paths {way} {goal} "
+        f"{_named(network, [cut.target])} needs {cut.needed} paths {preposition} {source} "
         f"that share no {shared}, but every path uses {' or '.join(obstacles)}"
     )

@@ -31,7 +31,7 @@ class SingleFlow(Form):
     root: FreeRoot | None
     roots: Array  # the possible ones
     along: Array  # the column of each arc's flow
-    supplied: Array  # and of each root's supply
+    supplied: Array  # the column of each root's supply
 
     @classmethod
     def add(cls, model: Formulation, network: Network) -> SingleFlow:
@@ -84,9 +84,10 @@ class MultiFlow(Form):
         keys = [network.ids(sinks[commodity]), arc + 1.0]
         along = model.add_columns("flow", keys, 0.0, 1.0, integer=False)
         model.add_rows("follows", keys, along - Linear.variables(tree.columns[arc]), "<=")
-        size, real = len(sinks) * count, np.flatnonzero(tree.tails[arc] < count)
+        # The balance of node v for commodity k is entry k * count + v. Arcs to the roots leave no node.
+        size, inner = len(sinks) * count, np.flatnonzero(tree.tails[arc] < count)
         net = along.summed(commodity * count + tree.heads[arc], size)
-        net -= along.take(real).summed(commodity[real] * count + tree.tails[arc[real]], size)
+        net -= along.take(inner).summed(commodity[inner] * count + tree.tails[arc[inner]], size)
         net -= fact.wanted.take(sinks).summed(np.arange(len(sinks)) * count + sinks, size)
         which, node = all_pairs(len(sinks), count)
         model.add_rows("balance", [network.ids(sinks[which]), network.ids(node)], net, "==")
@@ -127,8 +128,9 @@ def add_path_flows(model: Formulation, network: Network) -> None:
     kept = np.flatnonzero(~is_source)
     net = arriving - leaving - (demand * needed).take(pair) * is_target
     model.add_rows("balance", [key.take(kept) for key in keys], net.take(kept), ">=")
-    through = np.where(is_source | (not fact.node_disjoint), needed[pair], 1) * ~is_target
-    model.add_rows("node", keys, leaving - fact.usable.take(node) * through, "<=")
+    # No path leaves the target, and only one leaves an inner node if the paths may not share it.
+    most_paths = np.where(is_source | (not fact.node_disjoint), needed[pair], 1) * ~is_target
+    model.add_rows("node", keys, leaving - fact.usable.take(node) * most_paths, "<=")
 
 
 def _pairs(network: Network) -> tuple[Array, Array]:

@@ -54,6 +54,11 @@ class ForestCuts(CutGenerator):
     required = True
 
     def __init__(self, tree: Arborescence, chain: LevelChain) -> None:
+        """Group the parent arcs by head, and find the node that each level indicator belongs to.
+
+        The arcs into node `v` are `first[v]` to `first[v + 1]`. `at_tail` and `at_head` hold the columns of
+        the indicators that each arc needs, with `_BOTTOM` for none. A higher level has a higher column.
+        """
         self.count, self._levels = tree.network.fact.order, ParentLevels(tree)
         self._tree, self._chain = tree, chain
         self.first, order = grouped(tree.heads, self.count)
@@ -67,9 +72,9 @@ class ForestCuts(CutGenerator):
         """Yield the subtour rows that prove the minimum spanning tree, as separation finds them slowly."""
         tree, cost, count = self._tree, search.problem.matrices.cost, self.count
         fact = tree.network.fact
-        arcs = np.unique(fact.edges[tree.arcs], return_index=True)[1]
-        ends = self._chain.cost_to_reach(cost, np.append(tree.at_tail[arcs], tree.at_head[arcs]))
-        weights = ends.reshape(2, -1).sum(axis=0) + arc_costs(fact, cost)[tree.arcs[arcs]]
+        arcs = np.unique(fact.edges[tree.arcs], return_index=True)[1]  # one parent arc of each edge
+        end_costs = self._chain.cost_to_reach(cost, np.append(tree.at_tail[arcs], tree.at_head[arcs]))
+        weights = end_costs.reshape(2, -1).sum(axis=0) + arc_costs(fact, cost)[tree.arcs[arcs]]
         one, other = tree.tails[arcs], tree.heads[arcs]
         lightest = lightest_forest(count, one, other, weights)
         nodes, starts = nested_clusters(count, one[lightest], other[lightest], weights[lightest])
@@ -92,10 +97,12 @@ class ForestCuts(CutGenerator):
         tails = np.where(inner, count + np.searchsorted(levels, self.at_tail[used]), source)
         heads = np.where(inner, count + np.searchsorted(levels, self.at_head[used]), self.heads[used])
         # A step up has room for what its indicator exceeds the parent arcs at that level and above.
-        running = np.append(0, np.cumsum(np.bincount(heads, values, count + len(levels))[count:]))
-        spare = x[levels] - (running[np.searchsorted(owners, owners, side="right")] - running[:-1])
+        into_step = np.bincount(heads, values, count + len(levels))[count:]
+        running = np.append(0, np.cumsum(into_step))
+        at_or_above = running[np.searchsorted(owners, owners, side="right")] - running[:-1]
+        spare = x[levels] - at_or_above
         below = chain_tails(owners, steps)
-        network = (
+        network = (  # tails, heads and capacities of the parent arcs, the steps up and the steps down
             np.concatenate([tails, below, steps]),
             np.concatenate([heads, steps, below]),
             np.concatenate([values, spare, np.full(len(levels), _DESCENT)]),
@@ -118,7 +125,7 @@ class ForestCuts(CutGenerator):
 def _row_entries(
     nodes: Array,
     heights: Array,
-    bounds: Array,
+    starts: Array,
     first: Array,
     tails: Array,
     columns: Array,
@@ -129,29 +136,29 @@ def _row_entries(
 ) -> tuple[Array, Array, Array, Array]:
     """Write the forest cut of each set of nodes as a `>=` row. Returns offsets, columns, entries and sides.
 
-    Set `k` is `nodes[bounds[k] : bounds[k + 1]]`. A node that is listed twice takes its lowest height. The
+    Set `k` is `nodes[starts[k] : starts[k + 1]]`. A node that is listed twice takes its lowest height. The
     indicator that is largest at `x` is the one left out. A node's parent arcs sum to 1, so its arcs in F
     can be written as 1 less its other arcs, and the shorter of the two forms is taken.
     """
     level, members = np.full(len(first), _ABSENT), np.empty(len(first), np.int64)
-    offsets, sides = np.zeros(len(bounds), np.int64), np.zeros(len(bounds) - 1)
-    found, entries = [0], [0.0]
-    for cut in range(len(bounds) - 1):
+    offsets, sides = np.zeros(len(starts), np.int64), np.zeros(len(starts) - 1)
+    found, entries = [0], [0.0]  # the dummy entries tell Numba the lists' types
+    for cut in range(len(starts) - 1):
         size = 0
-        for at in range(bounds[cut], bounds[cut + 1]):
+        for at in range(starts[cut], starts[cut + 1]):
             if level[nodes[at]] == _ABSENT:
                 members[size] = nodes[at]
                 size += 1
             level[nodes[at]] = min(level[nodes[at]], heights[at])
-        spared, most = -1, -1.0
+        left_out, most = -1, -1.0
         for node in members[:size]:
             value = np.inf if level[node] == _BOTTOM else x[level[node]]
             if value > most:
-                spared, most = node, value
+                left_out, most = node, value
         for node in members[:size]:
-            if node != spared and level[node] == _BOTTOM:
+            if node != left_out and level[node] == _BOTTOM:
                 sides[cut] -= 1
-            elif node != spared:
+            elif node != left_out:
                 found.append(level[node])
                 entries.append(1.0)
             balance = 0  # its arcs in F, less its other arcs
@@ -160,10 +167,10 @@ def _row_entries(
                     balance += 1 if at_head[arc] >= level[node] and at_tail[arc] >= level[tails[arc]] else -1
             sides[cut] += balance > 0
             for arc in range(first[node], first[node + 1]):
-                within = at_head[arc] >= level[node] and at_tail[arc] >= level[tails[arc]]
-                if upper[columns[arc]] > 0 and within != (balance > 0):
+                is_in_f = at_head[arc] >= level[node] and at_tail[arc] >= level[tails[arc]]
+                if upper[columns[arc]] > 0 and is_in_f != (balance > 0):
                     found.append(columns[arc])
-                    entries.append(-1.0 if within else 1.0)
+                    entries.append(-1.0 if is_in_f else 1.0)
         for node in members[:size]:
             level[node] = _ABSENT
         offsets[cut + 1] = len(found) - 1

@@ -85,15 +85,15 @@ class Connected(ConstraintHandler):
         if columns is None or not len(columns) or (fact.paths > 1).any():
             return None
         lower, upper, _ = model.bounds()
-        is_own = len(np.unique(columns)) == len(columns) and not np.isin(columns, fact.usable.columns).any()
-        if not is_own or lower[columns].any() or (upper[columns] < 1).any():
+        is_reused = len(np.unique(columns)) < len(columns) or np.isin(columns, fact.usable.columns).any()
+        if is_reused or lower[columns].any() or (upper[columns] < 1).any():
             return None
         if powered is None and model.is_free(columns):
             model.derive(columns)
             return self.network.having(links=Linear.of(np.ones(len(columns))))
         if powered and fact.directed and (powered.needed >= 0).all() and LinkCuts.suits(fact):
-            only_ours = np.array_equal(np.sort(powered.chain.links.columns), np.sort(columns))
-            if only_ours and model.is_free(columns, apart_from=powered.chain.rows):
+            powers_only_these = np.array_equal(np.sort(powered.chain.links.columns), np.sort(columns))
+            if powers_only_these and model.is_free(columns, apart_from=powered.chain.rows):
                 model.derive(columns)
                 return self.network.having(links=Linear.variables(powered.needed))
         return None
@@ -117,32 +117,33 @@ class Connected(ConstraintHandler):
         more arcs than a tree, such as the one in which a start is valued.
         """
         fact, cost = network.fact, model.cost()
-        is_any = fact.roots is None or (len(fact.roots) == 1 and not fact.directed)
-        if not (is_any and fact.must.all() and len(fact.tails) > 2 * (fact.order - 1)):
+        any_root_serves = fact.roots is None or (len(fact.roots) == 1 and not fact.directed)
+        if not (any_root_serves and fact.must.all() and len(fact.tails) > 2 * (fact.order - 1)):
             return None
         weights = arc_costs(fact, cost) + (self._powered.costs(cost) if self._powered else 0.0)
         return network.best_root(weights)
 
     def _joining_forms(self, model: Formulation, network: Network, by_cuts: bool) -> list[Form]:
-        """Add and return the forms that give each wanted node one path."""
+        """Add and return the forms that give each wanted node one path, in each direction that needs it."""
         fact = network.fact
         ways = self._rooted_networks(network, self._best_root(model, network) if by_cuts else None)
+        has_path_cuts = (fact.paths > 1).any()  # then `formulate` has added the undirected cuts already
         if network.stubs(model) and not fact.must.all():
-            return [] if (fact.paths > 1).any() else [UndirectedCuts.add(model, network, None)]
+            return [] if has_path_cuts else [UndirectedCuts.add(model, network, None)]
         if by_cuts and LinkCuts.suits(fact) and (self._powered or len(ways) > 1):
             return [LinkCuts(ways[0], self._powered, both_ways=len(ways) > 1)]
         if by_cuts and not self._powered and self._shares_links(model):
-            return [] if (fact.paths > 1).any() else [UndirectedCuts.add(model, network, None, True)]
+            return [] if has_path_cuts else [UndirectedCuts.add(model, network, None, is_one_of_many=True)]
         forms: list[Form] = []
-        for way, into in zip(ways, (model, prefixed(model, "back")), strict=False):
+        for way, way_model in zip(ways, (model, prefixed(model, "back")), strict=False):
             if self.method == "multi_flow":
-                forms.append(MultiFlow.add(into, way))
+                forms.append(MultiFlow.add(way_model, way))
             elif not by_cuts:
-                forms.append(SingleFlow.add(into, way))
+                forms.append(SingleFlow.add(way_model, way))
             elif not len(fact.links.rows) and not _gains_from_arcs(model, way):
-                forms.append(NodeSeparators.add(into, way))
+                forms.append(NodeSeparators.add(way_model, way))
             else:
-                forms.append(ArborescenceCuts.add(into, way, self._powered if way is ways[0] else None))
+                forms.append(ArborescenceCuts.add(way_model, way, self._powered if way is ways[0] else None))
         return forms
 
     def _shares_links(self, model: Formulation) -> bool:
@@ -191,8 +192,8 @@ class Connected(ConstraintHandler):
         if not self._forms:  # another handler asks, before this one has formulated
             return np.append(fact.links.columns, fact.usable.columns), fact.usable.columns
         nodes = fact.usable.columns if self.lazy else fact.usable.columns[:0]
-        needed = [form.needed_columns() for form in self._forms]
-        return np.concatenate([nodes, *needed]), nodes
+        of_forms = [form.needed_columns() for form in self._forms]
+        return np.concatenate([nodes, *of_forms]), nodes
 
     def facts(self) -> Iterator[Connectivity | Surrogates]:
         yield (self._searched or self.network).fact

@@ -49,6 +49,7 @@ class _Layers:
     """
 
     def __init__(self, model: Formulation, network: Network) -> None:
+        """Find the range of depths of each node and of each arc's head, and make a copy for each depth."""
         limited, fact = has_hop_limit(network), network.fact
         assert fact.roots is not None
         # The other nodes only relay here.
@@ -57,16 +58,17 @@ class _Layers:
         links, usable = (linear.extent(lower, upper)[1] > 0.5 for linear in (fact.links, fact.usable))
         distances = network.search(links, usable, limited, fact.roots).depth
         self.least = np.minimum(distances, fact.order).astype(int)  # the least depth of each node
+        # A relay is of use only above the deepest node that has a limit.
         most = np.where(limited, fact.hops, fact.hops[limited].max() - 1).astype(int)
         self.least[fact.roots] = most[fact.roots] = 0
         sizes = np.maximum(most - self.least + 1, 0)
         self.first = np.cumsum(sizes) - sizes  # the first copy of each node
         self.nodes, self.depths = ragged(self.least, sizes)
-        start = np.maximum(self.least[fact.tails] + 1, self.least[fact.heads])
-        end = np.minimum(most[fact.tails] + 1, most[fact.heads])
-        sizes = np.maximum(end - start + 1, 0) * links[fact.edges]
-        refuse_past_limit(int(sizes.sum()), None)
-        self.arcs, self.arc_depths = ragged(start, sizes)
+        least_of_arc = np.maximum(self.least[fact.tails] + 1, self.least[fact.heads])
+        most_of_arc = np.minimum(most[fact.tails] + 1, most[fact.heads])
+        arc_copies = np.where(links[fact.edges], np.maximum(most_of_arc - least_of_arc + 1, 0), 0)
+        refuse_past_limit(int(arc_copies.sum()), None)
+        self.arcs, self.arc_depths = ragged(least_of_arc, arc_copies)
         self.tails = self.copy(fact.tails[self.arcs], self.arc_depths - 1)
         self.heads = self.copy(fact.heads[self.arcs], self.arc_depths)
 
@@ -76,15 +78,15 @@ class _Layers:
 
     def keys(self, copies: Array) -> list[Value]:
         """Return the node's id and the depth of each copy, to name columns and rows by."""
-        return [self.network.ids(self.nodes[copies]), self.depths[copies] + 0.0]
+        return [self.network.ids(self.nodes[copies]), self.depths[copies].astype(float)]
 
     def add_node_rows(self, model: Formulation, entered: Linear) -> None:
         """Give a wanted node one depth, and a relay at most one. `entered` says which copies are on."""
         fact, ids = self.network.fact, self.network.ids
         arriving, is_root = entered.summed(self.nodes, fact.order), as_mask(self.roots, fact.order)
-        exact = np.flatnonzero(~is_root & fact.can_be_wanted)
+        to_join = np.flatnonzero(~is_root & fact.can_be_wanted)
         relays = np.flatnonzero(~is_root & ~fact.can_be_wanted)
-        model.add_rows("", [ids(exact)], (arriving - fact.wanted).take(exact), "==")
+        model.add_rows("", [ids(to_join)], (arriving - fact.wanted).take(to_join), "==")
         model.add_rows("relay", [ids(relays)], (arriving - fact.usable).take(relays), "<=")
 
     def add_depth_columns(self, model: Formulation) -> tuple[Array, Linear]:
@@ -123,7 +125,7 @@ class HopLayers(Form):
             model.add_rows("nearer", layers.keys(inner), (on - predecessors).take(inner), "<=")
             layers.add_node_rows(model, on)
             return cls(layers, None, inner, on.single[inner])
-        keys = [network.graph.arcs.take(layers.arcs), layers.arc_depths + 0.0]
+        keys = [network.graph.arcs.take(layers.arcs), layers.arc_depths.astype(float)]
         parents = model.add_columns("parent", keys)
         entered = parents.summed(layers.heads, count)
         layers.add_node_rows(model, entered)
@@ -162,18 +164,20 @@ class LayeredCuts(CutGenerator):
     required = True
 
     def __init__(self, layers: _Layers, parents: Array, problem: Problem) -> None:
+        """Build the network. Its arcs are the layered arcs, then those to the roots and to the sinks."""
         fact, copies = layers.network.fact, len(layers.nodes)
         covers, cover_demands = layers.network.targets(problem)
         self._sinks = copies + np.arange(fact.order + len(cover_demands))
         self._source = np.array([copies + len(self._sinks)])
         roots = layers.copy(layers.roots, np.zeros(len(layers.roots), dtype=int))
-        tails = [
-            layers.tails,
-            np.repeat(self._source, len(roots)),
-            np.arange(copies),
-            copies + covers.indices,
-        ]
-        heads = [layers.heads, roots, copies + layers.nodes, copies + fact.order + entry_rows(covers)]
+        node_sinks, cover_sinks = self._sinks[: fact.order], self._sinks[fact.order :]
+        tails, heads = zip(
+            (layers.tails, layers.heads),
+            (np.repeat(self._source, len(roots)), roots),
+            (np.arange(copies), node_sinks[layers.nodes]),
+            (node_sinks[covers.indices], cover_sinks[entry_rows(covers)]),
+            strict=True,
+        )
         self._network = CutNetwork(self._source[0] + 1, np.concatenate(tails), np.concatenate(heads))
         to_sinks = np.full(copies + covers.nnz, UNCUTTABLE)
         self._capacity = stacked([Linear.variables(parents), fact.usable.take(layers.roots), to_sinks])
@@ -197,10 +201,9 @@ class LayeredCuts(CutGenerator):
     def _onward_rows(self, x: Array) -> Rows:
         """Return violated rows that let an arc leave a copy only if a node other than its head enters it."""
         layers, parents, back = self._layers, self._parents, self._turning_back
-        used = x[parents] + np.where(back >= 0, x[parents[back]], 0)
-        is_violated = (layers.arc_depths > 1) & (
-            used > (self._entering @ x)[layers.tails] + _ONWARD_VIOLATION
-        )
+        out_and_back = x[parents] + np.where(back >= 0, x[parents[back]], 0)
+        into_tail = (self._entering @ x)[layers.tails]
+        is_violated = (layers.arc_depths > 1) & (out_and_back > into_tail + _ONWARD_VIOLATION)
         arcs = np.flatnonzero(is_violated)
         own = Linear.variables(parents[arcs]) + Linear.variables(parents[back[arcs]]) * (back[arcs] >= 0)
         return as_rows(self._entering[layers.tails[arcs]] - own.matrix(len(x)), ">=", np.zeros(len(arcs)))
@@ -222,5 +225,7 @@ class LayeredCuts(CutGenerator):
 def _turning_back(layers: _Layers) -> Array:
     """Return, for each layered arc, the one that enters its tail from its head's node, or -1."""
     count = layers.network.fact.order
-    known = layers.heads * count + layers.nodes[layers.tails]
-    return positions_in(known, layers.tails * count + layers.nodes[layers.heads])
+    # Each key encodes a pair of a copy and a node.
+    head_and_node_before = layers.heads * count + layers.nodes[layers.tails]
+    tail_and_node_after = layers.tails * count + layers.nodes[layers.heads]
+    return positions_in(head_and_node_before, tail_and_node_after)

@@ -62,19 +62,26 @@ class Network:
         if not weights.any():
             return None
         tree = lightest_forest(fact.order, fact.tails, fact.heads, weights, parallel=True)
-        ties = self._off_centre(np.arange(fact.order))
-        return np.array([np.argmin(remoteness(fact.tails[tree], fact.heads[tree], weights[tree], ties))])
+        tie_breaks = self._off_centre(np.arange(fact.order))
+        scores = remoteness(fact.tails[tree], fact.heads[tree], weights[tree], tie_breaks)
+        return np.array([np.argmin(scores)])
 
     def lengths(self, weights: Array) -> Array:
         """Return the arcs' lengths, by which to find clusters. Here their weights serve."""
         return weights
 
     def arcs_as_long_as_gaps(self, members: Array) -> Array | None:
-        """Where links are missing, return an arc into each member that is no longer than its way out."""
+        """Return an arc into each node of a set that is no longer than any link from it out of the set.
+
+        Only a core needs this, as it may lack those links. Any other network returns None.
+        """
         return None
 
     def stand_ins(self) -> tuple[Array, Array]:
-        """Return the nodes that lack links, and an arc into each that is no longer than those, or -1."""
+        """Return the nodes some of whose links a core leaves out, and the stand-in of each, or -1.
+
+        A node's stand-in is an arc into it that is no longer than any of its missing links.
+        """
         return np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64)
 
     def stubs(self, model: Formulation) -> Stubs | None:
@@ -109,6 +116,7 @@ class Network:
         arcs = np.flatnonzero(links[fact.edges] & usable[fact.tails] & usable[fact.heads])
         order, parents = breadth_first_forest(count, fact.tails[arcs], fact.heads[arcs], roots[usable[roots]])
         nodes, parent = order.tolist(), parents.tolist()
+        # The last entry of each list is the roots' parent. A node is needed if it leads to a wanted one.
         depth, needed = [np.inf] * count + [-1.0], [*wanted.tolist(), True]
         for node in nodes:
             depth[node] = depth[parent[node]] + 1
@@ -136,8 +144,8 @@ class Network:
         kept = np.flatnonzero(np.diff(among_nodes.indptr) == np.diff(members.indptr))
         if len(np.unique(columns[nodes])) < len(nodes):  # nodes that share a variable would be counted twice
             kept = kept[:0]
-        chosen = among_nodes[kept]
-        by_node = csr.csr(chosen.data, nodes[chosen.indices], chosen.indptr, self.fact.order)
+        rows = among_nodes[kept]
+        by_node = csr.csr(rows.data, nodes[rows.indices], rows.indptr, self.fact.order)
         return by_node, coverage.conditions[kept]
 
     def targets(self, problem: Problem) -> tuple[sparse.csr_array, Linear]:
@@ -148,4 +156,5 @@ class Network:
         """
         covers, conditions = self.covers(problem.facts(Coverage)[0])
         switched = np.flatnonzero(conditions >= 0)
-        return covers, Linear(switched, conditions[switched], np.ones(len(switched)), (conditions < 0) * 1.0)
+        always_holds = (conditions < 0).astype(float)
+        return covers, Linear(switched, conditions[switched], np.ones(len(switched)), always_holds)

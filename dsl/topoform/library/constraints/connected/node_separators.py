@@ -73,32 +73,43 @@ class SeparatorCuts(CutGenerator):
     parameters = SeparatorParameters()
 
     def __init__(self, form: NodeSeparators, problem: Problem) -> None:
+        """Build the network, and express the capacity of each arc and the demand of each sink in columns.
+
+        A node's entry has the node's own number, so the arc through node `v` is arc `v`.
+        """
         fact, root = form.network.fact, form.root
         self._covers, cover_demands = form.network.targets(problem)
-        count, covers, nodes = fact.order, len(cover_demands), np.arange(fact.order)
+        count, cover_count, entries = fact.order, len(cover_demands), np.arange(fact.order)
+        exits, cover_sinks = count + entries, 2 * count + np.arange(cover_count)
+        self._count, self._source = count, np.array([2 * count + cover_count])
         # A cover that every plan meets can be the source, in place of a free root.
-        self._source_covers = np.flatnonzero(cover_demands.constant * bool(root and not fact.directed))
-        self._count, self._source = count, np.array([2 * count + covers])
+        sure_covers = np.flatnonzero(cover_demands.constant)
+        self._source_covers = sure_covers if root and not fact.directed else sure_covers[:0]
         roots = root.candidates if root else fact.roots
         assert roots is not None
         arcs = np.flatnonzero(fact.links.constant[fact.edges] > 0.5)
-        exits = np.append(fact.tails[arcs], self._covers.indices) + count
-        tails = [nodes, np.repeat(self._source, len(roots)), exits]
-        heads = [nodes + count, roots, fact.heads[arcs], entry_rows(self._covers) + 2 * count]
-        self._network = CutNetwork(2 * count + covers + 1, np.concatenate(tails), np.concatenate(heads))
+        tails, heads = zip(
+            (entries, exits),
+            (np.repeat(self._source, len(roots)), roots),
+            (exits[fact.tails[arcs]], fact.heads[arcs]),
+            (exits[self._covers.indices], cover_sinks[entry_rows(self._covers)]),
+            strict=True,
+        )
+        self._network = CutNetwork(int(self._source[0]) + 1, np.concatenate(tails), np.concatenate(heads))
         switches = Linear.variables(root.columns if root else roots[:0])
         self._root_arcs = slice(count, count + len(switches))  # those that a free root's binaries switch
-        self._uncut = np.arange(self._root_arcs.stop, len(self._network.tails))
-        self._capacity = stacked([fact.usable, switches, np.full(len(self._uncut), UNCUTTABLE)])
+        self._uncuttable_arcs = np.arange(self._root_arcs.stop, len(self._network.tails))
+        self._capacity = stacked([fact.usable, switches, np.full(len(self._uncuttable_arcs), UNCUTTABLE)])
         self._matrix = self._capacity.matrix(problem.width)
-        self._sinks = np.append(nodes, 2 * count + np.arange(covers))
+        self._sinks = np.append(entries, cover_sinks)
         self._demand = stacked([fact.wanted, cover_demands])
-        self._ranks = np.append(root.ranks(count), np.full(covers, count)) if root else None
+        self._ranks = np.append(root.ranks(count), np.full(cover_count, count)) if root else None
 
     def first_cuts(self, search: Search) -> Iterator[Rows]:
         """Yield the separator that consists of a node's neighbours, for each node."""
         network, count = self._network, self._count
         arcs = np.flatnonzero(network.heads < count)
+        # An arc from a neighbour's exit cannot be cut, so the arc through that neighbour is taken.
         through = np.where(network.tails[arcs] == self._source, arcs, network.tails[arcs] - count)
         crossing = sparse.csr_array(
             (np.ones(len(arcs)), (network.heads[arcs], through)), shape=(count, len(network.tails))
@@ -110,25 +121,30 @@ class SeparatorCuts(CutGenerator):
         """Yield violated separators: from a few covers first and, if those give none, from the roots."""
         capacities, demands = self._capacity.at(x), self._demand.at(x)
         is_open = self._capacity.extent(search.lower, search.upper)[1] > 0
-        creeping, found = self._narrowed(capacities + CREEP * self._capacity.varies), 0
+        creeping, cut_count = self._narrowed(capacities + CREEP * self._capacity.varies), 0
         without_roots = is_open.copy()
         without_roots[self._root_arcs] = False
         for cover in search.random.permutation(self._source_covers)[: self.parameters.cover_sources]:
             sources = self._covers[[cover]].indices
-            crossing, sinks = self._network.cuts(creeping, without_roots, sources, self._sinks, demands, True)
-            found += len(sinks)
+            crossing, sinks = self._network.cuts(
+                creeping, without_roots, sources, self._sinks, demands, minimal=True
+            )
+            cut_count += len(sinks)
             yield self._rows(crossing, sinks)
         attempts = [creeping, capacities] if hides_cuts(self._capacity.varies) else [creeping]
         for tried in attempts:
-            if found:
+            if cut_count:
                 return
-            crossing, sinks = self._network.cuts(tried, is_open, self._source, self._sinks, demands, True)
-            found += len(sinks)
+            crossing, sinks = self._network.cuts(
+                tried, is_open, self._source, self._sinks, demands, minimal=True
+            )
+            cut_count += len(sinks)
             yield self._rows(crossing, sinks)
 
     def _narrowed(self, capacities: Array) -> Array:
         """Narrow each arc out of a node to twice the node's capacity, so that searches skip unused nodes."""
-        capacities[self._uncut] = 2 * capacities[self._network.tails[self._uncut] - self._count] + CREEP
+        tail_nodes = self._network.tails[self._uncuttable_arcs] - self._count
+        capacities[self._uncuttable_arcs] = 2 * capacities[tail_nodes] + CREEP
         return capacities
 
     def _rows(self, crossing: Sparse, sinks: Array) -> Rows:

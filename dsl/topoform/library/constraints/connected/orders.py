@@ -93,11 +93,11 @@ class NodeOrders(Heuristic):
             kept = in_plan | ~in_tree[heads]
             graph = csr.from_entries(lengths[kept], tails[kept], heads[kept], (count, count))
         distances = csgraph.dijkstra(graph, indices=self._roots, min_only=True)
-        place = np.argsort(np.argsort(distances, kind="stable"))
+        position = np.argsort(np.argsort(distances, kind="stable"))
         # Each node prefers a root as its parent, then a node of the tree, then an arc that the LP uses.
-        ranked = np.lexsort([place[tails], -used, ~in_tree[tails], ~np.isin(tails, self._roots), heads])
-        forward = ranked[(place[tails] < place[heads])[ranked]]
-        rank = np.arange(len(forward)) - np.searchsorted(heads[forward], heads[forward])
+        ranked = np.lexsort([position[tails], -used, ~in_tree[tails], ~np.isin(tails, self._roots), heads])
+        forward = ranked[(position[tails] < position[heads])[ranked]]
+        rank = np.arange(len(forward)) - np.searchsorted(heads[forward], heads[forward])  # within each head
         return as_mask(forward[rank < self.parameters.parents], len(heads))
 
     def _greedy_tree(self, graph: Sparse) -> Array:
@@ -107,11 +107,12 @@ class NodeOrders(Heuristic):
         """
         serves, inside = self._serves, as_mask(self._roots, self._count)
         for searches_left in range(self.parameters.path_searches, 0, -1):
-            gains = serves @ (inside @ serves == 0)
+            is_unserved = inside @ serves == 0
+            newly_served = serves @ is_unserved
             distances, before, _ = csgraph.dijkstra(
                 graph, indices=np.flatnonzero(inside), min_only=True, return_predecessors=True
             )
-            worth = gains / np.maximum(distances, _SHORTEST)
+            worth = newly_served / np.maximum(distances, _SHORTEST)
             if not worth.any():
                 break
             batch = 1 + np.count_nonzero(worth) // searches_left**2  # the last search takes all that is left

@@ -17,18 +17,20 @@ class ParentLevels:
     """Separates the rows: a node's parent arcs that need a level or more <= that level's indicator."""
 
     def __init__(self, tree: Arborescence) -> None:
-        order = np.flatnonzero(tree.at_head >= 0)
-        order = order[np.argsort(tree.at_head[order], kind="stable")]
-        self._columns, self._levels = tree.columns[order], tree.at_head[order]
-        last = np.flatnonzero(np.diff(tree.heads[order], append=-1)) + 1
+        """Sort the parent arcs by the indicator that they need at their head, and so by head and level."""
+        arcs = np.flatnonzero(tree.at_head >= 0)
+        arcs = arcs[np.argsort(tree.at_head[arcs], kind="stable")]
+        self._columns, self._levels = tree.columns[arcs], tree.at_head[arcs]
+        last = np.flatnonzero(np.diff(tree.heads[arcs], append=-1)) + 1
         self._ends = np.repeat(last, np.diff(last, prepend=0))  # for each arc, where its head's arcs end
 
     def rows(self, x: Array, upper: Array) -> Rows:
         """Return the rows that `x` violates, without the columns whose `upper` bound is 0."""
         columns, levels, ends = self._columns, self._levels, self._ends
         running = np.append(0, np.cumsum(x[columns]))
-        used = np.unique(np.searchsorted(levels, levels[x[columns] > VIOLATED]))
-        violated = used[running[ends[used]] - running[used] > x[levels[used]] + VIOLATED]
+        # A row is named by the first arc of its level, and sums from there to the head's last arc.
+        firsts = np.unique(np.searchsorted(levels, levels[x[columns] > VIOLATED]))
+        violated = firsts[running[ends[firsts]] - running[firsts] > x[levels[firsts]] + VIOLATED]
         rows, arcs = ragged(violated, ends[violated] - violated)
         is_open, count = upper[columns[arcs]] > 0, len(violated)
         entries = np.append(np.ones(is_open.sum()), np.full(count, -1.0))

@@ -38,15 +38,19 @@ class PoweredPathCuts(CutGenerator):
     parameters = PoweredPathParameters()
 
     def __init__(self, fact: Connectivity, powered: Powered, width: int, stubs: Stubs | None) -> None:
-        self._fact, count, order = fact, fact.order, np.lexsort([powered.needed, fact.tails])
-        self._tails, self._levels = fact.tails[order], powered.needed[order]
-        own = count + np.arange(len(order))  # each arc leaves from a node of its own, in its tail's chain
+        """Build the network: the graph's nodes, a node for each arc, and last the outside of a core.
+
+        Its arcs are the steps up each sender's levels, then the graph's own arcs, and then the stubs.
+        """
+        self._fact, count, by_level = fact, fact.order, np.lexsort([powered.needed, fact.tails])
+        self._tails, self._levels = fact.tails[by_level], powered.needed[by_level]
+        own = count + np.arange(len(by_level))  # each arc leaves from a node of its own, chained to its tail
         tails = np.append(chain_tails(self._tails, own), own)
         self._stubs = stubs.of_nodes if stubs else Linear.of(np.zeros(0))
         self._outside = np.full(len(self._stubs), count + len(own))
-        heads = np.concatenate([own, fact.heads[order], np.arange(len(self._stubs))])
+        heads = np.concatenate([own, fact.heads[by_level], np.arange(len(self._stubs))])
         self._network = CutNetwork(count + len(own) + 1, np.append(tails, self._outside), heads)
-        links = fact.links.take(fact.edges[order])
+        links = fact.links.take(fact.edges[by_level])
         self._capacity = stacked([Linear.variables(self._levels), links, self._stubs])
         self._matrix = self._capacity.matrix(width)
 
@@ -71,15 +75,15 @@ class PoweredPathCuts(CutGenerator):
         is_open, nodes = capacity.extent(search.lower, search.upper)[1] > 0, np.arange(fact.order)
         if fact.roots is None:
             drawn = search.random.permutation(nodes[fact.must])[: self.parameters.sources]
-            turns = [(np.array([node]), np.minimum(fact.paths, fact.paths[node])) for node in drawn]
+            searches = [(np.array([node]), np.minimum(fact.paths, fact.paths[node])) for node in drawn]
         else:
-            turns = [(fact.roots, fact.paths)]
+            searches = [(fact.roots, fact.paths)]
         capacities = capacity.at(x) + _SMALL_CREEP
-        for sources, paths in turns:
+        for sources, paths in searches:
             needed = fact.must * paths
             needed[sources] = 0
             # A source may send several paths, so its indicators are no limit.
             own = fact.order + np.flatnonzero(np.isin(self._tails, sources))
             starts = np.concatenate([sources, own, self._outside[:1]])
-            crossing, sinks = self._network.cuts(capacities, is_open, starts, nodes, needed * 1.0)
+            crossing, sinks = self._network.cuts(capacities, is_open, starts, nodes, needed.astype(float))
             yield cut_rows(crossing, self._matrix, capacity.constant, Linear.of(needed[sinks]))

@@ -28,8 +28,8 @@ class FreeRoot:
         fact = network.fact
         candidates = np.flatnonzero(fact.can_be_wanted)
         covers, conditions = network.covers(model.coverage())
-        if len(sure := np.flatnonzero(conditions < 0)):  # every plan has a node of each of these covers
-            smallest = sure[np.argmin(np.diff(covers.indptr)[sure])]
+        if len(sure_covers := np.flatnonzero(conditions < 0)):  # every plan has a node of each of these
+            smallest = sure_covers[np.argmin(np.diff(covers.indptr)[sure_covers])]
             candidates = covers[[smallest]].indices.astype(np.int64)
         cost = fact.wanted.take(candidates).at(model.cost())
         degree = np.bincount(fact.tails, minlength=fact.order)[candidates]
@@ -38,7 +38,8 @@ class FreeRoot:
         switches = model.add_columns("root", [keys])
         model.add_rows("usable_root", [keys], switches - wanted, "<=")
         total = switches.summed(np.zeros(len(switches), dtype=np.int64), 1)
-        model.add_rows("one_root", [], total - 1, "==" if len(sure) else "<=")
+        model.add_rows("one_root", [], total - 1, "==" if len(sure_covers) else "<=")
+        # If a candidate is wanted, the root is that candidate or an earlier one.
         leading = np.arange(min(len(candidates), _ORDER_ROWS))
         later, earlier = np.tril_indices(len(leading))
         so_far = switches.take(earlier).summed(later, len(leading))

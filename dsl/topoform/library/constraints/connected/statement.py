@@ -39,46 +39,55 @@ def connected(
     if hops is not None and roots is None:
         message = "`hops` counts the links to the nearest root, but this `connected` has no `roots`"
         raise SpecError(message, site.span, "add `roots = ...`")
-    given = graph
+    given_graph = graph
     if isinstance(links, Family) and not links.undirected:
         graph = Graph(graph.arcs)  # each direction is switched alone
     usable = _usable(graph, nodes)
     require_switch(model, usable, site, "each of the `nodes` of `connected`")
     least, most = usable.extent(*model.bounds()[:2])
-    if isinstance(links, Family):
-        graph = Graph(graph.edges.take(np.flatnonzero(links.has(graph.edges, site.span))))
-    one, other = (end.index for end in graph.edges.slots)
-    graph = Graph(graph.edges.take(np.flatnonzero((most[one] > 0) & (most[other] > 0))))
+    graph = _possible_links(site, graph, links, most > 0)
     switches = Linear.of(per_key(links, graph.edges, site.span))
     require_switch(model, switches, site, "each link of `connected`", most=np.inf)
-    must = least >= 1 if nodes is not None or terminals is None else np.zeros(count, dtype=bool)
+    only_terminals = nodes is None and terminals is not None  # the other nodes are relays
+    must = np.zeros(count, dtype=bool) if only_terminals else least >= 1
     if terminals is not None:
         listed = as_sets(terminals).members
         must[listed.index] = True
         excess = usable.take(listed.index) - 1
         model.add_rows(f"{owner.name}.terminal", owner, [*site.keys, listed], excess, ">=")
-    joins = must if nodes is None and terminals is not None else must | (most > 0)
-    needs = _per_node(site, "paths", paths, graph, joins, 0.0)
-    joins = joins & (needs > 0)
+    to_join = must if only_terminals else must | (most > 0)
+    path_counts = _per_node(site, "paths", paths, graph, to_join, 0.0)
+    to_join = to_join & (path_counts > 0)
+    wanted = usable * (to_join & ~must) + (to_join & must)  # an optional node is wanted where it is on
     fact = Connectivity(
-        graph.tails,
-        graph.heads,
-        graph.edge_of_arc,
-        graph.directed,
-        switches,
-        usable,
-        _without_zeros(usable * (joins & ~must) + (joins & must)),
-        None if roots is None else as_sets(roots).members.index,
-        np.minimum(needs, count + 1).astype(np.int64),  # more than there are nodes is as impossible as any
-        disjoint == "nodes",
-        np.full(count, np.inf) if hops is None else _per_node(site, "hops", hops, graph, joins, np.inf),
+        tails=graph.tails,
+        heads=graph.heads,
+        edges=graph.edge_of_arc,
+        directed=graph.directed,
+        links=switches,
+        usable=usable,
+        wanted=_without_zeros(wanted),
+        roots=None if roots is None else as_sets(roots).members.index,
+        paths=np.minimum(path_counts, count + 1).astype(np.int64),  # any number above that is as impossible
+        node_disjoint=disjoint == "nodes",
+        hops=np.full(count, np.inf)
+        if hops is None
+        else _per_node(site, "hops", hops, graph, to_join, np.inf),
     )
-    if roots is None and graph.directed and joins.any() and not fact.must.any():
+    if roots is None and graph.directed and to_join.any() and not fact.must.any():
         message = "to join optional nodes by one-way links, `connected` needs `roots`"
         raise DataError(message, site.span, "add `roots = ...`")
     name = f"{owner.name}[{label(site.keys, 0)}]" if site.keys else owner.name
-    network = CoreNetwork(fact, given) if isinstance(given, Core) else Network(fact, graph)
+    network = CoreNetwork(fact, given_graph) if isinstance(given_graph, Core) else Network(fact, graph)
     model.handle(owner, Connected(name, network, method))
+
+
+def _possible_links(site: Site, graph: Graph, links: Value, can_be_usable: Array) -> Graph:
+    """Keep the edges that have an entry in `links`, and whose ends are both in the mask `can_be_usable`."""
+    if isinstance(links, Family):
+        graph = Graph(graph.edges.take(np.flatnonzero(links.has(graph.edges, site.span))))
+    one, other = (end.index for end in graph.edges.slots)
+    return Graph(graph.edges.take(np.flatnonzero(can_be_usable[one] & can_be_usable[other])))
 
 
 def _usable(graph: Graph, nodes: Family | Sets | None) -> Linear:
@@ -97,9 +106,9 @@ def _without_zeros(linear: Linear) -> Linear:
     return Linear(linear.rows[kept], linear.columns[kept], linear.coefficients[kept], linear.constant)
 
 
-def _per_node(site: Site, name: str, value: Value, graph: Graph, joins: Array, otherwise: float) -> Array:
-    """Read the argument `paths` or `hops` for the nodes in the mask `joins`. The rest get `otherwise`."""
-    ids, numbers = Ids(graph.domain, np.flatnonzero(joins)), np.full(graph.order, otherwise)
+def _per_node(site: Site, name: str, value: Value, graph: Graph, to_join: Array, otherwise: float) -> Array:
+    """Read the argument `paths` or `hops` for the nodes in the mask `to_join`. The rest get `otherwise`."""
+    ids, numbers = Ids(graph.domain, np.flatnonzero(to_join)), np.full(graph.order, otherwise)
     given = np.asarray(per_key(value, ids, site.span), dtype=float)
     is_wrong = (given < 0) | (given != np.round(given)) | (np.isinf(given) & (name == "paths"))
     if is_wrong.any():
@@ -107,5 +116,5 @@ def _per_node(site: Site, name: str, value: Value, graph: Graph, joins: Array, o
         whose = f" for {label([ids], row)}" if isinstance(value, Family) else ""
         message = f"`{name}` is {given[row]:g}{whose}, but it counts {unit}"
         raise DataError(message, site.span, "give a whole number, 0 or more")
-    numbers[joins] = given
+    numbers[to_join] = given
     return numbers

@@ -61,6 +61,7 @@ class TreeHeuristic(Heuristic):
         """
         fact, powered = self._fact, self._powered
         assert fact.roots is not None
+        # The arcs `e` and `size + e` are the two directions of edge `e`.
         size, count, roots, has_relays = len(prices), fact.order, fact.roots, not fact.must.all()
         weights = prices * _unpaid_share(point, fact.links.columns)
         if powered is not None:
@@ -74,6 +75,7 @@ class TreeHeuristic(Heuristic):
             first, order = grouped(fact.tails, count)
             arc_weights = weights[fact.edges[order]]
             reached = _shortest_path_heuristic(first, fact.heads[order], arc_weights, roots.copy(), fact.must)
+            # Only the Steiner tree's nodes are kept. They are spanned anew, by the true costs.
             edges = edges[reached[one[edges]] & reached[other[edges]]]
             weights = prices + level_costs[:size] + level_costs[size:]
         tree = edges[
@@ -90,12 +92,12 @@ class TreeHeuristic(Heuristic):
         """Improve a spanning forest by edge exchanges, which count power levels and keep degree limits."""
         fact, size = self._fact, len(prices)
         # Free edges between the roots make one tree of the forest.
-        ties, most_degree = np.column_stack([roots[1:], roots[:-1]]), self._most_degree.copy()
-        np.add.at(most_degree, ties, 1)
-        ends = np.vstack([np.column_stack([fact.tails[:size], fact.heads[:size]]), ties])
-        needs = np.vstack([level_costs.reshape(2, -1).T, np.zeros(ties.shape)])
-        tree = np.append(forest, size + np.arange(len(ties)))
-        tree = exchanged(tree, ends, needs, np.append(prices, np.zeros(len(ties))), most_degree)
+        root_edges, most_degree = np.column_stack([roots[1:], roots[:-1]]), self._most_degree.copy()
+        np.add.at(most_degree, root_edges, 1)
+        ends = np.vstack([np.column_stack([fact.tails[:size], fact.heads[:size]]), root_edges])
+        needs = np.vstack([level_costs.reshape(2, -1).T, np.zeros(root_edges.shape)])
+        tree = np.append(forest, size + np.arange(len(root_edges)))
+        tree = exchanged(tree, ends, needs, np.append(prices, np.zeros(len(root_edges))), most_degree)
         return tree[tree < size]
 
 

@@ -45,8 +45,8 @@ class CutSets(CutGenerator):
 
     def __init__(self, flow: Flow, problem: Problem) -> None:
         self._flow, self._integer = flow, problem.matrices.integer
-        first = np.unique(flow.shares, return_index=True)[1]
-        self._one, self._other = flow.tails[first], flow.heads[first]  # for each capacity
+        first = np.unique(flow.shares, return_index=True)[1]  # the first arc that uses each capacity
+        self._one, self._other = flow.tails[first], flow.heads[first]  # the ends of each capacity's link
         self._is_shared = len(first) < len(flow.shares)  # then a cut holds the traffic of both directions
         self._sets = np.zeros((0, flow.order), dtype=bool)  # the best of the last round, each as a mask
 
@@ -75,41 +75,43 @@ class CutSets(CutGenerator):
         """Yield the violated rows of the best sets, after hill climbing from old, single and random sets."""
         capacity, random, parameters = self._capacity, search.random, self.parameters
         used = np.flatnonzero(x[capacity.indices] > _NEGLIGIBLE)
-        terms = links, entries, columns = (
-            entry_rows(capacity)[used],
-            capacity.data[used],
-            capacity.indices[used],
-        )
-        sizes, counts = np.unique(entries[self._integer[columns]], return_counts=True)
-        largest = capacity.data[self._integer[capacity.indices]].max(initial=1)
-        sizes = np.union1d(sizes[np.argsort(-counts)[: parameters.module_sizes]], largest)
-        links = np.union1d(links, np.flatnonzero(self._flow.capacity.constant))
+        used_links, entries, columns = entry_rows(capacity)[used], capacity.data[used], capacity.indices[used]
+        terms, sizes = (used_links, entries, columns), self._module_sizes(entries[self._integer[columns]])
+        links = np.union1d(used_links, np.flatnonzero(self._flow.capacity.constant))
         if not len(links):
             return
-        sets = np.vstack([self._sets, np.eye(self._flow.order, dtype=bool), self._grown(links, x, random)])
-        missed = self._violations(sets, terms, sizes, x)
+        single_nodes = np.eye(self._flow.order, dtype=bool)
+        sets = np.vstack([self._sets, single_nodes, self._random_sets(links, x, random)])
+        violations = self._violations(sets, terms, sizes, x)
         for _ in range(parameters.steps):
             trial = self._with_one_node_moved(sets, links, random)
-            tried, worst = self._violations(trial, terms, sizes, x), missed.max(axis=1)
-            better = (tried.max(axis=1) > worst) & (worst < parameters.enough_violation)
-            sets[better], missed[better] = trial[better], tried[better]
+            trial_violations, worst = self._violations(trial, terms, sizes, x), violations.max(axis=1)
+            better = (trial_violations.max(axis=1) > worst) & (worst < parameters.enough_violation)
+            sets[better], violations[better] = trial[better], trial_violations[better]
         # Under shared capacities, a set and its complement give the same row.
         distinct = np.unique(sets ^ (sets[:, :1] & self._is_shared), axis=0, return_index=True)[1]
-        best = distinct[np.argsort(-missed[distinct].max(axis=1), kind="stable")][: parameters.kept_sets]
+        best = distinct[np.argsort(-violations[distinct].max(axis=1), kind="stable")][: parameters.kept_sets]
         self._sets = sets[best]
-        which, size = np.nonzero(missed[best] > parameters.least_violation)
+        which, size = np.nonzero(violations[best] > parameters.least_violation)
         yield self._rows(self._sets[which], sizes[size])
 
-    def _grown(self, links: Array, x: Array, random: np.random.Generator) -> Array:
+    def _module_sizes(self, in_use: Array) -> Array:
+        """Choose the sizes to round by: the commonest of the modules `in_use`, and the largest of all."""
+        capacity = self._capacity
+        sizes, counts = np.unique(in_use, return_counts=True)
+        largest = capacity.data[self._integer[capacity.indices]].max(initial=1)
+        return np.union1d(sizes[np.argsort(-counts)[: self.parameters.module_sizes]], largest)
+
+    def _random_sets(self, links: Array, x: Array, random: np.random.Generator) -> Array:
         """Grow sets from random nodes, mostly along the `links` with larger capacities at `x`."""
         count, order = self.parameters.new_sets, self._flow.order
         one, other, rows = self._one[links], self._other[links], np.arange(count)
         noise = random.uniform(*_GROWTH_NOISE, (count, len(links)))
-        liked = (self._flow.capacity.at(x)[links] + _NEGLIGIBLE) * noise
+        preference = (self._flow.capacity.at(x)[links] + _NEGLIGIBLE) * noise
         sets = np.eye(order, dtype=bool)[random.integers(order, size=count)]
         sizes = random.uniform(1, min(order / 2, self.parameters.largest_set) + 1, count)
         for size in range(1, int(sizes.max())):
-            link, growing = np.argmax((sets[:, one] != sets[:, other]) * liked, axis=1), size < sizes
+            link, growing = np.argmax((sets[:, one] != sets[:, other]) * preference, axis=1), size < sizes
             sets[rows[growing], one[link[growing]]] = sets[rows[growing], other[link[growing]]] = True
         # With one-way capacities the complement is another cut, so half of the sets are swapped for it.
         return sets if self._is_shared else np.asarray(sets ^ (random.random((count, 1)) < 0.5))
@@ -117,11 +119,10 @@ class CutSets(CutGenerator):
     def _with_one_node_moved(self, sets: Array, links: Array, random: np.random.Generator) -> Array:
         """Return a copy of each set, with one end of a random link across its cut moved to the other side."""
         crossing = sets[:, self._one[links]] != sets[:, self._other[links]]
+        # The noise is below 1, so it only chooses among the links that cross.
         link = links[np.argmax(crossing + random.random(crossing.shape), axis=1)]
-        moved, trial = (
-            np.where(random.random(len(sets)) < 0.5, self._one[link], self._other[link]),
-            sets.copy(),
-        )
+        moved = np.where(random.random(len(sets)) < 0.5, self._one[link], self._other[link])
+        trial = sets.copy()
         trial[np.arange(len(sets)), moved] ^= True
         return trial
 
@@ -132,11 +133,13 @@ class CutSets(CutGenerator):
 
     def _shortfall(self, sets: Array) -> Array:
         """Return the demand that must cross each cut, less the capacity that is there in any case."""
-        owned, (sources, demand) = np.flatnonzero(self._flow.capacity.constant), self._commodities
-        total = -np.einsum("ij,j", self._crossing(sets, owned), self._flow.capacity.constant[owned])
+        preinstalled, (sources, demand) = np.flatnonzero(self._flow.capacity.constant), self._commodities
+        crossing = self._crossing(sets, preinstalled)
+        total = -np.einsum("ij,j", crossing, self._flow.capacity.constant[preinstalled])
         sides = (sets, ~sets) if self._is_shared else (sets,)
         for side in sides:
             inside = side.astype(float)
+            # A commodity's demand inside counts if none of its sources is inside.
             total += ((inside @ demand.T) * (inside @ sources.T == 0)).sum(axis=1)
         return np.asarray(total)
 
@@ -146,16 +149,16 @@ class CutSets(CutGenerator):
         `terms` holds the link, the coefficient and the column of each term of the capacities that `x` uses.
         """
         links, entries, columns = terms
-        # Terms with the same entry are rounded alike.
+        # Terms with the same coefficient are rounded alike. A minus sign marks the continuous ones.
         kinds, kind = np.unique(np.where(self._integer[columns], entries, -entries), return_inverse=True)
         by_kind = sparse.csr_array((x[columns], (kind, np.arange(len(kind)))), shape=(len(kinds), len(kind)))
         amounts, need = (by_kind @ self._crossing(sets, links).T).T, self._shortfall(sets)[:, None]
-        missed = [
+        violations = [
             _modules(need / size)[:, 0]
             - (_rounded(np.abs(kinds) / size, kinds > 0, need / size) * amounts).sum(axis=1)
             for size in sizes
         ]
-        return np.where(need > 0, np.column_stack(missed), -np.inf)
+        return np.where(need > 0, np.column_stack(violations), -np.inf)
 
     def _rows(self, sets: Array, sizes: Array) -> Rows:
         """Return the cut-set row of each set, divided by its module size and rounded."""

@@ -63,8 +63,8 @@ class Flows(ConstraintHandler):
         keys = [Ids(graph.domain, np.repeat(starts, count)), Ids(graph.domain, np.arange(size) % count)]
         model.add_rows("merged_balance", keys, into - out - arriving.ravel(), "==")
         load: Linear = along.summed(fact.shares[arc], len(fact.capacity))
-        held = graph.arcs.take(np.unique(fact.shares, return_index=True)[1])
-        model.add_rows("merged_capacity", [held], load - fact.capacity, "<=")
+        first_arcs = graph.arcs.take(np.unique(fact.shares, return_index=True)[1])  # one for each capacity
+        model.add_rows("merged_capacity", [first_arcs], load - fact.capacity, "<=")
         self._merged = along.columns.reshape(len(starts), -1)
 
     def complete(self, x: Array) -> None:
@@ -95,12 +95,8 @@ class _PathDecomposition:
     """Decomposes the flow from one source into paths, and keeps what no commodity has been given yet."""
 
     def __init__(self, fact: Flow, flow: Array, start: int, negligible: float) -> None:
-        self._left, self._start, self._negligible, self._tails = (
-            flow.copy(),
-            start,
-            negligible,
-            fact.tails.tolist(),
-        )
+        self._left = flow.copy()  # for each arc, the flow that no path has taken yet
+        self._start, self._negligible, self._tails = start, negligible, fact.tails.tolist()
         self._entering: dict[int, list[int]] = {}
         for arc in np.flatnonzero(flow > negligible).tolist():
             self._entering.setdefault(int(fact.heads[arc]), []).append(arc)
@@ -120,6 +116,7 @@ class _PathDecomposition:
 
     def _path_to(self, sink: int) -> list[int]:
         """Return the arcs of a shortest path from the source to a sink over what is left, or no arcs."""
+        # Search back from the sink. `onward` holds each node's next node and arc towards it.
         onward, waiting = {sink: (sink, -1)}, [sink]
         for node in waiting:
             for arc in self._entering.get(node, ()):

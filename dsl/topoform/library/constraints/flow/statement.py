@@ -66,7 +66,7 @@ def flow_statement(
     commodity, node = all_pairs(site.size, count)
     node_keys, size = _keyed(site, commodity, Ids(graph.domain, node)), site.size * count
     most = np.minimum(sent.total(site), received.total(site))
-    starts, stops = (each.places[most[each.commodities] > 0] for each in (sent, received))
+    starts, stops = (each.positions[most[each.commodities] > 0] for each in (sent, received))
     if len(both := np.intersect1d(starts, stops)):
         message = f"{label(node_keys.slots[-1:], both[0])} is both a source and a sink of `{owner.name}`"
         fix = "take it out of one, as in `from sites - gateways`, or with `if s != t` in the index"
@@ -74,10 +74,13 @@ def flow_statement(
 
     commodity, arc = all_pairs(site.size, len(graph.arcs))
     keys, first_row = _keyed(site, commodity, graph.arcs.take(arc)), model.height
-    along = model.add_columns(owner.name, owner, [keys], 0.0, most[commodity], False, auxiliary=True)
+    along = model.add_columns(owner.name, owner, [keys], 0.0, most[commodity], integer=False, auxiliary=True)
     leaving = sent.add_columns(site, "sent", "supply", "<=" if exact_supply is None else "==")
     arriving = received.add_columns(site, "received", "demand", "==")
-    by_node = {"sent": leaving.summed(sent.places, size), "received": arriving.summed(received.places, size)}
+    by_node = {
+        "sent": leaving.summed(sent.positions, size),
+        "received": arriving.summed(received.positions, size),
+    }
     out, back = (along.summed(commodity * count + end[arc], size) for end in (graph.tails, graph.heads))
     balance = out - back - by_node["sent"] + by_node["received"]
     model.add_rows(f"{owner.name}.balance", owner, [node_keys], balance, "==")
@@ -86,22 +89,24 @@ def flow_statement(
     if capacity is None:
         return family
 
-    held, shares = _sharing(graph, capacity)
-    room, used = Linear.of(per_key(capacity, held, site.span)), along * use[commodity]
-    model.add_rows(f"{owner.name}.capacity", owner, [held], used.summed(shares[arc], len(held)) - room, "<=")
+    capacity_keys, shares = _sharing(graph, capacity)
+    room, used = Linear.of(per_key(capacity, capacity_keys, site.span)), along * use[commodity]
+    load = used.summed(shares[arc], len(capacity_keys))
+    model.add_rows(f"{owner.name}.capacity", owner, [capacity_keys], load - room, "<=")
     rows, most_used = np.arange(first_row, model.height), np.where(use > 0, most, 0) * use
     has_tiny = _add_own_capacities(site, keys, used, room, shares[arc], most_used, commodity)
 
+    # The rest states the facts, from which cuts and the aggregation of commodities follow.
     least = received.least(site) * use[received.commodities]
     varying = routes = lone = None
     if isinstance(received.amounts, Linear) and site.size == 1:
         varying = (received.amounts * use[0]).summed(received.nodes.index, count)
-    demands, origins = received.table(least, site.size), sent.table(np.ones(len(sent.places)), site.size)
+    demands, origins = received.table(least, site.size), sent.table(np.ones(len(sent.positions)), site.size)
     fact = Flow(count, graph.tails, graph.heads, shares, room, demands, origins, varying)
     has_fixed_demands = isinstance(received.amounts, np.ndarray) and np.array_equal(least, received.amounts)
     has_free_sources = supply is None and np.array_equal(sent.commodities, np.arange(site.size))
-    is_plain = factor is None and not has_tiny and len(graph.arcs) and np.isfinite(least).all()
-    if has_fixed_demands and has_free_sources and is_plain:
+    can_aggregate = factor is None and not has_tiny and len(graph.arcs) and np.isfinite(least).all()
+    if has_fixed_demands and has_free_sources and can_aggregate:
         by_commodity = along.columns.reshape(site.size, len(graph.arcs))
         routes = Routes(graph, by_commodity, leaving.columns, arriving.columns, least, rows)
     if site.size == 1 and factor is None:
@@ -121,7 +126,7 @@ class _Ends:
 
     commodities: Array
     nodes: Ids
-    places: Array  # among all pairs of a commodity and a node
+    positions: Array  # among all pairs of a commodity and a node
     amounts: Value
 
     @classmethod
@@ -136,7 +141,9 @@ class _Ends:
         """Add a column `name` for what moves at each end, and the rows `limit` that hold it to its amount."""
         model, owner, keys = site.model, site.owner, [_keyed(site, self.commodities, self.nodes)]
         assert owner is not None
-        moved = model.add_columns(f"{owner.name}.{name}", owner, keys, 0.0, np.inf, False, auxiliary=True)
+        moved = model.add_columns(
+            f"{owner.name}.{name}", owner, keys, 0.0, np.inf, integer=False, auxiliary=True
+        )
         if self.amounts is not None:
             model.add_rows(f"{owner.name}.{limit}", owner, keys, moved - self.amounts, sense)
         return moved
@@ -151,7 +158,7 @@ class _Ends:
     def least(self, site: Site) -> Array:
         """Return the least amount that each end moves in any plan."""
         if self.amounts is None:
-            return np.zeros(len(self.places))
+            return np.zeros(len(self.positions))
         return np.asarray(np.fmax(Linear.of(self.amounts).extent(*site.model.bounds()[:2])[0], 0))
 
     def total(self, site: Site) -> Array:
@@ -174,6 +181,7 @@ def _add_own_capacities(
     assert site.owner is not None
     lower, _, integer = site.model.bounds()
     unfit = (room.coefficients < 0) | ~integer[room.columns] | (lower[room.columns] < 0)
+    # A capacity is modular if it is a sum of nonnegative multiples of nonnegative integer variables.
     modular = (np.bincount(room.rows, unfit, len(room)) == 0) & (room.constant == 0)
     largest = np.zeros(len(room))
     np.maximum.at(largest, room.rows, room.coefficients)
