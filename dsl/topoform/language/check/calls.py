@@ -5,11 +5,10 @@ from __future__ import annotations
 from dataclasses import replace
 
 from topoform.errors import SpecError, suggestion
-from topoform.language.check import hints, linear_forms
+from topoform.language.check import hints, logic
 from topoform.language.check import types as ty
 from topoform.language.check.checking import Checking
 from topoform.language.check.inputs import spelled_choice
-from topoform.language.check.lookups import check_subscript
 from topoform.language.check.scope import Locals
 from topoform.language.check.signatures import KINDS, Parameter, Signature, match, subject
 from topoform.language.check.types import Known, Stage
@@ -44,7 +43,7 @@ def check_call(checker: Checking, node: t.Call, local: Locals, as_rule: bool = F
 
 
 def _not_linear(node: t.Call) -> SpecError:
-    return SpecError(f"`{node.name}` of a variable is not linear", node.span, "apply it to data alone")
+    return SpecError(f"`{node.name}` of a variable is not linear", node.span, logic.DATA_FIX)
 
 
 def _formula(checker: Checking, node: t.Call, local: Locals) -> Known:
@@ -54,7 +53,34 @@ def _formula(checker: Checking, node: t.Call, local: Locals) -> Known:
         message = f"`{node.name}` takes {formula.type.arity} number{'s' * (formula.type.arity > 1)}, in order"
         raise SpecError(message, node.span, "give one for each of its parameters")
     arguments = [checker.number(argument, local) for argument in node.arguments]
-    return ty.combined(ty.NUMBER, formula, ty.only_in_plan(ty.NUMBER, _not_linear(node), *arguments))
+    known = ty.combined(ty.NUMBER, formula, *arguments)
+    if known.stage != Stage.LINEAR:
+        return known
+    written_out = _written_out(checker, node.name, arguments)
+    if known.choices and (written_out.why or (written_out.type == ty.TRUTH and known.has_declared_choice)):
+        return logic.lookup(checker.scope, node, replace(known, type=written_out.type))
+    if any(argument.stage != Stage.DATA for argument in arguments) or _has_logic(checker, node.name):
+        checker.scope.logic.add(node)
+    return replace(written_out, choices=known.choices)
+
+
+def _written_out(checker: Checking, name: str, arguments: list[Known]) -> Known:
+    """Check a formula's body for these arguments, some of which may hold variables."""
+    scope, formula = checker.scope, checker.scope.definitions[name]
+    assert isinstance(formula, t.Formula)
+    key = (name, *((argument.stage, argument.continuous) for argument in arguments))
+    if key not in scope.formulas:
+        given = [replace(argument, choices=()) for argument in arguments]
+        with scope.checking_again():
+            scope.formulas[key] = checker.check(
+                formula.value, dict(zip(formula.parameters, given, strict=True))
+            )
+    return scope.formulas[key]
+
+
+def _has_logic(checker: Checking, name: str) -> bool:
+    scope = checker.scope
+    return bool(scope.logic_in(scope.definitions[name], scope.usage[name].names))
 
 
 def _special(checker: Checking, node: t.Call, local: Locals) -> Known:
@@ -72,80 +98,104 @@ def _special(checker: Checking, node: t.Call, local: Locals) -> Known:
         checker.check(first, {})
         return Known(ty.TRUTH)
     if several or node.name == "abs":
-        return _extreme(node, ty.combined(ty.NUMBER, *(checker.number(a, local) for a in node.arguments)))
+        return ty.combined(ty.NUMBER, *(checker.number(argument, local) for argument in node.arguments))
     if not isinstance(first, t.Comprehension):
         return _of_family(checker, node, local)
     inner, loop = checker.loop(first, local)
     if node.name in ("any", "all"):
-        tests = checker.truth(first.element, inner)
-        return ty.combined(ty.TRUTH, loop, linear_forms.logic(node, tests))
-    terms = ty.combined(ty.NUMBER, loop, checker.number(first.element, inner))
+        tests = ty.combined(ty.TRUTH, loop, checker.truth(first.element, inner))
+        return logic.logic(checker.scope, node, replace(tests, choices=()))
+    terms = replace(ty.combined(ty.NUMBER, loop, checker.number(first.element, inner)), choices=())
     if node.name.startswith("arg"):
         fresh = [known.type for name, known in inner.items() if name not in local]
         kind = fresh[0] if len(fresh) == 1 else ty.Tuple(tuple(fresh))
-        return ty.only_in_plan(kind, _not_linear(node), terms)
-    return terms if node.name == "sum" else _extreme(node, terms)
+        why = SpecError(
+            f"`{node.name}` of a variable is not linear", node.span, "declare a `one of` variable"
+        )
+        return ty.only_in_plan(kind, why, terms)
+    return terms
 
 
 def _of_family(checker: Checking, node: t.Call, local: Locals) -> Known:
     first = node.arguments[0]
-    known = checker.check(first, local)
+    known = checker.family(first, local)
     is_family = isinstance(known.type, ty.Family) and known.type.value in (ty.NUMBER, ty.TRUTH)
     if node.name not in ("sum", "min", "max") or not (is_family or known.type == ty.Set(ty.NUMBER)):
         fix = f"write `{node.name}({first.span.text} for i in SET)`"
         raise SpecError(f"`{node.name}` needs a loop", node.span, fix)
-    terms = replace(known, type=ty.NUMBER)
-    return terms if node.name == "sum" else _extreme(node, terms)
-
-
-def _extreme(node: t.Call, terms: Known) -> Known:
-    if terms.stage != Stage.LINEAR:
-        return terms
-    bend = -1 if node.name == "min" else 1
-    if terms.bend == -bend or (node.name == "abs" and terms.bend):
-        return ty.only_in_plan(ty.NUMBER, _not_linear(node), terms)
-    return replace(terms, bend=bend)
+    if isinstance(known.type, ty.Family):
+        return ty.as_number(ty.combined(known.type.value, known))
+    return logic.on_data(checker.scope, node, ty.NUMBER, _not_linear(node), known)
 
 
 def _library(checker: Checking, node: t.Call, signature: Signature, local: Locals, as_rule: bool) -> Known:
+    """A call of a library function or constraint. A function of one or two choices is a lookup."""
     _refuse_edge_for_ends(checker, node, signature, local)
     given = match(node, signature.parameters)
     kinds: dict[str, ty.Type] = {}
-    parts = []
+    parts, as_written = [], []
     for parameter in signature.parameters:
         written = given.get(parameter.name)
-        if written is None:
+        if written is None or (parameter.choices and _is_word(checker, parameter, written)):
             continue
-        if parameter.choices and _is_word(checker, parameter, written):
-            continue
-        if as_rule and isinstance(written, t.Subscript):
-            known = check_subscript(checker, written, local, partial=True)
-        else:
-            known = checker.check(written, local)
+        known = _argument(checker, parameter, written, local)
         if parameter.kind == "point" and isinstance(written, t.Text):
             checker.scope.named_points.add(written)
         else:
             _check_argument(node, parameter, written, known.type, kinds)
-        once = not as_rule and not parameter.choices and KINDS[parameter.kind].is_invariant
-        if once and written.names & local.keys():
-            message = f"the `{parameter.name}` of `{node.name}` cannot vary with a loop"
-            raise SpecError(message, written.span, "compute it once, with `let`")
+        if not as_rule and not parameter.choices and written.names & local.keys():
+            _note_varying(checker, node, parameter, written, known.type)
         if _is_against_graph(known.type, kinds):
             checker.scope.turned.add(written)
         kinds[parameter.name] = known.type
-        if parameter.linear and known.bend != 0:
-            known = ty.only_in_plan(known.type, _not_linear(node), known)
-        message = f"the `{parameter.name}` of `{node.name.removesuffix(' statement')}` cannot hold variables"
-        why = SpecError(message, written.span, "use data here")
-        parts.append(known if parameter.linear else ty.only_in_plan(known.type, why, known))
-    if signature.columns is None:
-        try:
-            return ty.combined(signature.returns(kinds), *parts)
-        except TypeError as mismatch:
-            raise SpecError(str(mismatch), node.span, "check the order of the arguments") from None
-    domain = f"{node.name}@{node.span}"
-    checker.scope.columns[domain] = dict(signature.columns)
-    return ty.combined(ty.Set(ty.Member(domain)), *parts)
+        as_written.append(known)
+        parts.append(_in_model(node, parameter, written, known))
+    if signature.columns is not None:
+        domain = f"{node.name}@{node.span}"
+        checker.scope.columns[domain] = dict(signature.columns)
+        return ty.combined(ty.Set(ty.Member(domain)), *parts)
+    try:
+        kind = signature.returns(kinds)
+    except TypeError as mismatch:
+        raise SpecError(str(mismatch), node.span, "check the order of the arguments") from None
+    known = ty.combined(kind, *as_written)
+    is_function = not signature.constraint and not isinstance(kind, ty.Family | ty.Graph)
+    invariant = [
+        given.get(p.name) for p in signature.parameters if not p.choices and KINDS[p.kind].is_invariant
+    ]
+    if known.choices and is_function and checker.scope.with_variables.isdisjoint(invariant):
+        return logic.lookup(checker.scope, node, known)
+    return replace(ty.combined(kind, *parts), choices=())
+
+
+def _argument(checker: Checking, parameter: Parameter, written: t.Node, local: Locals) -> Known:
+    """One argument of a library call. Where that takes values, a loop gives the family of its terms."""
+    if parameter.kind != "values" or not isinstance(written, t.Comprehension):
+        return checker.family(written, local)
+    inner, loop = checker.loop(written, local)
+    element = checker.check(written.element, inner)
+    index = tuple(known.type for name, known in inner.items() if name not in local)
+    known = ty.combined(ty.Family(index, element.type), loop, logic.nameable(written.element, element))
+    return replace(known, choices=())
+
+
+def _in_model(node: t.Call, parameter: Parameter, written: t.Node, known: Known) -> Known:
+    """Return an argument as the model may have it: with variables only if its parameter takes those."""
+    if parameter.linear:
+        return logic.nameable(written, known)
+    message = f"the `{parameter.name}` of `{node.name.removesuffix(' statement')}` cannot hold variables"
+    return ty.only_in_plan(known.type, SpecError(message, written.span, "use data here"), known)
+
+
+def _note_varying(
+    checker: Checking, node: t.Call, parameter: Parameter, written: t.Node, kind: ty.Type
+) -> None:
+    """Record a graph or a family that varies with a loop. No other invariant argument may."""
+    if isinstance(kind, ty.Graph | ty.Family):
+        checker.scope.varying.add(written)
+    elif KINDS[parameter.kind].is_invariant:
+        message = f"the `{parameter.name}` of `{node.name}` cannot vary with a loop"
+        raise SpecError(message, written.span, "compute it once, with `let`")
 
 
 def _is_against_graph(kind: ty.Type, earlier: dict[str, ty.Type]) -> bool:

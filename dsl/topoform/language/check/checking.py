@@ -17,6 +17,9 @@ class Checking(Protocol):
     def check(self, node: t.Node, local: Locals) -> Known:
         """An expression of any type."""
 
+    def family(self, node: t.Node, local: Locals) -> Known:
+        """An expression of any type, where a slice such as `x[k]` may stand for a family."""
+
     def number(self, node: t.Node, local: Locals) -> Known:
         """A number, or a test that counts as 0 or 1."""
 

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 from topoform.errors import SpecError
-from topoform.language.check import linear_forms
+from topoform.language.check import logic
 from topoform.language.check import types as ty
 from topoform.language.check.calls import check_call
 from topoform.language.check.lookups import check_attribute, check_subscript
@@ -14,7 +12,10 @@ from topoform.language.check.scope import Locals, Scope
 from topoform.language.check.types import Known, Stage
 from topoform.language.syntax import tree as t
 
-_WHEN = "a variable has no value until the model is solved; to switch a row by one, write `ROW when x[i]`"
+_NO_VALUE = (
+    "a variable has no value until the model is solved; "
+    "multiply a term by the test, as in `sum(w[i] * (TEST) for ...)`, or write `ROW when TEST`"
+)
 _BIND = "give each name its set, as in `i in A, j in B`, or write `(i, j) in PAIRS`"
 
 
@@ -26,6 +27,18 @@ class Checker:
         self.scope.enter(node.span)
         known = self._check(node, local)
         self.scope.leave()
+        return self._recorded(node, known, local)
+
+    def family(self, node: t.Node, local: Locals) -> Known:
+        if not isinstance(node, t.Subscript):
+            return self.check(node, local)
+        return self._recorded(node, check_subscript(self, node, local, partial=True), local)
+
+    def _recorded(self, node: t.Node, known: Known, local: Locals) -> Known:
+        """Note what the compiler and editors need to know of a checked expression."""
+        if known.stage == Stage.LINEAR:
+            self.scope.with_variables.add(node)
+            known = logic.as_choice(self.scope, node, known, local)
         if self.scope.types is not None:
             self.scope.types[node] = known
         return known
@@ -47,9 +60,11 @@ class Checker:
             case t.Call():
                 return check_call(self, node, local)
             case t.Unary(operator="-"):
-                return ty.negated(self.number(node.operand, local))
+                return self.number(node.operand, local)
             case t.Unary():
-                return linear_forms.logic(node, self.truth(node.operand, local))
+                return logic.logic(
+                    self.scope, node, logic.negatable(node.operand, self.truth(node.operand, local))
+                )
             case t.Binary():
                 return check_binary(self, node, local)
             case t.Compare():
@@ -65,14 +80,14 @@ class Checker:
         assert isinstance(node, t.Comprehension)
         inner, loop = self.loop(node, local)
         element = self.check(node.element, inner) if isinstance(node.element, t.Record) else None
-        element = element or self.key(node.element, inner)
+        element = element or _fixed(node.element, self.key(node.element, inner))
         kind = element.type if isinstance(element.type, ty.Table) else ty.Set(element.type)
         return ty.combined(kind, element, loop)
 
     def number(self, node: t.Node, local: Locals) -> Known:
         known = self.check(node, local)
         if known.type in (ty.NUMBER, ty.TRUTH):
-            return replace(known, type=ty.NUMBER)
+            return ty.as_number(known)
         fix = "use a number here"
         if isinstance(known.type, ty.Family):
             fix = f"pick one, as in `{node.span.text}[i]`, or add them up with `sum`"
@@ -88,9 +103,11 @@ class Checker:
         if known.type not in (ty.NUMBER, ty.TRUTH):
             fix = "write a comparison, such as `size(S) > 0` or `i in S`"
             raise SpecError(f"`{node.span.text}` is {known.type}, not a test", node.span, fix)
-        return ty.only_in_plan(
-            ty.TRUTH, SpecError("this test depends on a variable", node.span, _WHEN), known
-        )
+        if known.type == ty.NUMBER and known.continuous:
+            message = f"`{node.span.text}` is continuous, so it is no test"
+            why = SpecError(message, node.span, f"compare it, as in `{node.span.text} >= 1`")
+            return ty.only_in_plan(ty.TRUTH, why, known)
+        return ty.combined(ty.TRUTH, known)
 
     def key(self, node: t.Node, local: Locals) -> Known:
         """Something that a set can hold or an index can be."""
@@ -98,15 +115,14 @@ class Checker:
         if not ty.is_key(known.type):
             fix = "use ids, numbers, text or tuples of them"
             raise SpecError(f"`{node.span.text}` is {known.type}, which cannot stand here", node.span, fix)
-        why = SpecError("a set or an index cannot depend on a variable", node.span, _WHEN)
-        return ty.only_in_plan(known.type, why, known)
+        return known if known.choices else _fixed(node, known)
 
     def loop(self, node: t.Comprehension, local: Locals) -> tuple[Locals, Known]:
         for clause in node.clauses:
             if isinstance(clause, t.For) and not clause.targets:
                 raise SpecError("this loop names nothing", clause.span, _BIND)
         inner, _, known = self.clauses(node.clauses, local)
-        order = [self.key(node.order, inner)] if node.order else []
+        order = [_fixed(node.order, self.key(node.order, inner))] if node.order else []
         return inner, ty.combined(ty.NONE, known, *order)
 
     def clauses(self, clauses: t.Clauses, local: Locals) -> tuple[Locals, list[ty.Type], Known]:
@@ -116,7 +132,8 @@ class Checker:
         parts = []
         for clause in clauses:
             if isinstance(clause, t.If):
-                parts.append(self.truth(clause.condition, inner))
+                why = SpecError("this test of a loop depends on a variable", clause.condition.span, _NO_VALUE)
+                parts.append(ty.only_in_plan(ty.TRUTH, why, self.truth(clause.condition, inner)))
                 continue
             if clause.proposer or (isinstance(clause.source, t.Call) and clause.source.name == "subsets"):
                 fix = "write `require NAME[S in subsets(nodes)]: ...`"
@@ -132,7 +149,7 @@ class Checker:
                 if isinstance(source.type, ty.Graph):
                     fix = f"write `edges({text})`, `arcs({text})` or `nodes({text})`"
                 raise SpecError(f"`{text}` is {source.type}, not a set", clause.source.span, fix)
-            parts.append(source)
+            parts.append(_fixed(clause.source, source))
             index += self._bind(clause, source.type.item, inner)
         return inner, index, ty.combined(ty.NONE, *parts)
 
@@ -147,6 +164,9 @@ class Checker:
                     raise SpecError(f"`{target.name}` is already bound", target.span, "choose another name")
                 inner[target.name] = Known(item)
             return [item]
+        if len(ty.slots(item)) != len(clause.targets) and ty.unpacked(item) != item:
+            item = ty.unpacked(item)
+            self.scope.unpacked.add(clause.source)
         kinds = ty.slots(item)
         if len(kinds) != len(clause.targets):
             message = f"each item of `{clause.source.span.text}` is {item}, not {len(clause.targets)} things"
@@ -157,7 +177,7 @@ class Checker:
                 self._refuse_hidden_id(target)
                 inner[target.name] = Known(kind)
                 fresh.append(kind)
-            elif inner[target.name].type != kind and not ty.overlap(inner[target.name].type, kind):
+            elif not _can_hold(kind, inner[target.name].type):
                 message = f"`{target.name}` is {inner[target.name].type}, but this place holds {kind}"
                 raise SpecError(message, target.span, "check the order of the names")
         return [item] if len(fresh) == len(kinds) else fresh
@@ -180,7 +200,7 @@ class Checker:
         return self.scope.resolve(node.name, node.span, local)
 
     def _conditional(self, node: t.Conditional, local: Locals) -> Known:
-        condition = self.truth(node.condition, local)
+        condition = logic.negatable(node.condition, self.truth(node.condition, local))
         then, otherwise = self.check(node.then, local), self.check(node.otherwise, local)
         kinds = {then.type, otherwise.type}
         if ty.NONE in kinds:
@@ -194,15 +214,36 @@ class Checker:
         kind = ty.common(then.type, otherwise.type) if len(kinds) == 1 else ty.NUMBER
         if isinstance(kind, ty.Text) and isinstance(otherwise.type, ty.Text):
             kind = ty.Text()
-        return ty.combined(kind, condition, then, otherwise)
+        if kind == ty.NUMBER:
+            then, otherwise = ty.as_number(then), ty.as_number(otherwise)
+        return self._branching(node, kind, condition, ty.combined(kind, then, otherwise))
+
+    def _branching(self, node: t.Conditional, kind: ty.Type, condition: Known, branches: Known) -> Known:
+        """The stage of `a if TEST else b`, from those of its test and of its two branches together."""
+        known = ty.combined(kind, condition, branches)
+        if condition.stage == Stage.DATA:
+            return known
+        tested = {choice.text for choice in condition.choices}
+        is_guarded = branches.choices and all(choice.text in tested for choice in branches.choices)
+        if is_guarded and known.has_declared_choice:  # so that each branch sees only its own values
+            return logic.lookup(self.scope, node, known)
+        if ty.is_numeric(kind):
+            return logic.logic(self.scope, node, known)
+        why = SpecError(f"a variable cannot choose between values that are {kind}", node.span, _NO_VALUE)
+        if isinstance(kind, ty.Graph | ty.Family):
+            return ty.only_in_plan(kind, why, condition, branches)
+        return logic.on_data(self.scope, node, kind, why, condition, branches)
 
     def _tuple(self, node: t.Tuple, local: Locals) -> Known:
         items = [self.key(item, local) for item in node.items]
         kinds = tuple(item.type for item in items)
         if not node.undirected:
             return ty.combined(ty.Tuple(kinds), *items)
-        end = ty.union(kinds[0], kinds[1])
-        if not isinstance(end, ty.Member):
+        end = ty.end_of_edge(kinds[0], kinds[1])
+        if isinstance(end, ty.Tuple) and not self.scope.in_graph:
+            fix = "name the graph with `graph NAME = ...`, and use `edges(NAME)`"
+            raise SpecError("only a `graph` statement may join edges or tuples", node.span, fix)
+        if end is None:
             message = f"an edge joins two ids, not {kinds[0]} and {kinds[1]}"
             raise SpecError(message, node.span, "for a pair, write `(a, b)`; to subtract, write `a - b`")
         return ty.combined(ty.Tuple((end, end), undirected=True), *items)
@@ -228,3 +269,14 @@ class Checker:
             columns[field.name] = kind
         why = SpecError("a table is for `output` and `draw`", node.span, "write a set or a family")
         return Known(ty.Table(tuple(columns.items())), Stage.PLAN, why)
+
+
+def _fixed(node: t.Node, known: Known) -> Known:
+    """Keep a set or an index out of the model if it depends on a variable."""
+    why = SpecError("a set or an index cannot depend on this variable", node.span, _NO_VALUE)
+    return ty.only_in_plan(known.type, why, known)
+
+
+def _can_hold(place: ty.Type, bound: ty.Type) -> bool:
+    """Tell whether a place of a loop's items can be held fixed at the value of a bound name."""
+    return bound == place or ty.overlap(bound, place) or bound == ty.unpacked(place)

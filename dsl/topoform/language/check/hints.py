@@ -101,18 +101,13 @@ def graph_algebra(graph: str, removed: ty.Type) -> str:
 
 
 def no_keyword(call: t.Call, keyword: t.Field) -> str | None:
-    """Options that people look for on `connected`, and that are rules of their own."""
+    """Name the option of `connected` that was likely meant by another word."""
     if call.name != "connected":
         return None
-    if re.search("hop|depth|diameter", keyword.name):
-        return (
-            "to limit hops, give each node but the roots one binary `parent` arc and a "
-            f"`depth` in `0..{keyword.value.span.text}`, with `depth[j] >= depth[i] + 1 when parent[i, j]`; "
-            "the tutorial's recipes have a stronger form"
-        )
-    if re.search("^k$|^k_|connectivity|paths|disjoint|redundan|surviv", keyword.name):
-        graph, paths = call.arguments[0].span.text if call.arguments else "GRAPH", keyword.value.span.text
-        return f"for {paths} paths that share no link, write {_CUTS.format(graph, paths)}"
+    if re.search("hop|depth", keyword.name):
+        return "write `hops = ...` with `roots`, or `diameter = ...`"
+    if re.search("^k$|^k_|connectivity|redundan|surviv", keyword.name):
+        return f"write `paths = {keyword.value.span.text}`"
     return None
 
 

@@ -78,6 +78,8 @@ class _Judge:
             match statement := self.scope.definitions[name]:
                 case t.Var():
                     integer = statement.kind != "real"
+                case t.Built():
+                    integer = statement.call.name == "path statement"
                 case t.Input():
                     integer = statement.type.kind in ("int", "integer")
                 case t.Let():

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from topoform.errors import SpecError, suggestion
-from topoform.language.check import hints
+from topoform.language.check import hints, logic
 from topoform.language.check import types as ty
 from topoform.language.check.checking import Checking
 from topoform.language.check.scope import Locals
@@ -16,7 +16,7 @@ COORDINATES = ("x", "y", "z", "lat", "lon")
 
 
 def check_subscript(checker: Checking, node: t.Subscript, local: Locals, partial: bool = False) -> Known:
-    """With `partial`, the first indices alone give the family over the rest."""
+    """With `partial`, it may be a slice: the first indices alone give the family over the rest."""
     _refuse_misspelt(checker, node, local)
     base = checker.check(node.base, local)
     name = node.base.span.text
@@ -28,19 +28,52 @@ def check_subscript(checker: Checking, node: t.Subscript, local: Locals, partial
         fix = hints.no_index(node, family, checker.scope.row_columns.get(name, ()))
         raise SpecError(f"`{name}` is {family}, which takes no index", node.span, fix)
     _refuse_bare_ids(checker, node, family, local)
-    indices = [checker.key(index, local) for index in node.indices]
+    indices = [_index(checker, index, local) for index in node.indices]
     given = ty.slots(*(index.type for index in indices))
     _follow_reverse(checker, node, family, [index.type for index in indices])
     for cut in range(1, len(family.index)) if partial else ():
         if ty.fits(given, ty.slots(*family.index[:cut])):
-            return ty.combined(ty.Family(family.index[cut:], family.value), base, *indices)
+            checker.scope.slices[node] = len(ty.slots(*family.index[:cut]))
+            return _entry(checker, node, _sliced(family, cut), base, indices)
     if not ty.fits(given, ty.slots(*family.index)):
         raise _wrong_index(node, family, [index.type for index in indices])
     undirected = [kind for kind in (index.type for index in indices) if ty.is_edge(kind)]
-    if undirected and base.stage != Stage.DATA and not any(map(ty.is_edge, family.index)):
+    if undirected and base.stage != Stage.DATA and not any(map(_holds_edge, family.index)):
         message = f"`{name}` has a value for each direction, but this edge has none"
         raise SpecError(message, node.span, f"loop over `(i, j)`, and write `{name}[i, j] + {name}[j, i]`")
-    return ty.combined(family.value, base, *indices)
+    return _entry(checker, node, family.value, base, indices)
+
+
+def _index(checker: Checking, node: t.Node, local: Locals) -> Known:
+    """One index of a subscript. It may be a set of ids, as a family over `cliques` has."""
+    known = local.get(node.name) if isinstance(node, t.Name) else None
+    is_set = known is not None and isinstance(known.type, ty.Set)
+    return checker.check(node, local) if is_set else checker.key(node, local)
+
+
+def _holds_edge(kind: ty.Type) -> bool:
+    return ty.is_edge(kind) or ty.is_edge(ty.unpacked(kind))
+
+
+def _sliced(family: ty.Family, cut: int) -> ty.Family:
+    """The type of a family whose first `cut` indices are fixed, with the parts that are still families."""
+    parts = [(n, p) for n, p in family.parts if isinstance(p, ty.Family) and len(p.index) > cut]
+    return ty.Family(family.index[cut:], family.value, tuple((n, _sliced(p, cut)) for n, p in parts))
+
+
+def _entry(checker: Checking, node: t.Subscript, kind: ty.Type, base: Known, indices: list[Known]) -> Known:
+    """The stage of `family[index]`. An index that holds variables makes it a lookup."""
+    index, known = ty.combined(ty.NONE, *indices), ty.combined(kind, base, *indices)
+    if index.stage == Stage.DATA:
+        return replace(known, continuous=base.continuous, is_ratio=base.is_ratio)
+    if base.stage == Stage.LINEAR and index.choices and ty.is_numeric(kind):
+        logic.lookup(checker.scope, node, replace(known, choices=index.choices))
+        return known
+    fix = "index it by at most two choices: `one of` variables, or `int`s with bounds"
+    why = SpecError("this index cannot depend on these variables", node.span, fix)
+    if isinstance(kind, ty.Family | ty.Graph):
+        return ty.only_in_plan(kind, why, base, index)
+    return logic.on_data(checker.scope, node, kind, why, base, index)
 
 
 def _follow_reverse(checker: Checking, node: t.Subscript, family: ty.Family, given: list[ty.Type]) -> None:
@@ -108,7 +141,14 @@ def check_attribute(checker: Checking, node: t.Attribute, local: Locals) -> Know
     if node.name not in offered:
         fix = hints.no_column(node, base.type, offered)
         raise SpecError(f"`{node.base.span.text}` has no column `{node.name}`", node.span, fix)
-    return replace(base, type=offered[node.name])
+    kind = offered[node.name]
+    if base.stage == Stage.LINEAR and isinstance(base.type, ty.Family):
+        if ty.is_numeric(kind.value if isinstance(kind, ty.Family) else kind):
+            return replace(base, type=kind)
+        why = SpecError(f"`.{node.name}` is known only in a plan", node.span, "use it in an `output`")
+        return ty.only_in_plan(kind, why, base)
+    why = SpecError("this column depends on too many variables", node.span, logic.DATA_FIX)
+    return logic.on_data(checker.scope, node, kind, why, base)
 
 
 def _columns(checker: Checking, kind: ty.Member) -> dict[str, ty.Type]:
@@ -127,6 +167,8 @@ def _columns(checker: Checking, kind: ty.Member) -> dict[str, ty.Type]:
 
 def _attributes(checker: Checking, kind: ty.Type) -> dict[str, ty.Type]:
     scope = checker.scope
+    if isinstance(kind, ty.Member) and kind.stands_for:
+        return _attributes(checker, kind.stands_for)
     if isinstance(kind, ty.Member):
         return {
             "id": ty.Text(),

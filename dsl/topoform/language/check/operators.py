@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import replace
 
 from topoform.errors import SpecError, suggestion
-from topoform.language.check import hints, linear_forms
+from topoform.language.check import hints, logic
 from topoform.language.check import types as ty
 from topoform.language.check.checking import Checking
-from topoform.language.check.scope import Locals
+from topoform.language.check.scope import Locals, Scope
 from topoform.language.check.types import Known, Stage
 from topoform.language.syntax import tree as t
 
@@ -17,7 +17,7 @@ def check_binary(checker: Checking, node: t.Binary, local: Locals) -> Known:
     """The type and stage of a chain of operators, such as `a + b - c`."""
     if node.operator in ("and", "or"):
         operands = [checker.truth(operand, local) for operand in node.children()]
-        return linear_forms.logic(node, ty.combined(ty.TRUTH, *operands))
+        return logic.logic(checker.scope, node, ty.combined(ty.TRUTH, *operands))
     links = t.chain(node)
     known = checker.check(links[0].left, local)
     for link in links:
@@ -35,29 +35,37 @@ def _check_link(checker: Checking, node: t.Binary, left: Known, local: Locals) -
         _refuse_arithmetic(node, left.type, checker.check(node.right, local).type)
     if left.type not in (ty.NUMBER, ty.TRUTH):
         checker.number(node.left, local)  # its error says how to get a number from this
-    right = checker.number(node.right, local)
-    if node.operator in "+-":
-        return ty.combined(ty.NUMBER, left, ty.negated(right) if node.operator == "-" else right)
-    if node.operator in "*/" and right.stage == Stage.DATA:
-        return _scaled(left, node.right, right)
+    return _arithmetic(checker.scope, node, ty.as_number(left), checker.number(node.right, local))
+
+
+def _arithmetic(scope: Scope, node: t.Binary, left: Known, right: Known) -> Known:
+    """One operator on two numbers."""
+    known = ty.combined(ty.NUMBER, left, right)
+    if node.operator in ("+", "-"):
+        return known
+    if node.operator in ("*", "/") and right.stage == Stage.DATA:
+        return replace(known, is_ratio=left.is_ratio)
     if node.operator == "*" and left.stage == Stage.DATA:
-        return _scaled(right, node.left, left)
+        return replace(known, is_ratio=right.is_ratio)
+    if node.operator in ("*", "/") and known.has_declared_choice:
+        return logic.lookup(scope, node, known)
+    if node.operator == "*" and left.continuous and right.continuous:
+        message = (
+            f"`{node.left.span.text}` times `{node.right.span.text}` is a product of continuous variables"
+        )
+        return ty.only_in_plan(ty.NUMBER, SpecError(message, node.span, logic.PRODUCT_FIX), left, right)
     if node.operator == "*":
-        message = f"`{node.left.span.text}` times `{node.right.span.text}` is a product of variables"
-        fix = (
-            "to switch a row by a binary, write `ROW when x[i]`; "
-            "a binary `p` is the product of binaries `a` and `b` if `p <= a and p <= b and p >= a + b - 1`"
+        return logic.logic(scope, node, known)
+    if node.operator == "/":
+        fix = "compare the ratio with data, as in `a / b >= 2`; for its best value, `search` that limit"
+        why = SpecError("dividing by a variable is not linear", node.span, fix)
+        is_ratio = logic.logic(scope, node, known).stage == Stage.LINEAR
+        return replace(
+            ty.only_in_plan(ty.NUMBER, why, left, right), continuous=known.continuous, is_ratio=is_ratio
         )
-    elif node.operator == "/":
-        message = "dividing by a variable is not linear"
-        fix = (
-            "minimise the inverse in place of maximising this, or multiply the row through; "
-            "for a ratio of variables, make it an input and `search` for its best value"
-        )
-    else:
-        message, fix = f"`{node.operator}` of a variable is not linear", "apply it to data alone"
+    why = SpecError(f"`{node.operator}` of a variable is not linear", node.span, logic.DATA_FIX)
     kind = ty.Set(ty.NUMBER) if node.operator == ".." else ty.NUMBER
-    return ty.only_in_plan(kind, SpecError(message, node.span, fix), left, right)
+    return logic.on_data(scope, node, kind, why, left, right)
 
 
 def _refuse_arithmetic(node: t.Binary, left: ty.Set | ty.Graph, right: ty.Type) -> None:
@@ -75,11 +83,6 @@ def _refuse_arithmetic(node: t.Binary, left: ty.Set | ty.Graph, right: ty.Type) 
     raise SpecError(f"`{one}` is {left}, which has no `{node.operator}`", node.span, fix)
 
 
-def _scaled(term: Known, written: t.Node, factor: Known) -> Known:
-    known = ty.combined(ty.NUMBER, term, factor)
-    return known if isinstance(written, t.Number) or not known.bend else replace(known, bend=None)
-
-
 def _set_algebra(node: t.Binary, left: Known, right: Known) -> Known:
     for written, known in ((node.left, left), (node.right, right)):
         if not isinstance(known.type, ty.Set):
@@ -91,6 +94,9 @@ def _set_algebra(node: t.Binary, left: Known, right: Known) -> Known:
     own, other = left.type.item, right.type.item
     if node.operator == "|" and ty.is_key(own) and (both := ty.union(own, other)):
         return ty.combined(ty.Set(both), left, right)
+    if node.operator == "|" and any(ty.unpacked(kind) != kind for kind in (own, other)):
+        fix = "unite the sets of edges or tuples that the graph was made from"
+        raise SpecError(f"this joins {left.type} with {right.type}", node.span, fix)
     pairs = len(ty.slots(own)) == 2 and ty.fits(ty.slots(other), ty.slots(own))
     # A plain pair can pick out an edge, but cannot join a set of them.
     picks = pairs and not ty.is_edge(other) and not (ty.is_edge(own) and node.operator == "|")
@@ -124,10 +130,31 @@ def check_compare(checker: Checking, node: t.Compare, local: Locals) -> Known:
         raise SpecError(message, node.span, fix)
     _check_choice(left.type, node.right)
     _check_choice(right.type, node.left)
-    fix = "a comparison of variables is a row of its own; to switch a row by a binary, write `ROW when x[i]`"
-    return ty.only_in_plan(
-        ty.TRUTH, SpecError("this test depends on a variable", node.span, fix), left, right
-    )
+    return _comparison(checker.scope, node, left, right)
+
+
+def _comparison(scope: Scope, node: t.Compare, left: Known, right: Known) -> Known:
+    """The stage of a comparison whose sides have types that fit."""
+    left, right = (ty.as_number(side) if ty.is_numeric(side.type) else side for side in (left, right))
+    known, is_closed = ty.combined(ty.TRUTH, left, right), node.operator in ("<=", ">=", "==")
+    has_data_side = Stage.DATA in (left.stage, right.stage)
+    if (left.is_ratio or right.is_ratio) and has_data_side and is_closed:
+        return logic.logic(scope, node, Known(ty.TRUTH, Stage.LINEAR, continuous=known.continuous))
+    if known.stage != Stage.LINEAR:
+        return known
+    sides = (node.left, left), (node.right, right)
+    are_plain = all(side.stage == Stage.DATA or logic.is_choice(written, side) for written, side in sides)
+    if node.operator in ("==", "!=") and are_plain:
+        return logic.logic(scope, node, known)
+    if left.type != ty.NUMBER or (right.type != ty.NUMBER and right.stage != Stage.DATA):
+        fix = "test one or two choices at a time, and join the tests with `and`"
+        why = SpecError("this test depends on too many variables", node.span, fix)
+        return logic.on_data(scope, node, ty.TRUTH, why, left, right)
+    if known.has_declared_choice:
+        return logic.lookup(scope, node, known, is_optional=True)
+    if known.continuous and not is_closed and node.operator != "in":
+        return ty.only_in_plan(ty.TRUTH, logic.strict_test(node), known)
+    return logic.logic(scope, node, known)
 
 
 def _check_choice(kind: ty.Type, other: t.Node) -> None:

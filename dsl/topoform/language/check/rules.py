@@ -5,15 +5,16 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from topoform.errors import SpecError
-from topoform.language.check import linear_forms
+from topoform.language.check import logic
 from topoform.language.check import types as ty
 from topoform.language.check.calls import check_call
 from topoform.language.check.expressions import Checker
-from topoform.language.check.operators import check_compare
 from topoform.language.check.scope import Locals
-from topoform.language.check.switches import cases
 from topoform.language.check.types import Known, Stage
 from topoform.language.syntax import tree as t
+from topoform.language.syntax.foreign import IMPLIES
+
+_SWITCHABLE = ("connected", "covers", "distinct")  # the constraints that `when` may switch
 
 
 def in_model(known: Known) -> Known:
@@ -46,46 +47,59 @@ def check_rule(checker: Checker, rule: t.Rule) -> None:
     if rule.when:
         _check_when(checker, rule.when, local)
     for row in t.conjuncts(rule.body):
-        if isinstance(row, t.Call):
-            known = in_model(check_call(checker, row, local, as_rule=True))
-            if known.type == ty.CONSTRAINT and (rule.when or subsets):
-                fix = "give it a rule of its own"
-                raise SpecError(f"`{row.name}` cannot go with `when` or `subsets`", row.span, fix)
-            if known.type in (ty.CONSTRAINT, ty.TRUTH):
-                continue
-        _check_row(checker, row, local)
+        if not (isinstance(row, t.Call) and checker.scope.is_constraint(row)):
+            _check_row(checker, row, local)
+            continue
+        in_model(check_call(checker, row, local, as_rule=True))
+        if subsets or (rule.when and row.name not in _SWITCHABLE):
+            word = "subsets" if subsets else "when"
+            raise SpecError(f"`{row.name}` cannot go with `{word}`", row.span, "give it a rule of its own")
 
 
 def _check_when(checker: Checker, when: t.Node, local: Locals) -> None:
-    for switch in dict.fromkeys(switch for case in cases(when) for switch in case):
-        test = switch.written
-        if isinstance(test, t.Compare) and check_compare(checker, test, local).stage == Stage.DATA:
-            fix = f"a test of data goes in the index, as in `[i in SET if {test.span.text}]`"
-            raise SpecError("`when` switches by variables", test.span, fix)
-        if isinstance(test, t.Compare) and switch.value is test:
-            message = "`when` takes values that are 0 or 1, and cannot test this"
-            raise SpecError(message, test.span, linear_forms.no_switch(test, switch.on))
-        in_model(checker.number(switch.value, local))
+    """Check the condition after `when`. Binaries that are joined by `and`, `or` and `not` count as linear."""
+    known = in_model(logic.negatable(when, checker.truth(when, local)))
+    if known.stage == Stage.DATA and isinstance(when, t.Compare):
+        fix = f"a test of data goes in the index, as in `[i in SET if {when.span.text}]`"
+        raise SpecError("`when` switches by variables", when.span, fix)
+    waiting = [when]
+    while waiting:
+        match part := waiting.pop():
+            case t.Unary(operator="not") | t.Binary(operator="and" | "or"):
+                waiting += part.children()
+            case t.Compare(operator="==") if any(_is_zero_or_one(side) for side in part.children()):
+                pass
+            case _:
+                continue
+        if part not in checker.scope.lookups:
+            checker.scope.logic.discard(part)
+
+
+def _is_zero_or_one(node: t.Node) -> bool:
+    return isinstance(node, t.Number) and node.value in (0, 1)
 
 
 def _check_row(checker: Checker, row: t.Node, local: Locals) -> None:
-    if not isinstance(row, t.Compare):
-        known = checker.check(row, local)
-        if known.type != ty.TRUTH or known.stage != Stage.DATA:
-            raise SpecError("this is not a linear row", row.span, linear_forms.no_row(row))
-        return
-    if check_compare(checker, row, local).stage == Stage.DATA:
-        return
-    if row.operator not in ("<=", ">=", "=="):
-        raise SpecError(f"a row cannot use `{row.operator}`", row.span, linear_forms.no_relation(row))
-    left, right = (checker.number(side, local) for side in (row.left, row.right))
-    for known, side, other in ((left, row.left, row.right), (right, row.right, row.left)):
-        if known.why and row.operator == "==" and (fix := linear_forms.equal_to_logic(other, side)):
-            raise SpecError("logic on variables is not linear", side.span, fix)
-        in_model(known)
-    bend = ty.combined(ty.NUMBER, left, ty.negated(right)).bend
-    if bend and bend != {"<=": 1, ">=": -1, "==": 0}[row.operator]:
-        raise SpecError("this row is not convex", row.span, linear_forms.not_convex(row))
+    """Check one part of a rule. It is a test, or an integer variable that stands for being nonzero."""
+    known = checker.check(row, local)
+    is_variable = isinstance(row, t.Name | t.Subscript) and known.type == ty.NUMBER
+    if known.type != ty.TRUTH and not (is_variable and known.stage != Stage.DATA and not known.continuous):
+        raise SpecError("this is not a row or a test", row.span, _row_fix(row))
+    in_model(known)
+    if isinstance(row, t.Compare) and row.operator in ("<=", ">=", "==") and row not in checker.scope.lookups:
+        checker.scope.logic.discard(row)
+
+
+def _row_fix(row: t.Node) -> str:
+    """Suggest what was meant by a part of a rule that is no test."""
+    if isinstance(row, t.Conditional):
+        return (
+            "put a choice of value in brackets, as in `x <= (a if TEST else b)`; "
+            "to switch a row, write `ROW when TEST`"
+        )
+    if isinstance(row, t.Tuple) and not row.undirected:
+        return IMPLIES
+    return "compare two sides with `<=`, `>=` or `==`"
 
 
 def _subsets(checker: Checker, clause: t.For) -> Locals:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from topoform.errors import Span, SpecError, TopoformError
@@ -29,6 +30,14 @@ class Usage:
     expansion: int = 0  # nodes of the formulas that it calls, once for each call
 
 
+@dataclass(frozen=True)
+class Lookup:
+    """An expression that the compiler evaluates for each value of one or two choices."""
+
+    choices: tuple[ty.Choice, ...]  # each place where it names one
+    is_optional: bool = False  # it is a comparison that has a linear form too
+
+
 class Scope:
     def __init__(self, definitions: dict[str, t.Statement], signatures: Mapping[str, Signature]) -> None:
         self.definitions = definitions
@@ -41,11 +50,21 @@ class Scope:
         self.differences: set[t.Node] = set()  # each `-` that is between sets
         self.named_points: set[t.Node] = set()  # texts that stand where a point must
         self.turned: set[t.Node] = set()  # arcs, and families over arcs, that must follow a `reverse`
+        self.with_variables: set[t.Node] = set()  # expressions that hold variables, and may be in the model
+        self.logic: set[t.Node] = set()  # those of them that are not linear as they stand
+        self.lookups: dict[t.Node, Lookup] = {}
+        self.slices: dict[t.Node, int] = {}  # for each, how many slots of its family's index it fixes
+        self.varying: set[t.Node] = set()  # graphs and families that are arguments, and vary with a loop
+        self.unpacked: set[t.Node] = (
+            set()
+        )  # sets of a graph's nodes or edges, whose tuples a loop takes apart
+        self.formulas: dict[tuple[object, ...], ty.Known] = {}  # by name, and by what the arguments hold
         self.types: dict[t.Node, ty.Known] | None = None  # of every expression, if an editor wants them
         self.errors: list[TopoformError] = []
         self.define: Callable[[t.Statement], ty.Known]
         self.current = Usage()
         self.in_reduce = False
+        self.in_graph = False  # so that an edge may join tuples
         self._open: list[str] = []
         self._faulty: set[str] = set()
         self._depth = 0
@@ -71,6 +90,13 @@ class Scope:
     def usable(self, local: Locals) -> list[str]:
         """The names that could stand here. One that is being defined would make a circle."""
         return [*(name for name in self.definitions if name not in self._open), *local]
+
+    def is_constraint(self, node: t.Node) -> bool:
+        """Tell whether a node calls a constraint such as `connected`, which the library lowers."""
+        if not isinstance(node, t.Call) or isinstance(self.definitions.get(node.name), t.Formula):
+            return False
+        signature = self.signatures.get(node.name)
+        return signature is not None and signature.constraint
 
     def lacks(self, node: t.Node, local: Locals) -> bool:
         return isinstance(node, t.Name) and node.name not in local and node.name not in self.definitions
@@ -110,8 +136,8 @@ class Scope:
 
     def attempt(self, work: Callable[[], object], in_reduce: bool = False) -> Usage:
         """Run one statement's checks, keeping any error for the report."""
-        outer = self.current, self.in_reduce, self._base
-        self.current, self.in_reduce, self._base = Usage(), in_reduce, self._depth
+        outer = self.current, self.in_reduce, self.in_graph, self._base
+        self.current, self.in_reduce, self.in_graph, self._base = Usage(), in_reduce, False, self._depth
         try:
             work()
         except SpecError as error:
@@ -119,5 +145,21 @@ class Scope:
         except AlreadyReported:
             pass
         usage, self._depth = self.current, self._base
-        self.current, self.in_reduce, self._base = outer
+        self.current, self.in_reduce, self.in_graph, self._base = outer
         return usage
+
+    @contextmanager
+    def checking_again(self) -> Iterator[None]:
+        """Check a part a second time, without counting it or changing the types that an editor shows."""
+        outer = self.current, self.types
+        self.current, self.types = Usage(), None
+        try:
+            yield
+        finally:
+            self.current, self.types = outer
+
+    def logic_in(self, statement: t.Statement, names: Iterable[str]) -> list[t.Node]:
+        """Return the logic of a statement, and of the `let`s and goals among the `names` that it uses."""
+        used = (self.definitions[name] for name in sorted(names))
+        parts = [statement, *(each for each in used if isinstance(each, t.Let | t.Objective))]
+        return [node for part in parts for node in part.walk() if node in self.logic] if self.logic else []

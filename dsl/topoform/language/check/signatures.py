@@ -76,14 +76,11 @@ def subject(earlier: Arguments) -> list[ty.Type]:
     return [ty.Type(), ty.Type()]
 
 
-def _numeric(kind: ty.Type) -> bool:
-    return kind in (ty.NUMBER, ty.TRUTH)
-
-
 def _over(kind: ty.Type, index: list[ty.Type]) -> bool:
-    return _numeric(kind) or (
-        isinstance(kind, ty.Family) and _numeric(kind.value) and ty.slots(*kind.index) == index
-    )
+    if not isinstance(kind, ty.Family):
+        return ty.is_numeric(kind)
+    own, wanted = (ty.slots(*map(ty.unpacked, kinds)) for kinds in (kind.index, index))
+    return ty.is_numeric(kind.value) and own == wanted
 
 
 def _one(kind: ty.Type, member: ty.Type) -> bool:
@@ -116,8 +113,8 @@ class Kind:
 
 
 KINDS = {
-    "number": Kind("a number", lambda k, _: _numeric(k)),
-    "constant": Kind("a number", lambda k, _: _numeric(k), is_invariant=True),
+    "number": Kind("a number", lambda k, _: ty.is_numeric(k)),
+    "constant": Kind("a number", lambda k, _: ty.is_numeric(k), is_invariant=True),
     "file": Kind("a file input", lambda k, _: k == ty.FILE, is_invariant=True),
     "surface": Kind("a `surface(...)`", lambda k, _: k == ty.SURFACE, is_invariant=True),
     "formula": Kind(
@@ -131,7 +128,9 @@ KINDS = {
     "points": Kind("a set of ids", lambda k, _: isinstance(k, ty.Set) and type(k.item) is ty.Member, True),
     "pairs": Kind("a set of pairs of ids", lambda k, _: _pairs(k), is_invariant=True),
     "links": Kind("a family indexed by edges or arcs", lambda k, _: _links(k), is_invariant=True),
-    "flow": Kind("a flow", lambda k, _: isinstance(k, ty.Family) and bool(k.parts), is_invariant=True),
+    "flow": Kind(
+        "a flow", lambda k, _: isinstance(k, ty.Family) and "sent" in dict(k.parts), is_invariant=True
+    ),
     "node": Kind("one of {0}", lambda k, e: _one(k, e[0])),
     "nodes": Kind("one or a set of {0}", lambda k, e: _one(k, e[0]) or _many(k, e[0])),
     "failed": Kind("one or a set of {0}, or of links between them", _failed),
@@ -144,6 +143,16 @@ KINDS = {
         lambda k, e: _many(k, e[0]) or (isinstance(k, ty.Family) and _over(k, e[:1])),
         is_invariant=True,
     ),
+    "marked": Kind(
+        "one or a set of {0}, or a family over them",
+        lambda k, e: _one(k, e[0]) or _many(k, e[0]) or (isinstance(k, ty.Family) and _over(k, e[:1])),
+    ),
+    "values": Kind(
+        "a family of numbers or ids, or a loop such as `x[i] for i in SET`",
+        lambda k, _: isinstance(k, ty.Family) and (ty.is_numeric(k.value) or isinstance(k.value, ty.Member)),
+    ),
     "amount": Kind("a number, or a family over {0}", lambda k, e: _over(k, e[:1])),
-    "family": Kind("a family of numbers", lambda k, _: isinstance(k, ty.Family) and _numeric(k.value), True),
+    "family": Kind(
+        "a family of numbers", lambda k, _: isinstance(k, ty.Family) and ty.is_numeric(k.value), True
+    ),
 }

@@ -9,7 +9,7 @@ from functools import partial
 from typing import TypeVar
 
 from topoform.errors import Span, SpecError, raise_all, suggestion
-from topoform.language.check import hints
+from topoform.language.check import hints, logic
 from topoform.language.check import types as ty
 from topoform.language.check.calls import check_call
 from topoform.language.check.expressions import Checker
@@ -17,7 +17,7 @@ from topoform.language.check.inputs import check_default, declare
 from topoform.language.check.rules import check_rule, data_only, in_model, reduced_name
 from topoform.language.check.scope import Locals, Scope
 from topoform.language.check.shown import check_draw, check_table
-from topoform.language.check.signatures import Signature
+from topoform.language.check.signatures import Signature, match
 from topoform.language.check.types import Known, Stage
 from topoform.language.declared import Declared
 from topoform.language.syntax import tree as t
@@ -116,23 +116,25 @@ class _Statements:
                 return self._input(statement)
             case t.Let():
                 local, index, loop = checker.clauses(statement.index, {})
-                value = checker.check(statement.value, local)
+                value = (checker.check if index else checker.family)(statement.value, local)
+                value = logic.nameable(statement.value, value)
                 if index and not (
                     ty.is_key(value.type) or value.type == ty.TRUTH or type(value.type) is ty.Set
                 ):
                     fix = "give a number, an id or a set for each index"
                     raise SpecError(f"a family cannot hold {value.type}", statement.value.span, fix)
-                return ty.combined(_indexed(index, value.type), loop, value)
+                known = ty.combined(_indexed(index, value.type), loop, value)
+                return replace(known, choices=(), is_ratio=value.is_ratio and not loop.why)
             case t.Formula():
                 return self._formula(statement)
             case t.Graph():
                 return self._graph(statement)
             case t.Var():
-                return Known(_indexed(self._index(statement.index)[1], ty.NUMBER), Stage.LINEAR)
+                return self._variable(statement)
             case t.Built():
                 return self._built(statement)
             case t.Objective():
-                return self._objective(statement)
+                return replace(in_model(checker.number(statement.value, {})), choices=())
         return Known(ty.NUMBER)
 
     def inspect(self, statement: t.Statement) -> None:
@@ -191,43 +193,48 @@ class _Statements:
             body = self.checker.number(statement.value, dict.fromkeys(statement.parameters, Known(ty.NUMBER)))
         except SpecError as error:
             raise hints.formula_of_ids(error, statement, self.scope.definitions) from None
-        return replace(body, type=ty.Formula(len(statement.parameters)))
+        return replace(body, type=ty.Formula(len(statement.parameters)), choices=())
+
+    def _variable(self, statement: t.Var) -> Known:
+        local, index = self._index(statement.index)
+        kind: ty.Type = ty.NUMBER
+        if (among := statement.among) is not None:
+            options = data_only(self.checker.check(among, local), among, "the set of a choice").type
+            kind = _chosen_kind(statement, among, options)
+        return Known(_indexed(index, kind), Stage.LINEAR, continuous=statement.kind == "real")
 
     def _graph(self, statement: t.Graph) -> Known:
-        known = self.checker.check(statement.value, {})
-        if isinstance(known.type, ty.Graph):
-            return replace(known, type=replace(known.type, name=statement.name))
-        edge = known.type.item if isinstance(known.type, ty.Set) else ty.NONE
-        ends = ty.slots(edge)
-        node = ty.union(ends[0], ends[1]) if len(ends) == 2 else None
-        if not (isinstance(edge, ty.Tuple) and isinstance(node, ty.Member)):
-            fix = "write `{i -- j for ...}`, or `{i -> j for ...}` for a directed one"
-            raise SpecError(f"a graph is made of edges, but this is {known.type}", statement.value.span, fix)
-        origin, lineage = (
-            edge.origin if ends[0] == ends[1] else None,
-            edge.lineage or ty.Lineage(statement.name),
-        )
-        return replace(known, type=ty.Graph(node, not edge.undirected, origin, statement.name, lineage))
+        local, index, loop = self.checker.clauses(statement.index, {})
+        self.scope.in_graph = True
+        known = self.checker.check(statement.value, local)
+        name = None if index else statement.name
+        graph = replace(known.type, name=name) if isinstance(known.type, ty.Graph) else None
+        graph = graph or _graph_of_edges(statement, known.type, name)
+        return ty.combined(_indexed(index, graph), loop, logic.nameable(statement.value, known))
 
     def _built(self, statement: t.Built) -> Known:
         local, index = self._index(statement.index)
         family = in_model(check_call(self.checker, statement.call, local)).type
         assert isinstance(family, ty.Family)
+        is_flow = statement.call.name == "flow statement"
+        if is_flow:
+            self._require_own_capacities(statement.call, frozenset(local))
         parts = [
-            (n, ty.Family((*index, *p.index), p.value)) for n, p in family.parts if isinstance(p, ty.Family)
+            (n, _indexed([*index, *p.index], p.value)) for n, p in family.parts if isinstance(p, ty.Family)
         ]
-        return Known(ty.Family((*index, *family.index), family.value, tuple(parts)), Stage.LINEAR)
+        kind = ty.Family((*index, *family.index), family.value, tuple(parts))
+        return Known(kind, Stage.LINEAR, continuous=is_flow)
 
-    def _objective(self, statement: t.Objective) -> Known:
-        known = in_model(self.checker.number(statement.value, {}))
-        if known.bend == (1 if statement.maximize else -1):
-            message = (
-                "a `max` or `abs` cannot be maximised"
-                if statement.maximize
-                else "a `min` cannot be minimised"
-            )
-            raise SpecError(message, statement.value.span, "minimise a `max` or `abs`, or maximise a `min`")
-        return known
+    def _require_own_capacities(self, flow: t.Call, loop_names: frozenset[str]) -> None:
+        """Require that commodities which share a capacity also share their graph and their families."""
+        given = match(flow, self.scope.signatures[flow.name].parameters)
+        if (capacity := given.get("capacity")) is None:
+            return
+        for name, written in given.items():
+            if written in self.scope.varying and not written.names & loop_names <= capacity.names:
+                message = f"commodities that share this `capacity` must have the same `{name}`"
+                fix = "leave out `capacity`, and limit the sum of the flows by a `require`"
+                raise SpecError(message, written.span, fix)
 
     def _assignment(self, assignment: t.Assignment) -> None:
         variables = [name for name, other in self.scope.definitions.items() if isinstance(other, t.Var)]
@@ -237,19 +244,37 @@ class _Statements:
         variable = self.scope.resolve(assignment.name, assignment.span).type
         wanted = ty.slots(*variable.index) if isinstance(variable, ty.Family) else []
         local, index = self._index(assignment.index)
-        check_value = self.checker.number if index else self.checker.check
+        entry = variable.value if isinstance(variable, ty.Family) else variable
+        if isinstance(entry, ty.Member):
+            self._choice_assignment(assignment, local, index, variable)
+            return
+        check_value = self.checker.number if index else self.checker.family
         kind = data_only(check_value(assignment.value, local), assignment.value, "a start").type
         if isinstance(kind, ty.Graph | ty.Set):
             index = [kind.edge if isinstance(kind, ty.Graph) else kind.item]
         elif isinstance(kind, ty.Family) and kind.value in (ty.NUMBER, ty.TRUTH):
             index = list(kind.index)
         elif not index and kind in (ty.NUMBER, ty.TRUTH):
-            return
+            return None
         if not index or not ty.fits(ty.slots(*index), wanted):
             fix = "give a number, a family with the same index, or the set of indices where it is 1"
             raise SpecError(
                 f"this does not fit `{assignment.name}`, which is {variable}", assignment.value.span, fix
             )
+
+    def _choice_assignment(
+        self, assignment: t.Assignment, local: Locals, index: list[ty.Type], variable: ty.Type
+    ) -> None:
+        """Check a start's value for a `one of` variable: an id for each entry, or one for all."""
+        kind = data_only(self.checker.family(assignment.value, local), assignment.value, "a start").type
+        if isinstance(kind, ty.Family) and not index:
+            index, kind = list(kind.index), kind.value
+        wanted, entry = (
+            (variable.index, variable.value) if isinstance(variable, ty.Family) else ((), variable)
+        )
+        if not ty.fits([kind], [entry]) or (index and not ty.fits(ty.slots(*index), ty.slots(*wanted))):
+            message = f"this does not fit `{assignment.name}`, which is {variable}"
+            raise SpecError(message, assignment.value.span, f"give {entry} for each entry")
 
     def _search(self, statement: t.Search) -> None:
         values = data_only(self.checker.check(statement.values, {}), statement.values, "what a search tries")
@@ -268,3 +293,47 @@ class _Statements:
 
 def _indexed(index: list[ty.Type], value: ty.Type) -> ty.Type:
     return ty.Family(tuple(index), value) if index else value
+
+
+def _chosen_kind(variable: t.Var, among: t.Node, options: ty.Type) -> ty.Type:
+    """The type of the value of `int in SET` or `one of SET`, where the set has the type `options`."""
+    item, text = options.item if isinstance(options, ty.Set) else None, among.span.text
+    if variable.kind == "int" and item == ty.NUMBER:
+        return ty.NUMBER
+    if variable.kind == "one" and isinstance(item, ty.Member):
+        return item
+    if variable.kind == "one" and isinstance(item, ty.Tuple):
+        return _id_for(variable.name, item)
+    fix = (
+        "give a set of ids, edges or tuples"
+        if variable.kind == "one"
+        else "write `in LOW..HIGH`, or give a set"
+    )
+    if item == ty.NUMBER or isinstance(item, ty.Member):
+        fix = f"write `{'int in' if item == ty.NUMBER else 'one of'} {text}`"
+    elif isinstance(options, ty.Graph):
+        fix = f"write `one of nodes({text})`"
+    elif isinstance(among, t.Tuple) and len(among.items) == 2:
+        fix = f"write the bounds as `in {among.items[0].span.text}..{among.items[1].span.text}`"
+    raise SpecError(f"`{variable.name}` cannot choose from `{text}`, which is {options}", among.span, fix)
+
+
+def _id_for(name: str, item: ty.Tuple) -> ty.Member:
+    """The type of the new ids that the statement `name` gives to some edges or tuples."""
+    unpacked = ty.unpacked(item)
+    assert isinstance(unpacked, ty.Tuple)
+    return ty.Member(name, unpacked)
+
+
+def _graph_of_edges(statement: t.Graph, kind: ty.Type, name: str | None) -> ty.Graph:
+    """The type of the graph that a set of edges or arcs makes. Their ends may be edges or tuples."""
+    edge = kind.item if isinstance(kind, ty.Set) else ty.NONE
+    ends = edge.items if isinstance(edge, ty.Tuple) else ()
+    node = ty.end_of_edge(ends[0], ends[1]) if len(ends) == 2 else None
+    if not isinstance(edge, ty.Tuple) or node is None:
+        fix = "write `{i -- j for ...}`, or `{i -> j for ...}` for a directed one"
+        raise SpecError(f"a graph is made of edges, but this is {kind}", statement.value.span, fix)
+    if isinstance(node, ty.Tuple):
+        node = _id_for(statement.name, node)
+    origin, lineage = edge.origin if ends[0] == ends[1] else None, edge.lineage or ty.Lineage(statement.name)
+    return ty.Graph(node, not edge.undirected, origin, name, lineage)

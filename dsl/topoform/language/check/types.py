@@ -4,8 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
+from typing import NamedTuple
 
 from topoform.errors import SpecError
+from topoform.language.syntax import tree as t
+
+MAX_CHOICES = 2  # that one lookup may depend on
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,7 @@ class Member(Type):
     """An id of one input, or of a union of inputs, whose `domain` joins their names with ` | `."""
 
     domain: str
+    stands_for: Tuple | None = field(default=None, compare=False)  # where each id is an edge or a tuple
 
     @property
     def parts(self) -> frozenset[str]:
@@ -154,8 +159,19 @@ def slots(*kinds: Type) -> list[Type]:
     return [slot for kind in kinds for slot in (slots(*kind.items) if isinstance(kind, Tuple) else [kind])]
 
 
+def unpacked(kind: Type) -> Type:
+    """Replace each id that stands for an edge or a tuple by that edge or tuple."""
+    if isinstance(kind, Member) and kind.stands_for:
+        return kind.stands_for
+    if isinstance(kind, Tuple) and (items := tuple(map(unpacked, kind.items))) != kind.items:
+        return Tuple(items)
+    return kind
+
+
 def fits(given: list[Type], wanted: list[Type]) -> bool:
-    """Whether values can stand for others, slot by slot. Text may spell an id."""
+    """Whether values can stand for others, slot by slot. Text may spell an id, and a tuple a graph's node."""
+    if any(unpacked(kind) != kind for kind in (*given, *wanted)):
+        given, wanted = (slots(*map(unpacked, kinds)) for kinds in (given, wanted))
     return len(given) == len(wanted) and all(
         g == w or overlap(g, w) or (isinstance(g, Text) and isinstance(w, Member))
         for g, w in zip(given, wanted, strict=True)
@@ -169,6 +185,8 @@ def overlap(one: Type, other: Type) -> bool:
 
 def union(one: Type, other: Type) -> Type | None:
     """The kind that holds both ids of different sets, or both tuples of such ids."""
+    if unpacked(one) != one or unpacked(other) != other:
+        return one if one == other else None
     if isinstance(one, Member) and isinstance(other, Member):
         return Member(" | ".join(sorted(one.parts | other.parts)))
     if one == other:
@@ -178,6 +196,12 @@ def union(one: Type, other: Type) -> Type | None:
         if len(items) == len(one.items) and one.undirected == other.undirected:
             return Tuple(tuple(items), one.undirected)
     return None
+
+
+def end_of_edge(one: Type, other: Type) -> Member | Tuple | None:
+    """The kind of node that holds both ends of an edge, or None if they are no ids, edges or tuples."""
+    end = union(one, other) or union(unpacked(one), unpacked(other))
+    return end if isinstance(end, Member | Tuple) else None
 
 
 def opposed(one: Type, other: Type) -> bool:
@@ -209,8 +233,20 @@ class Stage(IntEnum):
     """When a value is known."""
 
     DATA = 0
-    LINEAR = 1  # once solved; until then it is linear in the variables
+    LINEAR = 1  # once solved; until then the compiler can write it as a linear expression
     PLAN = 2  # only once solved
+
+
+class Choice(NamedTuple):
+    """An entry of a variable that takes one of a few values, as an expression names it."""
+
+    node: t.Node
+    is_declared: bool  # by `one of` or `int in SET`, and not just an `int` with bounds
+
+    @property
+    def text(self) -> str:
+        """The entry as it is written, without spaces."""
+        return "".join(self.node.span.text.split())
 
 
 @dataclass(frozen=True)
@@ -218,7 +254,17 @@ class Known:
     type: Type
     stage: Stage = Stage.DATA
     why: SpecError | None = None  # what keeps a PLAN value out of the model
-    bend: int | None = 0  # +1 holds a `max`, -1 a `min`; None where only the data can tell
+    continuous: bool = False  # it holds a continuous variable, or is a test of one
+    choices: tuple[Choice, ...] = ()  # all its variables, if those are at most MAX_CHOICES choices
+    is_ratio: bool = False  # a PLAN value that the model may still compare with data
+
+    @property
+    def has_declared_choice(self) -> bool:
+        return any(choice.is_declared for choice in self.choices)
+
+
+def is_numeric(kind: Type) -> bool:
+    return kind in (NUMBER, TRUTH)
 
 
 def only_in_plan(kind: Type, why: SpecError, *parts: Known) -> Known:
@@ -229,12 +275,16 @@ def only_in_plan(kind: Type, why: SpecError, *parts: Known) -> Known:
 
 
 def combined(kind: Type, *parts: Known) -> Known:
-    """The result of a step that keeps linearity."""
-    bends = {part.bend for part in parts} - {0}
-    bend = 0 if not bends else bends.pop() if len(bends) == 1 else None
+    """The result of a step that the compiler can write linearly."""
     stage = max((part.stage for part in parts), default=Stage.DATA)
-    return Known(kind, stage, next((part.why for part in parts if part.why), None), bend)
+    choices = tuple(choice for part in parts for choice in part.choices)
+    has_others = any(part.stage != Stage.DATA and not part.choices for part in parts)
+    if has_others or len({choice.text for choice in choices}) > MAX_CHOICES:
+        choices = ()
+    why = next((part.why for part in parts if part.why), None)
+    return Known(kind, stage, why, any(part.continuous for part in parts), choices)
 
 
-def negated(known: Known) -> Known:
-    return replace(known, bend=known.bend and -known.bend)
+def as_number(known: Known) -> Known:
+    """A number as it is, and a test as 0 or 1."""
+    return replace(known, type=NUMBER, continuous=known.continuous and known.type == NUMBER)

@@ -73,16 +73,27 @@ class Builder:
             raise SpecError(f"`{name}` has two parameters of one name", self._at(name), "rename one")
         return t.Formula(*self._named(name), tuple(map(str, rest[:-1])), rest[-1])
 
-    def _graph(self, span: Span, name: Token, value: t.Node) -> t.Node:
-        return t.Graph(*self._named(name), value)
+    def _graph(self, span: Span, name: Token, index: t.Clauses | None, value: t.Node) -> t.Node:
+        return t.Graph(*self._named(name), value, index or ())
 
     def _var(self, span: Span, name: Token, index: t.Clauses | None, kind: Token, bounds: Any) -> t.Node:
+        return t.Var(*self._named(name), index or (), self._variable_kind(kind), *bounds)
+
+    def _variable_kind(self, kind: Token) -> str:
         word = {"integer": "int"}.get(kind, str(kind))
         if word not in ("binary", "int", "real"):
-            raise SpecError(
-                f"`{kind}` is no kind of variable", self._at(kind), "use `binary`, `int` or `real`"
-            )
-        return t.Var(*self._named(name), index or (), word, *bounds)
+            fix = "use `binary`, `int`, `real` or `one of SET`"
+            raise SpecError(f"`{kind}` is no kind of variable", self._at(kind), fix)
+        return word
+
+    def _choice(self, span: Span, name: Token, index: Any, kind: Token, word: Token, among: t.Node) -> t.Node:
+        is_of_ids = (kind, word) == ("one", "of")
+        if not is_of_ids and (self._variable_kind(kind), word) != ("int", "in"):
+            fix = "for a choice, write `int in SET` or `one of SET`"
+            if isinstance(among, t.Tuple | t.Listed) and len(among.items) == 2:
+                fix = f"write the bounds as `in {among.items[0].span.text}..{among.items[1].span.text}`"
+            raise SpecError(f"`{kind} {word}` takes no set", among.span, fix)
+        return t.Var(*self._named(name), index or (), "one" if is_of_ids else "int", None, None, among)
 
     def _between(self, span: Span, lower: t.Node | None, upper: t.Node | None) -> tuple[Any, Any]:
         return lower, upper
@@ -94,6 +105,12 @@ class Builder:
 
     def _flow(self, span: Span, name: Token, index: t.Clauses | None, *rest: Any) -> t.Node:
         return t.Built(*self._named(name), index or (), t.Call(span, "flow statement", rest[:3], rest[3:]))
+
+    def _path(self, span: Span, name: Token, index: t.Clauses | None, *rest: Any) -> t.Node:
+        *arguments, hops = rest
+        keywords = () if hops is None else (t.Field(hops.span, "hops", hops),)
+        call = t.Call(span, "path statement", tuple(arguments), keywords)
+        return t.Built(*self._named(name), index or (), call)
 
     def _rule(self, span: Span, word: Token, name: Token, index: Any, body: t.Node, when: Any) -> t.Node:
         return t.Rule(*self._named(name), word == "require", index or (), body, when)

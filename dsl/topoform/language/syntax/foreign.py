@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-IMPLIES = "if a binary `a` implies a binary `b`, write `a <= b`; if it implies a row, write `ROW when a`"
+IMPLIES = "to say that `A` implies `B`, write `B when A`, or `not A or B`"
 _UNQUOTED = "a column's name has no quotes: write `{0}: VALUE`"
 _ONE_WORD = "a column's name is one word, with no quotes, as in `node_id: VALUE`"
 _RULE = r"^(require|strengthen)\b.*"
@@ -16,19 +16,14 @@ _HABITS = [
     (r"", r"=>", IMPLIES + "; only for `at least`, write `>=`"),
     (r"(?:==|<=|-)", r">", IMPLIES),
     (r"", r"(?:implies\b|[⇒→⟹])", IMPLIES),
-    (_RULE + r":\s*if\s*", r"", "to switch a row by a binary `b`, write `ROW when b`"),
-    (_RULE, r"(?:then|unless)\b", "to switch a row by a binary `b`, write `ROW when b` or `ROW when not b`"),
-    (
-        r"^graph\s+\w+\s*",
-        r"[\[(]",
-        "a graph takes no index; for a set of edges each, write `let NAME[k in SET]`",
-    ),
+    (_RULE + r":\s*if\s*", r"", "to switch a row, write `ROW when TEST`"),
+    (_RULE, r"(?:then|unless)\b", "to switch a row, write `ROW when TEST` or `ROW when not TEST`"),
+    (r"^graph\s+(\w+)\s*", r"\(", "for a family of graphs, write `graph {0}[k in SET] = ...`"),
     (r"^input\s+(\w+)\s*", r"\[", "an input takes no index; declare a column, as in `points({0}: real)`"),
     (r"^(minimize|maximize)\s+\w+\s*", r"\[", "an objective takes no index: write `{0} NAME: sum(...)`"),
     (r"^(output|start)\s+\w+\s*", r"\[", "`{0}` takes no index after its name; loop in its value"),
     (r"^\w+\s+(\w+)\s*\[([^\[\]]*)\]\s*", r"\[([^\[\]]*)\]", "use one pair of brackets: `{0}[{1}, {2}]`"),
     (r"^var\b.*:\s*\w+\s+in\s*", rf"\[{_NUMBER},{_NUMBER}\]", "write the bounds as `in {0}..{1}`"),
-    (rf"^var\b.*:\s*\w+\s+in\s*[({{]{_NUMBER},{_NUMBER}[)}}]\s*", r"$", "write the bounds as `in {0}..{1}`"),
     (r"\bin\s*", r"\[([^\[\]]*\.\.[^\[\]]*)\]", "a range has no brackets: write `{0}`"),
     (r"^input\b.*\b(\w+)\s+in\s+nodes\s*", r"\((\w+)\)", "a graph stands for its nodes: write `{0} in {1}`"),
     (r"\b(sum|min|max|any|all)\s*", r"[{]([^{}]*)[}]", "write `{0}(VALUE for {1})`"),

@@ -14,9 +14,10 @@ FORMS = {
     "input": 'input NAME: TYPE [= DEFAULT] [where TEST] ["what it is"]',
     "let": "let NAME[i in SET] = VALUE",
     "graph": "graph NAME = {i -- j for i in SET, j in SET if TEST}",
-    "var": "var NAME[SET]: binary | int | real [in LOW..HIGH]",
+    "var": "var NAME[SET]: binary | int | real [in LOW..HIGH] | int in SET | one of SET",
     "power": "power NAME[NODES] reaches LINKS at NEED",
     "flow": "flow NAME on GRAPH from SOURCES to SINKS [supply S] [demand D] [capacity C] [factor F]",
+    "path": "path NAME[INDEX] on GRAPH from NODE to NODE [hops H]",
     "require": "require NAME[i in SET]: LEFT <= RIGHT",
     "strengthen": "strengthen NAME[i in SET]: LEFT <= RIGHT",
     "reduce": "reduce NAME: keep i in SET if TEST",
@@ -79,7 +80,7 @@ def explain(error: UnexpectedInput, source: Source, start: int, end: int, statem
             )
             if opening in ("require", "strengthen"):
                 form = (
-                    "to switch a row by a binary, write `ROW when b`; a test of data goes in the index, "
+                    "to switch a row by variables, write `ROW when TEST`; a test of data goes in the index, "
                     "as in `[i in SET if TEST]`; a choice of value needs `else VALUE`"
                 )
         fix = habit(text[opened:last], "") or form

@@ -17,8 +17,9 @@ from topoform.language.syntax.builder import Builder
 from topoform.language.syntax.mistakes import FORMS, explain
 from topoform.limits import MAX_NESTING, MAX_SPEC_CHARACTERS
 
-# `then` may also be a name at the start of a line that goes on.
-_OPENERS = "|".join(r"then(?=[ \t]+m(?:in|ax)imize\b)" if word == "then" else word for word in FORMS)
+# These may also be names at the start of a line that goes on, so they open a statement only before this.
+_FOLLOWED_BY = {"then": r"m(?:in|ax)imize\b", "path": r"\w+[ \t]*(?:\[.*\][ \t]*)?\bon[ \t].*\bfrom\b"}
+_OPENERS = "|".join(rf"{w}(?=[ \t]+{_FOLLOWED_BY[w]})" if w in _FOLLOWED_BY else w for w in FORMS)
 OPENS_STATEMENT = re.compile(rf'[ \t\f]*({_OPENERS})[ \t]+(?!(?:in|for|if|else|and|or|not|to)\b)[\w"]')
 _PIECES = re.compile(r'""".*?"""|"[^"\n]*"|#[^\n]*|[()\[\]{}\n]', re.DOTALL)
 _MOST_ERRORS = 20

@@ -173,5 +173,5 @@ def _repaired(span: Span) -> t.Statement | None:
 
 
 class _LenientBuilder(Builder):
-    def _var(self, span: Span, name: Any, index: t.Clauses | None, kind: Any, bounds: Any) -> t.Node:
-        return t.Var(*self._named(name), index or (), str(kind), *bounds)
+    def _variable_kind(self, kind: lark.Token) -> str:
+        return str(kind)

@@ -224,19 +224,21 @@ class Formula(Statement):
 @dataclass(frozen=True, eq=False)
 class Graph(Statement):
     value: Node
+    index: Clauses = ()
 
 
 @dataclass(frozen=True, eq=False)
 class Var(Statement):
     index: Clauses
-    kind: str
+    kind: str  # "binary", "int" or "real"; or "one", for `one of`
     lower: Node | None
     upper: Node | None
+    among: Node | None = None  # the set of `int in SET` or `one of SET`
 
 
 @dataclass(frozen=True, eq=False)
 class Built(Statement):
-    """`power` or `flow`: variables that a library call makes, with the rows that give them meaning."""
+    """`power`, `flow` or `path`: variables that a library call makes, with the rows that define them."""
 
     index: Clauses
     call: Call
