@@ -42,7 +42,7 @@ class AllPairs:
 
     @classmethod
     def all_of(cls, context: Context, statements: Sequence[t.Statement]) -> Iterator[AllPairs]:
-        """Yield each such graph of a spec. `statements` are those that make its model."""
+        """Yield each complete graph that a spec defines. `statements` are those that make its model."""
         for graph in context.checked.all(t.Graph):
             uses = Uses(context, graph.name, statements)
             loop = uses.resolved(graph.value)
@@ -60,26 +60,28 @@ class AllPairs:
         """About how many pairs of points the graph links."""
         one, other = np.random.default_rng(0).integers(len(self.points), size=(2, _SAMPLE))
         try:
-            hits = np.count_nonzero(self._passes(one, other) | self._passes(other, one))
+            hits = np.count_nonzero(self._pass_tests(one, other) | self._pass_tests(other, one))
         except DataError:
             return 0.0  # building the graph reports it
         return hits / _SAMPLE * self.pair_count if hits >= _LEAST_HITS else 0.0
 
-    def _passes(self, one: Array, other: Array) -> Array:
-        """Tell which of these ordered pairs pass the graph's tests. Points are given by their positions."""
+    def _pass_tests(self, one: Array, other: Array) -> Array:
+        """Tell which ordered pairs pass the graph's `if` clauses. Points are given by their positions."""
         ends = zip(self.link.items, (one, other), strict=True)
-        frame = Frame(len(one), {end.span.text: self.points.take(at) for end, at in ends})
+        frame = Frame(len(one), {end.span.text: self.points.take(positions) for end, positions in ends})
         tests = tuple(clause for clause in self.loop.clauses if isinstance(clause, t.If))
         passes = np.zeros(len(one), dtype=bool)
         passes[run_loop(self.uses.context, tests, frame).parent] = True
         return passes
 
     def _links(self, one: Array, other: Array) -> Tuples:
+        """Return the pairs (one[k], other[k]) of positions among the points as keys of the graph."""
         ends = self.points.take(one), self.points.take(other)
         return Tuples(in_edge_order(ends, [0]), (0,)) if self.link.undirected else Tuples(ends)
 
     def _positions(self, keys: Tuples) -> Array:
         """Return a row for each key, with the positions of its ends among the points, or -1."""
+        # The extra last entry serves the index -1, which stands for a missing id.
         positions = np.full(len(self.points.domain) + 1, -1)
         positions[self.points.index] = np.arange(len(self.points))
         return np.column_stack([positions[end.index] for end in keys.slots])
@@ -89,14 +91,20 @@ class AllPairs:
         one, other = self._positions(keys).T
         is_link = (one >= 0) & (other >= 0) & (one != other)
         one, other = one[is_link], other[is_link]
-        is_link[is_link] = self._passes(one, other) | (self.link.undirected and self._passes(other, one))
+        is_link[is_link] = self._pass_tests(one, other) | (
+            self.link.undirected and self._pass_tests(other, one)
+        )
         return np.asarray(is_link)
 
     def among(self, pairs: Array, tested: bool = True) -> Graph:
-        """Return the links among these pairs of points, in the order of the complete graph."""
+        """Return the links among these pairs of points, in the order of the complete graph.
+
+        Unless `tested`, every pair counts as a link, whatever the graph's `if` clauses say.
+        """
         count = len(self.points)
+        # Each pair is coded in both directions as one * count + other, to sort them and drop repeats.
         one, other = np.divmod(np.unique(np.append(pairs @ [count, 1], pairs @ [1, count])), count)
-        kept = self._passes(one, other) if tested else slice(None)
+        kept = self._pass_tests(one, other) if tested else slice(None)
         links = self._links(one[kept], other[kept])
         return Graph.of(Sets.collected(links, np.zeros(len(links), dtype=np.int64), 1).members)
 
@@ -107,14 +115,15 @@ class AllPairs:
             return
         positions = np.arange(len(self.points))
         for block in np.array_split(positions, min(len(positions), 1 + self.pair_count // _BATCH)):
+            # Each point of the block is paired with every later point.
             rows, other = np.nonzero(block[:, None] < positions)
             one = block[rows]
             if self.link.undirected:
-                kept = self._passes(one, other)
-                kept[~kept] = self._passes(other[~kept], one[~kept])
+                kept = self._pass_tests(one, other)
+                kept[~kept] = self._pass_tests(other[~kept], one[~kept])
             else:
                 one, other = np.append(one, other), np.append(other, one)
-                kept = self._passes(one, other)
+                kept = self._pass_tests(one, other)
             if kept.any():
                 yield Graph(self._links(one[kept], other[kept]))
 
@@ -124,14 +133,16 @@ class AllPairs:
 
         domain, index = self.points.domain, self.points.index
         assert domain.positions is not None
-        near, started = NearNeighbours(domain.positions.cartesian[index]), list(self._started_pairs())
-        most = min(parameters.max_share * self.size, parameters.max_links)
+        near, start_pairs = NearNeighbours(domain.positions.cartesian[index]), list(self._started_pairs())
+        most_links = min(parameters.max_share * self.size, parameters.max_links)
         neighbours = parameters.first_neighbours
         while neighbours < len(self.points):
+            # In the plane, the number of neighbours grows with the square of the reach.
             stretch = (neighbours / parameters.first_neighbours) ** 0.5 * parameters.first_reach
             pairs, radii = near.pairs(neighbours, stretch)
-            edges = self.among(np.concatenate([pairs, *started])).edges
-            if len(edges) > most * (1 if self.link.undirected else 2):
+            edges = self.among(np.concatenate([pairs, *start_pairs])).edges
+            edges_per_pair = 1 if self.link.undirected else 2
+            if len(edges) > most_links * edges_per_pair:
                 return
             if len(pairs) > _MOST_PAIRS_PER_LINK * parameters.max_links:
                 return
@@ -152,7 +163,7 @@ class AllPairs:
 
 
 def _points_of(context: Context, loop: t.Comprehension, link: t.Tuple) -> Ids | None:
-    """Return the points, if a loop takes the two ends of `link` from the same ones."""
+    """Return the points that both ends of `link` run over, or None unless the loop takes all their pairs."""
     fors = [clause for clause in loop.clauses if isinstance(clause, t.For)]
     names = [target.name for clause in fors for target in clause.targets]
     ends = sorted(end.span.text for end in link.items)
@@ -164,7 +175,7 @@ def _points_of(context: Context, loop: t.Comprehension, link: t.Tuple) -> Ids | 
         and second.operator == "-"
         and second.right.span.text == f"{{{names[0]}}}"
     ):
-        second = second.left  # a graph has no loops anyway
+        second = second.left  # `points - {i}` gives the same graph, as no link joins a point to itself
     if names[0] in second.names:
         return None
     points, others = (context.evaluate(source).members for source in (first, second))

@@ -16,7 +16,7 @@ from topoform.compile.evaluate.context import Site
 from topoform.compile.evaluate.frame import UNIT, Frame
 from topoform.compile.lower import set_objective
 from topoform.compile.model import Model, Owner
-from topoform.compile.near_pairs.shortcuts import PlainSum
+from topoform.compile.near_pairs.shortcuts import MonotoneSum
 from topoform.compile.near_pairs.subgraph import Subgraph
 from topoform.compile.rules import lower_rule
 from topoform.compile.values.base import Tuples, Value
@@ -37,7 +37,7 @@ class LinkTerm:
     node: t.Node
     frame: Frame
     columns: Array
-    plain: PlainSum | None
+    monotone: MonotoneSum | None  # None unless its syntax shows it to be one
 
 
 class Connection(NamedTuple):
@@ -61,6 +61,7 @@ class Outline(Subgraph):
         connected, model = self.functions["connected"], Model()
 
         def record(site: Site, **arguments: Any) -> None:
+            """Lower a `connected` as usual, and keep its arguments and the `Connectivity` that it states."""
             connected(site, **arguments)
             facts = (fact for fact in model.handlers[-1].handler.facts() if isinstance(fact, Connectivity))
             self.connections.append(Connection(site.call, arguments, next(facts)))
@@ -78,10 +79,12 @@ class Outline(Subgraph):
         return model
 
     def evaluate(self, node: t.Node, frame: Frame = UNIT) -> Value:
+        """Evaluate an expression. One in the links' variables alone becomes a new column for each row."""
         if not self._is_link_term(node):
             return super().evaluate(node, frame)
-        columns, plain = self._columns(node, frame.size), PlainSum.find(self.pairs.uses, node, frame.names)
-        self.terms.append(LinkTerm(node, frame, columns.columns, plain))
+        columns = self._columns(node, frame.size)
+        monotone = MonotoneSum.find(self.pairs.uses, node, frame.names)
+        self.terms.append(LinkTerm(node, frame, columns.columns, monotone))
         return columns
 
     def _is_link_term(self, node: t.Node) -> bool:
@@ -89,22 +92,31 @@ class Outline(Subgraph):
         uses = self.pairs.uses
         if isinstance(node, t.Subscript):
             return uses.definition(node) in uses.variables
-        loop = uses.summed(node) if isinstance(node, t.Call) and node.name == "sum" else None
+        loop = uses.loop_of_sum(node) if isinstance(node, t.Call) and node.name == "sum" else None
         if loop is None or uses.link_of(loop.clauses) is not None:
             return loop is not None
-        named = [part for part in loop.element.walk() if isinstance(part, t.Name | t.Call)]
-        defined = {part.name for part in named} & self.checked.scope.known.keys()
-        varying = {name for name in defined if not self.is_data(name)}
-        has_extreme = any(isinstance(part, t.Call) and part.names & varying for part in named)
-        return bool(varying) and not has_extreme and varying <= {var.name for var in uses.variables}
+        references = [part for part in loop.element.walk() if isinstance(part, t.Name | t.Call)]
+        global_names = {part.name for part in references} & self.checked.scope.known.keys()
+        variable_names = {name for name in global_names if not self.is_data(name)}
+        # Such a call, as of `max` or `abs`, may add columns and rows of its own.
+        has_call_on_variables = any(
+            isinstance(part, t.Call) and part.names & variable_names for part in references
+        )
+        return (
+            bool(variable_names)
+            and not has_call_on_variables
+            and variable_names <= {var.name for var in uses.variables}
+        )
 
     def _power(self, site: Site, nodes: Value, **others: Value) -> Family:
+        """Stand in for a `power` statement: give each node a column for its level, and add no rows."""
         members = as_sets(nodes).members
         levels = self._columns(site.call, len(members))
         self.levels[site.call] = levels.columns
         return Family("level", Tuples((members,)), levels)
 
     def _columns(self, node: t.Node, count: int) -> Linear:
+        """Add `count` continuous columns that stand for the values of `node`."""
         assert self.model is not None
         owner = Owner(COLUMNS, node.span, "definition")
         return self.model.add_columns(owner.name, owner, [np.arange(count)], -_RANGE, _RANGE, integer=False)

@@ -29,16 +29,17 @@ from topoform.model.linear import Linear, summed
 class _LinkVariables(Family):
     """The variables of a subgraph's links. Any other link of the complete graph reads as 0."""
 
-    def __init__(self, own: Family, pairs: AllPairs) -> None:
-        super().__init__(own.name, *own.content())
+    def __init__(self, family: Family, pairs: AllPairs) -> None:
+        super().__init__(family.name, *family.content())
         self._pairs = pairs
 
     def _get(self, keys: Tuples, span: Span) -> Value:
-        (own, values), rows = self.content(), self.find(keys, span)
+        """Return the variable of each key, and 0 for a missing link. A key that is no link is an error."""
+        (subgraph_keys, values), rows = self.content(), self.find(keys, span)
         found = np.flatnonzero(rows >= 0)
         if len(found) == len(rows):
             return take(values, rows)
-        self._require(self._pairs.has(like(keys, own, span)) | (rows >= 0), keys, span)
+        self._require(self._pairs.has(like(keys, subgraph_keys, span)) | (rows >= 0), keys, span)
         return summed(take(values, rows[found]), found, len(rows))
 
     def mapped(self, change: Callable[[Value], Value]) -> Family:
@@ -78,9 +79,10 @@ class Subgraph(Evaluator):
         return (stubs.of_nodes.take(weights.col) * weights.data).summed(weights.row, frame.size) + value
 
     def node_weights(self, node: t.Node, frame: Frame) -> Sparse:
-        """Return w, if each row of a sum gives the link (u, v) the coefficient w[u] + w[v].
+        """Return node weights w, given that a sum has the coefficients c[u, v] = w[u] + w[v] on links.
 
-        Any triangle (u, a, b) then gives w[u] = (c[u, a] + c[u, b] - c[a, b]) / 2.
+        The result has a row for each row of `frame`, and a column for each node. The weights are read off one
+        triangle (u, a, b) for each point u, as w[u] = (c[u, a] + c[u, b] - c[a, b]) / 2.
         """
         points = self.pairs.points
         corners = [np.roll(np.arange(len(points)), shift) for shift in range(3)]
@@ -93,6 +95,7 @@ class Subgraph(Evaluator):
         return links.coefficients(node, frame) @ halves.matrix(links.width).T
 
     def at_plan(self, x: Array) -> Context:
+        """Return a context that reads the plan `x` of the subgraph as a plan of the complete graph."""
         complete = replace(self.pairs.uses.context.fixing({}), plan=(self, x))
         return _CompletePlan(**_fields(complete), graph=self.pairs.uses.graph, core=super().at_plan(x))
 
@@ -143,4 +146,5 @@ class _CompletePlan(Evaluator):
 
 
 def _fields(context: Context) -> dict[str, Any]:
+    """Return the fields of a `Context`, from which to build one of a subclass."""
     return {each.name: getattr(context, each.name) for each in fields(Context)}
