@@ -35,67 +35,72 @@ class _Sketch:
 def drawing(context: Context, tables: Mapping[str, Table]) -> Drawing:
     """Evaluate the layers of the plan that `context` is at. With no `draw`, infer them from its `tables`."""
     draws = context.checked.all(t.Draw)
-    return _drawn(context, list(_stated(context, draws) if draws else _inferred(tables)))
+    sketches = _stated_sketches(context, draws) if draws else _inferred_sketches(tables)
+    return _drawing_of(context, list(sketches))
 
 
 def drawing_without_plan(context: Context, rows: list[str]) -> Drawing:
     """Draw the places in the data, and mark those that index one of the `rows`, such as `covered[t2]`."""
-    named = {row.partition("[")[2].removesuffix("]") for row in rows}
-    placed = [domain for domain in context.inputs.domains if domain.positions]
+    ids_at_fault = {row.partition("[")[2].removesuffix("]") for row in rows}
+    placed_domains = [domain for domain in context.inputs.domains if domain.positions]
     sketches = [
-        _Sketch(domain.name.split("@")[0], "points", "faint", [Ids.all(domain)], {}) for domain in placed
+        _Sketch(domain.name.split("@")[0], "points", "faint", [Ids.all(domain)], {})
+        for domain in placed_domains
     ]
-    for domain, every in zip(placed, list(sketches), strict=True):
-        if len(index := np.flatnonzero([name in named for name in domain.ids])):
-            sketches.append(_Sketch(f"{every.name} at fault", "points", "strong", [Ids(domain, index)], {}))
-    return _drawn(context, sketches)
+    for domain, all_points in zip(placed_domains, list(sketches), strict=True):
+        if len(index := np.flatnonzero([name in ids_at_fault for name in domain.ids])):
+            sketches.append(
+                _Sketch(f"{all_points.name} at fault", "points", "strong", [Ids(domain, index)], {})
+            )
+    return _drawing_of(context, sketches)
 
 
-def _drawn(context: Context, sketches: list[_Sketch]) -> Drawing:
+def _drawing_of(context: Context, sketches: list[_Sketch]) -> Drawing:
     """Turn sketches into a drawing. A layer or terrain that fails is left out, with a note."""
     domains = list(dict.fromkeys(end.domain for sketch in sketches for end in sketch.ends))
-    placed = [domain.positions for domain in domains if domain.positions]
+    positions = [domain.positions for domain in domains if domain.positions]
     terrains, terrain = [draw.table for draw in context.checked.all(t.Draw) if draw.shape == "terrain"], None
-    if placed and terrains:
+    if positions and terrains:
         with noting_faults(context, "the drawing has no terrain"):
             terrain = context.evaluate(terrains[-1])
     layers = []
     for sketch in sketches:
         with noting_faults(context, f"the layer `{sketch.name}` is left out"):
             layers.append(_layer(sketch, domains, terrain))
-    result = Drawing(layers, any(p.geographic for p in placed), next((p.crs for p in placed if p.crs), None))
-    if placed and (terrain is not None or context.inputs.files):
+    crs = next((p.crs for p in positions if p.crs), None)
+    result = Drawing(layers, any(p.geographic for p in positions), crs)
+    if positions and (terrain is not None or context.inputs.files):
         with noting_faults(context, "the drawing has no terrain"):
-            result = _on_map(context, result, terrain, placed[0])
+            result = _on_map(context, result, terrain, positions[0])
     return result
 
 
-def _on_map(context: Context, plain: Drawing, terrain: Value, positions: Positions) -> Drawing:
+def _on_map(context: Context, picture: Drawing, terrain: Value, positions: Positions) -> Drawing:
     """Put the terrain behind a drawing. If its points name no coordinate system, take that of the maps."""
     from topoform.data import geo
 
-    crs = plain.crs
-    if not (plain.geographic or crs):
+    crs = picture.crs
+    if not (picture.geographic or crs):
         crs = terrain.system(positions, "points") if terrain else geo.system_of_maps(context.inputs.files)
-    return replace(plain, crs=crs, backdrop=None if terrain is None else geo.backdrop(terrain, positions))
+    return replace(picture, crs=crs, backdrop=None if terrain is None else geo.backdrop(terrain, positions))
 
 
 def _layer(sketch: _Sketch, domains: list[Domain], terrain: Value) -> Layer:
     """Turn a sketch into a layer, less the rows that lack an end. `domains` are those of all sketches."""
     rows = np.flatnonzero(np.all([end.index >= 0 for end in sketch.ends], axis=0))
-    ends: dict[str, Any] = {}
+    end_fields: dict[str, Any] = {}
     for prefix, end in zip(("", "end_"), sketch.ends, strict=False):
         # A site is one node of the picture, also in a layer that has it as one of `sites | customers`.
         holders = [domain for domain in domains if set(parts_of(end.domain)) <= set(parts_of(domain))]
         domain = max(holders, key=lambda holder: len(parts_of(holder)))
         positions, index = end.domain.positions, end.index[rows]
-        ends[f"{prefix}domain"] = domain.name.split("@")[0]
-        ends[f"{prefix}ids"] = domain.ids[moved(index, end.domain, domain)].tolist()
-        ends[f"{prefix}positions"] = positions.flat[index] if positions else None
+        end_fields[f"{prefix}domain"] = domain.name.split("@")[0]
+        end_fields[f"{prefix}ids"] = domain.ids[moved(index, end.domain, domain)].tolist()
+        end_fields[f"{prefix}positions"] = positions.flat[index] if positions else None
     radii = np.array(sketch.fields["radius"][rows], dtype=float) if sketch.shape == "circles" else None
-    shown = cells({key: take(value, rows) for key, value in sketch.fields.items()})
-    details = as_rows(shown) or [{} for _ in rows]
-    layer = Layer(sketch.name, sketch.shape, sketch.style, details=details, radii=radii, **ends)
+    field_cells = cells({key: take(value, rows) for key, value in sketch.fields.items()})
+    details = as_rows(field_cells) or [{} for _ in rows]
+    layer = Layer(sketch.name, sketch.shape, sketch.style, details=details, radii=radii, **end_fields)
     if terrain is None:
         return layer
     return _with_heights(layer, [take(end, rows) for end in sketch.ends], terrain)
@@ -108,23 +113,25 @@ def _with_heights(layer: Layer, ends: list[Ids], terrain: Value) -> Layer:
     """
     from topoform.data import geo
 
-    names = ["mast"] if len(ends) == 1 else ["from_mast", "to_mast"]
-    masts = [[row.get(name) for name in names] for row in layer.details]
+    mast_fields = ["mast"] if len(ends) == 1 else ["from_mast", "to_mast"]
+    masts = [[row.get(name) for name in mast_fields] for row in layer.details]
     is_placed = all(end.domain.positions for end in ends)
     if not masts or not is_placed or not all(type(mast) in (int, float) for row in masts for mast in row):
         return layer
-    feet = [geo.sight.both_ends(terrain, end.domain, end.domain, [])[0].ground[end.index] for end in ends]
-    bases = np.column_stack(feet)
+    ground_heights = [
+        geo.sight.both_ends(terrain, end.domain, end.domain, [])[0].ground[end.index] for end in ends
+    ]
+    bases = np.column_stack(ground_heights)
     above_sea = terrain.is_above_sea(bases)
     if terrain.roofs_above_sea:  # with no terrain, how far such a roof is above the ground is not known
         bases[~above_sea] = 0
     layer = replace(layer, altitudes=bases + np.array(masts, dtype=float), above_sea=above_sea)
     if len(ends) == 1:
         return layer
-    paths = geo.profiles(terrain, ends[0].domain, ends[0].index, ends[1].domain, ends[1].index)
+    profiles = geo.profiles(terrain, ends[0].domain, ends[0].index, ends[1].domain, ends[1].index)
     sections = [
-        section(path, row["from_mast"], row["to_mast"], row.get("frequency"))
-        for path, row in zip(paths, layer.details, strict=True)
+        section(profile, row["from_mast"], row["to_mast"], row.get("frequency"))
+        for profile, row in zip(profiles, layer.details, strict=True)
     ]
     return replace(layer, sections=sections)
 
@@ -139,7 +146,7 @@ def section(path: Profile, start_mast: Any, end_mast: Any, frequency: Any) -> Se
     return Section(path.along, path.ground + bulge, path.top + bulge, antennas, zone, CLEAR_SHARE)
 
 
-def _stated(context: Context, draws: list[t.Draw]) -> Iterator[_Sketch]:
+def _stated_sketches(context: Context, draws: list[t.Draw]) -> Iterator[_Sketch]:
     """Yield a sketch for each `draw` statement but those of terrain."""
     for draw in draws:
         if draw.shape == "terrain":
@@ -151,22 +158,26 @@ def _stated(context: Context, draws: list[t.Draw]) -> Iterator[_Sketch]:
             yield _Sketch(draw.name, draw.shape, draw.style, ends, table)
 
 
-def _inferred(tables: Mapping[str, Table]) -> Iterator[_Sketch]:
+def _inferred_sketches(tables: Mapping[str, Table]) -> Iterator[_Sketch]:
     """Yield sketches for a spec with no `draw`: all nodes faintly, and then its outputs.
 
     A table that starts with two ids is drawn as links, and one that starts with one id as points.
     """
-    found = []
+    sketches = []
     for name, table in tables.items():
-        first = next(iter(table.values()), None)
-        if isinstance(first, Tuples) and len(first.slots) == 2:
-            table = {"from": first.slots[0], "to": first.slots[1], **dict(list(table.items())[1:])}
-        keys = [key for key in list(table)[:2] if isinstance(table[key], Ids)]
-        if keys:
-            shape, roles = ("links", ("from", "to")) if len(keys) == 2 else ("points", ("at",))
-            rest = {key: value for key, value in table.items() if key not in (*keys, *roles)}
-            found.append(_Sketch(name, shape, "plain", [table[key] for key in keys], rest))
-    every = (part for sketch in found for end in sketch.ends for part in parts_of(end.domain))
-    for domain in dict.fromkeys(every):
+        first_column = next(iter(table.values()), None)
+        if isinstance(first_column, Tuples) and len(first_column.slots) == 2:
+            table = {
+                "from": first_column.slots[0],
+                "to": first_column.slots[1],
+                **dict(list(table.items())[1:]),
+            }
+        id_columns = [key for key in list(table)[:2] if isinstance(table[key], Ids)]
+        if id_columns:
+            shape, roles = ("links", ("from", "to")) if len(id_columns) == 2 else ("points", ("at",))
+            other_columns = {key: value for key, value in table.items() if key not in (*id_columns, *roles)}
+            sketches.append(_Sketch(name, shape, "plain", [table[key] for key in id_columns], other_columns))
+    domains = (part for sketch in sketches for end in sketch.ends for part in parts_of(end.domain))
+    for domain in dict.fromkeys(domains):
         yield _Sketch(f"all {domain.name.split('@')[0]}", "points", "faint", [Ids.all(domain)], {})
-    yield from sorted(found, key=lambda sketch: -len(sketch.ends))
+    yield from sorted(sketches, key=lambda sketch: -len(sketch.ends))  # links first, under the points

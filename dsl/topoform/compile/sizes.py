@@ -32,26 +32,32 @@ def refuse_oversized(context: Context, rules: Sequence[t.Rule]) -> None:
     for var in context.checked.all(t.Var):
         count("variables", _loop_size(context, var.index, frozenset()), var)
     for rule in rules:
-        bound = _bound_by(rule.index)
-        for row in t.conjuncts(rule.body):
-            if isinstance(row, t.Compare) and (size := _loop_size(context, rule.index, frozenset())):
-                terms = _term_count(context, row.left, bound) + _term_count(context, row.right, bound)
-                count("rows", size if terms else 0, rule)
-                count("terms", size * terms, rule)
+        loop_names = _loop_names(rule.index)
+        for comparison in t.conjuncts(rule.body):
+            if not isinstance(comparison, t.Compare):
+                continue
+            if row_count := _loop_size(context, rule.index, frozenset()):
+                sides = comparison.left, comparison.right
+                terms = sum(_term_count(context, side, loop_names) for side in sides)
+                count("rows", row_count if terms else 0, rule)
+                count("terms", row_count * terms, rule)
 
 
-def _bound_by(clauses: t.Clauses) -> frozenset[str]:
+def _loop_names(clauses: t.Clauses) -> frozenset[str]:
     return frozenset(name.name for each in clauses if isinstance(each, t.For) for name in each.targets)
 
 
-def _loop_size(context: Context, clauses: t.Clauses, outer: frozenset[str]) -> float:
-    """Count the rows of a loop that is a plain product of sets. Any other loop counts as empty."""
-    sources, bound = [], set(outer)
+def _loop_size(context: Context, clauses: t.Clauses, outer_names: frozenset[str]) -> float:
+    """Count the iterations of a loop over a product of independent sets. Any other loop counts as empty.
+
+    `outer_names` are the names that the loops around it bind.
+    """
+    sources, loop_names = [], set(outer_names)
     for clause in clauses:
-        if not isinstance(clause, t.For) or clause.names & bound or bound & _bound_by((clause,)):
+        if not isinstance(clause, t.For) or clause.names & loop_names or loop_names & _loop_names((clause,)):
             return 0.0
         sources.append(clause.source)
-        bound |= _bound_by((clause,))
+        loop_names |= _loop_names((clause,))
     return math.prod(_set_size(context, source) for source in sources)
 
 
@@ -73,21 +79,25 @@ def _set_size(context: Context, node: t.Node) -> float:
     return float(context.evaluate(node).sizes[0])
 
 
-def _term_count(context: Context, node: t.Node, bound: frozenset[str]) -> float:
-    """Count the variables in one row of an expression, but for those that data may multiply by 0."""
+def _term_count(context: Context, node: t.Node, loop_names: frozenset[str]) -> float:
+    """Return a lower bound on the number of terms with a variable in one row of an expression.
+
+    A term that data multiplies is not counted, as it may vanish. `loop_names` are bound by the loops around
+    the expression, and hide any variable of the same name.
+    """
     match node:
-        case t.Subscript(base=t.Name(name=name)) | t.Name(name=name) if name not in bound:
+        case t.Subscript(base=t.Name(name=name)) | t.Name(name=name) if name not in loop_names:
             return float(isinstance(context.checked.scope.definitions.get(name), t.Var))
         case t.Binary(operator="+" | "-"):
-            links = t.chain(node)
-            operands = [links[0].left, *(link.right for link in links)]
-            return sum(_term_count(context, operand, bound) for operand in operands)
+            steps = t.chain(node)
+            operands = [steps[0].left, *(step.right for step in steps)]
+            return sum(_term_count(context, operand, loop_names) for operand in operands)
         case t.Binary(operator="*", left=t.Number(value=factor)) if factor:
-            return _term_count(context, node.right, bound)
+            return _term_count(context, node.right, loop_names)
         case t.Call(name="sum", arguments=(t.Comprehension() as loop,)):
-            terms = _term_count(context, loop.element, bound | _bound_by(loop.clauses))
-            return terms and terms * _loop_size(context, loop.clauses, bound)
-        case t.Call(name="sum", arguments=(t.Name(name=name),)) if name not in bound:
+            terms = _term_count(context, loop.element, loop_names | _loop_names(loop.clauses))
+            return terms * _loop_size(context, loop.clauses, loop_names) if terms else 0.0
+        case t.Call(name="sum", arguments=(t.Name(name=name),)) if name not in loop_names:
             var = context.checked.scope.definitions.get(name)
             return _loop_size(context, var.index, frozenset()) if isinstance(var, t.Var) else 0.0
     return 0.0

@@ -26,15 +26,15 @@ from topoform.plugin.parts import ConstraintHandler
 class StubsWanted:
     """The stubs that a model needs, and where they count."""
 
-    variable: str  # of the links that they stand for
-    most: int  # at one node
-    sums: Collection[t.Node] = ()  # those that count links
-    cut_weights: Mapping[str, float] = field(default_factory=dict)  # of a link, by rule over subsets
+    variable: str  # the name of the `var` whose missing links they stand for
+    most: int  # the most stubs at one node
+    sums: Collection[t.Node] = ()  # the sums that count links, and so count stubs too
+    cut_weights: Mapping[str, float] = field(default_factory=dict)  # a link's weight in each rule over cuts
 
 
 @dataclass(eq=False)
 class Stubs(ConstraintHandler):
-    """The stubs of an undirected core. The handler is its own fact, by which other handlers find it."""
+    """The stubs of an undirected core. Other handlers find this one among the facts of the model."""
 
     name: str
     surrogates: Surrogates
@@ -46,6 +46,7 @@ class Stubs(ConstraintHandler):
         """Add the stubs to a model, whose `links` are the variables of the core's edges."""
         (nodes, arcs), name = core.stand_ins, f"{owner.name}.stub"
         added = model.add_columns(name, owner, [Ids(core.domain, nodes)], 0.0, wanted.most, auxiliary=True)
+        # A stub costs half of its node's entry in `arcs`, or nothing where that is -1.
         known = np.flatnonzero(arcs >= 0)
         halves = links.take(core.edge_of_arc[arcs[known]]).summed(known, len(nodes)) * 0.5
         surrogates = Surrogates(added.columns, halves)
