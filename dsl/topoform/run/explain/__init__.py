@@ -62,9 +62,10 @@ def explain(job: Job, context: Context) -> None:
 
 
 def _relaxations(trials: Trials, culprits: list[t.Statement], spared_shares: int) -> Iterator[Finding]:
-    """Yield each change of one input that allows a plan. Other numbers are tried only if no limit helps.
+    """Yield each change of one input that allows a plan.
 
-    The inputs get equal shares of the time, and `spared_shares` more are left over for the caller.
+    The inputs that are limits are tried first, and the other numbers only if no limit helps. Each input gets
+    an equal share of the time, and `spared_shares` more are left over for the caller.
     """
     limits, others = adjustable(trials, culprits)
     for names in (limits, others):
@@ -73,8 +74,8 @@ def _relaxations(trials: Trials, culprits: list[t.Statement], spared_shares: int
             search = InputSearch(trials, name)
             with trials.share(1 / (len(names) - position + spared_shares)):
                 search.run()
-            if (found := search.finding()) and (names is limits or not search.by_rounding):
+            if (relaxation := search.finding()) and (names is limits or not search.by_rounding):
                 has_helped = True
-                yield found
+                yield relaxation
         if has_helped:
             return

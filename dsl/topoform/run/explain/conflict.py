@@ -34,9 +34,8 @@ class Conflict:
         self._kept: dict[t.Statement, list[int]] = {}  # the rows of each member that has lost some
         self._proven = False  # that no member can be left out
         self._unsettled = False  # some trial ended with neither a plan nor a proof
-        self._headline: tuple[t.Statement, str] | None = (
-            None  # a member and its shortfall, which is said first
-        )
+        # A member and the words for its shortfall, which are reported first.
+        self._headline: tuple[t.Statement, str] | None = None
 
     def among_rules(self) -> None:
         """Drop each rule that the conflict does not need. If the rules have a plan, blame the shortcuts."""
@@ -49,7 +48,7 @@ class Conflict:
             self._blame_shortcuts(shortcuts)
             return
         self._publish()
-        for fewer in self._deletion_filter(self.members, self._variant, 1):
+        for fewer in self._deletion_filter(self.members, self._variant, chunk=1):
             self.members = fewer
             self._publish()
         self._proven = not self._unsettled
@@ -61,30 +60,30 @@ class Conflict:
         if self._report_shortfall():
             return
         for member in sorted(filter(self._is_only_rows, self.members), key=self._only_ties):
-            rows = list(range(self._height(member)))
+            rows = list(range(self._row_count(member)))
             for fewer in self._deletion_filter(rows, partial(self._with_rows, member), len(rows) // 2):
                 self._kept[member] = fewer
                 self._publish()
         self._report_shortfall()
 
     def _deletion_filter(
-        self, items: list[T], variant: Callable[[list[T]], Model], run: int
+        self, items: list[T], variant: Callable[[list[T]], Model], chunk: int
     ) -> Iterator[list[T]]:
         """Drop items while the model `variant(items)` stays infeasible, and yield each shorter list.
 
-        Runs of `run` items are tried first, and the length of the runs is then halved down to 1.
+        It first tries to drop `chunk` items at a time, and then halves that number down to 1.
         """
-        while run and len(items) > 1:
+        while chunk and len(items) > 1:
             start = 0
             while start < len(items):
-                fewer = items[:start] + items[start + run :]
+                fewer = items[:start] + items[start + chunk :]
                 feasible = self._trials.feasible(variant(fewer)) if fewer else True
                 self._unsettled |= feasible is None
                 if feasible is False:
                     yield (items := fewer)
                 else:
-                    start += run
-            run //= 2
+                    start += chunk
+            chunk //= 2
 
     def _variant(self, members: Sequence[t.Statement]) -> Model:
         """Lower a model that asks only for these members, and of each only for the rows still kept."""
@@ -100,12 +99,12 @@ class Conflict:
         keep_rows(model, member, rows)
         return model
 
-    def _height(self, member: t.Statement) -> int:
+    def _row_count(self, member: t.Statement) -> int:
         """Count the rows that a member has in the model."""
         return sum(block.size for block in blocks_of(self._model, member))
 
     def _count_kept(self, member: t.Statement) -> int:
-        return len(self._kept[member]) if member in self._kept else self._height(member)
+        return len(self._kept[member]) if member in self._kept else self._row_count(member)
 
     def _is_only_rows(self, member: t.Statement) -> bool:
         """Tell whether a member's written rows are all that it says, and mean something to the user."""
@@ -119,28 +118,34 @@ class Conflict:
         blocks = blocks_of(self._model, member)
         if isinstance(member, t.Built):
             return not any(block.side.any() for block in blocks if block.sense != "<=")
-        mixed = all((b.matrix.data > 0).any() and (b.matrix.data < 0).any() for b in blocks)
-        plain = not self._model.handlers_of(member.span)
-        return plain and mixed and not any(block.side.any() for block in blocks)
+        has_both_signs = all((b.matrix.data > 0).any() and (b.matrix.data < 0).any() for b in blocks)
+        has_no_handler = not self._model.handlers_of(member.span)
+        return has_no_handler and has_both_signs and not any(block.side.any() for block in blocks)
 
-    def _rows(self, member: t.Statement) -> list[tuple[RowBlock, int]]:
+    def _kept_rows(self, member: t.Statement) -> list[tuple[RowBlock, int]]:
         """Return the block of each kept row of a member, and the row's position in it."""
         blocks = blocks_of(self._model, member)
         starts = np.cumsum([0, *(block.size for block in blocks)])
         kept = np.array(self._kept.get(member, range(starts[-1])), dtype=np.int64)
-        which = np.searchsorted(starts, kept, side="right") - 1
-        return [(blocks[at], int(row - starts[at])) for at, row in zip(which, kept, strict=True)]
+        block_numbers = np.searchsorted(starts, kept, side="right") - 1
+        return [
+            (blocks[number], int(row - starts[number]))
+            for number, row in zip(block_numbers, kept, strict=True)
+        ]
 
     def _report_shortfall(self) -> bool:
         """Report by how much the other members overrun one that is a single row. Tell whether any does."""
         asking = [member for member in self.members if not self._only_ties(member)]
-        single = [member for member in asking if self._is_only_rows(member) and self._count_kept(member) == 1]
-        for member in sorted(single, key=lambda m: self._rows(m)[0][0].sense != "<="):
+        single_rows = [
+            member for member in asking if self._is_only_rows(member) and self._count_kept(member) == 1
+        ]
+        for member in sorted(single_rows, key=lambda m: self._kept_rows(m)[0][0].sense != "<="):
             others = [other.name for other in asking if other is not member]
             others = others or [other.name for other in self.members if other is not member]
             ties = [other.name for other in self.members if other is not member and other.name not in others]
             rest = partial(self._with_rows, member, [])
-            if others and (message := shortfall(self._trials, rest, *self._rows(member)[0], others, ties)):
+            block, row = self._kept_rows(member)[0]
+            if others and (message := shortfall(self._trials, rest, block, row, others, ties)):
                 self._headline = member, message
                 self._publish()
                 return True
@@ -151,7 +156,7 @@ class Conflict:
         names = [member.name for member in self.members]
         if not names:
             return
-        found = [finding(self._together(names), rules=names, proven=self._proven)]
+        found = [finding(self._summary(names), rules=names, proven=self._proven)]
         if self._headline:
             found.insert(0, finding(self._headline[1], self._headline[0]))
         for member in sorted(self.members, key=self._only_ties):
@@ -166,7 +171,7 @@ class Conflict:
                 found.append(finding(f"{member.name} {part}", member))
         self._report(found)
 
-    def _together(self, names: list[str]) -> str:
+    def _summary(self, names: list[str]) -> str:
         """Word the summary of the conflict, which says whether it is proven to be irreducible."""
         if len(names) == 1:
             return f"{names[0]} cannot {'meet its demands' if is_flow(self.members[0]) else 'hold'}"
@@ -178,13 +183,13 @@ class Conflict:
 
     def _rows_finding(self, member: t.Statement) -> Finding:
         """Return a finding that says what the kept rows of a member ask for."""
-        rows = self._rows(member)
+        rows = self._kept_rows(member)
         names = [block.name_at(row) for block, row in rows]
         if is_flow(member):
             return finding(flow_words(self._model, rows, len(self.members) == 1), member, rows=names)
-        words = [described(self._model, *row) for row in rows[:MOST_LISTED]]
-        told = len(rows) <= MOST_LISTED and all(words)
-        message = "; ".join(filter(None, words)) if told else f"{series(names)} must hold"
+        descriptions = [described(self._model, *row) for row in rows[:MOST_LISTED]]
+        is_all_described = len(rows) <= MOST_LISTED and all(descriptions)
+        message = "; ".join(filter(None, descriptions)) if is_all_described else f"{series(names)} must hold"
         return finding(message, member, rows=names)
 
     def _blame_shortcuts(self, shortcuts: list[t.Statement]) -> None:
@@ -201,6 +206,6 @@ class Conflict:
             return prepare(trials.at({}), trials.solver, dropped, trials.extra).model
 
         publish()
-        for fewer in self._deletion_filter(shortcuts, variant, 1):
+        for fewer in self._deletion_filter(shortcuts, variant, chunk=1):
             needed = fewer
             publish()

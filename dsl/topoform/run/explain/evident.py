@@ -35,14 +35,14 @@ def evident_faults(
     `within` words the limits that bear on a statement, such as ` within max_power = 500`.
     """
     lower, upper, _ = model.bounds()
-    faults, told = [], set()
+    faults, explained_owners = [], set()
     for owner, handler in model.handlers:
         if conflict := handler.conflict(lower, upper):
             statement = statement_of(owner)
             faults.append(Fault(statement, conflict + within(statement), []))
-            told.add(owner)
+            explained_owners.add(owner)
     for block in model.row_blocks:
-        if block.owner in told:
+        if block.owner in explained_owners:
             continue
         least = row_sums(block.matrix, entry_terms(block.matrix, lower, upper))
         most = row_sums(block.matrix, entry_terms(block.matrix, upper, lower))
@@ -53,10 +53,11 @@ def evident_faults(
         if not broken:
             continue
         statement, names = statement_of(block.owner), block.names(np.array(broken))
-        first, limits, rest = broken[0], within(statement), len(broken) - MOST_LISTED
-        words = [described(model, block, row) for row in broken[:MOST_LISTED]]
-        if all(words):
-            message = "; ".join(filter(None, words)) + f"; and {rest:,} more like them" * (rest > 0) + limits
+        first, limits, unlisted = broken[0], within(statement), len(broken) - MOST_LISTED
+        descriptions = [described(model, block, row) for row in broken[:MOST_LISTED]]
+        if all(descriptions):
+            more = f"; and {unlisted:,} more like them" if unlisted > 0 else ""
+            message = "; ".join(filter(None, descriptions)) + more + limits
         elif isinstance(statement, t.Var):
             message = _crossed_bounds(model, block, broken, statement) + limits
         else:

@@ -17,24 +17,26 @@ def adjustable(trials: Trials, statements: Sequence[t.Statement]) -> tuple[list[
     checked = trials.checked
     used = set().union(*map(trials.uses, statements))
     search = checked.only(t.Search)
-    numbers = [
-        s.name
-        for s in checked.all(t.Input)
-        if s.name in used
-        and checked.inputs[s.name].kind in ("real", "int")
-        and (s.name in trials.context.inputs.values or s.default is not None)
-        and not (search and search.name == s.name)
+    number_inputs = [
+        each.name
+        for each in checked.all(t.Input)
+        if each.name in used
+        and checked.inputs[each.name].kind in ("real", "int")
+        and (each.name in trials.context.inputs.values or each.default is not None)
+        and not (search and search.name == each.name)
     ]
     definitions = [checked.scope.definitions[name] for name in used if name in checked.scope.definitions]
-    sides = [side for s in (*statements, *definitions) if not isinstance(s, t.Input) for side in _sides(s)]
-    compared = {name for side in sides for name in _terms(side)}
+    sides = [
+        side for each in (*statements, *definitions) if not isinstance(each, t.Input) for side in _sides(each)
+    ]
+    compared = {name for side in sides for name in _names_outside_exponents(side)}
     for statement in definitions:  # a column stands for its default, as in `points(range: real = reach)`
         if not isinstance(statement, t.Input):
             continue
         for part in statement.type.parts:
             if part.default and f".{part.name}" in compared:
                 compared |= part.default.names
-    return [n for n in numbers if n in compared], [n for n in numbers if n not in compared]
+    return [n for n in number_inputs if n in compared], [n for n in number_inputs if n not in compared]
 
 
 def within(trials: Trials, statement: t.Statement) -> str:
@@ -53,12 +55,12 @@ def _sides(statement: t.Statement) -> Iterator[t.Node]:
             yield from (node.left, node.right)
 
 
-def _terms(node: t.Node) -> Iterator[str]:
+def _names_outside_exponents(node: t.Node) -> Iterator[str]:
     """Yield the names and `.columns` in an expression, but not those in its exponents."""
     if isinstance(node, t.Name | t.Attribute):
         yield node.name if isinstance(node, t.Name) else f".{node.name}"
     elif isinstance(node, t.Binary) and node.operator == "^":
-        yield from _terms(node.left)
+        yield from _names_outside_exponents(node.left)
     else:
         for child in node.children():
-            yield from _terms(child)
+            yield from _names_outside_exponents(child)

@@ -48,17 +48,18 @@ class InputSearch:
         self._trials, self._name = trials, name
         self._is_integer = trials.checked.inputs[name].kind == "int"
         self._given = float(trials.context.value(name)[0])
-        self._bad = self._given  # the latest value that allowed no plan
-        self._good: float | None = None  # the latest that allowed one
+        self._infeasible = self._given  # the latest value that gave no plan
+        self._feasible: float | None = None  # the latest that gave one
         self._edge: float | None = None  # just short of allowing a plan, where every value past it does
-        self._proven = self._unsettled = False
+        self._proven = False  # that no nearer value allows a plan
+        self._unsettled = False  # some trial ended with neither a plan nor a proof
         self._verdicts: dict[bytes, bool | None] = {}  # by model: many values give the same one
         self._is_in_unwritten_rows = any(
-            subsets_clause(rule) and self._sets_numbers_of(rule) for rule in trials.rules
+            subsets_clause(rule) and self._reaches_coefficients(rule) for rule in trials.rules
         )
-        self._size = 0  # the nonzeros of the latest model
+        self._nonzeros = 0  # the nonzeros of the latest model
 
-    def _sets_numbers_of(self, rule: t.Rule) -> bool:
+    def _reaches_coefficients(self, rule: t.Rule) -> bool:
         """Tell whether the input may reach a rule's coefficients, and not only the sets of its loops."""
         scope = self._trials.checked.scope
         numbers = [
@@ -75,44 +76,49 @@ class InputSearch:
     @property
     def by_rounding(self) -> bool:
         """Whether the value found only allows a plan as rounding makes it act like a forbidden 0."""
-        good = self._good
-        return good is not None and abs(good) < _LOST_IN_SUMS * abs(self._given) and not self._allowed(0.0)
+        feasible = self._feasible
+        return (
+            feasible is not None
+            and abs(feasible) < _LOST_IN_SUMS * abs(self._given)
+            and not self._passes_guards(0.0)
+        )
 
     def finding(self) -> Finding | None:
         """Word the value that allows a plan, or return None if the search found none."""
-        if self._good is None:
+        if self._feasible is None:
             return None
-        name, rising, now = self._name, self._good > self._given, f"it is {shown(self._given)} now"
-        statement, allows = self._trials.checked.scope.definitions[name], f"{name} = {shown(self._good)}"
+        name, is_increase = self._name, self._feasible > self._given
+        statement = self._trials.checked.scope.definitions[name]
+        setting, now = f"{name} = {shown(self._feasible)}", f"it is {shown(self._given)} now"
         if self._edge is not None:
-            past = f"{name} {'above' if rising else 'below'} {shown(self._edge)}"
-            message = f"{past} allows a plan, such as {allows} ({now})"
-            return finding(message, statement, value=self._good, proven=self._proven, beyond=self._edge)
-        standing = f"the {'least' if rising else 'most'} that does" if self._proven else None
-        if not self._is_integer and _to_digits(self._good, _DIGITS) != self._good:
-            outwards = Context(_DIGITS, ROUND_CEILING if rising else ROUND_FLOOR)
-            short = float(outwards.create_decimal(self._good))
-            allows, standing = f"{name} = {shown(short)}", standing and f"{standing}, to {_DIGITS} digits"
-        message = f"{allows} allows a plan ({standing or 'a smaller change may do too'}; {now})"
-        value = int(self._good) if self._is_integer else self._good
+            past = f"{name} {'above' if is_increase else 'below'} {shown(self._edge)}"
+            message = f"{past} allows a plan, such as {setting} ({now})"
+            return finding(message, statement, value=self._feasible, proven=self._proven, beyond=self._edge)
+        claim = f"the {'least' if is_increase else 'most'} that does" if self._proven else None
+        if not self._is_integer and _to_digits(self._feasible, _DIGITS) != self._feasible:
+            outwards = Context(_DIGITS, ROUND_CEILING if is_increase else ROUND_FLOOR)
+            rounded = float(outwards.create_decimal(self._feasible))
+            setting, claim = f"{name} = {shown(rounded)}", claim and f"{claim}, to {_DIGITS} digits"
+        message = f"{setting} allows a plan ({claim or 'a smaller change may do too'}; {now})"
+        value = int(self._feasible) if self._is_integer else self._feasible
         return finding(message, statement, value=value, proven=self._proven)
 
     def run(self) -> None:
         """Try ever farther values above the given one, and then below it. Bisect once one allows a plan."""
-        given = self._model(self._given)
-        if given is None or not math.isfinite(self._given):
+        given_model = self._model(self._given)
+        if given_model is None or not math.isfinite(self._given):
             return
-        self._verdicts[self._key(given, self._given)] = False
-        largest = _GROWTH * max(given.nonzeros, _SMALL_MODEL)
+        self._verdicts[self._model_digest(given_model, self._given)] = False
+        most_nonzeros = _GROWTH * max(given_model.nonzeros, _SMALL_MODEL)
         for direction in (1.0, -1.0):
-            self._bad, self._unsettled = self._given, False
+            self._infeasible, self._unsettled = self._given, False
             for value in self._outwards(direction):
                 if self._try(value):
                     self._bisect()
                     self._proven = not self._unsettled
                     self._step_past_edge(direction)
                     return
-                if self._size > largest:
+                if self._nonzeros > most_nonzeros:
                     break
 
     def _outwards(self, direction: float) -> Iterator[float]:
@@ -120,16 +126,16 @@ class InputSearch:
         given = self._given
         if self._is_integer:
             values = [given + direction * stride for stride in _STRIDES[:-1]]
-        elif given * direction < 0:
+        elif given * direction < 0:  # towards 0, and then past it
             values = [*(given / stride for stride in _STRIDES[1:]), 0.0, *(-given * s for s in _STRIDES)]
         else:
             values = [given + direction * (abs(given) or 1.0) * stride for stride in _STRIDES]
         last = given
         for value in values:
-            if not self._allowed(value):  # end at the edge of what the guards allow
+            if not self._passes_guards(value):  # end at the edge of what the guards allow
                 while (middle := self._between(last, value)) is not None:
                     self._trials.clock.check()
-                    last, value = (middle, value) if self._allowed(middle) else (last, middle)
+                    last, value = (middle, value) if self._passes_guards(middle) else (last, middle)
                 yield last
                 return
             yield (last := value)
@@ -142,17 +148,18 @@ class InputSearch:
 
     def _bisect(self) -> None:
         """Narrow the interval between the values with and without a plan, down to their threshold."""
-        assert self._good is not None
-        if not self._is_integer and self._by_optimising(self._bad, self._good):
+        assert self._feasible is not None
+        if not self._is_integer and self._find_threshold_by_solve(self._infeasible, self._feasible):
             return
-        novel = 0  # values in a row that each gave a new model
-        while (middle := self._between(self._bad, self._good)) is not None:
-            models = len(self._verdicts)
+        new_in_a_row = 0  # values in a row that each gave a new model
+        while (middle := self._between(self._infeasible, self._feasible)) is not None:
+            models_before = len(self._verdicts)
             self._try(middle)
-            novel = novel + 1 if len(self._verdicts) > models else 0
-            close = not self._is_integer and abs(self._good - self._bad) < _CLOSE * abs(self._good)
-            if close and novel >= _SMOOTH_TRIALS:  # no step in the model marks the threshold
-                self._try_short_decimals(self._good, _SOLVER_TOLERANCE)
+            new_in_a_row = new_in_a_row + 1 if len(self._verdicts) > models_before else 0
+            width = abs(self._feasible - self._infeasible)
+            close = not self._is_integer and width < _CLOSE * abs(self._feasible)
+            if close and new_in_a_row >= _SMOOTH_TRIALS:  # no step in the model marks the threshold
+                self._try_short_decimals(self._feasible, _SOLVER_TOLERANCE)
                 return
 
     def _step_past_edge(self, direction: float) -> None:
@@ -160,12 +167,12 @@ class InputSearch:
 
         That happens at a strict test such as `distance < 300`, where bisection ends on the next float.
         """
-        good = self._good
-        assert good is not None
+        feasible = self._feasible
+        assert feasible is not None
         unit = abs(self._given) or 1.0
-        edge = 0.0 if abs(good) < 10 * _ZERO * unit else _to_digits(good, _SHORT_DIGITS)
-        near = edge == 0 or abs(good - edge) <= _ROUNDING * math.ulp(edge)
-        if self._is_integer or not self._proven or not near or (good - edge) * direction <= 0:
+        edge = 0.0 if abs(feasible) < 10 * _ZERO * unit else _to_digits(feasible, _SHORT_DIGITS)
+        near = edge == 0 or abs(feasible - edge) <= _ROUNDING * math.ulp(edge)
+        if self._is_integer or not self._proven or not near or (feasible - edge) * direction <= 0:
             return
         magnitude = math.floor(math.log10(abs(edge) or unit))
         for digits in range(3, _SHORT_DIGITS + 1):
@@ -178,44 +185,47 @@ class InputSearch:
         """Try decimals within a relative `tolerance` of `value`, the shortest first, until one has a plan."""
         near = dict.fromkeys(_to_digits(value, digits) for digits in range(1, _ALL_DIGITS + 1))
         return any(
-            self._try(v) for v in near if abs(v - value) <= tolerance * abs(value) and self._allowed(v)
+            self._try(v) for v in near if abs(v - value) <= tolerance * abs(value) and self._passes_guards(v)
         )
 
-    def _by_optimising(self, bad: float, good: float) -> bool:
+    def _find_threshold_by_solve(self, infeasible: float, feasible: float) -> bool:
         """Find the threshold between two values by one solve, with the input as a variable.
 
         That works only if the input moves nothing but right-hand sides, and those linearly. Returns whether
         the threshold was found.
         """
-        models = [self._model(value) for value in (bad, (bad + good) / 2, good)]
-        if self._is_in_unwritten_rows or len({model and _shape(model) for model in models}) > 1:
+        models = [self._model(value) for value in (infeasible, (infeasible + feasible) / 2, feasible)]
+        if self._is_in_unwritten_rows or len({model and _matrix_digest(model) for model in models}) > 1:
             return False
-        first, middle, model = models
-        if not (first and middle and model):
+        first_model, middle_model, model = models
+        if not (first_model and middle_model and model):
             return False
-        start, halfway, end = _sides(first), _sides(middle), _sides(model)
+        start, halfway, end = _right_sides(first_model), _right_sides(middle_model), _right_sides(model)
         if not np.allclose(halfway, (start + end) / 2, rtol=_LINEAR_TOLERANCE, atol=0):
             return False
-        width, slopes = model.width, (end - start) / abs(good - bad)
-        change = model.add_columns("change", model.row_blocks[0].owner, [], 0.0, abs(good - bad), False)
+        # Each side becomes start + slope * change, where `change` is the distance from `infeasible`.
+        width, slopes = model.width, (end - start) / abs(feasible - infeasible)
+        change = model.add_columns(
+            "change", model.row_blocks[0].owner, [], 0.0, abs(feasible - infeasible), integer=False
+        )
         for position, block in enumerate(model.row_blocks):
-            own = slice(block.first, block.first + block.size)
-            parts = [widened(block.matrix, width), sparse.csr_array(-slopes[own, None])]
-            model.row_blocks[position] = replace(block, matrix=sparse.hstack(parts, "csr"), side=start[own])
+            rows = slice(block.first, block.first + block.size)
+            parts = [widened(block.matrix, width), sparse.csr_array(-slopes[rows, None])]
+            model.row_blocks[position] = replace(block, matrix=sparse.hstack(parts, "csr"), side=start[rows])
         best, bound = self._trials.least(model, change)
         if best == math.inf or best != bound:
             return False
-        threshold = bad + math.copysign(best, good - bad)
+        threshold = infeasible + math.copysign(best, feasible - infeasible)
         if not self._try_short_decimals(threshold, _CLOSE):
-            self._bad = bad
+            self._infeasible = infeasible
             return False
-        # A structure may hold the input too, and keep the optimum too high: look just short of it.
+        # A handler may hold the input too, and keep the optimum too high: look just short of it.
         margin = min(10 * _SOLVER_TOLERANCE * max(abs(threshold), best), best)
-        short = threshold - math.copysign(margin, good - bad)
-        self._bad = bad
-        return not self._try(short)
+        just_short = threshold - math.copysign(margin, feasible - infeasible)
+        self._infeasible = infeasible
+        return not self._try(just_short)
 
-    def _allowed(self, value: float) -> bool:
+    def _passes_guards(self, value: float) -> bool:
         """Tell whether the `where` guards of all inputs hold at this value."""
         try:
             check_guards(self._trials.context.fixing({self._name: np.array([value])}))
@@ -230,26 +240,25 @@ class InputSearch:
         except TopoformError:
             return None
 
-    def _key(self, model: Model, value: float) -> bytes:
+    def _model_digest(self, model: Model, value: float) -> bytes:
         """Return a digest that two values share only if they give the same constraints."""
-        unwritten = (
-            repr(value).encode() if self._is_in_unwritten_rows else b""
-        )  # rows over subsets are not in the model
-        return hashlib.sha256(_shape(model) + _sides(model).tobytes() + unwritten).digest()
+        # Rows over subsets are not in the model, so the value itself stands for them.
+        unwritten = repr(value).encode() if self._is_in_unwritten_rows else b""
+        return hashlib.sha256(_matrix_digest(model) + _right_sides(model).tobytes() + unwritten).digest()
 
     def _try(self, value: float) -> bool:
-        """Tell whether a value allows a plan, and record it as the latest good or bad one."""
+        """Tell whether a value allows a plan, and record it as the latest with or without one."""
         feasible = None
-        if self._allowed(value) and (model := self._model(value)):
-            key, self._size = self._key(model, value), model.nonzeros
+        if self._passes_guards(value) and (model := self._model(value)):
+            key, self._nonzeros = self._model_digest(model, value), model.nonzeros
             if key not in self._verdicts:
                 self._verdicts[key] = self._trials.feasible(model)
             feasible = self._verdicts[key]
         self._unsettled |= feasible is None
         if feasible:
-            self._good = value
+            self._feasible = value
         else:
-            self._bad = value
+            self._infeasible = value
         return bool(feasible)
 
 
@@ -258,12 +267,12 @@ def _to_digits(value: float, digits: int) -> float:
     return float(f"{value:.{digits}g}")
 
 
-def _sides(model: Model) -> Array:
+def _right_sides(model: Model) -> Array:
     """Return the right-hand side of every row."""
     return np.concatenate([np.zeros(0), *(block.side for block in model.row_blocks)])
 
 
-def _shape(model: Model) -> bytes:
+def _matrix_digest(model: Model) -> bytes:
     """Return a digest of a model's bounds and coefficients, without right-hand sides or objective."""
     digest = hashlib.sha256(b"".join(part.tobytes() for part in model.bounds()))
     for block in model.row_blocks:

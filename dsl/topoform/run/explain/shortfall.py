@@ -32,32 +32,34 @@ def shortfall(
     """
     terms, statement = block.matrix[[row]], trials.statement(block.owner)
     flip = -1.0 if (terms.data < 0).all() else 1.0  # so that a sum is worded with positive terms
+    # Whether the spec, too, has the row as a sum of positive terms against a number.
     is_total = (flip * terms.data > 0).all() and (
         is_from_library(statement) or written_sign(trials.checked, statement, block) == flip
     )
     side, name = flip * block.side[row], block.name_at(row)
+    # Minimise the terms under an upper limit (sign 1), and maximise them over a lower one (sign -1).
     for sign in {"<=": [1.0], ">=": [-1.0], "==": [1.0, -1.0]}[block.sense]:
         model = rest()
-        left = Linear(np.zeros(terms.nnz, dtype=np.int64), terms.indices, sign * terms.data, np.zeros(1))
-        best, bound = trials.least(model, left)
+        objective = Linear(np.zeros(terms.nnz, dtype=np.int64), terms.indices, sign * terms.data, np.zeros(1))
+        best, bound = trials.least(model, objective)
         if not sign * block.side[row] < bound < math.inf:
             continue
         reached = sign * flip * bound
-        thing = _counted(model, terms.indices) if (flip * terms.data == 1).all() else None
-        if thing:
-            reached = round(reached, _COUNT_DECIMALS) + 0.0
-            amount = f"{number(reached)} {thing}{'s' * (reached != 1)}"
+        counted = _counted_noun(model, terms.indices) if (flip * terms.data == 1).all() else None
+        if counted:
+            reached = round(reached, _COUNT_DECIMALS) + 0.0  # adding 0.0 turns -0.0 into 0.0
+            amount = f"{number(reached)} {counted}{'s' * (reached != 1)}"
         else:
             amount = f"a total of {number(reached)}"
-        if thing and not reached and (asked := _described(trials.lower(), block, row)):
-            return f"{asked}, but {_subject(others, 'allow')} no {thing} for it"
+        if counted and not reached and (asked := _described(trials.lower(), block, row)):
+            return f"{asked}, but {_subject(others, 'allow')} no {counted} for it"
         if not is_total:
             causes, miss = [*others, *ties], number(bound - sign * block.side[row])
-            if part := comparison_of(statement, block):
-                return f"{_subject(causes, 'keep')} {apart(part, miss, sign > 0)}, which {name} forbids"
+            if comparison := comparison_of(statement, block):
+                return f"{_subject(causes, 'keep')} {apart(comparison, miss, sign > 0)}, which {name} forbids"
             return f"{_subject(causes, 'make')} {name} miss by at least {miss}"
         if sign * flip > 0:
-            hedge = "at least " * (best != bound)
+            hedge = "at least " if best != bound else ""
             return f"{_subject(others, 'need')} {hedge}{amount}, and {name} allows {number(side)}"
         return f"{_subject(others, 'allow')} at most {amount}, and {name} needs {number(side)}"
     return None
@@ -74,7 +76,7 @@ def _described(model: Model, block: RowBlock, row: int) -> str | None:
     return next((described(model, each, row) for each in alike), None)
 
 
-def _counted(model: Model, columns: Array) -> str | None:
+def _counted_noun(model: Model, columns: Array) -> str | None:
     """Return the noun for what a sum of these columns counts, if they are binaries of one family."""
     block = block_at(model.column_blocks, int(columns[0]))
     is_one_family = block.keys and np.isin(columns, block.positions).all()

@@ -25,6 +25,7 @@ def comparison_of(statement: t.Statement, block: RowBlock) -> t.Compare | None:
     if not isinstance(statement, t.Rule) or statement.when is not None:
         return None
     parts = t.conjuncts(statement.body)
+    # The blocks of a rule `a and b` are named `rule.1` and `rule.2`.
     number = block.name.removeprefix(statement.name).removeprefix(".") or "1"
     if not number.isdecimal() or not all(isinstance(part, t.Compare) for part in parts):
         return None

@@ -46,7 +46,7 @@ class Trials:
         self.solver = replace(job.solver, clock=self.clock)
         self._extend = job.extend
         self._search = self.checked.only(t.Search)
-        self.extra = search_rules(self._search) if self._search else []
+        self.extra = search_rules(self._search) if self._search else []  # the condition of a `search`
         required = [r for r in self.checked.all(t.Rule) if r.required and r.name not in job.dropped]
         self.rules = [*required, *self.extra]
 

@@ -29,6 +29,7 @@ def why_unbounded(findings: Findings, context: Context) -> Finding:
         return finding(f"{called} has no limit", objective)
     moving = np.flatnonzero(np.abs(ray) > _NEGLIGIBLE)
     declared = findings.prepared.incumbent.problem.declared
+    # The spec's own variables come first, and among them the one that improves the goal most.
     moving = moving[np.lexsort([(matrices.cost * ray)[moving], ~declared[moving]])]
     column = int(moving[0])
     name, owner = model.column_name(column), block_at(model.column_blocks, column).owner

@@ -24,7 +24,7 @@ def finding(message: str, statement: t.Statement | None = None, **more: object) 
 
 def shown(value: float) -> str:
     """Format a number with just the digits that it takes to read the same number back."""
-    return repr(float(value) + 0.0).removesuffix(".0")
+    return repr(float(value) + 0.0).removesuffix(".0")  # adding 0.0 turns -0.0 into 0.0
 
 
 def series(words: Sequence[str]) -> str:
