@@ -27,7 +27,7 @@ from topoform.solve.presolve.scaling import power_of_two, scale
 if TYPE_CHECKING:
     from topoform.model.cvxpy_model import CvxpyModel
 
-_PLAIN_COSTS = 2.0**-10, 2.0**60  # past these, a solver's tolerance or its infinity swallows the largest
+_SAFE_COSTS = 2.0**-10, 2.0**60  # past these, a solver's tolerance or its infinity swallows the largest
 _RESCALED_COST = 2.0**16  # what the largest cost is scaled to in that case
 
 
@@ -36,6 +36,8 @@ class SessionCalls:
     """What a compiled model needs of the session that made it."""
 
     compact: Callable[[], Prepared]  # the same spec with every rule written out
+    # Takes the options, what to add to each model, and whether that brings the only objective.
+    # Returns the result, and the context at its plan.
     solve: Callable[[Options | None, Callable[[Context], None] | None, bool], tuple[Result, Context | None]]
     shortcuts: Sequence[str]  # those that are in the model
 
@@ -49,7 +51,7 @@ class Compiled:
         self.seconds = seconds
 
     @cached_property
-    def _shared(self) -> list[tuple[Array, Any]]:
+    def _spec_variables(self) -> list[tuple[Array, Any]]:
         """The CVXPY variables of each `var`, `power` and `flow`, whose columns every lowering shares."""
         prepared = self._prepared
         return _variables(prepared, prepared.incumbent.scaled.matrices, range(prepared.model.defined))
@@ -61,21 +63,19 @@ class Compiled:
 
         prepared = self._session.compact()
         prepared.require_written_out()
-        shared = prepared.model.defined
-        scaled = scale(prepared.incumbent.problem, self._prepared.incumbent.units[:shared])
-        largest = float(np.abs(scaled.matrices.cost).max(initial=0)) or 1.0
-        unit = (
-            1.0
-            if _PLAIN_COSTS[0] <= largest <= _PLAIN_COSTS[1]
-            else float(power_of_two(largest / _RESCALED_COST))
-        )
+        spec_width = prepared.model.defined
+        scaled = scale(prepared.incumbent.problem, self._prepared.incumbent.units[:spec_width])
+        largest_cost = float(np.abs(scaled.matrices.cost).max(initial=0)) or 1.0
+        is_safe = _SAFE_COSTS[0] <= largest_cost <= _SAFE_COSTS[1]
+        cost_unit = 1.0 if is_safe else float(power_of_two(largest_cost / _RESCALED_COST))
         variables = [
-            *self._shared,
-            *_variables(prepared, scaled.matrices, range(shared, prepared.model.width)),
+            *self._spec_variables,
+            *_variables(prepared, scaled.matrices, range(spec_width, prepared.model.width)),
         ]
         families = [(block.name, block.positions) for block in prepared.model.row_blocks]
-        built = build(scaled.matrices, variables, families, (-1.0 if prepared.model.maximize else 1.0) / unit)
-        return prepared, built, scaled.column_units, unit
+        sign = -1.0 if prepared.model.maximize else 1.0
+        built = build(scaled.matrices, variables, families, sign / cost_unit)
+        return prepared, built, scaled.column_units, cost_unit
 
     @property
     def problem(self) -> Any:
@@ -133,8 +133,12 @@ class Compiled:
             message = f"`{name}` holds a `min`, `max` or `abs` of variables"
             raise UsageError(message, help="write that part in CVXPY, from the spec's variables")
         matrix = linear.matrix(max(width, 1)) * self._prepared.incumbent.units[: max(width, 1)]
-        used = [(own, variable) for own, variable in self._shared if np.isin(linear.columns, own).any()]
-        terms = [cp.Constant(matrix.tocsc()[:, own]) @ variable for own, variable in used]
+        used = [
+            (columns, variable)
+            for columns, variable in self._spec_variables
+            if np.isin(linear.columns, columns).any()
+        ]
+        terms = [cp.Constant(matrix.tocsc()[:, columns]) @ variable for columns, variable in used]
         return sum(terms, start=cp.Constant(linear.constant))
 
     def solve(
@@ -148,34 +152,37 @@ class Compiled:
         from topoform.run.cvxpy_additions import Additions
 
         units = self._prepared.incumbent.units
-        vector: list[Linear] = []
-        known = {variable.id: (own, units[own]) for own, variable in self._shared}
-        extended = objective is not None or not isinstance(constraints, Sequence) or len(constraints) > 0
-        if extended and self._session.shortcuts:
+        added_columns: list[Linear] = []  # `extend` leaves here the additions' variables in the latest model
+        columns_and_units = {
+            variable.id: (columns, units[columns]) for columns, variable in self._spec_variables
+        }
+        has_additions = objective is not None or not isinstance(constraints, Sequence) or len(constraints) > 0
+        if has_additions and self._session.shortcuts:
             names = ", ".join(f"`{name}`" for name in self._session.shortcuts)
             message = f"an addition could make the shortcuts of this model wrong: {names}"
             raise UsageError(message, help="compile it with `options=topoform.Options(shortcuts=False)`")
-        additions = Additions.of(constraints, objective, known) if extended else None
-        if additions and "_written_out" in vars(self):
-            others = {variable.id for _, variable in self._written_out[1].variables} - known.keys()
-            for variable in (v for v in additions.problem.variables() if v.id in others):
+        additions = Additions.of(constraints, objective, columns_and_units) if has_additions else None
+        if additions and "_written_out" in vars(self):  # the user has read `problem`
+            all_ids = {variable.id for _, variable in self._written_out[1].variables}
+            auxiliary_ids = all_ids - columns_and_units.keys()
+            for variable in (v for v in additions.problem.variables() if v.id in auxiliary_ids):
                 message = (
                     f"`{variable.name()}` belongs to the formulation of `problem`, which `solve` may not use"
                 )
                 raise UsageError(message, help='use the spec\'s own variables, as in `model["link"]`')
 
         def extend(context: Context) -> None:
-            vector[:] = [additions.add_to(context)] if additions else []
+            added_columns[:] = [additions.add_to(context)] if additions else []
 
         result, plan = self._session.solve(options, extend if additions else None, objective is not None)
         if plan is None or plan.plan is None:
             return result
         lowered, x = plan.plan
         if lowered.model and lowered.model.defined == self._prepared.model.defined:  # a core's columns differ
-            for own, variable in self._shared:
-                variable.save_value(x[own] / units[own])
+            for columns, variable in self._spec_variables:
+                variable.save_value(x[columns] / units[columns])
             if additions:
-                additions.hand_back(vector[0].at(x))
+                additions.hand_back(added_columns[0].at(x))
         return result
 
 

@@ -59,20 +59,20 @@ CORE = CoreReformulation()
 def _complete_graph(job: Job, context: Context, rules: Sequence[t.Rule]) -> AllPairs:
     """Return the first complete graph that is large enough for a core, and on which a core gives plans."""
     parameters, checked = job.solver.parameters(CORE), context.checked
-    least = max(parameters.min_links_unbounded if job.findings.goals[1:] else parameters.min_links, 1)
+    min_links = max(parameters.min_links_unbounded if job.findings.goals[1:] else parameters.min_links, 1)
     statements = [*checked.all(t.Var), *checked.all(t.Built), *rules, *checked.all(t.Objective)]
-    reason = NotApplicable(f"no graph over all pairs of points has variables for {least:,} links or more")
-    for pairs in (each for each in AllPairs.all_of(context, statements) if each.pair_count >= least):
+    reason = NotApplicable(f"no graph over all pairs of points has variables for {min_links:,} links or more")
+    for pairs in (each for each in AllPairs.all_of(context, statements) if each.pair_count >= min_links):
         try:
             judge.require_exact(pairs, statements)
-            if pairs.size >= least:
+            if pairs.size >= min_links:
                 judge.require_rules_hold_when_off(pairs, rules, _time_for_tests(job.solver))
                 return pairs
         except Refusal as refusal:
             reason, size = refusal, pairs.pair_count
             with suppress(DataError):  # such as a graph past the limit of size
                 size = len(context.value(pairs.uses.graph).edges)
-            if size >= max(least, parameters.note_links):
+            if size >= max(min_links, parameters.note_links):
                 context.note(
                     f"all {size:,} links of `{pairs.uses.graph}` were built, with no core: {refusal}"
                 )
@@ -80,6 +80,7 @@ def _complete_graph(job: Job, context: Context, rules: Sequence[t.Rule]) -> AllP
 
 
 def _time_for_tests(solver: Solver) -> Clock:
+    """Return a clock with the share of the remaining time that tests on all links may take."""
     return solver.within(solver.parameters(CORE).test_share * solver.clock.remaining).clock
 
 
@@ -95,98 +96,109 @@ class _CoreSearch:
 
     def solve(self) -> None:
         """Solve the first goal on growing cores, and the later goals on the last of them."""
-        job, context, size = self.job, self.pairs.uses.context, self.pairs.size
+        job, context, link_count = self.job, self.pairs.uses.context, self.pairs.size
         (first, *later), clock = job.findings.goals, job.solver.clock
         solver = job.solver_for(first)
         try:
             core = self._solve_first_goal(solver)
         finally:
-            if self.no_bound and not first.proven and size >= self.parameters.note_links:
+            if self.no_bound and not first.proven and link_count >= self.parameters.note_links:
                 context.note(f"the LP of a core of `{self.pairs.uses.graph}` gives no bound: {self.no_bound}")
         first.ran_out_of_time = solver.clock.over()
         # Without a limit, the user waits for a proof, and only the complete graph may give one.
-        if first.proven and clock.remaining == math.inf and size <= self.parameters.max_links:
+        if first.proven and clock.remaining == math.inf and link_count <= self.parameters.max_links:
             job.optimise_goals(context, 1)
             return
-        job.optimise_goals(self._plain(core), 1, lambda goal, model: self._later_bound(core, goal, model))
+        job.optimise_goals(
+            self._without_surrogates(core), 1, lambda goal, model: self._later_goal_bound(core, goal, model)
+        )
         if job.findings.plan is not None and not clock.over():
             for goal in (goal for goal in (first, *later) if not (goal.proven or goal.ran_out_of_time)):
                 context.note(
-                    f"for the goal `{goal.name}`, a proof needs more of the {size:,.0f} or so links than "
-                    "were built; give them a range"
+                    f"for the goal `{goal.name}`, a proof needs more of the {link_count:,.0f} or so links "
+                    "than were built; give them a range"
                 )
 
     def _solve_first_goal(self, solver: Solver) -> Core:
-        """Return the last core. Raises `NotApplicable` if the complete graph must be solved after all."""
+        """Solve the first goal on ever larger cores, until it is proven or time is up. Returns the last core.
+
+        Raises `NotApplicable` if the complete graph must be solved after all.
+        """
         findings, pairs, core = self.job.findings, self.pairs, None
         goal = findings.goals[0]
         for core in pairs.cores(self.parameters):
-            bounds, relaxed = self._judged(core)
-            prepared = self._lowered(relaxed or self._plain(core))
-            problem, known = prepared.incumbent.problem, self._tree_bound(bounds, core, prepared)
-            has_bound = len(problem.surrogates) > 0
-            thins_itself = prepared.incumbent.best and reductions(pairs.uses.context, self.job.dropped)
-            if not has_bound and (thins_itself or pairs.size < self.parameters.min_links_unbounded):
-                self._seek_plan(prepared, known, solver)
+            checks, relaxed = self._checks_and_relaxation(core)
+            prepared = self._lowered(relaxed or self._without_surrogates(core))
+            problem, dual_bound = prepared.incumbent.problem, self._tree_bound(checks, core, prepared)
+            has_lp_bound = len(problem.surrogates) > 0
+            # With a start, the spec's own `reduce` may make the complete graph small enough.
+            can_reduce = prepared.incumbent.best and reductions(pairs.uses.context, self.job.dropped)
+            if not has_lp_bound and (can_reduce or pairs.size < self.parameters.min_links_unbounded):
+                self._seek_plan(prepared, dual_bound, solver)
                 if goal.proven or (findings.plan is not None and solver.clock.over()):
                     return core
                 raise NotApplicable("it gives no bound")
             # Without lazy rows the backend gets the search, and its plans would all have stubs.
-            if has_bound and findings.plan is None and not problem.lazy:
-                self._seek_plan(self._lowered(self._plain(core)), known, solver)
-            stop = self._search(prepared, known, solver, solver.options.gap)
+            if has_lp_bound and findings.plan is None and not problem.lazy:
+                self._seek_plan(self._lowered(self._without_surrogates(core)), dual_bound, solver)
+            stop = self._search(prepared, dual_bound, solver, solver.options.gap)
             if goal.proven or solver.clock.over():
                 return core
-            if stop is Stop.INFEASIBLE_OR_UNBOUNDED or (stop is Stop.INFEASIBLE and has_bound):
+            if stop is Stop.INFEASIBLE_OR_UNBOUNDED or (stop is Stop.INFEASIBLE and has_lp_bound):
                 raise NotApplicable("the spec has no optimum, and the complete graph shows why")
         if core is None or findings.plan is None or pairs.size <= self.parameters.max_links:
             raise NotApplicable("the near pairs are too large a share of all links")
         return core
 
-    def _plain(self, core: Core) -> Context:
+    def _without_surrogates(self, core: Core) -> Context:
         """Return the spec on a core with no surrogates, which gives plans alone."""
         return Subgraph.of(self.pairs.uses.context, self.pairs, Graph(core.edges))
 
-    def _bounds(self, core: Core, goal: Goal) -> judge.Bounds:
+    def _bound_checks(self, core: Core, goal: Goal) -> judge.Bounds:
+        """Return the checks of whether a core bounds `goal`, with the earlier goals held to their values."""
         goals = self.job.findings.goals
         statements = [each.statement for each in goals[: goals.index(goal) + 1] if each.statement]
         return judge.Bounds(self.pairs, core, self.rules, statements, _time_for_tests(self.job.solver))
 
-    def _judged(self, core: Core) -> tuple[judge.Bounds | Refusal, Context | None]:
-        """Return the checks of a core's bounds, and the spec on it with surrogates if they allow that."""
-        solver, bounds, relaxed = self.job.solver, None, None
+    def _checks_and_relaxation(self, core: Core) -> tuple[judge.Bounds | Refusal, Context | None]:
+        """Return the checks of a core's bounds, or the refusal to make them, and the core's relaxation.
+
+        The relaxation is the spec on the core with surrogates. It is None if it would give no bound.
+        """
+        solver, checks, relaxed = self.job.solver, None, None
         solver.clock.phase("compiling near pairs")
         with solver.clock.timing("compile"), solver.running(CORE):
             try:
-                bounds = self._bounds(core, self.job.findings.goals[0])
-                stubs, self.no_bound = bounds.require_lp_bound(), None
+                checks = self._bound_checks(core, self.job.findings.goals[0])
+                stubs, self.no_bound = checks.require_lp_bound(), None
             except Refusal as refusal:
                 self.no_bound = refusal
                 solver.uses(CORE_BOUND, str(refusal))
-                return bounds or refusal, None
+                return checks or refusal, None
         if solver.uses(CORE_BOUND):
             with solver.running(CORE_BOUND):
                 relaxed = Subgraph.of(self.pairs.uses.context, self.pairs, core, stubs=stubs)
-        return bounds, relaxed
+        return checks, relaxed
 
-    def _tree_bound(self, bounds: judge.Bounds | Refusal, core: Core, prepared: Prepared) -> DualBound:
+    def _tree_bound(self, checks: judge.Bounds | Refusal, core: Core, prepared: Prepared) -> DualBound:
         """Return the bound on the complete graph that the points' shortest tree gives, if it gives one."""
-        solver, problem, known = self.job.solver, prepared.incumbent.problem, DualBound()
+        solver, problem, bound = self.job.solver, prepared.incumbent.problem, DualBound()
         try:
-            if isinstance(bounds, Refusal):
-                raise bounds
-            bounds.require_tree_bound()
+            if isinstance(checks, Refusal):
+                raise checks
+            checks.require_tree_bound()
         except Refusal as refusal:
             solver.uses(SpanningTreeBound, str(refusal))
-            return known
+            return bound
         if spanning_networks(problem) and solver.uses(SpanningTreeBound):
             with solver.running(SpanningTreeBound):
-                known.raise_to(spanning_bound(problem, core.spanning))
-        return known
+                bound.raise_to(spanning_bound(problem, core.spanning))
+        return bound
 
-    def _later_bound(self, core: Core, goal: Goal, prepared: Prepared) -> DualBound:
+    def _later_goal_bound(self, core: Core, goal: Goal, prepared: Prepared) -> DualBound:
+        """Return the spanning tree's bound on a later goal, or no bound if the tree gives none."""
         with suppress(Refusal):
-            return self._tree_bound(self._bounds(core, goal), core, prepared)
+            return self._tree_bound(self._bound_checks(core, goal), core, prepared)
         return DualBound()
 
     def _lowered(self, context: Context) -> Prepared:
@@ -196,15 +208,19 @@ class _CoreSearch:
         with solver.clock.timing("compile"), solver.running(CORE):
             return prepare(context, solver, {*self.job.dropped, *shortcuts})
 
-    def _seek_plan(self, prepared: Prepared, known: DualBound, solver: Solver) -> None:
+    def _seek_plan(self, prepared: Prepared, dual_bound: DualBound, solver: Solver) -> None:
         """Search a core for a short while, so that the next model starts from a good plan."""
         seconds = min(self.parameters.plan_seconds, self.parameters.plan_share * solver.clock.remaining)
         self._search(
-            prepared, known, solver.within(seconds), max(solver.options.gap, self.parameters.plan_gap)
+            prepared, dual_bound, solver.within(seconds), max(solver.options.gap, self.parameters.plan_gap)
         )
 
     def _search(self, prepared: Prepared, known: DualBound, solver: Solver, gap: float) -> Stop:
-        """Search a core from the best plan so far. Only with surrogates does it raise the `known` bound."""
+        """Search a core from the best plan so far.
+
+        `known` is the dual bound on the complete graph. Only a model with surrogates raises it. Any other
+        model raises a bound of its own, which holds for the core alone.
+        """
         job, stop = self.job, Stop.LIMIT
         job.carry_plan_into(prepared)
         job.findings.follow(job.findings.goals[0], prepared, known)

@@ -38,26 +38,30 @@ class Goal:
 def limit_for(context: Context, goal: Goal, following: t.Objective) -> float:
     """Return the value that a goal has reached, less what the following one's `within` lets it give up."""
     assert goal.value is not None
-    give = 0.0
+    allowance = 0.0
     if following.within is not None:
         amount = float(context.number(following.within.amount)[0])
         if not 0 <= amount < np.inf:
             raise DataError(f"`within` cannot be {amount:g}", following.within.span, "give 0 or more")
-        give = amount / 100 * abs(goal.value) if following.within.percent else amount
-    return goal.value - give if goal.maximize else goal.value + give
+        allowance = amount / 100 * abs(goal.value) if following.within.percent else amount
+    return goal.value - allowance if goal.maximize else goal.value + allowance
 
 
 def with_slack(limit: Value, loss: Linear, integer: Array) -> Array:
-    """Widen the upper limits on some expressions by what rounding can add. An integer one needs nothing."""
+    """Widen the upper limits on the expressions `loss` by what rounding errors can add.
+
+    The limit on an expression that is always an integer is rounded to one instead. `integer` marks the
+    integer columns.
+    """
     widened = limit + _SLACK * np.abs(limit)
     nearest = np.round(limit)
-    exact = np.where(np.abs(nearest - limit) <= widened - limit, nearest, np.floor(limit))
-    return np.where(loss.is_integer(integer), exact, widened)
+    integer_limit = np.where(np.abs(nearest - limit) <= widened - limit, nearest, np.floor(limit))
+    return np.where(loss.is_integer(integer), integer_limit, widened)
 
 
 def value_in_plan(plan: Context, goal: Goal) -> float:
     """Evaluate a goal of the spec on the plan that the context is at."""
-    return float(plan.value(goal.name)[0]) + 0.0
+    return float(plan.value(goal.name)[0]) + 0.0  # adding 0.0 turns -0.0 into 0.0
 
 
 def pose(context: Context, earlier: Sequence[Goal], goal: t.Objective) -> None:
@@ -78,14 +82,14 @@ def carried_plan(old: Prepared, x: Array, new: Prepared) -> Array:
     """Map a plan of one model to a partial plan of another, whose families may have more entries."""
     partial = np.full(new.model.width, np.nan)
     for var in new.context.checked.all(t.Var):
-        before, now = old.context.value(var.name), new.context.value(var.name)
-        if isinstance(now, Family):
-            (keys, entries), columns = before.content(), now.content()[1].columns
-            partial[columns] = 0
-            rows = now.find(keys, var.span)
+        old_var, new_var = old.context.value(var.name), new.context.value(var.name)
+        if isinstance(new_var, Family):
+            (keys, entries), columns = old_var.content(), new_var.content()[1].columns
+            partial[columns] = 0  # for the entries that the old model lacks
+            rows = new_var.find(keys, var.span)
             partial[columns[rows[rows >= 0]]] = entries.at(x)[rows >= 0]
         else:
-            partial[now.columns] = before.at(x)
+            partial[new_var.columns] = old_var.at(x)
     return partial
 
 
