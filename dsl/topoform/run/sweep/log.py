@@ -47,7 +47,8 @@ class Log:
         line = strict_json(record)
         try:
             with self.path.open("ab") as file:
-                file.write(("\n" * self._unfinished + line + "\n").encode())
+                start = "\n" if self._unfinished else ""
+                file.write(f"{start}{line}\n".encode())
                 file.flush()
                 os.fsync(file.fileno())
         except OSError as error:
@@ -58,7 +59,7 @@ class Log:
 
     def _read(self) -> None:
         """Read the file's records, and skip damaged lines. A file that is no log is refused."""
-        foreign = False
+        has_foreign_line = False
         with self.path.open("rb") as file:
             if file.peek(2)[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
                 raise self._refusal("this file is in UTF-16", "if it is a log, save it as UTF-8")
@@ -68,8 +69,9 @@ class Log:
                     self._keep(record)
                 elif text := line.strip():
                     self.damaged += 1
-                    foreign |= not _LINE_START.startswith(text[: len(_LINE_START)])
-        if foreign and not self.outcomes:
+                    # A line of a log that was cut short still begins as a record does.
+                    has_foreign_line |= not _LINE_START.startswith(text[: len(_LINE_START)])
+        if has_foreign_line and not self.outcomes:
             raise self._refusal("this file is not the log of a sweep")
 
     def _record(self, line: bytes) -> dict[str, Any] | None:

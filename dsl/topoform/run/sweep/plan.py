@@ -95,15 +95,15 @@ class _Planner:
     def runs(self, name: str, spec: Spec) -> Iterator[Run]:
         """Yield a run of one spec for each combination of shortcuts, backend, data, inputs and seed."""
         grid, sources, fingerprint = self.grid, spec.sources, spec.fingerprint
-        axes: list[Sequence[Any]] = [
-            self._dropped(spec),
+        method_axes: list[Sequence[Any]] = [
+            self._dropped_sets(spec),
             list(dict.fromkeys(grid.backends)) or [None],
             list(grid.manifests) or [None],
         ]
-        steps = self._steps({declared.name: declared for declared in spec.inputs})
-        refuse_too_many(math.prod(map(len, [*axes, *steps])) * max(1, len(grid.seeds)))
-        for without, backend, data, *chosen in product(*axes, *steps):
-            given = {key: value for step in chosen for key, value in step.items()}
+        input_axes = self._input_axes({declared.name: declared for declared in spec.inputs})
+        refuse_too_many(math.prod(map(len, [*method_axes, *input_axes])) * max(1, len(grid.seeds)))
+        for without, backend, data, *steps in product(*method_axes, *input_axes):
+            given = {key: value for step in steps for key, value in step.items()}
             inputs = self._inputs(name, spec, {**grid.manifests.get(data, {}), **given})
             options = {**grid.options, "backend": backend, "without": without}
             labels = {key: _label(value) for key, value in given.items()}
@@ -114,13 +114,13 @@ class _Planner:
                 job = Job(sources, fingerprint, seeded, options, self.plugins)
                 yield Run(job, name, ",".join(without), backend, data, labels, seed)
 
-    def _dropped(self, spec: Spec) -> list[tuple[str, ...]]:
+    def _dropped_sets(self, spec: Spec) -> list[tuple[str, ...]]:
         """Return each distinct set of the spec's shortcuts that some run is to go without."""
         choices: list[Sequence[Sequence[str]]] = [[(), names] for names in self.grid.with_and_without]
         sets = (set(self.grid.without).union(*chosen) for chosen in product(*choices))
         return list(dict.fromkeys(tuple(sorted(names.intersection(_shortcuts(spec)))) for names in sets))
 
-    def _steps(self, declared: Mapping[str, Declared]) -> list[list[dict[str, object]]]:
+    def _input_axes(self, declared: Mapping[str, Declared]) -> list[list[dict[str, object]]]:
         """Return the axes of the inputs. An axis lists its steps, and a step gives each input a value.
 
         Inputs that vary `together` share an axis, and any other input has one of its own.
@@ -130,6 +130,7 @@ class _Planner:
             for name, texts in self.grid.given.items()
             if name in declared
         }
+        # For each input, those that vary with it. Lists of `together` that overlap are merged.
         groups = {name: [name] for name in self.grid.given}
         for names in self.grid.together:
             for name in names:
@@ -150,22 +151,30 @@ class _Planner:
 
     def _inputs(self, name: str, spec: Spec, given: Mapping[str, object]) -> dict[str, object]:
         """Return the packed inputs of one run, or the spec's example if it applies. Refuses missing ones."""
-        own, (given, is_example) = given, spec._or_example(given)
-        if is_example and (note := spec._example_note(own, name)) not in self.notes:
+        from_user = given
+        given, is_example = spec._or_example(from_user)
+        if is_example and (note := spec._example_note(from_user, name)) not in self.notes:
             self.notes.append(note)
         # A subset may come with the file of another input.
         missing = [d for d in spec.inputs if d.required and d.name not in given and d.kind != "subset"]
         raise_all(
             [UsageError(f"the input `{d.name}` is not given", d.span, f"add `{d.name}=`") for d in missing]
         )
-        return {each.name: self._packed(each, given[each.name]) for each in spec.inputs if each.name in given}
+        return {
+            each.name: self._with_file_contents(each, given[each.name])
+            for each in spec.inputs
+            if each.name in given
+        }
 
-    def _packed(self, declared: Declared, value: object) -> object:
-        """Pack an input's value if it names a file. A path that leads to no file is refused."""
+    def _with_file_contents(self, declared: Declared, value: object) -> object:
+        """Return a value that names a file as a `Packed`, which holds the file's bytes. Other values stay.
+
+        A path that leads to no file is refused, unless the text could be a list of ids.
+        """
         if declared.kind in SCALAR_KINDS or not isinstance(value, str | os.PathLike) or is_generator(value):
             return value
         if declared.kind not in _MAY_LIST_IDS and file_of(value) is None:
-            open_source(value)  # says what is wrong with the path
+            open_source(value)  # called for its error, which says what is wrong with the path
         if value not in self.files:
             self.files[value] = packed(value)
         return self.files[value]

@@ -82,6 +82,7 @@ class _Process:
         reply = None
         with suppress(OSError, EOFError, ValueError, pickle.UnpicklingError):
             os.truncate(self.folder / "printed", 0)
+            # Pickled twice, so that the worker's listening thread reads only bytes, and imports nothing.
             pickle.dump(pickle.dumps(job), self.process.stdin)
             self.process.stdin.flush()
             reply = pickle.load(self.process.stdout)
@@ -89,14 +90,14 @@ class _Process:
 
     def _crash(self) -> Outcome:
         """Close a process that died, and return a failure with its exit code and its last words."""
-        last = []
+        last_lines = []
         with suppress(OSError, subprocess.TimeoutExpired):
             self.process.wait(timeout=_EXIT_SECONDS)
-            last = (self.folder / "printed").read_text("locale", "replace").strip().splitlines()[-1:]
+            last_lines = (self.folder / "printed").read_text("locale", "replace").strip().splitlines()[-1:]
         self.close()
         code = self.process.returncode
         how = signal.strsignal(-code) if code < 0 else f"exit code {code}"
-        words = f", after printing: {last[0][:_LONGEST_QUOTE]}" if last else ""
+        words = f", after printing: {last_lines[0][:_LONGEST_QUOTE]}" if last_lines else ""
         return failure(f"error: the solver's process died ({how}){words}")
 
 

@@ -55,23 +55,31 @@ class Tables:
 
 
 def tabulated(runs: Sequence[Run], outcomes: Mapping[str, Outcome]) -> Tables:
-    """Build the tables of the runs that have an outcome."""
-    inputs = {name: f"input.{name}" if name in _RESERVED else name for run in runs for name in run.inputs}
-    manifests = any(run.data for run in runs)
-    settings = [*METHOD, *["data"] * manifests, *inputs.values()]
+    """Build the table of runs and its summary over seeds. `outcomes` are by the key of a run's job.
+
+    A run with no outcome is left out.
+    """
+    # An input whose name is that of another column gets a prefix.
+    input_columns = {
+        name: f"input.{name}" if name in _RESERVED else name for run in runs for name in run.inputs
+    }
+    has_manifests = any(run.data for run in runs)
+    settings = [*METHOD, *(["data"] if has_manifests else []), *input_columns.values()]
     rows: list[Row] = []
-    groups: dict[object, list[Row]] = defaultdict(list)
+    rows_by_setting: dict[object, list[Row]] = defaultdict(list)
     for run in runs:
         if outcome := outcomes.get(run.job.key):
             row: Row = {"spec": run.spec, "without": run.without, "backend": run.backend or "default"}
-            row |= {"data": run.data} if manifests else {}
-            row |= {column: run.inputs.get(name) for name, column in inputs.items()}
-            groups[tuple(row.values())].append(row)
+            row |= {"data": run.data} if has_manifests else {}
+            row |= {column: run.inputs.get(name) for name, column in input_columns.items()}
+            # Group now, as the seed and the backend that ran must not split a group.
+            rows_by_setting[tuple(row.values())].append(row)
             rows.append(row)
             row["backend"] = run.backend or outcome.get("result", {}).get("backend")
             row |= {"seed": run.seed, **_measures(outcome)}
-    _compare(rows, [name for name in [*settings, "seed"] if name not in ("without", "backend")])
-    return Tables(settings, rows, [_summarised(group, settings) for group in groups.values()])
+    instance_columns = [name for name in [*settings, "seed"] if name not in ("without", "backend")]
+    _set_ratios_to_optimum(rows, instance_columns)
+    return Tables(settings, rows, [_summarised(group, settings) for group in rows_by_setting.values()])
 
 
 def shortened(values: Sequence[Cell]) -> dict[Cell, Cell]:
@@ -96,7 +104,7 @@ def _measures(outcome: Outcome) -> Row:
     return row | {"seconds": round(sum(result["seconds"].values()), 6)}
 
 
-def _compare(rows: list[Row], instance: list[str]) -> None:
+def _set_ratios_to_optimum(rows: list[Row], instance: list[str]) -> None:
     """Set `of_optimum` in each row whose instance some run has solved to optimality.
 
     Rows have the same instance if they agree in the columns `instance`.
@@ -120,10 +128,10 @@ def _summarised(rows: list[Row], settings: list[str]) -> Row:
     summary: Row = {name: rows[0][name] for name in settings}
     summary["backend"] = ",".join(sorted({str(row["backend"]) for row in rows if row["backend"]})) or None
     summary |= {"runs": len(rows), "solved": statuses["optimal"], **{s: statuses[s] for s in UNSOLVED}}
-    later = dict.fromkeys(name for row in rows for name in row if name.startswith(_LATER))
-    for name in ("objective", "gap", "of_optimum", "seconds", *later):
-        known = [float(value) for row in rows if (value := row.get(name)) is not None]
-        summary[name] = statistics.fmean(known) if known else None
+    later_goals = dict.fromkeys(name for row in rows for name in row if name.startswith(_LATER))
+    for name in ("objective", "gap", "of_optimum", "seconds", *later_goals):
+        values = [float(value) for row in rows if (value := row.get(name)) is not None]
+        summary[name] = statistics.fmean(values) if values else None
         if name in _SPREAD:
-            summary[f"{name}_sd"] = statistics.stdev(known) if len(known) > 1 else None
+            summary[f"{name}_sd"] = statistics.stdev(values) if len(values) > 1 else None
     return summary

@@ -17,17 +17,17 @@ MAX_RUNS = 1_000_000
 _NUMBER = r"\s*([+-]?(?:\d+(?:\.\d+)?|\.\d+)(?:[eE][+-]?\d{1,3})?)\s*"
 _RANGE = re.compile(rf"{_NUMBER}\.\.{_NUMBER}(?::{_NUMBER})?")
 _BRACES = re.compile(r"\{([^{}]*(?:,|\.\.)[^{}]*)\}")
-_UNBRACED = re.compile(r"(?<=[:=])[\d.]+(?:,[\d.]+)+(?=,|$)")
+_LIST_WITHOUT_BRACES = re.compile(r"(?<=[:=])[\d.]+(?:,[\d.]+)+(?=,|$)")
 _LISTED_KINDS = ("real", "int", "bool", "choice")  # in any other value, a comma has its own meaning
 
 
 def values_of(declared: Declared, text: str) -> list[object]:
     """Expand the text of one `NAME=TEXT` into the values that it stands for."""
-    texts = [text] if file_of(text) else _unbraced(text)
+    texts = [text] if file_of(text) else _expand_braces(text)
     if declared.kind == "element":
         return [item for each in texts for item in _ids(each)]
     if declared.kind not in _LISTED_KINDS:
-        if is_generator(text) and (braced := _UNBRACED.sub(r"{\g<0>}", text)) != text:
+        if is_generator(text) and (braced := _LIST_WITHOUT_BRACES.sub(r"{\g<0>}", text)) != text:
             fix = f'put them in braces: `"{declared.name}={braced}"`'
             raise UsageError(f"`{text}` has several numbers where a generator takes one", help=fix)
         return list(texts)
@@ -53,11 +53,11 @@ def _ids(text: str) -> list[str]:
     return [text] if means_file(text) else [part.strip() for part in text.split(",")]
 
 
-def _unbraced(text: str) -> list[str]:
+def _expand_braces(text: str) -> list[str]:
     """Expand braces as a shell does: `uniform:{10,20}` gives `uniform:10` and `uniform:20`."""
     texts = [""]
     for position, part in enumerate(_BRACES.split(text)):
-        endings = _items(part) if position % 2 else [part]
+        endings = _items(part) if position % 2 else [part]  # the odd parts stood in braces
         refuse_too_many(len(texts) * len(endings))
         texts = [start + ending for start in texts for ending in endings]
     return texts
@@ -65,10 +65,10 @@ def _unbraced(text: str) -> list[str]:
 
 def _items(text: str) -> list[str]:
     """Split a list at its commas, and expand each range in it."""
-    return [item for part in text.split(",") for item in _counted_out(part.strip())]
+    return [item for part in text.split(",") for item in _expand_range(part.strip())]
 
 
-def _counted_out(text: str) -> list[str]:
+def _expand_range(text: str) -> list[str]:
     """Expand a range such as `10..40:5`. Other text is returned as the only item.
 
     The arithmetic is decimal, so that `0.1..0.3:0.1` ends on 0.3.
