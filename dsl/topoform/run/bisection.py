@@ -16,8 +16,8 @@ def bisect(job: Job, context: Context, search: t.Search) -> None:
     """Solve the job's first goal, a `search`. A value is taken to have a plan if a more demanding one has."""
     findings, clock = job.findings, job.solver.clock
     with clock.timing("compile"):
-        rising = np.unique(context.evaluate(search.values).members)
-    values = rising if search.largest else rising[::-1]  # from the least demanding
+        ascending = np.unique(context.evaluate(search.values).members)
+    values = ascending if search.largest else ascending[::-1]  # from the least demanding
     if not len(values):
         raise DataError("there is no value to try", search.values.span, "check the data behind this set")
 
@@ -25,6 +25,7 @@ def bisect(job: Job, context: Context, search: t.Search) -> None:
         return float(values[position]) if position >= 0 and np.isfinite(values[position]) else None
 
     findings.has_started = True
+    # Positions in `values`. A value is unsolved if no plan was found, and infeasible if none can exist.
     last_solved, first_unsolved, first_infeasible = -1, len(values), len(values)
     while first_unsolved - last_solved > 1:
         middle = (last_solved + first_unsolved) // 2

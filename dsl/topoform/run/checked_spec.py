@@ -72,7 +72,7 @@ class CheckedSpec:
             return f"no data was given, so this is {example}"
         kept = ", ".join(f"`{key}`" for key in self.example or () if key not in given)
         yours = ", ".join(f"`{key}`" for key in given)
-        return f"this is {example}, with your {yours}" + f"; the example gives {kept}" * bool(kept)
+        return f"this is {example}, with your {yours}" + (f"; the example gives {kept}" if kept else "")
 
     @property
     def _tables(self) -> dict[str, list[str]]:

@@ -35,6 +35,7 @@ def _ends_on_a_core(job: Job, context: Context) -> bool:
 
 
 def _solve_as_written(job: Job, context: Context) -> None:
+    """Solve the job's `search`, if it has one, and its goals, on the spec's own graphs and not on a core."""
     if search := context.checked.only(t.Search):
         bisect(job, context, search)
         if (found := job.findings.goals[0].value) is not None:

@@ -82,6 +82,7 @@ class Additions:
             products: Linear = vector.take(terms.col) * terms.data
             return products.summed(terms.row.astype(np.int64), terms.shape[0])
 
+        # CVXPY states its rows as G @ v <= h and A @ v == b.
         for matrix, side, name, sense in (("G", "h", ADDED, "<="), ("A", "b", f"{ADDED}.equal", "==")):
             if data[matrix] is not None:
                 keys = [np.arange(1.0, len(data[side]) + 1)]
@@ -95,31 +96,34 @@ class Additions:
         """Express CVXPY's vector in the model's columns, and add a column for each entry that is new."""
         assert context.model is not None
         data, size = self.data, len(self.data["c"])
-        parts, places, is_new = [], [], np.ones(size, dtype=bool)
-        for identity, first in data["param_prob"].var_id_to_col.items():
-            if identity in self.known:
-                columns, units = self.known[identity]
+        parts, positions, is_new = [], [], np.ones(size, dtype=bool)
+        for variable_id, first in data["param_prob"].var_id_to_col.items():
+            if variable_id in self.known:
+                columns, units = self.known[variable_id]
                 parts.append(Linear.variables(columns) * (1 / units))
-                places.append(first + np.arange(len(columns)))
-                is_new[places[-1]] = False
+                positions.append(first + np.arange(len(columns)))
+                is_new[positions[-1]] = False
         lower = np.full(size, -np.inf) if data["lower_bounds"] is None else np.array(data["lower_bounds"])
         upper = np.full(size, np.inf) if data["upper_bounds"] is None else np.array(data["upper_bounds"])
-        binary, general = (np.isin(np.arange(size), data[key]) for key in ("bool_vars_idx", "int_vars_idx"))
+        binary, general_integer = (
+            np.isin(np.arange(size), data[key]) for key in ("bool_vars_idx", "int_vars_idx")
+        )
         lower[binary], upper[binary] = np.maximum(lower[binary], 0), np.minimum(upper[binary], 1)
         for name, integer in (("integer", True), ("real", False)):
-            places.append(new := np.flatnonzero(is_new & ((binary | general) == integer)))
+            positions.append(new := np.flatnonzero(is_new & ((binary | general_integer) == integer)))
             parts.append(
                 context.model.add_columns(
                     f"{ADDED}.{name}", owner, [new + 1.0], lower[new], upper[new], integer
                 )
             )
-        vector: Linear = stacked(parts).summed(np.concatenate(places), size)
+        # Each position occurs once, so the sum only puts the entries in CVXPY's order.
+        vector: Linear = stacked(parts).summed(np.concatenate(positions), size)
         return vector
 
     def hand_back(self, values: Array) -> None:
         """Give the user's own variables their values, from those of CVXPY's vector."""
-        places = self.data["param_prob"].var_id_to_col
+        first_positions = self.data["param_prob"].var_id_to_col
         for variable in self.problem.variables():
-            first = places.get(variable.id)
+            first = first_positions.get(variable.id)
             if first is not None and not variable.attributes["symmetric"] and not variable.attributes["diag"]:
                 variable.save_value(values[first : first + variable.size].reshape(variable.shape, order="F"))

@@ -13,12 +13,14 @@ from topoform.errors import UsageError
 class FamilyExpression(Wrap):  # type: ignore[misc]
     """A vector with an entry for each of `keys()`. CVXPY's atoms take it as any other expression."""
 
-    def __init__(self, vector: Any, name: str, places: dict[tuple[str, ...], int], keys: list[Any]) -> None:
-        self._family, self._places, self._keys = name, places, keys
+    def __init__(
+        self, vector: Any, name: str, positions: dict[tuple[str, ...], int], keys: list[Any]
+    ) -> None:
+        self._family, self._positions, self._keys = name, positions, keys
         super().__init__(vector)
 
     def get_data(self) -> list[Any]:
-        return [self._family, self._places, self._keys]
+        return [self._family, self._positions, self._keys]
 
     def name(self) -> str:
         return self._family
@@ -28,20 +30,20 @@ class FamilyExpression(Wrap):  # type: ignore[misc]
         return list(self._keys)
 
     def __iter__(self) -> Any:
-        return (self.args[0][at] for at in range(self.size))
+        return (self.args[0][position] for position in range(self.size))
 
     def __getitem__(self, key: Any) -> Any:
         if isinstance(key, slice):
             return self.args[0][key]
         asked = tuple(map(_text, key if isinstance(key, tuple) else (key,)))
-        if asked not in self._places:
+        if asked not in self._positions:
             fix = (
                 f"`keys()` lists those that it has, such as {self._keys[0]!r}"
                 if self._keys
                 else "it is empty"
             )
             raise UsageError(f"`{self._family}` has no entry for [{', '.join(asked)}]", help=fix)
-        return self.args[0][self._places[asked]]
+        return self.args[0][self._positions[asked]]
 
 
 def family_expression(name: str, vector: Any, slots: Sequence[Sequence[Any]], edges: Sequence[int]) -> Any:
@@ -51,10 +53,13 @@ def family_expression(name: str, vector: Any, slots: Sequence[Sequence[Any]], ed
     which may be given in either order.
     """
     keys = list(zip(*slots, strict=True))
-    places = {tuple(map(_text, key)): at for at, key in enumerate(keys)}
+    positions = {tuple(map(_text, key)): position for position, key in enumerate(keys)}
     for end in edges:
-        places |= {(*key[:end], key[end + 1], key[end], *key[end + 2 :]): at for key, at in places.items()}
-    return FamilyExpression(vector, name, places, [key[0] if len(key) == 1 else key for key in keys])
+        positions |= {
+            (*key[:end], key[end + 1], key[end], *key[end + 2 :]): position
+            for key, position in positions.items()
+        }
+    return FamilyExpression(vector, name, positions, [key[0] if len(key) == 1 else key for key in keys])
 
 
 def _text(part: Any) -> str:

@@ -65,11 +65,12 @@ class Findings:
         earlier_value = math.inf if goal.value is None else sign * goal.value
         earlier_bound = -math.inf if goal.bound is None else sign * goal.bound
 
-        def in_user_terms(least: float, value: float) -> float | None:
-            least = min(max(least, earlier_bound), value)
-            if math.isfinite(value) and value - least <= incumbent.tolerance(value):
-                least = value
-            return sign * least + 0.0 if math.isfinite(least) else None
+        def user_bound(dual_bound: float, value: float) -> float | None:
+            """Return a dual bound in the goal's own sign. One near or past `value` becomes that value."""
+            dual_bound = min(max(dual_bound, earlier_bound), value)
+            if math.isfinite(value) and value - dual_bound <= incumbent.tolerance(value):
+                dual_bound = value
+            return sign * dual_bound + 0.0 if math.isfinite(dual_bound) else None  # + 0.0 turns -0.0 into 0.0
 
         def publish() -> None:
             """Record the incumbent and the bound in the goal's own sign, and show them."""
@@ -79,8 +80,8 @@ class Findings:
                     self.prepared, self.plan = prepared, x
                 value = min(value, earlier_value)
                 objective = None if value == math.inf else sign * value + 0.0
-                self._record(goal, objective, in_user_terms(bound.value, value))
-                self.solver.clock.show(objective, in_user_terms(max(bound.value, bound.reported), value))
+                self._record(goal, objective, user_bound(bound.value, value))
+                self.solver.clock.show(objective, user_bound(max(bound.value, bound.reported), value))
 
         def on_plan() -> None:
             self.solver.stats.count(plans=1)
@@ -112,6 +113,7 @@ class Findings:
             self.solver.clock.show(None, None)
 
     def _record(self, goal: Goal, value: float | None, bound: float | None) -> None:
+        """Set a goal's value and bound, and whether they close the gap, unless the findings are closed."""
         if not self._is_closed:
             gap = relative_gap(value, bound)
             goal.value, goal.bound = value, bound

@@ -45,5 +45,6 @@ def deferred_interrupts(sigterm: bool = False) -> Iterator[Interrupts]:
         if threading.current_thread() is threading.main_thread():
             for number in _NAMES if sigterm else [signal.SIGINT]:
                 if signal.getsignal(number) in (signal.default_int_handler, signal.SIG_DFL):
+                    # Install the handler now, and put the old one back at the end.
                     undo.callback(signal.signal, number, signal.signal(number, interrupts._handle))
         yield interrupts

@@ -28,11 +28,11 @@ from topoform.solve.solver import Solver
 _GOAL_SHARE = 0.8  # of the time that is left, for a goal that others follow
 _TRIMMING_MARGIN = 2.0  # times the last trimming's seconds are kept for the next
 
-KnownBound = Callable[[Goal, Prepared], DualBound]
+GoalBound = Callable[[Goal, Prepared], DualBound]  # a goal's bound on the complete graph, from a core's model
 
 
 def starting_from(tree_bound: DualBound, solver: Solver) -> tuple[DualBound, Solver]:
-    """Return a search's own bound, starting at a spanning tree's, and a solver that does not redo that."""
+    """Return a new bound that starts at a spanning tree's, and a solver that does not compute that again."""
     bound = DualBound()
     bound.raise_to(tree_bound.value)
     return bound, solver.without(SpanningTreeBound) if bound.value > -math.inf else solver
@@ -54,42 +54,51 @@ class Job:
         with self.solver.clock.timing("compile"):
             return prepare(context, self.solver, self.dropped, extra, compact, self.extend)
 
-    def optimise_goals(self, context: Context, first: int, known: KnownBound | None = None) -> None:
+    def optimise_goals(self, context: Context, first: int, full_bound: GoalBound | None = None) -> None:
         """Solve the goals in order, from position `first` on.
 
-        A core's own bound does not hold for the complete graph. There, `known` gives each goal's bound.
+        A core's own bound does not hold for the complete graph. On a core, `full_bound` gives one that does.
         """
         findings, statements = self.findings, context.checked.program.statements
         has_shortcuts = any(t.is_shortcut(each) and each.name not in self.dropped for each in statements)
-        carried = CarriedCuts() if len(findings.goals) > 1 else None
+        carried_cuts = CarriedCuts() if len(findings.goals) > 1 else None
         for position in range(first, len(findings.goals)):
             if findings.verdict or (position and (findings.plan is None or self.solver.clock.over())):
                 return
             # A shortcut is known to be right only for the first goal, and so are the cuts that lean on it.
-            self._optimise(context, position, None if has_shortcuts and not position else carried, known)
+            cuts = None if has_shortcuts and position == 0 else carried_cuts
+            self._optimise_goal(context, position, cuts, full_bound)
 
-    def _optimise(
-        self, context: Context, position: int, carried: CarriedCuts | None, known: KnownBound | None
+    def _optimise_goal(
+        self, context: Context, position: int, carried_cuts: CarriedCuts | None, full_bound: GoalBound | None
     ) -> None:
-        """Lower and solve one goal, and conclude if it shows that there is no optimum."""
+        """Lower and solve the goal at `position`, and record a verdict if it is infeasible or unbounded.
+
+        `carried_cuts` passes cuts from one goal to the next. With `full_bound`, the model is a core's:
+        the search's own dual bound then only ends the search, and the user is given that of `full_bound`.
+        """
         findings, gap = self.findings, self.solver.options.gap
         goal = findings.goals[position]
+        # A relaxation without the lazy rows can be unbounded though the model is not. In that case a second
+        # pass solves the compact model, which has all rows written out.
         for compact in (False, True):
-            prepared, bound = self._model_of(context, position, compact), DualBound()
-            carried_in, stop = prepared.incumbent.best, Stop.LIMIT
-            shown, solver = known(goal, prepared) if known else bound, self.solver_for(goal)
-            findings.follow(goal, prepared, shown)
-            if known:
-                bound, solver = starting_from(shown, solver)
+            prepared, search_bound = self._model_of(context, position, compact), DualBound()
+            starting_plan, stop = prepared.incumbent.best, Stop.LIMIT
+            reported_bound = full_bound(goal, prepared) if full_bound else search_bound
+            solver = self.solver_for(goal)
+            findings.follow(goal, prepared, reported_bound)
+            if full_bound:
+                search_bound, solver = starting_from(reported_bound, solver)
             with suppress(OutOfTime):
-                stop = self.solve(prepared, bound, solver, gap, carried=carried)
+                stop = self.solve(prepared, search_bound, solver, gap, carried=carried_cuts)
             goal.ran_out_of_time = solver.clock.over()
             if stop is not Stop.INFEASIBLE_OR_UNBOUNDED or not prepared.incumbent.problem.lazy:
-                break  # otherwise the lazy rows may be what bounds it
+                break
         if stop is not Stop.INFEASIBLE_OR_UNBOUNDED:
-            self._trim(position, prepared, is_new=prepared.incumbent.best is not carried_in)
-        prepared.incumbent.on_plan = bound.on_change = lambda: None
+            self._trim_if_unproven(position, prepared, is_new=prepared.incumbent.best is not starting_plan)
+        prepared.incumbent.on_plan = search_bound.on_change = lambda: None  # record nothing more from here
         if stop is Stop.INFEASIBLE_OR_UNBOUNDED:
+            # Any plan shows that it is unbounded, and a proof of none that it is infeasible.
             stop = self.find_any_plan(prepared, ignore_cost=True)
             if prepared.incumbent.best:
                 findings.conclude("unbounded", prepared, goal)
@@ -139,17 +148,24 @@ class Job:
             partial = carried_plan(findings.prepared, findings.plan, prepared)
             prepared.incumbent.offer(completed(prepared.incumbent, self.solver, partial))
 
-    def _trim(self, position: int, prepared: Prepared, is_new: bool) -> None:
-        """Where goals in order are unproven, take out of the plan what none of them needs."""
+    def _trim_if_unproven(self, position: int, prepared: Prepared, is_new: bool) -> None:
+        """Remove from the plan what no goal needs, if one of several goals up to `position` is unproven.
+
+        `is_new` says that the last solve changed the plan. An unchanged plan is trimmed only once.
+        """
         clock = self.solver.clock
-        so_far = [goal for goal in self.findings.goals[: position + 1] if goal.statement]
-        if len(so_far) < 2 or all(each.proven for each in so_far) or self.solver.can(Capability.HEURISTIC):
+        goals_so_far = [goal for goal in self.findings.goals[: position + 1] if goal.statement]
+        if (
+            len(goals_so_far) < 2
+            or all(each.proven for each in goals_so_far)
+            or self.solver.can(Capability.HEURISTIC)
+        ):
             return
         is_due = prepared.incumbent.best and (is_new or self.trimming_seconds is None)
         if is_due and not clock.over() and self.solver.uses(TRIMMING):
             clock.phase("trimming")
             began = clock.elapsed
-            trim(prepared, so_far, self.solver)
+            trim(prepared, goals_so_far, self.solver)
             self.trimming_seconds = clock.elapsed - began
 
     def solver_for(self, goal: Goal) -> Solver:
@@ -163,8 +179,10 @@ class Job:
             return self.solver
         for_trimming = _TRIMMING_MARGIN * (self.trimming_seconds or 0.0)
         share = TimeSlice(clock, min(_GOAL_SHARE * clock.remaining, clock.remaining - for_trimming))
-        own = TimeSlice(clock, math.inf, lambda: share.over() and findings.plan is not None, quiet=False)
-        return replace(self.solver, clock=own)
+        goal_clock = TimeSlice(
+            clock, math.inf, lambda: share.over() and findings.plan is not None, quiet=False
+        )
+        return replace(self.solver, clock=goal_clock)
 
     def solve(self, prepared: Prepared, bound: DualBound, solver: Solver, gap: float, **how: Any) -> Stop:
         """Improve a model's incumbent and `bound` until they are within `gap`. See `solve_problem`."""

@@ -64,10 +64,12 @@ def survey(spec: Spec, given: Mapping[str, object], names: tuple[str, str]) -> L
         raise DataError(f"the maps have no height for a part of the path from `{names[0]}`", help=fix)
     budgets = _budgets(context, path, a, b)
     # The lowest frequency has the widest zone.
-    lowest = min((row["frequency"] for row in budgets), default=_USUAL_GHZ)
-    frequency = float(context.value("frequency")[0]) if "frequency" in context.inputs.given else lowest
-    shares = geo.fresnel_shares(path, a.mast, b.mast, frequency)
-    worst = int(np.argmin(shares)) if np.isfinite(shares.min()) else None
+    lowest_frequency = min((row["frequency"] for row in budgets), default=_USUAL_GHZ)
+    frequency = (
+        float(context.value("frequency")[0]) if "frequency" in context.inputs.given else lowest_frequency
+    )
+    clear_shares = geo.fresnel_shares(path, a.mast, b.mast, frequency)
+    worst = int(np.argmin(clear_shares)) if np.isfinite(clear_shares.min()) else None
     one, other = (Ids(end.domain, np.array([end.index])) for end in (a, b))
     rise = np.array(path.end + b.mast - path.start - a.mast)
     facts: dict[str, Cell] = {
@@ -78,8 +80,8 @@ def survey(spec: Spec, given: Mapping[str, object], names: tuple[str, str]) -> L
         "back_azimuth": float(bearing(_site(context), other, one)[0]),
         "tilt": float(geo.tilt(rise, np.array(path.length))),
         "frequency": frequency,
-        "clear": bool(shares.min() >= geo.sight.CLEAR_SHARE),
-        "clearance": float(shares.min()),
+        "clear": bool(clear_shares.min() >= geo.sight.CLEAR_SHARE),
+        "clearance": float(clear_shares.min()),
         "worst_at": None if worst is None else float(path.along[worst]),
         "from_mast": a.mast,
         "to_mast": b.mast,
@@ -96,34 +98,35 @@ def _site(context: Context) -> Site:
 
 def _end(context: Context, name: str) -> _End:
     """Find a place by its id among the sites and then the targets."""
-    known: list[str] = []
-    for holder, column in (("sites", "mast"), ("targets", "height")):
-        domain = context.inputs.values.get(holder)
+    all_ids: list[str] = []
+    for input_name, column in (("sites", "mast"), ("targets", "height")):
+        domain = context.inputs.values.get(input_name)
         if isinstance(domain, Domain):
             if name in (ids := domain.ids.tolist()):
-                masts = filled_column(context, domain, holder, column)
+                masts = filled_column(context, domain, input_name, column)
                 return _End(domain, ids.index(name), float(masts[ids.index(name)]))
-            known += ids
-    fix = suggestion(name, known) or "give the id of one of `sites` or `targets`"
+            all_ids += ids
+    fix = suggestion(name, all_ids) or "give the id of one of `sites` or `targets`"
     raise UsageError(f"there is no place `{name}`", help=fix)
 
 
 def _masts_needed(path: geo.Profile, a_mast: float, b_mast: float, frequency: float) -> dict[str, Cell]:
     """Find the least mast that clears the path at each end alone, and at both ends alike."""
-    share = path.along / path.length
-    inner = (share > 0) & (share < 1)
-    lift = (path.obstacles + path.bulge() + geo.sight.CLEAR_SHARE * path.zone(frequency))[inner]
-    share = share[inner]
-    lift -= path.start * (1 - share) + path.end * share
+    fraction = path.along / path.length
+    is_inner = (fraction > 0) & (fraction < 1)
+    height_needed = (path.obstacles + path.bulge() + geo.sight.CLEAR_SHARE * path.zone(frequency))[is_inner]
+    fraction = fraction[is_inner]
+    # How far the beam must pass above the straight line between the feet of the masts.
+    height_needed -= path.start * (1 - fraction) + path.end * fraction
 
     def least(heights: Array) -> float:
         """Round the largest height up to a tenth of a metre."""
         return math.ceil(10 * float(heights.max(initial=0.0))) / 10
 
     return {
-        "from_mast_needed": least((lift - b_mast * share) / (1 - share)),
-        "to_mast_needed": least((lift - a_mast * (1 - share)) / share),
-        "both_masts_needed": least(lift),
+        "from_mast_needed": least((height_needed - b_mast * fraction) / (1 - fraction)),
+        "to_mast_needed": least((height_needed - a_mast * (1 - fraction)) / fraction),
+        "both_masts_needed": least(height_needed),
     }
 
 

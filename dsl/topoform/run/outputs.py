@@ -17,7 +17,7 @@ from topoform.result import Result
 from topoform.run.supervision import Supervisor
 
 _GRACE_SECONDS = 2.0  # that outputs get after the time limit or Ctrl-C
-_FIRST_SHARE = 0.5  # of the grace that is left, for one output while others still wait
+_STEP_SHARE = 0.5  # of the grace that is left, for one output while others still wait
 
 
 class Outputs:
@@ -25,33 +25,33 @@ class Outputs:
 
     def __init__(self, plan: Context, is_late: Callable[[], bool]) -> None:
         self._plan, self._is_late = plan, is_late
-        self._late_since = math.inf
+        self._late_since = math.inf  # when `is_late` was first seen to hold
         self._tables: dict[str, tables.Table] = {}
         self._cells: dict[str, tuple[list[str], list[dict[str, Cell]]]] = {}  # headings and rows
         self._drawing: Drawing | None = None
 
     def add_to(self, result: Result, supervisor: Supervisor) -> None:
         """Give a result what is ready in time. Where an `output` is not, the variables stand in for it."""
-        stated = [output.name for output in self._plan.checked.all(t.Output)]
-        if not stated:
+        output_names = [output.name for output in self._plan.checked.all(t.Output)]
+        if not output_names:
             self._add_variables()
         cause = ""
         try:
             supervisor.run(self._evaluate_all, self._is_late, lambda: _GRACE_SECONDS)
         except MemoryError:
             cause = "a lack of memory"
-        ready, drawn = dict(self._cells), self._drawing
-        late = [f"the output `{name}` is empty" for name in stated if name not in ready]
-        if late:
-            self._add_variables(apart_from=stated)
-            ready |= {name: cells for name, cells in dict(self._cells).items() if name not in stated}
-        for name in dict.fromkeys([*stated, *ready]):
+        ready, picture = dict(self._cells), self._drawing
+        late_outputs = [f"the output `{name}` is empty" for name in output_names if name not in ready]
+        if late_outputs:
+            self._add_variables(apart_from=output_names)
+            ready |= {name: cells for name, cells in dict(self._cells).items() if name not in output_names}
+        for name in dict.fromkeys([*output_names, *ready]):
             result._columns[name], result.outputs[name] = ready.get(name, (result._tables.get(name, []), []))
-        result._drawing = drawn or Drawing()
+        result._drawing = picture or Drawing()
         cause = cause or supervisor.interrupts.cause or "the time limit"
-        for what in late:
+        for what in late_outputs:
             self._plan.note(f"{what}, as {cause} cut it short; the plan's variables are given instead")
-        if drawn is None:
+        if picture is None:
             self._plan.note(f"the drawing is empty, as {cause} cut it short")
 
     def _add(self, name: str, table: tables.Table) -> None:
@@ -70,17 +70,21 @@ class Outputs:
         self._drawing = drawing(self._plan, dict(self._tables))
 
     def _evaluate_all(self) -> None:
-        """Take the outputs in turn. Once time is up, a slow one gives way, and is tried again at the end."""
+        """Evaluate each `output` and then the drawing.
+
+        After the time limit, an output that overruns its share of the grace period is cancelled, so that the
+        others still get their turn. It is evaluated again at the end.
+        """
         steps = [partial(self._add_output, output) for output in self._plan.checked.all(t.Output)]
-        slow = [step for step in steps if not self._tries(step)]
-        if slow:
-            self._tries(self._draw)
-        for step in slow:
+        cancelled = [step for step in steps if not self._finishes_in_share(step)]
+        if cancelled:
+            self._finishes_in_share(self._draw)  # from the tables so far, in case the rest never finish
+        for step in cancelled:
             step()
         self._draw()
 
-    def _tries(self, step: Callable[[], None]) -> bool:
-        """Take a step unless it needs more than its share of the grace. Returns whether it was finished."""
+    def _finishes_in_share(self, step: Callable[[], None]) -> bool:
+        """Run a step, but cancel it once past its share of the grace period. Tell whether it finished."""
         began = time.monotonic()
 
         def has_had_its_share() -> bool:
@@ -88,9 +92,10 @@ class Outputs:
                 return False
             self._late_since = min(self._late_since, time.monotonic())
             since = max(began, self._late_since)
-            return time.monotonic() - since > _FIRST_SHARE * (self._late_since + _GRACE_SECONDS - since)
+            grace_left = self._late_since + _GRACE_SECONDS - since
+            return time.monotonic() - since > _STEP_SHARE * grace_left
 
         with cancelled_when(has_had_its_share):
             step()
             return True
-        return False
+        return False  # reached if the step was cancelled

@@ -70,11 +70,11 @@ def check_selection(selection: Selection, registry: Registry, checked: Checked) 
 def unmet_names(solver: Solver, registry: Registry, checked: Checked) -> Iterator[str]:
     """Yield a note for each part that the user named, and that no plugin turned out to have."""
     if solver.selection != Selection():
-        met = {spelling(row["part"]): row for row in (*solver.stats.table(), *solver.stats.unused())}
-        known = known_parts(registry, checked) | met
+        parts_in_run = {spelling(row["part"]): row for row in (*solver.stats.table(), *solver.stats.unused())}
+        known = known_parts(registry, checked) | parts_in_run
         for name in _unknown(solver.selection, known):
-            close = suggestion(name, known)
-            yield f"this run had no part `{name}`" + (f"; {close}" if close else "")
+            hint = suggestion(name, known)
+            yield f"this run had no part `{name}`" + (f"; {hint}" if hint else "")
 
 
 def _may_have_plugin_parts(registry: Registry, checked: Checked) -> bool:

@@ -23,6 +23,7 @@ def result_of(name: str, findings: Findings, plan: Context | None) -> Result:
     final_plan = plan if len(findings.goals) > 1 else None
     result.objectives = [_objective(goal, final_plan) for goal in findings.goals if goal.name]
     for first in result.objectives[:1]:
+        # The row of a goal has these four in this order.
         result.objective_name, result.objective, result.bound, result.gap = first.values()
     result._history, result.seconds = list(clock.history), clock.seconds()
     result.stats, result.unused_parts = solver.stats.table(), solver.stats.unused()

@@ -91,7 +91,9 @@ class Session:
         """Make the solver that the options describe. With no clock, it serves only to complete starts."""
         registry = self.spec._registry
         backend = registry.backend((clock and options.backend) or _DEFAULT_BACKEND)
-        exact = registry.backend(_DEFAULT_BACKEND) if Capability.HEURISTIC in backend.capabilities else None
+        exact_backend = (
+            registry.backend(_DEFAULT_BACKEND) if Capability.HEURISTIC in backend.capabilities else None
+        )
         registry.add_built_in(built_in)
         return Solver(
             backend,
@@ -101,7 +103,7 @@ class Session:
             registry.parts,
             Selection.of(options),
             registry.warm_ups(),
-            exact,
+            exact_backend,
         )
 
     def compile(self, options: Options) -> Compiled:
@@ -136,22 +138,26 @@ class Session:
             )
 
         def solve(
-            own: Options | None, extend: Callable[[Context], None] | None, has_objective: bool
+            new_options: Options | None, extend: Callable[[Context], None] | None, has_objective: bool
         ) -> tuple[Result, Context | None]:
             """Solve the compiled spec, with the rows or the objective that `extend` adds."""
             if extend:
                 refuse_search()
             chosen = replace(
-                self.spec._options(own or options), without=options.without, shortcuts=options.shortcuts
+                self.spec._options(new_options or options),
+                without=options.without,
+                shortcuts=options.shortcuts,
             )
             return self.solve(chosen, extend, has_objective), self.plan
 
-        kept = [
+        kept_shortcuts = [
             s.name
             for s in self.spec._checked.program.statements
             if t.is_shortcut(s) and s.name not in dropped
         ]
-        return Compiled(prepared, SessionCalls(compact, solve, kept), {**clock.seconds(), "solve": 0.0})
+        return Compiled(
+            prepared, SessionCalls(compact, solve, kept_shortcuts), {**clock.seconds(), "solve": 0.0}
+        )
 
     def solve(
         self,
@@ -195,7 +201,8 @@ class Session:
 
         Returns the data and the record of the inputs, if there was time to read them.
         """
-        clock, read = job.solver.clock, []
+        clock = job.solver.clock
+        read: list[tuple[Context, list[dict[str, Any]]]] = []  # the worker thread leaves the data here
 
         def work() -> None:
             with clock.timing("read"):
@@ -221,7 +228,7 @@ class Session:
         self.prepared, self.plan = findings.prepared, None
         if findings.prepared and findings.plan is not None:
             self.plan = findings.prepared.context.at_plan(findings.plan)
-        endings = why_unproven(findings, supervisor.interrupts.cause)
+        stop_notes = why_unproven(findings, supervisor.interrupts.cause)
         result = result_of(self.spec.name, findings, self.plan)
         result._tables, result._writers = self.spec._tables, self.spec._registry.writers()
         if self.plan:
@@ -232,6 +239,6 @@ class Session:
             rows = [row for reason in reasons for row in reason.get("rows", [])]
             result._drawing = drawing_without_plan(data, rows)
             notes = [note for note in notes if not note.startswith("the start `")]  # no start could be a plan
-        result.notes = [*self.spec._registry.warnings, *notes, *endings]
+        result.notes = [*self.spec._registry.warnings, *notes, *stop_notes]
         result.seconds = findings.solver.clock.seconds()
         return result

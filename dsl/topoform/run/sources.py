@@ -23,7 +23,7 @@ class Sources:
 
     name: str
     main: Source
-    used: dict[tuple[str, str], Source] = field(default_factory=dict)  # by the user's name and its `use`
+    used: dict[tuple[str, str], Source] = field(default_factory=dict)  # by the using spec and the name used
 
     def resolve(self, use: t.Use) -> Source:
         return self.used[use.span.source.name, use.name]
@@ -53,9 +53,11 @@ class Finder:
 
     def resolve(self, use: t.Use) -> Source:
         """Read the spec that a `use` names, relative to the spec that has the `use`."""
-        user = use.span.source.name
-        path, shown = self._locate(use.name, self._paths[user].parent, os.path.dirname(user), use.span)
-        source = self.sources.used[user, use.name] = self._source(path, shown, use.span)
+        using_spec = use.span.source.name
+        path, shown_name = self._locate(
+            use.name, self._paths[using_spec].parent, os.path.dirname(using_spec), use.span
+        )
+        source = self.sources.used[using_spec, use.name] = self._source(path, shown_name, use.span)
         return source
 
     def _locate(self, name: str, folder: Path, shown_folder: str, place: Span | None) -> tuple[Path, str]:
@@ -68,29 +70,29 @@ class Finder:
         if os.path.isfile(folder / f"{name}.topo"):
             return folder / f"{name}.topo", os.path.normpath(os.path.join(shown_folder, f"{name}.topo"))
         names = self._registry.problems()
-        same_end = [known for known in names if known.endswith(f"/{stem}") or known.startswith(f"{stem}/")]
+        partial_matches = [each for each in names if each.endswith(f"/{stem}") or each.startswith(f"{stem}/")]
         fix = (
-            f"did you mean {' or '.join(f'`{known}`' for known in same_end)}?"
-            if same_end
+            f"did you mean {' or '.join(f'`{each}`' for each in partial_matches)}?"
+            if partial_matches
             else suggestion(stem, names)
         )
         raise SpecError(
             f"there is no spec `{name}`", place, fix or "give a .topo file, or a name from `topoform list`"
         )
 
-    def _source(self, path: Path, shown: str, place: Span | None) -> Source:
+    def _source(self, path: Path, shown_name: str, place: Span | None) -> Source:
         """Read a file once, however many specs use it. `place` is the `use` to blame for an error."""
-        real = path.resolve()
-        if real not in self._read:
+        real_path = path.resolve()
+        if real_path not in self._read:
             try:
-                text = self._texts[real] if real in self._texts else _read(path, shown)
+                text = self._texts[real_path] if real_path in self._texts else _read(path, shown_name)
             except OSError as error:
                 raise SpecError(
-                    f"cannot read `{shown}`: {error.strerror}", place, "check its permissions"
+                    f"cannot read `{shown_name}`: {error.strerror}", place, "check its permissions"
                 ) from None
-            shown = str(real) if shown in self._paths else shown
-            self._read[real], self._paths[shown] = Source(shown, text), path
-        return self._read[real]
+            shown_name = str(real_path) if shown_name in self._paths else shown_name  # names must be distinct
+            self._read[real_path], self._paths[shown_name] = Source(shown_name, text), path
+        return self._read[real_path]
 
 
 def _read(path: Path, shown: str) -> str:

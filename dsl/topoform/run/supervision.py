@@ -47,11 +47,11 @@ class Supervisor:
             finally:
                 done.set()
 
-        usual = threading.stack_size(_STACK_BYTES)
+        old_stack_size = threading.stack_size(_STACK_BYTES)
         try:
             threads.start(guarded, "worker")
         finally:
-            threading.stack_size(usual)
+            threading.stack_size(old_stack_size)
         try:
             self._wait(done, is_late)
             late_since = time.monotonic()

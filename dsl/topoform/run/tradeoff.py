@@ -97,18 +97,18 @@ class _Point:
 class _Stretch:
     """The part of the curve between two neighbouring points.
 
-    No other plan of the curve has a second cost from that of `low` up to `known`.
+    No other plan of the curve has a second cost from that of `low` up to `searched_to`.
     """
 
-    low: _Point
+    low: _Point  # the end with the lower second cost
     high: _Point
-    known: float
-    was_halved: bool = False  # with nothing new, so it may well be empty
+    searched_to: float
+    was_halved: bool = False  # a solve at its middle found no new point, so it may well have none
 
     @property
     def area(self) -> float:
         """The area of the box in which further points may lie."""
-        return (self.high.second - self.known) * (self.low.first - self.high.first)
+        return (self.high.second - self.searched_to) * (self.low.first - self.high.first)
 
 
 def trace(
@@ -129,7 +129,7 @@ def trace(
 def _trace(
     session: Session,
     goals: list[t.Objective],
-    most: int,
+    most_points: int,
     options: Options,
     on_point: Callable[[int], None],
     interrupts: Interrupts,
@@ -140,20 +140,16 @@ def _trace(
 
     def solve(order: list[t.Objective], limit: float | None = None) -> _Point | None:
         """Solve the goals in this order, with the second of the curve's two held to a cost of `limit`."""
-        held = (
-            []
-            if limit is None
-            else [Goal(other.name, other.maximize, other, limit=-limit if other.maximize else limit)]
-        )
+        held: list[Goal] = []
+        if limit is not None:
+            held = [Goal(other.name, other.maximize, other, limit=-limit if other.maximize else limit)]
 
         def extend(context: Context) -> None:
             pose(context, held, order[0])
 
-        runs.append(
-            result := session.solve(
-                replace(options, shortcuts=False, explain=options.explain and not runs), extend, order=order
-            )
-        )
+        run_options = replace(options, shortcuts=False, explain=options.explain and not runs)
+        result = session.solve(run_options, extend, order=order)
+        runs.append(result)
         if not result.verified:
             return None
         values = {goal["name"]: goal["value"] for goal in result.objectives}
@@ -164,25 +160,28 @@ def _trace(
         return Tradeoff(session.spec.name, (one.name, other.name), [], False, runs[0])
     on_point(1)
     low = None if interrupts.count else solve([other, one, *rest])
-    points, stretches, step = [high], [], 0.0
+    points, stretches, resolution = [high], [], 0.0
     if low is not None:
-        step = _RESOLUTION * abs(high.second - low.second) + _TOLERANCE * max(
-            abs(high.second), abs(low.second)
-        )
-        points, stretches = _undominated([high, low], step), [_Stretch(low, high, low.second)]
+        # Second costs that differ by less than `resolution` count as one.
+        magnitude = max(abs(high.second), abs(low.second))
+        resolution = _RESOLUTION * abs(high.second - low.second) + _TOLERANCE * magnitude
+        points, stretches = _undominated([high, low], resolution), [_Stretch(low, high, low.second)]
     while True:
-        stretches = [each for each in stretches if each.high.second - each.known > step and each.area > 0]
-        if not stretches or len(points) >= most or interrupts.count:
+        stretches = [
+            each for each in stretches if each.high.second - each.searched_to > resolution and each.area > 0
+        ]
+        if not stretches or len(points) >= most_points or interrupts.count:
             break
         on_point(len(points))
-        stretch = stretches.pop(max(range(len(stretches)), key=lambda at: stretches[at].area))
-        limit = (
-            stretch.high.second - step if stretch.was_halved else (stretch.known + stretch.high.second) / 2
-        )
+        stretch = stretches.pop(max(range(len(stretches)), key=lambda index: stretches[index].area))
+        if stretch.was_halved:  # one solve just short of the upper end settles all of it
+            limit = stretch.high.second - resolution
+        else:
+            limit = (stretch.searched_to + stretch.high.second) / 2
         found = solve([one, other, *rest], limit)
         if found is not None and found.first < stretch.low.first - _LEAST_GAIN * abs(stretch.low.first):
-            points = _undominated([*points, found], step)
-            stretches.append(_Stretch(stretch.low, found, stretch.known))
+            points = _undominated([*points, found], resolution)
+            stretches.append(_Stretch(stretch.low, found, stretch.searched_to))
             stretches += [] if stretch.was_halved else [_Stretch(found, stretch.high, limit)]
         elif not stretch.was_halved:
             stretches.append(_Stretch(stretch.low, stretch.high, limit, was_halved=True))
@@ -212,14 +211,14 @@ def _ordered_goals(session: Session, names: Sequence[str], most: int) -> list[t.
     return [*(goals[name] for name in names), *(goal for name, goal in goals.items() if name not in names)]
 
 
-def _undominated(points: list[_Point], step: float) -> list[_Point]:
+def _undominated(points: list[_Point], resolution: float) -> list[_Point]:
     """Keep the points that no other beats in both costs, by rising first cost.
 
     A run that was cut short may have given a plan that a later one beats.
     """
-    kept, least = [], math.inf
+    kept, least_second = [], math.inf
     for point in sorted(points, key=lambda point: (point.first, point.second)):
-        if point.second < least - step / 2:
+        if point.second < least_second - resolution / 2:
             kept.append(point)
-            least = point.second
+            least_second = point.second
     return kept

@@ -30,36 +30,41 @@ TRIMMING = Step("trimming", "heuristic", "Takes out of an unproven plan what no 
 
 
 def trim(prepared: Prepared, goals: Sequence[Goal], solver: Solver) -> None:
-    """Replace the incumbent by the best plan that uses no other integer variable and worsens no goal."""
+    """Improve the incumbent by a sub-MIP in which the spec's integer variables that are 0 stay 0.
+
+    No goal may get worse, and the sum of all goals is minimised.
+    """
     incumbent, problem = prepared.incumbent, prepared.incumbent.problem
     assert incumbent.best is not None
-    plain, plan = problem.matrices, incumbent.best[1]
+    original, plan = problem.matrices, incumbent.best[1]
     signs = np.array([-1.0 if goal.maximize else 1.0 for goal in goals])
     expressions = stacked([Linear.of(prepared.context.value(goal.name)) for goal in goals]) * signs
     losses = expressions.matrix(problem.width)
     values = losses @ plan
-    held = as_rows(losses, "<=", with_slack(values, expressions - expressions.constant, plain.integer))
-    # The objective is the sum of the goals, each relative to its present value.
-    is_unused = problem.declared & plain.integer & (plan == 0) & (plain.lower == 0)
+    goal_rows = as_rows(
+        losses, "<=", with_slack(values, expressions - expressions.constant, original.integer)
+    )
+    is_unused = problem.declared & original.integer & (plan == 0) & (original.lower == 0)
     matrices = replace(
-        plain,
+        original,
+        # The sum of the goals, each relative to its present value.
         cost=losses.T @ (1 / np.where(values == 0, 1, np.abs(values))),
         offset=2.0 * len(goals),  # so that the sum stays clear of 0, where a relative gap would never close
-        rows=stack_rows([plain.rows, held], problem.width),
-        upper=np.where(is_unused, 0.0, plain.upper),
+        rows=stack_rows([original.rows, goal_rows], problem.width),
+        upper=np.where(is_unused, 0.0, original.upper),
     )
 
     def row_name(row: int) -> str:
-        return problem.row_name(row) if row < len(plain.rows) else goals[row - len(plain.rows)].name
+        return problem.row_name(row) if row < len(original.rows) else goals[row - len(original.rows)].name
 
     implied = np.append(problem.implied, np.zeros(len(goals), dtype=bool))
     trimmed = Incumbent(replace(problem, matrices=matrices, implied=implied, row_name=row_name))
     with solver.running(TRIMMING):
         trimmed.offer(plan)
-        before, quiet = trimmed.value, solver.within(_TIME_SHARE * solver.clock.remaining)
-        exact = quiet.without(FirstOrderBound)  # the plan is all but optimal already
+        value_before, timed = trimmed.value, solver.within(_TIME_SHARE * solver.clock.remaining)
+        without_first_order = timed.without(FirstOrderBound)  # the plan is all but optimal already
         with suppress(OutOfTime):
-            alone = replace(exact, options=replace(solver.options, threads=1))
-            solve_problem(trimmed, DualBound(), alone, _GAP, lambda note: None)
-        if trimmed.best is not None and trimmed.value < before:
+            single_threaded = replace(without_first_order, options=replace(solver.options, threads=1))
+            solve_problem(trimmed, DualBound(), single_threaded, _GAP, lambda note: None)
+        if trimmed.best is not None and trimmed.value < value_before:
             incumbent.offer(trimmed.best[1], replacing=plan)
