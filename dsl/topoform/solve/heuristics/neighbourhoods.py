@@ -93,6 +93,7 @@ class RINS(_Neighbourhood):
         price = (price + (_LEAST_PRICE * price.mean() or 1)) * random.uniform(*_PRICE_NOISE, len(columns))
         freed = int(self._size) + (np.count_nonzero(distance) if best is None else 0)
         freed = min(freed, int(self.parameters.most_share * len(columns)))
+        # The first in this order stay free: the farthest from the anchor, and then the cheapest.
         return columns[np.lexsort([price, -distance])[freed:]], anchor
 
 
@@ -106,6 +107,7 @@ class SparseNetwork(_Neighbourhood):
         return None if problem.networks else "there is no network"
 
     def fixings(self, search: Search) -> tuple[Array, Array] | None:
+        """Fix all but a few of the columns that the incumbent leaves at 0."""
         return _unused_columns(search, self._candidates, self._size)
 
 
@@ -124,6 +126,7 @@ class FewFacilities(_Neighbourhood):
         return np.asarray(self._candidates & problem.declared & (counts >= FEWEST_CLIENTS))
 
     def fixings(self, search: Search) -> tuple[Array, Array] | None:
+        """Fix all but a few of the closed facilities at 0."""
         return _unused_columns(search, self._is_facility, self._size)
 
 
@@ -154,9 +157,9 @@ class Region(_Neighbourhood):
         cost = np.maximum(costs, 0)
         for chain in self._problem.facts(LevelChain):
             if len(chain.needed):
-                reach = chain.cost_to_reach(costs, chain.needed)
-                np.add.at(cost, chain.links.columns, reach[chain.links.rows])
-                cost[chain.needed] = reach
+                level_cost = chain.cost_to_reach(costs, chain.needed)
+                np.add.at(cost, chain.links.columns, level_cost[chain.links.rows])
+                cost[chain.needed] = level_cost
         lengths = np.full(len(arcs), np.inf)
         np.minimum.at(lengths, arcs.rows, cost[arcs.columns])
         lengths[np.isinf(lengths)] = 0
@@ -164,25 +167,30 @@ class Region(_Neighbourhood):
 
     def fixings(self, search: Search) -> tuple[Array, Array] | None:
         """Grow a region around a random node by shortest paths, and fix the links and nodes outside it."""
-        best, random, arcs, fact = search.best, search.random, self._arcs, self._networks[0]
-        if best is None or not fact.order:
+        best, random, arcs, network = search.best, search.random, self._arcs, self._networks[0]
+        if best is None or not network.order:
             return None
-        nodes = Linear.of(np.zeros(fact.order)) if isinstance(fact, Flow) else fact.usable
+        node_switches = Linear.of(np.zeros(network.order)) if isinstance(network, Flow) else network.usable
         is_used = (arcs.at(best) > 0) & arcs.varies
         lengths = self._lengths * random.uniform(*_LENGTH_NOISE, len(is_used))
         lengths[is_used] *= random.choice(_USED_LENGTHS)
-        graph = sparse.csr_array((lengths, (fact.tails, fact.heads)), shape=(fact.order, fact.order))
-        in_plan = np.union1d(fact.tails[is_used], np.flatnonzero((nodes.at(best) > 0) & nodes.varies))
-        centre = random.choice(in_plan if len(in_plan) else fact.order)
+        graph = sparse.csr_array(
+            (lengths, (network.tails, network.heads)), shape=(network.order, network.order)
+        )
+        in_plan = np.union1d(
+            network.tails[is_used], np.flatnonzero((node_switches.at(best) > 0) & node_switches.varies)
+        )
+        centre = random.choice(in_plan if len(in_plan) else network.order)
         nearest = np.argsort(csgraph.dijkstra(graph, directed=False, indices=centre))
-        inside = as_mask(nearest[: int(self._size)], fact.order)
+        inside = as_mask(nearest[: int(self._size)], network.order)
         # A link out of the region is free if it is in use, or if it is no longer than one in use there.
-        touches = inside[fact.tails] | inside[fact.heads]
+        touches = inside[network.tails] | inside[network.heads]
         short = self._lengths <= self._lengths[is_used & touches].max(initial=0)
-        is_free = (inside[fact.tails] & inside[fact.heads]) | (touches & short)
+        is_free = (inside[network.tails] & inside[network.heads]) | (touches & short)
         fixed = np.zeros(search.problem.width, dtype=bool)
-        fixed[arcs.columns] = fixed[nodes.columns] = True
-        fixed[arcs.columns[is_free[arcs.rows]]] = fixed[nodes.columns[inside[nodes.rows]]] = False
+        fixed[arcs.columns] = fixed[node_switches.columns] = True
+        fixed[arcs.columns[is_free[arcs.rows]]] = False
+        fixed[node_switches.columns[inside[node_switches.rows]]] = False
         return np.flatnonzero(fixed & search.problem.matrices.integer), best
 
 
@@ -196,5 +204,6 @@ def _unused_columns(search: Search, candidates: Array, size: float) -> tuple[Arr
         return None
     unused = np.flatnonzero(candidates & (best == 0) & (search.upper > 0))
     rank = np.argsort(np.lexsort([random.random(len(unused)), -point[unused], reduced[unused]]))
-    order = np.argsort((rank + size) * random.exponential(size=len(rank)))
-    return unused[order[int(size) :]], best
+    # A weighted draw without replacement, in which a column's weight is 1 / (rank + size).
+    draw = np.argsort((rank + size) * random.exponential(size=len(rank)))
+    return unused[draw[int(size) :]], best

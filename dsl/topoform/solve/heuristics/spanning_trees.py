@@ -23,6 +23,7 @@ class SpanningTrees(Heuristic):
         return None if spanning_networks(problem) else "no `connected` joins all nodes by binary links"
 
     def run(self, search: Search) -> None:
+        """Offer each network's bottleneck tree or, for one-way links, its tree by link and level costs."""
         for spanning in spanning_networks(search.problem):
             if found := spanning.bottleneck:
                 search.offer(_plan(spanning, found.arcs))

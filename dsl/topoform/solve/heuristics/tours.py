@@ -61,8 +61,10 @@ class _NetworkTours:
         if self._kicks <= 0:
             return False
         if self._tours is None:
-            levels = np.bincount(fact.edges, spanning.prices()[1], len(links))
-            arcs, lengths = np.unique(fact.edges, return_index=True)[1], matrices.cost[links] + levels / 2
+            # A node of a tour has two links, so each link is charged half of its ends' power levels.
+            level_costs = np.bincount(fact.edges, spanning.prices()[1], len(links))
+            lengths = matrices.cost[links] + level_costs / 2
+            arcs = np.unique(fact.edges, return_index=True)[1]  # one for each link
             if not lengths.any():
                 self._kicks = 0
                 return False

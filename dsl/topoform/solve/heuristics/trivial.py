@@ -21,9 +21,9 @@ class TrivialPlans(Heuristic):
     def run(self, search: Search) -> bool:
         problem = search.problem
         chosen = problem.declared & problem.matrices.integer
-        for ends in (problem.matrices.lower, problem.matrices.upper):
-            if search.best is None and np.isfinite(ends[chosen]).all():
-                search.offer(np.where(chosen, ends, np.nan))
+        for bounds in (problem.matrices.lower, problem.matrices.upper):
+            if search.best is None and np.isfinite(bounds[chosen]).all():
+                search.offer(np.where(chosen, bounds, np.nan))
         return True
 
 

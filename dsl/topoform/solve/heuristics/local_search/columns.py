@@ -37,38 +37,41 @@ class SearchColumns:
     """
 
     def __init__(self, problem: Problem) -> None:
-        plain, chains = problem.matrices, [c for c in problem.facts(LevelChain) if len(c.columns)]
+        """Number the kept columns and then the levels, rewrite the rows in them, and find implications."""
+        original, chains = problem.matrices, [c for c in problem.facts(LevelChain) if len(c.columns)]
         left_out = problem.auxiliary | problem.derived
         self._is_indicator = np.zeros(problem.width, dtype=bool)
         self.place, self.threshold = np.full(problem.width, -1), np.ones(problem.width)
         self._steps = np.zeros(problem.width)  # what each indicator adds to its level
-        is_open = left_out.copy()
-        is_open[problem.surrogates] = False  # they are 0 in every plan, so their rows stay
-        dropped = row_sums(plain.rows.matrix, is_open[plain.rows.matrix.indices]) > 0
+        drops_rows = left_out.copy()
+        drops_rows[problem.surrogates] = False  # they are 0 in every plan, so their rows stay
+        dropped = row_sums(original.rows.matrix, drops_rows[original.rows.matrix.indices]) > 0
         for chain in chains:
             self._is_indicator[chain.columns] = dropped[chain.rows] = True
         self._kept = kept = np.flatnonzero(~left_out & ~self._is_indicator)
         self.place[kept], count = np.arange(len(kept)), len(kept)
-        for chain in chains:
+        for chain in chains:  # a new column for each node's level
             is_first = starts_run(chain.nodes)
             self.place[chain.columns] = count + np.cumsum(is_first) - 1
             self.threshold[chain.columns] = chain.heights
             self._steps[chain.columns] = np.where(is_first, chain.heights, np.diff(chain.heights, prepend=0))
             count += int(is_first.sum())
         # Rows and costs use a level only as the sum of all its steps, so one indicator shows its coefficient.
-        rising = np.flatnonzero(self._steps > 0)
-        shown = np.append(kept, rising[np.unique(self.place[rising], return_index=True)[1]])
-        factors = 1 / np.where(self._is_indicator[shown], self._steps[shown], 1.0)
-        change = sparse.csr_array((factors, (shown, self.place[shown])), shape=(problem.width, count))
+        with_step = np.flatnonzero(self._steps > 0)
+        representatives = np.append(kept, with_step[np.unique(self.place[with_step], return_index=True)[1]])
+        factors = 1 / np.where(self._is_indicator[representatives], self._steps[representatives], 1.0)
+        substitution = sparse.csr_array(
+            (factors, (representatives, self.place[representatives])), shape=(problem.width, count)
+        )
         lower, upper, integer = np.zeros(count), np.zeros(count), np.zeros(count, dtype=bool)
-        np.maximum.at(upper, self.place[rising], self.threshold[rising])
-        lower[: len(kept)], upper[: len(kept)] = plain.lower[kept], plain.upper[kept]
-        integer[: len(kept)] = plain.integer[kept]
-        rows = some_rows(plain.rows, np.flatnonzero(~dropped))
-        rows = Rows(sparse.csr_array(rows.matrix @ change), rows.lower, rows.upper)
-        matrices = Matrices(change.T @ plain.cost, plain.offset, rows, lower, upper, integer)
+        np.maximum.at(upper, self.place[with_step], self.threshold[with_step])
+        lower[: len(kept)], upper[: len(kept)] = original.lower[kept], original.upper[kept]
+        integer[: len(kept)] = original.integer[kept]
+        rows = some_rows(original.rows, np.flatnonzero(~dropped))
+        rows = Rows(sparse.csr_array(rows.matrix @ substitution), rows.lower, rows.upper)
+        matrices = Matrices(substitution.T @ original.cost, original.offset, rows, lower, upper, integer)
         self.matrices, implied = _without_implications(matrices)
-        for chain in chains:
+        for chain in chains:  # a link implies the level that it needs
             links = chain.links
             terms = (self.place[links.columns] >= 0) & (links.coefficients > 0)
             needed = chain.needed[links.rows[terms]]
@@ -77,7 +80,7 @@ class SearchColumns:
             )
         self.implied = Implied(*map(np.concatenate, zip(*implied, strict=True)))
 
-    def watch(self, values: Linear) -> Array:
+    def add_tracking_rows(self, values: Linear) -> Array:
         """Add a free row for each of `values`, so that its activity tracks that value. Returns the rows."""
         count, old = len(self.matrices.cost), self.matrices.rows
         terms = self.place[values.columns] >= 0
@@ -89,20 +92,24 @@ class SearchColumns:
 
     def within(self, free: Array, values: Array) -> SearchColumns:
         """Restrict the search to the `free` columns, which imply no others. The rest keep their `values`."""
-        old, implied, kept, part = self.matrices, self.implied, np.flatnonzero(free), copy(self)
-        number = np.append(np.where(free, np.cumsum(free) - 1, -1), -1)
+        old, implied, kept, restricted = self.matrices, self.implied, np.flatnonzero(free), copy(self)
+        # The extra entry maps a `place` of -1 to -1.
+        new_index = np.append(np.where(free, np.cumsum(free) - 1, -1), -1)
         rows = some_rows(old.rows, np.flatnonzero(row_sums(old.rows.matrix, free[old.rows.matrix.indices])))
-        fixed = rows.matrix @ np.where(free, 0.0, values)
-        rows = Rows(rows.matrix[:, kept], rows.lower - fixed, rows.upper - fixed)
-        inner, lower = free[implied.tails], old.lower[kept]
-        held = np.flatnonzero(~inner & free[implied.heads] & (values[implied.tails] > 0))
-        np.maximum.at(lower, number[implied.heads[held]], implied.least[held])
-        part.matrices = Matrices(old.cost[kept], 0.0, rows, lower, old.upper[kept], old.integer[kept])
-        part.implied = Implied(
-            number[implied.tails[inner]], number[implied.heads[inner]], implied.least[inner]
+        fixed_activity = rows.matrix @ np.where(free, 0.0, values)
+        rows = Rows(rows.matrix[:, kept], rows.lower - fixed_activity, rows.upper - fixed_activity)
+        has_free_tail, lower = free[implied.tails], old.lower[kept]
+        # A fixed column that is on puts a lower bound on the free columns that it implies.
+        forced = np.flatnonzero(~has_free_tail & free[implied.heads] & (values[implied.tails] > 0))
+        np.maximum.at(lower, new_index[implied.heads[forced]], implied.least[forced])
+        restricted.matrices = Matrices(old.cost[kept], 0.0, rows, lower, old.upper[kept], old.integer[kept])
+        restricted.implied = Implied(
+            new_index[implied.tails[has_free_tail]],
+            new_index[implied.heads[has_free_tail]],
+            implied.least[has_free_tail],
         )
-        part.place = number[self.place]
-        return part
+        restricted.place = new_index[self.place]
+        return restricted
 
     def from_problem(self, x: Array, is_integral: bool = True) -> Array:
         """Map a point of the problem to these columns. An integral one gets each level exactly."""
@@ -139,17 +146,20 @@ def _without_implications(matrices: Matrices) -> tuple[Matrices, list[Implied]]:
     sign = np.where(np.isinf(lower[pairs]), 1.0, -1.0)
     side, start = np.where(sign > 0, upper[pairs], -lower[pairs]), matrix.indptr[pairs]
     head_is_first = sign * matrix.data[start] < 0
+    # Adding a boolean picks the row's first or second entry.
     tail, head = start + head_is_first, start + ~head_is_first
-    # Each of these rows now reads `pushes * tail - yields * head <= side`.
+    # Each of these rows now reads `tail_factor * tail - head_factor * head <= side`.
     tails, heads = matrix.indices[tail], matrix.indices[head]
-    pushes, yields = sign * matrix.data[tail], -sign * matrix.data[head]
+    tail_factor, head_factor = sign * matrix.data[tail], -sign * matrix.data[head]
     is_binary = matrices.integer & (matrices.lower == 0) & (matrices.upper == 1)
-    fits = is_binary[tails] & (pushes > 0) & (yields > 0) & (side >= 0) & (matrices.lower[heads] >= 0)
-    floors = (pushes - side)[fits] / yields[fits]
-    floors = np.where(matrices.integer[heads[fits]], np.ceil(floors - TINY), floors)
-    implied = Implied(tails[fits], heads[fits], floors)
+    is_implication = (
+        is_binary[tails] & (tail_factor > 0) & (head_factor > 0) & (side >= 0) & (matrices.lower[heads] >= 0)
+    )
+    floors = (tail_factor - side)[is_implication] / head_factor[is_implication]
+    floors = np.where(matrices.integer[heads[is_implication]], np.ceil(floors - TINY), floors)
+    implied = Implied(tails[is_implication], heads[is_implication], floors)
     is_kept = (np.isfinite(lower) | np.isfinite(upper)) & (np.diff(matrix.indptr) > 0)
-    is_kept[pairs[fits]] = False
+    is_kept[pairs[is_implication]] = False
     rest = some_rows(Rows(matrix, lower, upper), np.flatnonzero(is_kept))
     sizes = per_row(np.add, rest.matrix, np.abs(rest.matrix.data), 1.0) / np.diff(rest.matrix.indptr)
     rest.matrix.data /= sizes[entry_rows(rest.matrix)]

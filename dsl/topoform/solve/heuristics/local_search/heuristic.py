@@ -20,7 +20,7 @@ from topoform.solve.heuristics.local_search.state import State, new_seed
 from topoform.solve.per_problem import once_per_problem
 
 _WORK_PER_ENTRY = 10.0  # checking a plan takes time by the problem's size, so a large one has longer turns
-_PLAIN_SHARE = 0.025  # of a turn's work, while the kernel is not compiled
+_UNCOMPILED_SHARE = 0.025  # of a turn's work, while the kernel is not compiled
 _FIRST_SHARE = 0.1  # of a turn's work, while there is no plan, so that the first is offered soon
 _TEMPERATURES = (0.15, 0.5, 1.5, 3.0)  # at which a cycle may start, in typical costs of a node
 _GUIDANCE = 0.3, 0.95  # the range of the share by which the LP solution's columns look cheaper
@@ -69,20 +69,20 @@ class LocalSearch(Heuristic):
             return False  # plain Python would only hold up the other thread
         if restart := self._turn == self._turns:
             self._begin_cycle(search, state)
-            _put(state.columns, "best", self._start(search, columns, state))
+            _write_field(state.columns, "best", self._start(search, columns, state))
         self._turn += 1
         temperature = self._first_temperature / self.parameters.cooling ** (self._turn / self._turns)
         guidance = 0.0
         if search.point is not None:
-            _put(state.columns, "guide", columns.from_problem(search.point, is_integral=False))
+            _write_field(state.columns, "guide", columns.from_problem(search.point, is_integral=False))
             guidance = float(search.random.uniform(*_GUIDANCE))
-        _put(state.totals, "best", np.array([math.inf]))
+        _write_field(state.totals, "best", np.array([math.inf]))
         anneal = moves.search.compiled if self._compiled else moves.search.plain
         if not anneal(state, restart, temperature, self._work(search, state), guidance):
             self._turn = self._turns
             return True
-        is_better = _get(state.totals, "best")[0] + columns.matrices.offset < search.best_value
-        if is_better and search.offer(columns.to_problem(_get(state.columns, "best"))):
+        is_better = _read_field(state.totals, "best")[0] + columns.matrices.offset < search.best_value
+        if is_better and search.offer(columns.to_problem(_read_field(state.columns, "best"))):
             self._has_improved = True
             self._turns = max(self._turns, self._turn + 1)  # a cycle goes on while it gains
         return True
@@ -90,7 +90,7 @@ class LocalSearch(Heuristic):
     def _work(self, search: Search, state: State) -> float:
         """Return the number of steps for the next turn."""
         work = self.parameters.work
-        work = max(work, _WORK_PER_ENTRY * len(state.entries)) if self._compiled else _PLAIN_SHARE * work
+        work = max(work, _WORK_PER_ENTRY * len(state.entries)) if self._compiled else _UNCOMPILED_SHARE * work
         return work if search.best is not None or self._cycles > 1 else _FIRST_SHARE * work
 
     def _current_state(self, search: Search, columns: SearchColumns) -> State:
@@ -115,13 +115,13 @@ class LocalSearch(Heuristic):
     def _start(self, search: Search, columns: SearchColumns, state: State) -> Array:
         """Choose a cycle's start: a near miss, the incumbent, the rounded LP solution, or only some nodes."""
         matrices, parameters, point, random = columns.matrices, self.parameters, search.point, search.random
-        nodes = _get(state.nodes, "must").sum()
-        if self._cycles == 1 and nodes >= parameters.near_miss_nodes:
+        mandatory_count = _read_field(state.nodes, "mandatory").sum()
+        if self._cycles == 1 and mandatory_count >= parameters.near_miss_nodes:
             near_miss = _if_sparse(search.near_miss, columns, state)
             if near_miss is not None and matrices.cost @ near_miss + matrices.offset < search.best_value:
                 return near_miss
         best = _if_sparse(search.best, columns, state)
-        is_large = nodes >= parameters.incumbent_nodes  # building a solution afresh takes quadratic time
+        is_large = mandatory_count >= parameters.incumbent_nodes  # building afresh takes quadratic time
         if best is not None and (is_large or random.random() < parameters.incumbent_chance):
             return best
         if point is not None and random.random() < parameters.rounding_chance:
@@ -130,7 +130,7 @@ class LocalSearch(Heuristic):
             is_integer = search.problem.matrices.integer
             return columns.from_problem(np.where(is_integer, np.floor(point + draws), point))
         start = np.asarray(np.clip(0, matrices.lower, matrices.upper))
-        is_node = np.isin(np.arange(len(start)), _get(state.nodes, "column"))
+        is_node = np.isin(np.arange(len(start)), _read_field(state.nodes, "column"))
         if point is not None:
             start[is_node & (columns.from_problem(point, is_integral=False) > 0.5)] = 1
         elif self._cycles % 2 == 1:
@@ -146,14 +146,14 @@ def _if_sparse(x: Array | None, columns: SearchColumns, state: State) -> Array |
     )
 
 
-def _get(records: Any, name: str) -> Array:
+def _read_field(records: Any, name: str) -> Array:
     """Read one field of all records, which are either an array or a list of objects."""
     if isinstance(records, list):
         return np.array([getattr(each, name) for each in records])
     return np.array(records[name])
 
 
-def _put(records: Any, name: str, values: Array) -> None:
+def _write_field(records: Any, name: str, values: Array) -> None:
     """Write one field of all records, which are either an array or a list of objects."""
     if isinstance(records, list):
         for each, value in zip(records, values.tolist(), strict=True):

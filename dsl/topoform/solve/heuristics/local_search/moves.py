@@ -38,7 +38,7 @@ def search(state: State, restart: bool, temperature: float, work: float, guidanc
         totals.noise = _MOST_NOISE * uniform(s) * uniform(s)
         totals.breadth = _LEAST_BREADTH + random_below(s, _BREADTH_RANGE)
         totals.guidance = guidance if restart or uniform(s) < _GUIDED_CHANCE else 0.0
-        before = math.inf if restart else score(s)
+        score_before = math.inf if restart else score(s)
         if is_undone:
             survey(s)
         if not restart:
@@ -46,14 +46,16 @@ def search(state: State, restart: bool, temperature: float, work: float, guidanc
         networks_hold = recreate(s, restart)
         if restart and not networks_hold:
             return False
-        if networks_hold and not totals.violated and totals.cost < totals.best - TINY * totals.scale:
+        if networks_hold and not totals.violated and totals.cost < totals.best - TINY * totals.node_cost:
             totals.best = totals.cost
             for place in range(totals.changed):
                 column = s.columns[s.changed[place]]
                 column.best, column.changed = column.value, False
             totals.changed = 0
         restart = False
-        is_undone = not networks_hold or score(s) > before - temperature * totals.scale * math.log(uniform(s))
+        # Simulated annealing: a loss is accepted with the chance exp(-loss / usual_loss).
+        usual_loss = temperature * totals.node_cost
+        is_undone = not networks_hold or score(s) > score_before - usual_loss * math.log(uniform(s))
         if is_undone:
             undo(s, 0)
         _adapt_weights(s)
@@ -63,25 +65,28 @@ def search(state: State, restart: bool, temperature: float, work: float, guidanc
 def _load(s: State) -> None:
     """Take the columns' `best` as their values, with all that those imply."""
     totals = s.totals[0]
-    for at in range(len(s.columns)):
+    for column_index in range(len(s.columns)):
         totals.journal = 0
-        write(s, at, min(s.columns[at].lower, 0.0) if s.columns[at].lower > -UNBOUNDED else 0.0)
-    for at in range(len(s.columns)):
-        column = s.columns[at]
+        lower = s.columns[column_index].lower
+        write(s, column_index, min(lower, 0.0) if lower > -UNBOUNDED else 0.0)
+    for column_index in range(len(s.columns)):
+        column = s.columns[column_index]
         totals.journal = 0
+        # A column that others have raised above its `best` stays there.
         if column.best != column.value and not (column.best < column.value and column.lower >= 0):
-            assign(s, at, column.best)
-    for at in range(len(s.columns)):
-        s.columns[at].best = s.columns[at].value
+            assign(s, column_index, column.best)
+    for column_index in range(len(s.columns)):
+        s.columns[column_index].best = s.columns[column_index].value
 
 
 def _adapt_weights(s: State) -> None:
     """Raise the weights of the violated rows, and now and then let all weights decay."""
     totals = s.totals[0]
     for place in range(totals.violated):
-        number = s.violated[place]
-        reweigh(s, number, min(s.rows[number].weight * _WEIGHT_GROWTH, _MOST_WEIGHT * totals.scale))
+        row_index = s.violated[place]
+        reweigh(s, row_index, min(s.rows[row_index].weight * _WEIGHT_GROWTH, _MOST_WEIGHT * totals.node_cost))
     if totals.move % _MOVES_BETWEEN_DECAYS == 0:
         totals.work += len(s.rows)
-        for number in range(len(s.rows)):
-            reweigh(s, number, max(s.rows[number].weight * _WEIGHT_DECAY, _LEAST_WEIGHT * totals.scale))
+        for row_index in range(len(s.rows)):
+            decayed = s.rows[row_index].weight * _WEIGHT_DECAY
+            reweigh(s, row_index, max(decayed, _LEAST_WEIGHT * totals.node_cost))

@@ -37,8 +37,9 @@ def requirements(problem: Problem) -> list[Requirement]:
     forests = [_capacitated_forest(flow) for flow in problem.facts(Flow) if _is_switched(flow, problem)]
     found = list(forests)
     for fact in problem.facts(Connectivity):
-        has_plain_nodes = ((fact.usable.single >= 0) | ~fact.usable.varies).all()
-        if not has_plain_nodes or (fact.links.coefficients < 0).any() or not fact.can_be_wanted.any():
+        # Each node is usable by one column, or by a constant.
+        has_simple_nodes = ((fact.usable.single >= 0) | ~fact.usable.varies).all()
+        if not has_simple_nodes or (fact.links.coefficients < 0).any() or not fact.can_be_wanted.any():
             continue
         if any(implies(forest.fact, fact) for forest in forests):
             continue
@@ -72,9 +73,9 @@ def build_networks(found: list[Requirement], columns: SearchColumns) -> tuple[Ar
     for number, requirement in enumerate(found):
         fact = requirement.fact
         order = np.lexsort([~fact.must, -fact.paths])  # the first wanted nodes can stand for all roots
-        place = first + np.argsort(order)
+        new_index = first + np.argsort(order)
         nodes.append(_nodes(requirement, columns, number)[order])
-        renumbered = replace(fact, tails=place[fact.tails], heads=place[fact.heads])
+        renumbered = replace(fact, tails=new_index[fact.tails], heads=new_index[fact.heads])
         arcs.append(_arcs(renumbered, columns, has_capacity=requirement.demand is not None))
         groups[number] = first, first + fact.order, requirement.rank, NONE, fact.node_disjoint, fact.directed
         first += fact.order
@@ -85,17 +86,17 @@ def build_networks(found: list[Requirement], columns: SearchColumns) -> tuple[Ar
 def _nodes(requirement: Requirement, columns: SearchColumns, group: int) -> Array:
     """Return the record of each node of a requirement."""
     fact = requirement.fact
-    nodes, single = np.zeros(fact.order, NODE), fact.usable.single
-    nodes["column"] = np.where(single >= 0, columns.place[single], NONE)
-    nodes["present"] = (single >= 0) | (fact.usable.constant > 0.5)
-    nodes["must"], nodes["joins"], nodes["paths"] = fact.must, fact.can_be_wanted, fact.paths
+    nodes, node_column = np.zeros(fact.order, NODE), fact.usable.single
+    nodes["column"] = np.where(node_column >= 0, columns.place[node_column], NONE)
+    nodes["present"] = (node_column >= 0) | (fact.usable.constant > 0.5)
+    nodes["mandatory"], nodes["can_be_wanted"], nodes["paths"] = fact.must, fact.can_be_wanted, fact.paths
     nodes["hops"], nodes["group"] = np.minimum(fact.hops, FAR - 1), group
     nodes["is_root"] = as_mask(fact.roots, fact.order)
     nodes["row"] = NONE
     if (demand := requirement.demand) is not None:
         nodes["demand"] = demand.constant
         if demand.varies.any():
-            nodes["row"] = columns.watch(demand)
+            nodes["row"] = columns.add_tracking_rows(demand)
     return nodes
 
 
@@ -107,9 +108,9 @@ def _arcs(fact: Connectivity, columns: SearchColumns, has_capacity: bool) -> Arr
     links = fact.links.take(fact.edges)
     always = np.flatnonzero(links.constant > (0 if has_capacity else 0.5))
     terms = np.flatnonzero((links.coefficients > 0) & ~np.isin(links.rows, always))
-    which, switches = np.append(links.rows[terms], always), links.columns[terms]
-    arcs = np.zeros(len(which), ARC)
-    arcs["tail"], arcs["head"] = fact.tails[which], fact.heads[which]
+    fact_arcs, switches = np.append(links.rows[terms], always), links.columns[terms]
+    arcs = np.zeros(len(fact_arcs), ARC)
+    arcs["tail"], arcs["head"] = fact.tails[fact_arcs], fact.heads[fact_arcs]
     arcs["threshold"][: len(terms)] = columns.threshold[switches]
     arcs["column"][: len(terms)] = columns.place[switches]
     arcs["column"][arcs["threshold"] == 0] = NONE
@@ -126,6 +127,7 @@ def _sorted_and_linked(nodes: Array, arcs: Array, columns: SearchColumns) -> Arr
     """
     cost, implied = np.maximum(columns.matrices.cost, 0), columns.implied
     implied_cost = np.bincount(implied.tails, cost[implied.heads] * implied.least, len(cost))
+    # The appended 0 is the cost at the index NONE, of an arc that is always on.
     price = (
         np.append(cost, 0)[arcs["column"]] * arcs["threshold"] + np.append(implied_cost, 0)[arcs["column"]]
     )
@@ -135,10 +137,13 @@ def _sorted_and_linked(nodes: Array, arcs: Array, columns: SearchColumns) -> Arr
     ends = np.searchsorted(arcs["head"], np.arange(len(nodes) + 1))
     nodes["first"], nodes["end"] = ends[:-1], ends[1:]
     fixed = np.flatnonzero(arcs["column"] == NONE)
-    for end, following, start in (("head", "next_in", "fixed_in"), ("tail", "next_out", "fixed_out")):
-        order = fixed[np.argsort(arcs[end][fixed], kind="stable")]
-        at = arcs[end][order]
-        arcs[following][order] = np.where(np.diff(at, append=-1) == 0, np.roll(order, -1), NONE)
-        nodes[start] = NONE
-        nodes[start][at[::-1]] = order[::-1]
+    for end_field, next_field, start_field in (
+        ("head", "next_in", "fixed_in"),
+        ("tail", "next_out", "fixed_out"),
+    ):
+        order = fixed[np.argsort(arcs[end_field][fixed], kind="stable")]
+        owners = arcs[end_field][order]
+        arcs[next_field][order] = np.where(np.diff(owners, append=-1) == 0, np.roll(order, -1), NONE)
+        nodes[start_field] = NONE
+        nodes[start_field][owners[::-1]] = order[::-1]  # reversed, so that each node's first arc wins
     return arcs

@@ -13,10 +13,10 @@ from topoform.solve.heuristics.local_search.graph import (
     is_wanted,
     survey,
 )
-from topoform.solve.heuristics.local_search.paths import has_all_paths, holds, join
-from topoform.solve.heuristics.local_search.repair import move, repair
+from topoform.solve.heuristics.local_search.paths import MAY_ADD, has_all_paths, join, networks_hold
+from topoform.solve.heuristics.local_search.repair import move_column, repair
 from topoform.solve.heuristics.local_search.state import FAR, NONE, TINY, State, random_below, uniform
-from topoform.solve.heuristics.local_search.values import assign, lowest, score, undo
+from topoform.solve.heuristics.local_search.values import assign, lowest_allowed, score, undo
 
 _REPAIRS, _FIRST_REPAIRS = 6, 300  # fruitless repairs that a move may make, and that a first move may
 _MOST_GAINS = 100  # repairs that lower the violation, which do not count against a move's limit
@@ -36,9 +36,9 @@ def recreate(s: State, is_first: bool) -> bool:
     totals = s.totals[0]
     if not _join_all(s):
         return False
-    left = (_FIRST_REPAIRS if is_first else _REPAIRS) + 2 * totals.violated
-    for _ in range(left + _MOST_GAINS + is_first * len(s.rows)):
-        if not totals.violated or left == 0:
+    repairs_left = (_FIRST_REPAIRS if is_first else _REPAIRS) + 2 * totals.violated
+    for _ in range(repairs_left + _MOST_GAINS + is_first * len(s.rows)):
+        if not totals.violated or repairs_left == 0:
             break
         penalty, mark = totals.penalty, totals.journal
         if repair(s, s.violated[random_below(s, totals.violated)]) and not _join_all(s):
@@ -46,11 +46,11 @@ def recreate(s: State, is_first: bool) -> bool:
                 return False
             undo(s, mark)  # the network has no room for this one, but it may for another
             survey(s)
-            left = max(left - _FAILED_JOIN * is_first, 1)
-        left -= totals.penalty >= penalty
+            repairs_left = max(repairs_left - _FAILED_JOIN * is_first, 1)
+        repairs_left -= totals.penalty >= penalty  # only a fruitless repair counts
     _drop_unneeded(s)
     _drop_redundant(s)
-    return holds(s) and not totals.overflowed
+    return networks_hold(s) and not totals.overflowed
 
 
 def _join_all(s: State) -> bool:
@@ -58,7 +58,7 @@ def _join_all(s: State) -> bool:
     totals, mark, reroutings = s.totals[0], NONE, 1 + s.totals[0].on // _COLUMNS_PER_REROUTING
     for _ in range(2 * len(s.nodes) + 2):
         if (mark == NONE or not extend_survey(s, mark)) and survey(s):
-            return not totals.has_paths or has_all_paths(s, True)
+            return not totals.has_paths or has_all_paths(s, MAY_ADD)
         mark = totals.journal
         if totals.overloaded and reroutings:
             reroutings -= 1
@@ -83,22 +83,22 @@ def _cut_overload(s: State) -> None:
 
 def _join_or_drop(s: State, target: int) -> bool:
     """Join a node that is cut off, or drop its fragment if that is better. Returns False if both fail."""
-    totals, mark, dropped = s.totals[0], s.totals[0].journal, math.inf
-    if not s.nodes[target].must and _drop_fragment(s, target):
-        dropped = score(s)
+    totals, mark, score_if_dropped = s.totals[0], s.totals[0].journal, math.inf
+    if not s.nodes[target].mandatory and _drop_fragment(s, target):
+        score_if_dropped = score(s)
     undo(s, mark)
     joined, breadth = join(s, target), totals.breadth
-    if not joined and dropped == math.inf:
-        totals.breadth = len(s.arcs)
+    if not joined and score_if_dropped == math.inf:
+        totals.breadth = len(s.arcs)  # as a last resort, try every arc
         joined, totals.breadth = join(s, target), breadth
     if (
         joined
         and totals.journal > mark
-        and score(s) <= dropped + _JOIN_BIAS * totals.scale * totals.noise * uniform(s)
+        and score(s) <= score_if_dropped + _JOIN_BIAS * totals.node_cost * totals.noise * uniform(s)
     ):
         return True
     undo(s, mark)
-    return dropped < math.inf and _drop_fragment(s, target)
+    return score_if_dropped < math.inf and _drop_fragment(s, target)
 
 
 def _drop_fragment(s: State, target: int) -> bool:
@@ -106,10 +106,10 @@ def _drop_fragment(s: State, target: int) -> bool:
     size = gather_fragment(s, target)
     for place in range(size):
         node = s.nodes[s.region[place]]
-        if node.must or (node.column != NONE and s.columns[node.column].tabu == s.totals[0].move):
+        if node.mandatory or (node.column != NONE and s.columns[node.column].tabu == s.totals[0].move):
             return False
     for place in range(min(size, _LARGEST_DROP)):
-        drop_node(s, s.region[place], True)
+        drop_node(s, s.region[place])
     return bool(size <= _LARGEST_DROP and s.columns[s.nodes[target].column].value <= 0)
 
 
@@ -131,13 +131,14 @@ def _drop_unneeded(s: State) -> None:
                 s.columns[arc.column].needed = max(s.columns[arc.column].needed, arc.threshold)
     totals.work += totals.on + totals.reached
     for place in range(totals.on - 1, -1, -1):
-        at = s.on[min(place, max(totals.on - 1, 0))]
-        column = s.columns[at]
+        # The list `on` may shrink by several columns in one step.
+        column_index = s.on[min(place, max(totals.on - 1, 0))]
+        column = s.columns[column_index]
         is_switch = column.arcs < column.end
         if column.value > column.needed and not column.passive and not (is_switch and totals.has_paths):
-            mark, before = totals.journal, score(s)
-            assign(s, at, column.needed if is_switch else max(lowest(s, at), 0.0))
-            if score(s) > before - (0.0 if is_switch else TINY * totals.scale):
+            mark, score_before = totals.journal, score(s)
+            assign(s, column_index, column.needed if is_switch else max(lowest_allowed(s, column_index), 0.0))
+            if score(s) > score_before - (0.0 if is_switch else TINY * totals.node_cost):
                 undo(s, mark)
 
 
@@ -149,15 +150,15 @@ def _drop_redundant(s: State) -> None:
     place, start = totals.on, random_below(s, totals.on)
     while place > 0 and totals.on:
         place -= 1
-        at = s.on[(place + start) % totals.on]
-        value = _next_lower(s, at)
-        if value >= s.columns[at].value:
+        column_index = s.on[(place + start) % totals.on]
+        value = _next_lower(s, column_index)
+        if value >= s.columns[column_index].value:
             continue
-        mark, before = totals.journal, score(s)
-        move(s, at, value)
-        if score(s) >= before - TINY * totals.scale:
+        mark, score_before = totals.journal, score(s)
+        move_column(s, column_index, value)
+        if score(s) >= score_before - TINY * totals.node_cost:
             undo(s, mark)
-        elif holds(s):
+        elif networks_hold(s):
             place += 1
         else:
             undo(s, mark)
@@ -168,48 +169,49 @@ def _mark_near(s: State) -> None:
     """Mark the nodes and the heads of the arcs that the move switched on, with their neighbours."""
     totals = s.totals[0]
     for step in range(totals.journal):
-        column = s.columns[s.journal[step].at]
+        column = s.columns[s.journal[step].index]
         for entry in range(column.arcs, column.nodes):
             if s.entries[entry].amount > column.value:
                 break
             if s.entries[entry].amount > s.journal[step].amount:
-                _mark_around(s, s.arcs[s.entries[entry].at].head)
+                _mark_around(s, s.arcs[s.entries[entry].index].head)
         for entry in range(column.nodes, column.end):
-            _mark_around(s, s.entries[entry].at)
+            _mark_around(s, s.entries[entry].index)
 
 
 def _mark_around(s: State, head: int) -> None:
     """Mark a node, and the tails of its arcs that are on, as near the present move."""
-    s.nodes[head].near, number = s.totals[0].move, s.nodes[head].on_in
-    while number != NONE:
-        s.nodes[s.arcs[number].tail].near = s.totals[0].move
-        number = s.arcs[number].next_in
+    s.nodes[head].near, arc_index = s.totals[0].move, s.nodes[head].on_in
+    while arc_index != NONE:
+        s.nodes[s.arcs[arc_index].tail].near = s.totals[0].move
+        arc_index = s.arcs[arc_index].next_in
         s.totals[0].work += 1
 
 
-def _next_lower(s: State, at: int) -> float:
-    """Return the value that switches off the node or the highest arc of column `at`.
+def _next_lower(s: State, column_index: int) -> float:
+    """Return the value that switches off a column's node, or its arc with the highest threshold.
 
     Returns the column's present value if that is not worth a try.
     """
-    totals, column = s.totals[0], s.columns[at]
+    totals, column = s.totals[0], s.columns[column_index]
     if column.nodes < column.end:
-        number = s.entries[column.nodes].at
-        node = s.nodes[number]
-        may_go = node.children == 0 or (node.children == 1 and not node.is_root and is_root(s, number))
+        node_index = s.entries[column.nodes].index
+        node = s.nodes[node_index]
+        # A leaf can go, as can a chosen root with one child. Any other node needs a cycle around it.
+        may_go = node.children == 0 or (node.children == 1 and not node.is_root and is_root(s, node_index))
         may_go = may_go or (totals.cycles > 0 and (node.near == totals.move or uniform(s) < _FAR_NODE_CHANCE))
-        return 0.0 if may_go and not node.must else float(column.value)
+        return 0.0 if may_go and not node.mandatory else float(column.value)
     value, is_near = float(column.value), uniform(s) < _FAR_ARC_CHANCE
     if not totals.cycles:  # every arc of a forest is needed
         return value
     for entry in range(column.arcs, column.nodes):
         if s.entries[entry].amount > column.value:
             break
-        arc = s.arcs[s.entries[entry].at]
+        arc = s.arcs[s.entries[entry].index]
         head = s.nodes[arc.head]
         if arc.threshold == column.value or column.integer:
-            counts = s.nodes[arc.tail].depth < FAR and is_wanted(head) and not is_root(s, arc.head)
-            if counts and head.degree <= head.paths:
+            needs_paths = s.nodes[arc.tail].depth < FAR and is_wanted(head) and not is_root(s, arc.head)
+            if needs_paths and head.degree <= head.paths:
                 return float(column.value)
             value, is_near = arc.below, is_near or head.near == totals.move
     return value if is_near else float(column.value)

@@ -21,7 +21,7 @@ def _record(integer: str = "", continuous: str = "", truths: str = "") -> np.dty
 
 
 # An index and a number: an entry of the matrix, an implication, a step of the journal or an item of the heap.
-ENTRY = _record(integer="at", continuous="amount")
+ENTRY = _record(integer="index", continuous="amount")
 
 # A column's lists stand one after another in `entries`, each from its own field up to the next:
 #   rows      its entries in the matrix
@@ -29,12 +29,15 @@ ENTRY = _record(integer="at", continuous="amount")
 #   supports  (column, least value) that it must have whenever that column is above 0, the highest first
 #   arcs      (arc, threshold) that it switches on, the lowest first
 #   nodes     the nodes that it makes usable
+# `place` is its position in the list `on`, `tabu` the move in which it may not change, `guide` its value in
+# the LP solution, and `needed` the least value that the search trees need of it.
 COLUMN = _record(
     integer="rows implies supports arcs nodes end place tabu seen",
     continuous="value cost lower upper guide needed best",
     truths="integer passive changed",  # a passive column is always as low as its supports allow
 )
 
+# A row's entries are `first` to `end`, and `place` is its position in the list `violated`.
 # A follower is a column that takes the best value which this one row allows.
 ROW = _record(
     integer="first end follower place",
@@ -47,11 +50,18 @@ ARC = _record(integer="tail head column next_in next_out flow", continuous="thre
 
 # A node's demand is `demand` and the activity of its `row`, if it has one.
 # Each requirement has its own copy of the graph. The arcs into a node are `first` to `end`, cheapest first.
+#   present         some plan can use it
+#   mandatory       it must be joined to a root. One that only `can_be_wanted` must be joined while `usable`
+#   on_in, on_out   start the linked lists of its arcs that are on; from `fixed_in`, `fixed_out` they stay on
+#   depth, parent   in the search tree from the roots. The parent is an arc
+#   load, spare     the demand of its subtree, and the least capacity left on its path from the root
+#   distance        of its cheapest label in a path search, which has `distance_hops` arcs
+#   seen, seen_exit, flow, verified   stamps of the searches (see `new_stamp`)
 NODE = _record(
     integer="column group first end hops paths fixed_in fixed_out on_in on_out degree children depth parent "
-    "row fragment seen label fewest_hops seen_exit flow verified near",
+    "row fragment seen distance_hops fewest_hops seen_exit flow verified near",
     continuous="demand load spare distance",
-    truths="present must joins is_root usable needed",
+    truths="present mandatory can_be_wanted is_root usable needed",
 )
 
 # A copy of the graph: nodes `first` to `end`. Without given roots, its wanted node number `rank` is the root.
@@ -63,14 +73,14 @@ LABEL = _record(integer="node arc previous hops", continuous="load", truths="at_
 # The scalars of the search. `on` to `lost` are the lengths of the state's lists of those names.
 #   cycles    arcs that are on and close a cycle
 #   breadth   how many of a node's cheapest arcs a path search tries
-#   chosen    the best column so far for repairing a row, with its `chosen_value` and its price `ratio`
-#   scale     the typical cost of a node, in which temperatures and weights are measured
+#   chosen    the best column so far for repairing a row, with its `chosen_value` and `chosen_ratio`
+#   node_cost the typical cost of a node, in which temperatures and weights are measured
 #   noise     the largest share by which a price is raised at random
 #   guidance  the share by which a column that the LP solution uses looks cheaper
 #   work      steps so far, which stand in for time so that runs repeat
 TOTALS = _record(
     integer="on violated changed journal heap labels reached lost cycles stamp move breadth chosen",
-    continuous="cost penalty best scale noise guidance work seed ratio chosen_value",
+    continuous="cost penalty best node_cost noise guidance work seed chosen_ratio chosen_value",
     truths="overloaded overflowed has_paths has_capacities has_levels has_hops has_facilities",
 )
 

@@ -53,20 +53,14 @@ class WindowSearch(Heuristic):
         self._visits = np.zeros(self._facts[0].order if self._facts else 0)  # of each node, by windows
 
     def why_not(self, problem: Problem) -> str | None:
-        """Require a large graph in which every network joins all nodes by single paths of any length."""
-        fewest = self.parameters.fewest_windows * self.parameters.nodes
-        if len(self._visits) < max(fewest, 1):
-            return f"there is no network of {fewest} nodes"
-        is_plain = all(
-            each.demand is None
-            and (fact := each.fact).order == len(self._visits)
-            and fact.links.plain is not None
-            and fact.must.all()
-            and (fact.paths == 1).all()
-            and np.isinf(fact.hops).all()
-            for each in self._requirements
-        )
-        return None if is_plain else "a network asks for more than one path to every node of one graph"
+        """Return why windows do not suit, or None for a large graph whose networks only ask to be spanned."""
+        fewest_nodes = self.parameters.fewest_windows * self.parameters.nodes
+        node_count = len(self._visits)
+        if node_count < max(fewest_nodes, 1):
+            return f"there is no network of {fewest_nodes} nodes"
+        if all(_only_spans(each, node_count) for each in self._requirements):
+            return None
+        return "a network asks for more than one path to every node of one graph"
 
     @cached_property
     def _graph(self) -> Sparse:
@@ -83,17 +77,18 @@ class WindowSearch(Heuristic):
             free = self._free_columns(columns, self._next_window(random))
             if not len(kept := np.flatnonzero(free)):
                 continue
-            part = columns.within(free, values)
+            window = columns.within(free, values)
             contracted = [Requirement(_contracted(fact, columns, free, values)) for fact in self._facts]
-            state = build_state(part, contracted, new_seed(random))
+            state = build_state(window, contracted, new_seed(random))
             if search.should_stop() or not moves.search.is_ready(state, True, 0.0, 0.0, 0.0):
                 break
             state.columns["best"] = values[kept]
-            before = float(part.matrices.cost @ values[kept])
+            cost_before = float(window.matrices.cost @ values[kept])
             for turn, temperature in enumerate(_TEMPERATURES):
-                if not moves.search.compiled(state, not turn, temperature, float(work), 0.0):
+                restart = turn == 0
+                if not moves.search.compiled(state, restart, temperature, float(work), 0.0):
                     break
-            if state.totals["best"][0] < before - TINY * abs(before):
+            if state.totals["best"][0] < cost_before - TINY * abs(cost_before):
                 values[kept], has_gained = state.columns["best"], True
         if has_gained:
             search.offer(columns.to_problem(values))
@@ -118,6 +113,19 @@ class WindowSearch(Heuristic):
         return free
 
 
+def _only_spans(requirement: Requirement, node_count: int) -> bool:
+    """Tell whether a requirement asks only for one path to each of `node_count` nodes, with no capacities."""
+    fact = requirement.fact
+    return bool(
+        requirement.demand is None
+        and fact.order == node_count
+        and fact.links.plain is not None  # each link is one column
+        and fact.must.all()  # every plan joins every node
+        and (fact.paths == 1).all()
+        and np.isinf(fact.hops).all()
+    )
+
+
 def _contracted(fact: Connectivity, columns: SearchColumns, free: Array, values: Array) -> Connectivity:
     """Contract a network to the ends of its free arcs and one root, keeping the rest of the plan.
 
@@ -132,6 +140,7 @@ def _contracted(fact: Connectivity, columns: SearchColumns, free: Array, values:
     tails = np.append(fact.tails[is_on & ~is_free], np.full(len(roots), count))
     heads = np.append(fact.heads[is_on & ~is_free], roots)
     kept = np.unique(np.concatenate([fact.tails[is_free], fact.heads[is_free], [count]]))
+    # A node's owner is its nearest kept ancestor, which pointer jumping finds.
     owners[kept] = kept
     while (owners != (further := owners[owners])).any():
         owners = further
@@ -144,15 +153,15 @@ def _contracted(fact: Connectivity, columns: SearchColumns, free: Array, values:
     links = stacked([Linear.variables(switches[is_free]), np.ones(fixed.shape[1])])
     everyone = np.ones(len(kept))
     return Connectivity(
-        ends[0],
-        ends[1],
-        np.arange(len(links)),
-        fact.directed,
-        links,
-        Linear.of(everyone),
-        Linear.of(everyone),
-        np.array([len(kept) - 1]),
-        everyone.astype(np.int64),
-        False,
-        everyone * np.inf,
+        tails=ends[0],
+        heads=ends[1],
+        edges=np.arange(len(links)),
+        directed=fact.directed,
+        links=links,
+        usable=Linear.of(everyone),
+        wanted=Linear.of(everyone),
+        roots=np.array([len(kept) - 1]),
+        paths=everyone.astype(np.int64),
+        node_disjoint=False,
+        hops=everyone * np.inf,
     )
