@@ -38,7 +38,7 @@ def test_a_first_order_bound_is_always_true_and_becomes_tight(seed):
     bounds, best = [], optimum(cost, rows, lower, upper) + 5
     for _ in range(60):
         bounds.append(lp.solve(1).bound)
-        lp.lengthen()
+        lp.increase_iterations()
     assert best - 1e-2 * np.abs(cost).sum() <= max(bounds) <= best + 1e-7 * np.abs(cost).sum()
 
 

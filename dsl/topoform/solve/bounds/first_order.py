@@ -44,12 +44,12 @@ class FirstOrderParameters:
     simplex_gap: float = parameter(0.01, "relative gap below which it goes to the simplex method anyway")
 
 
-class _Pass(NamedTuple):
+class _LoopResult(NamedTuple):
     """What one cut loop has found."""
 
     subproblem: Subproblem  # with its binding cuts
     solution: LPSolution  # the last point, with the best bound and its reduced costs
-    fixed: tuple[Array, Array] | None  # if it stopped early: the bounds that fix most columns
+    fixed: tuple[Array, Array] | None  # if it stopped early: the column bounds that fix most columns
 
 
 class FirstOrderBound(Relaxator):
@@ -61,25 +61,25 @@ class FirstOrderBound(Relaxator):
 
     def relax(self, subproblem: Subproblem, scheduler: Scheduler) -> tuple[Subproblem, Array | None]:
         """Run the cut loop, and restart it on the columns that are left for as long as many are fixed."""
-        found, hint = self._cut_loop(subproblem, scheduler), None
+        result, hint = self._cut_loop(subproblem, scheduler), None
         with suppress(NotApplicable):  # what is left has become small
             while not subproblem.proven:
-                wide, solution = found.subproblem, found.solution
-                if found.fixed is None:
-                    wide.require_no_surrogates(solution.y)
-                    scheduler.latest = wide, solution
-                    scheduler.background_turns(wide, solution)
-                point = wide.to_user(np.where(np.abs(solution.y) < _NOISE, 0.0, solution.y))
-                lower, upper = found.fixed or scheduler.tightened_root(wide, solution)
-                subproblem = wide.narrowed(lower, upper, wide.cuts)
+                unfixed, solution = result.subproblem, result.solution
+                if result.fixed is None:
+                    unfixed.require_no_surrogates(solution.y)
+                    scheduler.latest = unfixed, solution
+                    scheduler.background_turns(unfixed, solution)
+                point = unfixed.to_user(np.where(np.abs(solution.y) < _NOISE, 0.0, solution.y))
+                lower, upper = result.fixed or scheduler.tightened_root(unfixed, solution)
+                subproblem = unfixed.narrowed(lower, upper, unfixed.cuts)
                 hint = subproblem.from_user(point)
-                if found.fixed is None or subproblem.width > self.parameters.restart_share * wide.width:
+                if result.fixed is None or subproblem.width > self.parameters.restart_share * unfixed.width:
                     break
-                found = self._cut_loop(subproblem, scheduler)
+                result = self._cut_loop(subproblem, scheduler)
         return subproblem, hint
 
-    def _bounded(self, subproblem: Subproblem) -> Subproblem:
-        """Return the subproblem with finite bounds on all columns, if the method suits it."""
+    def _checked_and_bounded(self, subproblem: Subproblem) -> Subproblem:
+        """Return the subproblem with finite column bounds. Raises `NotApplicable` if it does not suit."""
         rows, least = len(subproblem.matrices.rows), self.parameters.least_rows
         if not subproblem.width or rows < least:
             raise NotApplicable(f"the LP has fewer than {least:,} rows")
@@ -91,11 +91,13 @@ class FirstOrderBound(Relaxator):
             raise NotApplicable("a variable has no finite bound")
         return bounded
 
-    def _cut_loop(self, subproblem: Subproblem, scheduler: Scheduler) -> _Pass:
-        """Solve roughly and add cuts, until the bound converges or most columns can be fixed."""
-        bounded = self._bounded(subproblem)
-        lp, best, bounds = ApproximateLP(bounded, scheduler), None, []
-        matrices, fixed = bounded.matrices, None
+    def _cut_loop(self, subproblem: Subproblem, scheduler: Scheduler) -> _LoopResult:
+        """Solve the LP roughly and add cuts, until the dual bound converges or most columns can be fixed."""
+        bounded = self._checked_and_bounded(subproblem)
+        lp, best = ApproximateLP(bounded, scheduler), None
+        best_bounds: list[float] = []  # the best dual bound after each round
+        matrices, column_bounds = bounded.matrices, None
+        # No point within the columns' bounds costs more, so a dual bound above this means infeasibility.
         highest_cost = -bound_from_bounds(replace(matrices, cost=-matrices.cost, offset=-matrices.offset))
         while True:
             solution = lp.solve()
@@ -104,7 +106,7 @@ class FirstOrderBound(Relaxator):
                 raise NotApplicable("there seems to be no plan, which the simplex method shows exactly")
             best = solution if best is None or solution.bound > best.bound else best
             subproblem.raise_bound(solution.bound)
-            bounds.append(best.bound)
+            best_bounds.append(best.bound)
             value = value_of(matrices, solution.y)
             sizes = len(lp.loaded), len(lp.columns), len(solution.entering)
             _log.debug(
@@ -113,40 +115,42 @@ class FirstOrderBound(Relaxator):
             )
             return_freed_memory(subproblem.width)
             scheduler.after_lp(bounded, solution, at_root=True)
-            is_done = len(bounds) > self.parameters.most_rounds or (
-                lp.is_nearly_feasible and self._has_converged(bounds, value, subproblem.cutoff)
+            is_done = len(best_bounds) > self.parameters.most_rounds or (
+                lp.is_nearly_feasible and self._has_converged(best_bounds, value, subproblem.cutoff)
             )
             if subproblem.proven or (is_done and not self._is_beyond_simplex(lp, best.bound)):
                 break
-            if fixed := self._restart_bounds(bounded, best, scheduler):
+            if column_bounds := self._restart_bounds(bounded, best, scheduler):
                 break
-            if len(bounds) > 1 and abs(value - solution.bound) >= (bounds[-1] - bounds[-2]) / 2:
-                lp.lengthen()  # the bound lacks accuracy more than cuts
+            duality_gap = abs(value - solution.bound)
+            if len(best_bounds) > 1 and duality_gap >= (best_bounds[-1] - best_bounds[-2]) / 2:
+                lp.increase_iterations()  # the dual bound lacks accuracy more than cuts
             lp.tighten(solution, thorough=True)
         with_cuts = replace(bounded, cuts=lp.binding_cuts(solution.y))
-        return _Pass(with_cuts, replace(best, y=solution.y), fixed)
+        return _LoopResult(with_cuts, replace(best, y=solution.y), column_bounds)
 
     def _restart_bounds(
         self, subproblem: Subproblem, solution: LPSolution, scheduler: Scheduler
     ) -> tuple[Array, Array] | None:
-        """Return the bounds from reduced-cost fixing, if so few columns are left that a restart pays."""
+        """Return the column bounds from reduced-cost fixing, if they fix so many that a restart pays."""
         if subproblem.room(solution.bound) > self.parameters.fixing_gap * abs(solution.bound):
             return None
-        bounds = scheduler.tightened_root(subproblem, solution)
-        return bounds if is_worth_reloading(*bounds, subproblem.solver.parameters(ROOT)) else None
+        column_bounds = scheduler.tightened_root(subproblem, solution)
+        root_parameters = subproblem.solver.parameters(ROOT)
+        return column_bounds if is_worth_reloading(*column_bounds, root_parameters) else None
 
     def _is_beyond_simplex(self, lp: ApproximateLP, bound: float) -> bool:
-        """Tell whether the exact loop would only fill the memory until the time is up."""
+        """Tell whether the LP is too wide, at too large a gap, for the simplex method in the time limit."""
         subproblem, parameters = lp.subproblem, self.parameters
         is_open = subproblem.cutoff - bound > parameters.simplex_gap * abs(bound)
         is_limited = subproblem.solver.clock.remaining < math.inf
         return is_open and is_limited and len(lp.columns) > parameters.simplex_columns
 
-    def _has_converged(self, bounds: list[float], value: float, cutoff: float) -> bool:
+    def _has_converged(self, best_bounds: list[float], value: float, cutoff: float) -> bool:
         """Tell whether the bound has come near the point's value, and lately closed little of the gap."""
         parameters = self.parameters
-        if len(bounds) <= parameters.window:
+        if len(best_bounds) <= parameters.window:
             return False
-        gap = min(cutoff - bounds[-1], parameters.widest_gap * (1 + abs(bounds[-1])))
-        progress = bounds[-1] - bounds[-1 - parameters.window]
-        return max(progress, abs(value - bounds[-1]) / 2) < parameters.least_progress * gap
+        gap = min(cutoff - best_bounds[-1], parameters.widest_gap * (1 + abs(best_bounds[-1])))
+        progress = best_bounds[-1] - best_bounds[-1 - parameters.window]
+        return max(progress, abs(value - best_bounds[-1]) / 2) < parameters.least_progress * gap

@@ -57,14 +57,14 @@ def background_heuristics(solver: Solver, main: Scheduler, own: Callable[[], Sch
 
 def _take_turns(solver: Solver, main: Scheduler, own: Scheduler, ended: threading.Event) -> None:
     """Give the background heuristics one turn after another, until the search ends."""
-    theirs: Subproblem | None = None
+    main_subproblem: Subproblem | None = None
     while not solver.clock.over():
         assert main.latest is not None
         latest, solution = main.latest
-        if latest is not theirs:
-            theirs, ours = latest, replace(latest, solver=solver)
+        if latest is not main_subproblem:
+            main_subproblem, own_subproblem = latest, replace(latest, solver=solver)
         # Plain Python in two threads is no faster than in one.
-        should_rest = Kernel.any_is_slow() and ours.incumbent.best is not None
-        if should_rest or own.background_turn(own.view(ours, solution)) is None:
+        should_rest = Kernel.any_is_slow() and own_subproblem.incumbent.best is not None
+        if should_rest or own.background_turn(own.view(own_subproblem, solution)) is None:
             ended.wait(_IDLE_SECONDS)
-        return_freed_memory(ours.width)
+        return_freed_memory(own_subproblem.width)

@@ -34,10 +34,11 @@ class BranchAndCut(Tree):
     """A tree whose nodes are solved by the LP, with a few rounds of cuts each."""
 
     def __init__(self, subproblem: Subproblem, scheduler: Scheduler) -> None:
+        """Load the LP, and start the pseudocosts: the gains and their count, by direction and column."""
         super().__init__(subproblem)
         self._scheduler = scheduler
         self._lp = LP(subproblem, scheduler)
-        self._gains, self._tries = np.zeros((2, 2, subproblem.width))  # for branching down and up
+        self._bound_gains, self._branchings = np.zeros((2, 2, subproblem.width))  # for branching down and up
         declared = subproblem.incumbent.problem.declared[subproblem.presolved.sources]
         self._preferred = declared | (subproblem.matrices.cost != 0)
         self._prior = np.ones(subproblem.width)  # what a column with no history is expected to gain
@@ -78,12 +79,12 @@ class BranchAndCut(Tree):
                 raise Unsolved  # the point is a plan only within the LP's tolerance
             return []
         column, bounds = self._choose(candidates, solution, lower, upper)
-        at = solution.y[column]
+        value = solution.y[column]
         new_lower, new_upper = self._scheduler.tightened(subproblem, solution, lower, upper, at_root=False)
         new_lower[column], new_upper[column] = lower[column], upper[column]
         if (new_lower > new_upper).any():
             return []
-        children = self.children(solution.bound, new_lower, new_upper, column, at)
+        children = self.children(solution.bound, new_lower, new_upper, column, value)
         for child, bound in zip(children, bounds, strict=False):
             child.bound = max(child.bound, bound)
         return children
@@ -94,12 +95,12 @@ class BranchAndCut(Tree):
         while True:
             solution = self._lp.solve()
             if solution is None or self.prune(solution.bound):
-                self._learn(node.origin, solution.bound if solution else math.inf)
+                self._update_pseudocost(node.origin, solution.bound if solution else math.inf)
                 return None
             rounds += 1
             enough = rounds >= self.parameters.cut_rounds and len(self._fractional(solution.y)) > 0
             if (enough and not len(solution.entering)) or not self._lp.tighten(solution, not enough):
-                self._learn(node.origin, solution.bound)
+                self._update_pseudocost(node.origin, solution.bound)
                 return solution
 
     def _fractional(self, y: Array) -> Array:
@@ -109,41 +110,44 @@ class BranchAndCut(Tree):
         chosen = preferred if preferred.any() else fractional
         return np.flatnonzero(chosen if self._lp.chains is None else self._lp.chains.middles(chosen, y))
 
-    def _learn(self, origin: Branching | None, after: float) -> None:
-        """Add what one branching gained to its column's pseudocost."""
+    def _update_pseudocost(self, origin: Branching | None, child_bound: float) -> None:
+        """Add the rise of the dual bound in one branching to the pseudocost of its column."""
         if origin is not None:
-            column, way, distance, before = origin
-            after = min(after, self.subproblem.cutoff, before + _LARGEST_GAIN * abs(before))
-            self._gains[way, column] += max(after - before, 0) / max(distance, _LEAST_DISTANCE)
-            self._tries[way, column] += 1
+            column, direction, distance, parent_bound = origin
+            highest_counted = parent_bound + _LARGEST_GAIN * abs(parent_bound)
+            gain = max(min(child_bound, self.subproblem.cutoff, highest_counted) - parent_bound, 0)
+            self._bound_gains[direction, column] += gain / max(distance, _LEAST_DISTANCE)
+            self._branchings[direction, column] += 1
 
     def _scores(self, columns: Array, y: Array) -> Array:
         """Score columns by the product of the gains that pseudocosts expect of their two branches."""
-        usual = (self._gains.sum(axis=1) + _TINY) / ((self._tries * self._prior).sum(axis=1) + _TINY)
-        expected = usual[:, None] * self._prior[columns]
-        rates = (self._gains[:, columns] + _PRIOR_WEIGHT * expected) / (
-            self._tries[:, columns] + _PRIOR_WEIGHT
+        average_rates = (self._bound_gains.sum(axis=1) + _TINY) / (
+            (self._branchings * self._prior).sum(axis=1) + _TINY
         )
-        part = y[columns] % 1
-        return np.asarray((rates[0] + _LEAST_RATE) * part * (rates[1] + _LEAST_RATE) * (1 - part))
+        expected = average_rates[:, None] * self._prior[columns]
+        rates = (self._bound_gains[:, columns] + _PRIOR_WEIGHT * expected) / (
+            self._branchings[:, columns] + _PRIOR_WEIGHT
+        )
+        fraction = y[columns] % 1
+        return np.asarray((rates[0] + _LEAST_RATE) * fraction * (rates[1] + _LEAST_RATE) * (1 - fraction))
 
     def _choose(
         self, columns: Array, solution: LPSolution, lower: Array, upper: Array
     ) -> tuple[int, list[float]]:
-        """Choose the column to branch on. Also returns any bounds that strong branching proved on it."""
+        """Choose the column to branch on. Also returns its children's dual bounds from strong branching."""
         y, bounds = solution.y, {}
         promising = columns[
             np.argsort(-self._scores(columns, y), kind="stable")[: self.parameters.strong_candidates]
         ]
-        untried = promising[self._tries[:, promising].min(axis=0) < self.parameters.reliability]
+        untried = promising[self._branchings[:, promising].min(axis=0) < self.parameters.reliability]
         for column in () if self._scheduler.in_sub_mip else untried.tolist():
             children = self.children(solution.bound, lower, upper, column, y[column])
-            bounds[column] = [self._try(child, lower, upper) for child in children]
+            bounds[column] = [self._strong_branch(child, lower, upper) for child in children]
         column = int(columns[np.argmax(self._scores(columns, y))])
         return column, [] if self._lp.is_priced else bounds.get(column, [])
 
-    def _try(self, child: Node, lower: Array, upper: Array) -> float:
+    def _strong_branch(self, child: Node, lower: Array, upper: Array) -> float:
         """Solve a child's LP with no new rows or columns, and return its value."""
         self._lp.set_bounds(*child.bounds(lower, upper))
-        self._learn(child.origin, value := self._lp.estimate())
+        self._update_pseudocost(child.origin, value := self._lp.estimate())
         return value

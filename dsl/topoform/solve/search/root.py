@@ -117,9 +117,10 @@ def _has_stalled(values: list[float], cutoff: float, parameters: RootParameters)
         return True
     if len(values) <= rounds:
         return False
-    size = 1 + abs(values[-1])
-    if abs(values[-1] - values[-rounds // 2]) > _FLAT * size:
+    magnitude = 1 + abs(values[-1])
+    if abs(values[-1] - values[-rounds // 2]) > _FLAT * magnitude:
         spread = max(values[-rounds:]) - min(values[-rounds:])  # pricing makes the values fall too
-        return spread < parameters.least_progress * min(cutoff - values[-1], parameters.widest_gap * size)
+        gap = min(cutoff - values[-1], parameters.widest_gap * magnitude)
+        return spread < parameters.least_progress * gap
     patience = parameters.flat_rounds if math.isfinite(cutoff) else parameters.flat_rounds // 2
-    return len(values) > patience and abs(values[-1] - values[-patience]) <= _FLAT * size
+    return len(values) > patience and abs(values[-1] - values[-patience]) <= _FLAT * magnitude

@@ -93,8 +93,8 @@ class RowGeneration:
     def _report(self, x: Array | None = None, bound: float | None = None) -> None:
         """Take a progress event. Its plan is verified, but its bound counts only once the solve has ended."""
         if bound is not None and math.isfinite(bound):
-            shown = self.incumbent.rounded_up(bound * self.subproblem.unit)
-            self.subproblem.bound.report(max(shown, self.subproblem.bound.reported))
+            reported = self.incumbent.rounded_up(bound * self.subproblem.unit)
+            self.subproblem.bound.report(max(reported, self.subproblem.bound.reported))
         if x is not None and np.shape(x) == self.matrices.cost.shape and np.isfinite(x).all():
             self._consider(np.asarray(x, dtype=float))
 
@@ -111,18 +111,22 @@ class RowGeneration:
         return fault
 
     def _take(self, outcome: Outcome, gap: float, start: Array | None) -> None:
-        """Check the outcome of a solve, and keep its plan and its bound."""
+        """Check the outcome of a solve, and keep its plan and its dual bound.
+
+        `gap` is the one that the backend was given, and `start` a verified plan that no true bound can
+        exceed.
+        """
         subproblem, y, bound = self.subproblem, outcome.x, outcome.bound
         if y is not None:
             self._require_feasible(y)
             value = value_of(self.matrices, y)
             if bound is None and outcome.stop is Stop.OPTIMAL:
-                bound = value - gap * abs(value) * self.matrices.integer.any()
+                bound = value - gap * abs(value) * self.matrices.integer.any()  # an LP has no gap
             if bound is not None and bound > value + _BOUND_TOLERANCE * (1 + abs(value)):
                 raise self.solver.failure("gave a bound that its own plan beats")
         if bound is not None:
-            known = math.inf if start is None else value_of(self.matrices, start)
-            if bound > known + _BOUND_TOLERANCE * (1 + abs(bound)):
+            start_value = math.inf if start is None else value_of(self.matrices, start)
+            if bound > start_value + _BOUND_TOLERANCE * (1 + abs(bound)):
                 raise self.solver.failure("gave a bound that a verified plan beats")
             subproblem.raise_bound(bound)
         if y is None:
@@ -141,10 +145,10 @@ class RowGeneration:
         """Blame the backend for an answer that is far from keeping the rows that it was given."""
         matrices = self.matrices
         sizes = 1 + abs(matrices.rows.matrix) @ np.abs(y)
-        outside = np.maximum(matrices.lower - y, y - matrices.upper) / (1 + np.abs(y))
+        bound_violation = np.maximum(matrices.lower - y, y - matrices.upper) / (1 + np.abs(y))
         fractional = np.abs(y - np.round(y))[matrices.integer]
         worst = max(
-            part.max(initial=0) for part in (violation(matrices.rows, y) / sizes, outside, fractional)
+            part.max(initial=0) for part in (violation(matrices.rows, y) / sizes, bound_violation, fractional)
         )
         if worst > _SOLVER_TOLERANCE:
             fault = self.incumbent.fault(self.subproblem.to_user(y)) or "it breaks a row that it was given"
@@ -156,11 +160,11 @@ class RowGeneration:
         The best true plan with the same integer values is offered first.
         """
         x = self.subproblem.candidate(y)
-        exhausted = polish(self.incumbent, self.solver, x)
+        is_exhausted = polish(self.incumbent, self.solver, x)
         if self.subproblem.proven:
             return
-        columns = self._behind_violated_row(x)
-        if columns is None and exhausted:
+        columns = self._columns_of_violated_row(x)
+        if columns is None and is_exhausted:
             columns = np.flatnonzero(self.matrices.integer)
         if columns is not None and self._are_binary(columns) and self._exclusions < _MOST_EXCLUSIONS:
             self._exclusions += 1
@@ -170,8 +174,11 @@ class RowGeneration:
         elif self.incumbent.best is None:
             raise self.solver.failure(f"gave a plan that failed verification: {fault}")
 
-    def _behind_violated_row(self, x: Array) -> Array | None:
-        """Return the columns of a violated row of integer variables. No plan gives them these values."""
+    def _columns_of_violated_row(self, x: Array) -> Array | None:
+        """Return the subproblem's columns in a row of integer variables that `x` violates, if there is one.
+
+        No plan gives these columns the values that they have in `x`.
+        """
         problem = self.incumbent.problem
         for row in violated_rows(problem.matrices, self.incumbent.units, x):
             entries = problem.matrices.rows.matrix[[row]].indices

@@ -42,7 +42,9 @@ class SchedulerParameters:
     sub_mip_share: float = parameter(0.5, "share of the time left that one sub-MIP may take", 0.001, 1)
 
 
-SCHEDULER = Step("scheduler", "search", "Shares time between the parts.", SchedulerParameters(), False)
+SCHEDULER = Step(
+    "scheduler", "search", "Shares time between the parts.", SchedulerParameters(), is_optional=False
+)
 REDUCED_COSTS = Step("reduced costs", "propagator", "Fixes columns that no better plan can afford.", None)
 
 
@@ -111,18 +113,19 @@ class Scheduler:
         self._random, self._sub_mip, self._selection = random, sub_mip, solver.selection
         self._generators: list[_Record[CutGenerator]] = self._records("separate")
         self._heuristics: list[_Record[Heuristic]] = self._records("run")
-        self._propagators: list[Propagator] = self._having("propagate")
-        self._solves = self._sub_mips = 0
+        self._propagators: list[Propagator] = self._parts_with("propagate")
+        self._solves = 0  # LP solves since the last background turn
+        self._sub_mips = 0  # so far
         self._bound = -math.inf  # of the last LP
         self.solves_left = math.inf  # LP solves; a sub-MIP has few
         self.latest: tuple[Subproblem, LPSolution | None] | None = None  # for another thread to work from
 
-    def _having(self, method: str) -> list[Any]:
+    def _parts_with(self, method: str) -> list[Any]:
         """Return the parts that have a method, which tells their kind."""
         return [part for part in self.parts if hasattr(part, method)]
 
     def _records(self, method: str) -> list[_Record[Any]]:
-        return [_Record(part, self.parameters) for part in self._having(method)]
+        return [_Record(part, self.parameters) for part in self._parts_with(method)]
 
     @property
     def in_sub_mip(self) -> bool:
@@ -146,7 +149,7 @@ class Scheduler:
 
     @property
     def has_background_work(self) -> bool:
-        return bool(self._timed(Timing.BACKGROUND))
+        return bool(self._heuristics_at(Timing.BACKGROUND))
 
     def view(self, subproblem: Subproblem, solution: LPSolution | None = None) -> SearchView:
         """Return the `Search` that a part sees at an LP solution of a subproblem."""
@@ -154,7 +157,7 @@ class Scheduler:
 
     def reformulate(self, root: Subproblem) -> Stop | None:
         """Solve the root by the first reformulation that suits it. Returns None if none does."""
-        reformulations: list[Reformulation] = self._having("reformulate")
+        reformulations: list[Reformulation] = self._parts_with("reformulate")
         for reformulation in reformulations:
             try:
                 return reformulation.reformulate(root, self)
@@ -166,7 +169,7 @@ class Scheduler:
 
     def relax(self, subproblem: Subproblem, timing: Timing) -> tuple[Subproblem, Array | None]:
         """Run the relaxators of one timing. Returns what they leave, and any point near the LP's optimum."""
-        relaxators: list[Relaxator] = self._having("relax")
+        relaxators: list[Relaxator] = self._parts_with("relax")
         hint = None
         for relaxator in relaxators:
             if timing in relaxator.timing and subproblem.width and not subproblem.proven:
@@ -228,11 +231,12 @@ class Scheduler:
     def tightened(
         self, subproblem: Subproblem, solution: LPSolution, lower: Array, upper: Array, at_root: bool
     ) -> tuple[Array, Array]:
-        """Tighten bounds to those that every better plan keeps, by reduced costs and by the propagators."""
+        """Tighten column bounds to those that every better plan keeps, by reduced costs and propagators."""
         solver, room = subproblem.solver, subproblem.room(solution.bound)
         view = replace(self.view(subproblem, solution), node_bounds=None if at_root else (lower, upper))
 
         def take(new_lower: Array, new_upper: Array) -> tuple[Array, Array]:
+            """Intersect the present bounds with new ones, and count the columns that gain."""
             solver.stats.count(fixings=int(((new_lower > lower) | (new_upper < upper)).sum()))
             return np.maximum(lower, new_lower), np.minimum(upper, new_upper)
 
@@ -245,7 +249,7 @@ class Scheduler:
             with calling(solver, "propagator", propagator):
                 if (found := propagator.propagate(view)) is not None:
                     sources, units = subproblem.presolved.sources, subproblem.incumbent.units
-                    lower, upper = take(*((np.asarray(ends) / units)[sources] for ends in found))
+                    lower, upper = take(*((np.asarray(bounds) / units)[sources] for bounds in found))
         return lower, upper
 
     def tightened_root(self, subproblem: Subproblem, solution: LPSolution) -> tuple[Array, Array]:
@@ -261,7 +265,7 @@ class Scheduler:
         """Run the relaxators and then the heuristics that need no LP."""
         self.latest = subproblem, None
         self.relax(subproblem, Timing.START)
-        for record in self._timed(Timing.START):
+        for record in self._heuristics_at(Timing.START):
             if not subproblem.proven:
                 self._run(record.part, self.view(subproblem))
 
@@ -289,7 +293,7 @@ class Scheduler:
 
     def _run_due(self, view: SearchView) -> None:
         """Run each heuristic that follows LP solves, unless it passes up this chance."""
-        for record in self._timed(Timing.LP):
+        for record in self._heuristics_at(Timing.LP):
             if not view.subproblem.proven and record.is_due():
                 record.record(bool(self._run(record.part, view)))
 
@@ -304,7 +308,7 @@ class Scheduler:
 
         Returns whether it found a plan, or None if no heuristic had anything to do.
         """
-        records = sorted(self._timed(Timing.BACKGROUND), key=lambda record: record.spent)
+        records = sorted(self._heuristics_at(Timing.BACKGROUND), key=lambda record: record.spent)
         for position, record in enumerate(records):
             began, sub_mips = working_clock(), self._sub_mips
             if (found := self._run(record.part, view)) is not None:
@@ -312,11 +316,12 @@ class Scheduler:
                     idle.spent = record.spent
                 cost = 1.0 if self.inline else working_clock() - began
                 # A sub-MIP holds the interpreter's lock for much of its time, which slows the first thread.
-                record.record(found, cost * (1 + record.failures * (self._sub_mips > sub_mips)))
+                surcharge = record.failures if self._sub_mips > sub_mips else 0
+                record.record(found, cost * (1 + surcharge))
                 return found
         return None
 
-    def _timed(self, timing: Timing) -> list[_Record[Heuristic]]:
+    def _heuristics_at(self, timing: Timing) -> list[_Record[Heuristic]]:
         """Return the records of the heuristics that run at this timing."""
         return [record for record in self._heuristics if timing in record.part.timing]
 
@@ -339,7 +344,7 @@ class Scheduler:
             if Timing.BACKGROUND not in getattr(part, "timing", ()) and not hasattr(part, "relax")
         ]
         solver = subproblem.solver
-        nested = Scheduler(cheap, solver, self._random, None, self.inline)
+        nested = Scheduler(cheap, solver, self._random, sub_mip=None, inline=self.inline)
         nested.solves_left = self.parameters.sub_mip_solves
         seconds = min(self.parameters.sub_mip_share * solver.clock.remaining, self.parameters.sub_mip_seconds)
         return self._sub_mip(replace(subproblem, solver=solver.within(seconds)), nested)

@@ -104,7 +104,7 @@ class Subproblem:
         return self.bound.value >= self.incumbent.cutoff(self.gap)
 
     def raise_bound(self, bound: float) -> None:
-        """Record a bound on this subproblem. The plans outside it are no better than the incumbent."""
+        """Record a dual bound on this subproblem. The plans outside it are no better than the incumbent."""
         self.bound.raise_to(self.incumbent.rounded_up(min(bound * self.unit, self.incumbent.value)))
 
     def room(self, bound: float) -> float:
@@ -179,7 +179,7 @@ class Subproblem:
         return replace(self.matrices, rows=stack_rows([self.matrices.rows, self.cuts], self.width))
 
     def narrowed(self, lower: Array, upper: Array, cuts: Rows | None, more: Rows | None = None) -> Subproblem:
-        """Return the subproblem within tighter bounds, with `cuts` as its cuts and `more` written rows."""
+        """Return the subproblem within tighter column bounds, with these `cuts` and `more` written rows."""
         if (lower > upper).any():
             raise Infeasible
         old = self.presolved.having(lower=lower, upper=upper)

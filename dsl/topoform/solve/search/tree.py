@@ -42,9 +42,9 @@ class Branching(NamedTuple):
 
 @dataclass(order=True)
 class Node:
-    """A part of the subproblem, given by the bounds in which it differs from the root."""
+    """A part of the subproblem, given by the variable bounds in which it differs from the root."""
 
-    bound: float
+    bound: float  # the dual bound; `lower` and `upper` are the variable bounds of `columns`
     age: int  # negative, so that the newest of equal nodes goes first
     columns: Array = field(compare=False)
     lower: Array = field(compare=False)
@@ -115,15 +115,16 @@ class Tree(ABC):
             self.close(bound)
         return pruned
 
-    def children(self, bound: float, lower: Array, upper: Array, column: int, at: float) -> list[Node]:
-        """Make the two nodes that have `column` below and above the fractional value `at`."""
+    def children(self, bound: float, lower: Array, upper: Array, column: int, value: float) -> list[Node]:
+        """Make the nodes that have `column` below and above a fractional `value`, with the dual `bound`."""
         root = self.subproblem.matrices
         differs = (lower != root.lower) | (upper != root.upper)
         differs[column] = True
         columns = np.flatnonzero(differs).astype(np.int32)
         lower, upper, is_split = lower[columns], upper[columns], columns == column
-        below, above = np.where(is_split, math.floor(at), upper), np.where(is_split, math.ceil(at), lower)
+        below = np.where(is_split, math.floor(value), upper)
+        above = np.where(is_split, math.ceil(value), lower)
         return [
-            Node(bound, -self.nodes, columns, lower, below, Branching(column, 0, at % 1, bound)),
-            Node(bound, -self.nodes, columns, above, upper, Branching(column, 1, 1 - at % 1, bound)),
+            Node(bound, -self.nodes, columns, lower, below, Branching(column, 0, value % 1, bound)),
+            Node(bound, -self.nodes, columns, above, upper, Branching(column, 1, 1 - value % 1, bound)),
         ]

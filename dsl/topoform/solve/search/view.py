@@ -97,14 +97,14 @@ class SearchView:
 
     def offer(self, partial: Array) -> bool:
         """Complete a partial plan and offer it, in steps that stop as soon as it cannot be the best."""
-        incumbent, plain = self.subproblem.incumbent, self.problem.matrices
+        incumbent, matrices = self.subproblem.incumbent, self.problem.matrices
         x = np.asarray(partial, dtype=float)
-        if x.shape != plain.cost.shape:
-            raise ValueError(f"a plan has {len(plain.cost)} entries, and this has the shape {x.shape}")
+        if x.shape != matrices.cost.shape:
+            raise ValueError(f"a plan has {len(matrices.cost)} entries, and this has the shape {x.shape}")
         before = incumbent.value
         # What follows at once from a plan, such as its levels, mostly settles its cost.
-        first = [handler for handler in self.problem.handlers if handler.tightens]
-        for handlers in (first, self.problem.handlers):
+        tightening = [handler for handler in self.problem.handlers if handler.tightens]
+        for handlers in (tightening, self.problem.handlers):
             if not self._may_improve(x := completed_by(handlers, x)):
                 return False
         if np.isnan(x).any():
@@ -115,19 +115,19 @@ class SearchView:
             return incumbent.cost(x) < before
         # Once there is an LP solution, the local search can start near that.
         if self.solution is None and np.isfinite(x).all():
-            last = incumbent.near_miss
-            is_cheapest = last is None or incumbent.cost(x) < incumbent.cost(last)
+            near_miss = incumbent.near_miss
+            is_cheapest = near_miss is None or incumbent.cost(x) < incumbent.cost(near_miss)
             if is_cheapest and not any(handler.check(x) for handler in self.problem.handlers):
                 incumbent.near_miss = x
         return False
 
     def _may_improve(self, partial: Array) -> bool:
         """Tell whether a partial plan would beat the incumbent, if its open columns cost their least."""
-        plain = self.problem.matrices
-        priced = np.flatnonzero(plain.cost)
-        cost, values = plain.cost[priced], partial[priced]
-        cheapest = np.where(cost > 0, plain.lower[priced], plain.upper[priced])
-        least = dot(cost, np.where(np.isnan(values), cheapest, values)) + plain.offset
+        matrices = self.problem.matrices
+        with_cost = np.flatnonzero(matrices.cost)
+        cost, values = matrices.cost[with_cost], partial[with_cost]
+        cheapest = np.where(cost > 0, matrices.lower[with_cost], matrices.upper[with_cost])
+        least = dot(cost, np.where(np.isnan(values), cheapest, values)) + matrices.offset
         return least < self.best_value - _LEAST_GAIN * abs(least) or least == -math.inf
 
     def _breaks_settled_rows(self, partial: Array) -> bool:
@@ -142,18 +142,19 @@ class SearchView:
         subproblem, units = self.subproblem, self.subproblem.incumbent.units
         presolved, matrices = subproblem.presolved, subproblem.matrices
         # Presolve has already ruled out some values, and a neighbourhood must not insist on those.
-        lower, upper = (np.clip(ends, *subproblem.user_bounds) for ends in (lower, upper))
+        lower, upper = (np.clip(bounds, *subproblem.user_bounds) for bounds in (lower, upper))
         upper[self.problem.surrogates] = 0
         tighter = (lower > subproblem.user_bounds[0]) | (upper < subproblem.user_bounds[1])
         tighter[presolved.sources] = False  # these become bounds, and the others rows
-        rest = np.flatnonzero(tighter & ~self.problem.derived)
+        eliminated = np.flatnonzero(tighter & ~self.problem.derived)
         rows = Rows(
-            presolved.expansion[rest], *((ends / units - presolved.base)[rest] for ends in (lower, upper))
+            presolved.expansion[eliminated],
+            *((bounds / units - presolved.base)[eliminated] for bounds in (lower, upper)),
         )
-        lower, upper = ((ends / units)[presolved.sources] for ends in (lower, upper))
-        lower, upper = (np.clip(ends, matrices.lower, matrices.upper) for ends in (lower, upper))
+        lower, upper = ((bounds / units)[presolved.sources] for bounds in (lower, upper))
+        lower, upper = (np.clip(bounds, matrices.lower, matrices.upper) for bounds in (lower, upper))
         try:
-            part = subproblem.narrowed(lower, upper, subproblem.cuts, rows)
+            neighbourhood = subproblem.narrowed(lower, upper, subproblem.cuts, rows)
         except Infeasible:
             return True
-        return self.solve_sub_mip(replace(part, bound=DualBound()))
+        return self.solve_sub_mip(replace(neighbourhood, bound=DualBound()))

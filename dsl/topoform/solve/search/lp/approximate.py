@@ -58,9 +58,9 @@ class ApproximateLP(LP):
         """Whether the last point nearly keeps the loaded rows."""
         return self._live.violation < _NEARLY_FEASIBLE
 
-    def lengthen(self) -> None:
-        """Solve more exactly from now on."""
-        self._live.lengthen()
+    def increase_iterations(self) -> None:
+        """Give each solve more iterations from now on, so that it is more exact."""
+        self._live.increase_iterations()
 
     def _binding(self) -> Array:
         """Return the rows that have a dual. They bind, though an inexact point may leave them slack."""

@@ -95,18 +95,20 @@ class Chains:
 class LevelRelaxation:
     """A `Relaxation` in the chains' columns, solved through an inner LP with a column for each level.
 
-    The inner LP, which `load` makes, has the columns outside the chains and then the active levels. Its first
-    rows make each chain take one level. All rows but the chains' own follow. A level's place is its flat
-    index in the chains' tables.
+    Level `k` of a chain has its first `k` binaries at 1 and the rest at 0. The inner LP, which `load` makes,
+    has the columns outside the chains and then the active levels. Its first rows, the convexity rows, make
+    each chain take one level. All rows but the chains' own follow. The caller's columns and rows are the
+    outer ones. A flat level is the index `chain * levels + level` into the chains' tables.
     """
 
     def __init__(self, matrices: Matrices, chains: Chains, load: Callable[[Matrices], Relaxation]) -> None:
+        """Set the chains' own rows aside, and load an inner LP with the lowest levels of each chain."""
         self._chains, self._load = chains, load
         self._cost, self._offset = matrices.cost, matrices.offset
         self._lower, self._upper = matrices.lower.copy(), matrices.upper.copy()
         self._others = np.setdiff1d(np.arange(len(matrices.cost)), chains.columns)
-        self._is_shown = ~np.isin(np.arange(len(matrices.rows)), chains.rows)  # for each outer row
-        self._rows = some_rows(matrices.rows, np.flatnonzero(self._is_shown))
+        self._is_in_inner = ~np.isin(np.arange(len(matrices.rows)), chains.rows)  # for each outer row
+        self._rows = some_rows(matrices.rows, np.flatnonzero(self._is_in_inner))
         self._level = np.arange(chains.columns.shape[1])
         self._used_at, self._solves = np.zeros(chains.columns.shape, dtype=np.int64), 0
         self._allowed = self._within_bounds()
@@ -115,35 +117,44 @@ class LevelRelaxation:
     def _within_bounds(self) -> Array:
         """Mark, in a table like the chains', the levels that the columns' bounds allow."""
         columns = self._chains.columns
+        # The appended 0 is what the padding of -1 reads.
         is_on = np.append(self._lower, 0)[columns] > 0
         is_off = (np.append(self._upper, 0)[columns] < 1) & (self._level > 0)
         return np.asarray(
             (self._level >= (is_on * self._level).max(axis=1, keepdims=True)) & (is_off.cumsum(axis=1) == 0)
         )
 
-    def _expansion(self, places: Array) -> Sparse:
-        """Make the matrix that maps the levels at `places` to the outer columns that they switch on."""
-        chain, level = np.divmod(places, len(self._level))
-        turned_on = (self._level > 0) & (self._level <= level[:, None])
-        columns = self._chains.columns[chain][turned_on]
-        structure = np.ones(len(columns)), columns, np.append(0, np.cumsum(level))
-        return sparse.csc_array(structure, shape=(len(self._cost), len(places)))
+    def _expansion(self, flat_levels: Array) -> Sparse:
+        """Make the matrix that maps levels to outer columns: level `k` sets its chain's first `k` binaries.
 
-    def _choices(self, places: Array) -> Sparse:
-        """Make the entries of the levels at `places` in the rows by which each chain takes one level."""
-        entries = np.ones(len(places)), (places // len(self._level), np.arange(len(places)))
-        return sparse.csr_array(entries, shape=(len(self._allowed), len(places)))
+        It has a row for each outer column, and a column for each of `flat_levels`.
+        """
+        chain, level = np.divmod(flat_levels, len(self._level))
+        is_switched_on = (self._level > 0) & (self._level <= level[:, None])
+        columns = self._chains.columns[chain][is_switched_on]
+        # Entries, row indices and column starts. Level k has k entries.
+        csc_arrays = np.ones(len(columns)), columns, np.append(0, np.cumsum(level))
+        return sparse.csc_array(csc_arrays, shape=(len(self._cost), len(flat_levels)))
+
+    def _convexity_entries(self, flat_levels: Array) -> Sparse:
+        """Make the entries of some levels in the convexity rows, by which each chain takes one level."""
+        entries = np.ones(len(flat_levels)), (flat_levels // len(self._level), np.arange(len(flat_levels)))
+        return sparse.csr_array(entries, shape=(len(self._allowed), len(flat_levels)))
 
     def _reload(self, active: Array) -> None:
         """Load a new inner LP with the levels of the mask `active`."""
-        self._places, others, count = np.flatnonzero(active), self._others, len(active)
+        self._active_levels, others, count = np.flatnonzero(active), self._others, len(active)
         identity = sparse.eye_array(len(self._cost), format="csc")
-        self._to_outer = sparse.hstack([identity[:, others], self._expansion(self._places)], format="csr")
-        choices = sparse.hstack([sparse.csr_array((count, len(others))), self._choices(self._places)])
+        self._to_outer = sparse.hstack(
+            [identity[:, others], self._expansion(self._active_levels)], format="csr"
+        )
+        choices = sparse.hstack(
+            [sparse.csr_array((count, len(others))), self._convexity_entries(self._active_levels)]
+        )
         one_each = Rows(sparse.csr_array(choices), np.ones(count), np.ones(count))
         rows = stack_rows([one_each, self._inner(self._rows)], choices.shape[1])
-        lower = np.append(self._lower[others], np.zeros(len(self._places)))
-        upper = np.append(self._upper[others], self._allowed.flat[self._places])
+        lower = np.append(self._lower[others], np.zeros(len(self._active_levels)))
+        upper = np.append(self._upper[others], self._allowed.flat[self._active_levels])
         is_integer = np.zeros(len(lower), dtype=bool)
         self._live = self._load(
             Matrices(self._cost @ self._to_outer, self._offset, rows, lower, upper, is_integer)
@@ -156,43 +167,47 @@ class LevelRelaxation:
     def _is_active(self) -> Array:
         """Mark the levels that are in the inner LP."""
         active = np.zeros(self._allowed.shape, dtype=bool)
-        active.flat[self._places] = True
+        active.flat[self._active_levels] = True
         return active
 
     def _activate(self, new: Array) -> None:
         """Add the levels of the mask `new` to the inner LP. The bounds must allow them."""
         if not hasattr(self._live, "add_columns"):
             return self._reload(self._is_active() | new)
-        places = np.flatnonzero(new)
-        expansion = self._expansion(places)
-        entries = sparse.csc_array(sparse.vstack([self._choices(places), self._rows.matrix @ expansion]))
-        self._live.add_columns(self._cost @ expansion, np.zeros(len(places)), np.ones(len(places)), entries)
-        self._places, self._used_at[new] = np.append(self._places, places), self._solves
+        flat_levels = np.flatnonzero(new)
+        expansion = self._expansion(flat_levels)
+        entries = sparse.csc_array(
+            sparse.vstack([self._convexity_entries(flat_levels), self._rows.matrix @ expansion])
+        )
+        self._live.add_columns(
+            self._cost @ expansion, np.zeros(len(flat_levels)), np.ones(len(flat_levels)), entries
+        )
+        self._active_levels, self._used_at[new] = np.append(self._active_levels, flat_levels), self._solves
         self._to_outer = sparse.hstack([self._to_outer, expansion], format="csr")
         return None
 
     def add_rows(self, rows: Rows) -> None:
         self._live.add_rows(self._inner(rows))
         self._rows = stack_rows([self._rows, rows], len(self._cost))
-        self._is_shown = np.append(self._is_shown, np.ones(len(rows), dtype=bool))
+        self._is_in_inner = np.append(self._is_in_inner, np.ones(len(rows), dtype=bool))
 
     def delete_rows(self, positions: Array) -> None:
         """Delete outer rows, none of which may be a chain's own."""
-        shown = (np.cumsum(self._is_shown) - 1)[positions]
-        self._live.delete_rows(shown + len(self._allowed))
-        self._rows = some_rows(self._rows, np.delete(np.arange(len(self._rows)), shown))
-        self._is_shown = np.delete(self._is_shown, positions)
+        inner_positions = (np.cumsum(self._is_in_inner) - 1)[positions]
+        self._live.delete_rows(inner_positions + len(self._allowed))
+        self._rows = some_rows(self._rows, np.delete(np.arange(len(self._rows)), inner_positions))
+        self._is_in_inner = np.delete(self._is_in_inner, positions)
 
     def set_bounds(self, columns: Array, lower: Array, upper: Array) -> None:
         """Set the bounds of outer columns. Those in chains allow or forbid levels in the inner LP."""
         self._lower[columns], self._upper[columns] = lower, upper
         before, self._allowed = self._allowed, self._within_bounds()
         others = np.flatnonzero(np.isin(self._others, columns))
-        levels = np.flatnonzero((before != self._allowed).flat[self._places])
+        levels = np.flatnonzero((before != self._allowed).flat[self._active_levels])
         self._live.set_bounds(
             np.append(others, len(self._others) + levels),
             np.append(self._lower[self._others[others]], np.zeros(len(levels))),
-            np.append(self._upper[self._others[others]], self._allowed.flat[self._places[levels]]),
+            np.append(self._upper[self._others[others]], self._allowed.flat[self._active_levels[levels]]),
         )
 
     def solve(self, time_limit: float) -> Outcome:
@@ -201,15 +216,16 @@ class LevelRelaxation:
         self._solves += 1
         if self._solves % _STALE_SOLVES == 0:
             is_recent = self._is_active() & (self._used_at > self._solves - _STALE_SOLVES)
-            if is_recent.sum() < len(self._places) / 2:
+            if is_recent.sum() < len(self._active_levels) / 2:
                 self._reload(is_recent)
         while True:
             outcome = self._live.solve(max(deadline - time.perf_counter(), 0.0))
-            waiting = allowed & ~self._is_active()
-            if outcome.stop is Stop.INFEASIBLE and waiting.any():
+            inactive = allowed & ~self._is_active()
+            if outcome.stop is Stop.INFEASIBLE and inactive.any():
+                # Try each chain's lowest and highest allowed level first, and then all of them.
                 rank = allowed.cumsum(axis=1)
-                ends = waiting & ((rank == 1) | (rank == rank[:, -1:]))
-                self._activate(ends if ends.any() else waiting)
+                extreme_levels = inactive & ((rank == 1) | (rank == rank[:, -1:]))
+                self._activate(extreme_levels if extreme_levels.any() else inactive)
                 continue
             if outcome.stop is not Stop.OPTIMAL or outcome.x is None or outcome.duals is None:
                 return Outcome(Stop.LIMIT if outcome.stop is Stop.OPTIMAL else outcome.stop)
@@ -217,17 +233,18 @@ class LevelRelaxation:
             reduced = np.append(self._cost - self._rows.matrix.T @ duals, 0)
             totals = reduced[self._chains.columns].cumsum(axis=1)
             prices = np.where(allowed, totals, np.inf)
-            paid = np.where(waiting, np.inf, prices).min(axis=1, keepdims=True)
-            entering = (prices < paid - _GAIN) & (self._level == prices.argmin(axis=1)[:, None])
+            best_active = np.where(inactive, np.inf, prices).min(axis=1, keepdims=True)
+            # Each chain's cheapest level enters if it beats all of the chain's active levels.
+            entering = (prices < best_active - _GAIN) & (self._level == prices.argmin(axis=1)[:, None])
             if not entering.any():
-                self._used_at.flat[self._places[outcome.x[len(self._others) :] > 0]] = self._solves
+                self._used_at.flat[self._active_levels[outcome.x[len(self._others) :] > 0]] = self._solves
                 return Outcome(
                     Stop.OPTIMAL, self._to_outer @ outcome.x, outcome.bound, self._duals(duals, totals)
                 )
             self._activate(entering)
 
-    def _duals(self, shown: Array, totals: Array) -> Array:
-        """Return the duals of all outer rows, from those `shown` to the inner LP.
+    def _duals(self, inner_duals: Array, totals: Array) -> Array:
+        """Return the duals of all outer rows, given `inner_duals` for those that the inner LP has.
 
         `totals` are the levels' reduced costs without the chains' rows. Those rows lower the totals until
         they fall as far as the best allowed level, and rise after it. Only the two columns whose bounds end
@@ -237,8 +254,8 @@ class LevelRelaxation:
         prices = np.where(allowed, totals, np.inf)
         within = np.maximum(_least_so_far(prices), _least_from_here(prices))
         outside = np.where(allowed.cumsum(axis=1) == 0, _least_so_far(totals), _least_from_here(totals))
-        duals = np.zeros(len(self._is_shown))
-        duals[self._is_shown] = shown
+        duals = np.zeros(len(self._is_in_inner))
+        duals[self._is_in_inner] = inner_duals
         duals[rows[rows != _NONE]] = (np.where(allowed, within, outside) - totals)[rows != _NONE]
         return duals
 

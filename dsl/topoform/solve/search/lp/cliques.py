@@ -25,7 +25,10 @@ class Cliques:
         self._implications = implications
 
     def absorb(self, reduced: Array, outside: Array, may_pay: Array) -> None:
-        """Move the gains of `outside` columns onto implied columns that `may_pay`, by changing `reduced`."""
+        """Raise the negative reduced costs of the columns `outside` the LP, in place.
+
+        The implied columns that `may_pay` lose as much of their positive reduced costs.
+        """
         rows, implications = self._rows, self._implications
         if rows.nnz:
             _absorb(
@@ -43,23 +46,24 @@ def _absorb(
     raises the reduced costs of all the members that imply its column, and lowers that column's once.
     """
     count = len(reduced)
-    seen, found, stamp = np.zeros(count, np.int64), np.empty(count, np.int64), 0
+    seen, reached, stamp = np.zeros(count, np.int64), np.empty(count, np.int64), 0
     clique, sharers, dual = np.full(count, -1), np.zeros(count, np.int64), np.zeros(count)
     for row in range(len(rows) - 1):
         for is_paying in (False, True):  # first count the members that imply each column
             for member in members[rows[row] : rows[row + 1]]:
                 if not outside[member] or reduced[member] >= 0:
                     continue
+                # Find all the columns that this member implies, breadth first.
                 stamp += 1
-                found[0], seen[member], size, at = member, stamp, 1, 0
-                while at < size:
-                    for entry in range(first[found[at]], first[found[at] + 1]):
+                reached[0], seen[member], size, visited = member, stamp, 1, 0
+                while visited < size:
+                    for entry in range(first[reached[visited]], first[reached[visited] + 1]):
                         if seen[implied[entry]] != stamp:
-                            seen[implied[entry]], found[size] = stamp, implied[entry]
+                            seen[implied[entry]], reached[size] = stamp, implied[entry]
                             size += 1
-                    at += 1
+                    visited += 1
                 for place in range(1, size):
-                    other = found[place]
+                    other = reached[place]
                     if clique[other] != row:
                         clique[other], sharers[other], dual[other] = row, 0, 0.0
                     sharers[other] += not is_paying
@@ -67,7 +71,7 @@ def _absorb(
                 if not is_paying:
                     continue
                 for place in range(size - 1, 0, -1):  # the farthest are shared by most
-                    other = found[place]
+                    other = reached[place]
                     rise = min(-reduced[member], reduced[other])
                     if rise > 0 and sharers[other] > 1 and may_pay[other]:
                         reduced[member] += rise

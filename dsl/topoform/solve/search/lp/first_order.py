@@ -35,6 +35,7 @@ class FirstOrderRelaxation:
     """A `Relaxation` with finite bounds, whose `solve` only goes on for a while from where the last ended."""
 
     def __init__(self, matrices: Matrices, should_stop: Callable[[], bool]) -> None:
+        """Start at the point nearest to 0, and choose the iterations and the primal weight."""
         self._cost, self._offset, self._rows = matrices.cost, matrices.offset, matrices.rows
         self._lower, self._upper = matrices.lower.copy(), matrices.upper.copy()
         self._should_stop = should_stop
@@ -45,9 +46,9 @@ class FirstOrderRelaxation:
         is_small = self._rows.matrix.nnz < _SMALL_ENTRIES
         self._restarts = _SMALL_RESTARTS if is_small else _RESTARTS
         self._iterations = float(_SMALL_ITERATIONS if is_small else _FIRST_ITERATIONS)
-        priced = np.abs(self._cost * self._sizes)[self._cost != 0]
-        priced = priced[priced > _NEGLIGIBLE_COST * priced.sum() / max(len(priced), 1)]
-        self._first_weight = float(np.median(priced)) if len(priced) else 1.0
+        cost_terms = np.abs(self._cost * self._sizes)[self._cost != 0]
+        cost_terms = cost_terms[cost_terms > _NEGLIGIBLE_COST * cost_terms.sum() / max(len(cost_terms), 1)]
+        self._first_weight = float(np.median(cost_terms)) if len(cost_terms) else 1.0
         self._weight = self._first_weight  # the primal weight: dual step sizes against primal ones
 
     def add_rows(self, rows: Rows) -> None:
@@ -97,12 +98,15 @@ class FirstOrderRelaxation:
         self.violation = float((violation(rows, self.x) * steps.factors).max(initial=0))
         return Outcome(Stop.OPTIMAL, self.x, bound, self.duals)
 
-    def lengthen(self) -> None:
+    def increase_iterations(self) -> None:
         """Give each solve more iterations from now on."""
         self._iterations = min(self._iterations * _GROWTH, _MOST_ITERATIONS)
 
     def _assess(self, transposed: Sparse) -> tuple[float, float]:
-        """Return the duals' Lagrangian bound, and the rows' part of the duality gap over the columns'."""
+        """Return the Lagrangian bound of the duals, and the imbalance of the duality gap.
+
+        The imbalance is the part of the gap that comes from the rows, divided by the part from the columns.
+        """
         duals, rows = self.duals, self._rows
         sides = np.where(duals > 0, rows.lower, np.where(duals < 0, rows.upper, 0))
         reduced = self._cost - transposed @ duals
@@ -115,6 +119,7 @@ class FirstOrderRelaxation:
 def is_compiled() -> bool:
     """Tell whether the method's inner loop is compiled. If not, another process starts to compile it."""
     sample = _compact(csr.selection(np.arange(1), 1))
+    # Only the types matter: two matrices, nine vectors and the number of iterations.
     return _iterate.is_ready(*sample, *sample, *_single(*np.zeros((9, 1))), 1)
 
 
@@ -201,10 +206,10 @@ def _iterate(
     return x_step, y_step
 
 
-def _multiply(first: Array, places: Array, entries: Array, vector: Array, product: Array) -> None:
+def _multiply(first: Array, columns: Array, entries: Array, vector: Array, product: Array) -> None:
     """Multiply a CSR matrix by `vector`, into `product`."""
     for row in range(len(product)):
         total = np.float32(0)
         for entry in range(first[row], first[row + 1]):
-            total += entries[entry] * vector[places[entry]]
+            total += entries[entry] * vector[columns[entry]]
         product[row] = total

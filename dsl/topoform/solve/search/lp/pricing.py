@@ -49,6 +49,7 @@ class Pricer:
     """Chooses the active columns of one subproblem, whose bounds are all finite."""
 
     def __init__(self, subproblem: Subproblem) -> None:
+        """Index the implication rows `sum(c * tail) <= d * head` by row and by tail, and order the tails."""
         matrices = self._matrices = subproblem.matrices
         self._implications, self._parameters = subproblem.implications, subproblem.solver.parameters(PRICING)
         self._cliques = Cliques(matrices, self._implications)
@@ -56,7 +57,7 @@ class Pricer:
         self._price = subproblem.implied_costs
         self._rows, self._heads, _ = switched_rows(matrices, integer_heads=False)
         self._tails = sparse.csc_array(self._rows.multiply(self._rows > 0))
-        self._order = _tails_first(self._tails.indptr, self._heads[self._tails.indices])
+        self._order = _topological_order(self._tails.indptr, self._heads[self._tails.indices])
 
     def first_columns(self, count: int, cuts: Rows | None, plan: Array | None) -> Array:
         """Mark the columns to start with: those of `plan`, and the `count` cheapest of each long row.
@@ -68,7 +69,7 @@ class Pricer:
         chosen |= self.cheapest(rows, count, np.diff(rows.matrix.indptr) > count)
         if cuts is not None and len(cuts):
             matrix = cuts.matrix[np.flatnonzero(cuts.lower > 0)]
-            left = _after_ascent(matrix.indptr, matrix.indices, matrix.data, self._price.copy())
+            left = _prices_after_ascent(matrix.indptr, matrix.indices, matrix.data, self._price.copy())
             share = np.divide(left, self._price, out=np.ones(len(left)), where=self._price > 0)
             chosen |= self.cheapest(cuts, _COLUMNS_PER_CUT) | (share < self._parameters.nearly_paid)
         return self._implications.closure(chosen)
@@ -79,6 +80,7 @@ class Pricer:
         The rows are those that the lower bounds violate, and those that `also` marks.
         """
         matrix = rows.matrix[np.flatnonzero((violation(rows, self._matrices.lower) > 0) | also)]
+        # A row's positive entries are ranked apart from its negative ones.
         group = 2 * entry_rows(matrix) + (matrix.data < 0)
         order = np.lexsort([self._price[matrix.indices], group])
         rank = np.arange(len(order)) - np.searchsorted(group[order], group[order])
@@ -90,31 +92,32 @@ class Pricer:
         Returns the solution with a Lagrangian bound over all columns, and with the columns that should enter.
         """
         assert solution.reduced is not None
-        given, rows, tails = solution.reduced, self._rows, self._tails
-        reduced, outside = given.copy(), ~active & (upper > 0)
+        lp_reduced, rows, tails = solution.reduced, self._rows, self._tails
+        reduced, outside = lp_reduced.copy(), ~active & (upper > 0)
         self._cliques.absorb(reduced, outside, lower == 0)
         by_row, by_tail = (rows.indptr, rows.indices, rows.data), (tails.indptr, tails.indices, tails.data)
         # A column that is held above 0 is paid for already, so what it absorbed would come off the bound.
         paid = np.where(lower > 0, np.maximum(reduced, 0), 0.0)
         reduced -= paid
-        wanted = _pass_on_gains(*by_row, *by_tail, self._heads, self._order, outside, upper, reduced)
+        is_improving = _pass_on_gains(*by_row, *by_tail, self._heads, self._order, outside, upper, reduced)
         reduced += paid
         reduced[np.abs(reduced) < _GAIN] = 0
 
         def least(costs: Array) -> float:
+            """Return the least value of `costs @ y` within the column bounds."""
             return dot(costs, np.where(costs > 0, lower, upper))
 
-        bound = solution.bound + least(reduced) - least(np.where(active, given, 0.0))
-        entering = np.flatnonzero(wanted)
-        worth = -given[entering] / (self._price[entering] + _LEAST_PRICE * (1 + abs(bound)))
+        bound = solution.bound + least(reduced) - least(np.where(active, lp_reduced, 0.0))
+        entering = np.flatnonzero(is_improving)
+        gain_per_cost = -lp_reduced[entering] / (self._price[entering] + _LEAST_PRICE * (1 + abs(bound)))
         most = max(self._parameters.least_entering, int(self._parameters.entering_share * active.sum()))
-        chosen = as_mask(entering[np.argsort(-worth, kind="stable")[:most]], len(active))
+        chosen = as_mask(entering[np.argsort(-gain_per_cost, kind="stable")[:most]], len(active))
         entering = np.flatnonzero(self._implications.closure(chosen) & ~active)
         return LPSolution(solution.y, min(bound, solution.bound), reduced, entering)
 
 
 @scalar_kernel
-def _after_ascent(first: Array, columns: Array, entries: Array, price: Array) -> Array:
+def _prices_after_ascent(first: Array, columns: Array, entries: Array, price: Array) -> Array:
     """Raise the dual of each covering row in turn as far as it goes, and return the reduced prices."""
     for row in range(len(first) - 1):
         rise = np.inf
@@ -126,24 +129,24 @@ def _after_ascent(first: Array, columns: Array, entries: Array, price: Array) ->
 
 
 @scalar_kernel
-def _tails_first(first: Array, heads: Array) -> Array:
+def _topological_order(first: Array, heads: Array) -> Array:
     """Sort the columns topologically by their implications, leaving out those on or behind a cycle."""
     count = len(first) - 1
-    waiting, order, size = np.zeros(count, np.int64), np.empty(count, np.int64), 0
+    in_degree, order, size = np.zeros(count, np.int64), np.empty(count, np.int64), 0
     for head in heads:
-        waiting[head] += 1
+        in_degree[head] += 1
     for column in range(count):
-        if waiting[column] == 0:
+        if in_degree[column] == 0:
             order[size] = column
             size += 1
-    at = 0
-    while at < size:
-        for entry in range(first[order[at]], first[order[at] + 1]):
-            waiting[heads[entry]] -= 1
-            if waiting[heads[entry]] == 0:
+    visited = 0
+    while visited < size:
+        for entry in range(first[order[visited]], first[order[visited] + 1]):
+            in_degree[heads[entry]] -= 1
+            if in_degree[heads[entry]] == 0:
                 order[size] = heads[entry]
                 size += 1
-        at += 1
+        visited += 1
     return np.asarray(order[:size], np.int64)
 
 
@@ -152,49 +155,54 @@ def _pass_on_gains(
     row_first: Array,
     row_columns: Array,
     row_entries: Array,
-    first: Array,
-    rows: Array,
-    entries: Array,
+    tail_first: Array,
+    tail_rows: Array,
+    tail_entries: Array,
     heads: Array,
     order: Array,
     outside: Array,
     upper: Array,
     reduced: Array,
 ) -> Array:
-    """Move each outside column's gain onto the columns that it implies, by changing `reduced`.
+    """Raise the duals of implication rows, to cancel the negative reduced costs of columns outside the LP.
 
-    The implication rows are given by row (`row_*`) and by tail column (`first`, `rows`, `entries`). A gain is
-    shared among a column's rows by what their `heads` can absorb. Returns a mask of the outside columns whose
-    gain was not absorbed.
+    A column's gain is minus its reduced cost. A row `sum(c * tail) <= d * head` moves gain from its tails to
+    its head, and `reduced` is changed to match. The rows are given twice: by row (`row_*`) and by tail column
+    (`tail_*`). `order` has each tail before its heads.
+
+    Returns a mask of the `outside` columns whose gain nothing could absorb, which should enter the LP.
     """
     count = len(reduced)
-    absorbs = np.zeros(count)  # roughly, the gain that a column and those that it implies can take
-    for at in range(len(order) - 1, -1, -1):
-        column = order[at]
-        absorbs[column] = max(reduced[column], 0.0) if upper[column] > 0 else _UNLIMITED
+    # Heads first: estimate the gain that each column, with those that it implies, can absorb.
+    capacity = np.zeros(count)
+    for position in range(len(order) - 1, -1, -1):
+        column = order[position]
+        capacity[column] = max(reduced[column], 0.0) if upper[column] > 0 else _UNLIMITED
         if outside[column]:
-            for entry in range(first[column], first[column + 1]):
-                absorbs[column] = min(absorbs[column] + absorbs[heads[rows[entry]]], _UNLIMITED)
-    passed = np.zeros(count, np.bool_)
+            for entry in range(tail_first[column], tail_first[column + 1]):
+                capacity[column] = min(capacity[column] + capacity[heads[tail_rows[entry]]], _UNLIMITED)
+    # Tails first: share each gain among the column's rows, in proportion to their heads' capacities.
+    was_passed_on = np.zeros(count, np.bool_)
     for column in order:
-        gain, total = -reduced[column], 0.0
+        gain, total_capacity = -reduced[column], 0.0
         if not outside[column] or gain <= _GAIN:
             continue
-        for entry in range(first[column], first[column + 1]):
-            total += absorbs[heads[rows[entry]]] + _LEAST_ROOM
-        for entry in range(first[column], first[column + 1]):
-            row, passed[column] = rows[entry], True
-            dual = gain * (absorbs[heads[row]] + _LEAST_ROOM) / total / entries[entry]
+        for entry in range(tail_first[column], tail_first[column + 1]):
+            total_capacity += capacity[heads[tail_rows[entry]]] + _LEAST_ROOM
+        for entry in range(tail_first[column], tail_first[column + 1]):
+            row, was_passed_on[column] = tail_rows[entry], True
+            dual = gain * (capacity[heads[row]] + _LEAST_ROOM) / total_capacity / tail_entries[entry]
             for term in range(row_first[row], row_first[row + 1]):
                 reduced[row_columns[term]] += dual * row_entries[term]
-    gains = np.zeros(count, np.bool_)  # for a column in the LP: it was left with a gain
+    # Heads first: a column improves the LP if it, or a column that took its gain, is left with a gain.
+    is_improving = np.zeros(count, np.bool_)
     for column in range(count):
-        gains[column] = reduced[column] < -_GAIN and upper[column] > 0
-    for at in range(len(order) - 1, -1, -1):
-        column = order[at]
-        if passed[column]:
-            for entry in range(first[column], first[column + 1]):
-                gains[column] |= gains[heads[rows[entry]]]
+        is_improving[column] = reduced[column] < -_GAIN and upper[column] > 0
+    for position in range(len(order) - 1, -1, -1):
+        column = order[position]
+        if was_passed_on[column]:
+            for entry in range(tail_first[column], tail_first[column + 1]):
+                is_improving[column] |= is_improving[heads[tail_rows[entry]]]
     for column in range(count):
-        gains[column] &= outside[column]
-    return gains
+        is_improving[column] &= outside[column]
+    return is_improving

@@ -51,24 +51,30 @@ class LP:
     _postponable_gain = 2.0  # of the columns that wait to enter, as a share of the LP's value
 
     def __init__(self, subproblem: Subproblem, scheduler: Scheduler, hint: Array | None = None) -> None:
-        """Load the first rows and columns. `hint` is a point whose columns the LP should start with."""
+        """Choose the rows and columns that the LP starts with, and load them.
+
+        `hint` is a point whose columns should be among them.
+        """
         self.subproblem, self._scheduler, self._solver = subproblem, scheduler, subproblem.solver
         matrices, solver = subproblem.matrices, subproblem.solver
         self._parameters, self._pricing = solver.parameters(SIMPLEX), solver.parameters(PRICING)
         self.pool = CutPool(matrices.rows, subproblem.cuts)
         self.lower, self.upper = matrices.lower.copy(), matrices.upper.copy()
-        self._active, self._breadth = np.ones(subproblem.width, dtype=bool), self._pricing.first_columns
+        self._active = np.ones(subproblem.width, dtype=bool)  # the columns that are in the LP
+        self._columns_per_row = self._pricing.first_columns
         self._pricer: Pricer | None = None
-        self._postponed = 0
+        self._postponed = 0  # rounds in a row in which entering columns have waited for cuts
         bounded = bool(np.isfinite(matrices.lower).all() and np.isfinite(matrices.upper).all())
-        self._waits = _seldom_binding(matrices, self._parameters.many_pairs) & bounded
+        # The written rows that are loaded only once they are violated. Without them, an LP with an infinite
+        # column bound might be unbounded.
+        self._stays_in_pool = _seldom_binding(matrices, self._parameters.many_pairs) & bounded
         self.chains = long_chains(matrices, solver)
         if solver.uses(PRICING, self._why_no_pricing(bounded)):
             with solver.running(PRICING):
                 self._start_pricing(hint)
         is_large = self._pricer is None and len(matrices.rows) > self._parameters.many_rows
         if is_large and math.isfinite(bound_from_bounds(matrices)):
-            self._waits |= _satisfied_at_zero(subproblem)
+            self._stays_in_pool |= _satisfied_at_zero(subproblem)
         self.columns = np.flatnonzero(self._active)
         self.loaded = np.append(
             self._written_rows_needed(), np.arange(self.pool.written, len(self.pool.rows))
@@ -92,32 +98,32 @@ class LP:
         if best is not None and np.mean((plan := subproblem.from_user(best[1])) != 0) < pricing.sparse_share:
             support += np.abs(plan)
         pricer = Pricer(subproblem)
-        active = pricer.first_columns(self._breadth, subproblem.cuts, support)
+        active = pricer.first_columns(self._columns_per_row, subproblem.cuts, support)
         if 0 < active.mean() < pricing.most_first_share:
             self._pricer, self._active = pricer, active
 
     def _written_rows_needed(self) -> Array:
         """Return the written rows that the active columns can violate, less those that wait in the pool."""
         if self._pricer is None:
-            return np.flatnonzero(~self._waits)
+            return np.flatnonzero(~self._stays_in_pool)
         matrices = self.subproblem.matrices
         rows, lower, upper = matrices.rows, matrices.lower, matrices.upper * self._active
         least = row_sums(rows.matrix, entry_terms(rows.matrix, lower, upper))
         most = row_sums(rows.matrix, entry_terms(rows.matrix, upper, lower))
-        return np.flatnonzero(~self._waits & ((least < rows.lower) | (most > rows.upper)))
+        return np.flatnonzero(~self._stays_in_pool & ((least < rows.lower) | (most > rows.upper)))
 
     def _load(self) -> None:
         """Give the backend a new LP of the loaded rows and the active columns."""
         matrices, columns = self.subproblem.matrices, self.columns
         bounds = self.lower[columns], self.upper[columns]
-        part = Matrices(
+        restricted = Matrices(
             matrices.cost[columns],
             matrices.offset,
-            self._over_active(self.loaded),
+            self._active_part(self.loaded),
             *bounds,
             matrices.integer[columns],
         )
-        self._live = self._relaxation(part)
+        self._live = self._relaxation(restricted)
 
     def _relaxation(self, part: Matrices) -> Relaxation:
         """Load an LP into the method that solves it."""
@@ -129,7 +135,7 @@ class LP:
         with solver.running(EXACT_LEVELS):
             return LevelRelaxation(part, chains, solver.relax)
 
-    def _over_active(self, numbers: Array) -> Rows:
+    def _active_part(self, numbers: Array) -> Rows:
         """Return some rows of the pool, restricted to the columns that are in the LP."""
         rows = some_rows(self.pool.rows, numbers)
         return rows if self._pricer is None else replace(rows, matrix=rows.matrix[:, self.columns])
@@ -150,9 +156,10 @@ class LP:
             outside = ~self._active & (self.upper > 0)
             if self._pricer is None or not outside.any():
                 return None
-            self._breadth *= 2
+            self._columns_per_row *= 2
             cheap = (
-                self._pricer.cheapest(some_rows(self.pool.rows, self.loaded), self._breadth) & ~self._active
+                self._pricer.cheapest(some_rows(self.pool.rows, self.loaded), self._columns_per_row)
+                & ~self._active
             )
             self._activate(np.flatnonzero(cheap if cheap.any() else outside))
         if self._pricer is None or solution.reduced is None:
@@ -208,9 +215,9 @@ class LP:
 
         With `separate`, new cuts are sought if the pool has no violated row, or if the search is `thorough`.
         """
-        y, missed = solution.y, self.pool.visit(solution.y, self._binding())
-        missed[self.loaded] = 0
-        violated = np.flatnonzero(missed > self._tolerance)
+        y, violations = solution.y, self.pool.visit(solution.y, self._binding())
+        violations[self.loaded] = 0
+        violated = np.flatnonzero(violations > self._tolerance)
         if separate and (thorough or not len(violated)):
             violated = np.append(violated, self.pool.add(self._new_cuts(y, thorough)))
         if len(violated):
@@ -250,7 +257,7 @@ class LP:
     def _add_rows(self, numbers: Array) -> None:
         """Load some rows of the pool into the LP."""
         with self._solver.blamed():
-            self._live.add_rows(self._over_active(numbers))
+            self._live.add_rows(self._active_part(numbers))
         self.loaded = np.append(self.loaded, numbers)
 
     def _drop_slack_cuts(self) -> None:
