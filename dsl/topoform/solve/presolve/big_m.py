@@ -41,7 +41,7 @@ class BigM:
     small: Sparse
     big: Sparse
     side: Array
-    scale: Array  # of what else matters in each
+    scale: Array  # for each row: the magnitude of its other entries, or of its side when closed
     origin: Array  # the row that each came from
 
     @classmethod
@@ -52,6 +52,7 @@ class BigM:
             return None
         matrix, side, origin = one_sided(rows)
         sizes, is_integer, owner = np.abs(matrix.data), matrices.integer[matrix.indices], entry_rows(matrix)
+        # A row's scale is its largest continuous entry, or else its least entry; or its side when closed.
         scale = per_row(np.maximum, matrix, sizes * ~is_integer, 0.0)
         scale = np.where(scale > 0, scale, per_row(np.minimum, matrix, sizes, 1.0))
         is_big = is_integer & (sizes > _BIG * scale[owner])
@@ -67,7 +68,7 @@ class BigM:
 
     @property
     def ratios(self) -> Array:
-        """For each big entry, how many times what else matters in its row it is."""
+        """For each big entry, its magnitude divided by its row's `scale`."""
         return np.asarray(np.abs(self.big.data) / self.scale[entry_rows(self.big)])
 
     def tightened(self, cutoff: float) -> Matrices:
@@ -87,6 +88,7 @@ class BigM:
             lower, upper = rest.lower, rest.upper
         bounded = replace(self, rest=replace(rest, lower=lower, upper=upper))
         closed = row_sums(self.big, entry_terms(self.big, upper, lower))
+        # The most by which the small terms can exceed the side of the closed row. No M needs to be larger.
         over = row_sums(self.small, entry_terms(self.small, upper, lower)) - (self.side - closed)
         return bounded._lowered(np.maximum(over, self.scale))
 
@@ -101,19 +103,19 @@ class BigM:
         """
         side = self.side - row_sums(self.big, entry_terms(self.big, lower, upper))
         kept = np.flatnonzero(side < np.inf)
-        return replace(self._joined(self.small[kept], side[kept]), lower=lower, upper=upper)
+        return replace(self._with_rest(self.small[kept], side[kept]), lower=lower, upper=upper)
 
     def _lowered(self, most: Array) -> Matrices:
         """Return the problem with each row's big entries cut down to `most`. A closed row is unchanged."""
         big, lower, upper = self.big, self.rest.lower, self.rest.upper
         limit = most[entry_rows(big)]
         lowered = _with_entries(big, np.clip(big.data, -limit, limit))
-        left = self.side - row_sums(big, entry_terms(big, upper, lower))
-        return self._joined(
-            self.small + lowered, left + row_sums(lowered, entry_terms(lowered, upper, lower))
+        closed_side = self.side - row_sums(big, entry_terms(big, upper, lower))
+        return self._with_rest(
+            self.small + lowered, closed_side + row_sums(lowered, entry_terms(lowered, upper, lower))
         )
 
-    def _joined(self, matrix: Sparse, side: Array) -> Matrices:
+    def _with_rest(self, matrix: Sparse, side: Array) -> Matrices:
         """Return the rest of the problem together with the rows `matrix @ x <= side`, which are scaled."""
         rest, width = self.rest, len(self.rest.cost)
         rows = scale_rows(as_rows(matrix, "<=", side), np.ones(width), rest.integer)

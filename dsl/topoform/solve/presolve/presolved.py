@@ -78,8 +78,10 @@ class Presolved:
         is_free = matrices.lower < matrices.upper
         if len(kept := np.flatnonzero(is_free)) == len(is_free):
             return self
-        step = csr.csr(np.ones(len(kept)), np.arange(len(kept)), np.append(0, np.cumsum(is_free)), len(kept))
-        return self._mapped(step, np.where(is_free, 0.0, matrices.lower), kept)
+        substitution = csr.csr(
+            np.ones(len(kept)), np.arange(len(kept)), np.append(0, np.cumsum(is_free)), len(kept)
+        )
+        return self._mapped(substitution, np.where(is_free, 0.0, matrices.lower), kept)
 
     def aggregated(self) -> Presolved:
         """Merge the columns that a cycle of rows `x <= y` makes equal. This is known as aggregation."""
@@ -90,11 +92,11 @@ class Presolved:
         if count == width:
             return self
         kept = np.sort(np.unique(group, return_index=True)[1])
-        into = np.argsort(group[kept])[group]
+        new_column = np.argsort(group[kept])[group]
 
         def merged(values: Array, combine: np.ufunc) -> Array:
             combined = values.copy()
-            combine.at(combined, kept[into], values)
+            combine.at(combined, kept[new_column], values)
             return combined
 
         lower, upper = merged(old.lower, np.maximum), merged(old.upper, np.minimum)
@@ -102,9 +104,9 @@ class Presolved:
         lower = np.where(integer, np.ceil(lower - _INTEGRALITY), lower)
         upper = np.where(integer, np.floor(upper + _INTEGRALITY), upper)
         locks = Locks(merged(self.locks.down, np.maximum), merged(self.locks.up, np.maximum))
-        step = csr.selection(into, count)
+        substitution = csr.selection(new_column, count)
         problem = replace(self.having(lower=lower, upper=upper, integer=integer), locks=locks)
-        return problem._mapped(step, np.zeros(width), kept)
+        return problem._mapped(substitution, np.zeros(width), kept)
 
     def dual_substituted(self) -> Presolved:
         """Substitute `sum(c * x)` for each column `z` that only the row `sum(c * x) <= z` holds up.
@@ -116,40 +118,47 @@ class Presolved:
         matrix, side, _ = one_sided(old.rows)
         row, columns, locks_down = entry_rows(matrix), matrix.indices, matrix.data < 0
         unfit = (old.lower[columns] != 0) | ~old.integer[columns] | (matrix.data != np.round(matrix.data))
-        simple = (side == 0) & (row_sums(matrix, locks_down) == 1) & (row_sums(matrix, unfit) == 0)
-        free = (np.bincount(columns[locks_down], minlength=width) == 1) & (old.cost >= 0) & ~self.locks.down
-        entries = np.flatnonzero((matrix.data == -1) & simple[row] & free[columns])
+        is_defining = (side == 0) & (row_sums(matrix, locks_down) == 1) & (row_sums(matrix, unfit) == 0)
+        down_locks = np.bincount(columns[locks_down], minlength=width)
+        is_held_once = (down_locks == 1) & (old.cost >= 0) & ~self.locks.down
+        entries = np.flatnonzero((matrix.data == -1) & is_defining[row] & is_held_once[columns])
         # Where one such column is defined by another, only the first goes.
         chained = row_sums(matrix, ~locks_down & np.isin(columns, columns[entries])) > 0
         entries = entries[~chained[row[entries]]]
         if not len(entries):
             return self
-        gone = columns[entries]
-        kept = np.delete(np.arange(width), gone)
+        removed = columns[entries]
+        kept = np.delete(np.arange(width), removed)
         sums = csr.picked(matrix, row[entries])
         terms = np.flatnonzero(sums.data > 0)
-        old_columns = np.append(kept, gone[entry_rows(sums)[terms]])
+        old_columns = np.append(kept, removed[entry_rows(sums)[terms]])
         new_columns = np.searchsorted(kept, np.append(kept, sums.indices[terms]))
         factors = np.append(np.ones(len(kept)), sums.data[terms])
-        step = csr.from_entries(factors, old_columns, new_columns, (width, len(kept)))
+        substitution = csr.from_entries(factors, old_columns, new_columns, (width, len(kept)))
         _, low, high = ordering_rows(matrix, side)
-        capped = np.setdiff1d(gone, low[old.upper[high] <= old.upper[low]])
+        capped = np.setdiff1d(removed, low[old.upper[high] <= old.upper[low]])
         caps = Rows(csr.selection(capped, width), np.full(len(capped), -np.inf), old.upper[capped])
         locks = Locks(self.locks.down, self.locks.up.copy())
+        # A term of a sum inherits the up-lock of the column that the sum replaces.
         locks.up[kept[new_columns[self.locks.up[old_columns]]]] = True
         problem = replace(self.having(rows=stack_rows([old.rows, caps], width)), locks=locks)
-        return problem._mapped(step, np.zeros(width), kept)
+        return problem._mapped(substitution, np.zeros(width), kept)
 
-    def _mapped(self, step: Sparse, shift: Array, kept: Array) -> Presolved:
-        """Substitute `y = step @ new + shift` in the problem, where `new` are the columns `kept`."""
+    def _mapped(self, substitution: Sparse, shift: Array, kept: Array) -> Presolved:
+        """Substitute `y = substitution @ new + shift` in the problem, where `new` are the columns `kept`."""
         old = self.matrices
-        rows, offset = substituted(old.rows, step, shift), old.offset + dot(old.cost, shift)
+        rows, offset = substituted(old.rows, substitution, shift), old.offset + dot(old.cost, shift)
         new = Matrices(
-            column_sums(step, old.cost), offset, rows, old.lower[kept], old.upper[kept], old.integer[kept]
+            column_sums(substitution, old.cost),
+            offset,
+            rows,
+            old.lower[kept],
+            old.upper[kept],
+            old.integer[kept],
         )
         return Presolved(
             new,
-            csr.product(self.expansion, step),
+            csr.product(self.expansion, substitution),
             self.expand(shift),
             self.sources[kept],
             self.locks.take(kept),
@@ -162,4 +171,5 @@ def ordering_rows(matrix: Sparse, side: Array) -> tuple[Array, Array, Array]:
     rows = rows[matrix.data[matrix.indptr[rows]] == -matrix.data[matrix.indptr[rows] + 1]]
     starts = matrix.indptr[rows]
     first_is_high = matrix.data[starts] < 0
+    # Adding a boolean picks the row's first or second entry.
     return rows, matrix.indices[starts + first_is_high], matrix.indices[starts + ~first_is_high]

@@ -43,29 +43,31 @@ def implied_bounds(
     0. Raises `Infeasible` if bounds cross.
     """
     row, columns, entries = entry_rows(matrix), matrix.indices, matrix.data
-    least = entry_terms(matrix, lower, upper)
-    is_infinite = np.isinf(least)
-    least[is_infinite] = 0
+    least_terms = entry_terms(matrix, lower, upper)
+    is_infinite = np.isinf(least_terms)
+    least_terms[is_infinite] = 0
     infinite_terms = row_sums(matrix, is_infinite)
-    noise = _SUM_ROUNDING * (np.abs(side) + row_sums(matrix, np.abs(least)))
+    noise = _SUM_ROUNDING * (np.abs(side) + row_sums(matrix, np.abs(least_terms)))
+    # The side and every least term are 0, so the row holds each term at 0.
     is_forcing = (noise == 0) & (infinite_terms == 0)
     noise += 0.0 if continuous_too else _TOLERANCE * (1 + np.abs(side))
-    slack = side + noise - row_sums(matrix, least)
+    slack = side + noise - row_sums(matrix, least_terms)
     if ((slack < -_INFEASIBLE_FACTOR * noise) & (infinite_terms == 0)).any():
         raise Infeasible
-    slack = np.where(infinite_terms == 0, np.maximum(slack, 0), slack) * ~is_forcing
-    reach = np.abs(entries) * (upper - lower)[columns]
-    tight = (
-        (reach > slack[row])
+    slack = np.where(infinite_terms == 0, np.maximum(slack, 0), slack) * ~is_forcing  # 0 if forcing
+    term_range = np.abs(entries) * (upper - lower)[columns]
+    # A term gets a limit only if no other term of its row is unbounded below.
+    can_tighten = (
+        (term_range > slack[row])
         & (infinite_terms[row] == is_infinite)
         & (continuous_too | integer[columns] | is_forcing[row])
     )
-    columns, entries = columns[tight], entries[tight]
-    ends = (slack[row[tight]] + least[tight]) / np.abs(entries)
-    ends = np.where(integer[columns], np.floor(ends + _INTEGRALITY), ends)
-    lower, upper, rising = lower.copy(), upper.copy(), entries > 0
-    np.minimum.at(upper, columns[rising], ends[rising])
-    np.maximum.at(lower, columns[~rising], -ends[~rising])
+    columns, entries = columns[can_tighten], entries[can_tighten]
+    limits = (slack[row[can_tighten]] + least_terms[can_tighten]) / np.abs(entries)
+    limits = np.where(integer[columns], np.floor(limits + _INTEGRALITY), limits)
+    lower, upper, is_positive = lower.copy(), upper.copy(), entries > 0
+    np.minimum.at(upper, columns[is_positive], limits[is_positive])
+    np.maximum.at(lower, columns[~is_positive], -limits[~is_positive])
     if (lower > upper).any():
         raise Infeasible
     return lower, upper
@@ -80,8 +82,8 @@ def propagated(old: Matrices, locks: Locks) -> Matrices:
     for _ in range(_ROUNDS):
         before = lower, upper
         lower, upper = implied_bounds(matrix, side, lower, upper, old.integer)
-        most = row_sums(matrix, entry_terms(matrix, before[1], before[0]))
-        kept = np.flatnonzero(most > side + _TOLERANCE * (1 + np.abs(side)))
+        max_activity = row_sums(matrix, entry_terms(matrix, before[1], before[0]))
+        kept = np.flatnonzero(max_activity > side + _TOLERANCE * (1 + np.abs(side)))
         if len(kept) < len(side):
             matrix, side, origin = csr.picked(matrix, kept), side[kept], origin[kept]
         # Dual fixing: a column goes to the bound that its cost prefers, if no row objects.

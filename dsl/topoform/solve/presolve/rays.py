@@ -33,6 +33,7 @@ def improving_ray(matrices: Matrices, solver: Solver) -> Array | None:
     kept = np.flatnonzero(np.diff(matrix.indptr))
     sides = (np.where(np.isinf(side), side, 0.0)[kept] for side in (rows.lower, rows.upper))
     cone = scale_rows(Rows(matrix[kept], *sides), np.ones(len(unbounded)), is_integer)
+    # A ray may move a column by up to 1, and only in a direction in which it has no bound.
     lower, upper = -1.0 * np.isinf(matrices.lower[unbounded]), 1.0 * np.isinf(matrices.upper[unbounded])
     steepest = Matrices(cost * (_LARGEST_COST / np.abs(cost).max()), 0.0, cone, lower, upper, is_integer)
     found = solver.solve_aside(steepest, solver.clock.remaining / 2).x

@@ -57,7 +57,7 @@ class Implications:
 def fixed_by_reduced_costs(
     matrices: Matrices, implications: Implications, reduced: Array, room: float
 ) -> tuple[Array, Array]:
-    """Return the bounds that a plan keeps if it costs at most `room` more than the LP's bound."""
+    """Return the column bounds that a plan keeps if it costs at most `room` more than the LP's dual bound."""
     lower, upper, integer = matrices.lower, matrices.upper, matrices.integer
     with np.errstate(divide="ignore", invalid="ignore"):
         steps = np.floor(room / np.abs(reduced) + _ROUNDING)
@@ -76,9 +76,9 @@ def _totals(first: Array, implied: Array, costs: Array, enough: float) -> Array:
         stack[0], seen[column], size = column, column, 1
         while size and totals[column] <= enough:
             size -= 1
-            at = stack[size]
-            totals[column] += costs[at]
-            for entry in range(first[at], first[at + 1]):
+            current = stack[size]
+            totals[column] += costs[current]
+            for entry in range(first[current], first[current + 1]):
                 other = implied[entry]
                 if seen[other] != column:
                     seen[other], stack[size] = column, other
@@ -94,8 +94,8 @@ def _closure(first: Array, implied: Array, chosen: Array) -> Array:
         stack[0], size = column, int(chosen[column])
         while size:
             size -= 1
-            at = stack[size]
-            for entry in range(first[at], first[at + 1]):
+            current = stack[size]
+            for entry in range(first[current], first[current + 1]):
                 if not chosen[implied[entry]]:
                     chosen[implied[entry]], stack[size] = True, implied[entry]
                     size += 1

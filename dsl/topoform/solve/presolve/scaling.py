@@ -19,7 +19,7 @@ _SMALL, _LARGE = 2.0**-4, 2.0**12  # sizes between these need no scaling
 _LARGEST_INTEGER = 2.0**27  # a row of integers is left unscaled up to this entry
 _LARGEST_ENTRY = 2.0**24  # of any other row, once it is scaled
 _WIDE_ROW = 2.0**20  # ratio of a row's entries, past which its largest is not scaled up beyond 1
-_OVERSHADOWED = 2.0**6  # a family's size gives way to that of its closed rows if it is so many times larger
+_OVERSHADOWED = 2.0**6  # a family's size is replaced by its closed rows' if it is so many times larger
 _OUTLYING = 2.0**14  # a variable gets its own unit if it is so many times off its family's
 _CANCELLING = 1e-14  # what rounding leaves of terms that cancel, relative to them
 _LARGEST_OBJECTIVE = 2.0**24  # an objective from 1 to this needs no scaling
@@ -47,15 +47,15 @@ def _in_range(sizes: Array) -> bool:
 
 def scale(problem: Problem, first_units: Array | None = None) -> Scaled:
     """Scale the continuous columns, and then the rows. The units of the first columns may be given."""
-    plain = problem.matrices
+    matrices = problem.matrices
     units = _column_units(problem)
     if first_units is not None:
         units[: len(first_units)] = first_units
-    rows = scale_rows(plain.rows, units, plain.integer)
+    rows = scale_rows(matrices.rows, units, matrices.integer)
     if (units == 1).all():
-        return Scaled(replace(plain, rows=rows), units)
-    bounds = plain.lower / units, plain.upper / units
-    return Scaled(Matrices(plain.cost * units, plain.offset, rows, *bounds, plain.integer), units)
+        return Scaled(replace(matrices, rows=rows), units)
+    bounds = matrices.lower / units, matrices.upper / units
+    return Scaled(Matrices(matrices.cost * units, matrices.offset, rows, *bounds, matrices.integer), units)
 
 
 def scale_rows(rows: Rows, units: Array, integer: Array) -> Rows:
@@ -87,41 +87,43 @@ def _column_units(problem: Problem) -> Array:
 
     A big-M is no such term. Where the rows that it closes ask for or allow far less, that is the size.
     """
-    plain, units = problem.matrices, np.ones(problem.width)
-    rows, matrix = plain.rows, plain.rows.matrix
-    families = [slice(f.start, f.stop) for f in problem.families if len(f) and not plain.integer[f.start]]
+    matrices, units = problem.matrices, np.ones(problem.width)
+    rows, matrix = matrices.rows, matrices.rows.matrix
+    families = [slice(f.start, f.stop) for f in problem.families if len(f) and not matrices.integer[f.start]]
     if not families:
         return units
     sides, sizes = np.abs(np.where(np.isfinite(rows.upper), rows.upper, rows.lower)), np.abs(matrix.data)
-    reach = np.maximum(np.abs(plain.lower), np.abs(plain.upper))
-    reaches = {block.start: reach[block].max() for block in families}
+    reach = np.maximum(np.abs(matrices.lower), np.abs(matrices.upper))
+    reaches = {block.start: reach[block].max() for block in families}  # each family's largest bound
     finite_reaches = np.array([reach for reach in reaches.values() if 0 < reach < np.inf])
     if _in_range(sizes) and _in_range(sides[sides > 0]) and _in_range(finite_reaches):
         return units
-    weighed = np.maximum(sides, per_row(np.maximum, matrix, sizes * plain.integer[matrix.indices], 0.0))
-    usual, room = _family_sizes(matrix, families, weighed, reaches), _room_when_closed(plain)
-    asked, allowed = (_family_sizes(matrix, families, np.maximum(sign * room, 0), {}) for sign in (-1, 1))
+    other_terms = np.maximum(
+        sides, per_row(np.maximum, matrix, sizes * matrices.integer[matrix.indices], 0.0)
+    )
+    usual_sizes, room = _family_sizes(matrix, families, other_terms, reaches), _room_when_closed(matrices)
+    demanded, allowed = (_family_sizes(matrix, families, np.maximum(sign * room, 0), {}) for sign in (-1, 1))
     for block in families:
-        typical = usual.get(block.start, 1.0)
-        forced = max(plain.lower[block].max(), -plain.upper[block].min())  # away from 0, by a bound
-        least = min(each.get(block.start, np.inf) for each in (asked, allowed))
+        typical = usual_sizes.get(block.start, 1.0)
+        forced = max(matrices.lower[block].max(), -matrices.upper[block].min())  # away from 0, by a bound
+        least = min(each.get(block.start, np.inf) for each in (demanded, allowed))
         least = min(least, forced) if forced > 0 else least
         typical = least if least < typical / _OVERSHADOWED else typical
         units[block] = 1.0 if _SMALL <= typical <= _LARGE else power_of_two(typical)
-    return _with_outliers(plain, units, np.abs(room))
+    return _with_outliers(matrices, units, np.abs(room))
 
 
-def _with_outliers(plain: Matrices, units: Array, room: Array) -> Array:
+def _with_outliers(matrices: Matrices, units: Array, room: Array) -> Array:
     """Give a variable its own unit where its bounds, or all its rows, put it far from its family's."""
-    matrix = plain.rows.matrix
+    matrix = matrices.rows.matrix
     ratios = np.repeat(room, np.diff(matrix.indptr)) / np.abs(matrix.data)
     ratios = np.where(ratios > 0, ratios, units[matrix.indices])
     least, most = np.full(len(units), np.inf), np.zeros(len(units))
     np.minimum.at(least, matrix.indices, ratios)
     np.maximum.at(most, matrix.indices, ratios)
-    reach = np.maximum(np.abs(plain.lower), np.abs(plain.upper))
+    reach = np.maximum(np.abs(matrices.lower), np.abs(matrices.upper))
     own = np.minimum(np.where(most > 0, np.clip(units, least, most), units), reach)
-    far = ~plain.integer & (own > 0) & ((own < units / _OUTLYING) | (own > units * _OUTLYING))
+    far = ~matrices.integer & (own > 0) & ((own < units / _OUTLYING) | (own > units * _OUTLYING))
     units[far] = power_of_two(own[far])
     return units
 
@@ -135,35 +137,36 @@ def _family_sizes(
     `sides`. Families with a size then give one to those that share rows with them. None exceeds its
     `reaches`.
     """
-    sizes, found, known = np.abs(matrix.data), {}, np.zeros(matrix.shape[1])
+    sizes, found, column_sizes = np.abs(matrix.data), {}, np.zeros(matrix.shape[1])
     while waiting:
-        others = np.maximum(sides, per_row(np.maximum, matrix, sizes * known[matrix.indices], 0.0))
+        others = np.maximum(sides, per_row(np.maximum, matrix, sizes * column_sizes[matrix.indices], 0.0))
         ratios = np.repeat(others, np.diff(matrix.indptr)) / sizes
         for block in waiting:
             own = ratios[(matrix.indices >= block.start) & (matrix.indices < block.stop)]
             mean = np.exp(np.log(own[own > 0]).mean()) if own.any() else np.inf
             if (typical := min(mean, reaches.get(block.start) or np.inf)) < np.inf:
-                known[block] = found[block.start] = typical
+                column_sizes[block] = found[block.start] = typical
         unsettled = [block for block in waiting if block.start not in found]
         waiting = unsettled if len(unsettled) < len(waiting) else []
     return found
 
 
-def _room_when_closed(plain: Matrices) -> Array:
+def _room_when_closed(matrices: Matrices) -> Array:
     """Return the room that each row leaves its continuous terms when its integer ones are at their worst.
 
     A negative room is an amount that the row demands of them.
     """
-    rows, matrix = plain.rows, plain.rows.matrix
-    ends = [
-        matrix.data * np.where(plain.integer, end, 0)[matrix.indices] for end in (plain.lower, plain.upper)
+    rows, matrix = matrices.rows, matrices.rows.matrix
+    terms_at_bounds = [
+        matrix.data * np.where(matrices.integer, end, 0)[matrix.indices]
+        for end in (matrices.lower, matrices.upper)
     ]
     with np.errstate(invalid="ignore"):
         room = np.fmin(
-            rows.upper - per_row(np.add, matrix, np.maximum(*ends), 0.0),
-            per_row(np.add, matrix, np.minimum(*ends), 0.0) - rows.lower,
+            rows.upper - per_row(np.add, matrix, np.maximum(*terms_at_bounds), 0.0),
+            per_row(np.add, matrix, np.minimum(*terms_at_bounds), 0.0) - rows.lower,
         )
-    noise = _CANCELLING * per_row(np.add, matrix, np.maximum(*np.abs(ends)), 0.0)
+    noise = _CANCELLING * per_row(np.add, matrix, np.maximum(*np.abs(terms_at_bounds)), 0.0)
     return np.where(np.isfinite(room) & (np.abs(room) > noise), room, 0.0)
 
 
