@@ -36,8 +36,8 @@ class CarriedCuts:
 
     def add(self, rows: Rows, auxiliary: Array) -> None:
         """Store those of some rows that have no `auxiliary` column."""
-        own = row_sums(rows.matrix, auxiliary[rows.matrix.indices]) == 0
-        self._found.append(some_rows(rows, np.flatnonzero(own)))
+        has_no_auxiliary = row_sums(rows.matrix, auxiliary[rows.matrix.indices]) == 0
+        self._found.append(some_rows(rows, np.flatnonzero(has_no_auxiliary)))
         with suppress(IndexError):  # the other thread may have emptied it
             while sum(batch.matrix.nnz for batch in list(self._found)) > _MOST_NONZEROS:
                 self._found.popleft()
@@ -76,10 +76,10 @@ class _Recording(CutGenerator):
 
     def first_cuts(self, search: Search) -> Iterable[Rows]:
         """Return the generator's own first cuts, and the stored ones that are tight in the incumbent."""
-        carried = [] if search.best is None else list(self.store.take_tight(search.best))
-        for rows in carried:
+        tight_batches = [] if search.best is None else list(self.store.take_tight(search.best))
+        for rows in tight_batches:
             self.store.add(rows, search.problem.auxiliary)
-        return [*self.generator.first_cuts(search), *carried]
+        return [*self.generator.first_cuts(search), *tight_batches]
 
     def separate(self, x: Array, search: Search) -> Iterable[Rows]:
         """Have the generator separate `x` as if no column were fixed, and store its cuts."""

@@ -59,14 +59,14 @@ class FailureCuts(CutGenerator):
 
 
 def _facts_on_shared_links(problem: Problem) -> list[Connectivity]:
-    """Find undirected facts over as many nodes that share their integer link columns. There may be none."""
+    """Find undirected facts that have the same node count and share integer link columns, if any."""
     if not problem.lazy or len(problem.surrogates):  # the cuts would have to count surrogates too
         return []
     facts = [fact for fact in problem.facts(Connectivity) if not fact.directed]
     if len(facts) < _FEWEST_FACTS:
         return []
-    is_count = problem.matrices.integer & (problem.matrices.lower >= 0)
-    facts = [fact for fact in facts if fact.links.plain is not None and is_count[fact.links.columns].all()]
+    is_natural = problem.matrices.integer & (problem.matrices.lower >= 0)
+    facts = [fact for fact in facts if fact.links.plain is not None and is_natural[fact.links.columns].all()]
     for fact in facts:
         group = [other for other in sharing_links(fact, facts, problem.width) if other.order == fact.order]
         if len(group) >= _FEWEST_FACTS:
@@ -78,24 +78,26 @@ class _Scenarios:
     """The graph of the links of several facts. Each table has a row for each fact."""
 
     def __init__(self, facts: list[Connectivity]) -> None:
+        """Merge the facts' links into one list, and tabulate each fact's links, mandatory nodes and roots."""
         self.order = count = facts[0].order
         links = [_columns_and_ends(fact) for fact in facts]
         columns, low, high = np.concatenate(links, axis=1)
+        # One integer for each (column, low end, high end), so that equal links merge.
         keys = (columns * count + low) * count + high
         _, first, link = np.unique(keys, return_index=True, return_inverse=True)
-        self._columns, self._one, self._other = columns[first], low[first], high[first]
+        self._columns, self._low_ends, self._high_ends = columns[first], low[first], high[first]
         owners = np.repeat(np.arange(len(facts)), [each.shape[1] for each in links])
         self.lacks = np.ones((len(facts), len(first)), dtype=bool)  # with a column for each link
         self.lacks[owners, link] = False
-        self._must = np.array([fact.must for fact in facts])
+        self._is_mandatory = np.array([fact.must for fact in facts])
         self._roots = np.array([as_mask(fact.roots, count) for fact in facts])
         self._is_rooted = np.array([fact.roots is not None for fact in facts])
 
     def small_cuts(self, x: Array, limit: float, random: np.random.Generator) -> Array:
         """Find cuts whose links sum to less than `limit` at `x`. Returns a mask of one side for each."""
-        sinks = random.permutation(np.flatnonzero(self._must.any(axis=0)))
+        sinks = random.permutation(np.flatnonzero(self._is_mandatory.any(axis=0)))
         is_source = self._roots.any(axis=0) if self._is_rooted.any() else as_mask(sinks[:1], self.order)
-        tails, heads = np.append(self._one, self._other), np.append(self._other, self._one)
+        tails, heads = np.append(self._low_ends, self._high_ends), np.append(self._high_ends, self._low_ends)
         capacities, roles = np.tile(x[self._columns], 2), np.where(is_source, SOURCE, FREE)
         cuts = cuts_below(tails, heads, capacities, roles, sinks, np.full(len(sinks), limit))
         sides = np.zeros((len(cuts.turns), self.order), dtype=bool)
@@ -104,21 +106,21 @@ class _Scenarios:
 
     def rows(self, sides: Array, search: Search) -> Rows:
         """Return the row of each cut, given by a mask of one side, that no single link can serve."""
-        found, is_open = [], search.upper[self._columns] > 0
+        cuts, may_be_on = [], search.upper[self._columns] > 0
         for inside in sides:
-            crossing = np.flatnonzero((inside[self._one] != inside[self._other]) & is_open)
+            crossing = np.flatnonzero((inside[self._low_ends] != inside[self._high_ends]) & may_be_on)
             must_cross = self._must_cross(inside)
             if must_cross.any() and self.lacks[:, crossing][must_cross].any(axis=0).all():
-                found.append(self._columns[crossing])
-        offsets = np.cumsum([0, *map(len, found)])
-        columns = np.concatenate([self._columns[:0], *found])
+                cuts.append(self._columns[crossing])
+        offsets = np.cumsum([0, *map(len, cuts)])
+        columns = np.concatenate([self._columns[:0], *cuts])
         matrix = csr.csr(np.ones(len(columns)), columns, offsets, search.problem.width)
         matrix.sum_duplicates()
-        return as_rows(matrix, ">=", np.full(len(found), 2.0))
+        return as_rows(matrix, ">=", np.full(len(cuts), 2.0))
 
     def _must_cross(self, inside: Array) -> Array:
         """Tell for each fact whether it needs a path between the nodes `inside` and the others."""
-        wants_inside, wants_outside = ((self._must & side).any(axis=1) for side in (inside, ~inside))
+        wants_inside, wants_outside = ((self._is_mandatory & side).any(axis=1) for side in (inside, ~inside))
         root_inside, root_outside = ((self._roots & side).any(axis=1) for side in (inside, ~inside))
         lacks_root = (wants_inside & ~root_inside) | (wants_outside & ~root_outside)
         return np.asarray(np.where(self._is_rooted, lacks_root, wants_inside & wants_outside))

@@ -48,16 +48,16 @@ class CutPool:
         return self.written + np.argsort(-self._times_tight[self.written :], kind="stable")[:count]
 
     def forget(self, loaded: Array, most_nonzeros: int) -> Array:
-        """Drop the older half of the cuts outside `loaded` if the pool is too large.
+        """Drop the older half of the cuts that are not `loaded` in the LP, if the pool is too large.
 
-        Returns the new numbers of the rows `loaded`.
+        Returns the new row numbers of the `loaded` rows.
         """
         matrix = self.rows.matrix
         few_rows = len(self.rows) - self.written < 2 * len(loaded) + _SPARE_CUTS
         if few_rows and matrix.nnz - matrix.indptr[self.written] < most_nonzeros:
             return loaded
-        spare = np.setdiff1d(np.arange(self.written, len(self.rows)), loaded)
-        oldest = spare[np.argsort(self._last_tight[spare], kind="stable")][: (len(spare) + 1) // 2]
+        unloaded = np.setdiff1d(np.arange(self.written, len(self.rows)), loaded)
+        oldest = unloaded[np.argsort(self._last_tight[unloaded], kind="stable")][: (len(unloaded) + 1) // 2]
         kept = np.delete(np.arange(len(self.rows)), oldest)
         self.rows = some_rows(self.rows, kept)
         self._last_tight, self._times_tight = self._last_tight[kept], self._times_tight[kept]

@@ -64,6 +64,7 @@ class ZeroHalfCuts(CutGenerator):
         is_odd = (matrix[:, fractional].toarray() % 2).astype(bool)
         odd_side = ((side - matrix @ ends) % 2).astype(bool)
         slack, most_sums = np.maximum(side - matrix @ x, 0), _SUMS_PER_CUT * parameters.most_cuts
+        # Each row of `chosen` marks a set of rows to sum.
         chosen = _odd_sums(is_odd, odd_side, distance[fractional], slack, most_sums)
         entries = np.cumsum(chosen @ np.diff(matrix.indptr))
         chosen = chosen[: 1 + np.searchsorted(entries, _MOST_ENTRIES)]
@@ -111,17 +112,18 @@ def _odd_sums(is_odd: Array, odd_side: Array, distance: Array, slack: Array, mos
     added. Each row of the result marks one set, the smallest first.
     """
     count, width = is_odd.shape
-    entries = np.packbits(np.column_stack([is_odd, odd_side]), axis=1)
+    # Rows of bits, eight to a byte: each sum's odd columns and then its side, and the rows that it holds.
+    parities = np.packbits(np.column_stack([is_odd, odd_side]), axis=1)
     members = np.packbits(np.eye(count, dtype=bool), axis=1)
     may_pivot = slack < _ZERO
     for column in range(width):
-        rows = np.flatnonzero(entries[:, column // 8] & (128 >> column % 8))
+        rows = np.flatnonzero(parities[:, column // 8] & (128 >> column % 8))
         for pivot in rows[may_pivot[rows]][:1]:
             rows, may_pivot[pivot] = rows[rows != pivot], False
-            entries[rows] ^= entries[pivot]
+            parities[rows] ^= parities[pivot]
             members[rows] ^= members[pivot]
-    left = np.unpackbits(entries, axis=1, count=width + 1)
-    odd = np.flatnonzero(left[:, width])
-    looseness = slack[odd] + np.einsum("ij,j", left[odd, :width], distance)
+    reduced = np.unpackbits(parities, axis=1, count=width + 1)
+    odd = np.flatnonzero(reduced[:, width])
+    looseness = slack[odd] + np.einsum("ij,j", reduced[odd, :width], distance)
     sets = np.unpackbits(members[odd[looseness < _LOOSE]], axis=1, count=count)
     return sparse.csr_array(sets[np.argsort(sets.sum(axis=1), kind="stable")[:most]].astype(float))
