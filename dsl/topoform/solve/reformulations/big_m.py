@@ -55,22 +55,26 @@ class BigMReformulation(Reformulation):
             root.note(_advice(incumbent.problem, written))
             return Stop.LIMIT
         with root.solver.running(self):
-            tight, rows = _tightened(root, written)
-            if rows is not None:
-                before, capped = incumbent.value, _having(root, rows.capped(parameters.safe_ratio))
-                _attempt(_allowed(capped, parameters.capped_share), scheduler)
+            tight, remaining = _tightened(root, written)
+            if remaining is not None:
+                before = incumbent.value
+                capped = _with_matrices(root, remaining.capped(parameters.safe_ratio))
+                _attempt(_time_limited(capped, parameters.capped_share), scheduler)
                 if incumbent.value < before:  # its cost may bound more
-                    tight, rows = _tightened(root, written)
-            stop = solve_exactly(tight, scheduler) if rows is None else self._prove(tight, rows, scheduler)
-        if rows is not None and stop is Stop.LIMIT:
+                    tight, remaining = _tightened(root, written)
+            if remaining is None:  # no big-M row is left
+                stop = solve_exactly(tight, scheduler)
+            else:
+                stop = self._prove(tight, remaining, scheduler)
+        if remaining is not None and stop is Stop.LIMIT:
             root.note(_advice(incumbent.problem, written))
         return stop
 
-    def _prove(self, tight: Subproblem, rows: BigM, scheduler: Scheduler) -> Stop:
+    def _prove(self, tight: Subproblem, big_m: BigM, scheduler: Scheduler) -> Stop:
         """Solve a problem that still has big-M rows: by the backend if they allow, and else by branching."""
         incumbent, parameters = tight.incumbent, self.parameters
-        trusted = rows.ratios.max() <= parameters.trusted_ratio
-        briefly = _allowed(tight, parameters.untrusted_share, parameters.untrusted_seconds)
+        trusted = big_m.ratios.max() <= parameters.trusted_ratio
+        briefly = _time_limited(tight, parameters.untrusted_share, parameters.untrusted_seconds)
         stop, bound = _attempt(tight if trusted else briefly, scheduler)
         if stop is Stop.INFEASIBLE_OR_UNBOUNDED:
             return stop
@@ -79,10 +83,10 @@ class BigMReformulation(Reformulation):
         try:
             if not trusted or bound < incumbent.cutoff(tight.gap):
                 unit = cost_unit(tight.matrices.cost, incumbent.best and incumbent.value)
-                limited = replace(_allowed(tight, 1.0, parameters.branching_seconds), unit=unit)
+                limited = replace(_time_limited(tight, 1.0, parameters.branching_seconds), unit=unit)
                 if tight.solver.uses(BIG_M_BRANCHING):
                     with suppress(OutOfTime), tight.solver.running(BIG_M_BRANCHING):
-                        BigMBranching(limited, scheduler, rows).search()
+                        BigMBranching(limited, scheduler, big_m).search()
         finally:
             if trusted and bound <= incumbent.value + _BOUND_NOISE * abs(bound):
                 tight.raise_bound(bound)
@@ -93,18 +97,18 @@ def _tightened(root: Subproblem, written: BigM) -> tuple[Subproblem, BigM | None
     """Cut each M to what its row can use. Returns that problem, and the big-M rows that it still has."""
     value = root.incumbent.value if root.matrices.cost.any() else math.inf
     matrices = written.tightened(value + _CUTOFF_MARGIN * abs(value))
-    return _having(root, matrices), BigM.of(matrices)
+    return _with_matrices(root, matrices), BigM.of(matrices)
 
 
-def _having(subproblem: Subproblem, matrices: Matrices) -> Subproblem:
+def _with_matrices(subproblem: Subproblem, matrices: Matrices) -> Subproblem:
     """Return a copy of a subproblem with other matrices."""
     return replace(subproblem, presolved=replace(subproblem.presolved, matrices=matrices))
 
 
-def _allowed(subproblem: Subproblem, share: float, otherwise: float = math.inf) -> Subproblem:
-    """Give a subproblem a share of the time that is left, or `otherwise` seconds if there is no limit."""
+def _time_limited(subproblem: Subproblem, share: float, default_seconds: float = math.inf) -> Subproblem:
+    """Give a subproblem a share of the time that is left, or `default_seconds` if there is no limit."""
     solver = subproblem.solver
-    seconds = otherwise if solver.clock.remaining == math.inf else share * solver.clock.remaining
+    seconds = default_seconds if solver.clock.remaining == math.inf else share * solver.clock.remaining
     return replace(subproblem, solver=solver.within(seconds))
 
 
@@ -121,13 +125,13 @@ def _attempt(subproblem: Subproblem, scheduler: Scheduler) -> tuple[Stop, float]
         return Stop.LIMIT, -math.inf
 
 
-def _advice(problem: Problem, rows: BigM) -> str:
+def _advice(problem: Problem, big_m: BigM) -> str:
     """Word a note that names the worst M."""
-    big, worst = rows.big.tocoo(), int(np.argmax(rows.ratios))
-    row, column = int(rows.origin[big.row[worst]]), int(big.col[worst])
+    big, worst = big_m.big.tocoo(), int(np.argmax(big_m.ratios))
+    row, column = int(big_m.origin[big.row[worst]]), int(big.col[worst])
     return (
         f"`{problem.row_name(row)}` weighs `{problem.column_name(column)}` by "
-        f"{abs(problem.matrices.rows.matrix[row, column]):.3g}, some {rows.ratios[worst]:.0e} times what "
+        f"{abs(problem.matrices.rows.matrix[row, column]):.3g}, some {big_m.ratios[worst]:.0e} times what "
         "else matters in it, which is too wide for a solver's proof; lower that number, or narrow the bounds "
         "of the row's variables"
     )

@@ -52,12 +52,14 @@ class BigMBranching(Tree):
             return []
         big = rows.big.tocoo()
         can_open = np.where(big.data < 0, (y < upper)[big.col], (y > lower)[big.col])
+        # For each big entry: its row's violation, or 0 if its column cannot open the row any further.
         missed = ((rows.small @ y - (rows.side - rows.big @ y)) / rows.scale)[big.row] * can_open
         if missed.max() <= _LEAK:
             polish(subproblem.incumbent, subproblem.solver, x)
             self.close(bound)
             return []
         column, opens_upward = int(big.col[missed.argmax()]), big.data[missed.argmax()] < 0
+        # One child keeps the column's present value, and the other opens the row further.
         return self.children(bound, lower, upper, column, y[column] + (0.5 if opens_upward else -0.5))
 
     def _solve(self, lower: Array, upper: Array) -> Outcome:

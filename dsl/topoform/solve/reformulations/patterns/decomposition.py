@@ -38,23 +38,24 @@ class Decomposition:
     def of(cls, matrices: Matrices, facilities: list[Facility]) -> Decomposition:
         """Remove the facilities' own rows from a problem, and merge the clients of each kind."""
         width = len(matrices.cost)
-        heads = np.array([facility.column for facility in facilities])
+        facility_columns = np.array([facility.column for facility in facilities])
         clients = np.concatenate([facility.clients for facility in facilities])
-        stated = np.concatenate([facility.rows for facility in facilities])
-        rows = some_rows(matrices.rows, np.delete(np.arange(len(matrices.rows)), stated))
+        own_rows = np.concatenate([facility.rows for facility in facilities])
+        rows = some_rows(matrices.rows, np.delete(np.arange(len(matrices.rows)), own_rows))
+        # Each column as a row, with its cost as the sides, so that `first_alike` finds the equal columns.
         columns = Rows(sparse.csr_array(rows.matrix.T), matrices.cost, matrices.cost)
-        first, kind = np.unique(first_alike(some_rows(columns, clients)), return_inverse=True)
-        kinds, kept = np.full(width, -1), np.delete(np.arange(width), np.append(heads, clients))
-        kinds[clients], rest = kind, np.append(kept, clients[first])
+        first_of_kind, kind = np.unique(first_alike(some_rows(columns, clients)), return_inverse=True)
+        kinds, kept = np.full(width, -1), np.delete(np.arange(width), np.append(facility_columns, clients))
+        kinds[clients], rest = kind, np.append(kept, clients[first_of_kind])
         upper = matrices.upper.copy()
-        upper[clients], upper[heads] = 0, np.inf
-        upper[clients[first]] = np.bincount(kind)
+        upper[clients], upper[facility_columns] = 0, np.inf
+        upper[clients[first_of_kind]] = np.bincount(kind)
 
         # A facility is `limited` if its own bound says more than the linking rows, and so must become a row.
         matrix, side, _ = one_sided(rows)
         implied = implied_bounds(matrix, side, matrices.lower, upper, matrices.integer)[1]
-        limited = heads[implied[heads] > matrices.upper[heads]]
-        once_is_enough = (matrices.cost >= 0) & (implied[clients[first]] <= 1).all()
+        limited = facility_columns[implied[facility_columns] > matrices.upper[facility_columns]]
+        once_is_enough = (matrices.cost >= 0) & (implied[clients[first_of_kind]] <= 1).all()
         once_is_enough[matrix.indices[matrix.data < 0]] = False
         labels = np.where(once_is_enough, first_alike(columns), width + np.arange(width))
         labels[limited] = width + limited
@@ -62,7 +63,8 @@ class Decomposition:
         identity = sparse.eye_array(width, format="csr")
         limits = as_rows(identity[limited], "<=", matrices.upper[limited])
         rows = stack_rows(
-            [rows, limits, as_rows(identity[clients[first]], "<=", np.zeros(len(first)))], width
+            [rows, limits, as_rows(identity[clients[first_of_kind]], "<=", np.zeros(len(first_of_kind)))],
+            width,
         )
         entries = sparse.csr_array(rows.matrix.T)
         rows = replace(rows, matrix=sparse.csr_array(entries[rest].T))

@@ -49,10 +49,10 @@ class Patterns:
         """List the maximal patterns of these facilities whose reduced cost is at most `room`."""
         parts, maximal_sets = [], cache(_maximal_sets)
         for facility in facilities:
-            sizes, numbers, items = maximal_sets(facility.weights, facility.capacity)
+            sizes, set_numbers, items = maximal_sets(facility.weights, facility.capacity)
             clients = facility.clients[items]
-            kept = np.bincount(numbers, reduced[clients], len(sizes)) + reduced[facility.column] <= room
-            parts.append((facility.column, sizes[kept], clients[kept[numbers]]))
+            kept = np.bincount(set_numbers, reduced[clients], len(sizes)) + reduced[facility.column] <= room
+            parts.append((facility.column, sizes[kept], clients[kept[set_numbers]]))
         return cls._of(parts, len(reduced))
 
     @classmethod
@@ -115,14 +115,14 @@ def find_facilities(matrices: Matrices) -> list[Facility]:
         columns.tolist(), _runs(clients, owner, columns), _runs(own, heads, columns), strict=True
     ):
         capacity, knapsack = 0.0, rows[~only_switches[rows]][:1]
-        for at in knapsack.tolist():
-            entries = slice(matrix.indptr[at], matrix.indptr[at + 1])
-            weight[matrix.indices[entries]], capacity = matrix.data[entries], float(capacities[at])
+        for row in knapsack.tolist():
+            entries = slice(matrix.indptr[row], matrix.indptr[row + 1])
+            weight[matrix.indices[entries]], capacity = matrix.data[entries], float(capacities[row])
         members = members[np.argsort(-weight[members], kind="stable")]
         weights = tuple(weight[members].tolist())
         if matrices.upper[column] <= 1 or _splits_among_units(weights, capacity):
-            stated = origins[np.append(knapsack, rows[only_switches[rows]])]
-            found.append(Facility(column, members, weights, capacity * (1 + _ROUNDING), stated))
+            own_rows = origins[np.append(knapsack, rows[only_switches[rows]])]
+            found.append(Facility(column, members, weights, capacity * (1 + _ROUNDING), own_rows))
     return found
 
 
@@ -135,9 +135,10 @@ def _owners(matrices: Matrices, matrix: Sparse, heads: Array, capacities: Array)
     row = entry_rows(matrix)[tails]
     rank = 2 * (capacities[row] > matrix.data[tails]) + (np.diff(matrix.indptr)[row] == 2)
     best = np.full(width, -1)
+    # `rank * width + head` sorts by rank, and keeps the head as its remainder.
     np.maximum.at(best, matrix.indices[tails], rank * width + heads[row])
     owner = np.where((best >= 0) & matrices.integer & (matrices.upper == 1), best % width, -1)
-    owner[owner[owner >= 0]] = -1
+    owner[owner[owner >= 0]] = -1  # a facility is no client
     return owner
 
 
@@ -163,8 +164,9 @@ def _maximal_sets(weights: tuple[float, ...], capacity: float) -> tuple[Array, A
     chosen = np.zeros((1, len(weights)), dtype=bool)
     room, lightest_out = np.array([capacity]), np.array([math.inf])
     for item, weight in enumerate(weights):
-        rest = math.fsum(weights[item + 1 :]) * (1 + _ROUNDING)
-        takes, leaves = np.flatnonzero(room >= weight), np.flatnonzero(room - rest < weight)
+        remaining_weight = math.fsum(weights[item + 1 :]) * (1 + _ROUNDING)
+        # A maximal set leaves the item out only if the remaining items can use up the room for it.
+        takes, leaves = np.flatnonzero(room >= weight), np.flatnonzero(room - remaining_weight < weight)
         chosen = chosen[np.append(takes, leaves)]
         chosen[: len(takes), item] = True
         room = np.append(room[takes] - weight, room[leaves])

@@ -1,4 +1,4 @@
-"""The master problem: facilities and their clients give way to patterns.
+"""The master problem: patterns replace the facilities and their clients.
 
 Every plan that beats the incumbent has a counterpart here that costs no more.
 """
@@ -48,13 +48,14 @@ class Master:
         """Map a plan of the master problem back to a point of the subproblem."""
         kinds, kept = self.decomposition.kinds, self.decomposition.kept
         y, first_pattern = np.zeros(len(kinds)), len(x) - len(self.patterns.owners)
-        y[kept], wanted = x[: len(kept)], x[len(kept) : first_pattern]
+        y[kept], count_of_kind = x[: len(kept)], x[len(kept) : first_pattern]
         used = np.flatnonzero(x[first_pattern:])
         np.add.at(y, self.patterns.owners[used], x[first_pattern + used])
-        offered = np.unique(self.patterns.members[used].indices)
-        offered = offered[np.argsort(kinds[offered], kind="stable")]
-        kind = kinds[offered]
-        y[offered[np.arange(len(kind)) - np.searchsorted(kind, kind) < wanted[kind]]] = 1
+        # Of the clients that the chosen patterns hold, switch on as many of each kind as the plan counts.
+        covered = np.unique(self.patterns.members[used].indices)
+        covered = covered[np.argsort(kinds[covered], kind="stable")]
+        kind = kinds[covered]
+        y[covered[np.arange(len(kind)) - np.searchsorted(kind, kind) < count_of_kind[kind]]] = 1
         return y
 
 
@@ -67,10 +68,10 @@ def master_problem(subproblem: Subproblem, part: Tunable[PatternParameters]) -> 
     if width < parameters.least_columns:
         raise NotApplicable(f"the problem has fewer than {parameters.least_columns:,} columns")
     facilities = find_facilities(matrices)
-    if _clients(facilities) <= parameters.least_share * width:
+    if _client_count(facilities) <= parameters.least_share * width:
         raise NotApplicable("few of the columns assign a client to a facility with a capacity")
     decomposition = Decomposition.of(matrices, facilities)
-    if _clients(facilities) < parameters.least_sharing * decomposition.kind_count:
+    if _client_count(facilities) < parameters.least_sharing * decomposition.kind_count:
         raise NotApplicable("a client does not count the same at every facility")
     with subproblem.solver.running(part):
         return _listed(subproblem, decomposition, parameters)
@@ -91,17 +92,17 @@ def _listed(
             return None
         reduced, room = prices.reduced, subproblem.room(prices.bound)
         useful = [facility for facility, least in zip(facilities, prices.least, strict=True) if least <= room]
-    limit = min(parameters.most_patterns, parameters.patterns_per_client * _clients(facilities))
+    limit = min(parameters.most_patterns, parameters.patterns_per_client * _client_count(facilities))
     if wide := _too_wide(useful, limit):
         facilities, useful = ([f for f in each if f.column not in wide] for each in (facilities, useful))
-        if _clients(facilities) <= parameters.least_share * width:
+        if _client_count(facilities) <= parameters.least_share * width:
             raise NotApplicable(f"there would be over {limit:,} patterns")
         decomposition = Decomposition.of(subproblem.matrices, facilities)
     listed = Patterns.within(useful, reduced, room)
     return _master(decomposition, listed, None if best is None else plan)
 
 
-def _clients(facilities: list[Facility]) -> int:
+def _client_count(facilities: list[Facility]) -> int:
     """Count the clients of all these facilities."""
     return sum(len(facility.clients) for facility in facilities)
 
@@ -120,19 +121,20 @@ def _too_wide(facilities: list[Facility], limit: int) -> set[int]:
 def _master(decomposition: Decomposition, listed: Patterns, plan: Array | None) -> Master:
     """Build the master problem from the undominated patterns among those `listed` and those of `plan`."""
     kinds = decomposition.kinds
-    loads = Patterns.of_plan(decomposition.facilities, np.zeros(len(kinds)) if plan is None else plan)
-    every = listed.joined(loads)
+    of_plan = Patterns.of_plan(decomposition.facilities, np.zeros(len(kinds)) if plan is None else plan)
+    every = listed.joined(of_plan)
     chosen = stand_ins(decomposition.held(every), decomposition.labels[every.owners])
-    distinct, number = np.unique(chosen, return_inverse=True)
+    distinct, new_index = np.unique(chosen, return_inverse=True)
     patterns = every.take(distinct)
     upper, start = decomposition.upper[patterns.owners], None
     if plan is not None:
-        used = np.minimum(np.bincount(number[len(listed.owners) :], minlength=len(distinct)), upper)
+        used = np.minimum(np.bincount(new_index[len(listed.owners) :], minlength=len(distinct)), upper)
         start = np.concatenate(
             [plan[decomposition.kept], np.bincount(kinds[kinds >= 0], plan[kinds >= 0]), used]
         )
     matrices = decomposition.with_patterns(patterns, upper)
     no_column, no_row = np.zeros(len(matrices.cost), dtype=bool), np.zeros(len(matrices.rows), dtype=bool)
+    # Every column is declared, none is auxiliary or derived, no row is implied, and names are numbers.
     problem = Problem(matrices, [_PatternRows()], [], ~no_column, no_column, no_column, no_row, str, str)
     return Master(problem, decomposition, patterns, start)
 

@@ -70,6 +70,7 @@ class _Knapsacks:
     """The pricing problems: a fractional knapsack for each facility, all solved at once."""
 
     def __init__(self, decomposition: Decomposition) -> None:
+        """Lay all facilities' clients end to end, each with its weight as a share of the capacity."""
         facilities, self._width = decomposition.facilities, len(decomposition.kinds)
         sizes = [len(facility.clients) for facility in facilities]
         self._owners = np.array([facility.column for facility in facilities])
@@ -82,11 +83,11 @@ class _Knapsacks:
         """Fill each facility with the clients that gain most for their weight, and return those patterns."""
         order = np.lexsort([reduced[self._clients] / (self._shares + _TINY), self._facility])
         shares = self._shares[order]
-        before = np.cumsum(shares) - shares
-        left = 1 - (before - before[self._starts[self._facility]])
-        parts = np.where(shares > 0, np.clip(left / (shares + _TINY), 0, 1), 1.0)
+        used_before = np.cumsum(shares) - shares
+        room = 1 - (used_before - used_before[self._starts[self._facility]])
+        fractions = np.where(shares > 0, np.clip(room / (shares + _TINY), 0, 1), 1.0)
         members = sparse.csr_array(
-            (np.round(parts, _DIGITS), self._clients[order], self._starts.copy()),
+            (np.round(fractions, _DIGITS), self._clients[order], self._starts.copy()),
             (len(self._owners), self._width),
         )
         members.eliminate_zeros()
