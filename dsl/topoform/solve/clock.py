@@ -37,7 +37,7 @@ class Clock:
         self,
         limit: float | None,
         listener: Callable[[Progress], None] | None = None,
-        is_cancelled: Callable[[], bool] = bool,
+        is_cancelled: Callable[[], bool] = bool,  # `bool()` is False
     ) -> None:
         self.began = working_clock()
         self.deadline = math.inf if limit is None else time.perf_counter() + limit
@@ -49,7 +49,7 @@ class Clock:
         self.latest = Progress(0.0, "reading")
         self._listener = listener
         self._spent: dict[str, float] = {"read": 0.0, "compile": 0.0}
-        self._open: tuple[str, float] | None = None
+        self._open: tuple[str, float] | None = None  # the running `timing` block, and when it began
 
     @property
     def elapsed(self) -> float:
@@ -86,10 +86,10 @@ class Clock:
             self.elapsed, phase or before.phase, objective, bound, relative_gap(objective, bound), self.goal
         )
         if (objective, bound) != (before.objective, before.bound):
-            crowded = (
-                len(self.history) > 1 and self.latest.seconds < _HISTORY_SPACING * self.history[-2].seconds
-            )
-            self.history[len(self.history) - crowded :] = [self.latest]
+            if len(self.history) > 1 and self.latest.seconds < _HISTORY_SPACING * self.history[-2].seconds:
+                self.history[-1] = self.latest
+            else:
+                self.history.append(self.latest)
         if self._listener:
             self._listener(self.latest)
 

@@ -32,9 +32,9 @@ def completed_by_handlers(problem: Problem, partial: Array) -> Array:
 
 def completed_by(handlers: Sequence[Handler], partial: Array) -> Array:
     """Fill in all that follows from a partial plan by these handlers. What is open stays NaN."""
-    x, unknown = partial.copy(), math.inf
-    while 0 < (left := np.isnan(x).sum()) < unknown:
-        unknown = left
+    x, open_before = partial.copy(), math.inf
+    while 0 < (open_count := np.isnan(x).sum()) < open_before:
+        open_before = open_count
         for handler in handlers:
             handler.complete(x)
     return x
@@ -55,7 +55,7 @@ def completed(incumbent: Incumbent, solver: Solver, partial: Array) -> Array:
 def polish(incumbent: Incumbent, solver: Solver, x: Array, replace: bool = False) -> bool:
     """Offer the best plan with the integer values of `x`. Returns whether no better plan has these values.
 
-    With `replace`, `x` is the incumbent. It gives way even if it was cheaper by the solver's tolerance.
+    With `replace`, `x` is the incumbent. It is replaced even if it was cheaper by the solver's tolerance.
     """
     problem = incumbent.problem
     outcome = _solve_open(incumbent, solver, np.where(problem.matrices.integer, x, np.nan))
@@ -81,9 +81,10 @@ def _solve_open(incumbent: Incumbent, solver: Solver, partial: Array) -> Outcome
     free, settled = np.flatnonzero(np.isnan(partial) & ~problem.derived), np.nan_to_num(partial)
     if not len(free):
         return Outcome(Stop.OPTIMAL, partial)
-    matrix, used = scaled.rows.matrix[:, free], scaled.rows.matrix @ (settled / units)
+    matrix, settled_activity = scaled.rows.matrix[:, free], scaled.rows.matrix @ (settled / units)
     kept = np.flatnonzero((np.diff(matrix.indptr) > 0) & ~problem.implied)
-    rows = Rows(matrix[kept], (scaled.rows.lower - used)[kept], (scaled.rows.upper - used)[kept])
+    lower, upper = scaled.rows.lower - settled_activity, scaled.rows.upper - settled_activity
+    rows = Rows(matrix[kept], lower[kept], upper[kept])
     rows = scale_rows(rows, np.ones(len(free)), scaled.integer[free])  # a large term may have gone
     cost = scaled.cost[free] * (_LARGEST_COST / (np.abs(scaled.cost[free]).max() or 1))
     rest = Matrices(cost, 0.0, rows, scaled.lower[free], scaled.upper[free], scaled.integer[free])

@@ -62,7 +62,8 @@ def solve_problem(
 
 def unstarted_search(incumbent: Incumbent, solver: Solver) -> tuple[Subproblem, Scheduler]:
     """Return the state before a search begins, in which its parts can be tried one by one."""
-    root = Subproblem(solver, incumbent, DualBound(), 0.0, _unpresolved(incumbent, False), lambda note: None)
+    unpresolved = _unpresolved(incumbent, ignore_cost=False)
+    root = Subproblem(solver, incumbent, DualBound(), gap=0.0, presolved=unpresolved, note=lambda note: None)
     return root, _scheduler(root, thread=0, inline=True)
 
 

@@ -28,9 +28,8 @@ class Options:
     without_parts: Sequence[str] = ()  # names of the solver's parts to switch off
     parameters: Mapping[str, object] = field(default_factory=dict)  # of those parts, by PART.PARAMETER
     explain: bool = True  # look for the reason when there is no plan
-    progress: Callable[[Progress], None] | None = field(
-        default=None, compare=False
-    )  # called from another thread
+    # Called from another thread.
+    progress: Callable[[Progress], None] | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         """Turn the lists of names into tuples, and refuse any value that is out of range."""

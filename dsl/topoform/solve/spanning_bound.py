@@ -69,6 +69,7 @@ class SpanningLinks:
         tree = self.tree(prices if prices.any() else of_levels)
         total = math.fsum(prices[tree].tolist())
         if of_levels.any() and (is_one_way or fact.roots is None or len(fact.roots) == 1):
+            # Some node that has not been charged for its level needs at least the bottleneck level.
             total += of_levels[self.tree(of_levels) if of_links.any() else tree].max(initial=0)
         if found := self.bottleneck:
             lower[found.column] = max(lower[found.column], found.least)
@@ -101,10 +102,10 @@ class SpanningLinks:
         if not is_candidate.any():
             return None
         matrix, side, _ = one_sided(matrices.rows)
-        is_top, is_unfit = matrix.data < 0, (matrix.data > 0) & (matrices.lower[matrix.indices] < 0)
-        kept = (row_sums(matrix, is_top) == 1) & (row_sums(matrix, is_unfit) == 0) & (side <= 0)
-        tops = matrix.indices[is_top & np.repeat(kept, np.diff(matrix.indptr))]
-        counts = np.bincount(tops, minlength=len(is_candidate)) * is_candidate
+        is_upper_term, is_unfit = matrix.data < 0, (matrix.data > 0) & (matrices.lower[matrix.indices] < 0)
+        kept = (row_sums(matrix, is_upper_term) == 1) & (row_sums(matrix, is_unfit) == 0) & (side <= 0)
+        upper_columns = matrix.indices[is_upper_term & np.repeat(kept, np.diff(matrix.indptr))]
+        counts = np.bincount(upper_columns, minlength=len(is_candidate)) * is_candidate
         column = int(np.argmax(counts))
         if counts[column] < self.fact.order - 1:
             return None
@@ -120,11 +121,12 @@ class SpanningLinks:
         assert self.chain is not None
         chain, count = self.chain, self.fact.order
         steps = chain.heights - np.where(np.diff(chain.nodes, prepend=-1), 0, np.roll(chain.heights, 1))
-        rising = np.flatnonzero(steps > 0)
-        entries, nodes = rows[:, chain.columns[rising]].tocoo(), chain.nodes[rising]
+        with_step = np.flatnonzero(steps > 0)
+        entries, nodes = rows[:, chain.columns[with_step]].tocoo(), chain.nodes[with_step]
+        # A group is a pair (row, node). Its slope is the least coefficient per unit of height.
         groups, group = np.unique(entries.row * np.int64(count) + nodes[entries.col], return_inverse=True)
         least, slopes = np.full(len(groups), np.inf), np.zeros(count)
-        np.minimum.at(least, group, entries.data / steps[rising[entries.col]])
+        np.minimum.at(least, group, entries.data / steps[with_step[entries.col]])
         has_every_step = np.bincount(group, minlength=len(groups)) == np.bincount(nodes)[groups % count]
         np.maximum.at(slopes, groups[has_every_step] % count, least[has_every_step])
         heights = chain.heights[self.indicators - chain.columns[0]]
