@@ -4,6 +4,7 @@ import pytest
 
 from tests.solve.proofs.checks import prove
 from tests.solve.proofs.link_cases import link_case
+from tests.solve.proofs.path_cases import path_case
 from tests.solve.proofs.site_cases import dominating_case
 from topoform.plugin.registry import Registry
 from topoform.run.parts import known_parts
@@ -22,12 +23,14 @@ FAMILIES = [
     ("cut-set-cuts", "loading"),
     ("zero-half-cuts", "tour"),
     ("node-separators", "dominating"),
+    ("cycle-cuts", "path"),
 ]
 
 
 @pytest.mark.parametrize(("family", "kind"), FAMILIES)
 def test_cuts(family, kind):
-    cases = [dominating_case(seed) if kind == "dominating" else link_case(kind, seed) for seed in range(4)]
+    other_case = {"dominating": dominating_case, "path": path_case}.get(kind)
+    cases = [other_case(seed) if other_case else link_case(kind, seed) for seed in range(4)]
     without = [] if family == "zero-half-cuts" else ["zero-half-cuts"]
     # With no lazy rows to find, the backend is the quicker to branch.
     without += [] if family == "cut-set-cuts" else ["backend-mip"]

@@ -1,4 +1,4 @@
-"""The entries for constraints, and for the calls that `power` and `flow` statements stand for."""
+"""The entries for constraints, and for the calls that `power`, `flow` and `path` statements stand for."""
 
 from __future__ import annotations
 
@@ -16,22 +16,30 @@ def _flow(given: Any) -> ty.Type:
     return ty.Family((given["graph"].arc,), ty.NUMBER, (("sent", per_node), ("received", per_node)))
 
 
+def _path(given: Any) -> ty.Type:
+    in_order = ty.Family((), ty.Set(given["graph"].node))
+    return ty.Family((given["graph"].arc,), ty.NUMBER, (("nodes", in_order),))
+
+
 def _levels(given: Arguments) -> ty.Type:
     return ty.Family((subject(given)[0],), ty.NUMBER)
 
 
 CONSTRAINTS.add(
     "constraints.connected.statement",
-    "connected(graph: graph, links?: ~per_edge, nodes?: ~chosen, roots?: nodes, terminals?: nodes, "
-    "method?: auto|cuts|single_flow|multi_flow, paths?: per_node, disjoint?: links|nodes, hops?: per_node)",
+    "connected(graph: graph, links?: ~per_edge, nodes?: ~chosen, roots?: ~marked, terminals?: ~marked, "
+    "method?: auto|cuts|single_flow|multi_flow, paths?: per_node, disjoint?: links|nodes, hops?: per_node, "
+    "diameter?: constant)",
     ty.CONSTRAINT,
     "Requires that the links that are on join the nodes. It does not switch off the links of a node that "
     "is off.",
     graph="the links that could be used",
     links="an integer family that says which edges, or arcs, are on; all are on if absent",
     nodes="a binary family, or a set: the nodes to join. Paths pass through no others. All nodes if absent",
-    roots="each node to join is reached from one of these; if absent, each reaches every other",
-    terminals="nodes that must be joined. Without `nodes`, the rest only relay",
+    roots="each node to join is reached from one of these; if absent, each reaches every other. With a "
+    "binary family, the plan chooses them",
+    terminals="nodes that must be joined. With a binary family, the plan chooses them. Without `nodes`, the "
+    "rest only relay",
     method="how it is formulated. All give the same optimum; `auto` if absent",
     paths="how many disjoint paths each node to join needs: a whole number, or a family over the nodes. With "
     "`roots` they lead to the set of roots; without, each pair has the lesser of its two numbers. A node "
@@ -40,6 +48,8 @@ CONSTRAINTS.add(
     'fails, and a direct link is one path. `"links"` if absent',
     hops="the most links between a node to join and its nearest root: a whole number, or a family over the "
     "nodes. It needs `roots`. No limit if absent",
+    diameter="the links hold a tree that joins the nodes, in which no two are more than so many links apart. "
+    "It needs two-way links, and takes no `roots`, `hops` or `paths`. No limit if absent",
 )
 CONSTRAINTS.add(
     "constraints.covers",
@@ -52,6 +62,13 @@ CONSTRAINTS.add(
     times="how many sites each target needs: a number or a family; 1 if absent",
     targets="the targets that the rule is for; all if absent",
     covered="a number, or a family over the targets that may hold variables; 1 if absent",
+)
+CONSTRAINTS.add(
+    "constraints.distinct",
+    "distinct(values: ~values)",
+    ty.CONSTRAINT,
+    "Requires that no two of the values are equal.",
+    values="a family of integer or `one of` variables, or a loop such as `x[i] for i in SET`",
 )
 CONSTRAINTS.add(
     "constraints.power",
@@ -87,6 +104,17 @@ CONSTRAINTS.add(
     ty.NUMBER,
     "All that a flow's sources send.",
     flow="the name of a `flow`",
+)
+CONSTRAINTS.add(
+    "constraints.path.statement",
+    "path statement(graph: graph, source: ~node, target: ~node, hops?: number)",
+    _path,
+    "Chooses one simple path for each entry of the index. `NAME[i, j]` is 1 on each arc that the path takes. "
+    "In an output, `NAME.nodes` is the set of its nodes, in order.",
+    graph="the graph in which the path runs",
+    source="the node at which it starts, which may be a `one of` variable",
+    target="the node at which it ends, which may be a `one of` variable. A path to its source has no arc",
+    hops="the most links that it takes; no limit if absent",
 )
 for _name, _description in (
     ("expect", "Refuses the data if a test fails, and names the rule's entry and its row in the file."),

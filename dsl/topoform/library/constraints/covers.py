@@ -6,11 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from topoform.algorithms.indexing import first_true
 from topoform.arrays import Array
 from topoform.compile.evaluate.context import Site
 from topoform.compile.values.base import Ids, Tuples, Value, both_ways, label
 from topoform.compile.values.families import Family, per_key
 from topoform.compile.values.sets import Sets, as_sets
+from topoform.errors import SpecError
 from topoform.language.check.types import Member
 from topoform.model.linear import Linear
 from topoform.model.rows import TOLERANCE
@@ -30,8 +32,11 @@ class Cover(ConstraintHandler):
     chosen: Linear  # for each such pair: whether the site is chosen
     wanted: Linear  # for each target: how many chosen sites it needs
     nouns: tuple[str, str]  # for a site and for a target
+    switch: Linear | None  # under `when`, the rule holds only where this is 1
 
     def check(self, x: Array) -> str | None:
+        if self.switch is not None and self.switch.at(x)[0] < 0.5:
+            return None
         count = np.bincount(self.seen, self.chosen.at(x), len(self.targets))
         if len(missed := np.flatnonzero(count < self.wanted.at(x) - TOLERANCE)):
             return f"{self.nouns[1]} {label([self.targets], missed[0])} is not covered"
@@ -82,6 +87,23 @@ def covers(
     wanted = Linear.of(per_key(covered, wanted_ids, site.span)) * per_key(times, wanted_ids, site.span)
     rows = row_of[seen.index[pairs]]
     excess = on.summed(rows, len(wanted_ids)) - wanted
+    if site.switch is not None:
+        excess = _switched(site, excess, site.switch, wanted_ids)
     numbers = site.model.add_rows(site.owner.name, site.owner, [*site.keys, wanted_ids], excess, ">=")
     nouns = noun(sites), noun(seen)
-    site.model.handle(site.owner, Cover(site.owner.name, numbers, wanted_ids, rows, on, wanted, nouns))
+    cover = Cover(site.owner.name, numbers, wanted_ids, rows, on, wanted, nouns, site.switch)
+    site.model.handle(site.owner, cover)
+
+
+def _switched(site: Site, excess: Linear, switch: Linear, targets: Ids) -> Linear:
+    """Return the excess of the big-M row `excess >= -M * (1 - switch)`, where M is the most that it can lack.
+
+    For a fixed need, that is the row `chosen sites >= need * switch`.
+    """
+    shortfall = np.maximum(-site.model.extent(excess)[0], 0)
+    if (row := first_true(np.isinf(shortfall))) is not None:
+        target = f"{noun(targets)} {label([targets], row)}"
+        message = f"`when` needs to know how far `covers` can fall short, but for {target} that has no bound"
+        fix = "give bounds to the variables of `chosen` and `covered`, as in `int in 0..10`"
+        raise SpecError(message, site.span, fix)
+    return excess + (1 - switch.take(np.zeros(len(excess), dtype=np.int64))) * shortfall

@@ -1,4 +1,4 @@
-"""The parts that the handlers of `connected` and `flow` can bring, for `topoform parts`."""
+"""The parts that the handlers of `connected`, `flow` and `path` can bring, for `topoform parts`."""
 
 from topoform.library.constraints.connected.directed_cuts import ArborescenceSeparator
 from topoform.library.constraints.connected.disjoint_paths import PathCuts
@@ -9,6 +9,8 @@ from topoform.library.constraints.connected.orders import NodeOrders
 from topoform.library.constraints.connected.powered_paths import PoweredPathCuts
 from topoform.library.constraints.connected.trees import TreeHeuristic
 from topoform.library.constraints.flow.cut_sets import CutSets
+from topoform.library.constraints.path.cycles import CycleCuts
+from topoform.library.constraints.path.rounding import ShortestPaths
 
 PARTS = [
     ArborescenceSeparator,
@@ -18,6 +20,8 @@ PARTS = [
     PathCuts,
     PoweredPathCuts,
     CutSets,
+    CycleCuts,
     TreeHeuristic,
     NodeOrders,
+    ShortestPaths,
 ]

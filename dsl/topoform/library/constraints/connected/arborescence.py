@@ -129,15 +129,17 @@ class Arborescence:
         fact, graph, ids = self.network.fact, self.network.graph, self.network.ids
         count, is_root = fact.order, self.is_given_root
         arriving = Linear.variables(self.columns).summed(self.heads, count)
-        is_relay = ~fact.can_be_wanted & ~is_root
-        non_relays, relays = np.flatnonzero(~is_relay), np.flatnonzero(is_relay)
-        # A root that is never wanted is in the tree wherever it is usable.
-        in_tree = fact.wanted + fact.usable * (is_root & ~fact.can_be_wanted)
+        may_relay = ~fact.can_be_wanted | self.network.optional_terminals
+        non_relays, relays = np.flatnonzero(~may_relay | is_root), np.flatnonzero(may_relay & ~is_root)
+        # A root that need not be wanted is in the tree wherever it is usable.
+        in_tree = fact.wanted * ~may_relay + fact.usable * (is_root & may_relay)
         model.add_rows("", [ids(non_relays)], (arriving - in_tree).take(non_relays), "==")
-        # A relay, or Steiner node, has one parent at most, and is no leaf.
+        # A node that may relay has one parent at most, and is a leaf only where it is wanted.
         model.add_rows("relay", [ids(relays)], (arriving - fact.usable).take(relays), "<=")
         onward = inner.summed(self.tails[: len(inner)], count)
-        model.add_rows("onward", [ids(relays)], (arriving - onward).take(relays), "<=")
+        model.add_rows("onward", [ids(relays)], (arriving - fact.wanted - onward).take(relays), "<=")
+        terminals = relays[fact.can_be_wanted[relays]]
+        model.add_rows("joined", [ids(terminals)], (arriving - fact.wanted).take(terminals), ">=")
         add_link_rows(model, self.network, inner.summed(fact.edges[self.arcs], len(graph.edges)))
 
     def add_level_rows(self, model: Formulation) -> None:

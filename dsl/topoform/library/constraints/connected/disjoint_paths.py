@@ -60,20 +60,23 @@ class PathNetwork:
     The fact's own arcs come first, then one through each node that is split, and then any from outside.
     """
 
-    def __init__(self, fact: Connectivity, stubs: Stubs | None = None) -> None:
-        """Number the entries as the nodes, then the exits of the split nodes, and last the outside."""
+    def __init__(self, fact: Connectivity, stubs: Stubs | None = None, any_root: bool = False) -> None:
+        """Number the entries as the nodes, then the exits of the split nodes, and last the outside.
+
+        An arc from outside leads to each node's entry if there are `stubs`, or to its exit for `any_root`.
+        """
         self.fact, count = fact, fact.order
         self._remoteness = stubs.core.remoteness if stubs else np.zeros(count)
         self.split = np.arange(count if fact.node_disjoint else 0)
         self._exit = len(self.split)  # what a node's exit adds to its number
-        with_stubs = np.arange(count if stubs else 0)
-        self._outside = np.full(len(with_stubs), count + self._exit)
+        from_outside = np.arange(count) + self._exit if any_root else np.arange(count if stubs else 0)
+        self._outside = np.full(len(from_outside), count + self._exit)
         ways = [fact, fact.reversed()] if fact.directed and fact.roots is None else [fact]
         self._networks = [
             CutNetwork(
                 count + self._exit + 1,
                 np.concatenate([way.tails + self._exit, self.split, self._outside]),
-                np.concatenate([way.heads, self.split + count, with_stubs]),
+                np.concatenate([way.heads, self.split + count, from_outside]),
             )
             for way in ways
         ]
@@ -127,6 +130,39 @@ def least_degrees(fact: Connectivity) -> Array:
     return np.asarray(np.minimum(needed, np.sort(needed)[-2] if len(needed) > 1 else 0))
 
 
+class ArcTerms:
+    """The expressions that can be an arc's capacity in a `PathNetwork`: links, nodes and `from_outside`."""
+
+    def __init__(self, network: PathNetwork, from_outside: Linear, width: int) -> None:
+        fact = network.fact
+        self._network, self._terms = network, stacked([fact.links, fact.usable, from_outside])
+        self._matrix = self._terms.matrix(width)
+        self._bias = np.where(self._terms.varies, 0.0, _CONSTANT_BIAS)
+        self._bias[len(fact.links) :] += _NODE_BIAS
+
+    def least_at(self, x: Array, search: Search) -> tuple[Array, Array, Array]:
+        """Count each arc as its link or one of its ends, whichever is least at `x`.
+
+        Returns each arc's term, that term's value, and whether the arc can have capacity in some plan.
+        """
+        fact, terms = self._network.fact, self._terms
+        values, most, link_count = terms.at(x), terms.extent(search.lower, search.upper)[1], len(fact.links)
+        term_of_arc = fact.edges
+        if len(fact.usable.rows):
+            biased = values + self._bias
+            for end in (fact.tails + link_count, fact.heads + link_count):
+                term_of_arc = np.where(biased[end] < biased[term_of_arc], end, term_of_arc)
+        outside = np.arange(link_count + fact.order, len(terms))
+        term_of_arc = np.concatenate([term_of_arc, self._network.split + link_count, outside])
+        is_open = np.append(self._network.capacities(most[:link_count], most[link_count:]), most[outside]) > 0
+        return term_of_arc, values[term_of_arc], is_open
+
+    def rows(self, crossing: Sparse, term_of_arc: Array, demand: Linear) -> Rows:
+        """Return a row for each cut, which says that the terms of its arcs sum to at least its demand."""
+        by_term = csr.csr(crossing.data, term_of_arc[crossing.indices], crossing.indptr, len(self._terms))
+        return cut_rows(by_term, self._matrix, self._terms.constant, demand)
+
+
 class PathCuts(CutGenerator):
     """Adds minimum cuts that have fewer links or nodes than a node needs disjoint paths.
 
@@ -139,10 +175,7 @@ class PathCuts(CutGenerator):
     def __init__(self, fact: Connectivity, width: int, delayed: bool, stubs: Stubs | None = None) -> None:
         self._fact, self._network, self.delayed = fact, PathNetwork(fact, stubs), delayed
         self._stubs = stubs.of_nodes if stubs else Linear.of(np.zeros(0))
-        self._terms = stacked([fact.links, fact.usable, self._stubs])  # all that an arc's capacity can be
-        self._matrix = self._terms.matrix(width)
-        self._bias = np.where(self._terms.varies, 0.0, _CONSTANT_BIAS)
-        self._bias[len(fact.links) :] += _NODE_BIAS
+        self._terms, self._width = ArcTerms(self._network, self._stubs, width), width
 
     def first_cuts(self, search: Search) -> Iterator[Rows]:
         """Yield the degree constraint of each node that is always wanted."""
@@ -152,24 +185,13 @@ class PathCuts(CutGenerator):
         degrees = fact.links.take(fact.edges).summed(fact.heads, fact.order)
         arriving = (degrees + self._stubs if len(self._stubs) else degrees).take(np.flatnonzero(needed))
         sides = needed[needed > 0] - arriving.constant
-        yield Rows(arriving.matrix(self._matrix.shape[1]), sides, np.full(len(sides), np.inf))
+        yield Rows(arriving.matrix(self._width), sides, np.full(len(sides), np.inf))
 
     def separate(self, x: Array, search: Search) -> Iterator[Rows]:
-        """Yield violated cuts. In each, an arc counts as its link or one of its ends, whichever is least."""
-        fact, terms, link_count = self._fact, self._terms, len(self._fact.links)
-        values, most = terms.at(x), terms.extent(search.lower, search.upper)[1]
-        term_of_arc = fact.edges  # for each arc, the entry of `terms` that is its capacity
-        if len(fact.usable.rows):
-            biased = values + self._bias
-            for end in (fact.tails + link_count, fact.heads + link_count):
-                term_of_arc = np.where(biased[end] < biased[term_of_arc], end, term_of_arc)
-        stubs = np.arange(link_count + fact.order, len(terms))
-        term_of_arc = np.concatenate([term_of_arc, self._network.split + link_count, stubs])
-        is_open = np.append(self._network.capacities(most[:link_count], most[link_count:]), most[stubs]) > 0
-        for cuts in self._network.small_cuts(values[term_of_arc], is_open, fact.wanted.at(x)):
+        fact = self._fact
+        term_of_arc, capacities, is_open = self._terms.least_at(x, search)
+        for cuts in self._network.small_cuts(capacities, is_open, fact.wanted.at(x)):
             demand: Linear = fact.wanted.take(cuts.targets)
             if cuts.source is not None:
                 demand += fact.wanted.take(np.full(len(demand), cuts.source)) - 1
-            crossing = cuts.crossing
-            by_term = csr.csr(crossing.data, term_of_arc[crossing.indices], crossing.indptr, len(terms))
-            yield cut_rows(by_term, self._matrix, terms.constant, demand * cuts.needed)
+            yield self._terms.rows(cuts.crossing, term_of_arc, demand * cuts.needed)

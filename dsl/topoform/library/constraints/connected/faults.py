@@ -6,6 +6,7 @@ import numpy as np
 
 from topoform.arrays import Array
 from topoform.compile.values.base import texts
+from topoform.library.constraints.arguments import link_count
 from topoform.library.constraints.connected.disjoint_paths import PathNetwork
 from topoform.library.constraints.connected.network import Network
 from topoform.library.constraints.covers import noun
@@ -29,8 +30,8 @@ def fault(network: Network, links: Array, usable: Array, wanted: Array) -> str |
             return _cut_off(network, lost, wanted)
         if (is_too_far := wanted & (depth > fact.hops)).any():
             node = int(np.argmax(is_too_far))
-            away = f"{depth[node]:g} link{'' if depth[node] == 1 else 's'} from the nearest root"
-            return f"{_named(network, [node])} is {away}, and `hops` allows {fact.hops[node]:g}"
+            away = f"{link_count(depth[node])} from the nearest root"
+            return f"{named(network, [node])} is {away}, and `hops` allows {fact.hops[node]:g}"
     return _too_few_paths(network, links, usable, wanted) if (fact.paths[wanted] > 1).any() else None
 
 
@@ -39,7 +40,7 @@ def _listed(words: list[str]) -> str:
     return ", ".join(words[:_LISTED]) + (", ..." if len(words) > _LISTED else "")
 
 
-def _named(network: Network, nodes: Array | list[int]) -> str:
+def named(network: Network, nodes: Array | list[int]) -> str:
     """Name some nodes with their noun, as in "sites a, b"."""
     ids = network.ids(np.asarray(nodes))
     return f"{noun(ids)}{'' if len(ids) == 1 else 's'} {_listed(texts(ids))}"
@@ -63,14 +64,14 @@ def _too_few_paths(network: Network, links: Array, usable: Array, wanted: Array)
     cut_links = [f"{one} {'->' if fact.directed else '--'} {other}" for one, other in zip(*ends, strict=True)]
     count, obstacles = len(cut.arcs) + len(cut.nodes), []
     if len(cut.nodes):
-        obstacles.append(f"the {'cut ' if count == 1 else ''}{_named(network, cut.nodes)}")
+        obstacles.append(f"the {'cut ' if count == 1 else ''}{named(network, cut.nodes)}")
     if cut_links:
         kind = "bridge" if count == 1 else "link" if len(cut_links) == 1 else "links"
         obstacles.append(f"the {kind} {_listed(cut_links)}")
-    source = "a root" if cut.source is None else _named(network, [cut.source])
+    source = "a root" if cut.source is None else named(network, [cut.source])
     preposition = "from" if fact.directed else "to"
     shared = "links or inner nodes" if fact.node_disjoint else "links"
     return (
-        f"{_named(network, [cut.target])} needs {cut.needed} paths {preposition} {source} "
+        f"{named(network, [cut.target])} needs {cut.needed} paths {preposition} {source} "
         f"that share no {shared}, but every path uses {' or '.join(obstacles)}"
     )

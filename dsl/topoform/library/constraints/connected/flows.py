@@ -97,8 +97,11 @@ class MultiFlow(Form):
         self.tree.complete(x)
 
 
-def add_path_flows(model: Formulation, network: Network) -> None:
-    """Write `paths` as a flow for each pair of a source and a target that need more than one path."""
+def add_path_flows(model: Formulation, network: Network, chosen_roots: Linear | None = None) -> None:
+    """Write `paths` as a flow for each pair of a source and a target that need more than one path.
+
+    `chosen_roots` is 1 for each usable node that the plan makes a root. The fact's `roots` are then empty.
+    """
     fact = network.fact
     count, arcs, edges = fact.order, len(fact.tails), len(fact.links)
     sources, targets = _pairs(network)
@@ -126,6 +129,8 @@ def add_path_flows(model: Formulation, network: Network) -> None:
     keys, is_target = [*keys, network.ids(node)], node == targets[pair]
     is_source = node == sources[pair] if fact.roots is None else np.isin(node, fact.roots)
     kept = np.flatnonzero(~is_source)
+    if chosen_roots is not None:  # such a root supplies all the paths, whatever its node's capacity
+        leaving -= chosen_roots.take(node) * needed[pair]
     net = arriving - leaving - (demand * needed).take(pair) * is_target
     model.add_rows("balance", [key.take(kept) for key in keys], net.take(kept), ">=")
     # No path leaves the target, and only one leaves an inner node if the paths may not share it.

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from topoform.arrays import Array
+from topoform.model.facts import Connectivity
 from topoform.model.linear import Linear
 from topoform.model.problem import Problem
 from topoform.model.rows import Sense
@@ -34,6 +35,28 @@ class Form:
     def parts(self, problem: Problem) -> Iterable[Part]:
         """Return new cut generators and heuristics for the form."""
         return ()
+
+
+def uses_cuts(model: Formulation, method: str) -> bool:
+    """Tell whether a `connected` with this `method` may leave rows to cut generators."""
+    return method in ("auto", "cuts") and not model.compact
+
+
+def node_columns(fact: Connectivity) -> Array:
+    """Return the columns that say which nodes are usable or wanted."""
+    return np.union1d(fact.usable.columns, fact.wanted.columns)
+
+
+def locked_columns(fact: Connectivity, forms: Sequence[Form]) -> tuple[Array, Array]:
+    """Return the columns whose fall, and those whose rise, can violate a lazy row of these forms.
+
+    A node is locked both ways: it may carry paths, and it needs a path itself once it is on. So is a column
+    that switches a link off.
+    """
+    both_ways = np.append(node_columns(fact), fact.links.columns[fact.links.coefficients < 0])
+    if not any(form.lazy for form in forms):
+        both_ways = both_ways[:0]
+    return np.concatenate([both_ways, *(form.needed_columns() for form in forms)]), both_ways
 
 
 @dataclass(frozen=True)

@@ -17,9 +17,16 @@ from topoform.library.constraints.connected.cut_forms import (
     UndirectedCuts,
 )
 from topoform.library.constraints.connected.cut_network import arc_costs
+from topoform.library.constraints.connected.extra_nodes import with_terminals_as_leaves
 from topoform.library.constraints.connected.faults import fault
 from topoform.library.constraints.connected.flows import MultiFlow, SingleFlow, add_path_flows
-from topoform.library.constraints.connected.form import Form, prefixed
+from topoform.library.constraints.connected.form import (
+    Form,
+    locked_columns,
+    node_columns,
+    prefixed,
+    uses_cuts,
+)
 from topoform.library.constraints.connected.hops import HopLayers, has_hop_limit
 from topoform.library.constraints.connected.network import Network
 from topoform.library.constraints.connected.node_separators import NodeSeparators
@@ -41,16 +48,23 @@ class Connected(ConstraintHandler):
     name: str
     network: Network  # as the spec gave it
     method: str
+    may_derive_links: bool = True  # false if it is a part of another handler, whose other parts need them
     _searched: Network | None = None  # if the links are derived, the network that the search has instead
     _powered: Powered | None = None
     _forms: list[Form] = field(default_factory=list)
+    _stated: Connectivity = field(init=False)
+
+    def __post_init__(self) -> None:
+        self._stated = with_terminals_as_leaves(self.network)
 
     def formulate(self, model: Formulation) -> None:
         """Add one form for the hop limits, one for the disjoint paths, and those that join the nodes."""
-        by_cuts = self.method in ("auto", "cuts") and not model.compact
+        by_cuts = uses_cuts(model, self.method)
         self._powered = Powered.find(model.facts(LevelChain), self.network)
-        if by_cuts and self.network.has_all_links:
+        if by_cuts and self.network.has_all_links and self.may_derive_links:
             self._searched = self._without_free_links(model)
+        if self._searched is not None:
+            self._stated = with_terminals_as_leaves(self._searched)
         network = self._searched or self.network
         if by_cuts and any(tour.network is network.fact for tour in model.facts(Tour)):
             # A cycle crosses each cut twice.
@@ -85,7 +99,7 @@ class Connected(ConstraintHandler):
         if columns is None or not len(columns) or (fact.paths > 1).any():
             return None
         lower, upper, _ = model.bounds()
-        is_reused = len(np.unique(columns)) < len(columns) or np.isin(columns, fact.usable.columns).any()
+        is_reused = len(np.unique(columns)) < len(columns) or np.isin(columns, node_columns(fact)).any()
         if is_reused or lower[columns].any() or (upper[columns] < 1).any():
             return None
         if powered is None and model.is_free(columns):
@@ -184,19 +198,13 @@ class Connected(ConstraintHandler):
         x[columns] = np.where(np.isnan(x[columns]), on, x[columns])
 
     def locks(self) -> tuple[Array, Array]:
-        """Return the columns whose fall, and those whose rise, can violate a lazy row.
-
-        A node is locked both ways: it may carry paths, and it needs a path itself once it is on.
-        """
         fact = self.network.fact
         if not self._forms:  # another handler asks, before this one has formulated
-            return np.append(fact.links.columns, fact.usable.columns), fact.usable.columns
-        nodes = fact.usable.columns if self.lazy else fact.usable.columns[:0]
-        of_forms = [form.needed_columns() for form in self._forms]
-        return np.concatenate([nodes, *of_forms]), nodes
+            return np.append(fact.links.columns, node_columns(fact)), node_columns(fact)
+        return locked_columns(fact, self._forms)
 
     def facts(self) -> Iterator[Connectivity | Surrogates]:
-        yield (self._searched or self.network).fact
+        yield self._stated
         for form in self._forms:
             if isinstance(form, ArborescenceCuts) and form.tree.surrogates:
                 yield form.tree.surrogates

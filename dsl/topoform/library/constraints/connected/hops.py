@@ -59,11 +59,14 @@ class _Layers:
         distances = network.search(links, usable, limited, fact.roots).depth
         self.least = np.minimum(distances, fact.order).astype(int)  # the least depth of each node
         # A relay is of use only above the deepest node that has a limit.
-        most = np.where(limited, fact.hops, fact.hops[limited].max() - 1).astype(int)
+        most_of_relay = fact.hops[limited].max() - 1
+        most = np.where(limited, fact.hops, most_of_relay).astype(int)
+        most[network.optional_terminals & (most < most_of_relay)] = most_of_relay
         self.least[fact.roots] = most[fact.roots] = 0
         sizes = np.maximum(most - self.least + 1, 0)
         self.first = np.cumsum(sizes) - sizes  # the first copy of each node
         self.nodes, self.depths = ragged(self.least, sizes)
+        self.within_limit = np.flatnonzero(self.depths <= fact.hops[self.nodes])  # other copies only relay
         least_of_arc = np.maximum(self.least[fact.tails] + 1, self.least[fact.heads])
         most_of_arc = np.minimum(most[fact.tails] + 1, most[fact.heads])
         arc_copies = np.where(links[fact.edges], np.maximum(most_of_arc - least_of_arc + 1, 0), 0)
@@ -84,10 +87,13 @@ class _Layers:
         """Give a wanted node one depth, and a relay at most one. `entered` says which copies are on."""
         fact, ids = self.network.fact, self.network.ids
         arriving, is_root = entered.summed(self.nodes, fact.order), as_mask(self.roots, fact.order)
-        to_join = np.flatnonzero(~is_root & fact.can_be_wanted)
-        relays = np.flatnonzero(~is_root & ~fact.can_be_wanted)
+        may_relay = ~fact.can_be_wanted | self.network.optional_terminals
+        to_join, relays = np.flatnonzero(~is_root & ~may_relay), np.flatnonzero(~is_root & may_relay)
         model.add_rows("", [ids(to_join)], (arriving - fact.wanted).take(to_join), "==")
         model.add_rows("relay", [ids(relays)], (arriving - fact.usable).take(relays), "<=")
+        if len(terminals := relays[fact.can_be_wanted[relays]]):
+            near_enough = entered.take(self.within_limit).summed(self.nodes[self.within_limit], fact.order)
+            model.add_rows("joined", [ids(terminals)], (near_enough - fact.wanted).take(terminals), ">=")
 
     def add_depth_columns(self, model: Formulation) -> tuple[Array, Linear]:
         """Add a binary for each copy but the roots'. Returns those copies, and whether each copy is on."""
@@ -174,12 +180,12 @@ class LayeredCuts(CutGenerator):
         tails, heads = zip(
             (layers.tails, layers.heads),
             (np.repeat(self._source, len(roots)), roots),
-            (np.arange(copies), node_sinks[layers.nodes]),
+            (layers.within_limit, node_sinks[layers.nodes[layers.within_limit]]),
             (node_sinks[covers.indices], cover_sinks[entry_rows(covers)]),
             strict=True,
         )
         self._network = CutNetwork(self._source[0] + 1, np.concatenate(tails), np.concatenate(heads))
-        to_sinks = np.full(copies + covers.nnz, UNCUTTABLE)
+        to_sinks = np.full(len(layers.within_limit) + covers.nnz, UNCUTTABLE)
         self._capacity = stacked([Linear.variables(parents), fact.usable.take(layers.roots), to_sinks])
         self._matrix = self._capacity.matrix(problem.width)
         self._demand = stacked([fact.wanted, cover_demands])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -44,6 +45,18 @@ class Network:
     def reversed(self) -> Network:
         """Return the network with every arc reversed."""
         return Network(self.fact.reversed(), Graph(Tuples(self.graph.edges.slots[::-1])))
+
+    @cached_property
+    def optional_terminals(self) -> Array:
+        """For each node, whether the plan chooses if it is wanted or only a relay.
+
+        Any other node whose `wanted` varies is wanted exactly where it is usable.
+        """
+        fact = self.fact
+        if not fact.wanted.varies.any():
+            return fact.wanted.varies
+        difference = (fact.usable - fact.wanted).take(np.arange(fact.order))  # `take` adds up like terms
+        return np.asarray(fact.wanted.varies & (difference.varies | (difference.constant != 0)))
 
     def ids(self, nodes: Array | None = None) -> Ids:
         """Return the ids of these nodes, or of all nodes."""
@@ -128,10 +141,16 @@ class Network:
 
     def plan_tree(self, x: Array, roots: Array) -> SearchTree | None:
         """Return the search tree of a partial plan, or None if its links or nodes are still open."""
-        links, usable = self.fact.links.at(x), self.fact.usable.at(x)
-        if np.isnan(links).any() or np.isnan(usable).any():
+        masks = self.plan_masks(x)
+        return None if masks is None else self.search(*masks, roots)
+
+    def plan_masks(self, x: Array) -> tuple[Array, Array, Array] | None:
+        """Return masks of a plan's links, usable nodes and wanted nodes, or None if any is still open."""
+        fact = self.fact
+        links, usable, wanted = fact.links.at(x), fact.usable.at(x), fact.wanted.at(x)
+        if any(np.isnan(values).any() for values in (links, usable, wanted)):
             return None
-        return self.search(links > 0.5, usable > 0.5, self.fact.wanted.at(x) > 0.5, roots)
+        return links > 0.5, usable > 0.5, wanted > 0.5
 
     def covers(self, coverage: Coverage) -> tuple[sparse.csr_array, Array]:
         """Find the covering rows all of whose columns say that a node is wanted.

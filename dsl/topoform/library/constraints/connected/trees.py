@@ -35,7 +35,7 @@ class TreeHeuristic(Heuristic):
         self._most_degree = np.full(fact.order, np.inf)
 
     def why_not(self, problem: Problem) -> str | None:
-        if self._fact.roots is None or len(self._fact.usable.rows):
+        if self._fact.roots is None or len(self._fact.usable.rows) or len(self._fact.wanted.rows):
             return "the plan chooses the nodes"
         if self._fact.directed or self._fact.links.plain is None:
             return "the links are not two-way, with one variable each"
