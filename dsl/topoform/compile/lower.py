@@ -8,20 +8,21 @@ import numpy as np
 
 from topoform.algorithms.indexing import first_true
 from topoform.arrays import Array
-from topoform.compile.evaluate.aggregates import require_convex
 from topoform.compile.evaluate.context import Context
 from topoform.compile.evaluate.frame import UNIT
 from topoform.compile.evaluate.loops import run_loop
 from topoform.compile.formulation import formulate
-from topoform.compile.model import Model, Owner, require_finite
+from topoform.compile.logic.linearise import linearise
+from topoform.compile.model import Model, require_finite
 from topoform.compile.rules import lower_rule
 from topoform.compile.sizes import refuse_oversized
 from topoform.compile.subsets import lower_subsets
-from topoform.compile.values.base import Tuples, Value, joined, label
+from topoform.compile.values.base import Ids, Tuples, Value, joined, label, like, repeat, take
+from topoform.compile.values.chosen import Chosen
 from topoform.compile.values.families import Family
 from topoform.compile.values.graph import Graph
 from topoform.compile.values.sets import Sets
-from topoform.errors import DataError, SpecError
+from topoform.errors import DataError, Span, SpecError
 from topoform.language.check.rules import reduced_name, subsets_clause
 from topoform.language.syntax import tree as t
 from topoform.model.linear import Linear
@@ -54,6 +55,7 @@ def lower(
         set_objective(context, objective)
     if extend:
         extend(context)
+    linearise(model)
     formulate(model)
     return context
 
@@ -64,8 +66,7 @@ def set_objective(context: Context, goal: t.Objective) -> None:
     assert model is not None
     model.objective, model.maximize = Linear.of(context.value(goal.name)), goal.maximize
     require_finite(model.objective, goal.name, goal.span, [], constant_too=True)
-    owner = Owner(goal.name, goal.span, "definition")
-    require_convex(model, model.objective, ">=" if goal.maximize else "<=", owner)
+    model.locks.add(model.objective, ">=" if goal.maximize else "<=")
 
 
 def reductions(context: Context, dropped: Collection[str]) -> list[tuple[str, t.Reduce]]:
@@ -93,7 +94,7 @@ def apply_reduce(context: Context, name: str, statement: t.Reduce) -> Context:
     return thinned(context, name, run_loop(context, statement.clauses, UNIT, keyed=True).keys[0])
 
 
-def assigned(context: Context, assignment: t.Assignment) -> tuple[Tuples | None, Array]:
+def assigned(context: Context, assignment: t.Assignment) -> tuple[Tuples | None, Value]:
     """Return the keys that one assignment of a start sets, and their values. None stands for all keys."""
     if assignment.index:
         loop = run_loop(context, assignment.index, UNIT, keyed=True)
@@ -101,7 +102,7 @@ def assigned(context: Context, assignment: t.Assignment) -> tuple[Tuples | None,
     value = context.number(assignment.value)
     if isinstance(value, Family):
         return value.content()
-    if isinstance(value, np.ndarray):
+    if isinstance(value, np.ndarray | Ids | Tuples):
         return None, value
     items = value.edges if isinstance(value, Graph) else value.members
     return joined([items]), np.ones(len(items))
@@ -113,17 +114,36 @@ def start_values(context: Context, start: t.Start) -> Array:
     x = np.full(context.model.width, np.nan)
     for assignment in start.assignments:
         variable = context.value(assignment.name)
-        columns = (variable.content()[1] if isinstance(variable, Family) else variable).columns
+        entries = variable.content()[1] if isinstance(variable, Family) else variable
         keys, values = assigned(context, assignment)
         if keys is None:
-            x[columns] = values[0]
+            set_entries(x, entries, repeat(values, len(entries)), assignment.span)
             continue
-        x[columns] = np.nan_to_num(x[columns])
         rows = variable.find(keys, assignment.span)
-        if keys.edges == (0,) and not variable.undirected:
+        if keys.edges == (0,) and not variable.undirected and len(variable.content()[0].slots) > 1:
             message = f"`{assignment.name}` has a value for each direction, but these edges have none"
             raise SpecError(message, assignment.value.span, "give `arcs(...)` of them")
-        if (row := first_true((rows < 0) & (values != 0))) is not None:
+        is_zero = np.zeros(len(rows), dtype=bool) if isinstance(entries, Chosen) else values == 0
+        if (row := first_true((rows < 0) & ~is_zero)) is not None:
             raise DataError(f"`{assignment.name}` has no entry for [{label([keys], row)}]", assignment.span)
-        x[columns[rows[rows >= 0]]] = values[rows >= 0]
+        clear_entries(context, x, assignment.name)
+        found = np.flatnonzero(rows >= 0)
+        set_entries(x, entries.take(rows[found]), take(values, found), assignment.span)
     return x
+
+
+def clear_entries(context: Context, x: Array, name: str) -> None:
+    """Set to 0 the entries of a `var` that a partial plan leaves open, unless they are choices."""
+    var = context.checked.scope.definitions[name]
+    if isinstance(var, t.Var) and var.among is None:
+        columns = context.value(name).content()[1].columns
+        x[columns] = np.nan_to_num(x[columns])
+
+
+def set_entries(x: Array, entries: Linear | Chosen, values: Value, span: Span) -> None:
+    """Give some entries of a variable these values in the point `x`."""
+    if isinstance(entries, Linear):
+        x[entries.columns] = values
+        return
+    rows, ids, on = entries.options()
+    x[on.columns] = ids.index == like(values, Ids.all(entries.domain), span).index[rows]

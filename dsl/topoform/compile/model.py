@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from copy import copy
+from dataclasses import dataclass, field, fields, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -11,8 +13,12 @@ import numpy as np
 from topoform.algorithms import csr
 from topoform.arrays import Array, Sparse
 from topoform.cancellation import checkpoint
+from topoform.compile.logic.memo import Memo
+from topoform.compile.logic.requirement import Locks, Requirement
 from topoform.compile.values.base import Value, label, labels, refuse_past_limit, take
+from topoform.compile.values.chosen import ChoiceTable
 from topoform.errors import DataError, Span
+from topoform.language.syntax import tree as t
 from topoform.limits import MAX_TERMS
 from topoform.model import decimals
 from topoform.model.facts import Surrogates
@@ -70,6 +76,17 @@ class RowBlock(Block):
     matrix: Sparse  # as wide as the model was at the time
     sense: Sense
     side: Array
+    comparison: t.Compare | None = None  # of a rule, if these are its rows as written
+    is_linearised: bool = False  # they stand for logic, so their terms and sides mean nothing to the user
+
+
+class Deferred(NamedTuple):
+    """A requirement that is waiting for its big-M, with the name, owner and keys of its rows."""
+
+    name: str
+    owner: Owner
+    keys: Sequence[Value]
+    requirement: Requirement
 
 
 class Handled(NamedTuple):
@@ -93,10 +110,15 @@ class Model:
     implied: list[Array] = field(default_factory=list)  # and rows
     objective: Linear = field(default_factory=lambda: Linear.of(np.zeros(1)))
     maximize: bool = False
-    defined: int = 0  # the first columns, those of `var`, `power` and `flow`, are the same whatever the rules
+    defined: int = 0  # the first columns, those of `var`, `power`, `flow` and `path`, depend on no rule
     width: int = 0
     height: int = 0
     nonzeros: int = 0
+    choices: ChoiceTable = field(default_factory=ChoiceTable)
+    locks: Locks = field(default_factory=Locks)  # on the helper columns of logic
+    memos: dict[str, Memo] = field(default_factory=lambda: defaultdict(Memo))  # of those, by kind
+    deferred: list[Deferred] = field(default_factory=list)
+    relies_on_rows: bool = False  # it is not final, and yet a big-M holds only as long as all its rows do
 
     def add_columns(
         self,
@@ -123,7 +145,16 @@ class Model:
         self.width += size
         return Linear.variables(block.positions)
 
-    def add_rows(self, name: str, owner: Owner, keys: Sequence[Value], excess: Value, sense: Sense) -> Array:
+    def add_rows(
+        self,
+        name: str,
+        owner: Owner,
+        keys: Sequence[Value],
+        excess: Value,
+        sense: Sense,
+        comparison: t.Compare | None = None,
+        is_linearised: bool = False,
+    ) -> Array:
         """Require `excess SENSE 0`. Returns each entry's row, or -1 where it always holds and has none."""
         checkpoint()
         matrix, side, kept = self.tidy_rows(name, owner.span, keys, excess, sense)
@@ -137,7 +168,11 @@ class Model:
             message = f"the model would have over {MAX_TERMS:,} terms, which is the limit"
             raise DataError(message, owner.span, "thin its sets with an `if`")
         shown = keys if kept is None else [take(key, kept) for key in keys]
-        self.row_blocks.append(RowBlock(name, owner, shown, self.height, len(side), matrix, sense, side))
+        self.row_blocks.append(
+            RowBlock(
+                name, owner, shown, self.height, len(side), matrix, sense, side, comparison, is_linearised
+            )
+        )
         self.height += len(side)
         return numbers
 
@@ -173,9 +208,24 @@ class Model:
 
     def is_switch(self, value: Linear, most: float = 1) -> bool:
         """Tell whether each entry of an expression is an integer from 0 to `most` in every plan."""
+        least, largest = self.extent(value)
+        return bool((value.is_integer(self.bounds()[2]) & (least >= 0) & (largest <= most)).all())
+
+    def extent(self, value: Linear) -> tuple[Array, Array]:
+        """Return the least and the most of each entry of an expression, by the bounds and the choices."""
+        return self.choices.extent(value, *self.bounds()[:2])
+
+    def binaries(self) -> Array:
+        """Mark the integer columns that lie between 0 and 1."""
         lower, upper, integer = self.bounds()
-        least, largest = value.extent(lower, upper)
-        return bool((value.is_integer(integer) & (least >= 0) & (largest <= most)).all())
+        return np.asarray(integer & (lower >= 0) & (upper <= 1))
+
+    def copy(self) -> Model:
+        """Return a model that can be added to without changing this one. It reuses no helper column."""
+        lists = {
+            f.name: list(value) for f in fields(self) if isinstance(value := getattr(self, f.name), list)
+        }
+        return replace(self, **lists, choices=copy(self.choices), locks=Locks(), memos=defaultdict(Memo))
 
     def cost(self) -> Array:
         """Return the objective's coefficient of each column, as a minimisation."""

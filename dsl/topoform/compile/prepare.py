@@ -121,7 +121,8 @@ def _value_alone(
     required = [rule for rule in rules if rule.required]
     try:
         given = [assigned(context, assignment) for assignment in start.assignments]
-        used = [keys.take(np.flatnonzero(values)) for keys, values in given if keys is not None]
+        arrays = [(keys, values) for keys, values in given if isinstance(values, np.ndarray)]
+        used = [keys.take(np.flatnonzero(values)) for keys, values in arrays if keys is not None]
         small = context
         for name in names:
             value = small.value(name)

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import math
 import threading
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from itertools import combinations, pairwise
+from itertools import accumulate, chain, combinations
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from topoform.compile.values.base import Ids, texts
 from topoform.compile.values.sets import Sets
 from topoform.errors import SpecError
 from topoform.language.syntax import tree as t
-from topoform.limits import MAX_ENUMERATED
+from topoform.limits import MAX_ENUMERATED, MAX_SUBSETS
 from topoform.model.facts import Connectivity
 from topoform.model.problem import Problem
 from topoform.model.rows import TOLERANCE, as_rows, some_rows, violation
@@ -47,15 +48,18 @@ def lower_subsets(context: Context, rule: t.Rule, clause: t.For) -> None:
     try:
         family.shape = family.exact_shape() if rule.required or not clause.proposer else None
     except NotACut as reason:
-        if len(ground) > MAX_ENUMERATED:
+        largest = _largest_size(context, rule, clause, len(ground))
+        if len(ground) > MAX_ENUMERATED and not _are_few(len(ground), largest):
             raise _refusal(rule, clause, len(ground), reason) from None
-        family.write_out(len(ground) - 1)
+        family.write_out(largest)
         return
     if family.shape and (stubs := Stubs.of(model)) and rule.name in stubs.cut_weights:
         family.shape = replace(family.shape, slack=stubs.of_nodes * stubs.cut_weights[rule.name])
     if model.compact and len(ground) < _ENUMERATED_WHEN_COMPACT:
         family.write_out(len(ground) - 1)
     elif model.compact and family.shape:
+        if model.locks.first_helper < model.width:
+            family.write_out(1)  # for the locks that the rule puts on helper columns
         cut_functions.write_as_flows(model, owner, family.shape, ground.index)
     else:
         family.write_out(1)
@@ -63,11 +67,39 @@ def lower_subsets(context: Context, rule: t.Rule, clause: t.For) -> None:
         model.handle(owner, family)
 
 
+def _largest_size(context: Context, rule: t.Rule, clause: t.For, count: int) -> int:
+    """Return the largest size of a proper subset of `count` ids, given tests such as `size(S) <= 2`."""
+    loop_names = {name.name for each in rule.index if isinstance(each, t.For) for name in each.targets}
+    tests = (test for each in rule.index if isinstance(each, t.If) for test in t.conjuncts(each.condition))
+    largest = count - 1.0
+    for test in (test for test in tests if isinstance(test, t.Compare)):
+        for size, limit, strict in ((test.left, test.right, "<"), (test.right, test.left, ">")):
+            is_upper_limit = test.operator in (strict, f"{strict}=", "==") and not limit.names & loop_names
+            if is_upper_limit and _is_size_of(size, clause.targets[0].name):
+                most = float(context.number(limit)[0])
+                largest = min(largest, np.ceil(most) - 1 if test.operator == strict else most)
+    return int(max(largest, 0))
+
+
+def _is_size_of(node: t.Node, subset: str) -> bool:
+    match node:
+        case t.Call(name="size", arguments=(t.Name(name=name),)):
+            return name == subset
+    return False
+
+
+def _are_few(count: int, largest: int) -> bool:
+    """Tell whether the subsets of up to `largest` of `count` ids are within the limit."""
+    sizes = range(1, largest + 1)
+    return all(total <= MAX_SUBSETS for total in accumulate(math.comb(count, size) for size in sizes))
+
+
 def _refusal(rule: t.Rule, clause: t.For, count: int, reason: NotACut) -> SpecError:
     """Return the error for a rule that can be neither separated nor written out."""
     message = f"`{rule.name}` has a row for each subset of {count} ids, and no exact separator: {reason}"
     fix = (
-        f"write it as a sum over `cut`, `leaving`, `entering` or `inside`, or keep to {MAX_ENUMERATED} ids; "
+        f"write it as a sum over `cut`, `leaving`, `entering` or `inside`; or keep to {MAX_ENUMERATED} ids, "
+        f"or to {MAX_SUBSETS:,} subsets by a test such as `if size(S) <= 2`; "
         "if it only saves time, make it a `strengthen` with `from min_cuts(...)`"
     )
     return SpecError(message, clause.span, fix)
@@ -87,6 +119,9 @@ class SubsetRows(ConstraintHandler):
 
     def exact_shape(self) -> CutShape:
         """Return the rule as a cut function, or raise `NotACut` if minimum cuts could miss a violated row."""
+        checked = self.context.checked
+        for node in checked.scope.logic_in(self.rule, checked.uses[self.rule]):
+            raise NotACut(f"`{node.span.text}` is not linear")
         shape = recognise(self.context, self.rule, self.clause, self.ground)
         if shape.skips_singles:
             name = self.clause.targets[0].name
@@ -102,16 +137,15 @@ class SubsetRows(ConstraintHandler):
     def _subsets_up_to(self, largest: int) -> Sets:
         """Return all non-empty subsets of at most `largest` members."""
         chosen = [c for size in range(1, largest + 1) for c in combinations(range(len(self.ground)), size)]
-        owners = np.repeat(np.arange(len(chosen)), [len(subset) for subset in chosen])
-        return Sets.grouped(self.ground.take(np.concatenate(chosen)), owners, len(chosen))
+        owners = np.repeat(np.arange(len(chosen)), np.fromiter(map(len, chosen), np.int64))
+        return Sets.grouped(
+            self.ground.take(np.fromiter(chain.from_iterable(chosen), np.int64)), owners, len(chosen)
+        )
 
     def write_out(self, largest: int) -> None:
         """Add the rows of all subsets of at most `largest` members to the model."""
         subsets = self._subsets_up_to(largest)
-        ids, ends = texts(subsets.spread()[1]), np.cumsum(subsets.sizes).tolist()
-        names = [f"{{{', '.join(ids[start:end])}}}" for start, end in pairwise([0, *ends])]
-        frame = self._frame(subsets)
-        lower_rule(self.context, self.rule, frame, self.rule.index[1:], np.array(names, dtype=object))
+        lower_rule(self.context, self.rule, self._frame(subsets), self.rule.index[1:], subsets.names())
 
     def _rows(self, subsets: Sets, index: t.Clauses) -> list[Rows]:
         """Evaluate the rule's rows for these subsets, with `index` as the rest of its index."""
@@ -120,11 +154,11 @@ class SubsetRows(ConstraintHandler):
         width, frame = model.width, run_loop(self.context, index, self._frame(subsets)).frame
         if not frame.size:
             return []
-        for excess, sense in rows_of(self.context, self.rule, frame, []):
+        for excess, sense in rows_of(self.context, self.rule, frame):
             matrix, side, _ = model.tidy_rows(self.rule.name, self.rule.span, [], excess, sense)
             found.append(as_rows(matrix, sense, side))
         if model.width != width:
-            message = "a rule over `subsets` cannot hold a `min`, `max` or `abs` of variables"
+            message = "a rule whose subsets are found while solving cannot hold logic, `min`, `max` or `abs`"
             raise SpecError(message, self.rule.span, "give that value a `var` of its own")
         return found
 

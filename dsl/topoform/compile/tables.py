@@ -19,7 +19,7 @@ from topoform.compile.values.base import Ids, Places, Tuples, Value, is_absent, 
 from topoform.compile.values.families import Family
 from topoform.compile.values.sets import Sets
 from topoform.errors import TopoformError
-from topoform.language.check.integers import integer_columns
+from topoform.language.check.integers import integer_columns, is_integer_variable
 from topoform.language.syntax import tree as t
 from topoform.model.result import Cell
 
@@ -45,7 +45,7 @@ def variable_tables(context: Context) -> dict[str, Table]:
     tables = {}
     for var in (*context.checked.all(t.Var), *context.checked.all(t.Built)):
         table = family_table(context.value(var.name), nonzero=True)
-        real = set() if isinstance(var, t.Var) and var.kind != "real" else {"value"}
+        real = set() if is_integer_variable(var) else {"value"}
         tables[var.name] = _with_ints(table, table.keys() - real)
     return tables
 
@@ -116,7 +116,11 @@ def family_table(value: Value, nonzero: bool = False) -> Table:
     if not isinstance(value, Family):
         return {"value": value}
     keys, values = value.content()
-    rows = np.flatnonzero(np.abs(values) > 0) if nonzero else np.arange(len(keys))
+    rows = (
+        np.flatnonzero(np.abs(values) > 0)
+        if nonzero and not isinstance(values, Ids)
+        else np.arange(len(keys))
+    )
     names = [slot.domain.name.split("@")[0] if isinstance(slot, Ids) else "index" for slot in keys.slots]
     if len(set(names)) < len(names):
         names = ["from", "to"] if len(names) == 2 else [f"{name}_{n + 1}" for n, name in enumerate(names)]

@@ -47,10 +47,10 @@ def product(operation: Callable[[Array, Array], Array], one: Array, other: Array
     result = operation(one, other)
     if _all_integer(result):
         return result
-    short = _rounded(result, _PRODUCT_DIGITS)
+    short = rounded(result, _PRODUCT_DIGITS)
     near = np.flatnonzero((short != result) & (np.abs(short - result) <= _PRODUCT_ERROR * np.abs(result)))
     for operand in np.broadcast_arrays(one, other):
-        near = near[_rounded(operand[near], _SUM_DIGITS) == operand[near]]
+        near = near[rounded(operand[near], _SUM_DIGITS) == operand[near]]
     result[near] = short[near]
     return result
 
@@ -87,7 +87,8 @@ def _all_integer(numbers: Array) -> bool:
     return bool((np.rint(numbers) == numbers).all())
 
 
-def _rounded(numbers: Array, digits: int) -> Array:
+def rounded(numbers: Array, digits: int) -> Array:
+    """Round numbers to so many significant digits."""
     scale = _scale(np.abs(numbers), digits)
     return np.asarray(np.rint(numbers * scale) / scale)
 

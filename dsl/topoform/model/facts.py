@@ -5,7 +5,7 @@ A fact holds in every plan. A handler states it, or it is detected in plain rows
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -210,6 +210,22 @@ class LoneCommodity:
             and all((part == np.round(part)).all() for part in numbers)
             and (matrices.cost[self.arcs] >= 0).all()  # so that opposite flows on an edge may cancel
         )
+
+
+@dataclass(frozen=True, eq=False)
+class Choices:
+    """Variables that each take one of a few values. Each value has a binary column, and just one is 1."""
+
+    owners: Array  # for each value, the variable that can take it, numbered from 0
+    values: Array  # an integer, or the position of an id
+    columns: Array
+
+
+@dataclass(frozen=True, eq=False)
+class HelperColumns:
+    """Columns that stand for a test, a product or a `max`. The rows may hold them on one side only."""
+
+    set_true_values: Callable[[Array], None]  # in a point, in place, from the columns that they follow from
 
 
 @dataclass(frozen=True, eq=False)

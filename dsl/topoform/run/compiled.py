@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +13,8 @@ from topoform.arrays import Array
 from topoform.compile import tables
 from topoform.compile.evaluate.context import Context
 from topoform.compile.prepare import Prepared
-from topoform.compile.values.base import Ids, Tuples, texts
+from topoform.compile.values.base import Ids, Tuples, joined, texts
+from topoform.compile.values.chosen import Chosen
 from topoform.compile.values.families import Family
 from topoform.errors import UsageError, suggestion
 from topoform.language.check.types import Stage
@@ -105,6 +106,7 @@ class Compiled:
         """A variable, goal or linear `let` of the spec as a CVXPY expression, in the spec's units.
 
         A family is a vector that also takes the user's ids, as in `model["link"]["a", "c"]`.
+        A `one of` variable gives its indicators, with the id as the last index.
         """
         from topoform.run.cvxpy_families import family_expression
 
@@ -117,8 +119,13 @@ class Compiled:
         if name not in names:
             fix = suggestion(str(name), names) or f"it has {', '.join(names) or 'none'}"
             raise UsageError(f"the spec has no variable or linear expression named `{name}`", help=fix)
-        value = context.value(name)
+        # Evaluating a `let` may add helper columns, which the model itself must not get.
+        scratch = replace(context, known=dict(context.known), hoisted={}, model=self._prepared.model.copy())
+        value = scratch.value(name)
         keys, entries = value.content() if isinstance(value, Family) else (None, value)
+        if isinstance(entries, Chosen):
+            rows, ids, entries = entries.options()
+            keys = joined([ids] if keys is None else [keys.take(rows), ids])
         expression = self._expression(name, Linear.of(entries))
         return (
             expression[0] if keys is None else family_expression(name, expression, _labels(keys), keys.edges)
@@ -130,7 +137,7 @@ class Compiled:
 
         width = self._prepared.model.defined
         if (linear.columns >= width).any():
-            message = f"`{name}` holds a `min`, `max` or `abs` of variables"
+            message = f"`{name}` holds logic, a product, or a `min`, `max` or `abs` of variables"
             raise UsageError(message, help="write that part in CVXPY, from the spec's variables")
         matrix = linear.matrix(max(width, 1)) * self._prepared.incumbent.units[: max(width, 1)]
         used = [

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from topoform.arrays import Array
-from topoform.compile.evaluate.aggregates import require_convex
 from topoform.compile.evaluate.context import Context
-from topoform.compile.lower import set_objective
+from topoform.compile.lower import clear_entries, set_entries, set_objective
 from topoform.compile.model import Owner
 from topoform.compile.prepare import Prepared
+from topoform.compile.values.base import take
 from topoform.compile.values.families import Family
 from topoform.errors import DataError
 from topoform.language.syntax import tree as t
@@ -73,7 +73,7 @@ def pose(context: Context, earlier: Sequence[Goal], goal: t.Objective) -> None:
         sign, owner = -1.0 if each.maximize else 1.0, Owner(each.name, each.statement.span, "require")
         loss = Linear.of(context.value(each.name)) * sign
         excess = loss - with_slack(sign * each.limit, loss, model.bounds()[2])
-        require_convex(model, excess, "<=", owner)
+        model.locks.add(excess, "<=")
         model.add_rows(each.name, owner, [], excess, "<=")
     set_objective(context, goal)
 
@@ -84,12 +84,13 @@ def carried_plan(old: Prepared, x: Array, new: Prepared) -> Array:
     for var in new.context.checked.all(t.Var):
         old_var, new_var = old.context.value(var.name), new.context.value(var.name)
         if isinstance(new_var, Family):
-            (keys, entries), columns = old_var.content(), new_var.content()[1].columns
-            partial[columns] = 0  # for the entries that the old model lacks
+            (keys, old_entries), entries = old_var.content(), new_var.content()[1]
+            clear_entries(new.context, partial, var.name)  # for the entries that the old model lacks
             rows = new_var.find(keys, var.span)
-            partial[columns[rows[rows >= 0]]] = entries.at(x)[rows >= 0]
+            found = np.flatnonzero(rows >= 0)
+            set_entries(partial, entries.take(rows[found]), take(old_entries.at(x), found), var.span)
         else:
-            partial[new_var.columns] = old_var.at(x)
+            set_entries(partial, new_var, old_var.at(x), var.span)
     return partial
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from topoform.algorithms import csr
 from topoform.arrays import Array, Sparse
+from topoform.model.facts import HelperColumns
 from topoform.model.problem import Problem
 from topoform.model.rows import TOLERANCE, per_row
 from topoform.plugin.backend import Matrices
@@ -21,14 +22,30 @@ _INFLATION = 100  # continuous terms that cancel widen the tolerance by no more 
 
 
 def fault(problem: Problem, units: Array, x: Array) -> str | None:
-    """Return why `x` is no plan, or None. Checks the bounds, the unscaled rows, and then each handler."""
+    """Return why `x` is no plan, or None. Checks the bounds, the unscaled rows, and then each handler.
+
+    The rows must also hold with each helper column at its true value. So a plan keeps the rules as they were
+    written, whatever the rows that linearise them allow.
+    """
     matrices = problem.matrices
-    is_within_bounds = (x >= matrices.lower) & (x <= matrices.upper) & np.isfinite(x)
-    for column in np.flatnonzero(~is_within_bounds | (matrices.integer & (x != np.round(x))))[:1]:
+    is_inside = (x >= matrices.lower) & (x <= matrices.upper) & np.isfinite(x)
+    for column in np.flatnonzero(~is_inside | (matrices.integer & (x != np.round(x))))[:1]:
         return f"`{problem.column_name(column)}` cannot be {x[column]:g}"
-    for row in violated_rows(matrices, units, x)[:1]:
-        return f"it breaks `{problem.row_name(row)}`"
-    return next(filter(None, (handler.check(x) for handler in problem.handlers)), None)
+    exact = with_true_helpers(problem, x)
+    for point in (x,) if exact is x or np.array_equal(exact, x) else (exact, x):
+        for row in violated_rows(matrices, units, point)[:1]:
+            return f"it breaks `{problem.row_name(row)}`"
+    return next(filter(None, (handler.check(exact) for handler in problem.handlers)), None)
+
+
+def with_true_helpers(problem: Problem, x: Array) -> Array:
+    """Return `x` with each helper column at the value of the test, product or `max` that it stands for."""
+    if not (helpers := problem.facts(HelperColumns)):
+        return x
+    exact = x.copy()
+    for each in helpers:
+        each.set_true_values(exact)
+    return exact
 
 
 def violated_rows(matrices: Matrices, units: Array, x: Array) -> Array:

@@ -148,6 +148,8 @@ class Incumbent:
             x, value = cleaned, self.cost(cleaned)
         elif fault := self.fault(x):
             return fault
+        elif (exact := feasibility.with_true_helpers(self.problem, x)) is not x:
+            x, value = exact, self.cost(exact)
         with self._lock:
             if value < self.value or (self.best is not None and self.best[1] is replacing):
                 self.best = value, x + 0.0  # a copy, in which -0.0 becomes 0.0

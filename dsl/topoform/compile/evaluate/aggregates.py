@@ -1,25 +1,23 @@
-"""`sum`, `min`, `max` and their kin. A `max` of variables is a new column that no term may exceed."""
+"""`sum`, `min`, `max` and their kin."""
 
 from __future__ import annotations
-
-from dataclasses import dataclass
 
 import numpy as np
 
 from topoform.arrays import Array
+from topoform.compile.evaluate import truths
 from topoform.compile.evaluate.context import Context
 from topoform.compile.evaluate.frame import Frame
+from topoform.compile.evaluate.lookups import family_and_keys
 from topoform.compile.evaluate.loops import ordered_loop
-from topoform.compile.model import Model, Owner
+from topoform.compile.logic.extremes import first_smallest, largest, maximum
+from topoform.compile.logic.inequalities import any_of
 from topoform.compile.values.base import Value, joined, take
 from topoform.compile.values.families import Family
 from topoform.compile.values.missing import with_gaps
-from topoform.errors import DataError, SpecError
+from topoform.errors import DataError
 from topoform.language.syntax import tree as t
 from topoform.model.linear import Linear, stacked, summed
-from topoform.plugin.parts import ConstraintHandler
-
-_LARGEST_INTEGER_TERM = 1e3  # with larger coefficients a `max` is continuous, so that it can be scaled
 
 
 def aggregate(context: Context, node: t.Call, frame: Frame) -> Value:
@@ -38,9 +36,9 @@ def aggregate(context: Context, node: t.Call, frame: Frame) -> Value:
     elif isinstance(first, t.Comprehension):
         loop = ordered_loop(context, first, frame)
         if node.name in ("any", "all"):
-            passed = context.truth(first.element, loop.frame)
-            deciding = np.bincount(loop.parent[passed == (node.name == "any")], minlength=size)
-            return (deciding > 0) == (node.name == "any")
+            return _quantified(
+                context, node, truths.test(context, first.element, loop.frame), loop.parent, size
+            )
         terms, owners = context.number(first.element, loop.frame), loop.parent
         if node.name in ("argmin", "argmax"):
             names = [n.name for c in first.clauses if isinstance(c, t.For) for n in c.targets]
@@ -48,8 +46,12 @@ def aggregate(context: Context, node: t.Call, frame: Frame) -> Value:
             if context.plan is None:
                 _require_terms(node, owners, size)
             found = np.bincount(owners, minlength=size) > 0
-            best = _best(terms if node.name == "argmin" else -terms, owners, np.flatnonzero(found))
+            best = first_smallest(terms if node.name == "argmin" else -terms, owners, np.flatnonzero(found))
             return with_gaps(take(fresh[0] if len(fresh) == 1 else joined(fresh), best), found)
+    elif isinstance(first, t.Subscript) and first in context.checked.scope.slices:
+        family, keys = family_and_keys(context, first, frame)
+        owners, entries = family.slices(keys, context.checked.scope.slices[first], first.span)
+        terms = take(family.content()[1], entries)
     elif isinstance(collection := context.evaluate(first, frame), Family):
         terms = collection.content()[1]
         owners = np.zeros(len(terms), dtype=np.int64)
@@ -59,16 +61,20 @@ def aggregate(context: Context, node: t.Call, frame: Frame) -> Value:
         return summed(terms, owners, size)
     sign = -1.0 if node.name == "min" else 1.0
     if not isinstance(terms, Linear):
-        return sign * _largest(sign * terms, owners, size)
+        return sign * largest(sign * terms, owners, size)
     assert context.model is not None
-    return _extreme_column(context.model, node, terms * sign, owners, size) * sign
+    _require_terms(node, owners, size)
+    return maximum(context.model, node.name, terms * sign, owners, size, node.span) * sign
 
 
-def _largest(terms: Array, owners: Array, size: int) -> Array:
-    """Return the largest term of each of `size` owners, or -inf for one with no terms."""
-    largest = np.full(size, -np.inf)
-    np.maximum.at(largest, owners, terms)
-    return largest
+def _quantified(context: Context, node: t.Call, tests: Linear | Array, owners: Array, size: int) -> Value:
+    """Evaluate `any` or `all` from the tests of its loop. `all` holds unless some test is false."""
+    is_any = node.name == "any"
+    if not isinstance(tests, Linear):
+        return (np.bincount(owners[tests == is_any], minlength=size) > 0) == is_any
+    assert context.model is not None
+    some = any_of(context.model, tests if is_any else 1 - tests, owners, size, node.span)
+    return some if is_any else 1 - some
 
 
 def _require_terms(node: t.Call, owners: Array, size: int) -> None:
@@ -76,59 +82,3 @@ def _require_terms(node: t.Call, owners: Array, size: int) -> None:
     if not np.bincount(owners, minlength=size).all():
         message = f"this `{node.name}` has nothing to choose from"
         raise DataError(message, node.span, "test for that with `if`")
-
-
-def _best(terms: Array, owners: Array, rows: Array) -> Array:
-    """Return the position of the first smallest term that each of the `rows` owns."""
-    order = np.lexsort([terms, owners])
-    return order[np.searchsorted(owners[order], rows)]
-
-
-@dataclass
-class Extreme(ConstraintHandler):
-    """The columns of a `max`, each of which is the largest of its terms."""
-
-    name: str
-    columns: Array
-    terms: Linear
-    owners: Array
-    tightens = True
-
-    def complete(self, x: Array) -> None:
-        with np.errstate(invalid="ignore"):
-            x[self.columns] = _largest(self.terms.at(x), self.owners, len(self.columns))
-
-
-def _extreme_column(model: Model, node: t.Call, terms: Linear, owners: Array, size: int) -> Linear:
-    """Add a column for each of `size` maxima, with rows that keep it at or above each of its terms."""
-    _require_terms(node, owners, size)
-    owner = Owner(node.name, node.span, "definition")
-    require_convex(model, terms, "<=", owner)
-    lower, upper, integer = model.bounds()
-    least, most = (_largest(end, owners, size) for end in terms.extent(lower, upper))
-    is_small = np.abs(terms.coefficients).max(initial=0) <= _LARGEST_INTEGER_TERM
-    is_integer = bool(is_small and terms.is_integer(integer).all())
-    name = f"{node.name}.{len(model.column_blocks)}"
-    top = model.add_columns(name, owner, [np.arange(1.0, size + 1)], least, most, is_integer)
-    model.add_rows(name, owner, [np.arange(1.0, len(terms) + 1)], top.take(owners) - terms, ">=")
-    model.handle(owner, Extreme(name, top.columns, terms, owners))
-    return top
-
-
-def require_convex(model: Model, excess: Linear, sense: str, owner: Owner) -> None:
-    """Refuse `excess SENSE 0` if it gains from raising the column of a `max`.
-
-    Such a column is only bounded from below by its terms, so it would no longer equal their maximum.
-    """
-    extremes = [(its, handler) for its, handler in model.handlers if isinstance(handler, Extreme)]
-    if not extremes:
-        return
-    matrix = excess.matrix(model.width)
-    wrong = {"<=": matrix.data < 0, ">=": matrix.data > 0, "==": matrix.data != 0}[sense]
-    for statement, extreme in extremes:
-        if np.isin(matrix.indices[wrong], extreme.columns).any():
-            message = f"with this data, `{owner.name}` pushes this `{statement.name}` the wrong way"
-            fix = (
-                "a `max` or `abs` may only be held down, and a `min` held up: check the signs of its factors"
-            )
-            raise SpecError(message, statement.span, fix)

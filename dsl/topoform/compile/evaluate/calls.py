@@ -6,14 +6,28 @@ from dataclasses import replace
 
 import numpy as np
 
-from topoform.algorithms.indexing import first_true
+from topoform.algorithms.indexing import first_true, grouped
 from topoform.compile.evaluate.aggregates import aggregate
 from topoform.compile.evaluate.context import Context, Site
-from topoform.compile.evaluate.frame import Frame
-from topoform.compile.evaluate.lookups import subscript
+from topoform.compile.evaluate.frame import UNIT, Frame
+from topoform.compile.evaluate.loops import run_loop
 from topoform.compile.evaluate.operators import require_defined
-from topoform.compile.model import Owner
-from topoform.compile.values.base import Ids, Tuples, Value, is_absent, label, like, slots, take
+from topoform.compile.model import Model, Owner
+from topoform.compile.values.base import (
+    Ids,
+    Tuples,
+    Value,
+    is_absent,
+    joined,
+    label,
+    like,
+    slots,
+    stands_for_tuples,
+    take,
+    unpacked,
+)
+from topoform.compile.values.concatenation import one_after_another
+from topoform.compile.values.families import ComputedFamily, Family
 from topoform.compile.values.graph import Graph
 from topoform.compile.values.missing import with_gaps
 from topoform.compile.values.sets import Sets
@@ -22,15 +36,23 @@ from topoform.language.check.calls import AGGREGATES
 from topoform.language.check.inputs import spelled_choice
 from topoform.language.check.signatures import KINDS, match
 from topoform.language.syntax import tree as t
+from topoform.model.linear import Linear
 
 _KEYS = ("point", "node", "nodes", "item", "failed")  # the kinds of argument that `none` may stand for
-_NODE_KINDS = ("node", "nodes", "ends", "chosen", "failed")  # those that name nodes of the first argument
+_NODE_KINDS = (
+    "node",
+    "nodes",
+    "ends",
+    "chosen",
+    "marked",
+    "failed",
+)  # those that name nodes of the first argument
 
 
 def evaluate_call(context: Context, node: t.Call, frame: Frame) -> Value:
     """Evaluate a call of a spec's formula, of `given`, of an aggregate or of a library function."""
-    if isinstance(context.checked.scope.definitions.get(node.name), t.Formula):
-        return context.value(node.name)(*(context.number(argument, frame) for argument in node.arguments))
+    if isinstance(formula := context.checked.scope.definitions.get(node.name), t.Formula):
+        return context.number(formula.value, formula_frame(context, formula, node, frame))
     if node.name == "given":
         return np.array([node.arguments[0].span.text in context.inputs.given])
     if node.name in (*AGGREGATES, "abs"):
@@ -41,41 +63,100 @@ def evaluate_call(context: Context, node: t.Call, frame: Frame) -> Value:
     return result
 
 
-def call_library(
-    context: Context, node: t.Call, frame: Frame, owner: Owner | None = None, keys: tuple[Value, ...] = ()
-) -> Value:
-    """Evaluate the arguments of a library function for all rows of `frame`, and call it once.
+def formula_frame(context: Context, formula: t.Formula, call: t.Call, frame: Frame) -> Frame:
+    """Return the frame in which a formula's body is evaluated for one call: it binds only the parameters."""
+    arguments = (context.number(argument, frame) for argument in call.arguments)
+    return Frame(frame.size, dict(zip(formula.parameters, arguments, strict=True)))
 
-    `owner` and `keys` are the statement and its index, if the call is a constraint, a `power` or a `flow`.
+
+def call_library(
+    context: Context,
+    node: t.Call,
+    frame: Frame,
+    owner: Owner | None = None,
+    keys: tuple[Value, ...] = (),
+    switch: Linear | None = None,
+) -> Value:
+    """Evaluate the arguments of a library function for all rows of `frame`, and call it.
+
+    It is called once, or once for each value of a graph or a slice that varies with the loop.
+    `owner`, `keys` and `switch` are the fields of `Site`, for a constraint or a statement such as `flow`.
     """
-    parameters = context.checked.scope.signatures[node.name].parameters
-    given = match(node, parameters)
-    as_rule = owner is not None and owner.role != "definition"
+    scope = context.checked.scope
+    given = match(node, scope.signatures[node.name].parameters)
+    names = frozenset().union(*(each.names for each in given.values() if each in scope.varying)) & frame.names
+    if not names or frame.size <= 1:
+        return _call(Site(context, node, frame.size, owner, keys, switch), given, frame)
+    firsts, group = frame.distinct(names)
+    ends, order = grouped(group, len(firsts))
+    results = [
+        _call(
+            Site(context, node, len(rows), owner, tuple(take(key, rows) for key in keys)),
+            given,
+            frame.take(rows),
+        )
+        for rows in np.split(order, ends[1:-1])
+    ]
+    if isinstance(results[0], Graph):
+        fix = "name it as a family, as in `graph NAME[k in SET] = ...`"
+        raise DataError(f"the graph `{node.span.text}` cannot vary with a loop here", node.span, fix)
+    return take(one_after_another(results), np.argsort(order))
+
+
+def _arguments(site: Site, given: dict[str, t.Node], frame: Frame) -> dict[str, Value]:
+    """Evaluate a call's arguments. A graph or a slice that varies is the same in all rows of `frame`."""
+    context, scope = site.context, site.context.checked.scope
+    is_rule = site.owner is not None and site.owner.role != "definition"
     arguments: dict[str, Value] = {}
-    for parameter in parameters:
+    for parameter in scope.signatures[site.call.name].parameters:
         written = given.get(parameter.name)
         if written is None or (parameter.optional and _was_left_out(context, written)):
             continue
         if parameter.choices:
-            arguments[parameter.name] = _choice(context, written, parameter.choices)
-        elif as_rule and isinstance(written, t.Subscript):
-            arguments[parameter.name] = subscript(context, written, frame, partial=True)
-        elif KINDS[parameter.kind].is_invariant and not as_rule:
-            arguments[parameter.name] = context.number(written)
+            value = _choice(context, written, parameter.choices)
+        elif parameter.kind == "values" and isinstance(written, t.Comprehension):
+            loop = run_loop(context, written.clauses, frame, keyed=True)
+            value = Family(written.span.text, joined(loop.keys), context.number(written.element, loop.frame))
+        elif written in scope.varying:
+            value = context.number(written, frame.take(np.arange(min(frame.size, 1))))
         else:
-            arguments[parameter.name] = context.number(written, frame)
-        if written in context.checked.scope.turned:
-            arguments[parameter.name] = arguments[parameter.name].turned()
+            value = context.number(
+                written, UNIT if KINDS[parameter.kind].is_invariant and not is_rule else frame
+            )
+        if written in scope.turned:
+            value = value.turned()
+        subject = next(iter(arguments.values()), None)
         if parameter.kind in _NODE_KINDS:
-            nodes = _ends(next(iter(arguments.values())))[parameter.kind == "ends"]
-            arguments[parameter.name] = _as_ids(arguments[parameter.name], nodes, written.span)
+            value = _as_ids(value, _ends(subject)[parameter.kind == "ends"], written.span)
+        if isinstance(value, Family) and isinstance(subject, Graph) and stands_for_tuples(subject.edges):
+            value = _over_nodes(value, subject, written.span)
+        if parameter.linear and context.model is not None:
+            _hold_exactly(context.model, value)
+        arguments[parameter.name] = value
+    return arguments
+
+
+def _hold_exactly(model: Model, value: Value) -> None:
+    """Lock the helper columns of an argument both ways, as a handler may use it in any way."""
+    if model.locks.first_helper < model.width:
+        entries = (
+            value.content()[1] if isinstance(value, Family) and type(value) is not ComputedFamily else value
+        )
+        if isinstance(entries, Linear):
+            model.locks.add(entries, "==")
+
+
+def _call(site: Site, given: dict[str, t.Node], frame: Frame) -> Value:
+    """Call a library function once, for all rows of `frame`."""
+    context, node, arguments = site.context, site.call, _arguments(site, given, frame)
+    parameters = context.checked.scope.signatures[node.name].parameters
     known = np.ones(frame.size, dtype=bool)
     for parameter in parameters:
         value = arguments.get(parameter.name)
         if context.plan and parameter.kind in _KEYS and value is not None and not isinstance(value, Sets):
             known &= ~is_absent(value)
     if known.all():
-        return context.functions[node.name](Site(context, node, frame.size, owner, keys), **arguments)
+        return context.functions[node.name](site, **arguments)
     # In an output, a function of `none` is `none`.
     rows = np.flatnonzero(known)
     for parameter in parameters:
@@ -113,9 +194,9 @@ def _as_ids(value: Value, model: Ids, span: Span) -> Value:
     if isinstance(value, Sets):
         items = _as_ids(value.table.items, model, span)
         return value if items is value.table.items else value.with_items(items)
-    if isinstance(value, Tuples):
+    if isinstance(value, Tuples) and not _is_one_node(value, model):
         return replace(value, slots=tuple(_as_ids(slot, model, span) for slot in value.slots))
-    if not isinstance(value, Ids) and not (isinstance(value, np.ndarray) and value.dtype == object):
+    if not isinstance(value, Ids | Tuples) and not (isinstance(value, np.ndarray) and value.dtype == object):
         return value
     ids = like(value, model, span)
     if ids is not value and (row := first_true(is_absent(ids) & ~is_absent(value))) is not None:
@@ -123,3 +204,16 @@ def _as_ids(value: Value, model: Ids, span: Span) -> Value:
         message = f"{label([value], row)} is not one of `{name}`"
         raise DataError(message, span, f"leave it out, as with `if i in {name}`")
     return ids
+
+
+def _is_one_node(value: Tuples, nodes: Ids) -> bool:
+    """Tell whether each of some tuples is what one of the `nodes` stands for."""
+    return stands_for_tuples(nodes) and len(unpacked(value).slots) == len(unpacked(nodes).slots)
+
+
+def _over_nodes(family: Family, graph: Graph, span: Span) -> Family:
+    """Index a family by the nodes, or the pairs of nodes, of a graph of tuples. Other entries are dropped."""
+    (keys, values), nodes = family.content(), graph.edges.slots[0]
+    ids = like(keys, Tuples((nodes,) if _is_one_node(keys, nodes) else (nodes, nodes)), span)
+    kept = np.flatnonzero(~is_absent(ids))
+    return Family(family.name, ids.take(kept), take(values, kept))

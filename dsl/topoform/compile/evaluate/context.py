@@ -12,7 +12,7 @@ import numpy as np
 from topoform.arrays import Array
 from topoform.compile.evaluate.frame import UNIT, Frame
 from topoform.compile.model import Model, Owner
-from topoform.compile.values.base import Value
+from topoform.compile.values.base import Planned, Value
 from topoform.compile.values.families import Family
 from topoform.compile.values.unions import Union
 from topoform.data.values import Domain, Inputs
@@ -95,7 +95,7 @@ def _solved(value: Any, x: Array) -> Value:
     """Replace the variables in an expression or a family by their values in the plan `x`."""
     if isinstance(value, Family):
         return value.mapped(lambda entries: _solved(entries, x))
-    return value.at(x) if isinstance(value, Linear) else value
+    return value.at(x) if isinstance(value, Linear | Planned) else value
 
 
 @dataclass(frozen=True)
@@ -105,8 +105,9 @@ class Site:
     context: Context
     call: t.Call
     size: int
-    owner: Owner | None = None  # of a rule, a `power` or a `flow`
+    owner: Owner | None = None  # of a rule, a `power`, a `flow` or a `path`
     keys: tuple[Value, ...] = ()  # the owner's index
+    switch: Linear | None = None  # under `when`: 1 where the constraint must hold, and otherwise 0
 
     @property
     def span(self) -> Span:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from functools import reduce
 
 import numpy as np
@@ -14,15 +13,17 @@ from topoform.arrays import Array
 from topoform.compile.evaluate.calls import call_library
 from topoform.compile.evaluate.context import Context
 from topoform.compile.evaluate.frame import UNIT, Frame
+from topoform.compile.evaluate.graphs import define_graph
 from topoform.compile.evaluate.inputs import input_value
 from topoform.compile.evaluate.lookups import product_names
 from topoform.compile.evaluate.loops import run_loop
-from topoform.compile.evaluate.uniting import united
+from topoform.compile.logic.choices import declare_ids, declare_integers
+from topoform.compile.logic.extremes import largest
 from topoform.compile.model import BOUND_ROUNDING, Owner
-from topoform.compile.values.base import Tuples, Value, joined, label, like, slots
+from topoform.compile.values.base import Ids, Tuples, Value, joined, label, like, slots, unpacked
 from topoform.compile.values.families import ComputedFamily, Family
-from topoform.compile.values.graph import Graph
 from topoform.compile.values.sets import Sets
+from topoform.compile.values.tuple_ids import tuple_domain
 from topoform.errors import DataError, Span
 from topoform.language.syntax import tree as t
 from topoform.model import decimals
@@ -40,12 +41,9 @@ def define(context: Context, statement: t.Statement) -> Value:
         case t.Formula():
             return _formula(context, statement)
         case t.Graph():
-            value = context.evaluate(statement.value)
-            if not isinstance(value, Sets):
-                return value
-            pairs = value.members
-            ends = united(context, pairs.slots[0], pairs.slots[1], statement.span)
-            return Graph.of(replace(pairs, slots=ends))
+            return define_graph(context, statement)
+        case t.Var(among=t.Node() as among):
+            return _choices(context, statement, among)
         case t.Var():
             return _variables(context, statement)
         case t.Built():
@@ -75,7 +73,7 @@ def _computed(context: Context, let: t.Let) -> Family | None:
     if names is None:
         return None
     sources = [context.evaluate(clause.source) for clause in let.index if isinstance(clause, t.For)]
-    if any(len(slots(source.table.items)) > 1 for source in sources):
+    if any(len(slots(each.table.items)) > 1 or isinstance(each.table.items, Sets) for each in sources):
         return None
     shape = Tuples(tuple(source.table.items for source in sources))
 
@@ -128,3 +126,27 @@ def _variables(context: Context, var: t.Var) -> Value:
         excess = columns - np.where(crossed, upper, math.inf)
         context.model.add_rows(f"{var.name}.bounds", limit, loop.keys, excess, "<=")
     return Family(var.name, joined(loop.keys), columns) if var.index else columns
+
+
+def _choices(context: Context, var: t.Var, among: t.Node) -> Value:
+    """Add a variable that is `one of SET` or `int in SET`, and return it as a family if it has an index."""
+    model, owner = context.model, Owner(var.name, var.span, "definition")
+    assert model is not None
+    loop = run_loop(context, var.index, UNIT, keyed=True)
+    rows, values = context.evaluate(among, loop.frame).spread(among.span)
+    if isinstance(values, Tuples):
+        domain = tuple_domain(var.name, items := unpacked(values), items.origin)
+        values = like(items, Ids.all(domain), among.span)
+    entries: Value
+    if isinstance(values, Ids):
+        entries = declare_ids(model, owner, loop.keys, rows, values)
+    else:
+        if (wrong := first_true((values != np.round(values)) | np.isinf(values))) is not None:
+            fix = "give whole numbers, and look the others up in a family, as in `level[choice[i]]`"
+            raise DataError(f"`{var.name}` is an `int`, so it cannot be {values[wrong]:g}", among.span, fix)
+        lower, upper = (
+            sign * np.nan_to_num(largest(sign * values, rows, loop.frame.size), neginf=0) for sign in (-1, 1)
+        )
+        entries = model.add_columns(var.name, owner, loop.keys, lower, upper, declared=True)
+        declare_integers(model, owner, loop.keys, entries.columns, rows, values)
+    return Family(var.name, joined(loop.keys), entries) if var.index else entries

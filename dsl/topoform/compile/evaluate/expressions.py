@@ -5,13 +5,16 @@ from __future__ import annotations
 import numpy as np
 
 from topoform.cancellation import checkpoint
-from topoform.compile.evaluate import lookups, operators
+from topoform.compile.evaluate import lookups, operators, truths
+from topoform.compile.evaluate.by_choice import looked_up
 from topoform.compile.evaluate.calls import evaluate_call
 from topoform.compile.evaluate.context import Context
 from topoform.compile.evaluate.frame import UNIT, Frame
 from topoform.compile.evaluate.loops import ordered_loop
 from topoform.compile.evaluate.uniting import united
+from topoform.compile.logic.relations import Relation
 from topoform.compile.values.base import (
+    Ids,
     Tuples,
     Value,
     concatenate,
@@ -19,15 +22,16 @@ from topoform.compile.values.base import (
     is_absent,
     joined,
     repeat,
-    slots,
     take,
+    unpacked,
 )
-from topoform.compile.values.keys import KeyIndex
+from topoform.compile.values.concatenation import one_after_another
 from topoform.compile.values.missing import none_like
 from topoform.compile.values.sets import Sets
+from topoform.compile.values.tuple_ids import in_rising_order
 from topoform.errors import DataError
 from topoform.language.syntax import tree as t
-from topoform.model.linear import Linear, stacked
+from topoform.model.linear import Linear
 
 
 def evaluate(context: Context, node: t.Node, frame: Frame) -> Value:
@@ -45,9 +49,9 @@ def evaluate(context: Context, node: t.Node, frame: Frame) -> Value:
                 return value
             context.hoisted[node] = value
         return repeat(context.hoisted[node], frame.size)
-    if free < frame.names and frame.size > 1 and _holds_loop(node):
-        columns = [_identity(frame[name]) for name in sorted(free)]
-        firsts, group = KeyIndex([slot for column in columns for slot in slots(column)]).distinct()
+    is_narrower = free < frame.names and frame.size > 1 and _holds_loop(node)
+    if is_narrower and not truths.has_variables(*(frame[name] for name in free)):  # as a formula's may
+        firsts, group = frame.distinct(free)
         if len(firsts) < frame.size:
             narrow = Frame(len(firsts), {name: take(frame[name], firsts) for name in free})
             return take(evaluate(context, node, narrow), group)
@@ -61,14 +65,17 @@ def _holds_loop(node: t.Node) -> bool:
     return isinstance(inner, t.Comprehension)
 
 
-def _identity(value: Value) -> Value:
-    """Return a key that is equal in two rows only if the value is. A set stands for itself by number."""
-    return value.table.numbered(value.which) if isinstance(value, Sets) else value
-
-
 def _evaluate(context: Context, node: t.Node, frame: Frame) -> Value:
-    """Evaluate an expression by its kind, for every row of `frame`."""
+    """Evaluate an expression for every row of `frame`: as a lookup if it is one, and else by its kind."""
     checkpoint()
+    if (value := looked_up(context, node, frame)) is not None:
+        assert context.model is not None
+        return value.truth(context.model, node.span) if isinstance(value, Relation) else value
+    value = _by_kind(context, node, frame)
+    return value.with_items(unpacked(value.table.items)) if node in context.checked.scope.unpacked else value
+
+
+def _by_kind(context: Context, node: t.Node, frame: Frame) -> Value:
     match node:
         case t.Number() | t.Constant():
             return np.array([np.nan if node.value is None else node.value])
@@ -87,7 +94,8 @@ def _evaluate(context: Context, node: t.Node, frame: Frame) -> Value:
         case t.Unary(operator="-"):
             return -context.number(node.operand, frame)
         case t.Unary():
-            return ~context.truth(node.operand, frame)
+            truth = truths.test(context, node.operand, frame)
+            return 1 - truth if isinstance(truth, Linear) else ~truth
         case t.Binary():
             return operators.binary(context, node, frame)
         case t.Compare():
@@ -95,10 +103,8 @@ def _evaluate(context: Context, node: t.Node, frame: Frame) -> Value:
         case t.Conditional():
             return _conditional(context, node, frame)
         case t.Tuple():
-            flat = joined([context.evaluate(item, frame) for item in node.items])
-            if not node.undirected:
-                return flat
-            return Tuples(in_edge_order(united(context, flat.slots[0], flat.slots[1], node.span), [0]), (0,))
+            parts = [context.evaluate(item, frame) for item in node.items]
+            return _edge(context, node, *parts) if node.undirected else joined(parts)
         case t.Listed():
             items = concatenate([context.evaluate(item, frame) for item in node.items])
             return Sets.collected(items, np.tile(np.arange(frame.size), len(node.items)), frame.size)
@@ -115,10 +121,20 @@ def _evaluate(context: Context, node: t.Node, frame: Frame) -> Value:
     return Sets.collected(items, owners, frame.size)
 
 
+def _edge(context: Context, node: t.Tuple, one: Value, other: Value) -> Tuples:
+    """Evaluate `one -- other`, with the lesser end first. In a `graph` statement, the ends may be tuples."""
+    one, other = united(context, one, other, node.span)
+    if isinstance(one, Ids) and isinstance(other, Ids) and one.domain.name == other.domain.name:
+        return Tuples(in_edge_order([one, other], [0]), (0,))
+    return joined(in_rising_order(*united(context, unpacked(one), unpacked(other), node.span)))
+
+
 def _conditional(context: Context, node: t.Conditional, frame: Frame) -> Value:
     """Evaluate `a if test else b`. Each branch sees only its own rows, so the test can guard it."""
     varies = node.condition.names & frame.names
-    chosen = context.truth(node.condition, frame if varies else UNIT)
+    chosen = truths.test(context, node.condition, frame if varies else UNIT)
+    if isinstance(chosen, Linear):
+        return truths.blended(context, node, frame, chosen if varies else repeat(chosen, frame.size))
     branches = [(node.then, np.flatnonzero(chosen)), (node.otherwise, np.flatnonzero(~chosen))]
     for branch, rows in branches:
         if len(rows) == len(chosen) and not _is_none(branch):
@@ -129,7 +145,7 @@ def _conditional(context: Context, node: t.Conditional, frame: Frame) -> Value:
     values = [_branch(context, branch, frame.take(rows)) for branch, rows in branches]
     known = next((value for value in values if not _is_blank(value)), values[0])
     values = [none_like(known, len(value)) if _is_blank(value) else value for value in values]
-    return take(_one_after_another(values), np.argsort(np.concatenate([rows for _, rows in branches])))
+    return take(one_after_another(values), np.argsort(np.concatenate([rows for _, rows in branches])))
 
 
 def _branch(context: Context, branch: t.Node, frame: Frame) -> Value:
@@ -149,14 +165,3 @@ def _is_none(node: t.Node) -> bool:
 def _is_blank(value: Value) -> bool:
     """Tell whether a value is `none` in every row, and of no particular kind."""
     return isinstance(value, np.ndarray) and value.dtype == float and bool(np.isnan(value).all())
-
-
-def _one_after_another(values: list[Value]) -> Value:
-    """Concatenate the values of the two branches of a conditional."""
-    if any(isinstance(value, Linear) for value in values):
-        return stacked(values)
-    if isinstance(values[0], Sets):
-        (first_rows, first), (second_rows, second) = (value.spread() for value in values)
-        owners = np.concatenate([first_rows, second_rows + len(values[0])])
-        return Sets.grouped(concatenate([first, second]), owners, sum(map(len, values)))
-    return concatenate(values)

@@ -8,11 +8,11 @@ from topoform.arrays import Array
 from topoform.compile.evaluate.context import Context
 from topoform.compile.evaluate.frame import Frame
 from topoform.compile.evaluate.inputs import filled_column, row_column
-from topoform.compile.values.base import Ids, Tuples, Value, is_absent, joined, label
+from topoform.compile.values.base import Ids, Tuples, Value, is_absent, joined, label, unpacked
 from topoform.compile.values.families import Family
 from topoform.compile.values.graph import Graph
 from topoform.compile.values.missing import with_gaps
-from topoform.compile.values.sets import Sets
+from topoform.compile.values.sets import Sets, as_key
 from topoform.compile.values.unions import Union, moved
 from topoform.data.positions import Positions
 from topoform.data.values import Domain
@@ -21,18 +21,23 @@ from topoform.language.check.lookups import COORDINATES
 from topoform.language.syntax import tree as t
 
 
-def subscript(context: Context, node: t.Subscript, frame: Frame, partial: bool = False) -> Value:
-    """Evaluate `family[index]`. With `partial`, too few indices give the family over the remaining ones."""
+def subscript(context: Context, node: t.Subscript, frame: Frame) -> Value:
+    """Evaluate `family[index]`. A slice, in a frame of one row, gives the family over the other indices."""
+    family, keys = family_and_keys(context, node, frame)
+    if (count := context.checked.scope.slices.get(node)) is not None:
+        return family.below(keys, count, node.span)
+    if context.plan and not (known := ~is_absent(keys)).all():
+        return with_gaps(family.at(keys.take(np.flatnonzero(known)), node.span), known)
+    return family.at(keys, node.span)
+
+
+def family_and_keys(context: Context, node: t.Subscript, frame: Frame) -> tuple[Family, Tuples]:
+    """Evaluate the two parts of `family[index]`. A table stands for its only column."""
     family = context.evaluate(node.base, frame)
     if isinstance(family, Sets):
         table = node.base.span.text
         family = row_column(context, table, next(iter(context.checked.scope.row_columns[table])))
-    keys = joined([_index(context, index, frame) for index in node.indices])
-    if partial and len(keys.slots) < len(family.content()[0].slots):
-        return family.below(keys, node.span)
-    if context.plan and not (known := ~is_absent(keys)).all():
-        return with_gaps(family.at(keys.take(np.flatnonzero(known)), node.span), known)
-    return family.at(keys, node.span)
+    return family, joined([_index(context, index, frame) for index in node.indices])
 
 
 def product_names(context: Context, let: t.Statement | None) -> list[str] | None:
@@ -48,7 +53,7 @@ def product_names(context: Context, let: t.Statement | None) -> list[str] | None
 
 def _index(context: Context, node: t.Node, frame: Frame) -> Value:
     """Evaluate one index of a subscript. An arc of `reverse(g)` picks the entry of its arc in `g`."""
-    key = context.evaluate(node, frame)
+    key = as_key(context.evaluate(node, frame))
     return Tuples(key.slots[::-1]) if node in context.checked.scope.turned else key
 
 
@@ -72,6 +77,7 @@ def attribute(context: Context, base: Value, name: str, span: Span) -> Value:
     """Evaluate `base.name`: a column of ids, rows, a set or a graph, or a part of a flow."""
     if isinstance(base, np.ndarray):  # `none`
         return base
+    base = unpacked(base) if isinstance(base, Ids) else base
     if isinstance(base, Ids) and isinstance(base.domain, Union) and name != "id":
         return _union_column(context, base, base.domain, name, span)
     if isinstance(base, Ids):

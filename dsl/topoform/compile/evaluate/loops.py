@@ -12,6 +12,7 @@ from topoform.compile.evaluate.context import Context
 from topoform.compile.evaluate.frame import Frame
 from topoform.compile.evaluate.joins import Step, candidates, held_fixed
 from topoform.compile.values.base import Ids, Value, is_absent, refuse_past_limit, slots, take
+from topoform.compile.values.sets import as_key
 from topoform.errors import DataError
 from topoform.language.syntax import tree as t
 from topoform.limits import MAX_ITEMS, MAX_TRIED
@@ -50,7 +51,7 @@ def run_loop(context: Context, clauses: t.Clauses, outer: Frame, keyed: bool = F
         parent = parent[rows]
         waiting = [entry for entry in waiting if entry[1] not in applied]
         key_names += step.key_names
-    return Loop(frame, parent, [frame[name] for name in key_names] if keyed else [])
+    return Loop(frame, parent, [as_key(frame[name]) for name in key_names] if keyed else [])
 
 
 def ordered_loop(context: Context, node: t.Comprehension, outer: Frame) -> Loop:

@@ -9,10 +9,13 @@ from functools import partial, reduce
 import numpy as np
 
 from topoform.arrays import Array
+from topoform.compile.evaluate import truths
 from topoform.compile.evaluate.context import Context
 from topoform.compile.evaluate.frame import Frame
 from topoform.compile.evaluate.lookups import positions_of
 from topoform.compile.evaluate.uniting import united
+from topoform.compile.logic.products import product
+from topoform.compile.logic.ratios import Ratio
 from topoform.compile.values.base import (
     Ids,
     Value,
@@ -52,10 +55,14 @@ _ORDER = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.
 def binary(context: Context, node: t.Binary, frame: Frame) -> Value:
     """Evaluate a chain of operators, such as `a + b - c`, from left to right."""
     if node.operator in ("and", "or"):
-        return _logic(context, node, frame)
+        is_in_model = context.model is not None and node in context.checked.scope.with_variables
+        return (truths.connective if is_in_model else _logic)(context, node, frame)
     if node.operator == "^" and (exact := _power_of_distance(context, node, frame)) is not None:
         return exact
     links = t.chain(node)
+    if context.model is not None and (lookups := context.checked.scope.lookups):
+        # A chain that begins with a lookup, as `a * b / 2` may, goes on from that.
+        links = links[max((at + 1 for at, link in enumerate(links[:-1]) if link in lookups), default=0) :]
     value = context.number(links[0].left, frame)
     for position, link in enumerate(links):
         if isinstance(value, Linear) and link.operator in ("+", "-"):
@@ -97,7 +104,12 @@ def _apply(context: Context, node: t.Binary, left: Value, frame: Frame) -> Value
         return _set_algebra(context, node, left, right)
     if node.operator == "..":
         return _ranges(left, right, node.span)
-    if isinstance(left, Linear) or isinstance(right, Linear):
+    if isinstance(right, Linear) and node.operator == "/":
+        return Ratio(Linear.of(left), right, node.span)
+    if isinstance(left, Linear) and isinstance(right, Linear) and node.operator == "*":
+        assert context.model is not None
+        return product(context.model, left, right, node.span)
+    if truths.has_variables(left, right):
         return _ON_VARIABLES[node.operator](left, right)
     result = _ON_NUMBERS[node.operator](left, right)
     require_defined(context, result, node, frame)
@@ -165,7 +177,7 @@ def _ranges(low: Array, high: Array, span: Span) -> Sets:
 
 def _text_as_ids(sets: Sets, model: Value, span: Span) -> Sets:
     """Read the text in some sets as ids, wherever `model` has ids."""
-    if all(
+    if len(slots(sets.table.items)) != len(slots(model)) or all(
         isinstance(a, Ids) or not isinstance(b, Ids)
         for a, b in zip(slots(sets.table.items), slots(model), strict=True)
     ):
@@ -186,9 +198,17 @@ def _set_algebra(context: Context, node: t.Binary, left: Sets, right: Sets) -> S
     return Sets.grouped(take(items, kept), owners[kept], len(left))
 
 
-def compare(context: Context, node: t.Compare, frame: Frame) -> Array:
-    """Evaluate a comparison or a test of membership on data, row by row."""
+def compare(context: Context, node: t.Compare, frame: Frame) -> Linear | Array:
+    """Evaluate a comparison or a test of membership, row by row."""
     left, right = context.number(node.left, frame), context.number(node.right, frame)
+    if not truths.has_variables(left, right):
+        return compared(context, node, left, right)
+    assert context.model is not None
+    return truths.comparison(context.model, node, left, right)
+
+
+def compared(context: Context, node: t.Compare, left: Value, right: Value) -> Array:
+    """Compare the two evaluated sides of a comparison of data."""
     if isinstance(right, Sets):
         right = _text_as_ids(right, left, node.right.span)
         is_member = right.holds(like(left, right.table.items, node.left.span))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from topoform.compile.evaluate.context import Context
-from topoform.compile.values.base import Ids, Tuples, Value, like
+from topoform.compile.values.base import Ids, Tuples, Value, like, stands_for_tuples
 from topoform.compile.values.unions import Union, parts_of
 from topoform.data.values import Domain
 from topoform.errors import Span
@@ -13,6 +13,8 @@ from topoform.errors import Span
 
 def united(context: Context, one: Value, other: Value, span: Span) -> tuple[Value, Value]:
     """Convert two keys so that, slot by slot, their ids are of one domain: a union if need be."""
+    if stands_for_tuples(one) or stands_for_tuples(other):
+        return one, other
     if isinstance(one, Tuples) and isinstance(other, Tuples):
         pairs = [united(context, a, b, span) for a, b in zip(one.slots, other.slots, strict=True)]
         if all(

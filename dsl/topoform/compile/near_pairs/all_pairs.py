@@ -43,7 +43,7 @@ class AllPairs:
     @classmethod
     def all_of(cls, context: Context, statements: Sequence[t.Statement]) -> Iterator[AllPairs]:
         """Yield each complete graph that a spec defines. `statements` are those that make its model."""
-        for graph in context.checked.all(t.Graph):
+        for graph in (each for each in context.checked.all(t.Graph) if not each.index):
             uses = Uses(context, graph.name, statements)
             loop = uses.resolved(graph.value)
             if uses.variables and isinstance(loop, t.Comprehension) and isinstance(loop.element, t.Tuple):

@@ -26,7 +26,7 @@ from topoform.compile.near_pairs.all_pairs import AllPairs
 from topoform.compile.near_pairs.outline import COLUMNS, LinkTerm, Outline
 from topoform.compile.near_pairs.subgraph import LinkColumns
 from topoform.compile.near_pairs.uses import ALL_LINKS, Link, Refusal, Uses, is_same_link, loop_names
-from topoform.compile.rules import is_constraint, rows_of
+from topoform.compile.rules import rows_of
 from topoform.compile.shapes import NotACut, recognise
 from topoform.compile.stubs import StubsWanted
 from topoform.compile.values.base import Tuples
@@ -54,12 +54,26 @@ def require_exact(pairs: AllPairs, statements: Sequence[t.Statement]) -> None:
     for var in uses.variables:
         lower, upper = (uses.constant(bound) if bound else None for bound in (var.lower, var.upper))
         is_binary = var.kind == "binary" and not (var.lower or var.upper)
-        if not is_binary and (var.kind == "real" or (lower, upper) != (0, 1)):
+        if not is_binary and (var.kind in ("real", "one") or (lower, upper) != (0, 1)):
             raise Refusal(f"`{var.name}` is neither `binary` nor `int in 0..1`", var)
         if len(var.index) > 1 or uses.source_function(var.index[0]) not in ALL_LINKS:
             raise Refusal(f"`{var.name}` is not indexed by just the links of `{uses.graph}`", var)
     for statement in statements:
+        _require_no_logic(uses, statement)
         uses.require_exact(statement)
+
+
+def _require_no_logic(uses: Uses, statement: t.Statement) -> None:
+    """Require that links meet no logic, and that each `connected` on them is of a kind that cores know."""
+    checked = uses.context.checked
+    for node in filter(uses.reads_graph, checked.scope.logic_in(statement, checked.uses.get(statement, ()))):
+        raise Refusal(f"`{node.span.text}` is logic on links", node)
+    for call in (node for node in statement.walk() if isinstance(node, t.Call) and uses.reads_graph(node)):
+        given = uses.arguments(call, "connected")
+        is_chosen = not checked.scope.with_variables.isdisjoint((given.get("roots"), given.get("terminals")))
+        is_switched = given and isinstance(statement, t.Rule) and statement.when is not None
+        if is_chosen or is_switched or "diameter" in given:
+            raise Refusal("this `connected` has a `when`, a `diameter`, or nodes that the plan chooses", call)
 
 
 def require_rules_hold_when_off(pairs: AllPairs, rules: Rules, clock: Clock) -> None:
@@ -68,7 +82,9 @@ def require_rules_hold_when_off(pairs: AllPairs, rules: Rules, clock: Clock) -> 
     for rule in rules:
         if (link := uses.link_of(rule.index)) is None:
             continue
-        if subsets_clause(rule) or any(is_constraint(uses.context, part) for part in t.conjuncts(rule.body)):
+        if subsets_clause(rule) or any(
+            uses.context.checked.scope.is_constraint(part) for part in t.conjuncts(rule.body)
+        ):
             raise Refusal(f"`{rule.name}` is more than a row for each link", rule)
         for part in filter(None, (rule.body, rule.when)):
             _require_own_link_only(uses, part, link)
@@ -102,7 +118,7 @@ def _require_own_link_only(uses: Uses, node: t.Node, link: Link) -> None:
 def _holds_when_off(rule: t.Rule, links: LinkColumns) -> bool:
     """Tell whether every row of a rule holds with these links at 0, whatever the other variables are."""
     frame = run_loop(links.context, rule.index, UNIT).frame
-    for excess, sense in rows_of(links.context, rule, frame, []) if frame.size else ():
+    for excess, sense in rows_of(links.context, rule, frame) if frame.size else ():
         lower, upper, _ = links.model.bounds()
         upper[: links.width] = 0
         least, most = excess.extent(lower, upper)
@@ -187,7 +203,7 @@ class Bounds:
     def _require_known_constraints(self, rules: Rules) -> None:
         """Require that no constraint but `connected` and `power` depends on links, and those only by name."""
         parts = (part for rule in rules for part in t.conjuncts(rule.body))
-        calls = (part for part in parts if is_constraint(self._outline, part))
+        calls = (part for part in parts if self._outline.checked.scope.is_constraint(part))
         for call in (*calls, *(built.call for built in self._outline.checked.all(t.Built))):
             arguments = self._uses.arguments(call, "connected", "power statement")
             other_arguments = [

@@ -14,6 +14,7 @@ import numpy as np
 from topoform.arrays import Array
 from topoform.compile.evaluate.context import Site
 from topoform.compile.evaluate.frame import UNIT, Frame
+from topoform.compile.logic.linearise import linearise
 from topoform.compile.lower import set_objective
 from topoform.compile.model import Model, Owner
 from topoform.compile.near_pairs.shortcuts import MonotoneSum
@@ -58,7 +59,7 @@ class Outline(Subgraph):
 
     def lower(self, rules: Sequence[t.Rule], goals: Sequence[t.Objective]) -> Model:
         """Lower some rules, with the last of `goals` as the objective and a row for each earlier one."""
-        connected, model = self.functions["connected"], Model()
+        connected, model = self.functions["connected"], Model(is_final=False)
 
         def record(site: Site, **arguments: Any) -> None:
             """Lower a `connected` as usual, and keep its arguments and the `Connectivity` that it states."""
@@ -74,8 +75,11 @@ class Outline(Subgraph):
             lower_rule(self, rule)
         for goal in goals[:-1]:
             owner = Owner(goal.name, goal.span, "require")
-            model.add_rows(goal.name, owner, [], self.value(goal.name), ">=" if goal.maximize else "<=")
+            loss = Linear.of(self.value(goal.name)) * (-1.0 if goal.maximize else 1.0)
+            model.locks.add(loss, "<=")
+            model.add_rows(goal.name, owner, [], loss, "<=")
         set_objective(self, goals[-1])
+        linearise(model)
         return model
 
     def evaluate(self, node: t.Node, frame: Frame = UNIT) -> Value:

@@ -5,7 +5,7 @@ Numbers, truths and text are NumPy arrays. Graphs, families and files do not var
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
@@ -29,6 +29,14 @@ class PerRow:
         raise NotImplementedError
 
     def take(self, rows: Array) -> PerRow:
+        raise NotImplementedError
+
+
+class Planned(PerRow):
+    """A value that is no number, and that only a plan settles."""
+
+    def at(self, x: Array) -> Value:
+        """Return the value in the plan `x`."""
         raise NotImplementedError
 
 
@@ -80,6 +88,38 @@ class Tuples(PerRow):
 
     def take(self, rows: Array) -> Tuples:
         return Tuples(tuple(take(slot, rows) for slot in self.slots), self.edges, self.origin)
+
+
+@dataclass(eq=False, kw_only=True)
+class TupleDomain(Domain):
+    """Ids that each stand for an edge or a tuple, such as the nodes of a conflict graph."""
+
+    items: Tuples
+    find: Callable[[Sequence[Value]], Array]  # the id of each row of some slots, or ABSENT
+
+
+def stands_for_tuples(value: Value) -> bool:
+    """Tell whether a value is ids of a `TupleDomain`, or tuples that hold such ids."""
+    return any(isinstance(slot, Ids) and isinstance(slot.domain, TupleDomain) for slot in slots(value))
+
+
+def unpacked(value: Value) -> Value:
+    """Replace each id that stands for an edge or a tuple by that edge or tuple."""
+    if not stands_for_tuples(value):
+        return value
+    if isinstance(value, Tuples):
+        return joined([unpacked(slot) for slot in value.slots])
+    items: Tuples = value.domain.items
+    if (value.index == ABSENT).any():
+        return replace(items, slots=tuple(_or_none(slot, value.index) for slot in items.slots))
+    return items.take(value.index)
+
+
+def _or_none(column: Value, rows: Array) -> Value:
+    """Return a column's entries at these rows, and `none` where the row is ABSENT."""
+    if isinstance(column, Ids):
+        return Ids(column.domain, np.append(column.index, ABSENT)[rows])
+    return np.append(column, np.array([np.nan if column.dtype == float else None]))[rows]
 
 
 def take(value: Value, rows: Array) -> Value:
@@ -139,6 +179,8 @@ def like(value: Value, model: Value, span: Span) -> Value:
 
     Text is read as an id. An id of a union that `model`'s set lacks becomes ABSENT, which matches nothing.
     """
+    if (stands_for_tuples(value) or stands_for_tuples(model)) and _domains(value) != _domains(model):
+        return _repacked(unpacked(value), model, span)
     if isinstance(value, Tuples):
         pairs = zip(value.slots, slots(model), strict=True)
         return Tuples(tuple(like(slot, other, span) for slot, other in pairs), value.edges, value.origin)
@@ -153,6 +195,25 @@ def like(value: Value, model: Value, span: Span) -> Value:
         fix = suggestion(name, positions) or "use an id that the data has"
         raise DataError(f"`{model.domain.name}` has no id `{name}`", span, fix)
     return Ids(model.domain, np.array([positions[name] for name in value], dtype=np.int64))
+
+
+def _domains(value: Value) -> list[Domain | None]:
+    return [slot.domain if isinstance(slot, Ids) else None for slot in slots(value)]
+
+
+def _repacked(value: Tuples, model: Value, span: Span) -> Value:
+    """Convert plain tuples to the form of `model`, in which an id may stand for several of their slots."""
+    if not stands_for_tuples(model):
+        return like(value, model, span)
+    left, packed = list(value.slots), []
+    for wanted in slots(model):
+        if not stands_for_tuples(wanted):
+            packed.append(like(left.pop(0), wanted, span))
+            continue
+        items = wanted.domain.items
+        own = like(Tuples(tuple(left.pop(0) for _ in items.slots)), items, span)
+        packed.append(Ids(wanted.domain, wanted.domain.find(in_edge_order(own.slots, items.edges))))
+    return Tuples(tuple(packed)) if isinstance(model, Tuples) else packed[0]
 
 
 def is_absent(value: Value) -> Array:

@@ -10,6 +10,7 @@ import numpy as np
 
 from topoform.arrays import Array
 from topoform.compile.values.base import Ids, Tuples, Value, in_edge_order, joined, label, like, take
+from topoform.compile.values.graph import Graph
 from topoform.compile.values.keys import KeyIndex
 from topoform.errors import DataError, Span, TopoformError
 
@@ -19,9 +20,9 @@ _SYMMETRY_TOLERANCE = 1e-12  # the share by which an edge's two directions may d
 
 
 class Family:
-    """A value for each of its keys. `parts` are the families behind its attributes, as in `flow.sent`."""
+    """A value for each of its keys. `parts` are the values of its attributes, as in `flow.sent`."""
 
-    def __init__(self, name: str, keys: Tuples, values: Value, parts: Mapping[str, Family] | None = None):
+    def __init__(self, name: str, keys: Tuples, values: Value, parts: Mapping[str, Value] | None = None):
         self.name = name
         self.parts = parts or {}
         self._content = keys, values
@@ -83,15 +84,28 @@ class Family:
                 raise DataError(message, span, fix)
         return one
 
-    def below(self, first: Tuples, span: Span) -> Family:
-        """Return the family over the remaining indices, for one value of the first."""
-        keys, values = self.content()
-        count = len(first.slots)
+    def slices(self, first: Tuples, count: int, span: Span) -> tuple[Array, Array]:
+        """Find the entries whose first `count` slots equal each of some keys. Returns keys and entries."""
+        keys = self.content()[0]
         head = Tuples(keys.slots[:count])
+        if count not in self._slice_indexes:
+            self._slice_indexes[count] = KeyIndex(head.slots)
         asked = in_edge_order(like(first, head, span).slots, [e for e in keys.edges if e < count])
-        _, rows = KeyIndex(head.slots).join(asked)
+        return self._slice_indexes[count].join(asked, span)
+
+    @cached_property
+    def _slice_indexes(self) -> dict[int, KeyIndex]:
+        return {}
+
+    def below(self, first: Tuples, count: int, span: Span) -> Family:
+        """Return the family over the remaining slots, for one value of the first `count`."""
+        (keys, values), rows = self.content(), self.slices(first, count, span)[1]
         rest = Tuples(keys.slots[count:], tuple(e - count for e in keys.edges if e >= count))
-        return Family(self.name, rest.take(rows), take(values, rows))
+        wide = {
+            n: p for n, p in self.parts.items() if isinstance(p, Family) and len(p.content()[0].slots) > count
+        }
+        parts = {name: part.below(first, count, span) for name, part in wide.items()}
+        return Family(self.name, rest.take(rows), take(values, rows), parts)
 
     def turned(self) -> Family:
         """Return a family over arcs with each arc reversed, and its value kept."""
@@ -101,7 +115,7 @@ class Family:
     def mapped(self, change: Callable[[Value], Value]) -> Family:
         """Return the family with `change` applied to its values, and to those of its parts."""
         keys, values = self.content()
-        parts = {name: part.mapped(change) for name, part in self.parts.items()}
+        parts = {n: p.mapped(change) if isinstance(p, Family) else change(p) for n, p in self.parts.items()}
         return Family(self.name, keys, change(values), parts)
 
 
@@ -135,6 +149,21 @@ class PartialFamily(Family):
 
     def _get(self, keys: Tuples, span: Span) -> Value:
         return self._full._get(keys, span)
+
+
+class GraphFamily(Family):
+    """A graph for each key. A library call asks for one of them at a time."""
+
+    def __init__(self, name: str, keys: Tuples, graphs: list[Graph]) -> None:
+        super().__init__(name, keys, np.arange(len(keys)))
+        self._graphs = graphs
+
+    def at(self, key: Value, span: Span) -> Graph:
+        numbers = np.unique(super().at(key, span))
+        if len(numbers) > 1:
+            fix = "pass it to a function such as `edges`, and take the columns of each edge"
+            raise DataError(f"the graph `{span.text}` cannot vary with a loop here", span, fix)
+        return self._graphs[int(numbers.sum())]
 
 
 class ComputedFamily(Family):

@@ -4,11 +4,22 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
 from topoform.arrays import Array
-from topoform.compile.values.base import Ids, PerRow, Tuples, Value, in_edge_order, ragged, slots, take
+from topoform.compile.values.base import (
+    Ids,
+    PerRow,
+    Tuples,
+    Value,
+    in_edge_order,
+    ragged,
+    slots,
+    take,
+    written,
+)
 from topoform.compile.values.keys import KeyIndex
 from topoform.data.values import Domain
 from topoform.errors import Span
@@ -104,6 +115,14 @@ class Sets(PerRow):
     def members(self) -> Value:
         return self.spread()[1]
 
+    def names(self) -> Array:
+        """Name each row's set by its members, as `{a, b}`, so that it can be a key. Ids are sorted first."""
+        rows, members = self.spread()
+        if isinstance(members, Ids):
+            members = members.take(np.lexsort([members.index, rows]))
+        words, ends = written(members), np.cumsum(self.sizes).tolist()
+        return np.array([f"{{{', '.join(words[a:b])}}}" for a, b in pairwise([0, *ends])], dtype=object)
+
     def find(self, items: Value) -> Array:
         """Return where in the table each row's set has that row's item, or ABSENT."""
         asked = in_edge_order(slots(items), getattr(self.table.items, "edges", ()))
@@ -125,3 +144,8 @@ def as_sets(value: Sets | Ids) -> Sets:
     if isinstance(value, Sets):
         return value
     return Sets.grouped(value, np.arange(len(value)), len(value))
+
+
+def as_key(value: Value) -> Value:
+    """Return a value as a key of a family. A set, such as a clique, is known by its name."""
+    return value.names() if isinstance(value, Sets) else value

@@ -123,7 +123,7 @@ def _of_family(checker: Checking, node: t.Call, local: Locals) -> Known:
     if node.name not in ("sum", "min", "max") or not (is_family or known.type == ty.Set(ty.NUMBER)):
         fix = f"write `{node.name}({first.span.text} for i in SET)`"
         raise SpecError(f"`{node.name}` needs a loop", node.span, fix)
-    if isinstance(known.type, ty.Family):
+    if isinstance(known.type, ty.Family) and not known.choices:
         return ty.as_number(ty.combined(known.type.value, known))
     return logic.on_data(checker.scope, node, ty.NUMBER, _not_linear(node), known)
 
@@ -247,7 +247,13 @@ def _instead(node: t.Call, parameter: Parameter, written: t.Node, kind: ty.Type)
     """For a graph in place of one of its parts, and the other way round."""
     text = written.span.text
     if isinstance(kind, ty.Graph):
-        parts = {"set": ["nodes", "edges"], "pairs": ["edges"], "points": ["nodes"], "nodes": ["nodes"]}
+        parts = {
+            "set": ["nodes", "edges"],
+            "collection": ["nodes", "edges"],
+            "pairs": ["edges"],
+            "points": ["nodes"],
+            "nodes": ["nodes"],
+        }
         options = " or ".join(f"`{part}({text})`" for part in parts.get(parameter.kind, ()))
         caveat = "; a node then sees its neighbours, but not itself" * (node.name == "covers")
         return f"give {options}{caveat}" if options else None

@@ -16,6 +16,13 @@ def integer_columns(scope: Scope, table: t.Node) -> set[str]:
     return _Judge(scope).columns(table, {})
 
 
+def is_integer_variable(statement: t.Var | t.Built) -> bool:
+    """Tell whether the numbers that a `var`, `power`, `flow` or `path` statement makes are integers."""
+    return (
+        statement.kind != "real" if isinstance(statement, t.Var) else statement.call.name == "path statement"
+    )
+
+
 def _bound(clauses: t.Clauses, local: Mapping[str, bool]) -> dict[str, bool]:
     names = {
         target.name: isinstance(clause.source, t.Binary) and clause.source.operator == ".."
@@ -76,10 +83,8 @@ class _Judge:
     def _defined(self, name: str) -> bool:
         if name not in self.judged:
             match statement := self.scope.definitions[name]:
-                case t.Var():
-                    integer = statement.kind != "real"
-                case t.Built():
-                    integer = statement.call.name == "path statement"
+                case t.Var() | t.Built():
+                    integer = is_integer_variable(statement)
                 case t.Input():
                     integer = statement.type.kind in ("int", "integer")
                 case t.Let():

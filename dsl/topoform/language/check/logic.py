@@ -60,7 +60,8 @@ def is_choice(node: t.Node, known: Known) -> bool:
 
 def nameable(node: t.Node, known: Known) -> Known:
     """Return a value that is to be stored or passed on. An id or a set that choices decide needs a plan."""
-    if not known.choices or ty.is_numeric(known.type) or is_choice(node, known):
+    is_variable = is_choice(node, known) or (isinstance(known.type, ty.Family) and not known.choices)
+    if known.stage != Stage.LINEAR or ty.is_numeric(known.type) or is_variable:
         return known
     message = f"`{node.span.text}` is {known.type} that depends on a choice"
     fix = "write it out where it is compared or looked up, so that the result is a number or a test"

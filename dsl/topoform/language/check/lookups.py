@@ -64,9 +64,9 @@ def _sliced(family: ty.Family, cut: int) -> ty.Family:
 def _entry(checker: Checking, node: t.Subscript, kind: ty.Type, base: Known, indices: list[Known]) -> Known:
     """The stage of `family[index]`. An index that holds variables makes it a lookup."""
     index, known = ty.combined(ty.NONE, *indices), ty.combined(kind, base, *indices)
-    if index.stage == Stage.DATA:
+    if index.stage == Stage.DATA and not base.choices:
         return replace(known, continuous=base.continuous, is_ratio=base.is_ratio)
-    if base.stage == Stage.LINEAR and index.choices and ty.is_numeric(kind):
+    if base.stage == Stage.LINEAR and not base.choices and index.choices and ty.is_numeric(kind):
         logic.lookup(checker.scope, node, replace(known, choices=index.choices))
         return known
     fix = "index it by at most two choices: `one of` variables, or `int`s with bounds"
@@ -142,7 +142,7 @@ def check_attribute(checker: Checking, node: t.Attribute, local: Locals) -> Know
         fix = hints.no_column(node, base.type, offered)
         raise SpecError(f"`{node.base.span.text}` has no column `{node.name}`", node.span, fix)
     kind = offered[node.name]
-    if base.stage == Stage.LINEAR and isinstance(base.type, ty.Family):
+    if base.stage == Stage.LINEAR and isinstance(base.type, ty.Family) and not base.choices:
         if ty.is_numeric(kind.value if isinstance(kind, ty.Family) else kind):
             return replace(base, type=kind)
         why = SpecError(f"`.{node.name}` is known only in a plan", node.span, "use it in an `output`")

@@ -124,6 +124,7 @@ KINDS = {
     "item": Kind("an id, a number or a tuple", lambda k, _: ty.is_key(k)),
     "text": Kind("text", lambda k, _: isinstance(k, ty.Text)),
     "set": Kind("a set", lambda k, _: isinstance(k, ty.Set) and ty.is_key(k.item)),
+    "collection": Kind("a set", lambda k, _: isinstance(k, ty.Set)),
     "point": Kind("a point", lambda k, _: isinstance(k, ty.Member)),
     "points": Kind("a set of ids", lambda k, _: isinstance(k, ty.Set) and type(k.item) is ty.Member, True),
     "pairs": Kind("a set of pairs of ids", lambda k, _: _pairs(k), is_invariant=True),

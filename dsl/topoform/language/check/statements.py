@@ -255,7 +255,7 @@ class _Statements:
         elif isinstance(kind, ty.Family) and kind.value in (ty.NUMBER, ty.TRUTH):
             index = list(kind.index)
         elif not index and kind in (ty.NUMBER, ty.TRUTH):
-            return None
+            return
         if not index or not ty.fits(ty.slots(*index), wanted):
             fix = "give a number, a family with the same index, or the set of indices where it is 1"
             raise SpecError(

@@ -18,17 +18,13 @@ _WHOLE = "It also takes a whole family, a set of numbers, or several arguments."
 
 BUILT_IN = {
     "sum": BuiltIn(_VALUES, "The sum, or 0 of nothing. It also takes a whole family, or a set of numbers."),
-    "min": BuiltIn(
-        _VALUES, f"The smallest, or `inf` of nothing. {_WHOLE} A `min` of variables may only be held up."
-    ),
-    "max": BuiltIn(
-        _VALUES, f"The largest, or `-inf` of nothing. {_WHOLE} A `max` of variables may only be held down."
-    ),
+    "min": BuiltIn(_VALUES, f"The smallest, or `inf` of nothing. {_WHOLE}"),
+    "max": BuiltIn(_VALUES, f"The largest, or `-inf` of nothing. {_WHOLE}"),
     "any": BuiltIn(_TESTS, "Whether the test holds for some item. `false` of nothing."),
     "all": BuiltIn(_TESTS, "Whether the test holds for every item. `true` of nothing."),
     "argmin": BuiltIn(_VALUES, "The first item of the loop at which the value is smallest."),
     "argmax": BuiltIn(_VALUES, "The first item of the loop at which the value is largest."),
-    "abs": BuiltIn("VALUE", "The absolute value. An `abs` of variables may only be held down."),
+    "abs": BuiltIn("VALUE", "The absolute value."),
     "given": BuiltIn("INPUT", "Whether an input was given."),
     "subsets": BuiltIn(
         "NODES",

@@ -78,6 +78,12 @@ for _name, _gives, _description in (
 ):
     GRAPHS.add("functions.graphs", f"{_name}(graph: graph, nodes: nodes)", _gives, _description, nodes=_NODES)
 GRAPHS.add(
+    "functions.cliques",
+    "cliques(graph: graph)",
+    lambda given: ty.Set(set_of_nodes(given)),
+    "The maximal cliques, as a set of sets of nodes. A node with no edge is one. Directions are ignored.",
+)
+GRAPHS.add(
     "functions.graphs",
     "reverse(graph: graph)",
     _reversed,

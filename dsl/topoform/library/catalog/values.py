@@ -44,7 +44,7 @@ def _item_of(given: Any) -> ty.Type:
     return held
 
 
-SETS.add("functions.ordered", "size(items: set)", ty.NUMBER, "How many items the set holds.")
+SETS.add("functions.ordered", "size(items: collection)", ty.NUMBER, "How many items the set holds.")
 SETS.add("functions.ordered", "first(items: set)", _item_of, "The first item, in the set's order.")
 SETS.add("functions.ordered", "last(items: set)", _item_of, "The last item, in the set's order.")
 SETS.add(

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import TypeVar
 
@@ -10,6 +12,7 @@ import numpy as np
 
 from topoform.compile.model import Model, RowBlock
 from topoform.compile.prepare import prepare
+from topoform.errors import SpecError
 from topoform.language.syntax import tree as t
 from topoform.run.explain.evident import described
 from topoform.run.explain.flows import flow_words, is_flow
@@ -77,7 +80,9 @@ class Conflict:
             start = 0
             while start < len(items):
                 fewer = items[:start] + items[start + chunk :]
-                feasible = self._trials.feasible(variant(fewer)) if fewer else True
+                feasible = None
+                with suppress(SpecError):  # the items that were dropped gave a big-M its bound
+                    feasible = self._trials.feasible(variant(fewer)) if fewer else True
                 self._unsettled |= feasible is None
                 if feasible is False:
                     yield (items := fewer)
@@ -184,7 +189,9 @@ class Conflict:
     def _rows_finding(self, member: t.Statement) -> Finding:
         """Return a finding that says what the kept rows of a member ask for."""
         rows = self._kept_rows(member)
-        names = [block.name_at(row) for block, row in rows]
+        # Logic may take several rows, in several blocks, for one entry of its rule.
+        entries = (replace(b, name=member.name) if b.is_linearised else b for b, _ in rows)
+        names = list(dict.fromkeys(block.name_at(row) for block, (_, row) in zip(entries, rows, strict=True)))
         if is_flow(member):
             return finding(flow_words(self._model, rows, len(self.members) == 1), member, rows=names)
         descriptions = [described(self._model, *row) for row in rows[:MOST_LISTED]]

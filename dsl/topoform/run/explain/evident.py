@@ -12,7 +12,7 @@ from topoform.language.check.statements import Checked
 from topoform.language.syntax import tree as t
 from topoform.model.rows import TOLERANCE, entry_terms, row_sums
 from topoform.report.text import number
-from topoform.run.explain.sides import apart, comparison_of, written_sign
+from topoform.run.explain.sides import apart, written_sign
 from topoform.run.explain.words import MOST_LISTED, series
 
 
@@ -52,7 +52,7 @@ def evident_faults(
         broken = np.flatnonzero(over | under).tolist()
         if not broken:
             continue
-        statement, names = statement_of(block.owner), block.names(np.array(broken))
+        statement, names = statement_of(block.owner), list(dict.fromkeys(block.names(np.array(broken))))
         first, limits, unlisted = broken[0], within(statement), len(broken) - MOST_LISTED
         descriptions = [described(model, block, row) for row in broken[:MOST_LISTED]]
         if all(descriptions):
@@ -86,12 +86,14 @@ def _out_of_reach(
     side = block.side[row]
     if not block.matrix[[row]].nnz:
         return f"with this data, {whose} has no variable that could meet it"
+    if block.is_linearised:
+        return f"{whose} is false for all values within the variables' bounds"
     if sign := written_sign(checked, statement, block):
         terms = "its terms" if whose == "it" else f"the terms of {whose}"
         end = "least" if sign * reach > sign * side else "most"
         return f"{terms} come to at {end} {number(sign * reach)}, against {number(sign * side)}"
     miss = number(abs(reach - side))
-    if part := comparison_of(statement, block):
+    if part := block.comparison:
         where = "" if whose == "it" else f"in {whose}, "
         return f"{where}the variables' bounds keep {apart(part, miss, reach > side)}"
     return f"within the variables' bounds, {whose} misses by at least {miss}"

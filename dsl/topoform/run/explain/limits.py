@@ -49,7 +49,7 @@ def within(trials: Trials, statement: t.Statement) -> str:
 def _sides(statement: t.Statement) -> Iterator[t.Node]:
     """Yield both sides of each comparison in a statement, and the bounds of a `var`."""
     if isinstance(statement, t.Var):
-        yield from filter(None, (statement.lower, statement.upper))
+        yield from filter(None, (statement.lower, statement.upper, statement.among))
     for node in statement.walk():
         if isinstance(node, t.Compare) and node.operator in ("<", "<=", "==", ">=", ">"):
             yield from (node.left, node.right)

@@ -14,7 +14,7 @@ from topoform.library.constraints.covers import noun
 from topoform.model.linear import Linear
 from topoform.report.text import number
 from topoform.run.explain.evident import described
-from topoform.run.explain.sides import apart, comparison_of, is_from_library, written_sign
+from topoform.run.explain.sides import apart, is_from_library, written_sign
 from topoform.run.explain.trials import Trials
 from topoform.run.explain.words import series
 
@@ -30,11 +30,13 @@ def shortfall(
     row. `others` are the rules that ask for amounts, and `ties` those that only relate variables. Returns
     None if no shortfall is proven.
     """
+    if block.is_linearised:
+        return None
     terms, statement = block.matrix[[row]], trials.statement(block.owner)
     flip = -1.0 if (terms.data < 0).all() else 1.0  # so that a sum is worded with positive terms
     # Whether the spec, too, has the row as a sum of positive terms against a number.
     is_total = (flip * terms.data > 0).all() and (
-        is_from_library(statement) or written_sign(trials.checked, statement, block) == flip
+        is_from_library(statement, block) or written_sign(trials.checked, statement, block) == flip
     )
     side, name = flip * block.side[row], block.name_at(row)
     # Minimise the terms under an upper limit (sign 1), and maximise them over a lower one (sign -1).
@@ -55,7 +57,7 @@ def shortfall(
             return f"{asked}, but {_subject(others, 'allow')} no {counted} for it"
         if not is_total:
             causes, miss = [*others, *ties], number(bound - sign * block.side[row])
-            if comparison := comparison_of(statement, block):
+            if comparison := block.comparison:
                 return f"{_subject(causes, 'keep')} {apart(comparison, miss, sign > 0)}, which {name} forbids"
             return f"{_subject(causes, 'make')} {name} miss by at least {miss}"
         if sign * flip > 0:

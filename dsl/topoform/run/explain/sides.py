@@ -10,27 +10,9 @@ from topoform.language.syntax import tree as t
 _LONGEST_QUOTE = 40  # characters of an expression that a message repeats
 
 
-def is_from_library(statement: t.Statement) -> bool:
-    """Tell whether a statement is a flow or only library constraints, so that it has no written sides."""
-    return not isinstance(statement, t.Rule) or all(
-        isinstance(p, t.Call) for p in t.conjuncts(statement.body)
-    )
-
-
-def comparison_of(statement: t.Statement, block: RowBlock) -> t.Compare | None:
-    """Return the comparison of a rule that a block of rows was lowered from, or None.
-
-    A rule with `when` gives None, as its rows have more terms than the comparison.
-    """
-    if not isinstance(statement, t.Rule) or statement.when is not None:
-        return None
-    parts = t.conjuncts(statement.body)
-    # The blocks of a rule `a and b` are named `rule.1` and `rule.2`.
-    number = block.name.removeprefix(statement.name).removeprefix(".") or "1"
-    if not number.isdecimal() or not all(isinstance(part, t.Compare) for part in parts):
-        return None
-    part = parts[int(number) - 1]
-    return part if isinstance(part, t.Compare) else None
+def is_from_library(statement: t.Statement, block: RowBlock) -> bool:
+    """Tell whether a block of rows is a flow's or a library constraint's, so that it has no written sides."""
+    return not isinstance(statement, t.Rule) or not (block.comparison or block.is_linearised)
 
 
 def written_sign(checked: Checked, statement: t.Statement, block: RowBlock) -> float | None:
@@ -38,9 +20,9 @@ def written_sign(checked: Checked, statement: t.Statement, block: RowBlock) -> f
 
     Returns None unless the rule has only terms with variables on one side, and only data on the other.
     """
-    if is_from_library(statement):
+    if is_from_library(statement, block):
         return 1.0
-    if (part := comparison_of(statement, block)) is None:
+    if (part := block.comparison) is None:
         return None
     for sign, terms, limit in ((1.0, part.left, part.right), (-1.0, part.right, part.left)):
         if _is_data(checked, limit) and _has_no_constant(checked, terms):

@@ -18,7 +18,7 @@ from topoform.arrays import Array
 from topoform.compile.evaluate.context import Context
 from topoform.compile.lower import lower
 from topoform.compile.model import Model, Owner, RowBlock
-from topoform.errors import TopoformError
+from topoform.errors import SpecError, TopoformError
 from topoform.language.syntax import tree as t
 from topoform.model.linear import Linear
 from topoform.plugin.backend import Capability, Stop
@@ -135,6 +135,8 @@ def keep_rows(model: Model, statement: t.Statement, kept: Sequence[int] | Array)
 
     `kept` counts through the statement's own rows, from 0.
     """
+    if model.relies_on_rows:
+        raise SpecError(f"a big-M may rest on the rows of `{statement.name}`", statement.span)
     first = 0
     for position, block in enumerate(model.row_blocks):
         if block.owner.span == statement.span:

@@ -34,7 +34,7 @@ def why_unbounded(findings: Findings, context: Context) -> Finding:
     column = int(moving[0])
     name, owner = model.column_name(column), block_at(model.column_blocks, column).owner
     families = dict.fromkeys(b.owner.name for b in model.column_blocks if np.isin(b.positions, moving).any())
-    others = [family for family in families if family != owner.name]
+    others = [family for family in families if family != owner.name and family in checked.scope.definitions]
     message = (
         f"{name} can {'grow' if ray[column] > 0 else 'fall'} without limit"
         f"{f' along with {series(others)}' if others else ''}, and {called} "

@@ -1,0 +1,107 @@
+"""Transport rows for the products of two choices: the first level of the RLT of Adams and Sherali.
+
+If `sum(a) == 1` and `sum(b) == 1`, the products `p[i, j] = a[i] * b[j]` are the solution of
+
+    sum(p[i, j] for j) == a[i],    sum(p[i, j] for i) == b[j],    p >= 0
+
+These rows are fewer and far tighter than McCormick's. The choices may be declared, or written as binaries.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from topoform.algorithms import csr
+from topoform.algorithms.indexing import as_mask
+from topoform.arrays import Array, Sparse
+from topoform.compile.logic.definitions import definitions_of
+from topoform.compile.logic.products import Product, product
+from topoform.compile.model import Model, Owner
+from topoform.compile.values.base import ragged
+from topoform.model.linear import Linear
+from topoform.model.rows import entry_rows, row_sums
+
+_LEAST_DENSITY = 0.5  # the share of two choices' products that the spec must use; the rest are added
+
+
+def add_transport_rows(model: Model) -> Array:
+    """Add transport rows where they pay, and return the columns of the products that they define in full."""
+    products = [each for each in definitions_of(model) if isinstance(each, Product) and each.is_of_binaries]
+    if not products or not (choices := _partitions(model)).shape[0]:
+        return np.zeros(0, dtype=np.int64)
+    owner, count, sizes = (
+        Owner("transport", products[0].span, "definition"),
+        choices.shape[0],
+        csr.lengths(choices),
+    )
+    choice_of = np.full(model.width, -1)
+    choice_of[choices.indices] = entry_rows(choices)
+    one = choice_of[np.concatenate([each.switches for each in products])]
+    other = choice_of[np.concatenate([each.factors.columns for each in products])]
+    low, high = np.minimum(one, other), np.maximum(one, other)
+
+    # Two options of one choice are never both on.
+    zeros = np.concatenate([each.columns for each in products])[(low >= 0) & (low == high)]
+    _add_equations(model, owner, "zero", Linear.variables(zeros))
+    pairs, used = np.unique((low * count + high)[(low >= 0) & (low < high)], return_counts=True)
+    pairs = pairs[used >= _LEAST_DENSITY * sizes[pairs // count] * sizes[pairs % count]]
+    defined = np.append(zeros, _add_tables(model, owner, choices, pairs // count, pairs % count))
+    _relax(model, defined)
+    return defined
+
+
+def _partitions(model: Model) -> Sparse:
+    """Return rows `sum(binaries) == 1` that share no column. A column belongs to the first that has it.
+
+    In a model that is not final, only the rows of declared choices count, as a rule's may be taken away.
+    """
+    blocks = [
+        b for b in model.row_blocks if b.sense == "==" and (model.is_final or b.owner.role == "definition")
+    ]
+    if not blocks:
+        return Linear.of(np.zeros(0)).matrix(model.width)
+    matrix, side = (
+        csr.stacked([b.matrix for b in blocks], model.width),
+        np.concatenate([b.side for b in blocks]),
+    )
+    is_unfit = ~model.binaries()[matrix.indices] | (matrix.data != side[entry_rows(matrix)])
+    matrix = csr.picked(matrix, np.flatnonzero((row_sums(matrix, is_unfit) == 0) & (csr.lengths(matrix) > 1)))
+    rows, first_row = entry_rows(matrix), np.full(model.width, matrix.shape[0])
+    np.minimum.at(first_row, matrix.indices, rows)
+    return csr.picked(matrix, np.flatnonzero(row_sums(matrix, first_row[matrix.indices] != rows) == 0))
+
+
+def _add_tables(model: Model, owner: Owner, choices: Sparse, firsts: Array, seconds: Array) -> Array:
+    """Add a transport table for each pair of a first and a second choice, and return its cells' columns."""
+    starts, sizes, columns = (
+        choices.indptr.astype(np.int64),
+        csr.lengths(choices),
+        choices.indices.astype(np.int64),
+    )
+    table_of_source, sources = ragged(starts[firsts], sizes[firsts], owner.span)
+    _, sinks = ragged(starts[seconds], sizes[seconds], owner.span)
+    source_of_cell, cell_sinks = ragged(
+        starts[seconds][table_of_source], sizes[seconds][table_of_source], owner.span
+    )
+    # A table's sinks stand together in `sinks`, in the order that they have in the matrix.
+    shifts = np.cumsum(sizes[seconds]) - sizes[seconds] - starts[seconds]
+    sink_of_cell = cell_sinks + shifts[table_of_source[source_of_cell]]
+    supply, demand = Linear.variables(columns[sources]), Linear.variables(columns[sinks])
+    cells = product(model, supply.take(source_of_cell), demand.take(sink_of_cell), owner.span)
+    _add_equations(model, owner, "from", cells.summed(source_of_cell, len(supply)) - supply)
+    _add_equations(model, owner, "to", cells.summed(sink_of_cell, len(demand)) - demand)
+    return cells.columns
+
+
+def _add_equations(model: Model, owner: Owner, name: str, excess: Linear) -> None:
+    model.add_rows(f"{owner.name}.{name}", owner, [np.arange(1.0, len(excess) + 1)], excess, "==")
+
+
+def _relax(model: Model, defined: Array) -> None:
+    """Make continuous each block of products that transport rows define, so that no solver branches on it."""
+    is_defined = as_mask(defined, model.width)
+    for position, block in enumerate(model.column_blocks):
+        if block.size and is_defined[block.positions].all():
+            model.column_blocks[position] = replace(block, integer=False)
