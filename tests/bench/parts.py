@@ -61,7 +61,7 @@ PARTS = {
     "disjoint-path-cuts": "two-paths-100 two-paths-ieee57",
     "powered-path-cuts": "two-paths-power-50",
     "failure-cuts": "each-failure-50",
-    "cut-set-cuts": "modules-dfn-gwin fixed-charge-r10.6",
+    "cut-set-cuts": "capacity-tree-tc80 modules-dfn-gwin",
     "backend-greedy": "mobile-70 mobile-100",
     "trivial-plans": "prizes-D18 hop-budget-C08 dominating-ieee300",
     "rounding": "power-100 dominating-ieee300 cheap-then-short-100",
@@ -70,10 +70,7 @@ PARTS = {
     "short-tours": "two-paths-100 two-paths-power-50",
     "local-search": "broadcast-50 hop-budget-C03 cluster-tree-kroA100",
     "local-search-in-windows": "few-links-1000 one-way-1000",
-    "node-orders": "budget-cover-100 few-links-100-3 two-paths-power-50",
     "rins": "few-links-100-3 prizes-D18 fixed-charge-r10.6",
-    "sub-mip-on-a-sparse-network": "broadcast-30 prizes-D18 fixed-charge-r10.6",
-    "sub-mip-in-a-region": "broadcast-30 few-links-50-2 modules-dfn-gwin",
     "sub-mip-on-few-facilities": "bilbao",
     "polishing": "sinks-80",
     "trimming": "bilbao",
@@ -84,7 +81,7 @@ QUICK_PARTS = {"presolve": "power-20", "patterns": "power-20"}
 @dataclass(frozen=True)
 class Run:
     seconds: float
-    objective: float | None
+    objective: float | None  # of the first goal that is not proven
     gap: float  # 0 after a proof, and infinite with no plan or no bound
     parts: frozenset[str]  # that ran
 
@@ -107,8 +104,9 @@ def solve(arguments, limit, without=(), threads=1):
     result, seconds = timed(
         lambda: topoform.load(spec).solve(options, **given), time.process_time, LOADING_SECONDS
     )
-    gap = 0.0 if result.status == "optimal" else math.inf if result.gap is None else result.gap
-    return Run(seconds, result.objective, gap, frozenset(spelling(row["part"]) for row in result.stats))
+    goal = next((each for each in result.objectives if each["gap"] != 0), result.objectives[0])
+    gap = 0.0 if result.status == "optimal" else math.inf if goal["gap"] is None else goal["gap"]
+    return Run(seconds, goal["value"], gap, frozenset(spelling(row["part"]) for row in result.stats))
 
 
 def change(with_it, without_it):

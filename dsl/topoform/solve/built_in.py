@@ -13,7 +13,7 @@ from topoform.solve.cuts.failures import FailureCuts
 from topoform.solve.cuts.zero_half import ZeroHalfCuts
 from topoform.solve.heuristics.local_search.heuristic import LocalSearch
 from topoform.solve.heuristics.local_search.windows import WindowSearch
-from topoform.solve.heuristics.neighbourhoods import RINS, FewFacilities, Region, SparseNetwork
+from topoform.solve.heuristics.neighbourhoods import RINS, FewFacilities
 from topoform.solve.heuristics.spanning_trees import SpanningTrees
 from topoform.solve.heuristics.tours import ShortTours
 from topoform.solve.heuristics.trivial import Rounding, TrivialPlans
@@ -38,8 +38,6 @@ _PROBLEM_PARTS: list[Callable[[Problem], Part]] = [
     WindowSearch,
     RINS,
     FewFacilities,
-    SparseNetwork,
-    Region,
 ]
 PARTS = [*_PLAIN_PARTS, *_PROBLEM_PARTS]
 

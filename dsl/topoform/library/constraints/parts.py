@@ -5,7 +5,6 @@ from topoform.library.constraints.connected.disjoint_paths import PathCuts
 from topoform.library.constraints.connected.forest_cuts import ForestCuts
 from topoform.library.constraints.connected.hops import LayeredCuts
 from topoform.library.constraints.connected.node_separators import SeparatorCuts
-from topoform.library.constraints.connected.orders import NodeOrders
 from topoform.library.constraints.connected.powered_paths import PoweredPathCuts
 from topoform.library.constraints.connected.trees import TreeHeuristic
 from topoform.library.constraints.flow.cut_sets import CutSets
@@ -19,5 +18,4 @@ PARTS = [
     PoweredPathCuts,
     CutSets,
     TreeHeuristic,
-    NodeOrders,
 ]

@@ -11,13 +11,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
 
-from topoform.algorithms.indexing import as_mask
 from topoform.arrays import Array
-from topoform.model.facts import Flow, LevelChain
-from topoform.model.linear import Linear
 from topoform.model.problem import Problem
 from topoform.plugin.parameters import parameter
 from topoform.plugin.parts import Heuristic, Search, Timing
@@ -27,15 +22,13 @@ from topoform.solve.presolve.reduced_costs import Implications
 _LEAST_SIZE = 2  # of any neighbourhood
 _FIRST_SHARE = 1 / 3  # of all that could be freed, which the first neighbourhood does not exceed
 _DIFFERENT = 6  # decimal places in which an LP value must differ from the incumbent's
-_DISTANCE_NOISE, _PRICE_NOISE, _LENGTH_NOISE = (0.2, 1), (1, 3), (1, 2)  # ranges of random factors
+_DISTANCE_NOISE, _PRICE_NOISE = (0.2, 1), (1, 3)  # ranges of random factors
 _LEAST_PRICE = 1e-3  # share of the mean reduced cost, so that columns without one are freed at random
-_LEAST_LENGTH = 1e-6  # share of the longest arc, as SciPy takes a length of 0 for no arc
-_USED_LENGTHS = 0.1, 1  # factors for the arcs in use; the first makes a region follow the incumbent
 
 
 @dataclass(frozen=True)
 class NeighbourhoodParameters:
-    first_size: int = parameter(100, "variables, or for a region nodes, that the first sub-MIP frees", 1)
+    first_size: int = parameter(100, "variables that the first sub-MIP frees", 1)
     growth: float = parameter(1.25, "factor on the size after a solved sub-MIP; a failure undoes two", 1, 100)
     most_share: float = parameter(0.8, "share of all that could be freed, at the most", most=1)
 
@@ -97,20 +90,6 @@ class RINS(_Neighbourhood):
         return columns[np.lexsort([price, -distance])[freed:]], anchor
 
 
-class SparseNetwork(_Neighbourhood):
-    """Frees the variables that the incumbent uses, and a few with low reduced costs. The rest stay at 0."""
-
-    name = "sub-MIP on a sparse network"
-    parameters = NeighbourhoodParameters(first_size=20)
-
-    def why_not(self, problem: Problem) -> str | None:
-        return None if problem.networks else "there is no network"
-
-    def fixings(self, search: Search) -> tuple[Array, Array] | None:
-        """Fix all but a few of the columns that the incumbent leaves at 0."""
-        return _unused_columns(search, self._candidates, self._size)
-
-
 class FewFacilities(_Neighbourhood):
     """Frees the open facilities and a few others. A facility is a variable that many others imply."""
 
@@ -126,84 +105,12 @@ class FewFacilities(_Neighbourhood):
         return np.asarray(self._candidates & problem.declared & (counts >= FEWEST_CLIENTS))
 
     def fixings(self, search: Search) -> tuple[Array, Array] | None:
-        """Fix all but a few of the closed facilities at 0."""
-        return _unused_columns(search, self._is_facility, self._size)
-
-
-class Region(_Neighbourhood):
-    """Frees the links and nodes of one part of a network, which are close by cost or in the incumbent."""
-
-    name = "sub-MIP in a region"
-    parameters = NeighbourhoodParameters(first_size=15)
-
-    def __init__(self, problem: Problem) -> None:
-        super().__init__(problem)
-        self._networks = problem.networks
-        self._full_size = self._networks[0].order if self._networks else 0
-
-    def why_not(self, problem: Problem) -> str | None:
-        return None if self._networks else "there is no network"
-
-    @cached_property
-    def _arcs(self) -> Linear:
-        """What switches on each arc of the first network."""
-        fact = self._networks[0]
-        return fact.capacity.take(fact.shares) if isinstance(fact, Flow) else fact.links.take(fact.edges)
-
-    @cached_property
-    def _lengths(self) -> Array:
-        """For each arc, the least that switching it on costs, with its power level."""
-        arcs, costs = self._arcs, self._problem.matrices.cost
-        cost = np.maximum(costs, 0)
-        for chain in self._problem.facts(LevelChain):
-            if len(chain.needed):
-                level_cost = chain.cost_to_reach(costs, chain.needed)
-                np.add.at(cost, chain.links.columns, level_cost[chain.links.rows])
-                cost[chain.needed] = level_cost
-        lengths = np.full(len(arcs), np.inf)
-        np.minimum.at(lengths, arcs.rows, cost[arcs.columns])
-        lengths[np.isinf(lengths)] = 0
-        return np.asarray(lengths + _LEAST_LENGTH * (lengths.max(initial=0) or 1))
-
-    def fixings(self, search: Search) -> tuple[Array, Array] | None:
-        """Grow a region around a random node by shortest paths, and fix the links and nodes outside it."""
-        best, random, arcs, network = search.best, search.random, self._arcs, self._networks[0]
-        if best is None or not network.order:
+        """Fix all but a few closed facilities at 0. The few are drawn at random, by their reduced costs."""
+        point, best, reduced, random = search.point, search.best, search.reduced_costs, search.random
+        if point is None or best is None or reduced is None:
             return None
-        node_switches = Linear.of(np.zeros(network.order)) if isinstance(network, Flow) else network.usable
-        is_used = (arcs.at(best) > 0) & arcs.varies
-        lengths = self._lengths * random.uniform(*_LENGTH_NOISE, len(is_used))
-        lengths[is_used] *= random.choice(_USED_LENGTHS)
-        graph = sparse.csr_array(
-            (lengths, (network.tails, network.heads)), shape=(network.order, network.order)
-        )
-        in_plan = np.union1d(
-            network.tails[is_used], np.flatnonzero((node_switches.at(best) > 0) & node_switches.varies)
-        )
-        centre = random.choice(in_plan if len(in_plan) else network.order)
-        nearest = np.argsort(csgraph.dijkstra(graph, directed=False, indices=centre))
-        inside = as_mask(nearest[: int(self._size)], network.order)
-        # A link out of the region is free if it is in use, or if it is no longer than one in use there.
-        touches = inside[network.tails] | inside[network.heads]
-        short = self._lengths <= self._lengths[is_used & touches].max(initial=0)
-        is_free = (inside[network.tails] & inside[network.heads]) | (touches & short)
-        fixed = np.zeros(search.problem.width, dtype=bool)
-        fixed[arcs.columns] = fixed[node_switches.columns] = True
-        fixed[arcs.columns[is_free[arcs.rows]]] = False
-        fixed[node_switches.columns[inside[node_switches.rows]]] = False
-        return np.flatnonzero(fixed & search.problem.matrices.integer), best
-
-
-def _unused_columns(search: Search, candidates: Array, size: float) -> tuple[Array, Array] | None:
-    """Choose all but `size` of the `candidates` that are 0 in the incumbent, and return them with it.
-
-    The ones that stay free are drawn at random, with a preference for low reduced costs.
-    """
-    point, best, reduced, random = search.point, search.best, search.reduced_costs, search.random
-    if point is None or best is None or reduced is None:
-        return None
-    unused = np.flatnonzero(candidates & (best == 0) & (search.upper > 0))
-    rank = np.argsort(np.lexsort([random.random(len(unused)), -point[unused], reduced[unused]]))
-    # A weighted draw without replacement, in which a column's weight is 1 / (rank + size).
-    draw = np.argsort((rank + size) * random.exponential(size=len(rank)))
-    return unused[draw[int(size) :]], best
+        closed = np.flatnonzero(self._is_facility & (best == 0) & (search.upper > 0))
+        rank = np.argsort(np.lexsort([random.random(len(closed)), -point[closed], reduced[closed]]))
+        # A weighted draw without replacement, in which a facility's weight is 1 / (rank + size).
+        draw = np.argsort((rank + self._size) * random.exponential(size=len(rank)))
+        return closed[draw[int(self._size) :]], best

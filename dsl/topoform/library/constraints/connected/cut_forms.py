@@ -16,7 +16,6 @@ from topoform.library.constraints.connected.directed_cuts import ArborescenceSep
 from topoform.library.constraints.connected.disjoint_paths import PathCuts
 from topoform.library.constraints.connected.form import Form
 from topoform.library.constraints.connected.network import Network
-from topoform.library.constraints.connected.orders import NodeOrders
 from topoform.library.constraints.connected.powered_paths import PoweredPathCuts
 from topoform.model.facts import Connectivity
 from topoform.model.linear import Linear
@@ -52,7 +51,6 @@ class ArborescenceCuts(Form):
             yield forest_cuts.ForestCuts(self.tree, self.powered.chain)
         else:
             yield ArborescenceSeparator(self.tree, problem)
-        yield NodeOrders(self.tree, problem)
 
 
 @dataclass
