@@ -9,7 +9,7 @@ from tests.bench import city, editor, others, printed, sight, town, workers
 from tests.bench import instances as make
 from tests.bench.harness import measure, measure_alone, nonzeros, optimum, plan, require_agreement
 
-PLAIN = Path(__file__).with_name("plain.topo")
+PLAIN, DIFFER = (Path(__file__).with_name(f"{name}.topo") for name in ("plain", "differ"))
 
 
 def shown(side, mean=False):
@@ -249,6 +249,15 @@ class Comparisons:
             f"10,000 nodes, {shown(small, True)}",
             result,
         )
+
+    def logic(self):
+        def case(count, channels):
+            return {"spec": DIFFER, "radios": count, "channels": channels}
+
+        for channels in (10, 1000):
+            side = measure(nonzeros, case(20, channels), [case(self._size(1415), channels)])
+            work = f"a million pairs of `!=`, over {channels:,} channels, to matrices"
+            yield work, shown(side), "", f"{side.answers[0]:,.0f} nonzeros"
 
     def sight(self):
         found = measure_alone(sight.measure, self.shared, self._size(1000))

@@ -38,25 +38,17 @@ def test_small_models_equal_exhaustive_search(sense, goal, row, when):
 
 
 @pytest.mark.parametrize(
-    "statement",
-    [
-        "minimize goal: w * abs(a)",
-        "require r: w * max(a, b) <= -4",
-        "minimize goal: max(w * abs(a), b - 9)",
-        "maximize goal: min(-w * max(a, b), 9)",
-        "minimize goal: abs(w * max(a, b) - 20)",
-    ],
+    "goal", ["w * abs(a)", "max(w * abs(a), b - 9)", "-min(-w * max(a, b), 9)", "abs(w * max(a, b) - 20)"]
 )
-def test_a_negative_factor_that_turns_an_extreme_is_refused(statement):
-    with pytest.raises(SpecError, match="the wrong way"):
-        solve(HEAD + statement, w=-1)
+def test_a_negative_factor_may_turn_an_extreme(goal):
+    best = min(eval(goal, at | {"w": -1}) for at in POINTS)
+    assert_optimum(solve(f"{HEAD}minimize goal: {goal}", w=-1), best)
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
     [
         ("var v: real >= 0\nrequire r: v <= 3 when s", "`v` has no bound"),
-        ("require r: b <= 3 when a", "always 0 or 1"),
         ("minimize goal: a / (w - 2)", "not a finite number"),
         ("require r: a <= sqrt(-w)", "is not a number"),
         ("var v[1..3]: binary\nrequire r[n in 1..3]: v[n + 1] <= s", r"`v` has no entry for \[4\]"),

@@ -7,9 +7,7 @@ from random import Random
 import pytest
 
 from tests.specs import assert_optimum, solve
-from topoform import SpecError
 
-HEAD = "var v: int in -3..4\n" + "".join(f"var {name}: binary\n" for name in "abc")
 POINTS = [dict(zip("vabc", p, strict=True)) for p in product(range(-3, 5), (0, 1), (0, 1), (0, 1))]
 
 
@@ -35,12 +33,3 @@ def test_the_rows_hold_exactly_where_the_condition_does(seed):
     allowed = [at for at in POINTS if not eval(when, dict(at)) or eval(row, dict(at))]
     best = [max(at["v"] for at in allowed if at["a"] + 2 * at["b"] + 4 * at["c"] == k) for k in range(8)]
     assert_optimum(solve(text), sum(2**k * v for k, v in enumerate(best)))
-
-
-@pytest.mark.parametrize(
-    ("when", "message"),
-    [("a and v == 1", "always 0 or 1"), (" and ".join(["(a or b)"] * 7), "over 64 cases")],
-)
-def test_refusals(when, message):
-    with pytest.raises(SpecError, match=message):
-        solve(f"{HEAD}require r: v <= 2 when {when}")

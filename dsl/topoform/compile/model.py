@@ -13,8 +13,7 @@ import numpy as np
 from topoform.algorithms import csr
 from topoform.arrays import Array, Sparse
 from topoform.cancellation import checkpoint
-from topoform.compile.logic.memo import Memo
-from topoform.compile.logic.requirement import Locks, Requirement
+from topoform.compile.requirement import Locks, Requirement
 from topoform.compile.values.base import Value, label, labels, refuse_past_limit, take
 from topoform.compile.values.chosen import ChoiceTable
 from topoform.errors import DataError, Span
@@ -23,6 +22,7 @@ from topoform.limits import MAX_TERMS
 from topoform.model import decimals
 from topoform.model.facts import Surrogates
 from topoform.model.linear import Linear
+from topoform.model.memo import Memo
 from topoform.model.problem import Problem
 from topoform.model.rows import Sense, as_rows, entry_rows, stack_rows
 from topoform.plugin.backend import Matrices, Rows

@@ -15,7 +15,7 @@ from topoform.compile.evaluate.loops import run_loop
 from topoform.compile.logic.big_m import BigM
 from topoform.compile.logic.linearise import require
 from topoform.compile.model import Owner
-from topoform.compile.requirements import requirements_of
+from topoform.compile.rule_logic import requirements_of
 from topoform.compile.values.base import Value, take
 from topoform.language.syntax import tree as t
 from topoform.model.linear import Linear

@@ -1,7 +1,4 @@
-"""Habits from other languages, and logic that is not linear: the help gives the way to write each."""
-
-import re
-from itertools import product
+"""Habits from other languages: the help gives the way to write each."""
 
 import pytest
 
@@ -29,9 +26,9 @@ def help_for(text, head=HEAD):
 @pytest.mark.parametrize(
     ("text", "fix"),
     [
-        *((EDGE + f"x[i, j] {sign} y[i]", "`a <= b`") for sign in ("=>", "==>", "->", "implies")),
-        (EDGE + "y[i] == 1 if x[i, j]", "`ROW when b`"),
-        (EDGE + "if x[i, j] then y[i] == 1", "`ROW when b`"),
+        *((EDGE + f"x[i, j] {sign} y[i]", "`B when A`") for sign in ("=>", "==>", "->", "implies")),
+        (EDGE + "y[i] == 1 if x[i, j]", "`ROW when TEST`"),
+        (EDGE + "if x[i, j] then y[i] == 1", "`ROW when TEST`"),
         (NODE + "y[i] <= cost[i]", "`i.cost`"),
         (NODE + "y[i] <= cost(i)", "`i.cost`"),
         (NODE + "y[i] <= cost", "`i.cost`"),
@@ -51,12 +48,12 @@ def help_for(text, head=HEAD):
         ("var w: real in [0, 1]", "`in 0..1`"),
         ("var w: real in (-1, 2.5)", "`in -1..2.5`"),
         ("var w[i in [1..3]]: real", "`1..3`"),
-        ("graph h[k in nodes] = g", "a graph takes no index"),
+        ("graph h(k) = g", "`graph h[k in SET] = ...`"),
         ("input w[nodes]: real", "`points(w: real)`"),
         ("require r[k in nodes]: connected(g - {k}, x)", "`nodes = nodes(g) - {k}`"),
         ("require r[k in edges(g)]: connected(g - {k}, x)", "cut(g, S)) >= 2"),
         ("require r[k in edges(g)]: connected(edges(g) - {k}, x)", "cut(g, S)) >= 2"),
-        ("require r: connected(g, x, k = 3)", "cut(g, S)) >= 3"),
+        ("require r: connected(g, x, k = 3)", "`paths = 3`"),
         ("let p = 2 * pi", "`let pi = 3.14"),
         ("let total1 = total2 + 1", "declare it"),
         ("require r: sum {i in nodes} y[i] <= 1", "`sum(VALUE for i in nodes)`"),
@@ -69,7 +66,7 @@ def help_for(text, head=HEAD):
         ("let a = sum(x[:, 1])", "no slices"),
         ("require r: y[a] == 1", '`y["a"]`'),
         ("require r: x[a, b] == 1", '`x["a", "b"]`'),
-        ("maximize life: min(i.cost / u[i] for i in nodes)", "inverse"),
+        ("maximize life: min(i.cost / u[i] for i in nodes)", "`search`"),
         ("let d(i, j) = distance(i, j) ^ 2", "`let d[i in nodes, j in nodes]"),
         ("let d(i) = i.cost", "`let d[i in nodes]"),
         ("let d(n) = n + nodes", "`size(nodes)`"),
@@ -78,33 +75,8 @@ def help_for(text, head=HEAD):
         ("input d: subset of nodes(net)", "`subset of net`"),
         ("require r: covers(g, y)", "`edges(g)`"),
         (NODE + "degree(x, i) <= 2", "incident("),
-        (NODE + "y[i] == 1 when u[i] >= 2", "`u[i] <= 1 when not b`"),
-        (NODE + "y[i] == 1 when not u[i] > 2", "`u[i] >= 3 when not b`"),
-        (NODE + "y[i] == 1 when u[i] == 2", "each value a binary"),
-        (NODE + "u[i] == 1 when y[i] and i.cost == 1", "if i.cost == 1]"),
-        ("require r: any(y[i] for i in nodes)", "`sum(y[i] for i in nodes) >= 1`"),
-        ("require r: all(u[i] >= 1 for i in nodes)", "[i in nodes]: u[i] >= 1`"),
-        (NODE + "y[i] <= max(x[e] for e in incident(g, i))", "`y[i] <= sum(x[e] for e in incident(g, i))`"),
-        (EDGE + "abs(u[i] - u[j]) >= 1", "`u[i] - u[j] >= 1 when b` and `u[i] - u[j] <= -1 when not b`"),
-        ("maximize c: sum(not y[i] for i in nodes)", "1 - y[i]"),
+        (NODE + "u[i] == 1 when i.cost == 1", "if i.cost == 1]"),
     ],
 )
 def test_the_help_gives_the_way_to_write_it(text, fix):
     assert fix in help_for(text)
-
-
-@pytest.mark.parametrize(
-    "row",
-    [
-        "z == (a and b)", "(a or not b or c) == z", "z == (not (a or b))", "z == (a == 0 and b and c)",
-        "z == (not a)", "a or b", "a == 0 or b == 1", "not a", "a != b",
-        "z <= max(a, b, c)", "min(a, b) <= z",
-    ],
-)  # fmt: skip
-def test_the_linear_form_checks_and_means_the_same(row):
-    head = "".join(f"var {name}: binary\n" for name in "abcz")
-    form = re.search(r"(?:write|as in) `([^`]*)`", help_for(f"require r: {row}", head))[1]
-    checked(f"{head}require r: {form}")
-    for values in product((0, 1), repeat=4):
-        at = dict(zip("abcz", values, strict=True))
-        assert bool(eval(form, at)) == bool(eval(row, at)), (form, values)

@@ -43,7 +43,6 @@ maximize a: factor * within
         ("minimize a: x\nthen minimize a: y", "`a` is already defined", "rename"),
         ("minimize a: x\nthen b: y", "`b` was not expected", "then minimize NAME"),
         ("minimize a: x\nreplace then minimize b: y", "nothing to replace", "remove `replace`"),
-        ("minimize a: x\nthen maximize b: max(x, y)", "cannot be maximised", "minimise a `max`"),
         ("input k: real\nsearch largest k in 1..3\nthen minimize b within 1: x", "a `search`", "remove"),
     ],
 )

@@ -15,7 +15,6 @@ from topoform.arrays import Array
 from topoform.compile.evaluate.context import Context
 from topoform.compile.evaluate.frame import Frame
 from topoform.compile.logic.choices import as_choices
-from topoform.compile.logic.linears import masked
 from topoform.compile.logic.products import product
 from topoform.compile.logic.relations import Relation
 from topoform.compile.model import Model
@@ -25,6 +24,7 @@ from topoform.errors import Span
 from topoform.language.syntax import tree as t
 from topoform.limits import MAX_OPTIONS
 from topoform.model.linear import Linear
+from topoform.model.terms import masked
 
 
 def looked_up(context: Context, node: t.Node, frame: Frame) -> Relation | Linear | None:

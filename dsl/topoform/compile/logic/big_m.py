@@ -10,13 +10,13 @@ import numpy as np
 from topoform.algorithms.indexing import first_true
 from topoform.arrays import Array
 from topoform.compile.logic.definitions import definitions_of
-from topoform.compile.logic.linears import masked, merged, without_infinities
-from topoform.compile.logic.requirement import Requirement
 from topoform.compile.model import Model
+from topoform.compile.requirement import Requirement
 from topoform.errors import Span, SpecError
 from topoform.model import decimals
 from topoform.model.linear import Linear
 from topoform.model.rows import one_sided
+from topoform.model.terms import masked, merged, without_infinities
 from topoform.solve.presolve.propagation import Infeasible, implied_bounds
 
 _LOST_SHARE = 1e-5  # of a row's constant, that adding a big-M to it may round away

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from topoform.arrays import Array
-from topoform.compile.logic.requirement import Requirement
 from topoform.compile.model import Model, Owner
+from topoform.compile.requirement import Requirement
 from topoform.errors import Span
 from topoform.model.facts import HelperColumns
 from topoform.model.linear import Linear, Value

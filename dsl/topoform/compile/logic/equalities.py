@@ -10,15 +10,15 @@ import numpy as np
 from topoform.arrays import Array
 from topoform.compile.logic.choices import as_choices, can_be_choices, value_counts
 from topoform.compile.logic.inequalities import any_of, at_most_zero, strictly_below_zero
-from topoform.compile.logic.linears import merged, term_counts, terms_of, without_infinities
 from topoform.compile.logic.relations import Relation
-from topoform.compile.logic.requirement import Requirement
 from topoform.compile.model import Model
+from topoform.compile.requirement import Requirement
 from topoform.compile.values.base import Ids, Value, like
 from topoform.compile.values.chosen import Chosen
 from topoform.errors import Span
 from topoform.limits import MAX_OPTIONS
 from topoform.model.linear import Linear, stacked
+from topoform.model.terms import merged, term_counts, terms_of, without_infinities
 
 # An `int` gets indicators if it has at most so many values, and is compared with a number or another `int`.
 FEW_BESIDE_NUMBER, FEW_BESIDE_VARIABLE = 32, 256

@@ -10,8 +10,8 @@ import numpy as np
 from topoform.algorithms.indexing import as_mask
 from topoform.arrays import Array
 from topoform.compile.logic.definitions import Definition, Extent, add_helpers, register
-from topoform.compile.logic.requirement import Requirement
 from topoform.compile.model import Model
+from topoform.compile.requirement import Requirement
 from topoform.errors import Span
 from topoform.model.linear import Linear
 

@@ -10,14 +10,14 @@ import numpy as np
 from topoform.algorithms.indexing import starts_run
 from topoform.arrays import Array
 from topoform.compile.logic.definitions import Definition, add_helpers, register
-from topoform.compile.logic.linears import either, masked, merged, terms_of, without_infinities
-from topoform.compile.logic.memo import hashes
-from topoform.compile.logic.requirement import Requirement
 from topoform.compile.model import Model, require_finite
+from topoform.compile.requirement import Requirement
 from topoform.errors import Span, SpecError
 from topoform.language.check.logic import STRICT_FIX
 from topoform.model.linear import Linear
+from topoform.model.memo import hashes
 from topoform.model.rows import TOLERANCE
+from topoform.model.terms import either, masked, merged, terms_of, without_infinities
 
 _LARGEST_EXACT = 2.0**53  # a larger coefficient does not count as an integer
 _ROUNDING = 1e-9  # relative to its terms, by which a continuous row may be missed and still be called true

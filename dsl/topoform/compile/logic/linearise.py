@@ -9,9 +9,9 @@ import numpy as np
 from topoform.algorithms.indexing import as_mask
 from topoform.compile.logic.big_m import BigM
 from topoform.compile.logic.definitions import definitions_of
-from topoform.compile.logic.requirement import Requirement
 from topoform.compile.logic.transport import add_transport_rows
 from topoform.compile.model import Deferred, Model, Owner
+from topoform.compile.requirement import Requirement
 from topoform.compile.values.base import Value, take
 
 

@@ -11,14 +11,14 @@ from topoform.algorithms.indexing import first_true
 from topoform.arrays import Array
 from topoform.compile.logic.choices import as_choices, can_be_choices
 from topoform.compile.logic.definitions import Definition, Extent, add_helpers, register
-from topoform.compile.logic.linears import either, masked, merged, term_counts, terms_of
-from topoform.compile.logic.memo import hashes
-from topoform.compile.logic.requirement import Requirement
 from topoform.compile.model import Model
+from topoform.compile.requirement import Requirement
 from topoform.errors import Span, SpecError
 from topoform.language.check.logic import PRODUCT_FIX
 from topoform.limits import MAX_CHOICE_VALUES
 from topoform.model.linear import Linear
+from topoform.model.memo import hashes
+from topoform.model.terms import either, masked, merged, term_counts, terms_of
 
 
 @dataclass(eq=False)

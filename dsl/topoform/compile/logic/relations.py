@@ -9,13 +9,13 @@ import numpy as np
 
 from topoform.algorithms.indexing import as_mask
 from topoform.arrays import Array
-from topoform.compile.logic import memo
 from topoform.compile.logic.definitions import Definition, add_helpers, register
-from topoform.compile.logic.linears import masked, merged
-from topoform.compile.logic.requirement import Requirement
 from topoform.compile.model import Model
+from topoform.compile.requirement import Requirement
 from topoform.errors import Span
+from topoform.model import memo
 from topoform.model.linear import Linear
+from topoform.model.terms import masked, merged
 
 
 @dataclass(frozen=True)

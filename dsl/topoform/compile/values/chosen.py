@@ -9,13 +9,13 @@ import numpy as np
 
 from topoform.algorithms.indexing import starts_run
 from topoform.arrays import Array
-from topoform.compile.logic.linears import merged
 from topoform.compile.values.base import ABSENT, Ids, Planned, Value, ragged, take
 from topoform.compile.values.keys import KeyIndex
 from topoform.data.values import Domain
 from topoform.errors import Span
 from topoform.model import decimals
 from topoform.model.linear import Linear, stacked
+from topoform.model.terms import merged
 
 
 class Options(NamedTuple):

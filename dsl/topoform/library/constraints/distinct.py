@@ -17,12 +17,12 @@ from topoform.compile.evaluate.context import Site
 from topoform.compile.logic.choices import as_choices, can_be_choices
 from topoform.compile.logic.equalities import FEW_BESIDE_VARIABLE, require_nonzero
 from topoform.compile.logic.linearise import require
-from topoform.compile.logic.linears import merged, term_counts
-from topoform.compile.logic.requirement import Requirement
+from topoform.compile.requirement import Requirement
 from topoform.compile.values.base import Ids, Tuples, Value, label, refuse_past_limit, take
 from topoform.compile.values.chosen import Chosen, Options
 from topoform.compile.values.families import Family
 from topoform.model.linear import Linear, stacked
+from topoform.model.terms import merged, term_counts
 from topoform.plugin.parts import ConstraintHandler
 
 

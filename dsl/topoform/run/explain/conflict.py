@@ -141,8 +141,9 @@ class Conflict:
     def _report_shortfall(self) -> bool:
         """Report by how much the other members overrun one that is a single row. Tell whether any does."""
         asking = [member for member in self.members if not self._only_ties(member)]
+        with_amounts = [member for member in asking if isinstance(member, t.Rule) or is_flow(member)]
         single_rows = [
-            member for member in asking if self._is_only_rows(member) and self._count_kept(member) == 1
+            each for each in with_amounts if self._is_only_rows(each) and self._count_kept(each) == 1
         ]
         for member in sorted(single_rows, key=lambda m: self._kept_rows(m)[0][0].sense != "<="):
             others = [other.name for other in asking if other is not member]

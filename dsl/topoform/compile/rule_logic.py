@@ -25,7 +25,7 @@ from topoform.compile.logic.equalities import require_nonzero, same_ids
 from topoform.compile.logic.inequalities import strictly_below_zero
 from topoform.compile.logic.ratios import Ratio, difference
 from topoform.compile.logic.relations import Relation
-from topoform.compile.logic.requirement import Requirement
+from topoform.compile.requirement import Requirement
 from topoform.compile.values.chosen import Chosen
 from topoform.language.syntax import tree as t
 from topoform.model import decimals
