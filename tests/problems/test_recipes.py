@@ -62,6 +62,17 @@ def test_two_fold_coverage_under_a_budget(seed, tmp_path):
     assert_optimum(result, max(values))
 
 
+def test_one_server_for_each_site(seed, tmp_path):
+    sites, apart = field(seed, 5, cost=3)
+    costs = [
+        sum(map(apart.get, zip(sites, servers, strict=True)))
+        + sum(4 * sites[s]["cost"] for s in set(servers))
+        for servers in product(sites, repeat=len(sites))
+        if max(map(servers.count, servers)) <= 3
+    ]
+    assert_optimum(run(recipe("servers.topo", tmp_path), sites=list(sites.values())), min(costs))
+
+
 def test_battery_weighted_power(seed, tmp_path):
     nodes, apart = field(seed, 5, battery=9)
     drains = [
