@@ -30,7 +30,8 @@ _RANGES |= {"h": range(3), "k": range(3)}
 AT = dict(zip(_RANGES, np.array(list(product(*_RANGES.values()))).T, strict=True))
 _X, _, _PRICE = np.array(list(SITES.values())).T
 _RELATIONS = {
-    "<=": operator.le, ">=": operator.ge, "==": operator.eq, "<": operator.lt, ">": operator.gt, "!=": operator.ne,
+    "<=": operator.le, ">=": operator.ge, "==": operator.eq,
+    "<": operator.lt, ">": operator.gt, "!=": operator.ne,
 }  # fmt: skip
 _NUMBERS = {
     **{name: AT[name] for name in "abnmw"},

@@ -73,7 +73,8 @@ def test_a_test_guards_a_lookup_in_a_sparse_table():
 
 
 def test_one_of_some_edges():
-    text = "input g: graph(weight: real)\nvar cut: one of edges(g)\nmaximize w: cut.weight\noutput o = {edge: cut}"
+    text = "input g: graph(weight: real)\nvar cut: one of edges(g)\nmaximize w: cut.weight\n"
+    text += "output o = {edge: cut}"
     result = solve(text, g=[("a", "b", 1), ("b", "c", 5), ("a", "c", 2)])
     assert (result.objective, result.outputs["o"]) == (5, [{"edge": "b -- c"}])
 

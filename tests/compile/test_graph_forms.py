@@ -96,6 +96,15 @@ def test_each_slice_is_the_capacity_of_its_own_commodities():
     assert [row["sent"] for row in result.outputs["o"]] == [2, 4]
 
 
+def test_commodities_that_share_a_capacity_may_each_have_a_slice_of_demands():
+    text = GRAPH + (
+        'var x[edges(g)]: int in 0..9\nlet asked[k in 1..2, i in nodes(g)] = k if i == "d" else 1\n'
+        'flow f[k in 1..2] on g from "c" to {"b", "d"} demand asked[k] capacity x\n'
+        "minimize cost: sum(e.weight * x[e] for e in edges(g))"
+    )
+    assert_optimum(solve(text, g=KITE), 2 * 3 + 3 * 4)
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_variables_may_be_indexed_by_cliques(seed):
     graph = random_graph(Random(seed), 6, 8)

@@ -112,7 +112,8 @@ def test_a_big_m_comes_from_the_bounds_that_the_rules_imply():
 
 HUBS = """var at[1..4, 1..3]: binary
 require one[i in 1..4]: sum(at[i, k] for k in 1..3) == 1
-minimize cost: sum((1 + (i * j + k * m) % 5) * at[i, k] * at[j, m] for i in 1..4, j in 1..4, k in 1..3, m in 1..3)
+minimize cost: sum((1 + (i * j + k * m) % 5) * at[i, k] * at[j, m]
+    for i in 1..4, j in 1..4, k in 1..3, m in 1..3)
 """
 
 
@@ -129,7 +130,7 @@ def test_products_of_two_choices_get_transport_rows_and_no_others():
 
 def test_a_plan_is_verified_on_the_rule_and_not_on_its_rows(monkeypatch):
     monkeypatch.setattr(InequalityTest, "at_most", lambda *arguments: iter(()))
-    text = HEAD + "require r: n >= 5 or x >= 5\nminimize c: n + x"
+    text = HEAD + "require r: x >= 5 or n >= 5\nminimize c: n + x"
     with pytest.raises(topoform.PluginError, match="it breaks `r`"):
         solve(text, NO_HEURISTICS)
 
@@ -147,7 +148,8 @@ def test_a_plan_is_verified_on_the_rule_and_not_on_its_rows(monkeypatch):
         ("maximize c: min(x, 3) * a + max(y, 2) - 2 * y", 5),
         ("var v[1..2]: binary\nrequire r[i in 1..3]: i == 3 or v[i]\nminimize c: sum(v)", 2),
         (
-            "var v[1..2]: binary\nrequire r[i in 1..3]: x <= i when i < 3 and not v[i]\nmaximize c: x - 9 * sum(v)",
+            "var v[1..2]: binary\nrequire r[i in 1..3]: x <= i when i < 3 and not v[i]\n"
+            "maximize c: x - 9 * sum(v)",
             1,
         ),
         (f"require r: x <= 2 when {' and '.join(['(a or b)'] * 7)}\nmaximize c: x + 5 * a", 10),

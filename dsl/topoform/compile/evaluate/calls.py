@@ -10,6 +10,7 @@ from topoform.algorithms.indexing import first_true, grouped
 from topoform.compile.evaluate.aggregates import aggregate
 from topoform.compile.evaluate.context import Context, Site
 from topoform.compile.evaluate.frame import UNIT, Frame
+from topoform.compile.evaluate.lookups import family_and_keys
 from topoform.compile.evaluate.loops import run_loop
 from topoform.compile.evaluate.operators import require_defined
 from topoform.compile.model import Model, Owner
@@ -27,7 +28,7 @@ from topoform.compile.values.base import (
     unpacked,
 )
 from topoform.compile.values.concatenation import one_after_another
-from topoform.compile.values.families import ComputedFamily, Family
+from topoform.compile.values.families import ComputedFamily, Family, Slices
 from topoform.compile.values.graph import Graph
 from topoform.compile.values.missing import with_gaps
 from topoform.compile.values.sets import Sets
@@ -39,14 +40,8 @@ from topoform.language.syntax import tree as t
 from topoform.model.linear import Linear
 
 _KEYS = ("point", "node", "nodes", "item", "failed")  # the kinds of argument that `none` may stand for
-_NODE_KINDS = (
-    "node",
-    "nodes",
-    "ends",
-    "chosen",
-    "marked",
-    "failed",
-)  # those that name nodes of the first argument
+# The kinds of argument that name nodes of the first argument.
+_NODE_KINDS = ("node", "nodes", "ends", "chosen", "marked", "failed")
 
 
 def evaluate_call(context: Context, node: t.Call, frame: Frame) -> Value:
@@ -117,6 +112,8 @@ def _arguments(site: Site, given: dict[str, t.Node], frame: Frame) -> dict[str, 
         elif parameter.kind == "values" and isinstance(written, t.Comprehension):
             loop = run_loop(context, written.clauses, frame, keyed=True)
             value = Family(written.span.text, joined(loop.keys), context.number(written.element, loop.frame))
+        elif parameter.kind == "amount" and isinstance(written, t.Subscript) and written in scope.slices:
+            value = Slices(*family_and_keys(context, written, frame))
         elif written in scope.varying:
             value = context.number(written, frame.take(np.arange(min(frame.size, 1))))
         else:
@@ -138,12 +135,10 @@ def _arguments(site: Site, given: dict[str, t.Node], frame: Frame) -> dict[str, 
 
 def _hold_exactly(model: Model, value: Value) -> None:
     """Lock the helper columns of an argument both ways, as a handler may use it in any way."""
-    if model.locks.first_helper < model.width:
-        entries = (
-            value.content()[1] if isinstance(value, Family) and type(value) is not ComputedFamily else value
-        )
-        if isinstance(entries, Linear):
-            model.locks.add(entries, "==")
+    value = value.family if isinstance(value, Slices) else value
+    is_stored = isinstance(value, Family) and not isinstance(value, ComputedFamily)  # which is data
+    if isinstance(entries := value.content()[1] if is_stored else value, Linear):
+        model.locks.add(entries, "==")
 
 
 def _call(site: Site, given: dict[str, t.Node], frame: Frame) -> Value:

@@ -10,17 +10,22 @@ from topoform.algorithms.indexing import as_mask
 from topoform.compile.logic.big_m import BigM
 from topoform.compile.logic.definitions import definitions_of
 from topoform.compile.logic.transport import add_transport_rows
-from topoform.compile.model import Deferred, Model, Owner
+from topoform.compile.model import Deferred, Model, Owner, require_finite
 from topoform.compile.requirement import Requirement
 from topoform.compile.values.base import Value, take
 
 
 def require(model: Model, name: str, owner: Owner, keys: Sequence[Value], requirement: Requirement) -> None:
     """Add a rule's requirement to the model. `keys` name the entries of the rule."""
-    rows = Deferred(name, owner, [take(key, requirement.entries) for key in keys], requirement)
+    has_a_row_each = requirement.comparison is not None and all(
+        len(k) == len(requirement.entries) for k in keys
+    )
+    keys = keys if has_a_row_each else [take(key, requirement.entries) for key in keys]
+    rows = Deferred(name, owner, keys, requirement)
     if requirement.off is None:
         _write(model, rows, None)
     else:
+        require_finite(requirement.excess, name, owner.span, keys, constant_too=False)
         model.deferred.append(rows)
 
 

@@ -11,7 +11,7 @@ from topoform.algorithms.indexing import first_true
 from topoform.arrays import Array
 from topoform.compile.logic.choices import as_choices, can_be_choices
 from topoform.compile.logic.definitions import Definition, Extent, add_helpers, register
-from topoform.compile.model import Model
+from topoform.compile.model import Model, require_finite
 from topoform.compile.requirement import Requirement
 from topoform.errors import Span, SpecError
 from topoform.language.check.logic import PRODUCT_FIX
@@ -58,6 +58,8 @@ def product(model: Model, one: Linear, other: Linear, span: Span) -> Linear:
     That side is multiplied out, so each of its binaries gets a column. An integer with few values counts as
     the sum of its indicators.
     """
+    for side in (one, other):
+        require_finite(side, span.text, span, [], constant_too=True)
     one, other = _binary_side_first(model, merged(one), merged(other), span)
     terms = masked(one, other.varies)
     products = _products(model, terms.columns, terms_of(other).take(terms.rows), span) * terms.coefficients

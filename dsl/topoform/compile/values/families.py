@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -207,6 +208,17 @@ class ComputedFamily(Family):
             return self._kept._get(keys, span)
         self._require(self._has(keys, span), keys, span)
         return self._compute(keys, span)
+
+
+class Slices(NamedTuple):
+    """For each row of a loop, the slice of a family whose first indices are that row's `keys`."""
+
+    family: Family
+    keys: Tuples
+
+    def at(self, rows: Array, rest: Value, span: Span) -> Value:
+        """Return the entry at each of the keys `rest`, in the slice of each of some rows."""
+        return per_key(self.family, joined([self.keys.take(rows), rest]), span)
 
 
 def per_key(value: Value, keys: Value, span: Span) -> Value:

@@ -61,7 +61,7 @@ def _formula(checker: Checking, node: t.Call, local: Locals) -> Known:
         return logic.lookup(checker.scope, node, replace(known, type=written_out.type))
     if any(argument.stage != Stage.DATA for argument in arguments) or _has_logic(checker, node.name):
         checker.scope.logic.add(node)
-    return replace(written_out, choices=known.choices)
+    return replace(written_out, choices=known.choices if written_out.stage == Stage.LINEAR else ())
 
 
 def _written_out(checker: Checking, name: str, arguments: list[Known]) -> Known:
@@ -191,6 +191,8 @@ def _note_varying(
     checker: Checking, node: t.Call, parameter: Parameter, written: t.Node, kind: ty.Type
 ) -> None:
     """Record a graph or a family that varies with a loop. No other invariant argument may."""
+    if parameter.kind == "amount" and written in checker.scope.slices:
+        return  # a flow reads a slice for each commodity in one call
     if isinstance(kind, ty.Graph | ty.Family):
         checker.scope.varying.add(written)
     elif KINDS[parameter.kind].is_invariant:

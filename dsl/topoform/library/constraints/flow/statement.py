@@ -26,7 +26,7 @@ from topoform.compile.values.base import (
     refuse_past_limit,
     take,
 )
-from topoform.compile.values.families import Family, per_key
+from topoform.compile.values.families import Family, Slices, per_key
 from topoform.compile.values.graph import Graph
 from topoform.compile.values.keys import KeyIndex
 from topoform.compile.values.sets import Sets, as_sets
@@ -133,7 +133,9 @@ class _Ends:
     def of(cls, site: Site, ends: Sets | Ids, amount: Value, count: int) -> _Ends:
         """Read the nodes of each commodity, and their supply or demand, in a graph of `count` nodes."""
         rows, nodes = as_sets(ends).spread(site.span)
-        if amount is not None:
+        if isinstance(amount, Slices):
+            amount = amount.at(rows, nodes, site.span)
+        elif amount is not None:
             amount = per_key(amount, nodes, site.span) if isinstance(amount, Family) else take(amount, rows)
         return cls(rows, nodes, rows * count + nodes.index, amount)
 
