@@ -21,6 +21,12 @@ const CASES = {
     then: "keyword.control", minimize: "keyword.control", within: "keyword", sum: "support.function",
     power: "plain", for: "keyword", "..": "keyword.operator",
   },
+  "path way[d in demands] on g from d.s to server[d] hops 4": {
+    path: "keyword.control", way: "entity.name", on: "keyword", to: "keyword", hops: "keyword",
+  },
+  "var server[c in clients]: one of {s for s in sites if hops(g, c, s) <= path}": {
+    one: "support.type", of: "keyword", hops: "support.function", path: "plain",
+  },
   "output t = {from: i, to: none}": { from: "plain", none: "constant.language" },
 };
 

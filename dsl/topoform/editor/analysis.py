@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property, lru_cache
 from pathlib import Path
 
@@ -105,7 +106,15 @@ class Analysis:
 
     @cached_property
     def occurrences(self) -> list[Occurrence]:
-        return [found for parsed in self.parsed.values() for each in parsed for found in occurrences(each)]
+        """Every name in the sources. A call of the library is no use of a value that has the same name."""
+        every = [found for parsed in self.parsed.values() for each in parsed for found in occurrences(each)]
+        formulas = {each.node.name for each in every if isinstance(each.node, t.Formula)}
+        return [
+            replace(each, key=("function", each.node.name))
+            if isinstance(each.node, t.Call) and each.node.name not in formulas
+            else each
+            for each in every
+        ]
 
     def diagnostics(self, path: Path) -> list[Diagnostic]:
         """Return the diagnostics to show in one file. A fault in a used spec stands at the `use`."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -97,7 +97,7 @@ def _columns(analysis: Analysis, dot: Span) -> list[Offer]:
     ]
     found: dict[str, ty.Type] = {}
     for kind in kinds[:1]:
-        item = kind.item if isinstance(kind, ty.Set) else kind
+        item = ty.unpacked(kind.item if isinstance(kind, ty.Set) else kind)
         if isinstance(item, ty.Member):
             found = {"id": ty.Text(), **scope.columns.get(item.domain, {})}
         elif isinstance(item, ty.Family):
@@ -113,12 +113,25 @@ def _columns(analysis: Analysis, dot: Span) -> list[Offer]:
     return [Offer(name, "Field", str(kind)) for name, kind in found.items()]
 
 
+def _type_words(written: list[str]) -> Sequence[str]:
+    """Return the words that may come next in the type of an `input` or a `var`, or none outside of one."""
+    match written[1:] if written[:1] == ["replace"] else written:
+        case ["input", *_, ":" | "optional"]:
+            return [word for word in TYPE_WORDS if word != "binary"]
+        case ["var", *_, ":"]:
+            return "binary", "int", "real", "one of"
+        case ["var", *_, ":", "one"]:
+            return ["of"]
+        case ["var", *_, ":", "binary" | "int" | "real"]:
+            return ["in"]
+    return ()
+
+
 def _words(analysis: Analysis, source: Source, offset: int) -> Iterator[Offer]:
     so_far, signatures = _so_far(analysis, source, offset), analysis.workspace.signatures
     expected, written = expected_after(so_far), [token.text for token in tokens(so_far)]
-    if written[:1] in (["input"], ["var"]) and written[-1] in (":", "optional"):
-        words = ("binary", "int", "real") if written[0] == "var" else TYPE_WORDS
-        yield from (Offer(word, "Keyword") for word in words if word != "binary" or written[0] == "var")
+    if words := _type_words(written):
+        yield from (Offer(word, "Keyword") for word in words)
         return
     yield from (Offer(word, "Keyword") for word in sorted(expected & KEYWORDS))
     if "NUMBER" not in expected and written[-1:] not in (["of"], ["on"], ["in"]):

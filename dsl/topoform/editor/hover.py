@@ -6,6 +6,7 @@ import re
 
 from topoform.editor.analysis import Analysis
 from topoform.editor.symbols import Occurrence
+from topoform.language.check import types as ty
 from topoform.language.check.types import Known, Stage
 from topoform.language.syntax import tree as t
 from topoform.library.catalog import reference
@@ -49,6 +50,9 @@ def statement_help(analysis: Analysis, definition: Occurrence) -> str:
     parts = [_code("\n".join(lines[:_MOST_LINES] + ["    ..."] * (len(lines) > _MOST_LINES)))]
     if known := analysis.scope.known.get(definition.span.text):
         parts.append(_kind(known))
+    if isinstance(statement, t.Built):
+        meaning = analysis.workspace.signatures[statement.call.name].description
+        parts.append(meaning.replace("`NAME", f"`{statement.name}"))
     above: list[str] = []
     for line in reversed(source.text[: parsed.span.start].split("\n")[:-1]):
         if not line.startswith("#"):
@@ -60,7 +64,13 @@ def statement_help(analysis: Analysis, definition: Occurrence) -> str:
 
 
 def _kind(known: Known) -> str:
-    return f"{known.type}{', with variables' if known.stage == Stage.LINEAR else ''}"
+    """Word a value's type, what its entries are unless they are numbers, and whether it has variables."""
+    words, entry = str(ty.unpacked(known.type)), known.type
+    if isinstance(entry, ty.Family) and (entry := entry.value) != ty.NUMBER:
+        words += f", each entry {ty.unpacked(entry)}"
+    if known.stage != Stage.LINEAR:
+        return words
+    return words + (" that the plan chooses" if isinstance(entry, ty.Member) else ", with variables")
 
 
 def _code(text: str) -> str:

@@ -67,7 +67,7 @@ def _at(node: t.Node, local: _Locals) -> Iterator[Occurrence]:
             yield Occurrence(
                 node.span, ("local", local[node.name]) if node.name in local else ("value", node.name), node
             )
-        case t.Call() | t.Assignment() if node.span.text.startswith(node.name):
+        case t.Call() | t.Assignment() if " " not in node.name and node.span.text.startswith(node.name):
             yield Occurrence(
                 Span(node.span.source, node.span.start, node.span.start + len(node.name)),
                 ("value", node.name),

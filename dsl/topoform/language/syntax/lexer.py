@@ -39,6 +39,7 @@ class TopoformLexer(RegexLexer):  # type: ignore[misc]
             ),
             (words(_OPERATORS, suffix=r"\b"), Operator.Word),
             (words(_CONSTANTS, suffix=r"\b"), Keyword.Constant),
+            (r"hops(?=\()", Name.Builtin),  # a keyword that is a function too
             (words(_JOINERS, suffix=r"\b(?![:\[]| =)"), Keyword),
             (rf"{_NAME}(?=\()", Name.Builtin),
             (_NAME, Name),
