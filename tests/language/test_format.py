@@ -23,7 +23,9 @@ STATEMENTS = [
     "require r [ i in A ] : T when T", "then maximize n within 2 % : E", "start s : x = E , y [ i in A ] = E",
     "flow t on g from A to B demand E capacity E", "output o = { one : E , two : E for i in A if T }",
     'draw faint links "é" = { from : i , to : j for ( i , j ) in B }', "replace reduce c : keep i in A if T",
-    'use "other" with shortcuts', "power p [ A ] reaches z at E",
+    'use "other" with shortcuts', "power p [ A ] reaches z at E", "var c [ i in A ] : one of A - { E }",
+    "path w [ ( s , t ) in D if T ] on g [ E ] from E to E hops E", "var c : int in { E , E , E }",
+    "graph g [ k in A ] = { i -- j for i in A , j in B if T }", "require r : T or T or T when T",
 ]  # fmt: skip
 
 

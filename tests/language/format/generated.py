@@ -72,7 +72,8 @@ def statement(rng):
     while True:
         words = _derive("start", rng.choice([10, 40, 120]), rng)
         if words[words[0] == "replace"] == "var":
-            words[len(words) - words[::-1].index(":")] = "real"
+            kind = len(words) - words[::-1].index(":")
+            words[kind] = "one" if words[kind + 1 : kind + 2] == ["of"] else "int"
         try:
             meaning(" ".join(words))
         except SpecError:

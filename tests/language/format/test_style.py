@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pytest
 
 from topoform.errors import Source, SpecError
@@ -41,6 +43,31 @@ CASES = {
         "flow traffic on links from sites - gateways to gateways capacity live\n",
         "flow traffic on links from sites - gateways\n    to gateways capacity live\n",
     ),
+    "a path keeps its ends together": (
+        "path way[(s,t) in demands] on links from s to server [t] hops 4\n",
+        "path way[(s, t) in demands] on links\n    from s to server[t] hops 4\n",
+    ),
+    "long ends of a path each get a line": (
+        "path way on links from first(sites - gateways - relays) "
+        "to last(gateways & relays) hops hops (g,a,b)\n",
+        "path way on links\n    from first(sites - gateways - relays)\n"
+        "    to last(gateways & relays) hops hops(g, a, b)\n",
+    ),
+    "a disjunction has a line for each part, and one for `when`": (
+        "require apart: begin[i] + i.length <= begin[j] or begin[j] + j.length <= begin[i] when on\n",
+        "require apart:\n    begin[i] + i.length <= begin[j]\n    or begin[j] + j.length <= begin[i]\n"
+        "    when on\n",
+    ),
+    "`one of` stays with its set": (
+        "var server[c in clients if c.demand > 0]:one  of(sites-gateways)\n",
+        "var server[c in clients if c.demand > 0]:\n    one of (sites - gateways)\n",
+    ),
+    "the braces of a choice or of a graph family open on the first line": (
+        "var f[a in links]: int in {k for k in 1..90 if k not in taken[a]}\n"
+        "graph g [k in 1..3]={i--j for i in sites, j in sites}\n",
+        "var f[a in links]: int in {\n    k for k in 1..90 if k not in taken[a]\n}\n"
+        "graph g[k in 1..3] = {\n    i -- j for i in sites, j in sites\n}\n",
+    ),
     "only comments": ("# a\n\n\n#b", "# a\n\n#b\n"),
     "nothing": (" \n\n", ""),
 }
@@ -49,6 +76,14 @@ CASES = {
 @pytest.mark.parametrize(("written", "expected"), CASES.values(), ids=CASES)
 def test_layout(written, expected):
     assert format_spec(Source("test.topo", written), 52) == expected
+
+
+@pytest.mark.parametrize("width", [20, 52, 80])
+def test_logic_choices_and_paths_come_back_from_any_width(width):
+    text = (Path(__file__).parents[2] / "editor" / "logic.topo").read_text("utf-8")
+    narrow = format_spec(Source("test.topo", text), width)
+    assert format_spec(Source("test.topo", narrow), width) == narrow != text
+    assert format_spec(Source("test.topo", narrow)) == text
 
 
 def test_a_long_sum_and_deep_brackets_are_laid_out():

@@ -85,15 +85,34 @@ class _Breaker:
         rules = [part.rule for part in parts]
         marks = ("=",) if rule in ("input", "var") else (":", "=")
         at = next((at for at, part in enumerate(rules) if part in marks), None)
-        if at is None or rule == "input":
+        if rule == "path":
+            self._path(parts, INDENT)
+        elif at is None or rule == "input":
             self._by_keywords(parts, INDENT)
-            return
-        self._inline(parts[: at + 1], INDENT)
-        self._hang(parts[at + 1 :], INDENT, hug=len(parts) == at + 2, write=self._body)
+        elif rule == "choice":  # `one of` and `int in` stay with their set
+            self._inline(parts[: at + 1], INDENT)
+            self._hang(parts[at + 1 :], INDENT, hug=True, write=self._inline)
+        else:
+            self._inline(parts[: at + 1], INDENT)
+            self._hang(parts[at + 1 :], INDENT, hug=len(parts) == at + 2, write=self._body)
+
+    def _path(self, parts: Run, indent: int) -> None:
+        """Split a `path` statement before a keyword. Its two ends share a line if they can."""
+        head, *clauses = _cut(parts, lambda _, part: part.rule in ("on", "from", "hops"))
+        self._inline(head, indent)
+        for clause in clauses:
+            self._hang(clause, indent, hug=False, write=self._by_keywords)
 
     def _body(self, parts: Run, indent: int) -> None:
+        first = parts[0]
+        is_logic = first.rule == "binary" and first.parts[1].rule in ("or", "and")
         if any(part.rule == "," for part in parts):
             self._items(parts, indent)
+        elif is_logic and len(parts) > 1 and not self._page.fits(first.last):
+            # On the last operand's line, `when` would seem to switch that operand alone.
+            self._inline([first], indent)
+            self._page.new_line(indent)
+            self._nested(parts[1:], indent)
         else:
             self._by_keywords(parts, indent)
 
