@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import fields, replace
 from typing import Any, TypeVar, cast
 
@@ -15,23 +15,25 @@ N = TypeVar("N", bound=t.Node)
 _GREEK = re.compile(
     "alpha|beta|gamma|delta|epsilon|zeta|eta|theta|kappa|lambda|mu|nu|xi|pi|rho|sigma|tau|phi|chi|psi|omega"
 )
-_COMPARISON, _SUM, _PRODUCT, _SIGN, _POWER, _ATOM = 4, 8, 9, 10, 11, 12
+_NEGATION, _COMPARISON, _SUM, _PRODUCT, _SIGN, _POWER, _ATOM = 3, 4, 8, 9, 10, 11, 12
 # Each operator's symbol, and how tightly it binds.
 _OPERATORS = {
-    "or": (r"\lor", 1), "and": (r"\land", 2), "|": (r"\cup", 6), "&": (r"\cap", 7),
+    "or": (r"\;\lor\;", 1), "and": (r"\;\land\;", 2), "|": (r"\cup", 6), "&": (r"\cap", 7),
     "+": ("+", _SUM), "-": ("-", _SUM), "*": (r"\cdot", _PRODUCT), "/": ("/", _PRODUCT),
     "%": (r"\bmod", _PRODUCT),
 }  # fmt: skip
 _RELATIONS = {"<=": r"\le", ">=": r"\ge", "==": "=", "!=": r"\ne", "in": r"\in", "not in": r"\notin"}
 _LARGE = {
-    "sum": r"\sum", "min": r"\min", "max": r"\max",
+    "sum": r"\sum", "min": r"\min", "max": r"\max", "any": r"\bigvee", "all": r"\bigwedge",
     "argmin": r"\operatorname*{arg\,min}", "argmax": r"\operatorname*{arg\,max}",
 }  # fmt: skip
 _FENCES = {
     "size": (r"\lvert", r"\rvert"), "abs": (r"\lvert", r"\rvert"),
     "ceil": (r"\lceil", r"\rceil"), "floor": (r"\lfloor", r"\rfloor"),
 }  # fmt: skip
+_WIDEST_UNBROKEN = 70  # characters of the spec, in one case or one side of a fraction. These cannot break
 COMMA = r",\allowbreak "
+IVERSON_BRACKET = r"\lbrack "
 
 
 def symbol(name: str) -> str:
@@ -45,14 +47,24 @@ class SetDifference(t.Binary):
     """A `-` between sets."""
 
 
-def with_setminus(node: N, differences: Collection[t.Node]) -> N:
-    """A copy in which each `-` between sets, which only the checker can tell, is a `SetDifference`."""
+class InlineConditional(t.Conditional):
+    """An `if` in a subscript or a loop's clause, where there is no room for cases."""
+
+
+def with_notation(node: N, differences: Collection[t.Node], is_script: bool = False) -> N:
+    """Copy a tree, and mark the nodes whose notation depends on their type or their place.
+
+    `differences` holds each `-` between sets, which only the checker can tell.
+    """
+    is_script = is_script or isinstance(node, t.For | t.If | t.Subscript | t.Attribute)
 
     def copied(value: object) -> Any:
         if isinstance(value, tuple):
             return tuple(map(copied, value))
-        return with_setminus(value, differences) if isinstance(value, t.Node) else value
+        return with_notation(value, differences, is_script) if isinstance(value, t.Node) else value
 
+    if is_script and isinstance(node, t.Conditional):
+        return cast(N, InlineConditional(node.span, *map(copied, node.children())))
     if not isinstance(node, t.Binary):
         return replace(node, **{field.name: copied(getattr(node, field.name)) for field in fields(node)})
     links = t.chain(node)
@@ -70,12 +82,28 @@ def clauses(index: Sequence[t.For | t.If]) -> list[str]:
 
 def formula(node: t.Node, least: int = 0) -> str:
     """An expression as LaTeX, in brackets if it binds less tightly than `least`."""
+    if isinstance(node, t.Conditional):
+        return _conditional(node, least, formula)
     text, binding = _written(node)
     return f"({text})" if binding < least else text
 
 
+def term(node: t.Node, least: int = 0) -> str:
+    """Write an expression that stands for a value. A test is then 1 or 0, and gets an Iverson bracket."""
+    if isinstance(node, t.Conditional):
+        return _conditional(node, least, term)
+    return rf"{IVERSON_BRACKET}{formula(node)} \rbrack " if _is_test(node) else formula(node, least)
+
+
+def _is_test(node: t.Node) -> bool:
+    match node:
+        case t.Compare() | t.Unary(operator="not") | t.Binary(operator="and" | "or"):
+            return True
+    return isinstance(node, t.Call) and node.name in ("any", "all") and _is_large(node)
+
+
 def _listed(nodes: Sequence[t.Node]) -> str:
-    return COMMA.join(map(formula, nodes))
+    return COMMA.join(map(term, nodes))
 
 
 def _written(node: t.Node) -> tuple[str, int]:
@@ -97,25 +125,24 @@ def _written(node: t.Node) -> tuple[str, int]:
         case t.Attribute():
             return f"{{{symbol(node.name)}}}_{{{formula(node.base)}}}", _ATOM
         case t.Field():
-            return rf"\text{{{escaped(node.name)}}} = {formula(node.value)}", _ATOM
+            return rf"\text{{{escaped(node.name)}}} = {term(node.value)}", _ATOM
         case t.Call():
             return _call(node)
         case t.Unary(operator="-"):
-            return f"-{formula(node.operand, _SIGN)}", _SUM
+            return f"-{term(node.operand, _SIGN)}", _SUM
         case t.Unary():
-            return rf"\lnot {formula(node.operand, _ATOM)}", 3
+            return rf"\lnot {formula(node.operand, _ATOM)}", _NEGATION
         case t.Binary(operator="^"):
-            return f"{{{formula(node.left, _ATOM)}}}^{{{formula(node.right)}}}", _POWER
+            return f"{{{term(node.left, _ATOM)}}}^{{{term(node.right)}}}", _POWER
         case t.Binary(operator=".."):
-            return rf"\{{{formula(node.left)}, \dots, {formula(node.right)}\}}", _ATOM
+            return rf"\{{{term(node.left)}, \dots, {term(node.right)}\}}", _ATOM
+        case t.Binary() if _is_fraction(node):
+            return rf"\frac{{{term(node.left)}}}{{{term(node.right)}}}", _POWER
         case t.Binary():
             return _chain(node)
         case t.Compare():
-            left, right = (formula(side, _COMPARISON + 1) for side in (node.left, node.right))
+            left, right = (term(side, _COMPARISON + 1) for side in (node.left, node.right))
             return f"{left} {_RELATIONS.get(node.operator, node.operator)} {right}", _COMPARISON
-        case t.Conditional():
-            then, test, otherwise = formula(node.then, 1), formula(node.condition, 1), formula(node.otherwise)
-            return rf"{then} \text{{ if }}\allowbreak {test} \text{{ else }}\allowbreak {otherwise}", 0
         case t.Tuple():
             return (rf"\{{{_listed(node.items)}\}}" if node.undirected else f"({_listed(node.items)})"), _ATOM
         case t.Listed():
@@ -131,8 +158,44 @@ def _written(node: t.Node) -> tuple[str, int]:
                 return rf"\emptyset \ne {targets} \subsetneq {_listed(source.arguments)}", _ATOM
             return (rf"{targets} \in " if targets else "") + formula(source), _ATOM
     assert isinstance(node, t.Comprehension)
+    return rf"\{{{_loop(node)}\}}", _ATOM
+
+
+def _loop(node: t.Comprehension) -> str:
+    """Write `ELEMENT : CLAUSES`, without the braces of a set."""
     order = rf" \text{{ ordered by }} {formula(node.order)}" if node.order else ""
-    return rf"\{{{formula(node.element)} : {COMMA.join(clauses(node.clauses))}{order}\}}", _ATOM
+    return f"{term(node.element)} : {COMMA.join(clauses(node.clauses))}{order}"
+
+
+def _conditional(node: t.Conditional, least: int, branch: Callable[[t.Node, int], str]) -> str:
+    """Write a chain of `if` and `else` as cases, or as running text if those would not fit."""
+    links = [node]
+    while isinstance(otherwise := links[-1].otherwise, t.Conditional):
+        links.append(otherwise)
+    widest = max(_width(otherwise), *(_width(link.then) + _width(link.condition) for link in links))
+    if isinstance(node, InlineConditional) or widest > _WIDEST_UNBROKEN:
+        parts = [
+            rf"{branch(link.then, 1)} \text{{ if }}\allowbreak {formula(link.condition, 1)}" for link in links
+        ]
+        text = r" \text{ else }\allowbreak ".join([*parts, branch(otherwise, 0)])
+        return f"({text})" if least else text
+    rows = [rf"{branch(link.then, 0)} & \text{{if }} {formula(link.condition)}" for link in links]
+    cases = r" \\ ".join([*rows, rf"{branch(otherwise, 0)} & \text{{otherwise}}"])
+    if least:  # without a closing brace, what follows would seem to belong to a case
+        return rf"\left.\begin{{cases}} {cases} \end{{cases}}\right\}}"
+    return rf"\begin{{cases}} {cases} \end{{cases}}"
+
+
+def _width(node: t.Node) -> int:
+    """Count the characters of an expression as the spec has it, on one line."""
+    return len(" ".join(node.span.text.split()))
+
+
+def _is_fraction(node: t.Binary) -> bool:
+    """Tell whether a division is better set as a fraction: its divisor would need brackets, and it fits."""
+    is_compound = isinstance(node.right, t.Binary) and node.right.operator != "^"
+    fits = max(_width(node.left), _width(node.right)) <= _WIDEST_UNBROKEN
+    return node.operator == "/" and (is_compound or _is_large(node.right)) and fits
 
 
 def _chain(node: t.Binary) -> tuple[str, int]:
@@ -144,7 +207,10 @@ def _chain(node: t.Binary) -> tuple[str, int]:
     for position, operand in enumerate(operands):
         # A large operator would seem to take in the factors that follow it.
         swallows = binding == _PRODUCT and _is_large(operand)
-        parts.append(formula(operand, binding + 1 if position or swallows else binding))
+        if _is_test(node):  # an `and` within an `or` gets brackets too
+            parts.append(formula(operand, _NEGATION))
+        else:
+            parts.append(term(operand, binding + 1 if position or swallows else binding))
         if position < len(links):
             link = links[position]
             parts.append(r"\setminus" if isinstance(link, SetDifference) else _OPERATORS[link.operator][0])
@@ -162,8 +228,16 @@ def _call(node: t.Call) -> tuple[str, int]:
         if not isinstance(over, t.Comprehension):
             return f"{_LARGE[node.name]} {formula(over, _ATOM)}", _PRODUCT
         below = r" \\ ".join(clauses(over.clauses))
-        return rf"{_LARGE[node.name]}_{{\substack{{{below}}}}} {formula(over.element, _PRODUCT)}", _PRODUCT
+        sign = rf"{_LARGE[node.name]}_{{\substack{{{below}}}}}"
+        if _is_test(node):  # it would seem to take in the tests that follow it
+            return f"{sign} {formula(over.element, _PRODUCT)}", 0
+        return f"{sign} {term(over.element, _PRODUCT)}", _PRODUCT
     inside = _listed([*node.arguments, *node.keywords])
+    match node:
+        case t.Call(name="distinct", arguments=(t.Comprehension() as values,)):
+            inside = _loop(values)  # braces would merge equal values
+        case t.Call(name="expect" | "advise"):  # these take a test as it is
+            inside = COMMA.join(map(formula, [*node.arguments, *node.keywords]))
     if node.name in _FENCES:
         return f"{_FENCES[node.name][0]} {inside} {_FENCES[node.name][1]} ", _ATOM
     return rf"\text{{{escaped(node.name)}}}({inside})", _ATOM

@@ -2,13 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from dataclasses import replace
 
 from topoform.language.check.statements import Checked
 from topoform.language.syntax import tree as t
 from topoform.language.syntax.columns import type_text
 from topoform.report.export.characters import declarations, escaped, prose
-from topoform.report.export.formulas import COMMA, clauses, formula, symbol, with_setminus
+from topoform.report.export.formulas import (
+    COMMA,
+    IVERSON_BRACKET,
+    clauses,
+    formula,
+    symbol,
+    term,
+    with_notation,
+)
 
 # Formulas are set in running lines, which break by themselves where a display would overflow.
 _PREAMBLE = r"""\documentclass{article}
@@ -56,7 +65,7 @@ def sections(checked: Checked, dropped: Collection[str]) -> dict[str, list[Entry
     ]
     needed = set().union(*(checked.uses[statement] for statement in stating))
     for written in checked.program.statements:
-        s = with_setminus(written, checked.scope.differences)
+        s = with_notation(written, checked.scope.differences)
         if isinstance(s, t.Input):
             given.append(_input(s))
         elif isinstance(s, t.Let | t.Graph | t.Formula | t.Start) and s.name in needed:
@@ -67,7 +76,7 @@ def sections(checked: Checked, dropped: Collection[str]) -> dict[str, list[Entry
             variables.append(_variable(s))
         elif isinstance(s, t.Objective):
             sense = "maximise" if s.maximize else "minimise"
-            stated = _math(f"{symbol(s.name)} = {formula(s.value)}")
+            stated = _math(f"{symbol(s.name)} = {term(s.value)}")
             if s.within:
                 amount = _math(formula(s.within.amount) + (r"\%" if s.within.percent else ""))
                 stated += f", giving up at most {amount} of the goal before"
@@ -77,12 +86,23 @@ def sections(checked: Checked, dropped: Collection[str]) -> dict[str, list[Entry
             searched = _math(rf"{symbol(s.name)} \in {formula(s.values)}")
             goal.append(("largest" if s.largest else "smallest", searched + such))
         elif isinstance(s, t.Rule):
-            rows = r",\quad ".join(map(_math, map(formula, t.conjuncts(s.body))))
+            rows = r",\quad ".join(_math(_row(part, checked)) for part in t.conjuncts(s.body))
             when = f" when {_math(formula(s.when))}" if s.when else ""
             (rules if s.required else shortcuts).append((escaped(s.name), rows + when + _every(s.index)))
         elif isinstance(s, t.Reduce):
             shortcuts.append((escaped(s.name), f"keep only {_math(COMMA.join(clauses(s.clauses)))}"))
+    if any(IVERSON_BRACKET in text for entries in found.values() for _, text in entries):
+        definitions.insert(0, (_math(rf"{IVERSON_BRACKET}P \rbrack"), f"1 if {_math('P')} holds, and else 0"))
     return found
+
+
+def _row(part: t.Node, checked: Checked) -> str:
+    """Write one part of a rule. A bare integer variable is the test that it is not 0."""
+    name = part.base if isinstance(part, t.Subscript) else part
+    variable = checked.scope.definitions.get(name.name) if isinstance(name, t.Name) else None
+    if not isinstance(variable, t.Var):
+        return formula(part)
+    return formula(part) + (" = 1" if variable.kind == "binary" else r" \ne 0")
 
 
 def _math(text: str) -> str:
@@ -94,24 +114,30 @@ def _every(index: t.Clauses) -> str:
     return r"\hskip 2em\relax " + _math(r"\forall\, " + COMMA.join(clauses(index))) if index else ""
 
 
-def _indexed(name: str, index: t.Clauses) -> tuple[str, str]:
-    """A family's member and its range. An index that has no name is given one."""
-    loops = [clause for clause in index if isinstance(clause, t.For)]
-    used = {target.name for loop in loops for target in loop.targets}.union(*(c.names for c in index))
-    over_links = any(isinstance(c.source, t.Call) and c.source.name in ("edges", "arcs") for c in loops)
-    spare = (
-        n
-        for n in (*("eflm" if over_links else "ijkl"), *(f"i{number}" for number in range(1, 100)))
-        if n not in used | {name}
-    )
-    named = tuple(
+def _spare_names(statement: t.Statement, first_choices: str) -> Iterator[str]:
+    """Yield names for indices, which the statement does not use itself."""
+    used = statement.names | {statement.name}
+    return (name for name in (*first_choices, *(f"i{n}" for n in range(1, 100))) if name not in used)
+
+
+def _named_index(statement: t.Let | t.Graph | t.Var | t.Built) -> t.Clauses:
+    """Return a statement's index, with a name for each `for` that has none."""
+    sources = [clause.source for clause in statement.index if isinstance(clause, t.For)]
+    over_links = any(isinstance(source, t.Call) and source.name in ("edges", "arcs") for source in sources)
+    spare = _spare_names(statement, "eflm" if over_links else "ijkl")
+    return tuple(
         t.For(c.span, (t.Name(c.span, next(spare)),), c.source)
         if isinstance(c, t.For) and not c.targets
         else c
-        for c in index
+        for c in statement.index
     )
-    keys = dict.fromkeys(symbol(n.name) for c in named if isinstance(c, t.For) for n in c.targets)
-    return f"{{{symbol(name)}}}" + (f"_{{{','.join(keys)}}}" if keys else ""), _every(named)
+
+
+def _member(name: str, index: t.Clauses, *more: str) -> str:
+    """Write a family's member. Its subscripts are the names of its index, and then `more`."""
+    bound = [target.name for clause in index if isinstance(clause, t.For) for target in clause.targets]
+    keys = dict.fromkeys(map(symbol, [*bound, *more]))
+    return f"{{{symbol(name)}}}" + (f"_{{{','.join(keys)}}}" if keys else "")
 
 
 def _input(statement: t.Input) -> Entry:
@@ -125,10 +151,13 @@ def _input(statement: t.Input) -> Entry:
 def _definition(statement: t.Let | t.Graph | t.Formula | t.Start) -> Entry:
     if isinstance(statement, t.Start):
         return (_math(symbol(statement.name)), "the objective's value in a first plan")
-    member, every = _indexed(statement.name, statement.index if isinstance(statement, t.Let) else ())
     if isinstance(statement, t.Formula):
-        member += f"({', '.join(map(symbol, statement.parameters))})"
-    return (_math(member), _math(f"= {formula(statement.value)}") + every)
+        index: t.Clauses = ()
+        member = f"{_member(statement.name, index)}({', '.join(map(symbol, statement.parameters))})"
+    else:
+        index = _named_index(statement)
+        member = _member(statement.name, index)
+    return (_math(member), _math(f"= {term(statement.value)}") + _every(index))
 
 
 def _built(call: t.Call) -> str:
@@ -136,16 +165,28 @@ def _built(call: t.Call) -> str:
     arguments = [_math(formula(argument)) for argument in call.arguments]
     if call.name.startswith("power"):
         return "a level for each of {1}, at least {2} along each {0} that is on".format(*arguments)
-    options = "".join(
-        f", with {escaped(field.name)} {_math(formula(field.value))}" for field in call.keywords
-    )
+    options = "".join(f", with {escaped(field.name)} {_math(term(field.value))}" for field in call.keywords)
     return "a flow on {} from {} to {}".format(*arguments) + options
 
 
+def _path(statement: t.Built, index: t.Clauses) -> Entry:
+    """Describe the binaries of a `path` statement, and the path that they mark."""
+    tail, head, *_ = _spare_names(replace(statement, index=index), "uvij")
+    graph, source, target = (_math(formula(argument)) for argument in statement.call.arguments)
+    limit = "".join(f" with at most {_math(term(hops.value))} arcs" for hops in statement.call.keywords)
+    domain, arc = _math(rf"\in {_DOMAINS['binary']}"), _math(f"({symbol(tail)}, {symbol(head)})")
+    text = f"{domain}, which is 1 on the arcs {arc} of one simple path in {graph} from {source} to {target}"
+    return (_math(_member(statement.name, index, tail, head)), text + limit + _every(index))
+
+
 def _variable(statement: t.Var | t.Built) -> Entry:
-    member, every = _indexed(statement.name, statement.index)
+    index = _named_index(statement)
+    member, every = _member(statement.name, index), _every(index)
+    if isinstance(statement, t.Built) and statement.call.name == "path statement":
+        return _path(statement, index)
     if isinstance(statement, t.Built):
         return (_math(member), _built(statement.call) + every)
+    domain = formula(statement.among) if statement.among else _DOMAINS[statement.kind]
     ends = ((r"\ge", statement.lower), (r"\le", statement.upper))
-    bounds = "".join(f", {_math(f'{member} {sign} {formula(end)}')}" for sign, end in ends if end)
-    return (_math(member), _math(rf"\in {_DOMAINS[statement.kind]}") + bounds + every)
+    bounds = "".join(f", {_math(f'{member} {sign} {term(end)}')}" for sign, end in ends if end)
+    return (_math(member), _math(rf"\in {domain}") + bounds + every)

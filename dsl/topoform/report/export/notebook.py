@@ -19,14 +19,14 @@ def spec_html(checked: Checked, title: str, doc: str) -> str:
         *(f"<p>{_words(' '.join(each.split()))}</p>" for each in doc.split("\n\n")),
     ]
     inputs = [
-        (s.name, _words(" ".join(s.type.span.text.split()) + (f": {s.doc}" if s.doc else "")))
+        (_words(s.name), _words(" ".join(s.type.span.text.split()) + (f": {s.doc}" if s.doc else "")))
         for s in checked.all(t.Input)
     ]
     for heading, entries in sections(checked, ()).items():
-        rows = inputs if heading == "Given" else [(_name(label), _typeset(text)) for label, text in entries]
+        stated = [(_typeset(label), _typeset(text)) for label, text in entries]
+        rows = inputs if heading == "Given" else stated
         cells = "".join(
-            f'<tr><th>{_words(label)}</th><td style="text-align: left">{text}</td></tr>'
-            for label, text in rows
+            f'<tr><th>{label}</th><td style="text-align: left">{text}</td></tr>' for label, text in rows
         )
         parts += [f"<p><strong>{heading}</strong></p><table>{cells}</table>"] if rows else []
     return f"<div>{''.join(parts)}</div>"
@@ -36,11 +36,6 @@ def _words(text: str) -> str:
     """The classes keep MathJax from typesetting the user's own text. JupyterLab needs the spans too."""
     safe = escape(plain(text)).replace("$", "<span>$</span>").replace("\\", "<span>\\</span>")
     return f'<span class="tex2jax_ignore mathjax_ignore">{safe}</span>'
-
-
-def _name(label: str) -> str:
-    """A label is a name, some words of ours, or a symbol that the entry repeats."""
-    return "" if label.startswith("$") else label.replace("\\_", "_")
 
 
 def _typeset(text: str) -> str:
