@@ -10,7 +10,7 @@ import numpy as np
 
 from topoform.compile.evaluate.context import Context
 from topoform.compile.tables import Table, as_rows, cells, evaluated, noting_faults
-from topoform.compile.values.base import Ids, Tuples, Value, take
+from topoform.compile.values.base import Ids, Tuples, Value, stands_for_tuples, take, unpacked
 from topoform.compile.values.unions import moved, parts_of
 from topoform.data.positions import Positions
 from topoform.data.values import Domain
@@ -35,7 +35,7 @@ class _Sketch:
 def drawing(context: Context, tables: Mapping[str, Table]) -> Drawing:
     """Evaluate the layers of the plan that `context` is at. With no `draw`, infer them from its `tables`."""
     draws = context.checked.all(t.Draw)
-    sketches = _stated_sketches(context, draws) if draws else _inferred_sketches(tables)
+    sketches = _stated_sketches(context, draws) if draws else _inferred_sketches(context, tables)
     return _drawing_of(context, list(sketches))
 
 
@@ -158,26 +158,52 @@ def _stated_sketches(context: Context, draws: list[t.Draw]) -> Iterator[_Sketch]
             yield _Sketch(draw.name, draw.shape, draw.style, ends, table)
 
 
-def _inferred_sketches(tables: Mapping[str, Table]) -> Iterator[_Sketch]:
-    """Yield sketches for a spec with no `draw`: all nodes faintly, and then its outputs.
-
-    A table that starts with two ids is drawn as links, and one that starts with one id as points.
-    """
-    sketches = []
+def _inferred_sketches(context: Context, tables: Mapping[str, Table]) -> Iterator[_Sketch]:
+    """Yield sketches for a spec with no `draw`: all nodes faintly, and then its outputs or its variables."""
+    outputs, sketches = {output.name for output in context.checked.all(t.Output)}, []
     for name, table in tables.items():
-        first_column = next(iter(table.values()), None)
-        if isinstance(first_column, Tuples) and len(first_column.slots) == 2:
-            table = {
-                "from": first_column.slots[0],
-                "to": first_column.slots[1],
-                **dict(list(table.items())[1:]),
-            }
-        id_columns = [key for key in list(table)[:2] if isinstance(table[key], Ids)]
-        if id_columns:
-            shape, roles = ("links", ("from", "to")) if len(id_columns) == 2 else ("points", ("at",))
-            other_columns = {key: value for key, value in table.items() if key not in (*id_columns, *roles)}
-            sketches.append(_Sketch(name, shape, "plain", [table[key] for key in id_columns], other_columns))
+        variable = None if name in outputs else context.checked.scope.definitions.get(name)
+        if sketch := _variable_sketch(variable, table) or _table_sketch(name, table):
+            sketches.append(sketch)
     domains = (part for sketch in sketches for end in sketch.ends for part in parts_of(end.domain))
     for domain in dict.fromkeys(domains):
         yield _Sketch(f"all {domain.name.split('@')[0]}", "points", "faint", [Ids.all(domain)], {})
     yield from sorted(sketches, key=lambda sketch: -len(sketch.ends))  # links first, under the points
+
+
+def _table_sketch(name: str, table: Table) -> _Sketch | None:
+    """Draw a table that starts with two ids, or an edge, as links. One that starts with one id is points."""
+    first_column = unpacked(next(iter(table.values()), None))
+    if isinstance(first_column, Tuples) and len(first_column.slots) == 2 and not _joins_tuples(table):
+        table = {"from": first_column.slots[0], "to": first_column.slots[1], **dict(list(table.items())[1:])}
+    id_columns = [key for key in list(table)[:2] if isinstance(table[key], Ids)]
+    if not id_columns:
+        return None
+    shape, roles = ("links", ("from", "to")) if len(id_columns) == 2 else ("points", ("at",))
+    other_columns = {key: value for key, value in table.items() if key not in (*id_columns, *roles)}
+    return _Sketch(name, shape, "plain", [table[key] for key in id_columns], other_columns)
+
+
+def _joins_tuples(table: Table) -> bool:
+    """Tell whether a table starts with two nodes of a graph whose nodes are edges or tuples."""
+    ends = list(table.values())[:2]
+    return len(ends) == 2 and all(isinstance(end, Ids) and stands_for_tuples(end) for end in ends)
+
+
+def _variable_sketch(variable: t.Statement | None, table: Table) -> _Sketch | None:
+    """Draw the arcs of a `path`, or the values of a `one of`. Returns None to leave that to the table."""
+    if isinstance(variable, t.Built) and variable.call.name == "path statement":
+        *index, tail, head, _ = table
+        fields = {key: table[key] for key in index}
+        return _Sketch(variable.name, "arrows", "plain", [table[tail], table[head]], fields)
+    if not isinstance(variable, t.Var) or variable.kind != "one" or _is_assignment(table):
+        return None
+    fields = {key: column for key, column in table.items() if key != "value"}
+    sketch = _table_sketch(variable.name, {"value": table["value"]})
+    return replace(sketch, fields={**fields, **sketch.fields}) if sketch else None
+
+
+def _is_assignment(table: Table) -> bool:
+    """Tell whether a table pairs two ids that a link can join: both have positions, or neither has."""
+    ends = [end for end in table.values() if isinstance(end, Ids) and not stands_for_tuples(end)]
+    return len(ends) == len(table) == 2 and len({end.domain.positions is None for end in ends}) == 1

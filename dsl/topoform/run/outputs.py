@@ -7,10 +7,15 @@ import time
 from collections.abc import Callable, Collection
 from functools import partial
 
+import numpy as np
+
 from topoform.cancellation import cancelled_when
 from topoform.compile import tables
 from topoform.compile.drawing import drawing
 from topoform.compile.evaluate.context import Context
+from topoform.compile.values.base import take
+from topoform.compile.values.families import Family
+from topoform.compile.values.keys import KeyIndex
 from topoform.language.syntax import tree as t
 from topoform.model.result import Cell, Drawing
 from topoform.result import Result
@@ -60,6 +65,9 @@ class Outputs:
 
     def _add_variables(self, apart_from: Collection[str] = ()) -> None:
         for name, table in tables.variable_tables(self._plan).items():
+            statement = self._plan.checked.scope.definitions[name]
+            if isinstance(statement, t.Built) and statement.call.name == "path statement":
+                table = _path_table(self._plan, statement, table)
             if name not in apart_from:
                 self._add(name, table)
 
@@ -99,3 +107,18 @@ class Outputs:
             step()
             return True
         return False  # reached if the step was cancelled
+
+
+def _path_table(plan: Context, path: t.Built, arcs: tables.Table) -> tables.Table:
+    """Put the arcs of each path in their order, and head its index columns as the statement names them."""
+    *index, tails, heads, values = arcs.values()
+    nodes = plan.value(path.name).parts["nodes"]
+    keys, in_order = nodes.content() if isinstance(nodes, Family) else (None, nodes)
+    entries, visited = in_order.spread()
+    visits = KeyIndex([*(keys.take(entries).slots if keys is not None else ()), visited])
+    order = np.argsort(visits.find([*index, tails]))
+    names = list(dict.fromkeys(n.name for c in path.index if isinstance(c, t.For) for n in c.targets))
+    if len(names) != len(index) or {"from", "to", "value"} & set(names):
+        names = list(arcs)[: len(index)]
+    columns = zip([*names, "from", "to", "value"], [*index, tails, heads, values], strict=True)
+    return {name: take(column, order) for name, column in columns}

@@ -16,6 +16,7 @@ from topoform.console.live import live_progress
 from topoform.console.overwriting import refuse_overwriting
 from topoform.console.shell import looking
 from topoform.console.shell.bench import Bench, Run
+from topoform.console.shell.rows import show_rows
 from topoform.console.show import show_inputs, show_spec
 from topoform.console.views import plain, show_error, show_grid, show_note, show_result
 from topoform.data.binding.manifest import read_manifest
@@ -117,7 +118,7 @@ class Shell:
         word = {"exit": "quit", "run": "solve", "?": "help"}.get(word, word)
         if ASSIGNMENT.match(line):
             word, rest = "set", line
-        elif OPENS_STATEMENT.match(line):
+        elif OPENS_STATEMENT.match(" ".join(line.split())):
             return self._add(line)
         elif self._names_table(line):
             return looking.show_output(line, self.bench, self._last_run, self.screen, self.errors)
@@ -246,7 +247,7 @@ class Shell:
             looking.show_value(text, self.bench, self._last_run, self.screen, self.errors)
 
     def _rows(self, text: str) -> None:
-        looking.show_rows(text, self.bench, self.screen)
+        show_rows(text, self.bench, self.screen)
 
     def _compare(self) -> None:
         if len(self.runs) < 2:

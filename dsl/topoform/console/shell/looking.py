@@ -1,4 +1,4 @@
-"""Look at a value, at a family's rows, or at what changed between two runs."""
+"""Look at a value, or at what changed between two runs."""
 
 from __future__ import annotations
 
@@ -8,22 +8,18 @@ import numpy as np
 from rich.console import Console
 
 from topoform.compile import tables
-from topoform.compile.lower import lower
-from topoform.compile.model import Model, RowBlock
 from topoform.compile.values.base import Ids, Places, Tuples, Value, slots
-from topoform.compile.values.families import Family
+from topoform.compile.values.families import Family, GraphFamily
 from topoform.compile.values.graph import Graph
 from topoform.compile.values.sets import Sets
 from topoform.console.shell.bench import Bench, Run
 from topoform.console.views import plain, show_grid, show_note, show_table
-from topoform.errors import DataError, Source, UsageError, suggestion
-from topoform.language.check.types import Stage
+from topoform.errors import DataError, Source, Span, UsageError
+from topoform.language.check.expressions import Checker
+from topoform.language.check.types import Known, Stage
 from topoform.language.syntax import tree as t
 from topoform.language.syntax.parser import parse_expression
-from topoform.report.export.listing import term
 from topoform.report.text import cell_text, counted, number, shown_tables, table_columns, units
-
-_MOST_ROWS, _MOST_TERMS = 30, 12
 
 
 def note_if_outdated(last: Run, bench: Bench, errors: Console) -> None:
@@ -50,20 +46,41 @@ def show_value(text: str, bench: Bench, last: Run | None, screen: Console, error
     """Evaluate an expression on the data or, if it has variables, on the last plan."""
     plan = last.plan if last and last.plan and last.plan.checked is bench.spec._checked else None
     node = parse_expression(Source("<typed>", text))
-    known = bench.spec._checked.check_expression(node)
+    known = _checked(node, bench)
     if known.stage == Stage.DATA:
         try:
-            return _show(text, bench.context().evaluate(node), str(known.type), screen)
+            return _show(text, bench.context().evaluate(node), node.span, str(known.type), screen)
         except DataError:
             if not (plan and plan.checked.only(t.Search)):  # the plan knows the value that was found
                 raise
     if last is None or plan is None:
         raise UsageError("this depends on a plan, and there is none", node.span, "`solve` first")
     note_if_outdated(last, bench, errors)
-    return _show(text, plan.evaluate(node), str(known.type), screen)
+    return _show(text, plan.evaluate(node), node.span, str(known.type), screen)
 
 
-def _show(text: str, value: Value, kind: str, screen: Console) -> None:
+def _checked(node: t.Node, bench: Bench) -> Known:
+    """Check a typed expression, which may also be a slice such as `x[k]`."""
+    checked = bench.spec._checked
+    if isinstance(node, t.Subscript):
+        found: list[Known] = []
+        checked.scope.attempt(lambda: found.append(Checker(checked.scope).family(node, {})))
+        if found:
+            return found[0]
+    return checked.check_expression(node)
+
+
+def _sizes(graphs: GraphFamily, span: Span) -> Family:
+    """Return the number of edges or arcs of each graph of a family, in words."""
+    keys = graphs.content()[0]
+    each = (graphs.at(keys.take(row), span) for row in np.arange(len(keys))[:, None])
+    words = [counted(len(graph.edges), "arc" if graph.directed else "edge") for graph in each]
+    return Family(graphs.name, keys, np.array(words, dtype=object))
+
+
+def _show(text: str, value: Value, span: Span, kind: str, screen: Console) -> None:
+    if isinstance(value, GraphFamily):
+        value = _sizes(value, span)
     if isinstance(value, Family):
         value = tables.family_table(value)
     elif isinstance(value, Graph | Sets):
@@ -82,50 +99,6 @@ def _show(text: str, value: Value, kind: str, screen: Console) -> None:
         screen.out(", ".join("none" if cell is None else cell_text(cell) for cell in cells))
     else:
         screen.out(kind)
-
-
-def show_rows(text: str, bench: Bench, screen: Console) -> None:
-    """`text` is a statement's name, or the start of a row's, as in `degree[s1]`."""
-    checked, name = bench.spec._checked, text.partition("[")[0].partition(".")[0]
-    names = [s.name for s in (*checked.all(t.Rule), *checked.all(t.Built))]
-    if name not in names:
-        fix = suggestion(name, names) or f"choose from {', '.join(names) or 'a spec that has some'}"
-        raise UsageError(f"there is no family of rows named `{name}`", help=fix)
-    context = bench.context()
-    if search := checked.only(t.Search):
-        values = np.unique(context.evaluate(search.values).members)
-        value = values[len(values) // 2] if len(values) else 0.0
-        context = context.fixing({search.name: np.array([value])})
-        screen.out(f"at {search.name} = {number(value)}, the first value that the search tries")
-    model = lower(context, [rule for rule in checked.all(t.Rule) if rule.name == name]).model
-    assert model is not None
-    wanted = text.replace(" ", "")
-    rows = [
-        (block, row, label)
-        for block in model.row_blocks
-        if block.owner.name == name
-        for row, label in enumerate(block.names(np.arange(block.size)))
-        if label.replace(" ", "").startswith(wanted)
-    ]
-    most = _MOST_ROWS if screen.is_terminal else len(rows)
-    for block, row, label in rows[:most]:
-        screen.print(plain(f"{label}: {_row_text(model, block, row, screen.is_terminal)}"), soft_wrap=True)
-    summary = counted(len(rows), "row") + (
-        f"; {most} are shown, so narrow it: `rows {name}[ID`" * (len(rows) > most)
-    )
-    lazy = any(handler.lazy and owner.name == name for owner, handler in model.handlers)
-    screen.print(summary + "; more are added as cuts while solving" * lazy, style="dim")
-
-
-def _row_text(model: Model, block: RowBlock, row: int, short: bool) -> str:
-    terms = block.matrix[[row]]
-    count = _MOST_TERMS if short else terms.nnz
-    words = [
-        term(value, model.column_name(column), number)
-        for column, value in zip(terms.indices[:count], terms.data[:count], strict=True)
-    ]
-    words += [f"+ {terms.nnz - count} more terms"] * (terms.nnz > count)
-    return f"{' '.join(words).removeprefix('+ ') or 0} {block.sense} {number(block.side[row])}"
 
 
 def _absent(setting: str) -> str:

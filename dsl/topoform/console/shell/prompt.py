@@ -18,6 +18,7 @@ from topoform.errors import Source
 from topoform.language.syntax import tree as t
 from topoform.language.syntax.lexer import TopoformLexer
 from topoform.language.syntax.parser import statement_spans
+from topoform.library.catalog.reference import callable_names
 
 
 def typed_lines(shell: Shell) -> Iterator[str]:
@@ -91,4 +92,4 @@ class Completions(Completer):
         if command == "rows":
             return [s.name for s in (*checked.all(t.Rule), *checked.all(t.Built))]
         tables = [output.name for output in checked.all(t.Output)]
-        return [*commands, *checked.scope.definitions, *tables, *checked.scope.signatures]
+        return [*commands, *checked.scope.definitions, *tables, *callable_names(checked.scope.signatures)]
