@@ -72,6 +72,22 @@ def test_a_test_guards_a_lookup_in_a_sparse_table():
     assert_optimum(solve(text, **DATA), 22)
 
 
+@pytest.mark.parametrize(
+    ("text", "best"),
+    [
+        ("require r[i in 1..3]: f[i] >= (f[i - 1] if i > 1 else 0) + 2\nminimize c: sum(f)", 2 + 5 + 9),
+        ("require r[i in 1..3]: i + 3 <= f[i] <= wide\nminimize c: wide", 9),
+        ("maximize c: (f[1] == 2) * wide - f[1]", 4998),
+        ("let price[k in 1..4] = k - 3\nminimize c: price[n] if n > 0 else 0", -2),
+        ("minimize c: 12 / (n + 1) + n", 6),
+        ("let up(v) = v > 2\nmaximize c: n\noutput o = {i: i for i in 1..3 by up(f[i])}", 4),
+    ],
+)
+def test_choices_beside_other_integers(text, best):
+    head = "var f[1..3]: int in {2, 3, 5, 9}\nvar wide: int in 0..5000\nvar n: int in 0..4\n"
+    assert_optimum(solve(head + text), best)
+
+
 def test_one_of_some_edges():
     text = "input g: graph(weight: real)\nvar cut: one of edges(g)\nmaximize w: cut.weight\n"
     text += "output o = {edge: cut}"

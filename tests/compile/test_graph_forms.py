@@ -96,6 +96,29 @@ def test_each_slice_is_the_capacity_of_its_own_commodities():
     assert [row["sent"] for row in result.outputs["o"]] == [2, 4]
 
 
+def test_commodities_share_a_slice_by_its_key():
+    text = GRAPH + (
+        "var x[0..1, edges(g)]: int in 0..9\n"
+        'flow f[k in 1..4] on g from "x" to "y" demand 1 capacity x[k % 2]\n'
+        "minimize cost: sum(x)"
+    )
+    assert_optimum(solve(text, g=KITE), 4)
+
+
+def test_a_slice_may_cut_the_rows_of_a_table():
+    text = "input d: table(s, t, amount: real)\noutput o = {total: sum(d[s]) for s in d.s}"
+    rows = solve(text, d=[("a", "x", 1), ("b", "x", 2), ("a", "y", 4)]).outputs["o"]
+    assert [row["total"] for row in rows] == [5, 2]
+
+
+def test_a_family_over_the_nodes_of_a_line_graph_is_one_over_edges():
+    text = CONFLICT + (
+        'var x[nodes(conflict)]: real >= 0\nlet ends = {"x", "y"}\n'
+        "flow f[(s, t) in arcs(g) if s in ends] on g from s to t demand 1 capacity x\nminimize cost: sum(x)"
+    )
+    assert_optimum(solve(text, g=KITE), 2)
+
+
 def test_commodities_that_share_a_capacity_may_each_have_a_slice_of_demands():
     text = GRAPH + (
         'var x[edges(g)]: int in 0..9\nlet asked[k in 1..2, i in nodes(g)] = k if i == "d" else 1\n'
@@ -137,6 +160,8 @@ def test_small_subsets_of_a_large_set_are_written_out(limit):
     ("text", "message"),
     [
         (FAMILY + "let n = size(edges(light[3]))\nrequire r: n >= 0", r"`light` has no entry for \[3\]"),
+        (CONFLICT + "var y[arcs(g)]: binary\nrequire r[e in nodes(conflict)]: y[e]", "each direction"),
+        (CONFLICT + "var y[(i, j, k, m) in edges(conflict)]: binary", "no first end"),
         (FAMILY + "require r: connected(light)", "cannot be the `graph`"),
         (GRAPH + "let s = {e -- f for e in edges(g), f in edges(g)}", "only a `graph` statement"),
         (

@@ -128,6 +128,40 @@ def test_products_of_two_choices_get_transport_rows_and_no_others():
     assert_optimum(solve(HUBS), best)
 
 
+def test_products_in_a_rule_stay_integer_so_that_the_row_is_exact():
+    text = HUBS + "require budget: sum(1e7 * at[1, k] * at[2, m] for k in 1..3, m in 1..3) < 1e7"
+    assert solve(text).status == "infeasible"
+    assert not spec(HUBS).compile()._prepared.model.bounds()[2].all()
+
+
+def test_a_rule_over_subsets_holds_its_helper_columns():
+    text = """input nodes: points
+graph g = {i -- j for i in nodes, j in nodes if rank(j, nodes) - rank(i, nodes) in {1, 2}}
+var a[edges(g)]: binary
+var b[edges(g)]: binary
+let both[e in edges(g)] = min(a[e], b[e])
+require forest[S in subsets(nodes) if size(S) >= 2]: sum(both[e] for e in inside(g, S)) <= size(S) - 1
+maximize on: sum(a) + sum(b)
+"""
+    assert_optimum(solve(text, nodes="uniform:9"), 15 + 8)
+    assert problem_optimum(spec(text).compile(nodes="uniform:9")) == 15 + 8
+
+
+@pytest.mark.parametrize("term", ["z[i, j] * hub[i] * 2", "2 * max(z[i, j], y[i, j])"])
+def test_a_reward_through_a_helper_column_gives_no_false_bound_from_a_core(term):
+    text = f"""input nodes: points
+graph g = {{i -- j for i in nodes, j in nodes}}
+var z[edges(g)]: binary
+var y[edges(g)]: binary
+var hub[nodes]: binary
+require joined: connected(g, z)
+minimize cost: sum(distance(i, j) * z[i, j] for (i, j) in edges(g))
+    - sum({term} * distance(i, j) for (i, j) in edges(g))
+"""
+    complete = solve(text, {"without_parts": ["core"]}, nodes="uniform:30")
+    assert_optimum(solve(text, {"parameters": {"core.min_links": 1}}, nodes="uniform:30"), complete.objective)
+
+
 def test_a_plan_is_verified_on_the_rule_and_not_on_its_rows(monkeypatch):
     monkeypatch.setattr(InequalityTest, "at_most", lambda *arguments: iter(()))
     text = HEAD + "require r: x >= 5 or n >= 5\nminimize c: n + x"
@@ -153,6 +187,13 @@ def test_a_plan_is_verified_on_the_rule_and_not_on_its_rows(monkeypatch):
             1,
         ),
         (f"require r: x <= 2 when {' and '.join(['(a or b)'] * 7)}\nmaximize c: x + 5 * a", 10),
+        ("require r: x <= 1 when (a and not a) or b\nrequire s: b\nmaximize c: x", 1),
+        ("require r: a or not a or x <= 1\nmaximize c: x + (b or not b)", 11),
+        (
+            "var z: real in 0..2e6\nrequire s: z == 3000001 / 3\nrequire r: z <= 1e6 when b\n"
+            "maximize c: b + a",
+            1,
+        ),
         ("input k: real\nrequire r: n != 3 and n <= 4 and (n >= k or x >= 11)\nsearch largest k in 1..9", 4),
     ],
 )

@@ -177,7 +177,7 @@ def _cases(context: Context, node: t.Node, frame: Frame, wanted: bool) -> list[t
         for operand in node.children():
             more = [(rows[own], off) for own, off in _cases(context, operand, frame.only(rows), wanted)]
             for own, off in more:  # where data alone meets a case, the later ones are not needed
-                rows = np.setdiff1d(rows, own[~off.varies])
+                rows = np.setdiff1d(rows, own[~off.varies & (off.constant == 0)])
             found += more
         return found
     found = [(rows, Linear.of(np.zeros(frame.size)))]

@@ -53,13 +53,13 @@ def lower_subsets(context: Context, rule: t.Rule, clause: t.For) -> None:
             raise _refusal(rule, clause, len(ground), reason) from None
         family.write_out(largest)
         return
+    for part in (family.shape.capacity, family.shape.weight, family.shape.constant) if family.shape else ():
+        model.locks.add(part, ">=")
     if family.shape and (stubs := Stubs.of(model)) and rule.name in stubs.cut_weights:
         family.shape = replace(family.shape, slack=stubs.of_nodes * stubs.cut_weights[rule.name])
     if model.compact and len(ground) < _ENUMERATED_WHEN_COMPACT:
         family.write_out(len(ground) - 1)
     elif model.compact and family.shape:
-        if model.locks.first_helper < model.width:
-            family.write_out(1)  # for the locks that the rule puts on helper columns
         cut_functions.write_as_flows(model, owner, family.shape, ground.index)
     else:
         family.write_out(1)

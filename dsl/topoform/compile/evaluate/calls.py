@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from topoform.algorithms.indexing import first_true, grouped
+from topoform.arrays import Array
 from topoform.compile.evaluate.aggregates import aggregate
 from topoform.compile.evaluate.context import Context, Site
 from topoform.compile.evaluate.frame import UNIT, Frame
@@ -16,12 +17,14 @@ from topoform.compile.evaluate.operators import require_defined
 from topoform.compile.model import Model, Owner
 from topoform.compile.values.base import (
     Ids,
+    PerRow,
     Tuples,
     Value,
     is_absent,
     joined,
     label,
     like,
+    repeat,
     slots,
     stands_for_tuples,
     take,
@@ -30,6 +33,7 @@ from topoform.compile.values.base import (
 from topoform.compile.values.concatenation import one_after_another
 from topoform.compile.values.families import ComputedFamily, Family, Slices
 from topoform.compile.values.graph import Graph
+from topoform.compile.values.keys import KeyIndex
 from topoform.compile.values.missing import with_gaps
 from topoform.compile.values.sets import Sets
 from topoform.errors import DataError, Span, SpecError
@@ -79,23 +83,35 @@ def call_library(
     """
     scope = context.checked.scope
     given = match(node, scope.signatures[node.name].parameters)
-    names = frozenset().union(*(each.names for each in given.values() if each in scope.varying)) & frame.names
-    if not names or frame.size <= 1:
-        return _call(Site(context, node, frame.size, owner, keys, switch), given, frame)
-    firsts, group = frame.distinct(names)
-    ends, order = grouped(group, len(firsts))
-    results = [
-        _call(
-            Site(context, node, len(rows), owner, tuple(take(key, rows) for key in keys)),
-            given,
-            frame.take(rows),
-        )
-        for rows in np.split(order, ends[1:-1])
-    ]
+    varying = [each for each in given.values() if each in scope.varying and each.names & frame.names]
+    site = Site(context, node, frame.size, owner, keys, switch)
+    if not varying or frame.size == 1:
+        return _call(site, given, frame)
+    results, groups = [], _groups(context, varying, frame)
+    for rows in groups:
+        own = replace(site, size=len(rows), keys=tuple(take(key, rows) for key in keys))
+        result = _call(own, given, frame.take(rows))
+        is_shared = isinstance(result, np.ndarray | PerRow | Linear) and len(result) == 1  # as `edges` is
+        results.append(repeat(result, len(rows)) if is_shared else result)
+    if isinstance(results[0], Graph) and not frame.size:
+        return results[0]
     if isinstance(results[0], Graph):
         fix = "name it as a family, as in `graph NAME[k in SET] = ...`"
         raise DataError(f"the graph `{node.span.text}` cannot vary with a loop here", node.span, fix)
-    return take(one_after_another(results), np.argsort(order))
+    return take(one_after_another(results), np.argsort(np.concatenate(groups)))
+
+
+def _groups(context: Context, varying: list[t.Node], frame: Frame) -> list[Array]:
+    """Split the rows of a frame into groups, in each of which some graphs and slices are the same."""
+    parts: list[Value] = []
+    for node in varying:
+        if isinstance(node, t.Subscript):
+            parts += family_and_keys(context, node, frame)[1].slots
+        else:
+            parts.append(frame.distinct(node.names & frame.names)[1])
+    firsts, group = KeyIndex(parts).distinct()
+    ends, order = grouped(group, len(firsts))
+    return np.split(order, ends[1:-1])
 
 
 def _arguments(site: Site, given: dict[str, t.Node], frame: Frame) -> dict[str, Value]:
@@ -125,8 +141,8 @@ def _arguments(site: Site, given: dict[str, t.Node], frame: Frame) -> dict[str, 
         subject = next(iter(arguments.values()), None)
         if parameter.kind in _NODE_KINDS:
             value = _as_ids(value, _ends(subject)[parameter.kind == "ends"], written.span)
-        if isinstance(value, Family) and isinstance(subject, Graph) and stands_for_tuples(subject.edges):
-            value = _over_nodes(value, subject, written.span)
+        if isinstance(value, Family) and isinstance(subject, Graph):
+            value = _indexed_like(value, subject, written.span)
         if parameter.linear and context.model is not None:
             _hold_exactly(context.model, value)
         arguments[parameter.name] = value
@@ -206,8 +222,12 @@ def _is_one_node(value: Tuples, nodes: Ids) -> bool:
     return stands_for_tuples(nodes) and len(unpacked(value).slots) == len(unpacked(nodes).slots)
 
 
-def _over_nodes(family: Family, graph: Graph, span: Span) -> Family:
-    """Index a family by the nodes, or the pairs of nodes, of a graph of tuples. Other entries are dropped."""
+def _indexed_like(family: Family, graph: Graph, span: Span) -> Family:
+    """Index a family by a graph's own nodes or pairs of nodes, where either has ids that stand for tuples."""
+    if not stands_for_tuples(graph.edges):
+        if isinstance(family, ComputedFamily) or not stands_for_tuples(family.content()[0]):
+            return family
+        return Family(family.name, unpacked(family.content()[0]), family.content()[1])
     (keys, values), nodes = family.content(), graph.edges.slots[0]
     ids = like(keys, Tuples((nodes,) if _is_one_node(keys, nodes) else (nodes, nodes)), span)
     kept = np.flatnonzero(~is_absent(ids))

@@ -20,6 +20,7 @@ from topoform.compile.values.chosen import Chosen
 from topoform.compile.values.sets import Sets
 from topoform.language.syntax import tree as t
 from topoform.model.linear import Linear
+from topoform.model.terms import merged
 
 
 def has_variables(*values: Value) -> bool:
@@ -53,9 +54,10 @@ def count_literals(
     for operand in operands:
         if not len(rows):
             break
-        value = literal(context, operand, frame.only(rows), wanted)
-        count += value
-        if (is_decided := ~value.varies & (value.constant == 1)).any():
+        value = merged(literal(context, operand, frame.only(rows), wanted))
+        count = merged(count + value)  # `b` and `not b` together decide a row too
+        is_decided = (~value.varies & (value.constant == 1)) | (~count.varies & (count.constant >= 1))
+        if is_decided.any():
             rows, count = rows[~is_decided], count.take(np.flatnonzero(~is_decided))
     return rows, count
 

@@ -21,7 +21,7 @@ from topoform.solve.presolve.propagation import Infeasible, implied_bounds
 
 _LOST_SHARE = 1e-5  # of a row's constant, that adding a big-M to it may round away
 _ROUNDS = 8  # of bound propagation, at the most
-_BOUND_DIGITS = 10  # to which a propagated bound is rounded, which takes off the propagation's own margin
+_SHORT_DIGITS, _MARGIN = 8, 1e-11  # a bound within this share of a decimal of so many digits is that decimal
 
 
 class BigM:
@@ -102,5 +102,6 @@ class BigM:
 
 
 def _tidy(implied: Array, declared: Array) -> Array:
-    """Round the bounds that propagation changed."""
-    return np.where(implied == declared, declared, decimals.rounded(implied, _BOUND_DIGITS))
+    """Take the propagation's own margin off each bound that it changed to nearly a short decimal."""
+    short = decimals.rounded(implied, _SHORT_DIGITS)
+    return np.where((implied != declared) & np.isclose(short, implied, rtol=_MARGIN, atol=0), short, implied)

@@ -9,7 +9,7 @@ import numpy as np
 from topoform.algorithms.indexing import as_mask
 from topoform.compile.logic.big_m import BigM
 from topoform.compile.logic.definitions import definitions_of
-from topoform.compile.logic.transport import add_transport_rows
+from topoform.compile.logic.transport import add_transport_rows, relax_products
 from topoform.compile.model import Deferred, Model, Owner, require_finite
 from topoform.compile.requirement import Requirement
 from topoform.compile.values.base import Value, take
@@ -36,8 +36,8 @@ def linearise(model: Model) -> None:
     """
     if not model.deferred and not definitions_of(model):
         return
-    is_defined = as_mask(add_transport_rows(model), model.width)
-    big_m = BigM(model, propagates=True)
+    defined = add_transport_rows(model)
+    is_defined, big_m = as_mask(defined, model.width), BigM(model, propagates=True)
     for rows in model.deferred:
         _write(model, rows, big_m)
     model.deferred.clear()
@@ -53,6 +53,7 @@ def linearise(model: Model) -> None:
                 _write(
                     model, Deferred(f"{definition.name}.{half}.{number}", definition.owner, keys, each), big_m
                 )
+    relax_products(model, defined)
 
 
 def _write(model: Model, rows: Deferred, big_m: BigM | None) -> None:

@@ -23,6 +23,7 @@ from topoform.compile.values.base import ragged
 from topoform.model.linear import Linear
 from topoform.model.rows import entry_rows, row_sums
 
+_NAME = "transport"
 _LEAST_DENSITY = 0.5  # the share of two choices' products that the spec must use; the rest are added
 
 
@@ -32,7 +33,7 @@ def add_transport_rows(model: Model) -> Array:
     if not products or not (choices := _partitions(model)).shape[0]:
         return np.zeros(0, dtype=np.int64)
     owner, count, sizes = (
-        Owner("transport", products[0].span, "definition"),
+        Owner(_NAME, products[0].span, "definition"),
         choices.shape[0],
         csr.lengths(choices),
     )
@@ -47,9 +48,7 @@ def add_transport_rows(model: Model) -> Array:
     _add_equations(model, owner, "zero", Linear.variables(zeros))
     pairs, used = np.unique((low * count + high)[(low >= 0) & (low < high)], return_counts=True)
     pairs = pairs[used >= _LEAST_DENSITY * sizes[pairs // count] * sizes[pairs % count]]
-    defined = np.append(zeros, _add_tables(model, owner, choices, pairs // count, pairs % count))
-    _relax(model, defined)
-    return defined
+    return np.append(zeros, _add_tables(model, owner, choices, pairs // count, pairs % count))
 
 
 def _partitions(model: Model) -> Sparse:
@@ -99,9 +98,17 @@ def _add_equations(model: Model, owner: Owner, name: str, excess: Linear) -> Non
     model.add_rows(f"{owner.name}.{name}", owner, [np.arange(1.0, len(excess) + 1)], excess, "==")
 
 
-def _relax(model: Model, defined: Array) -> None:
-    """Make continuous each block of products that transport rows define, so that no solver branches on it."""
-    is_defined = as_mask(defined, model.width)
+def relax_products(model: Model, defined: Array) -> None:
+    """Make continuous each block of `defined` products that only the goal uses, to spare branching on it.
+
+    One in a rule's row stays integer, since only a row of integers is verified with no tolerance.
+    """
+    if not len(defined):
+        return
+    can_relax = as_mask(defined, model.width)
+    can_relax[defined[np.logical_and(*model.locks.of(defined))]] = False  # as the argument of a constraint is
+    for rows in (block for block in model.row_blocks if not block.name.startswith(f"{_NAME}.")):
+        can_relax[rows.matrix.indices] = False
     for position, block in enumerate(model.column_blocks):
-        if block.size and is_defined[block.positions].all():
+        if block.size and can_relax[block.positions].all():
             model.column_blocks[position] = replace(block, integer=False)

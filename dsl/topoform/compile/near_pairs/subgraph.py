@@ -16,7 +16,7 @@ from topoform.compile.evaluate.frame import UNIT, Frame
 from topoform.compile.evaluate.loops import run_loop
 from topoform.compile.model import Model, Owner
 from topoform.compile.near_pairs.all_pairs import AllPairs
-from topoform.compile.near_pairs.uses import Uses
+from topoform.compile.near_pairs.uses import Refusal, Uses
 from topoform.compile.stubs import Stubs, StubsWanted
 from topoform.compile.values.base import Tuples, Value, joined, like, take
 from topoform.compile.values.families import Family
@@ -112,6 +112,8 @@ class LinkColumns:
     def coefficients(self, node: t.Node, frame: Frame) -> Sparse:
         """Return the links' coefficients in an expression, with a row for each row of `frame`."""
         matrix = Linear.of(self.context.number(node, frame)).matrix(self.model.width)
+        if (matrix.indices >= self.model.locks.first_helper).any():
+            raise Refusal("this term holds a `min`, `max` or `abs` of each link", node)
         matrix.resize((frame.size, self.width))
         return matrix
 

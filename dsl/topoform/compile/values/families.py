@@ -10,7 +10,17 @@ from typing import NamedTuple
 import numpy as np
 
 from topoform.arrays import Array
-from topoform.compile.values.base import Ids, Tuples, Value, in_edge_order, joined, label, like, take
+from topoform.compile.values.base import (
+    Ids,
+    Tuples,
+    Value,
+    in_edge_order,
+    joined,
+    label,
+    like,
+    take,
+    unpacked,
+)
 from topoform.compile.values.graph import Graph
 from topoform.compile.values.keys import KeyIndex
 from topoform.errors import DataError, Span, TopoformError
@@ -66,6 +76,7 @@ class Family:
     def at(self, key: Value, span: Span) -> Value:
         """Return the value at each key. A family over arcs answers for an edge if its directions agree."""
         keys = joined([key])
+        keys = unpacked(keys) if len(keys.slots) == 1 else keys  # its one id may stand for an edge
         if keys.edges != (0,) or len(keys.slots) != 2 or self.undirected:
             return self._get(keys, span)
         # An edge has no direction, so the answer must not depend on which end the data lists first.

@@ -57,7 +57,7 @@ def _formula(checker: Checking, node: t.Call, local: Locals) -> Known:
     if known.stage != Stage.LINEAR:
         return known
     written_out = _written_out(checker, node.name, arguments)
-    if known.choices and (written_out.why or (written_out.type == ty.TRUTH and known.has_declared_choice)):
+    if known.choices and (written_out.why or (written_out.type == ty.TRUTH and known.is_of_declared_choices)):
         return logic.lookup(checker.scope, node, replace(known, type=written_out.type))
     if any(argument.stage != Stage.DATA for argument in arguments) or _has_logic(checker, node.name):
         checker.scope.logic.add(node)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from topoform.errors import SpecError
 from topoform.language.check import logic
 from topoform.language.check import types as ty
@@ -112,6 +114,7 @@ class Checker:
     def key(self, node: t.Node, local: Locals) -> Known:
         """Something that a set can hold or an index can be."""
         known = self.check(node, local)
+        known = ty.as_number(known) if known.type == ty.TRUTH and known.stage != Stage.DATA else known
         if not ty.is_key(known.type):
             fix = "use ids, numbers, text or tuples of them"
             raise SpecError(f"`{node.span.text}` is {known.type}, which cannot stand here", node.span, fix)
@@ -165,6 +168,9 @@ class Checker:
                 inner[target.name] = Known(item)
             return [item]
         if len(ty.slots(item)) != len(clause.targets) and ty.unpacked(item) != item:
+            if ty.is_edge(item):
+                fix = "name just its two ends, or loop over the graph's `arcs`"
+                raise SpecError(f"{item} has no first end, so it cannot be taken apart", clause.span, fix)
             item = ty.unpacked(item)
             self.scope.unpacked.add(clause.source)
         kinds = ty.slots(item)
@@ -221,11 +227,12 @@ class Checker:
     def _branching(self, node: t.Conditional, kind: ty.Type, condition: Known, branches: Known) -> Known:
         """The stage of `a if TEST else b`, from those of its test and of its two branches together."""
         known = ty.combined(kind, condition, branches)
-        if condition.stage == Stage.DATA:
-            return known
+        if condition.stage == Stage.DATA:  # a lookup round this would read the branch that is not taken
+            return replace(known, choices=()) if ty.is_numeric(kind) else known
         tested = {choice.text for choice in condition.choices}
         is_guarded = branches.choices and all(choice.text in tested for choice in branches.choices)
-        if is_guarded and known.has_declared_choice:  # so that each branch sees only its own values
+        has_lookup = any(part in self.scope.lookups for part in (*node.then.walk(), *node.otherwise.walk()))
+        if is_guarded and known.choices and (has_lookup or not ty.is_numeric(kind)):  # the test guards it
             return logic.lookup(self.scope, node, known)
         if ty.is_numeric(kind):
             return logic.logic(self.scope, node, known)

@@ -31,14 +31,14 @@ def check_subscript(checker: Checking, node: t.Subscript, local: Locals, partial
     indices = [_index(checker, index, local) for index in node.indices]
     given = ty.slots(*(index.type for index in indices))
     _follow_reverse(checker, node, family, [index.type for index in indices])
-    for cut in range(1, len(family.index)) if partial else ():
-        if ty.fits(given, ty.slots(*family.index[:cut])):
-            checker.scope.slices[node] = len(ty.slots(*family.index[:cut]))
-            return _entry(checker, node, _sliced(family, cut), base, indices)
+    for cut in range(1, len(ty.slots(*family.index))) if partial else ():
+        if ty.fits(given, ty.slots(*family.index)[:cut]) and (rest := _sliced(family, cut)):
+            checker.scope.slices[node] = cut
+            return _entry(checker, node, rest, base, indices)
     if not ty.fits(given, ty.slots(*family.index)):
         raise _wrong_index(node, family, [index.type for index in indices])
-    undirected = [kind for kind in (index.type for index in indices) if ty.is_edge(kind)]
-    if undirected and base.stage != Stage.DATA and not any(map(_holds_edge, family.index)):
+    undirected = [kind for kind in (index.type for index in indices) if ty.holds_edge(kind)]
+    if undirected and base.stage != Stage.DATA and not any(map(ty.holds_edge, family.index)):
         message = f"`{name}` has a value for each direction, but this edge has none"
         raise SpecError(message, node.span, f"loop over `(i, j)`, and write `{name}[i, j] + {name}[j, i]`")
     return _entry(checker, node, family.value, base, indices)
@@ -51,14 +51,18 @@ def _index(checker: Checking, node: t.Node, local: Locals) -> Known:
     return checker.check(node, local) if is_set else checker.key(node, local)
 
 
-def _holds_edge(kind: ty.Type) -> bool:
-    return ty.is_edge(kind) or ty.is_edge(ty.unpacked(kind))
-
-
-def _sliced(family: ty.Family, cut: int) -> ty.Family:
-    """The type of a family whose first `cut` indices are fixed, with the parts that are still families."""
-    parts = [(n, p) for n, p in family.parts if isinstance(p, ty.Family) and len(p.index) > cut]
-    return ty.Family(family.index[cut:], family.value, tuple((n, _sliced(p, cut)) for n, p in parts))
+def _sliced(family: ty.Family, cut: int) -> ty.Family | None:
+    """The type of a family with its first `cut` slots fixed, or None if no index or half an edge is left."""
+    index = list(family.index)
+    for _ in range(cut):
+        while index and isinstance(first := index[0], ty.Tuple):
+            if first.undirected and cut < len(ty.slots(*family.index)) - len(ty.slots(*index[1:])):
+                return None
+            index[:1] = first.items
+        index = index[1:]
+    parts = [(name, _sliced(part, cut)) for name, part in family.parts if isinstance(part, ty.Family)]
+    kept = tuple((name, part) for name, part in parts if part)
+    return ty.Family(tuple(index), family.value, kept) if index else None
 
 
 def _entry(checker: Checking, node: t.Subscript, kind: ty.Type, base: Known, indices: list[Known]) -> Known:

@@ -47,7 +47,8 @@ def _arithmetic(scope: Scope, node: t.Binary, left: Known, right: Known) -> Know
         return replace(known, is_ratio=left.is_ratio)
     if node.operator == "*" and left.stage == Stage.DATA:
         return replace(known, is_ratio=right.is_ratio)
-    if node.operator in ("*", "/") and known.has_declared_choice:
+    is_reciprocal = node.operator == "/" and left.stage == Stage.DATA
+    if (node.operator in ("*", "/") and known.is_of_declared_choices) or (is_reciprocal and known.choices):
         return logic.lookup(scope, node, known)
     if node.operator == "*" and left.continuous and right.continuous:
         message = (
@@ -150,7 +151,7 @@ def _comparison(scope: Scope, node: t.Compare, left: Known, right: Known) -> Kno
         fix = "test one or two choices at a time, and join the tests with `and`"
         why = SpecError("this test depends on too many variables", node.span, fix)
         return logic.on_data(scope, node, ty.TRUTH, why, left, right)
-    if known.has_declared_choice:
+    if known.is_of_declared_choices:
         return logic.lookup(scope, node, known, is_optional=True)
     if known.continuous and not is_closed and node.operator != "in":
         return ty.only_in_plan(ty.TRUTH, logic.strict_test(node), known)

@@ -162,4 +162,6 @@ class Scope:
         """Return the logic of a statement, and of the `let`s and goals among the `names` that it uses."""
         used = (self.definitions[name] for name in sorted(names))
         parts = [statement, *(each for each in used if isinstance(each, t.Let | t.Objective))]
-        return [node for part in parts for node in part.walk() if node in self.logic] if self.logic else []
+        nodes = [node for part in parts for node in part.walk()] if self.logic else []
+        links = [link for node in nodes if isinstance(node, t.Binary) for link in t.chain(node)[:-1]]
+        return [node for node in (*nodes, *links) if node in self.logic]

@@ -230,8 +230,16 @@ class _Statements:
         given = match(flow, self.scope.signatures[flow.name].parameters)
         if (capacity := given.get("capacity")) is None:
             return
+
+        def varies_with(node: t.Node) -> set[str]:
+            if node not in self.scope.varying:
+                return set()
+            if isinstance(node, t.Subscript):
+                return {index.span.text for index in node.indices if index.names & loop_names}
+            return set(node.names & loop_names)
+
         for name, written in given.items():
-            if written in self.scope.varying and not written.names & loop_names <= capacity.names:
+            if not varies_with(written) <= varies_with(capacity):
                 message = f"commodities that share this `capacity` must have the same `{name}`"
                 fix = "leave out `capacity`, and limit the sum of the flows by a `require`"
                 raise SpecError(message, written.span, fix)

@@ -225,6 +225,11 @@ def is_edge(kind: Type) -> bool:
     return isinstance(kind, Tuple) and kind.undirected
 
 
+def holds_edge(kind: Type) -> bool:
+    """Whether this is an edge, or an id that stands for one."""
+    return is_edge(kind) or is_edge(unpacked(kind))
+
+
 def is_key(kind: Type) -> bool:
     return all(slot == NUMBER or isinstance(slot, Member | Text) for slot in slots(kind))
 
@@ -259,8 +264,9 @@ class Known:
     is_ratio: bool = False  # a PLAN value that the model may still compare with data
 
     @property
-    def has_declared_choice(self) -> bool:
-        return any(choice.is_declared for choice in self.choices)
+    def is_of_declared_choices(self) -> bool:
+        """Whether all its variables have indicators anyway, so that a lookup adds none."""
+        return bool(self.choices) and all(choice.is_declared for choice in self.choices)
 
 
 def is_numeric(kind: Type) -> bool:

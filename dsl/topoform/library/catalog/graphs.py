@@ -38,7 +38,7 @@ def _reversed(given: Any) -> ty.Type:
 def _subgraph(given: Any) -> ty.Type:
     graph: ty.Graph = given["graph"]
     links = given.get("links")
-    one_way = isinstance(links, ty.Family) and not ty.is_edge(links.index[0])
+    one_way = isinstance(links, ty.Family) and not ty.holds_edge(links.index[0])
     return replace(graph, directed=graph.directed or one_way, name=None)
 
 
