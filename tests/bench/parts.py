@@ -46,6 +46,7 @@ PARTS = {
     "spanning-tree": "min-max-300 one-way-1000",
     "first-order-lp": "power-300 steiner-d18 hop-tree-tc40-5",
     "presolve": "power-100 one-way-200 prizes-D18",
+    "lp": "power-100 prizes-K400",
     "pricing": "power-300 steiner-d18 tsp-a280",
     "exact-levels": "broadcast-30 broadcast-60 one-way-200",
     "root": "tsp-a280 two-paths-100",
@@ -75,6 +76,7 @@ PARTS = {
     "polishing": "sinks-80",
     "trimming": "bilbao",
 }
+NAMES_IN_STATS = {"lp": "root"}  # its time is counted where it is called
 QUICK_PARTS = {"presolve": "power-20", "patterns": "power-20"}
 
 
@@ -141,7 +143,7 @@ def rows(suite, quick=False, only=()):
             continue
         for case in names.split():
             with_it = run(case)
-            if part in with_it.parts:
+            if NAMES_IN_STATS.get(part, part) in with_it.parts:
                 yield part, case, str(with_it), str(run(case, part)), change(with_it, run(case, part))
             else:
                 yield part, case, str(with_it), "", "the part did not run"
