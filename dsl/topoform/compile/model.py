@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import dataclass, field, fields, replace
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -222,7 +222,7 @@ class Model:
 
     def copy(self) -> Model:
         """Return a model that can be added to without changing this one. It reuses no helper column."""
-        lists = {
+        lists: dict[str, Any] = {
             f.name: list(value) for f in fields(self) if isinstance(value := getattr(self, f.name), list)
         }
         return replace(self, **lists, choices=copy(self.choices), locks=Locks(), memos=defaultdict(Memo))

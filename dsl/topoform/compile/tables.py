@@ -43,7 +43,8 @@ def output_table(context: Context, output: t.Output) -> Table:
 def variable_tables(context: Context) -> dict[str, Table]:
     """Make a table of the entries of each variable that are not zero in the plan that `context` is at."""
     tables = {}
-    for var in (*context.checked.all(t.Var), *context.checked.all(t.Built)):
+    variables: list[t.Var | t.Built] = [*context.checked.all(t.Var), *context.checked.all(t.Built)]
+    for var in variables:
         table = family_table(context.value(var.name), nonzero=True)
         real = set() if is_integer_variable(var) else {"value"}
         tables[var.name] = _with_ints(table, table.keys() - real)

@@ -29,11 +29,14 @@ def term_counts(linear: Linear, counted: Array | None = None) -> Array:
     return np.bincount(linear.rows if counted is None else linear.rows[counted], minlength=len(linear))
 
 
+def only_terms(linear: Linear, kept: Array) -> Linear:
+    """Return the expressions with their constants, and only the terms in the mask `kept`."""
+    return Linear(linear.rows[kept], linear.columns[kept], linear.coefficients[kept], linear.constant)
+
+
 def masked(linear: Linear, mask: Array) -> Linear:
     """Return the entries in a mask as they are, and 0 for the others."""
-    kept = mask[linear.rows]
-    constant = np.where(mask, linear.constant, 0.0)
-    return Linear(linear.rows[kept], linear.columns[kept], linear.coefficients[kept], constant)
+    return replace(only_terms(linear, mask[linear.rows]), constant=np.where(mask, linear.constant, 0.0))
 
 
 def either(mask: Array, one: Linear, other: Linear) -> Linear:

@@ -123,6 +123,7 @@ def _arguments(site: Site, given: dict[str, t.Node], frame: Frame) -> dict[str, 
         written = given.get(parameter.name)
         if written is None or (parameter.optional and _was_left_out(context, written)):
             continue
+        value: Value
         if parameter.choices:
             value = _choice(context, written, parameter.choices)
         elif parameter.kind == "values" and isinstance(written, t.Comprehension):

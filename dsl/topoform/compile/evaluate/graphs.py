@@ -48,11 +48,12 @@ def _graphs(context: Context, statement: t.Graph, kind: ty.Graph, values: list[V
     if not isinstance(values[0], Sets):
         return values
     pairs: list[Tuples] = [value.members for value in values]
+    span = statement.span
     if kind.node.stands_for and kind.node.domain == statement.name:
-        ends = [united(context, *halves(unpacked(each)), statement.span) for each in pairs]
+        ends = [united(context, *halves(unpacked(each)), span) for each in pairs]
         every = _nodes(context, statement, kind.node.stands_for, [end for both in ends for end in both])
-        return [_between(*(like(end, every, statement.span) for end in both), kind.directed) for both in ends]
-    return [Graph.of(replace(each, slots=united(context, *each.slots[:2], statement.span))) for each in pairs]
+        return [_between(like(one, every, span), like(two, every, span), kind.directed) for one, two in ends]
+    return [Graph.of(replace(p, slots=united(context, p.slots[0], p.slots[1], span))) for p in pairs]
 
 
 def _nodes(context: Context, statement: t.Graph, kind: ty.Tuple, ends: list[Tuples]) -> Ids:

@@ -70,7 +70,7 @@ def connective(context: Context, node: t.Binary, frame: Frame) -> Linear | Array
     if not len(count.columns):
         return np.asarray(is_decided == is_or)
     assert context.model is not None
-    some = any_of(context.model, count, rows, frame.size, node.span) + is_decided * 1.0
+    some: Linear = any_of(context.model, count, rows, frame.size, node.span) + is_decided * 1.0
     return some if is_or else 1 - some
 
 

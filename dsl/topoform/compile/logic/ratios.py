@@ -57,4 +57,5 @@ def difference(model: Model, left: Value, right: Value) -> Linear:
     if isinstance(right, Ratio):
         return -right.above(model, left)
     with np.errstate(invalid="ignore"):
-        return Linear.of(left) - right
+        excess: Linear = Linear.of(left) - right
+    return excess

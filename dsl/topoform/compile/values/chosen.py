@@ -15,7 +15,7 @@ from topoform.data.values import Domain
 from topoform.errors import Span
 from topoform.model import decimals
 from topoform.model.linear import Linear, stacked
-from topoform.model.terms import merged
+from topoform.model.terms import merged, only_terms
 
 
 class Options(NamedTuple):
@@ -85,11 +85,7 @@ class ChoiceTable:
         linear = merged(linear)
         choices = self.of_indicators(linear.columns)
         is_option = choices >= 0
-        others = Linear(
-            *(part[~is_option] for part in (linear.rows, linear.columns, linear.coefficients)),
-            linear.constant,
-        )
-        least, most = others.extent(lower, upper)
+        least, most = only_terms(linear, ~is_option).extent(lower, upper)
         if not is_option.any():
             return least, most
         rows, choices, coefficients = (

@@ -61,7 +61,7 @@ class Restated(ConstraintHandler):
     def formulate(self, model: Formulation) -> None:
         if self.switched.fact.can_be_wanted.any():
             self.restate(model)
-        self.lazy = any(each.lazy for each in (*self._handlers, *self._forms))
+        self.lazy = any(handler.lazy for handler in self._handlers) or any(form.lazy for form in self._forms)
         self._is_formulated = True
 
     def _add_handler(self, model: Formulation, network: Network) -> None:
