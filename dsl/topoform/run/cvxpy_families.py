@@ -19,8 +19,9 @@ class FamilyExpression(Wrap):  # type: ignore[misc]
         self._family, self._positions, self._keys = name, positions, keys
         super().__init__(vector)
 
-    def get_data(self) -> list[Any]:
-        return [self._family, self._positions, self._keys]
+    def copy(self, args: Sequence[Any] | None = None, id_objects: Any = None) -> Any:
+        """Return the bare vector. CVXPY's reductions copy each atom, and its back ends know only its own."""
+        return (args or self.args)[0]
 
     def name(self) -> str:
         return self._family
