@@ -143,8 +143,19 @@ let both[e in edges(g)] = min(a[e], b[e])
 require forest[S in subsets(nodes) if size(S) >= 2]: sum(both[e] for e in inside(g, S)) <= size(S) - 1
 maximize on: sum(a) + sum(b)
 """
-    assert_optimum(solve(text, nodes="uniform:9"), 15 + 8)
-    assert problem_optimum(spec(text).compile(nodes="uniform:9")) == 15 + 8
+    # No subset holds all nodes, so a cycle through all nine may have both.
+    assert_optimum(solve(text, nodes="uniform:9"), 15 + 9)
+    assert problem_optimum(spec(text).compile(nodes="uniform:9")) == 15 + 9
+
+
+def test_a_rule_over_subsets_keeps_columns_that_are_never_positive():
+    text = """input nodes: points
+graph g = {i -- j for i in nodes, j in nodes if rank(j, nodes) - rank(i, nodes) in {1, 2}}
+var minus[edges(g)]: int in -1..0
+require forest[S in subsets(nodes) if size(S) >= 2]: sum(-minus[e] for e in inside(g, S)) <= size(S) - 1
+minimize total: sum(minus)
+"""
+    assert_optimum(solve(text, {"without_parts": "heuristics"}, nodes="uniform:9"), -9)
 
 
 @pytest.mark.parametrize("term", ["z[i, j] * hub[i] * 2", "2 * max(z[i, j], y[i, j])"])
@@ -239,6 +250,6 @@ minimize cost: sum(distance(i, j) * z[i, j] for (i, j) in edges(g))
     hubs = "    + sum(900 * (sum(z[e] for e in incident(g, i)) >= 3) for i in nodes)"
     result = solve(text + hubs, tuning, nodes="uniform:9,seed=1")
     assert result.status == "optimal" and any("is logic on links" in note for note in result.notes)
-    aside = solve(text + "    + 5 * (n != 2)\nvar n: int in 0..3", tuning, nodes="uniform:9,seed=1")
-    assert "core" in {row["part"] for row in aside.stats}
-    assert_optimum(aside, solve(text, nodes="uniform:9,seed=1").objective)
+    aside = solve(text + "    + 5 * (n != 2)\nvar n: int in 0..3", tuning, nodes="uniform:80,seed=1")
+    assert "core" in {row["part"] for row in aside.stats}, aside.notes
+    assert_optimum(aside, solve(text, nodes="uniform:80,seed=1").objective)

@@ -85,16 +85,16 @@ def broken_subsets(shape: CutShape, ground: Array, x: Array) -> tuple[Array, Arr
     return members, np.array(cases, dtype=np.int64)
 
 
-def broken_rows(shape: CutShape, ground: Array, x: Array, upper: Array) -> Rows:
-    """Return the rows of subsets that `x` violates, less the columns whose `upper` bound is 0."""
+def broken_rows(shape: CutShape, ground: Array, x: Array, lower: Array, upper: Array) -> Rows:
+    """Return the rows of subsets that `x` violates, less the arcs that have no capacity within the bounds."""
     members, cases = broken_subsets(shape, ground, x)
     sizes = members.sum(axis=1)
     # A subset needs more than one member if `skips_singles`, and otherwise more than none.
     is_proper = (sizes > shape.skips_singles) & (sizes < len(ground))
     members, cases, capacity = members[is_proper], cases[is_proper], shape.capacity
-    # An arc is open if its capacity can be other than 0.
+    can_be_nonzero = (lower != 0) | (upper != 0) | (x != 0)
     is_open = capacity.constant != 0
-    is_open[capacity.rows[(upper != 0)[capacity.columns] | (x != 0)[capacity.columns]]] = True
+    is_open[capacity.rows[can_be_nonzero[capacity.columns]]] = True
     arcs = np.flatnonzero(is_open)
     tails, heads = shape.tails[arcs], shape.heads[arcs]
     crossing = [arcs[inside[tails] & ~inside[heads]] for inside in members]

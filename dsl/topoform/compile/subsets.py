@@ -189,9 +189,9 @@ class SubsetRows(ConstraintHandler):
     def parts(self, problem: Problem) -> Iterator[Part]:
         yield _SubsetCuts(f"subsets of {self.name}", self, self.lazy)
 
-    def violated_rows(self, x: Array, upper: Array) -> list[Rows]:
+    def violated_rows(self, x: Array, bounds: tuple[Array, Array]) -> list[Rows]:
         """Return rows that `x` violates, of subsets from minimum cuts and from the rule's own separator."""
-        found = [cut_functions.broken_rows(self.shape, self.ground.index, x, upper)] if self.shape else []
+        found = [cut_functions.broken_rows(self.shape, self.ground.index, x, *bounds)] if self.shape else []
         if not self.clause.proposer:
             return found
         with self._evaluating:
@@ -227,7 +227,7 @@ class _SubsetCuts(CutGenerator):
     required: bool = False
 
     def separate(self, x: Array, search: Search) -> list[Rows]:
-        return self.rule.violated_rows(x, search.upper)
+        return self.rule.violated_rows(x, (search.lower, search.upper))
 
 
 def _without_sizes(clause: t.For | t.If, name: str) -> t.For | t.If:

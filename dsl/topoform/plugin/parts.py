@@ -110,7 +110,7 @@ class CutGenerator(Part, Protocol):
     delayed: bool = False  # it is costly, so it runs only when the others find nothing
 
     def separate(self, x: Array, search: Search) -> Iterable[Rows]:
-        """Rows that `x` violates. They may leave out the columns whose `search.upper` is 0."""
+        """Rows that `x` violates. They may leave out the columns that the search's bounds fix at 0."""
 
     def first_cuts(self, search: Search) -> Iterable[Rows]:
         """Rows to start the LP with."""
