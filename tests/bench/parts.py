@@ -41,6 +41,7 @@ OWN_CASES = {
 # Each part, and cases of several kinds on which it runs.
 PARTS = {
     "core": "power-300 few-links-300-3",
+    "core-bound": "power-300 few-links-300-3",
     "big-m": "big-m-4",
     "patterns": "mobile-70 mobile-100",
     "spanning-tree": "min-max-300 one-way-1000",
@@ -63,11 +64,13 @@ PARTS = {
     "powered-path-cuts": "two-paths-power-50",
     "failure-cuts": "each-failure-50",
     "cut-set-cuts": "capacity-tree-tc80 modules-dfn-gwin",
+    "cycle-cuts": "single-paths-germany50",
     "backend-greedy": "mobile-70 mobile-100",
     "trivial-plans": "prizes-D18 hop-budget-C08 dominating-ieee300",
     "rounding": "power-100 dominating-ieee300 cheap-then-short-100",
     "spanning-trees": "one-way-200 one-way-1000 broadcast-50",
     "light-trees": "degree-tree-crd500 steiner-d18 few-links-100-3",
+    "shortest-paths": "single-paths-germany50",
     "short-tours": "two-paths-100 two-paths-power-50",
     "local-search": "broadcast-50 hop-budget-C03 cluster-tree-kroA100",
     "local-search-in-windows": "few-links-1000 one-way-1000",

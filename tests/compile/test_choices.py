@@ -137,14 +137,14 @@ def test_all_pairs_that_differ_are_one_block_of_rows():
 def explained(text, **inputs):
     result = spec(text).solve(**inputs)
     assert result.status == "infeasible"
-    return [finding["message"] for finding in result.explanation]
+    return [reason["message"] for reason in result.explanation["reasons"]]
 
 
 def test_a_conflict_names_the_entries_of_the_rule():
     text = "input g: graph\nvar channel[nodes(g)]: int in 1..2\n"
     text += "require differ[(i, j) in edges(g)]: channel[i] != channel[j]"
     told = explained(text, g=[("a", "b"), ("b", "c"), ("a", "c"), ("c", "d")])
-    assert "differ[a, b], differ[a, c] and differ[b, c] must hold" in told
+    assert "differ[a, b], differ[b, c] and differ[a, c] must hold" in told
 
 
 def test_conflicts_of_choices_are_told_in_the_specs_terms():

@@ -100,7 +100,7 @@ def renamed(text, name):
         ("graph near[§r in", {"graph near[r": "graph near[q", "<= r}": "<= q}"}),
         ("distance(§c, s) <= 50", {"server[c in": "server[q in", "(c, s) <= 50": "(q, s) <= 50"}),
         ("from s to §t", {"way[(s, t)": "way[(s, q)", "to t hops": "to q hops"}),
-        ("sum(§way)", {"way": "q"}),
+        ("sum(§way)", {" way": " q", "(way": "(q"}),
         ("graph §conflict", {"conflict": "q"}),
     ],
 )

@@ -245,7 +245,7 @@ def test_a_long_threshold_is_worded_short_on_the_side_that_works(written):
         ("a: x + y + 10 <= 12; b: x + y >= 5", "b keeps `x + y + 10` at least 3 above `12`, which a forbids"),
         ("a: 9 - x - y >= 7; b: x + y >= 5", "b keeps `9 - x - y` at least 3 below `7`, which a forbids"),
         ("a: 2 >= x + y; b: 5 <= x + y", "a allows at most a total of 2, and b needs 5"),
-        ("a: x <= 2 when on; b: x >= 5; c: on >= 1", "b and c make a miss by at least 3"),
+        ("a: x <= 2 when on; b: x >= 5; c: on >= 1", "a and c allow at most a total of 2, and b needs 5"),
         ("a: 12 <= x", "a cannot hold: its terms come to at most 9, against 12"),
         ("a: x >= y + 12", "a cannot hold: the variables' bounds keep `x` at least 3 below `y + 12`"),
         ("a: 0 <= spare <= 5", "a.2 cannot hold: the variables' bounds keep `spare` at least 6 above `5`"),
