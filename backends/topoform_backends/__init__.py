@@ -5,9 +5,10 @@ from topoform.plugin import Backend, hookimpl
 
 @hookimpl
 def topoform_backends() -> list[Backend]:
+    from topoform_backends.cpsat import CpSat
     from topoform_backends.cvxpy import Cvxpy
     from topoform_backends.greedy import Greedy
     from topoform_backends.highs import Highs
     from topoform_backends.scip import Scip
 
-    return [Highs(), Scip(), Cvxpy(), Greedy()]
+    return [Highs(), Scip(), CpSat(), Cvxpy(), Greedy()]

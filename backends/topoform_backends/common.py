@@ -49,12 +49,13 @@ def allow_for_options(task: Task, outcome: Outcome, cutoff: float = math.inf) ->
         return Outcome(Stop.LIMIT, bound=cutoff if outcome.stop is Stop.INFEASIBLE else None)
     if outcome.bound is not None and outcome.bound > cutoff:
         outcome = replace(outcome, bound=cutoff)
-    if outcome.stop is Stop.OPTIMAL and not _is_within_gap(task, outcome):
+    if outcome.stop is Stop.OPTIMAL and not is_within_gap(task, outcome):
         outcome = replace(outcome, stop=Stop.LIMIT)
     return outcome
 
 
-def _is_within_gap(task: Task, outcome: Outcome) -> bool:
+def is_within_gap(task: Task, outcome: Outcome) -> bool:
+    """Whether an outcome has a plan and a bound that are within the task's gap."""
     if outcome.x is None or outcome.bound is None:
         return False
     value = float(task.matrices.cost @ outcome.x) + task.matrices.offset

@@ -215,6 +215,7 @@ class _Model:
         self._bound = -math.inf
         self._is_warm = False  # an LP that has been solved before
         self._solution_event = int(highspy.cb.HighsCallbackType.kCallbackMipSolution)
+        self._asking_event = int(highspy.cb.HighsCallbackType.kCallbackMipUserSolution)
         self._solver = solver = _quiet_solver()
         self._settings = settings(Highs.name, task)
         for key, value in self._settings.items():
@@ -286,7 +287,7 @@ class _Model:
         events = highspy.cb.HighsCallbackType
         solver = self._solver
         solver.setOptionValue("threads", size_scheduler(self._settings["threads"]))
-        of_mip = events.kCallbackMipSolution, events.kCallbackMipInterrupt
+        of_mip = events.kCallbackMipSolution, events.kCallbackMipUserSolution, events.kCallbackMipInterrupt
         of_lp = events.kCallbackSimplexInterrupt, events.kCallbackIpmInterrupt
         if watched:
             # HiGHS can keep a callback that was replaced, and a cycle through C++ is never collected.
@@ -305,12 +306,15 @@ class _Model:
             raise self._error
 
     def _on_event(self, event: int, message: str, state: Any, reply: Any, data: None) -> None:
-        """HiGHS's callback: pass on progress, and interrupt the run if the task says so."""
-        is_solution = event == self._solution_event
+        """HiGHS's callback: pass on progress, give it better plans, and interrupt it if the task says so."""
+        is_solution, is_asking = event == self._solution_event, event == self._asking_event
         was_in_callback, _this_thread.in_callback = _this_thread.in_callback, True
         try:
             if self._reports and is_solution:
                 self._task.report(x=np.array(state.mip_solution))
+            elif self._reports and is_asking:
+                if (plan := self._task.better_plan()) is not None:
+                    reply.setSolution(plan)
             elif self._reports:
                 self._report_bound(state.mip_dual_bound)
             stopping = self._task.should_stop()
@@ -318,7 +322,7 @@ class _Model:
             self._error, stopping = self._error or error, True
         finally:
             _this_thread.in_callback = was_in_callback
-        if not is_solution:
+        if not is_solution and not is_asking:
             reply.user_interrupt = bool(stopping or self._error)
 
     def _report_bound(self, bound: float) -> None:

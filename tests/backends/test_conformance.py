@@ -3,7 +3,7 @@ import pytest
 from topoform.plugin import kit
 from topoform.plugin.registry import Registry
 
-NAMES = ["highs", "scip", "greedy", "cvxpy:SCIPY", "cvxpy:HIGHS", "cvxpy:SCIP"]
+NAMES = ["highs", "scip", "cpsat", "greedy", "cvxpy:SCIPY", "cvxpy:HIGHS", "cvxpy:SCIP"]
 REGISTRY = Registry()
 
 

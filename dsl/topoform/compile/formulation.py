@@ -14,6 +14,7 @@ from topoform.arrays import Array
 from topoform.compile.model import Handled, Model
 from topoform.model.facts import Coverage, Tour, detect_coverage, detect_tours
 from topoform.model.linear import Linear
+from topoform.model.routes import Routes, detect_routes
 from topoform.model.rows import Sense, entry_rows
 from topoform.plugin.backend import Matrices
 
@@ -32,6 +33,7 @@ class _Written:
 
     def __init__(self, model: Model) -> None:
         self._model, self._blocks, self._width = model, len(model.row_blocks), model.width
+        self._routes: list[Routes] | None = None
 
     @cached_property
     def matrices(self) -> Matrices:
@@ -53,6 +55,14 @@ class _Written:
         if not any((block.side == 2 * block.matrix.data[0]).any() for block in blocks):
             return []
         return detect_tours(self.matrices, stated)
+
+    def routes(self, stated: Sequence[object]) -> list[Routes]:
+        """Find the routes among the stated facts. The rows are stacked only if a degree may be even."""
+        if self._routes is None:
+            blocks = (block for block in self._model.row_blocks[: self._blocks] if block.sense == "==")
+            has_degrees = any((np.diff(block.matrix.indptr) > 2).any() for block in blocks)
+            self._routes = detect_routes(self.matrices, stated) if has_degrees else []
+        return self._routes
 
 
 class _Formulation:
@@ -86,6 +96,8 @@ class _Formulation:
         known = [fact for _, handler in self._model.handlers for fact in handler.facts()]
         if kind is Tour and self._model.is_final:
             known = [*self._written.tours(known)]
+        if kind is Routes and self._model.is_final:
+            known = [*self._written.routes(known)]
         return [fact for fact in known if isinstance(fact, kind)]
 
     def coverage(self) -> Coverage:

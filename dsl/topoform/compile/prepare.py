@@ -90,7 +90,7 @@ def prepare(
             break
         values.update(dict.fromkeys(unkept, math.inf))
     for name, (_, fault) in outcomes.items():
-        if fault and not extra and not extend:
+        if fault and not (extra or extend or context.ranges):
             context.note(f"the start `{name}` was dropped: {fault}")
     return prepared
 

@@ -219,6 +219,7 @@ class Choices:
     owners: Array  # for each value, the variable that can take it, numbered from 0
     values: Array  # an integer, or the position of an id
     columns: Array
+    integers: Array | None  # for each variable, the column that equals its value, unless the values are ids
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,6 +15,7 @@ class Handler(Protocol):
     name: str
     lazy: bool = False  # the written rows are not enough: `parts` has a `required` cut generator
     tightens: bool = False  # `complete` gives its columns their best values, so it also runs on full plans
+    is_stated: bool = False  # its `Connectivity` facts ask for all that it does
 
     def check(self, x: Array) -> str | None:
         """Say what is wrong with a plan, in the user's words, or None. Judge by data, not by rows."""

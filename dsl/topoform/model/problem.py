@@ -21,6 +21,7 @@ from topoform.model.facts import (
 )
 from topoform.model.handler import Handler
 from topoform.model.matrices import Matrices
+from topoform.model.routes import Routes, detect_routes
 
 Fact = TypeVar("Fact")
 
@@ -69,17 +70,21 @@ class Problem:
 
     def facts(self, kind: type[Fact]) -> list[Fact]:
         """The facts of one kind, such as `Connectivity`: stated by handlers, or detected in rows."""
-        known = self._coverage if kind is Coverage else self._tours if kind is Tour else self._stated
-        return [fact for fact in known if isinstance(fact, kind)]
+        if kind in _DETECTORS and kind not in self._detected:
+            self._detected.setdefault(kind, _DETECTORS[kind](self))
+        return [fact for fact in self._detected.get(kind, self._stated) if isinstance(fact, kind)]
 
     @cached_property
     def _stated(self) -> list[object]:
         return [fact for handler in self.handlers for fact in handler.facts()]
 
     @cached_property
-    def _coverage(self) -> list[object]:
-        return [detect_coverage(self.matrices, self.declared)]
+    def _detected(self) -> dict[type, Sequence[object]]:
+        return {}
 
-    @cached_property
-    def _tours(self) -> list[object]:
-        return [*detect_tours(self.matrices, self._stated)]
+
+_DETECTORS: dict[type, Callable[[Problem], Sequence[object]]] = {
+    Coverage: lambda problem: [detect_coverage(problem.matrices, problem.declared)],
+    Tour: lambda problem: detect_tours(problem.matrices, problem._stated),
+    Routes: lambda problem: detect_routes(problem.matrices, problem._stated),
+}

@@ -6,6 +6,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from topoform.errors import DataError, PluginError, SpecError, UsageError, suggestion
+from topoform.interpreter import python_executable
 from topoform.plugin.backend import Backend, Capability, Matrices, Outcome, Relaxation, Rows, Stop, Task
 from topoform.plugin.hooks import hookimpl
 
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from topoform.model.facts import Connectivity, Coverage, Flow, LevelChain
     from topoform.model.linear import Linear
     from topoform.model.problem import Problem
+    from topoform.model.routes import Routes
     from topoform.plugin.language import Constraint, Function, GraphConstraint, Links, Row, Separator
     from topoform.plugin.parts import (
         ConstraintHandler,
@@ -57,6 +59,7 @@ __all__ = [
     "Reader",
     "Relaxation",
     "Result",
+    "Routes",
     "Row",
     "Rows",
     "Search",
@@ -71,6 +74,7 @@ __all__ = [
     "hookimpl",
     "kernel",
     "precompile",
+    "python_executable",
     "suggestion",
 ]
 
@@ -90,6 +94,7 @@ _HOMES = {
     "Coverage": "topoform.model.facts",
     "Flow": "topoform.model.facts",
     "LevelChain": "topoform.model.facts",
+    "Routes": "topoform.model.routes",
     "Array": "topoform.arrays",
     "Constraint": "topoform.plugin.language",
     "ContentReader": "topoform.plugin.reader",

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property
@@ -73,6 +73,10 @@ class Task:
     separate: Callable[[Array, bool], Rows] | None = None
     report: Report = _ignore  # takes each new plan and bound
     should_stop: Callable[[], bool] = bool
+    # For a backend that `takes_facts`: `Connectivity` and `Routes` that every plan keeps, in these columns.
+    facts: Sequence[object] = ()
+    better_plan: Callable[[], Array | None] = lambda: None  # one that another solver has found meanwhile
+    note: Callable[[str], None] = lambda text: None  # adds a note to the user's result
 
     @cached_property
     def problem(self) -> Any:
@@ -120,6 +124,8 @@ class Backend:
     # The options that can end a solve early, each with its kind: "count" (of nodes, plans or
     # iterations), "seconds", "gap" or "objective". The conformance kit stops the backend by each.
     limit_options: Mapping[str, str] = {}
+    takes_facts: bool = False  # it enforces `Task.facts` itself, so it is left to do the branching
+    is_concurrent: bool = False  # unless the user names a backend, it runs beside the search
 
     def solve(self, task: Task) -> Outcome:
         raise NotImplementedError
@@ -136,6 +142,13 @@ class Backend:
             raise UsageError(
                 f"backend `{self.name}` has no option `{next(iter(options))}`", help="leave it out"
             )
+
+    def why_not(self, matrices: Matrices) -> str | None:
+        """With `is_concurrent`: the reason why it should not run on this problem, or None."""
+        return None
+
+    def close(self) -> None:
+        """Free what is kept between solves, such as a process. A run calls this as it ends."""
 
     def relax(self, task: Task) -> Relaxation:
         """With `Capability.LIVE`: load the task without its integrality."""

@@ -123,6 +123,10 @@ class Registry:
         offered = [b for b in self.backends() if b.warm_up and Capability.HEURISTIC in b.capabilities]
         return [backend for backend in offered if _is_installed(backend)]
 
+    def concurrent(self) -> list[Backend]:
+        """The backends that may run beside the search, installed or not."""
+        return [backend for backend in self.backends() if backend.is_concurrent]
+
     def problems(self) -> dict[str, Path]:
         """Named specs, less those whose file name starts with `_`."""
         named = sorted(self._offered("problem").items())

@@ -40,6 +40,7 @@ class Context(ABC):
     plan: tuple[Context, Array] | None = None  # the context that made the variables, and their values
     hoisted: dict[t.Node, Value] = field(default_factory=dict)
     unions: dict[frozenset[Domain], Union] = field(default_factory=dict)  # by their parts
+    ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # that an optimum keeps, by `var`
 
     @abstractmethod
     def evaluate(self, node: t.Node, frame: Frame = UNIT) -> Value:

@@ -107,8 +107,8 @@ def _variables(context: Context, var: t.Var) -> Value:
         context.number(bound, loop.frame) if bound else np.full(loop.frame.size, default)
         for bound, default in ((var.lower, -math.inf), (var.upper, math.inf))
     )
-    if var.kind == "binary":
-        lower, upper = np.maximum(lower, 0), np.minimum(upper, 1)
+    least, most = (0, 1) if var.kind == "binary" else context.ranges.get(var.name, (-math.inf, math.inf))
+    lower, upper = np.maximum(lower, least), np.minimum(upper, most)
     if (row := first_true((lower == math.inf) | (upper == -math.inf))) is not None:
         message = f"`{var.name}[{label(loop.keys, row)}]` would have to be infinite"
         raise DataError(message.replace("[]", ""), var.span, "give it a finite bound")

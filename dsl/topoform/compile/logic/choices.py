@@ -79,7 +79,7 @@ def _add_choices(
     """Require that each of some choices takes one of its options, and return their numbers."""
     count = len(keys[0]) if keys else 1
     rows = model.add_rows(f"{owner.name}.one", owner, keys, options.on.summed(options.rows, count) - 1, "==")
-    fact = Choices(options.rows, options.values, options.on.columns)
+    fact = Choices(options.rows, options.values, options.on.columns, integers)
     model.handle(owner, ChoiceRows(owner.name, fact, keys, rows))
     return model.choices.add(options, count, integers)
 

@@ -21,7 +21,8 @@ from topoform.compile.logic.products import Product, product
 from topoform.compile.model import Model, Owner
 from topoform.compile.values.base import ragged
 from topoform.model.linear import Linear
-from topoform.model.rows import entry_rows, row_sums
+from topoform.model.partitions import partitions
+from topoform.model.rows import as_rows, entry_rows, stack_rows
 
 _NAME = "transport"
 _LEAST_DENSITY = 0.5  # the share of two choices' products that the spec must use; the rest are added
@@ -52,24 +53,13 @@ def add_transport_rows(model: Model) -> Array:
 
 
 def _partitions(model: Model) -> Sparse:
-    """Return rows `sum(binaries) == 1` that share no column. A column belongs to the first that has it.
+    """Return the rows `sum(binaries) == 1` that share no column.
 
     In a model that is not final, only the rows of declared choices count, as a rule's may be taken away.
     """
-    blocks = [
-        b for b in model.row_blocks if b.sense == "==" and (model.is_final or b.owner.role == "definition")
-    ]
-    if not blocks:
-        return Linear.of(np.zeros(0)).matrix(model.width)
-    matrix, side = (
-        csr.stacked([b.matrix for b in blocks], model.width),
-        np.concatenate([b.side for b in blocks]),
-    )
-    is_unfit = ~model.binaries()[matrix.indices] | (matrix.data != side[entry_rows(matrix)])
-    matrix = csr.picked(matrix, np.flatnonzero((row_sums(matrix, is_unfit) == 0) & (csr.lengths(matrix) > 1)))
-    rows, first_row = entry_rows(matrix), np.full(model.width, matrix.shape[0])
-    np.minimum.at(first_row, matrix.indices, rows)
-    return csr.picked(matrix, np.flatnonzero(row_sums(matrix, first_row[matrix.indices] != rows) == 0))
+    blocks = (b for b in model.row_blocks if model.is_final or b.owner.role == "definition")
+    equations = [as_rows(b.matrix, b.sense, b.side) for b in blocks if b.sense == "=="]
+    return partitions(stack_rows(equations, model.width), model.binaries())
 
 
 def _add_tables(model: Model, owner: Owner, choices: Sparse, firsts: Array, seconds: Array) -> Array:

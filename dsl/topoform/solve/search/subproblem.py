@@ -100,7 +100,7 @@ class Subproblem:
 
     @property
     def proven(self) -> bool:
-        """Whether the bound shows that the incumbent is within the gap."""
+        """Whether the bound shows that the incumbent is within the gap, or that there is no plan."""
         return self.bound.value >= self.incumbent.cutoff(self.gap)
 
     def raise_bound(self, bound: float) -> None:

@@ -34,6 +34,7 @@ from topoform.library.constraints.connected.trees import TreeHeuristic
 from topoform.model.facts import Connectivity, LevelChain, Surrogates, Tour, sharing_links
 from topoform.model.linear import Linear
 from topoform.model.problem import Problem
+from topoform.model.routes import Routes
 from topoform.plugin.parts import ConstraintHandler, Formulation, Part
 
 _SHARED_BY = 3  # with so many statements on the same links, parent arcs for each cost more than they gain
@@ -53,6 +54,7 @@ class Connected(ConstraintHandler):
     _powered: Powered | None = None
     _forms: list[Form] = field(default_factory=list)
     _stated: Connectivity = field(init=False)
+    is_stated = True
 
     def __post_init__(self) -> None:
         self._stated = with_terminals_as_leaves(self.network)
@@ -66,7 +68,11 @@ class Connected(ConstraintHandler):
         if self._searched is not None:
             self._stated = with_terminals_as_leaves(self._searched)
         network = self._searched or self.network
-        if by_cuts and any(tour.network is network.fact for tour in model.facts(Tour)):
+        cycles = [tour.network for tour in model.facts(Tour)] or [
+            each.network for each in model.facts(Routes)
+        ]
+        is_cyclic = by_cuts and not network.fact.directed and network.fact in cycles
+        if is_cyclic:
             # A cycle crosses each cut twice.
             network = network.having(paths=np.maximum(network.fact.paths, 2))
         fact, limited = network.fact, has_hop_limit(network)
@@ -82,7 +88,7 @@ class Connected(ConstraintHandler):
             add_path_flows(prefixed(model, "paths"), binary.network)
         # The forms above may join the nodes already, and as tightly as one more would.
         layers_join_all = (limited == fact.can_be_wanted).all() and (len(fact.links.rows) or not by_cuts)
-        paths_join_all = (
+        paths_join_all = is_cyclic or (
             by_cuts and (fact.paths[fact.must] > 1).all() and (fact.must == fact.can_be_wanted).all()
         )
         if (by_cuts and self._powered) or not (layers_join_all or (several_paths and paths_join_all)):

@@ -21,14 +21,18 @@ _NEGLIGIBLE = 1e-9  # a flow of less than this share of its source's total deman
 
 
 @dataclass(frozen=True)
-class Routes:
-    """The columns and rows of commodities that each have one source, with no limit, and fixed demands."""
+class Commodities:
+    """The columns and rows of commodities that each have one source, with no limit, and given demands."""
 
     graph: Graph
     along: Array  # a row for each commodity, and a column for each arc
     sent: Array  # for each commodity
+    sources: Array  # for each commodity
+    most: Array  # for each commodity: the most that there can be of it
     received: Array
-    amounts: Array  # for each of `received`
+    owners: Array  # for each of `received`: its commodity
+    sinks: Array  # for each of `received`
+    amounts: Linear  # for each of `received`
     rows: Array
 
 
@@ -38,30 +42,37 @@ class Flows(ConstraintHandler):
 
     name: str
     fact: Flow
-    routes: Routes | None  # None if the commodities cannot be aggregated
+    commodities: Commodities | None  # None if they cannot be aggregated
     lone: LoneCommodity | None
     _merged: Array | None = None  # columns: a row for each source, and a column for each arc
 
     def formulate(self, model: Formulation) -> None:
         """Add one flow for each source, and take the commodities' own columns and rows out of the search."""
-        fact, routes = self.fact, self.routes
-        sources, demand = fact.by_sources()
-        if routes is None or sources.shape[0] == fact.sources.shape[0]:
+        fact, commodities = self.fact, self.commodities
+        if commodities is None:
             return
-        own = np.concatenate([routes.along.ravel(), routes.sent, routes.received])
-        if np.isin(fact.capacity.columns, own).any() or not model.is_free(own, apart_from=routes.rows):
+        starts, group = np.unique(commodities.sources, return_inverse=True)
+        own = np.concatenate([commodities.along.ravel(), commodities.sent, commodities.received])
+        if (
+            len(starts) == len(group)
+            or np.isin(np.append(fact.capacity.columns, commodities.amounts.columns), own).any()
+        ):
             return
-        model.derive(own, routes.rows)
-        graph, count = routes.graph, fact.order
-        starts, totals = sources.indices.astype(np.int64), demand.sum(axis=1)
+        if not model.is_free(own, apart_from=commodities.rows):
+            return
+        model.derive(own, commodities.rows)
+        graph, count, size = commodities.graph, fact.order, len(starts) * fact.order
         source, arc = all_pairs(len(starts), len(fact.tails))
         keys = [Ids(graph.domain, starts[source]), graph.arcs.take(arc)]
-        along = model.add_columns("merged", keys, 0.0, totals[source], integer=False)
-        arriving, size = demand.toarray(), len(starts) * count
-        arriving[np.arange(len(starts)), starts] -= totals
+        most = np.bincount(group, commodities.most)[source]
+        along = model.add_columns("merged", keys, 0.0, most, integer=False)
         into, out = (along.summed(source * count + end[arc], size) for end in (fact.heads, fact.tails))
+        received, sent = (
+            commodities.amounts.summed(group[commodities.owners] * count + end, size)
+            for end in (commodities.sinks, commodities.sources[commodities.owners])
+        )
         keys = [Ids(graph.domain, np.repeat(starts, count)), Ids(graph.domain, np.arange(size) % count)]
-        model.add_rows("merged_balance", keys, into - out - arriving.ravel(), "==")
+        model.add_rows("merged_balance", keys, into - out - received + sent, "==")
         load: Linear = along.summed(fact.shares[arc], len(fact.capacity))
         first_arcs = graph.arcs.take(np.unique(fact.shares, return_index=True)[1])  # one for each capacity
         model.add_rows("merged_capacity", [first_arcs], load - fact.capacity, "<=")
@@ -69,18 +80,23 @@ class Flows(ConstraintHandler):
 
     def complete(self, x: Array) -> None:
         """Split each source's flow into paths, and give each commodity those to its sinks."""
-        fact, routes = self.fact, self.routes
-        if self._merged is None or routes is None:
+        commodities = self.commodities
+        if self._merged is None or commodities is None or not np.isnan(x[commodities.sent]).any():
             return
-        if np.isnan(x[self._merged]).any() or not np.isnan(x[routes.sent]).any():
+        along, amounts, owners = (
+            np.zeros(commodities.along.shape),
+            commodities.amounts.at(x),
+            commodities.owners,
+        )
+        if np.isnan(x[self._merged]).any() or np.isnan(amounts).any():
             return
-        along, demand = np.zeros(routes.along.shape), fact.demand.tocoo()
-        for start, columns in zip(fact.by_sources()[0].indices.tolist(), self._merged, strict=True):
-            own = np.flatnonzero(fact.sources.indices[demand.row] == start)
-            paths = _PathDecomposition(fact, x[columns], start, _NEGLIGIBLE * demand.data[own].sum())
+        for start, columns in zip(np.unique(commodities.sources).tolist(), self._merged, strict=True):
+            own = np.flatnonzero(commodities.sources[owners] == start)
+            paths = _PathDecomposition(self.fact, x[columns], start, _NEGLIGIBLE * amounts[own].sum())
             for entry in own:
-                along[demand.row[entry]] += paths.take(int(demand.col[entry]), demand.data[entry])
-        x[routes.along], x[routes.sent], x[routes.received] = along, fact.demand.sum(axis=1), routes.amounts
+                along[owners[entry]] += paths.take(int(commodities.sinks[entry]), amounts[entry])
+        x[commodities.along], x[commodities.received] = along, amounts
+        x[commodities.sent] = np.bincount(owners, amounts, len(along))
 
     def facts(self) -> Iterator[Flow | LoneCommodity]:
         yield self.fact

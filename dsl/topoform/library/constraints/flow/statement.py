@@ -31,7 +31,7 @@ from topoform.compile.values.graph import Graph
 from topoform.compile.values.keys import KeyIndex
 from topoform.compile.values.sets import Sets, as_sets
 from topoform.errors import DataError, SpecError
-from topoform.library.constraints.flow.handler import Flows, Routes
+from topoform.library.constraints.flow.handler import Commodities, Flows
 from topoform.model.facts import Flow, LoneCommodity
 from topoform.model.linear import Linear, summed
 from topoform.model.rows import Sense
@@ -98,20 +98,31 @@ def flow_statement(
 
     # The rest states the facts, from which cuts and the aggregation of commodities follow.
     least = received.least(site) * use[received.commodities]
-    varying = routes = lone = None
+    varying = simple = lone = None
     if isinstance(received.amounts, Linear) and site.size == 1:
         varying = (received.amounts * use[0]).summed(received.nodes.index, count)
     demands, origins = received.table(least, site.size), sent.table(np.ones(len(sent.positions)), site.size)
     fact = Flow(count, graph.tails, graph.heads, shares, room, demands, origins, varying)
-    has_fixed_demands = isinstance(received.amounts, np.ndarray) and np.array_equal(least, received.amounts)
+    amounts = None if received.amounts is None else Linear.of(received.amounts)
     has_free_sources = supply is None and np.array_equal(sent.commodities, np.arange(site.size))
-    can_aggregate = factor is None and not has_tiny and len(graph.arcs) and np.isfinite(least).all()
-    if has_fixed_demands and has_free_sources and can_aggregate:
-        by_commodity = along.columns.reshape(site.size, len(graph.arcs))
-        routes = Routes(graph, by_commodity, leaving.columns, arriving.columns, least, rows)
+    can_aggregate = has_free_sources and factor is None and not has_tiny and np.isfinite(least).all()
+    is_nonnegative = amounts is not None and (amounts.extent(*model.bounds()[:2])[0] >= 0).all()
+    if amounts is not None and can_aggregate and is_nonnegative and len(graph.arcs):
+        simple = Commodities(
+            graph,
+            along=along.columns.reshape(site.size, len(graph.arcs)),
+            sent=leaving.columns,
+            sources=sent.nodes.index,
+            most=most,
+            received=arriving.columns,
+            owners=received.commodities,
+            sinks=received.nodes.index,
+            amounts=amounts,
+            rows=rows,
+        )
     if site.size == 1 and factor is None:
         lone = LoneCommodity(along.columns, np.append(leaving.columns, arriving.columns), rows)
-    model.handle(owner, Flows(owner.name, fact, routes, lone))
+    model.handle(owner, Flows(owner.name, fact, simple, lone))
     return family
 
 
