@@ -51,6 +51,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if arguments is None and sys.argv[1:2] in (["run"], ["tradeoff"]):
         _keep_stdout_for_results()
         gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
+    if arguments is None and sys.argv[1:2] == ["run"]:
+        threads.ends_with_process.set()
     try:
         code = _dispatch(list(sys.argv[1:] if arguments is None else arguments))
         sys.stdout.flush()

@@ -16,6 +16,8 @@ from topoform.language.syntax import tree as t
 from topoform.plugin.backend import Capability, Stop
 from topoform.run.findings import Findings
 from topoform.run.goals import Goal, carried_plan, limit_for, pose, search_rules, value_in_plan
+from topoform.run.narrowing import narrowed
+from topoform.run.near_plan import search_near_plan
 from topoform.run.trimming import TRIMMING, trim
 from topoform.solve.bounds.spanning_tree import SpanningTreeBound
 from topoform.solve.clock import OutOfTime, TimeSlice
@@ -83,6 +85,8 @@ class Job:
         # pass solves the compact model, which has all rows written out.
         for compact in (False, True):
             prepared, search_bound = self._model_of(context, position, compact), DualBound()
+            if not (self.extend or full_bound or self.solver.can(Capability.HEURISTIC)):
+                prepared = self._with_narrow_ranges(context, position, compact, prepared)
             starting_plan, stop = prepared.incumbent.best, Stop.LIMIT
             reported_bound = full_bound(goal, prepared) if full_bound else search_bound
             solver = self.solver_for(goal)
@@ -90,6 +94,8 @@ class Job:
             if full_bound:
                 search_bound, solver = starting_from(reported_bound, solver)
             with suppress(OutOfTime):
+                if position and not solver.can(Capability.HEURISTIC):
+                    search_near_plan(prepared.incumbent, solver)
                 stop = self.solve(prepared, search_bound, solver, gap, carried=carried_cuts)
             goal.ran_out_of_time = solver.clock.over()
             if stop is not Stop.INFEASIBLE_OR_UNBOUNDED or not prepared.incumbent.problem.lazy:
@@ -120,6 +126,12 @@ class Job:
             assert findings.prepared is not None and findings.plan is not None
             goal.value = value_in_plan(findings.prepared.context.at_plan(findings.plan), goal)
         return prepared
+
+    def _with_narrow_ranges(self, context: Context, position: int, compact: bool, wide: Prepared) -> Prepared:
+        """Lower a goal's model again if a first plan narrows its integers, and otherwise return `wide`."""
+        self.findings.follow(self.findings.goals[position], wide, DualBound())
+        narrow = narrowed(context, wide, self.solver)
+        return wide if narrow is None else self._model_of(narrow, position, compact)
 
     def _lower_later_goal(self, context: Context, position: int, compact: bool) -> Prepared:
         """Lower a later goal's model, which has no shortcuts and holds each earlier goal to its limit."""

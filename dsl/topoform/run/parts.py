@@ -14,11 +14,14 @@ from topoform.language.syntax import tree as t
 from topoform.plugin.language import GraphConstraint
 from topoform.plugin.registry import Registry
 from topoform.run.cores import CORE_BOUND, CoreReformulation
+from topoform.run.narrowing import NARROWING
+from topoform.run.near_plan import NEAR_PLAN
 from topoform.run.trimming import TRIMMING
 from topoform.solve import built_in
 from topoform.solve.completion import POLISHING
 from topoform.solve.heuristic_backends import warm_up_step
 from topoform.solve.reformulations.big_m_branching import BIG_M_BRANCHING
+from topoform.solve.search.concurrent import concurrent_step
 from topoform.solve.search.exact import PRESOLVE
 from topoform.solve.search.lp.chains import EXACT_LEVELS
 from topoform.solve.search.lp.pricing import PRICING
@@ -32,7 +35,7 @@ from topoform.solve.solver import Solver
 
 _STEPS = [
     *(PRESOLVE, SIMPLEX, PRICING, EXACT_LEVELS, ROOT, TREE, BACKEND_MIP, BIG_M_BRANCHING, SCHEDULER),
-    *(REDUCED_COSTS, POLISHING, TRIMMING, CoreReformulation, CORE_BOUND),
+    *(REDUCED_COSTS, POLISHING, TRIMMING, CoreReformulation, CORE_BOUND, NARROWING, NEAR_PLAN),
 ]
 
 
@@ -40,6 +43,7 @@ def known_parts(registry: Registry, checked: Checked | None = None) -> dict[str,
     """Return each `Step` and each built-in part's class by its `spelling`, with those that a spec adds."""
     of_handlers = import_module("topoform.library.constraints.parts").PARTS  # most runs need few of them
     parts: list[Any] = [*_STEPS, *built_in.PARTS, *of_handlers, *map(warm_up_step, registry.warm_ups())]
+    parts += map(concurrent_step, registry.concurrent())
     if checked is not None:
         parts += map(start_step, checked.all(t.Start))
         lazy_rules = filter(subsets_clause, checked.all(t.Rule))

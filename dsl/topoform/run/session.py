@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
@@ -104,6 +105,7 @@ class Session:
             Selection.of(options),
             registry.warm_ups(),
             exact_backend,
+            registry.concurrent(),
         )
 
     def compile(self, options: Options) -> Compiled:
@@ -172,10 +174,12 @@ class Session:
         `order` gives the spec's goals in another order, and `extend` must then pose the first of them.
         """
         dropped = self.dropped(options.without, options.shortcuts)
-        with supervised() as supervisor:
+        with ExitStack() as backends, supervised() as supervisor:
             interrupts = supervisor.interrupts
             clock = Clock(options.time_limit, options.progress, lambda: interrupts.count > 0)
             solver = self.solver(options, clock)
+            for backend in (solver.backend, *solver.concurrent):
+                backends.callback(backend.close)
             check_selection(solver.selection, self.spec._registry, self.spec._checked)
             with solver.blamed():
                 solver.backend.check_options({key: str(v) for key, v in options.solver_options.items()})

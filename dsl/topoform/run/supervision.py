@@ -80,4 +80,5 @@ def supervised() -> Iterator[Supervisor]:
             yield supervisor
         finally:
             with suppress(KeyboardInterrupt):
-                threads.join(started, 0.0 if supervisor.is_hurried else _JOIN_SECONDS)
+                is_needless = supervisor.is_hurried or threads.ends_with_process.is_set()
+                threads.join(started, 0.0 if is_needless else _JOIN_SECONDS)

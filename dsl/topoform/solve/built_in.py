@@ -9,14 +9,23 @@ from topoform.plugin.hooks import hookimpl
 from topoform.plugin.parts import Part
 from topoform.solve.bounds.first_order import FirstOrderBound
 from topoform.solve.bounds.spanning_tree import SpanningTreeBound
+from topoform.solve.cuts.capacities import CapacityCuts
 from topoform.solve.cuts.failures import FailureCuts
 from topoform.solve.cuts.zero_half import ZeroHalfCuts
+from topoform.solve.heuristics.copies import StandingStill
+from topoform.solve.heuristics.dive import PropagationDive
 from topoform.solve.heuristics.local_search.heuristic import LocalSearch
 from topoform.solve.heuristics.local_search.windows import WindowSearch
 from topoform.solve.heuristics.neighbourhoods import RINS, FewFacilities
+from topoform.solve.heuristics.recombination import Recombination
+from topoform.solve.heuristics.routes.heuristic import RouteSearch
 from topoform.solve.heuristics.spanning_trees import SpanningTrees
 from topoform.solve.heuristics.tours import ShortTours
 from topoform.solve.heuristics.trivial import Rounding, TrivialPlans
+from topoform.solve.labels.ordering import LabelOrdering
+from topoform.solve.labels.shrinking import OrbitalShrinking
+from topoform.solve.presolvers.steiner import SpecialDistances
+from topoform.solve.presolvers.total_capacity import TotalCapacity
 from topoform.solve.reformulations.big_m import BigMReformulation
 from topoform.solve.reformulations.patterns.reformulation import PatternReformulation
 
@@ -24,16 +33,25 @@ from topoform.solve.reformulations.patterns.reformulation import PatternReformul
 _PLAIN_PARTS: list[Callable[[], Part]] = [
     BigMReformulation,
     PatternReformulation,
+    LabelOrdering,
+    SpecialDistances,
+    TotalCapacity,
     SpanningTreeBound,
+    OrbitalShrinking,
     FirstOrderBound,
+    CapacityCuts,
     ZeroHalfCuts,
     SpanningTrees,
+    PropagationDive,
     TrivialPlans,
+    StandingStill,
     Rounding,
 ]
 _PROBLEM_PARTS: list[Callable[[Problem], Part]] = [
     FailureCuts,
     ShortTours,
+    RouteSearch,
+    Recombination,
     LocalSearch,
     WindowSearch,
     RINS,

@@ -5,8 +5,9 @@ from __future__ import annotations
 import logging
 import math
 import os
-from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from topoform.solve.presolve.presolved import Presolved
 from topoform.solve.presolve.propagation import Infeasible, Locks
 from topoform.solve.presolve.rays import improving_ray
 from topoform.solve.search.background import background_heuristics
+from topoform.solve.search.concurrent import ConcurrentBackend
 from topoform.solve.search.exact import solve_exactly, solve_sub_mip
 from topoform.solve.search.parts import gather_parts
 from topoform.solve.search.scheduler import Scheduler
@@ -49,6 +51,8 @@ def solve_problem(
         return solve_heuristically(root)
     try:
         stop = _solve(root, carried)
+        if stop is Stop.OPTIMAL and incumbent.best is None:  # another thread has shown that there is none
+            raise Infeasible
     except Infeasible:
         bound.raise_to(incumbent.value)
         stop = Stop.INFEASIBLE if incumbent.best is None else Stop.OPTIMAL
@@ -68,26 +72,40 @@ def unstarted_search(incumbent: Incumbent, solver: Solver) -> tuple[Subproblem, 
 
 
 def _solve(root: Subproblem, carried: CarriedCuts | None) -> Stop:
-    """Run the first heuristics, and then a reformulation or else the search, with its second thread."""
+    """Run the first heuristics, and then a reformulation or else the search."""
     solver = root.solver
     solver.clock.phase("first plans")
     root.raise_bound(bound_from_bounds(root.incumbent.scaled.matrices))
-    two_threads = (solver.options.threads or _processors()) > 1
-    scheduler = _scheduler(root, thread=0, inline=not two_threads, carried=carried)
+    scheduler = _scheduler(root, thread=0, inline=True, carried=carried)
     scheduler.at_start(root)
     if root.proven:
         return Stop.OPTIMAL
     if improving_ray(root.matrices, solver) is not None:
         return Stop.INFEASIBLE_OR_UNBOUNDED
+    if (cores := solver.options.threads or _processors()) > 1:
+        scheduler.other_threads = partial(_other_threads, scheduler, cores)
     if (stop := scheduler.reformulate(root)) is not None:
         return stop
-    second_thread: AbstractContextManager[None] = nullcontext()
-    if two_threads and scheduler.has_background_work and solver.can(Capability.THREADSAFE):
-        second_thread = background_heuristics(solver, scheduler, lambda: _scheduler(root, 1, inline=False))
-    else:
-        scheduler.inline = True
-    with second_thread:
-        return solve_exactly(root, scheduler)
+    return solve_exactly(scheduler.presolved_root(root), scheduler)
+
+
+@contextmanager
+def _other_threads(main: Scheduler, cores: int, subproblem: Subproblem) -> Iterator[None]:
+    """Run the concurrent backends and the background heuristics beside the search of a subproblem."""
+    solver, main.latest, main.handed_over = subproblem.solver, (subproblem, None), None
+    new_scheduler = partial(_scheduler, subproblem, inline=False)
+    rivals = [ConcurrentBackend(backend, subproblem, cores) for backend in solver.concurrent]
+    with ExitStack() as stack:
+        for rival in rivals:
+            stack.enter_context(rival.running(partial(new_scheduler, 2)))
+        if main.has_background_work and solver.can(Capability.THREADSAFE):
+            main.inline = False
+            stack.enter_context(
+                background_heuristics(
+                    solver, main, partial(new_scheduler, 1), lambda: any(each.takes_core for each in rivals)
+                )
+            )
+        yield
 
 
 def _processors() -> int:

@@ -176,8 +176,13 @@ class DualBound:
 
     def __init__(self) -> None:
         self.value = -math.inf
-        self.reported = -math.inf  # by a backend that is still running; it is shown, but proves nothing
         self.on_change: Callable[[], None] = lambda: None
+        self._reports: dict[str, float] = {}  # by the backend's name
+
+    @property
+    def reported(self) -> float:
+        """The best bound of the backends that are still running. It is shown, but proves nothing."""
+        return max(self._reports.copy().values(), default=-math.inf)
 
     def raise_to(self, value: float) -> None:
         """Record a proven bound, if it is higher than the present one."""
@@ -185,8 +190,8 @@ class DualBound:
             self.value = value
             self.on_change()
 
-    def report(self, value: float) -> None:
+    def report(self, backend: str, value: float) -> None:
         """Show the bound that a running backend reports. Minus infinity withdraws it."""
-        if value != self.reported:
-            self.reported = value
+        before, self._reports[backend] = self.reported, value
+        if self.reported != before:
             self.on_change()

@@ -20,6 +20,7 @@ GROUPS = {
     "propagator": "propagators",
     "bound": "bounds",
     "reformulation": "reformulations",
+    "presolver": "presolvers",
 }
 # A part's kind follows from its method, so that a plugin's part need not derive from any class.
 _KINDS = {
@@ -28,6 +29,7 @@ _KINDS = {
     "propagate": "propagator",
     "relax": "bound",
     "reformulate": "reformulation",
+    "presolve_root": "presolver",
 }
 
 

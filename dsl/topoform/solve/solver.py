@@ -36,6 +36,7 @@ class Solver:
     selection: Selection
     warm_ups: Sequence[Backend] = ()  # heuristic backends that are asked for a first plan
     exact: Backend | None = None  # stands in for a heuristic backend where an LP or a MIP must be solved
+    concurrent: Sequence[Backend] = ()  # backends that may run beside the search
     stats: Stats = field(default_factory=Stats)
 
     def can(self, capability: Capability) -> bool:

@@ -9,12 +9,17 @@ import atexit
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, wait
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
+from typing import TypeVar
 
+T = TypeVar("T")
 _PREFIX = "topoform "
+_POLL_SECONDS = 0.05
 _EXIT_SECONDS = 10.0  # to wait at exit for threads that have been told to stop
 
+ends_with_process = threading.Event()  # the process exits after its run, which then waits for no thread
 _of_this_run: ContextVar[list[threading.Thread]] = ContextVar("threads")
 
 
@@ -24,6 +29,26 @@ def start(work: Callable[[], None], name: str) -> threading.Thread:
     thread.start()
     _of_this_run.get([]).append(thread)
     return thread
+
+
+def unless(is_needless: Callable[[], bool], work: Callable[[], T], name: str) -> T | None:
+    """Do `work` in a new thread, and return its result. Return None without it once `is_needless()`.
+
+    This is for work that is slow to notice that it should stop.
+    """
+    result: Future[T] = Future()
+
+    def guarded() -> None:
+        try:
+            result.set_result(work())
+        except BaseException as error:
+            result.set_exception(error)
+
+    start(guarded, name)
+    while not wait([result], _POLL_SECONDS).done:
+        if is_needless():
+            return None
+    return result.result()
 
 
 @contextmanager

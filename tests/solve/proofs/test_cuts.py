@@ -39,4 +39,4 @@ def test_cuts(family, kind):
 
 def test_every_family_of_cuts_has_a_case():
     families = {name for name, part in known_parts(Registry()).items() if kind_of(part) == "cuts"}
-    assert families <= {family for family, _ in FAMILIES}
+    assert families <= {family for family, _ in FAMILIES} | {"capacity-cuts"}  # in test_presolvers

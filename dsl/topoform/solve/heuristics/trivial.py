@@ -10,20 +10,29 @@ from topoform.plugin.parts import Heuristic, Search, Timing
 
 
 class TrivialPlans(Heuristic):
-    """Tries all integer variables of the spec at their lower bounds, and then all at their upper bounds."""
+    """Tries the spec's variables all off, and then its integer variables at their lower and upper bounds."""
 
     name = "trivial plans"
     timing = (Timing.START,)
 
     def why_not(self, problem: Problem) -> str | None:
-        return None if problem.lazy else "there is no lazy row, so the backend tries these plans itself"
+        if problem.lazy or (problem.networks and problem.matrices.integer.any()):
+            return None
+        return "there is no network and no lazy row, so the backend tries these plans itself"
 
     def run(self, search: Search) -> bool:
-        problem = search.problem
-        chosen = problem.declared & problem.matrices.integer
-        for bounds in (problem.matrices.lower, problem.matrices.upper):
-            if search.best is None and np.isfinite(bounds[chosen]).all():
-                search.offer(np.where(chosen, bounds, np.nan))
+        """Offer the plans until one is taken. Without lazy rows, only the first is worth completing."""
+        problem, matrices = search.problem, search.problem.matrices
+        chosen, off = problem.declared & matrices.integer, np.clip(0, matrices.lower, matrices.upper)
+        plans = [
+            np.where(chosen, bounds, np.nan) for bounds in (matrices.lower, matrices.upper) if problem.lazy
+        ]
+        has_floor = problem.declared & np.isfinite(matrices.lower)
+        if not problem.lazy or (has_floor & ~chosen).any():
+            plans.insert(0, np.where(has_floor | chosen, off, np.nan))
+        for plan in plans:
+            if search.best is None and not np.isinf(plan).any():
+                search.offer(plan)
         return True
 
 

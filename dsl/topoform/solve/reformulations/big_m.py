@@ -66,7 +66,7 @@ class BigMReformulation(Reformulation):
                 stop = solve_exactly(tight, scheduler)
             else:
                 stop = self._prove(tight, remaining, scheduler)
-        if remaining is not None and stop is Stop.LIMIT:
+        if remaining is not None and stop is Stop.LIMIT and remaining.ratios.max() > parameters.trusted_ratio:
             root.note(_advice(incumbent.problem, written))
         return stop
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 
 import numpy as np
@@ -13,12 +13,13 @@ from topoform.errors import PluginError
 from topoform.model.rows import bound_from_bounds, distinct
 from topoform.plugin.backend import Capability, Stop
 from topoform.plugin.parts import Timing
+from topoform.solve import threads
 from topoform.solve.clock import OutOfTime
 from topoform.solve.presolve.propagation import Infeasible
 from topoform.solve.presolve.scaling import cost_unit
 from topoform.solve.search.branch_and_cut import BranchAndCut
 from topoform.solve.search.lp.relaxation import SIMPLEX, Unsolved
-from topoform.solve.search.root import ROOT, cut_root, with_first_cuts
+from topoform.solve.search.root import ROOT, cut_root, with_first_cuts, without_dear_columns
 from topoform.solve.search.row_generation import BACKEND_MIP, RowGeneration
 from topoform.solve.search.scheduler import Scheduler
 from topoform.solve.search.subproblem import NeedsColumns, Subproblem
@@ -27,6 +28,7 @@ from topoform.solve.selection import Step
 
 _log = logging.getLogger("topoform.solve")
 _LEAST_VALUE = 1 / 16  # in units of cost. Below this, a solver's tolerance may have hidden a better plan
+_SLOW_TO_STOP = 20_000  # nonzeros, from which a backend may take seconds to notice that it should stop
 _NO_LP = "no part needs an LP, so the backend gets the problem as it is"
 
 PRESOLVE = Step("presolve", "search", "Merges, substitutes and fixes columns before the first LP.", None)
@@ -35,12 +37,18 @@ PRESOLVE = Step("presolve", "search", "Merges, substitutes and fixes columns bef
 def solve_exactly(subproblem: Subproblem, scheduler: Scheduler) -> Stop:
     """Search a subproblem, and return why that ended. Raises `Infeasible` if no plan beats the incumbent."""
     incumbent, first = subproblem.incumbent, _presolved(subproblem, scheduler)
-    stop = _search(first, scheduler)
+    stop = _search_with_other_threads(first, scheduler)
     is_tiny = 0 < abs(incumbent.value) < _LEAST_VALUE * first.unit
     if stop is Stop.OPTIMAL and subproblem.gap < math.inf and is_tiny:
         subproblem.bound.value = -math.inf
-        stop = _search(_presolved(subproblem, scheduler), scheduler)  # in a unit that suits the incumbent
+        again = _presolved(subproblem, scheduler)  # in a unit that suits the incumbent
+        stop = _search_with_other_threads(again, scheduler)
     return stop
+
+
+def _search_with_other_threads(subproblem: Subproblem, scheduler: Scheduler) -> Stop:
+    with scheduler.other_threads(subproblem) if scheduler.other_threads else nullcontext():
+        return _search(subproblem, scheduler)
 
 
 def solve_sub_mip(subproblem: Subproblem, scheduler: Scheduler) -> bool:
@@ -63,14 +71,21 @@ def _presolved(subproblem: Subproblem, scheduler: Scheduler) -> Subproblem:
             "presolve left %d columns and %d rows", len(presolved.sources), len(presolved.matrices.rows)
         )
     unit = cost_unit(presolved.matrices.cost, incumbent.best and incumbent.value)
-    return replace(subproblem, presolved=presolved, unit=unit)
+    subproblem = replace(subproblem, presolved=presolved, unit=unit)
+    if scheduler.wants_lp or not presolved.matrices.integer.any():
+        return subproblem
+    with np.errstate(invalid="ignore"):
+        subproblem = without_dear_columns(subproblem, scheduler)
+    subproblem.raise_bound(bound_from_bounds(subproblem.matrices))
+    return subproblem
 
 
 def _search(subproblem: Subproblem, scheduler: Scheduler) -> Stop:
     """Search on our own LP as far as that pays, and leave the rest to the backend."""
     solver = subproblem.solver
     with np.errstate(invalid="ignore"):
-        if solver.uses(SIMPLEX, None if scheduler.wants_lp else _NO_LP):
+        needs_lp = scheduler.wants_lp or not solver.selection.is_on(BACKEND_MIP)
+        if solver.uses(SIMPLEX, None if needs_lp else _NO_LP):
             subproblem = _search_on_lp(subproblem, scheduler)
         elif subproblem.incumbent.best is not None and subproblem.matrices.integer.any():
             subproblem = scheduler.relax(subproblem, Timing.LP)[0]
@@ -82,7 +97,7 @@ def _search(subproblem: Subproblem, scheduler: Scheduler) -> Stop:
         raise Infeasible  # nothing else is left to try
     if not solver.uses(BACKEND_MIP):
         return Stop.LIMIT
-    stop = RowGeneration(subproblem, scheduler).run()
+    stop = _search_by_backend(subproblem, scheduler)
     bounded = bound_from_bounds(subproblem.matrices) > -math.inf
     if stop is Stop.INFEASIBLE or (stop is Stop.INFEASIBLE_OR_UNBOUNDED and bounded):
         raise Infeasible
@@ -91,6 +106,15 @@ def _search(subproblem: Subproblem, scheduler: Scheduler) -> Stop:
     if stop in (Stop.UNBOUNDED, Stop.INFEASIBLE_OR_UNBOUNDED):
         return Stop.INFEASIBLE_OR_UNBOUNDED
     return Stop.OPTIMAL if subproblem.proven else Stop.LIMIT
+
+
+def _search_by_backend(subproblem: Subproblem, scheduler: Scheduler) -> Stop:
+    """Have the backend solve the MIP. If it is large, stop waiting once another thread has the proof."""
+    run = RowGeneration(subproblem, scheduler).run
+    scheduler.handed_over = None if scheduler.has_lazy_rows else subproblem
+    if scheduler.other_threads is None or subproblem.matrices.rows.matrix.nnz < _SLOW_TO_STOP:
+        return run()
+    return threads.unless(lambda: subproblem.proven, run, "backend") or Stop.OPTIMAL
 
 
 def _search_on_lp(subproblem: Subproblem, scheduler: Scheduler) -> Subproblem:
@@ -125,4 +149,6 @@ def _why_no_own_tree(subproblem: Subproblem, scheduler: Scheduler) -> str | None
         return "there are no lazy rows, so the backend branches"
     if solver.can(Capability.LAZY):
         return "the backend takes lazy rows, so it branches"
+    if solver.backend.takes_facts:
+        return "the backend takes networks whole, so it branches"
     return None if solver.can(Capability.LIVE) else "the backend keeps no LP live"

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import logging
 import math
+from bisect import bisect
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from topoform.algorithms.loading import working_clock
 from topoform.arrays import Array
 from topoform.model.rows import bound_from_bounds, stack_rows, value_of
 from topoform.plugin.parameters import parameter
@@ -30,6 +32,10 @@ class RootParameters:
     flat_rounds: int = parameter(100, "rounds for which a bound may stand still; half that with no plan", 2)
     prompt_rounds: int = parameter(8, "first rounds, in which delayed generators only fill in for others")
     slowing_rounds: int = parameter(3, "rounds of little progress after which they run in every round", 1)
+    patient_seconds: float = parameter(
+        2.0, "with two threads, seconds after which progress is judged by time"
+    )
+    timed_progress: float = parameter(0.1, "share of the gap that the later half of that time must close")
     reload_share: float = parameter(0.5, "share of the columns left, below which the LP is loaded afresh")
     reload_columns: int = parameter(1500, "columns below which an LP is never loaded afresh")
 
@@ -37,13 +43,19 @@ class RootParameters:
 ROOT = Step("root", "search", "Adds cuts to the LP until its bound stops rising.", RootParameters())
 
 
+def without_dear_columns(subproblem: Subproblem, scheduler: Scheduler) -> Subproblem:
+    """Fix the columns that cost more than the incumbent, with the columns that they imply."""
+    matrices = subproblem.matrices
+    if subproblem.incumbent.best is None or not math.isfinite(floor := bound_from_bounds(matrices)):
+        return subproblem
+    # With no duals, the costs themselves are reduced costs.
+    lower, upper = scheduler.tightened_root(subproblem, LPSolution(matrices.lower, floor, matrices.cost))
+    return subproblem.narrowed(lower, upper, subproblem.cuts)
+
+
 def with_first_cuts(subproblem: Subproblem, scheduler: Scheduler) -> Subproblem:
-    """Fix the columns that cost more than the incumbent by themselves, and add the generators' first cuts."""
-    matrices, cuts = subproblem.matrices, subproblem.cuts
-    if subproblem.incumbent.best is not None and math.isfinite(floor := bound_from_bounds(matrices)):
-        # With no duals, the costs themselves are reduced costs.
-        bounds = scheduler.tightened_root(subproblem, LPSolution(matrices.lower, floor, matrices.cost))
-        subproblem = subproblem.narrowed(*bounds, cuts)
+    """Fix the columns that are too dear, and add the generators' first cuts."""
+    subproblem = without_dear_columns(subproblem, scheduler)
     first = scheduler.first_cuts(subproblem)
     cuts = first if subproblem.cuts is None else stack_rows([subproblem.cuts, first], subproblem.width)
     return replace(subproblem, cuts=cuts)
@@ -56,6 +68,7 @@ def cut_root(subproblem: Subproblem, scheduler: Scheduler, hint: Array | None) -
     """
     parameters = subproblem.solver.parameters(ROOT)
     lp, values = LP(subproblem, scheduler, hint), []
+    times: list[float] = []  # at which each of the values was reached
     while True:
         if (solution := lp.solve()) is None:
             raise Infeasible
@@ -69,7 +82,10 @@ def cut_root(subproblem: Subproblem, scheduler: Scheduler, hint: Array | None) -
                 *sizes,
             )
         scheduler.after_lp(subproblem, solution, at_root=True)
+        times.append(working_clock())
         stalled = _has_stalled(values, subproblem.cutoff, parameters)
+        if scheduler.other_threads is not None:  # the clock must not decide in a run that is repeatable
+            stalled = stalled or _is_too_slow(values, times, subproblem.cutoff, parameters)
         if subproblem.proven or (stalled and not len(solution.entering)):
             break
         lower, upper = scheduler.tightened_root(subproblem, solution)
@@ -105,6 +121,14 @@ def _is_slowing(values: list[float], cutoff: float, parameters: RootParameters) 
         return False
     progress = values[-1] - values[-1 - parameters.slowing_rounds]
     return 0 < progress < parameters.least_progress * (cutoff - values[-1]) < math.inf
+
+
+def _is_too_slow(values: list[float], times: list[float], cutoff: float, parameters: RootParameters) -> bool:
+    """Tell whether the later half of the loop's time closed so little of the gap that branching is due."""
+    if times[-1] - times[0] < parameters.patient_seconds or cutoff == math.inf:
+        return False
+    halfway = bisect(times, (times[0] + times[-1]) / 2) - 1
+    return 0 <= values[-1] - values[halfway] < parameters.timed_progress * (cutoff - values[-1])
 
 
 def _has_stalled(values: list[float], cutoff: float, parameters: RootParameters) -> bool:

@@ -8,15 +8,17 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from topoform.algorithms.loading import working_clock
 from topoform.arrays import Array
 from topoform.model.rows import as_rows, distinct, stack_rows, value_of, violation
 from topoform.plugin.backend import Capability, Outcome, Rows, Stop
 from topoform.solve.completion import polish
 from topoform.solve.cuts.pool import VIOLATED
 from topoform.solve.feasibility import violated_rows
+from topoform.solve.search.facts import facts_in
 from topoform.solve.search.scheduler import Scheduler
 from topoform.solve.search.subproblem import LPSolution, Subproblem
-from topoform.solve.selection import Step
+from topoform.solve.selection import Named, Step
 
 _SOLVER_TOLERANCE = 1e-4  # past this, a violation is the backend's fault and not rounding
 _BOUND_TOLERANCE = 1e-5  # relative. A bound that is further above a plan is false
@@ -31,12 +33,16 @@ BACKEND_MIP = Step("backend MIP", "search", "Hands the MIP to the backend, with 
 class RowGeneration:
     """The backend's MIP solves of one subproblem. A backend that takes lazy rows needs only one."""
 
-    def __init__(self, subproblem: Subproblem, scheduler: Scheduler) -> None:
-        self.subproblem, self.scheduler = subproblem, scheduler
+    def __init__(self, subproblem: Subproblem, scheduler: Scheduler, step: Named = BACKEND_MIP) -> None:
+        self.subproblem, self.scheduler, self._step = subproblem, scheduler, step
         self.incumbent, self.solver = subproblem.incumbent, subproblem.solver
         self.matrices = subproblem.with_cuts()
         self._found: list[Rows] = []  # for the next solve
         self._exclusions = 0  # no-good rows so far, which may cut off the incumbent
+        self._known_value = math.inf  # of the best plan that the running solve has found or been given
+        self.found_value = math.inf  # of the best plan that the backend has found itself
+        self.found_at = -math.inf  # when one of its plans last became the incumbent, by `working_clock`
+        self.reported_bound = -math.inf  # the latest of its progress events
         self._heed_reports = True  # stop the backend once its reported bound would prove the incumbent
 
     def run(self) -> Stop:
@@ -71,18 +77,29 @@ class RowGeneration:
             separate=(lambda y, integral: self.scheduler.cuts(subproblem, y, integral)) if lazy else None,
             report=self._report,
             should_stop=lambda: solver.clock.over() or subproblem.proven or self._reported_enough(),
+            facts=facts_in(subproblem) if solver.backend.takes_facts else (),
+            better_plan=self._better_plan,
+            note=(lambda text: None) if self.scheduler.in_sub_mip else subproblem.note,
         )
+        self._known_value = math.inf if start is None else self.incumbent.value
         try:
-            with solver.running(BACKEND_MIP):
+            with solver.running(self._step):
                 outcome = solver.solve(task)
                 interrupted = outcome.stop is Stop.LIMIT and self._reported_enough()
                 if outcome.stop in (Stop.OPTIMAL, Stop.LIMIT):
                     self._take(outcome, task.gap, None if self._exclusions else start)
         finally:
-            subproblem.bound.report(-math.inf)
+            subproblem.bound.report(solver.backend.name, -math.inf)
         if start is not None and outcome.stop is Stop.INFEASIBLE and not self._exclusions:
             raise solver.failure("said `infeasible` of a model that has a verified plan")
         return outcome, interrupted
+
+    def _better_plan(self) -> Array | None:
+        """Return the incumbent, if it is better than any plan that the running backend knows."""
+        if self._exclusions or not (value := self.incumbent.value) < self._known_value:
+            return None
+        self._known_value = value
+        return self.subproblem.start()
 
     def _reported_enough(self) -> bool:
         """Tell whether the bound that the running backend reports would prove the incumbent."""
@@ -93,14 +110,17 @@ class RowGeneration:
     def _report(self, x: Array | None = None, bound: float | None = None) -> None:
         """Take a progress event. Its plan is verified, but its bound counts only once the solve has ended."""
         if bound is not None and math.isfinite(bound):
-            reported = self.incumbent.rounded_up(bound * self.subproblem.unit)
-            self.subproblem.bound.report(max(reported, self.subproblem.bound.reported))
+            self.reported_bound = self.incumbent.rounded_up(bound * self.subproblem.unit)
+            self.subproblem.bound.report(self.solver.backend.name, self.reported_bound)
         if x is not None and np.shape(x) == self.matrices.cost.shape and np.isfinite(x).all():
             self._consider(np.asarray(x, dtype=float))
 
     def _consider(self, y: Array) -> str | None:
         """Offer an answer, and keep the lazy rows that it violates. Returns any other fault that it has."""
-        fault = self.incumbent.offer(self.subproblem.candidate(y))
+        fault = self.incumbent.offer(x := self.subproblem.candidate(y))
+        if not fault and self.incumbent.cost(x) < self._known_value:
+            self._known_value = self.found_value = self.incumbent.cost(x)
+            self.found_at = working_clock() if self.found_value <= self.incumbent.value else self.found_at
         if fault and self.scheduler.has_lazy_rows:
             rounded = self.subproblem.rounded(y)
             cuts = self.scheduler.cuts(self.subproblem, rounded, integral=True)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass, replace
 from typing import Any, Generic, Protocol, TypeVar
 
@@ -37,6 +37,11 @@ class SchedulerParameters:
     flat_solves: int = parameter(5, "LP solves that a root solve counts for when the bound stands still")
     patience: int = parameter(3, "with one thread, failed background turns in a row that end a series")
     thread_delay: float = parameter(0.3, "seconds of search after which the second thread starts")
+    resting_seconds: float = parameter(
+        0.5, "seconds of failure after which that thread rests half the time", 0.01
+    )
+    longest_rest: float = parameter(4.0, "its longest rest, as a multiple of the turn before")
+    racing_seconds: float = parameter(2.0, "seconds for which its own tree may trail the backend's bound")
     sub_mip_solves: int = parameter(300, "LP solves that one sub-MIP may take")
     sub_mip_seconds: float = parameter(1.2, "seconds that one sub-MIP may take")
     sub_mip_share: float = parameter(0.5, "share of the time left that one sub-MIP may take", 0.001, 1)
@@ -68,6 +73,13 @@ class Reformulation(Part, Protocol):
 
         Raises `NotApplicable` to leave it to the search, and `Infeasible` if no plan beats the incumbent.
         """
+
+
+class Presolver(Part, Protocol):
+    """Shrinks the root problem by what the facts and the first plans show, and keeps an optimum in it."""
+
+    def presolve_root(self, root: Subproblem) -> Subproblem:
+        """Return what is left of the root subproblem, or raise `NotApplicable`."""
 
 
 @dataclass
@@ -119,6 +131,9 @@ class Scheduler:
         self._bound = -math.inf  # of the last LP
         self.solves_left = math.inf  # LP solves; a sub-MIP has few
         self.latest: tuple[Subproblem, LPSolution | None] | None = None  # for another thread to work from
+        self.handed_over: Subproblem | None = None  # to the backend, for another thread to branch on too
+        # Starts the threads that work beside the search of a subproblem. None where there is one core.
+        self.other_threads: Callable[[Subproblem], AbstractContextManager[None]] | None = None
 
     def _parts_with(self, method: str) -> list[Any]:
         """Return the parts that have a method, which tells their kind."""
@@ -166,6 +181,16 @@ class Scheduler:
             if root.proven:
                 return Stop.OPTIMAL
         return None
+
+    def presolved_root(self, root: Subproblem) -> Subproblem:
+        """Apply each presolver that suits the root, and return what they leave."""
+        presolvers: list[Presolver] = self._parts_with("presolve_root")
+        for presolver in presolvers:
+            try:
+                root = root if root.proven else presolver.presolve_root(root)
+            except NotApplicable as reason:
+                root.solver.uses(presolver, str(reason))
+        return root
 
     def relax(self, subproblem: Subproblem, timing: Timing) -> tuple[Subproblem, Array | None]:
         """Run the relaxators of one timing. Returns what they leave, and any point near the LP's optimum."""

@@ -59,7 +59,7 @@ class PatternReformulation(Reformulation):
             if bound.value < last_bound:  # the search began again, in a finer unit of cost
                 root.bound.value = -math.inf
             root.raise_bound(last_bound := bound.value)
-            root.bound.report(bound.reported * root.unit)
+            root.bound.report(self.name, bound.reported * root.unit)
 
         incumbent.on_plan, bound.on_change = on_plan, on_bound
         solver = replace(root.solver.without(self), warm_ups=())
