@@ -20,9 +20,12 @@ def main(arguments=None):
         "--shared", type=Path, default=Path(__file__).parents[3] / "shared", help="the public data"
     )
     parser.add_argument("--quick", action="store_true", help="tiny instances, to test the harness")
-    parser.add_argument("--seconds", type=float, default=5, help="the limit for each case of the suite")
+    parser.add_argument("--seconds", type=float, help="the limit for each case of the suite")
     parser.add_argument(
-        "--case", action="append", default=[], help="a case or a group of the suite; by default, `today`"
+        "--case",
+        action="append",
+        default=[],
+        help="a case or a group of the suite; by default, `today`, `wide` and `natural`",
     )
     parser.add_argument(
         "--part", action="append", default=[], choices=parts.PARTS, metavar="NAME", help="only this part"
@@ -37,8 +40,12 @@ def main(arguments=None):
             (row for name in own for row in getattr(comparisons, name)()),
         )
     if "suite" in names:
-        rows = suite.rows(args.shared.resolve() / "suite", args.seconds, args.case or ["today"])
-        table(["case", "Topoform", "HiGHS", "CP-SAT", "their gap, sooner"], rows)
+        folder = args.shared.resolve() / "suite"
+        tables = {tuple(args.case): max(suite.TABLES.values())} if args.case else suite.TABLES
+        for cases, seconds in tables.items():
+            table(suite.HEADINGS, suite.rows(folder, args.seconds or seconds, cases))
+            if by_hand := list(suite.by_hand_rows(folder, args.seconds or seconds, cases)):
+                table(suite.BY_HAND_HEADINGS, by_hand)
     if "parts" in names:
         table(parts.HEADINGS, parts.rows(args.shared.resolve() / "suite", args.quick, args.part))
 

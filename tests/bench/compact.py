@@ -27,6 +27,23 @@ def highs(path, seconds, cores):
     return value, info.mip_dual_bound if info.mip_node_count >= 0 else -math.inf, spent
 
 
+def scip(path, seconds, cores):
+    """SCIP searches on one thread, whatever the cores."""
+    import pyscipopt
+
+    model = pyscipopt.Model()
+    model.hideOutput()
+    model.readProblem(path)
+    model.setParams({"limits/time": seconds, "limits/gap": 1e-6})
+    began = time.perf_counter()
+    model.optimize()
+    spent = time.perf_counter() - began
+    if model.getStatus() == "infeasible":
+        return math.inf, math.inf, spent
+    bound = -math.inf if model.isInfinity(-model.getDualbound()) else model.getDualbound()
+    return model.getObjVal() if model.getNSols() else math.inf, bound, spent
+
+
 def cpsat(path, seconds, cores):
     from ortools.linear_solver.python import model_builder
 
@@ -43,4 +60,5 @@ def cpsat(path, seconds, cores):
 
 if __name__ == "__main__":
     name, path, seconds, cores = sys.argv[1:]
-    print(json.dumps({"highs": highs, "cpsat": cpsat}[name](path, float(seconds), int(cores))))
+    solver = {"highs": highs, "scip": scip, "cpsat": cpsat}[name]
+    print(json.dumps(solver(path, float(seconds), int(cores))))

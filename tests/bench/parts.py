@@ -1,6 +1,6 @@
 """What each optional part of the solver earns: a few cases that use it, solved with it and without it.
 
-A run's time is the processor's, from loading the spec to the result. Most runs have one thread.
+A run's time is from loading the spec to the result. Most have one thread, and count the processor's time.
 """
 
 import csv
@@ -19,6 +19,7 @@ LIMIT = 6.0  # seconds for each run
 LONG_LIMITS = {"bilbao": 30.0, "broadcast-60": 20.0, "one-way-1000": 10.0, "few-links-1000": 10.0}
 # With one thread, the heuristics of so large a case would get no turn within its limit.
 TWO_THREADS = {"bilbao", "one-way-1000", "few-links-1000"}
+TWO_THREADS |= {"colouring-le450", "channels-le450", "frequency-celar2", "spacing-celar2"}  # for CP-SAT
 LOADING_SECONDS = 0.1  # a run that spends longer on loading compiled loops is timed once more
 
 # The cases that the suite lacks. Paths start from the suite's folder.
@@ -34,6 +35,9 @@ OWN_CASES = {
     "mobile-100": "mobile/stationary nodes=uniform:100,side=100,seed=1 k=14 tau_min=5e-4",
     "mobile-70": "mobile/stationary nodes=uniform:70,side=100,seed=2 k=9 tau_min=5e-4",
     "big-m-4": f"{shlex.quote(str(Path(__file__).with_name('big-m.topo')))} nodes=uniform:4,seed=1",
+    "cabinets-plain": f"{shlex.quote(str(Path(__file__).with_name('cabinets.topo')))} "
+    "corners=inputs/town12-corners.csv streets=inputs/town12-streets.csv "
+    "homes=inputs/town12-homes.csv office=n0_0",
     "bilbao": "backbone/isp sites=../planner/roofs.csv targets=../planner/homes.csv gateways=r1,r2,r3 "
     "terrain=../data/elevation/bilbao_terrain.tif buildings=../data/elevation/bilbao_building_heights.tif "
     "radios=../planner/radios.csv rates=../planner/rates.csv mast=4 max_hops=4 share=0.95",
@@ -44,6 +48,11 @@ PARTS = {
     "core-bound": "power-300 few-links-300-3",
     "big-m": "big-m-4",
     "patterns": "mobile-70 mobile-100",
+    "narrow-ranges": "channels-le450",
+    "label-ordering": "sinr-slots-30 frame-30 colouring-le450",
+    "special-distances": "steiner-d18 steiner-e13",
+    "total-capacity": "concentrators-holmberg58",
+    "orbital-shrinking": "wavelengths-nsf1",
     "spanning-tree": "min-max-300 one-way-1000",
     "first-order-lp": "power-300 steiner-d18 hop-tree-tc40-5",
     "presolve": "power-100 one-way-200 prizes-D18",
@@ -52,7 +61,8 @@ PARTS = {
     "exact-levels": "broadcast-30 broadcast-60 one-way-200",
     "root": "tsp-a280 two-paths-100",
     "tree": "broadcast-30 two-paths-dominating-v70 tsp-a280",
-    "backend-mip": "modules-dfn-gwin concentrators-holmberg58",
+    "backend-mip": "modules-dfn-gwin",
+    "backend-cpsat": "colouring-le450 frequency-celar2",
     "big-m-branching": "big-m-4",
     "reduced-costs": "power-300 one-way-200 tsp-a280",
     "zero-half-cuts": "mobile-100 few-links-100-3 tsp-a280",
@@ -64,6 +74,7 @@ PARTS = {
     "powered-path-cuts": "two-paths-power-50",
     "failure-cuts": "each-failure-50",
     "cut-set-cuts": "capacity-tree-tc80 modules-dfn-gwin",
+    "capacity-cuts": "cabinets-plain",
     "cycle-cuts": "single-paths-germany50",
     "backend-greedy": "mobile-70 mobile-100",
     "trivial-plans": "prizes-D18 hop-budget-C08 dominating-ieee300",
@@ -72,11 +83,16 @@ PARTS = {
     "light-trees": "degree-tree-crd500 steiner-d18 few-links-100-3",
     "shortest-paths": "single-paths-germany50",
     "short-tours": "two-paths-100 two-paths-power-50",
+    "propagation-dive": "colouring-le450 spacing-celar2",
+    "route-search": "drones-F72 mule-kroA100",
+    "standing-still": "escorts-20",
+    "recombination": "districts-wv",
     "local-search": "broadcast-50 hop-budget-C03 cluster-tree-kroA100",
     "local-search-in-windows": "few-links-1000 one-way-1000",
     "rins": "few-links-100-3 prizes-D18 fixed-charge-r10.6",
     "sub-mip-on-few-facilities": "bilbao",
     "polishing": "sinks-80",
+    "near-the-plan": "bilbao",
     "trimming": "bilbao",
 }
 NAMES_IN_STATS = {"lp": "root"}  # its time is counted where it is called
@@ -106,9 +122,8 @@ def solve(arguments, limit, without=(), threads=1):
     spec, *inputs = shlex.split(arguments)
     options = topoform.Options(time_limit=limit, threads=threads, explain=False, without_parts=without)
     given = dict(each.split("=", 1) for each in inputs)
-    result, seconds = timed(
-        lambda: topoform.load(spec).solve(options, **given), time.process_time, LOADING_SECONDS
-    )
+    clock = time.process_time if threads == 1 else time.perf_counter  # CP-SAT has a process of its own
+    result, seconds = timed(lambda: topoform.load(spec).solve(options, **given), clock, LOADING_SECONDS)
     goal = next((each for each in result.objectives if each["gap"] != 0), result.objectives[0])
     gap = 0.0 if result.status == "optimal" else math.inf if goal["gap"] is None else goal["gap"]
     return Run(seconds, goal["value"], gap, frozenset(spelling(row["part"]) for row in result.stats))

@@ -1,21 +1,29 @@
-"""Specs as users write them, beside the compact model that `export` writes, given to HiGHS and to CP-SAT."""
+"""Specs as users write them, beside plain solvers on the compact model that `export` writes."""
 
 import csv
 import json
 import math
 import os
+import resource
 import shlex
 import subprocess
 import sys
 import tempfile
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from statistics import geometric_mean
 
+from tests.bench import by_hand
 from tests.bench.harness import measure_alone, peak_megabytes, timed, wait_for_kernels
 
 CORES = 2
+SOLVERS = {"highs": "HiGHS", "scip": "SCIP", "cpsat": "CP-SAT"}
+HEADINGS = ["case", "Topoform", *SOLVERS.values(), "their gap, sooner"]
+BY_HAND_HEADINGS = ["case", "Topoform", "a CP-SAT model written for the case"]
+# The groups of cases in each table, and the limit for each case.
+TABLES = {("today",): 5.0, ("wide", "natural"): 20.0}
 
 
 @dataclass
@@ -33,6 +41,8 @@ class Run:
     def shown(self, sign):
         if math.isinf(self.seconds):
             return "failed"
+        if self.bound == math.inf:
+            return f"infeasible, {self.seconds:.1f} s"
         plan = "no plan" if math.isinf(self.value) else f"{sign * self.value + 0:.7g}"
         bound = "" if math.isinf(self.bound) else f", bound {sign * self.bound + 0:.7g}"
         return f"{plan}{', proven' if self.gap <= 1e-6 else bound}, {self.seconds:.1f} s"
@@ -45,6 +55,7 @@ def gap(value, bound):
 
 
 def _ours(folder, words, seconds):
+    """Return the run, the goal's sign, the gap over time, and the peak memory with that of CP-SAT."""
     import topoform
     from topoform.language.syntax.tree import Objective
 
@@ -69,7 +80,8 @@ def _ours(folder, words, seconds):
         for step in result._history
         if step.goal in ("", result.objective_name)
     ]
-    return run, sign, [*history, (run.seconds, run.gap)], peak_megabytes()
+    megabytes = peak_megabytes() + resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024
+    return run, sign, [*history, (run.seconds, run.gap)], megabytes
 
 
 def _export(folder, words, path):
@@ -79,9 +91,9 @@ def _export(folder, words, path):
     return main(["export", *words, "--out", str(path)])
 
 
-def _other(solver, path, seconds):
+def _other(script, name, path, seconds):
     """In a process of its own: OR-Tools carries a HiGHS that cannot be loaded beside highspy's."""
-    command = [sys.executable, Path(__file__).with_name("compact.py"), solver, path, str(seconds), str(CORES)]
+    command = [sys.executable, Path(__file__).with_name(script), name, path, str(seconds), str(CORES)]
     try:
         done = subprocess.run(command, capture_output=True, text=True, timeout=3 * seconds + 20, check=True)
     except subprocess.SubprocessError:
@@ -89,20 +101,44 @@ def _other(solver, path, seconds):
     return Run(*json.loads(done.stdout.splitlines()[-1]))
 
 
+@cache
+def _measured(folder, arguments, seconds):
+    return measure_alone(_ours, folder, shlex.split(arguments), seconds)
+
+
+def _plain_runs(folder, arguments, seconds):
+    """Return a run of each plain solver on the case's export."""
+    with tempfile.TemporaryDirectory() as scratch:
+        path = Path(scratch, "model.mps")
+        try:
+            refused = measure_alone(_export, folder, shlex.split(arguments), path)
+        except BrokenProcessPool:  # the compact model did not fit in memory
+            refused = True
+        return [Run() if refused else _other("compact.py", solver, path, seconds) for solver in SOLVERS]
+
+
+def _cases(folder, only):
+    with (folder / "suite.csv").open() as table:
+        return [case for case in csv.DictReader(table) if {case["name"], case["group"]} & set(only)]
+
+
+def by_hand_rows(folder, seconds, only):
+    """Yield a row for each of the cases in `only` that has a CP-SAT model of its own."""
+    for case in _cases(folder, only):
+        if case["name"] in by_hand.MODELS:
+            ours, sign, _, _ = _measured(folder, case["arguments"], seconds)
+            theirs = _other("by_hand.py", case["name"], folder / "inputs", seconds)
+            assert theirs.bound <= ours.value and ours.bound <= theirs.value, "a plan beats a bound"
+            yield case["name"], ours.shown(sign), theirs.shown(sign)
+
+
 def rows(folder, seconds, only):
     """Yield a row for each case, or group of cases, in `only`, and then one that sums them up."""
-    with (folder / "suite.csv").open() as table:
-        cases = [case for case in csv.DictReader(table) if {case["name"], case["group"]} & set(only)]
+    cases = _cases(folder, only)
     speedups, no_worse, peak = [], 0, 0
     for case in cases:
-        words = shlex.split(case["arguments"])
-        ours, sign, history, megabytes = measure_alone(_ours, folder, words, seconds)
-        with tempfile.TemporaryDirectory() as scratch:
-            try:
-                refused = measure_alone(_export, folder, words, path := Path(scratch, "model.mps"))
-            except BrokenProcessPool:  # the compact model did not fit in memory
-                refused = True
-            others = [Run() if refused else _other(solver, path, seconds) for solver in ("highs", "cpsat")]
+        ours, sign, history, megabytes = _measured(folder, case["arguments"], seconds)
+        others = _plain_runs(folder, case["arguments"], seconds)
         value, bound = min(run.value for run in others), max(run.bound for run in others)
         slack = 1e-5 * abs(ours.value) if math.isfinite(ours.value) else 0
         assert bound <= ours.value + slack and ours.bound <= value + slack, (
@@ -123,7 +159,6 @@ def rows(folder, seconds, only):
     yield (
         f"all {len(cases)}",
         f"plan and bound no worse in {no_worse}; at most {peak:.0f} MB",
-        "",
-        "",
+        *[""] * len(SOLVERS),
         f"{geometric_mean(speedups):.0f} times (geometric mean of {len(speedups)})" if speedups else "",
     )
