@@ -6,6 +6,7 @@ from topoform.library.constraints.connected.forest_cuts import ForestCuts
 from topoform.library.constraints.connected.hops import LayeredCuts
 from topoform.library.constraints.connected.node_separators import SeparatorCuts
 from topoform.library.constraints.connected.powered_paths import PoweredPathCuts
+from topoform.library.constraints.connected.steiner_forest import SteinerForestCuts
 from topoform.library.constraints.connected.trees import TreeHeuristic
 from topoform.library.constraints.flow.cut_sets import CutSets
 from topoform.library.constraints.path.cycles import CycleCuts
@@ -14,6 +15,7 @@ from topoform.library.constraints.path.rounding import ShortestPaths
 PARTS = [
     ArborescenceSeparator,
     ForestCuts,
+    SteinerForestCuts,
     SeparatorCuts,
     LayeredCuts,
     PathCuts,

@@ -30,6 +30,7 @@ from topoform.library.constraints.connected.form import (
 from topoform.library.constraints.connected.hops import HopLayers, has_hop_limit
 from topoform.library.constraints.connected.network import Network
 from topoform.library.constraints.connected.node_separators import NodeSeparators
+from topoform.library.constraints.connected.steiner_forest import SteinerForest, terminal_sets
 from topoform.library.constraints.connected.trees import TreeHeuristic
 from topoform.model.facts import Connectivity, LevelChain, Surrogates, Tour, sharing_links
 from topoform.model.linear import Linear
@@ -152,9 +153,13 @@ class Connected(ConstraintHandler):
             return [] if has_path_cuts else [UndirectedCuts.add(model, network, None)]
         if by_cuts and LinkCuts.suits(fact) and (self._powered or len(ways) > 1):
             return [LinkCuts(ways[0], self._powered, both_ways=len(ways) > 1)]
-        if by_cuts and not self._powered and self._shares_links(model):
-            return [] if has_path_cuts else [UndirectedCuts.add(model, network, None, is_one_of_many=True)]
         forms: list[Form] = []
+        if by_cuts and not self._powered and self._shares_links(model):
+            if not has_path_cuts:
+                forms.append(UndirectedCuts.add(model, network, None, is_one_of_many=True))
+            if network.has_all_links and (sets := terminal_sets(fact, model.facts(Connectivity))) is not None:
+                forms.append(SteinerForest.add(prefixed(model, "forest"), network, sets))
+            return forms
         for way, way_model in zip(ways, (model, prefixed(model, "back")), strict=False):
             if self.method == "multi_flow":
                 forms.append(MultiFlow.add(way_model, way))
