@@ -18,7 +18,9 @@ from topoform_backends.cpsat.messages import Answer, Model, Request
 
 _HINT_WORK = 1.0  # deterministic seconds for filling in the variables that a hint leaves open
 _LARGEST_GAP = 1e9
-_MANY_WORKERS, _FEW_COSTS, _MANY_ROWS = 6, 50, 20_000
+_MANY_WORKERS = 6  # with so many, CP-SAT's own portfolio has each kind of search
+_FEW_COSTS = 50  # columns with a cost, up to which one worker does without an LP
+_MANY_ROWS = 20_000  # past which presolve is cut short
 
 
 class _Channel:

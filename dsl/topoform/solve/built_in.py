@@ -24,6 +24,7 @@ from topoform.solve.heuristics.tours import ShortTours
 from topoform.solve.heuristics.trivial import Rounding, TrivialPlans
 from topoform.solve.labels.ordering import LabelOrdering
 from topoform.solve.labels.shrinking import OrbitalShrinking
+from topoform.solve.presolvers.conflict_pairs import ConflictPairs
 from topoform.solve.presolvers.steiner import SpecialDistances
 from topoform.solve.presolvers.total_capacity import TotalCapacity
 from topoform.solve.reformulations.big_m import BigMReformulation
@@ -36,6 +37,7 @@ _PLAIN_PARTS: list[Callable[[], Part]] = [
     LabelOrdering,
     SpecialDistances,
     TotalCapacity,
+    ConflictPairs,
     SpanningTreeBound,
     OrbitalShrinking,
     FirstOrderBound,

@@ -102,3 +102,40 @@ def test_capacity_cuts_keep_the_optimum():
         {"capacity-cuts.least_clients": 1},
     )
     assert prove(cases, ["backend-mip"], parameters, starts=[False])["capacity-cuts", "cuts"] >= len(cases)
+
+
+SINR = """
+input links: set(worth: real)
+input heard: table(a in links, b in links, gain: real)
+var {switch}[links]: binary
+var p[links]: real in 0..1
+require clear[a in links]: heard[a, a] * p[a] >= 1 + sum(heard[a, b] * p[b] for b in links if b != a)
+    when {on}
+minimize lost: sum(a.worth * (1 - ({on})) for a in links)
+"""
+
+
+@cache
+def sinr_case(seed, count=8):
+    """Some links can be on together if the powers that just meet their rows lie within the bounds."""
+    random = np.random.default_rng(seed)
+    gains, worth = random.integers(1, 9, (count, count)) ** 2 / 4, random.integers(1, 9, count)
+    np.fill_diagonal(gains, own := random.integers(6, 16, count) + 0.37)
+    margins = 2 * np.diag(own) - gains
+
+    def is_possible(on):
+        powers = np.linalg.solve(margins[np.ix_(on, on)], np.ones(len(on)))
+        return ((powers > 0) & (powers <= 1)).all()
+
+    best = max(worth[on].sum() for on in map(sorted, subsets(range(count))) if on and is_possible(on))
+    inputs = {
+        "links": [{"id": f"l{a}", "worth": int(worth[a])} for a in range(count)],
+        "heard": [(f"l{a}", f"l{b}", gains[a, b]) for a in range(count) for b in range(count)],
+    }
+    text = SINR.format(switch="off", on="not off[a]") if seed % 2 else SINR.format(switch="on", on="on[a]")
+    return Case(f"sinr {seed}", text, inputs, float(worth.sum() - best))
+
+
+def test_conflict_pairs_keep_the_optimum():
+    for case in map(sinr_case, range(8)):
+        assert prove([case], starts=[False])["conflict-pairs", "cuts"] > 0

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -75,7 +76,7 @@ class BigMReformulation(Reformulation):
         incumbent, parameters = tight.incumbent, self.parameters
         trusted = big_m.ratios.max() <= parameters.trusted_ratio
         briefly = _time_limited(tight, parameters.untrusted_share, parameters.untrusted_seconds)
-        stop, bound = _attempt(tight if trusted else briefly, scheduler)
+        stop, bound = _attempt(tight if trusted else briefly, scheduler, shows_bound=trusted)
         if stop is Stop.INFEASIBLE_OR_UNBOUNDED:
             return stop
         if trusted and stop is Stop.INFEASIBLE:
@@ -112,9 +113,14 @@ def _time_limited(subproblem: Subproblem, share: float, default_seconds: float =
     return replace(subproblem, solver=solver.within(seconds))
 
 
-def _attempt(subproblem: Subproblem, scheduler: Scheduler) -> tuple[Stop, float]:
+def _attempt(subproblem: Subproblem, scheduler: Scheduler, shows_bound: bool = False) -> tuple[Stop, float]:
     """Search a subproblem for its plans. Returns why that ended and its bound, and records neither."""
-    own = replace(subproblem, bound=DualBound())
+    own, show = (
+        replace(subproblem, bound=DualBound()),
+        partial(subproblem.bound.report, BigMReformulation.name),
+    )
+    if shows_bound:
+        own.bound.on_change = lambda: show(min(max(own.bound.value, own.bound.reported), own.incumbent.value))
     try:
         return solve_exactly(own, scheduler), own.bound.value
     except Infeasible:
@@ -123,6 +129,9 @@ def _attempt(subproblem: Subproblem, scheduler: Scheduler) -> tuple[Stop, float]
         return Stop.LIMIT, own.bound.value
     except PluginError:  # the numbers are at fault; a backend that is will fail again without them
         return Stop.LIMIT, -math.inf
+    finally:
+        own.bound.on_change = lambda: None
+        show(-math.inf)
 
 
 def _advice(problem: Problem, big_m: BigM) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy import sparse
 
 from topoform.algorithms.loading import working_clock
 from topoform.arrays import Array
+from topoform.errors import PluginError
 from topoform.model.rows import as_rows, distinct, stack_rows, value_of, violation
 from topoform.plugin.backend import Capability, Outcome, Rows, Stop
 from topoform.solve.completion import polish
@@ -112,8 +114,17 @@ class RowGeneration:
         if bound is not None and math.isfinite(bound):
             self.reported_bound = self.incumbent.rounded_up(bound * self.subproblem.unit)
             self.subproblem.bound.report(self.solver.backend.name, self.reported_bound)
-        if x is not None and np.shape(x) == self.matrices.cost.shape and np.isfinite(x).all():
-            self._consider(np.asarray(x, dtype=float))
+        if x is None or np.shape(x) != self.matrices.cost.shape or not np.isfinite(x).all():
+            return
+        fault = self._consider(y := np.asarray(x, dtype=float))
+        if fault and self.solver.can(Capability.THREADSAFE):  # the repair is a solve within this solve
+            self._repair(self.subproblem.candidate(y))
+
+    def _repair(self, x: Array) -> None:
+        """Solve again for the real columns of a good answer that is a plan only within the tolerance."""
+        if self.incumbent.cost(x) < self.incumbent.value and not self.matrices.integer.all():
+            with suppress(PluginError):
+                polish(self.incumbent, self.solver, x)
 
     def _consider(self, y: Array) -> str | None:
         """Offer an answer, and keep the lazy rows that it violates. Returns any other fault that it has."""
