@@ -1,15 +1,18 @@
 """Specs as users write them, beside plain solvers on the compact model that `export` writes."""
 
 import csv
+import io
 import json
 import math
 import os
+import re
 import resource
 import shlex
 import subprocess
 import sys
 import tempfile
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import redirect_stderr
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -19,6 +22,7 @@ from tests.bench import by_hand
 from tests.bench.harness import measure_alone, peak_megabytes, timed, wait_for_kernels
 
 CORES = 2
+TOLERANCE = 1e-5  # relative, within which two values agree
 SOLVERS = {"highs": "HiGHS", "scip": "SCIP", "cpsat": "CP-SAT"}
 HEADINGS = ["case", "Topoform", *SOLVERS.values(), "their gap, sooner"]
 BY_HAND_HEADINGS = ["case", "Topoform", "a CP-SAT model written for the case"]
@@ -33,6 +37,7 @@ class Run:
     value: float = math.inf
     bound: float = -math.inf
     seconds: float = math.inf
+    is_wrong: bool = False  # it gave a bound that a verified plan beats
 
     @property
     def gap(self):
@@ -40,7 +45,7 @@ class Run:
 
     def shown(self, sign):
         if math.isinf(self.seconds):
-            return "failed"
+            return "a false bound" if self.is_wrong else "failed"
         if self.bound == math.inf:
             return f"infeasible, {self.seconds:.1f} s"
         plan = "no plan" if math.isinf(self.value) else f"{sign * self.value + 0:.7g}"
@@ -85,10 +90,18 @@ def _ours(folder, words, seconds):
 
 
 def _export(folder, words, path):
+    """Write the compact model, scaled if the command advises that. Return its unit of cost, or None."""
     from topoform.console.main import main
 
     os.chdir(folder)
-    return main(["export", *words, "--out", str(path)])
+    command = ["export", *words, "--out", str(path)]
+    with redirect_stderr(io.StringIO()) as notes:
+        if main(command) or ("--scaled" in notes.getvalue() and main([*command, "--scaled"])):
+            return None
+    text = path.read_text()
+    objective = re.search(r"^ N +(\S+)", text, re.MULTILINE)[1]
+    factor = re.search(rf"multiply {re.escape(objective)} by (\S+)", text)
+    return float(factor[1]) if factor else 1.0
 
 
 def _other(script, name, path, seconds):
@@ -111,10 +124,13 @@ def _plain_runs(folder, arguments, seconds):
     with tempfile.TemporaryDirectory() as scratch:
         path = Path(scratch, "model.mps")
         try:
-            refused = measure_alone(_export, folder, shlex.split(arguments), path)
+            unit = measure_alone(_export, folder, shlex.split(arguments), path)
         except BrokenProcessPool:  # the compact model did not fit in memory
-            refused = True
-        return [Run() if refused else _other("compact.py", solver, path, seconds) for solver in SOLVERS]
+            unit = None
+        if unit is None:
+            return [Run() for _ in SOLVERS]
+        runs = [_other("compact.py", solver, path, seconds) for solver in SOLVERS]
+    return [Run(run.value * unit, run.bound * unit, run.seconds) for run in runs]
 
 
 def _cases(folder, only):
@@ -139,11 +155,11 @@ def rows(folder, seconds, only):
     for case in cases:
         ours, sign, history, megabytes = _measured(folder, case["arguments"], seconds)
         others = _plain_runs(folder, case["arguments"], seconds)
+        slack = TOLERANCE * abs(ours.value) if math.isfinite(ours.value) else 0
+        # Our plan is verified, so a bound beyond it is false.
+        others = [Run(is_wrong=True) if run.bound > ours.value + slack else run for run in others]
         value, bound = min(run.value for run in others), max(run.bound for run in others)
-        slack = 1e-5 * abs(ours.value) if math.isfinite(ours.value) else 0
-        assert bound <= ours.value + slack and ours.bound <= value + slack, (
-            f"{case['name']}: a plan beats a bound"
-        )
+        assert ours.bound <= value + slack, f"{case['name']}: a plan beats our bound"
         no_worse += ours.value <= value + slack and ours.bound >= bound - slack
         best = min(others, key=lambda run: (max(run.gap, 1e-6), run.seconds))
         reached = next(
