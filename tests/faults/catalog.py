@@ -337,7 +337,7 @@ FAULTS = [
         "_conflicts",
         "weights.data[own] + partners.data > slack[rows[own]]",
         "weights.data[own] + partners.data > 0",
-        "test_labels.py::test_ordering_keeps_an_optimum",
+        "test_labels.py::test_ordering_keeps_an_optimum[two heavy]",
     ),
     Fault(
         "label ordering denies an item the label of its own place",

@@ -45,6 +45,9 @@ SYMMETRIC = {
     "lowest top of binaries": BINARIES + USED + "minimize cost: max(sum(c * on[i, c] for c in C) for i in N)",
     "fewest clashes": CHOICES + f"minimize cost: {CLASHES}",
     "top and clashes": CHOICES + f"minimize cost: 3 * max(label) + {CLASHES}",
+    "two heavy": BINARIES
+    + BORDERS
+    + 'require heavy[c in C]: 6 * on["n0", c] + 6 * on["n1", c] + sum(on[i, c] for i in N) <= 11',
     "districts": BINARIES + BORDERS + "require joined[c in C]: connected(g, nodes = part[c])",
 }
 # Each of these looks like one above, but has a rule or a cost that tells the labels apart.
@@ -84,6 +87,7 @@ def label_case(kind, seed):
         "lowest top of binaries": (differ, EVERY.max(axis=1)),
         "fewest clashes": (True, is_same @ weights),
         "top and clashes": (True, 3 * EVERY.max(axis=1) + is_same @ weights),
+        "two heavy": ((6 * ON[:, :2].sum(axis=1) + ON.sum(axis=1) <= 11).all(axis=1), ~is_same @ weights),
         "districts": (joined.all(axis=1), ~is_same @ weights),
         "priced labels": (differ, used @ np.arange(LABELS, 0, -1)),
         "sum of labels": (differ, EVERY @ loads),
