@@ -1,12 +1,14 @@
 import itertools
 import json
 import math
+import textwrap
 
 import networkx as nx
 import numpy as np
 import pytest
 
 import topoform
+from tests import specs
 from topoform.run.explain.trials import Trials
 from topoform.solve.clock import OutOfTime
 
@@ -266,3 +268,21 @@ def test_a_conflict_has_the_specs_own_numbers(written, rules, words):
 )
 def test_bounds_that_leave_no_value(written, text, words):
     assert messages(solve(written(text))) == [words]
+
+
+def test_an_input_is_not_raised_to_thousands_of_networks(monkeypatch):
+    tried, at = [], Trials.at
+    monkeypatch.setattr(
+        Trials, "at", lambda self, changes: tried.extend(changes.values()) or at(self, changes)
+    )
+    text = """
+        input g: graph
+        input k: int = 2
+        var on[1..k, nodes(g)]: binary
+        require joined[d in 1..k]: connected(g, nodes = on[d])
+        require each[d in 1..k]: sum(on[d]) >= 2
+        require apart[i in nodes(g)]: sum(on[d, i] for d in 1..k) <= 1
+    """
+    result = specs.spec(textwrap.dedent(text)).solve(g=[("a", "b"), ("b", "c")])
+    assert relaxations(result) == {"k": (1, True)}
+    assert 100 < max(tried) < 1000

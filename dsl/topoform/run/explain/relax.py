@@ -27,7 +27,8 @@ from topoform.run.explain.words import Finding, finding, shown
 
 _STRIDES = (1, 2, 4, 16, 2**8, 2**12, 2**16, 2**32, 2**64)  # steps away from the given value
 _GROWTH = 200  # past this many times the given model's size, a value is not worth trying
-_SMALL_MODEL = 5000  # nonzeros that a smaller model counts as having, for that limit
+_HANDLER_GROWTH = 50  # the same for its calls such as `connected`, each of which takes milliseconds
+_SMALL_MODEL = 5000  # nonzeros that a smaller model counts as having, for the limit on size
 _ROUNDING = 8  # the floats within which a threshold is taken to be a short decimal
 _DIGITS = 8  # in words; `value` has them all
 _SHORT_DIGITS, _ALL_DIGITS = 12, 17  # the most digits of a short decimal, and of a float
@@ -57,7 +58,7 @@ class InputSearch:
         self._is_in_unwritten_rows = any(
             subsets_clause(rule) and self._reaches_coefficients(rule) for rule in trials.rules
         )
-        self._nonzeros = 0  # the nonzeros of the latest model
+        self._nonzeros = self._handlers = 0  # the nonzeros of the latest model
 
     def _reaches_coefficients(self, rule: t.Rule) -> bool:
         """Tell whether the input may reach a rule's coefficients, and not only the sets of its loops."""
@@ -110,6 +111,7 @@ class InputSearch:
             return
         self._verdicts[self._model_digest(given_model, self._given)] = False
         most_nonzeros = _GROWTH * max(given_model.nonzeros, _SMALL_MODEL)
+        most_handlers = _HANDLER_GROWTH * max(len(given_model.handlers), 1)
         for direction in (1.0, -1.0):
             self._infeasible, self._unsettled = self._given, False
             for value in self._outwards(direction):
@@ -118,7 +120,7 @@ class InputSearch:
                     self._proven = not self._unsettled
                     self._step_past_edge(direction)
                     return
-                if self._nonzeros > most_nonzeros:
+                if self._nonzeros > most_nonzeros or self._handlers > most_handlers:
                     break
 
     def _outwards(self, direction: float) -> Iterator[float]:
@@ -250,7 +252,8 @@ class InputSearch:
         """Tell whether a value allows a plan, and record it as the latest with or without one."""
         feasible = None
         if self._passes_guards(value) and (model := self._model(value)):
-            key, self._nonzeros = self._model_digest(model, value), model.nonzeros
+            key = self._model_digest(model, value)
+            self._nonzeros, self._handlers = model.nonzeros, len(model.handlers)
             if key not in self._verdicts:
                 self._verdicts[key] = self._trials.feasible(model)
             feasible = self._verdicts[key]
