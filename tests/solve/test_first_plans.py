@@ -114,3 +114,12 @@ maximize worth: sum(rank(t, nodes(g)) * rate[s, t] for (s, t) in pairs)
     merged, apart = solve(text, g=graph), solve(text + "require idle: sum(route) <= 1e4", g=graph)
     assert merged.size["variables"] > apart.size["variables"]  # it has a flow for each source too
     assert (merged.status, merged.objective) == ("optimal", pytest.approx(apart.objective))
+
+
+def test_a_poor_first_plan_does_not_keep_the_greedy_backend_out():
+    options = topoform.Options(threads=1, parameters={"propagation-dive.least_nonzeros": 0})
+    result = topoform.load("mobile/stationary").solve(
+        options, nodes="uniform:40,side=100,seed=1", k=6, tau_min=3e-4
+    )
+    plans = {row["part"]: row["plans"] for row in result.stats}
+    assert plans["propagation dive"] == plans["backend greedy"] == 1

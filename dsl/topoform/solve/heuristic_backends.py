@@ -33,11 +33,14 @@ class WarmUp(Heuristic):
     def __init__(self, backend: Backend, root: Subproblem) -> None:
         step = warm_up_step(backend)
         self._backend, self._root, self.name, self.parameters = backend, root, step.name, step.parameters
+        self._has_start = root.incumbent.best is not None
 
     def run(self, search: Search) -> bool:
-        """Offer the backend's plan, unless there is an incumbent or the model is not of its kind."""
+        """Offer the backend's plan, unless the search has a start or the model is not of its kind."""
         root, solver = self._root, self._root.solver
-        if root.incumbent.best is not None or root.ignores_cost:
+        # The backend sees no lazy row, so it cannot match a heuristic that has kept them.
+        is_outdone = root.incumbent.problem.lazy and root.incumbent.best is not None
+        if self._has_start or is_outdone or root.ignores_cost:
             return False
         seconds = min(self.parameters.share * solver.clock.remaining, self.parameters.seconds)
         task = solver.task(root.matrices, options={}, time_limit=seconds)

@@ -62,5 +62,6 @@ class PatternReformulation(Reformulation):
             root.bound.report(self.name, bound.reported * root.unit)
 
         incumbent.on_plan, bound.on_change = on_plan, on_bound
-        solver = replace(root.solver.without(self), warm_ups=())
+        # The master's LP is nearly exact, so other backends would only take time from its cuts.
+        solver = replace(root.solver.without(self), warm_ups=(), concurrent=())
         return solve_problem(incumbent, bound, solver, root.gap, root.note)
