@@ -31,9 +31,8 @@ COMMANDS = {
     "shell": "load, change and solve again at a prompt",
 }
 _INTERRUPTED = 130
-_ALLOCATIONS_PER_COLLECTION = (
-    100_000  # Python's 700 spends a tenth of the imports' time on finding no garbage
-)
+# A run's imports make fewer objects than this, so a small run collects no garbage.
+_ALLOCATIONS_PER_COLLECTION = 200_000
 
 
 class _Parser(argparse.ArgumentParser):
