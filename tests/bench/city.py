@@ -183,8 +183,8 @@ def start_up():
     for folder in SOURCES:  # as pip does, and as it has done for CVXPY
         compileall.compile_dir(folder, quiet=1)
     for work, timed, commands in (
-        ("a whole `run` on 4 nodes", _timed, [(*run, "nodes=uniform:4")] * 5),
-        ("a whole `run` on 100 nodes", _timed, hundreds),
+        ("a `run` on 4 nodes", _timed, [(*run, "nodes=uniform:4")] * 5),
+        ("a `run` on 100 nodes", _timed, hundreds),
         ("the same, the first after installing", _first_timed, hundreds),
     ):
         runs = [(_timed("-c", "import cvxpy")[0], *timed(*command)) for command in commands]

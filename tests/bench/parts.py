@@ -19,7 +19,7 @@ LIMIT = 6.0  # seconds for each run
 LONG_LIMITS = {"bilbao": 30.0, "broadcast-60": 20.0, "one-way-1000": 10.0, "few-links-1000": 10.0}
 # With one thread, the heuristics of so large a case would get no turn within its limit.
 TWO_THREADS = {"bilbao", "one-way-1000", "few-links-1000"}
-TWO_THREADS |= {"colouring-le450", "channels-le450", "frequency-celar2", "spacing-celar2"}  # for CP-SAT
+TWO_THREADS |= {"colouring-le450", "frequency-celar2", "spacing-celar2"}  # for CP-SAT
 LOADING_SECONDS = 0.1  # a run that spends longer on loading compiled loops is timed once more
 
 # The cases that the suite lacks. Paths start from the suite's folder.
@@ -57,7 +57,7 @@ PARTS = {
     "spanning-tree": "min-max-300 one-way-1000",
     "first-order-lp": "power-300 steiner-d18 hop-tree-tc40-5",
     "presolve": "power-100 one-way-200 prizes-D18",
-    "lp": "power-100 prizes-K400",
+    "lp": "tsp-a280 two-paths-100",
     "pricing": "power-300 steiner-d18 tsp-a280",
     "exact-levels": "broadcast-30 broadcast-60 one-way-200",
     "root": "tsp-a280 two-paths-100",
