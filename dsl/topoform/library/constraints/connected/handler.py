@@ -69,10 +69,7 @@ class Connected(ConstraintHandler):
         if self._searched is not None:
             self._stated = with_terminals_as_leaves(self._searched)
         network = self._searched or self.network
-        cycles = [tour.network for tour in model.facts(Tour)] or [
-            each.network for each in model.facts(Routes)
-        ]
-        is_cyclic = by_cuts and not network.fact.directed and network.fact in cycles
+        is_cyclic = by_cuts and not network.fact.directed and network.fact in _cyclic_networks(model)
         if is_cyclic:
             # A cycle crosses each cut twice.
             network = network.having(paths=np.maximum(network.fact.paths, 2))
@@ -225,6 +222,11 @@ class Connected(ConstraintHandler):
             yield from form.parts(problem)
         if self._searched is None and all(form.wants_trees for form in self._forms):
             yield TreeHeuristic(self._rooted_networks(self.network)[0].fact, self._powered)
+
+
+def _cyclic_networks(model: Formulation) -> list[Connectivity]:
+    """Return the networks whose links must form cycles."""
+    return [tour.network for tour in model.facts(Tour)] or [each.network for each in model.facts(Routes)]
 
 
 def _gains_from_arcs(model: Formulation, network: Network) -> bool:
