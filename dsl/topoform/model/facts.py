@@ -16,6 +16,7 @@ from topoform.algorithms.indexing import as_mask, positions_in, starts_run
 from topoform.arrays import Array, Sparse
 from topoform.model.linear import Linear
 from topoform.model.matrices import Matrices, Rows
+from topoform.model.partitions import binaries
 from topoform.model.rows import TOLERANCE, entry_rows, one_sided, row_sums, some_rows
 
 
@@ -318,7 +319,7 @@ class Coverage:
 
 def detect_coverage(matrices: Matrices, eligible: Array) -> Coverage:
     """Find the rows `sum(a * x) >= b` and `sum(a * x) >= b * y`, in eligible binaries, where a, b > 0."""
-    binary = eligible & matrices.integer & (matrices.lower >= 0) & (matrices.upper <= 1)
+    binary = eligible & binaries(matrices)
     matrix, side, _ = one_sided(matrices.rows)
     is_member = matrix.data < 0
     members, others = row_sums(matrix, is_member), row_sums(matrix, ~is_member)

@@ -14,6 +14,7 @@ from topoform.arrays import Array
 from topoform.model.facts import Connectivity, Flow, plain_connectivity, surrogate_columns
 from topoform.model.linear import Linear
 from topoform.model.matrices import Matrices
+from topoform.model.partitions import binaries
 from topoform.model.rows import entry_rows, per_row, row_sums, some_rows
 from topoform.model.terms import merged
 
@@ -88,7 +89,7 @@ def _of_flow(matrices: Matrices, flow: Flow) -> Iterator[Routes]:
 def _with_degrees(matrices: Matrices, fact: Connectivity) -> Routes | None:
     """Return a network's routes, if the rows give every visited node but one exactly two links."""
     columns, count = fact.links.plain, fact.order
-    is_binary = matrices.integer & (matrices.lower >= 0) & (matrices.upper <= 1)
+    is_binary = binaries(matrices)
     if columns is None or not len(columns) or not is_binary[columns].all():
         return None
     if len(np.unique(columns)) < len(columns) or (fact.tails == fact.heads).any():

@@ -23,6 +23,11 @@ def as_rows(matrix: Sparse, sense: Sense, side: Array) -> Rows:
     return Rows(matrix, -free if sense == "<=" else side, free if sense == ">=" else side)
 
 
+def cost_at_most(cost: Array, most: float) -> Rows:
+    """The one row `cost @ x <= most`."""
+    return as_rows(sparse.csr_array(cost[None, :]), "<=", np.array([most]))
+
+
 def widened(matrix: Sparse, width: int) -> Sparse:
     """Add empty columns on the right of a matrix, up to `width`."""
     return csr.csr(matrix.data, matrix.indices, matrix.indptr, width)

@@ -210,10 +210,8 @@ class _CoreSearch:
 
     def _seek_plan(self, prepared: Prepared, dual_bound: DualBound, solver: Solver) -> None:
         """Search a core for a short while, so that the next model starts from a good plan."""
-        seconds = min(self.parameters.plan_seconds, self.parameters.plan_share * solver.clock.remaining)
-        self._search(
-            prepared, dual_bound, solver.within(seconds), max(solver.options.gap, self.parameters.plan_gap)
-        )
+        briefly = solver.within_share(self.parameters.plan_share, self.parameters.plan_seconds)
+        self._search(prepared, dual_bound, briefly, max(solver.options.gap, self.parameters.plan_gap))
 
     def _search(self, prepared: Prepared, known: DualBound, solver: Solver, gap: float) -> Stop:
         """Search a core from the best plan so far.

@@ -10,14 +10,11 @@ import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-import numpy as np
-from scipy import sparse
-
 from topoform.compile.evaluate.context import Context
 from topoform.compile.logic.definitions import definitions_of
 from topoform.compile.logic.equalities import FEW_BESIDE_VARIABLE
 from topoform.compile.prepare import Prepared
-from topoform.model.rows import as_rows, one_sided, stack_rows
+from topoform.model.rows import cost_at_most, one_sided, stack_rows
 from topoform.plugin.parameters import parameter
 from topoform.solve.clock import OutOfTime
 from topoform.solve.engine import solve_problem
@@ -62,12 +59,12 @@ def narrowed(context: Context, prepared: Prepared, solver: Solver) -> Context | 
         return None
     parameters = solver.parameters(NARROWING)
     with solver.running(NARROWING), suppress(OutOfTime):
-        briefly = solver.within(min(parameters.seconds, parameters.share * solver.clock.remaining))
+        briefly = solver.within_share(parameters.share, parameters.seconds)
         solve_problem(incumbent, DualBound(), briefly, math.inf, lambda note: None)
     if incumbent.best is None:
         return None
     matrices, most = incumbent.problem.matrices, incumbent.value + _MARGIN * abs(incumbent.value)
-    cutoff = as_rows(sparse.csr_array(matrices.cost[None, :]), "<=", np.array([most - matrices.offset]))
+    cutoff = cost_at_most(matrices.cost, most - matrices.offset)
     matrix, sides, _ = one_sided(stack_rows([matrices.rows, cutoff], model.width))
     lower, upper = matrices.lower, matrices.upper
     for _ in range(_ROUNDS):

@@ -51,6 +51,6 @@ def search_near_plan(incumbent: Incumbent, solver: Solver) -> None:
         incumbent.offer(near.best[1])
 
     near.on_plan = pass_on
-    seconds = min(parameters.seconds, parameters.share * solver.clock.remaining)
+    briefly = solver.within_share(parameters.share, parameters.seconds)
     with solver.running(NEAR_PLAN), suppress(OutOfTime):
-        solve_problem(near, DualBound(), solver.within(seconds), solver.options.gap, lambda note: None)
+        solve_problem(near, DualBound(), briefly, solver.options.gap, lambda note: None)

@@ -68,6 +68,10 @@ class Solver:
         """Return this solver with at most so many seconds of its time."""
         return replace(self, clock=TimeSlice(self.clock, seconds))
 
+    def within_share(self, share: float, most_seconds: float) -> Solver:
+        """Return this solver with a share of the time that is left, and at most so many seconds."""
+        return self.within(min(share * self.clock.remaining, most_seconds))
+
     def failure(self, what: str) -> PluginError:
         """Make the error that says what the backend did wrong."""
         plugin = "" if self.origin == "topoform" else f" of plugin `{self.origin}`"

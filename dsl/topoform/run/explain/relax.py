@@ -58,7 +58,7 @@ class InputSearch:
         self._is_in_unwritten_rows = any(
             subsets_clause(rule) and self._reaches_coefficients(rule) for rule in trials.rules
         )
-        self._nonzeros = self._handlers = 0  # the nonzeros of the latest model
+        self._nonzeros = self._handlers = 0  # of the latest model
 
     def _reaches_coefficients(self, rule: t.Rule) -> bool:
         """Tell whether the input may reach a rule's coefficients, and not only the sets of its loops."""

@@ -19,7 +19,7 @@ from topoform.algorithms.indexing import as_mask
 from topoform.arrays import Array, Sparse
 from topoform.model.partitions import binaries, partitions
 from topoform.model.problem import Problem
-from topoform.model.rows import TOLERANCE, dot, entry_rows, one_sided, row_sums
+from topoform.model.rows import TOLERANCE, entry_rows, one_sided, row_sums, value_of
 from topoform.plugin.parameters import parameter
 from topoform.plugin.parts import Heuristic, Search, Timing
 from topoform.solve.heuristics.copies import NO_COPIES, Copies, copies_of
@@ -107,9 +107,7 @@ class Recombination(Heuristic):
                 if violation == 0
                 else None
             )
-            cost = (
-                math.inf if x is None else dot(self._problem.matrices.cost, x) + self._problem.matrices.offset
-            )
+            cost = math.inf if x is None else value_of(self._problem.matrices, x)
             if self._violation > 0:
                 is_taken = violation <= self._violation or random.random() < _WORSENING_CHANCE
             else:

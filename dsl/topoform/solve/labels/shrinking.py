@@ -11,13 +11,12 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
 
 from topoform.algorithms import csr
 from topoform.arrays import Array, Sparse
 from topoform.errors import PluginError
 from topoform.model.matrices import Matrices
-from topoform.model.rows import as_rows, distinct, dot, stack_rows
+from topoform.model.rows import cost_at_most, distinct, dot, stack_rows
 from topoform.plugin.backend import Stop
 from topoform.plugin.parameters import parameter
 from topoform.plugin.parts import Timing
@@ -85,9 +84,8 @@ class OrbitalShrinking(Relaxator):
         return labels
 
     def _time_limited(self, subproblem: Subproblem) -> Subproblem:
-        solver, parameters = subproblem.solver, self.parameters
-        seconds = min(parameters.seconds, parameters.share * solver.clock.remaining)
-        return replace(subproblem, solver=solver.within(seconds))
+        solver = subproblem.solver.within_share(self.parameters.share, self.parameters.seconds)
+        return replace(subproblem, solver=solver)
 
     def _label(self, root: Subproblem, scheduler: Scheduler, labels: Labels, average: Array) -> None:
         """Solve the sub-MIP in which only the columns that `average` uses may leave their lower bounds."""
@@ -135,8 +133,6 @@ def _shrunk(matrices: Matrices, labels: Labels) -> tuple[Matrices, Sparse]:
 def _least_in_use(shrunk: Matrices, y: Array) -> Matrices:
     """Return the problem of a solution that costs no more than `y`, and has the least sum of its columns."""
     cost = dot(shrunk.cost, y)
-    limit = as_rows(
-        sparse.csr_array(shrunk.cost[None, :]), "<=", np.array([cost + _BOUND_MARGIN * abs(cost)])
-    )
+    limit = cost_at_most(shrunk.cost, cost + _BOUND_MARGIN * abs(cost))
     rows = stack_rows([shrunk.rows, limit], len(y))
     return replace(shrunk, cost=(shrunk.lower > -math.inf) * 1.0, offset=0.0, rows=rows)

@@ -115,10 +115,8 @@ def _time_limited(subproblem: Subproblem, share: float, default_seconds: float =
 
 def _attempt(subproblem: Subproblem, scheduler: Scheduler, shows_bound: bool = False) -> tuple[Stop, float]:
     """Search a subproblem for its plans. Returns why that ended and its bound, and records neither."""
-    own, show = (
-        replace(subproblem, bound=DualBound()),
-        partial(subproblem.bound.report, BigMReformulation.name),
-    )
+    own = replace(subproblem, bound=DualBound())
+    show = partial(subproblem.bound.report, BigMReformulation.name)
     if shows_bound:
         own.bound.on_change = lambda: show(min(max(own.bound.value, own.bound.reported), own.incumbent.value))
     try:

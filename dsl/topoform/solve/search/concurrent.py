@@ -8,14 +8,11 @@ from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
-import numpy as np
-from scipy import sparse
-
 from topoform.algorithms.loading import working_clock
 from topoform.errors import PluginError
 from topoform.model.facts import Connectivity
 from topoform.model.routes import Routes
-from topoform.model.rows import as_rows, bound_from_bounds
+from topoform.model.rows import bound_from_bounds, cost_at_most
 from topoform.plugin.backend import Backend, Stop
 from topoform.plugin.parameters import parameter
 from topoform.solve.clock import OutOfTime, TimeSlice
@@ -162,5 +159,5 @@ def _no_worse_than_incumbent(subproblem: Subproblem) -> Subproblem:
     if subproblem.incumbent.best is None or subproblem.start() is not None:
         return subproblem
     most = subproblem.incumbent.value / subproblem.unit
-    cutoff = as_rows(sparse.csr_array(matrices.cost[None, :]), "<=", np.array([most - matrices.offset]))
+    cutoff = cost_at_most(matrices.cost, most - matrices.offset)
     return replace(subproblem, cuts=cutoff)

@@ -371,8 +371,8 @@ class Scheduler:
         solver = subproblem.solver
         nested = Scheduler(cheap, solver, self._random, sub_mip=None, inline=self.inline)
         nested.solves_left = self.parameters.sub_mip_solves
-        seconds = min(self.parameters.sub_mip_share * solver.clock.remaining, self.parameters.sub_mip_seconds)
-        return self._sub_mip(replace(subproblem, solver=solver.within(seconds)), nested)
+        briefly = solver.within_share(self.parameters.sub_mip_share, self.parameters.sub_mip_seconds)
+        return self._sub_mip(replace(subproblem, solver=briefly), nested)
 
 
 def _wants_lp(part: Part) -> bool:

@@ -10,6 +10,7 @@ from topoform.algorithms.indexing import as_mask
 from topoform.arrays import Array
 from topoform.model.facts import Connectivity, Flow, implies, plain_connectivity
 from topoform.model.linear import Linear
+from topoform.model.partitions import binaries
 from topoform.model.problem import Problem
 from topoform.solve.heuristics.local_search.columns import SearchColumns
 from topoform.solve.heuristics.local_search.state import ARC, FAR, GROUP, NODE, NONE
@@ -54,7 +55,7 @@ def requirements(problem: Problem) -> list[Requirement]:
 def _is_switched(flow: Flow, problem: Problem) -> bool:
     """Tell whether a flow has one commodity with a demand, and capacities that binaries switch on."""
     capacity, matrices = flow.capacity, problem.matrices
-    is_binary = matrices.integer & (matrices.lower >= 0) & (matrices.upper <= 1)
+    is_binary = binaries(matrices)
     has_switches = len(capacity.rows) and is_binary[capacity.columns].all()
     has_one_demand = flow.demand.shape[0] == 1 and (flow.demand.nnz or flow.amounts)
     return bool(has_one_demand and has_switches and (capacity.coefficients >= 0).all())

@@ -14,6 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from topoform.arrays import Array, Sparse
+from topoform.model.partitions import binaries
 from topoform.model.rows import some_rows, stack_rows
 from topoform.plugin.backend import Capability, Matrices, Outcome, Relaxation, Rows, Stop
 from topoform.plugin.parameters import parameter
@@ -62,7 +63,7 @@ class Chains:
         pairs, follower, leader = ordering_rows(matrix, np.where(np.isinf(rows.lower), rows.upper, np.nan))
         if len(pairs) < _LEAST_SHARE * width * (1 - 1 / least_length):
             return None
-        is_binary = matrices.integer & (matrices.lower >= 0) & (matrices.upper <= 1)
+        is_binary = binaries(matrices)
         is_unscaled = np.abs(matrix.data[matrix.indptr[pairs]]) == 1
         steps = np.flatnonzero(is_unscaled & is_binary[follower] & is_binary[leader])
         for end in (follower, leader):  # a column has one neighbour each way
