@@ -14,6 +14,7 @@ from topoform.plugin import (
     Array,
     Backend,
     Capability,
+    Cone,
     Outcome,
     PluginError,
     Rows,
@@ -46,8 +47,16 @@ class Gurobi(Backend):
 
     name = "gurobi"
     capabilities = frozenset(
-        {Capability.LAZY, Capability.START, Capability.PROGRESS, Capability.INTERRUPT, Capability.THREADSAFE}
+        {
+            Capability.LAZY,
+            Capability.START,
+            Capability.PROGRESS,
+            Capability.INTERRUPT,
+            Capability.THREADSAFE,
+            Capability.CONES,
+        }
     )
+    cones = frozenset({Cone.SECOND_ORDER})  # Gurobi does not know that `exp` is convex, so tangents do better
     install = "pip install gurobipy"
     limit_options = LIMIT_OPTIONS
 
@@ -142,13 +151,17 @@ def set_options(model: Any, options: Mapping[str, str]) -> None:
 
 
 def load(model: Any, task: Task) -> Any:
-    """Give Gurobi the task's columns, rows and start. Returns the vector of variables."""
-    matrices = task.matrices
+    """Give Gurobi the task's columns, rows, cones and start. Returns the vector of the task's variables."""
+    matrices = task.conic.matrices
     kinds = np.where(matrices.integer, "I", "C")
     x = model.addMVar(len(kinds), matrices.lower, matrices.upper, matrices.cost, kinds)
     model.ObjCon = matrices.offset
     for sense, matrix, side in one_sided(matrices.rows):
         model.addMConstr(matrix, x, sense, side)
+    for columns in task.conic.second_order:
+        length, parts = x[columns[:1]], x[columns[1:]]
+        model.addConstr(parts @ parts <= length @ length)
+    x = x[: len(task.matrices.cost)]
     if task.start is not None:
         x.Start = task.start
     if not matrices.integer.any():

@@ -22,6 +22,7 @@ TWO_THREADS = {"bilbao", "one-way-1000", "few-links-1000"}
 TWO_THREADS |= {"colouring-le450", "frequency-celar2", "spacing-celar2"}  # for CP-SAT
 LOADING_SECONDS = 0.1  # a run that spends longer on loading compiled loops is timed once more
 
+CONVEX = shlex.quote(str(Path(__file__).with_name("convex_specs")))
 # The cases that the suite lacks. Paths start from the suite's folder.
 OWN_CASES = {
     "power-20": "power/min-power nodes=uniform:20,seed=1",
@@ -38,6 +39,12 @@ OWN_CASES = {
     "cabinets-plain": f"{shlex.quote(str(Path(__file__).with_name('cabinets.topo')))} "
     "corners=inputs/town12-corners.csv streets=inputs/town12-streets.csv "
     "homes=inputs/town12-homes.csv office=n0_0",
+    "fair-germany50-log": f"{CONVEX}/fairness.topo g=inputs/germany50-links-b.csv "
+    "demands=inputs/germany50-demands-b.csv k=10",
+    "free-drones-24": f"{CONVEX}/drones.topo users=uniform:24,side=100,seed=1 k=3",
+    "free-drones-24-scip": f"{CONVEX}/drones.topo users=uniform:24,side=100,seed=1 k=3 backend=scip",
+    "squared-degrees-100": f"{CONVEX}/squared_degrees.topo nodes=uniform:100,side=100,seed=1 price=5",
+    "water-filling": f"{CONVEX}/water_filling.topo count=10000",
     "bilbao": "backbone/isp sites=../planner/roofs.csv targets=../planner/homes.csv gateways=r1,r2,r3 "
     "terrain=../data/elevation/bilbao_terrain.tif buildings=../data/elevation/bilbao_building_heights.tif "
     "radios=../planner/radios.csv rates=../planner/rates.csv mast=4 max_hops=4 share=0.95",
@@ -96,6 +103,10 @@ PARTS = {
     "polishing": "sinks-80",
     "near-the-plan": "bilbao",
     "trimming": "bilbao",
+    "tangent-cuts": "fair-germany50-log squared-degrees-100",
+    "clarabel": "fair-germany50-log free-drones-24",
+    "continuous-model": "water-filling",
+    "cones": "free-drones-24-scip",
 }
 NAMES_IN_STATS = {"lp": "root"}  # its time is counted where it is called
 QUICK_PARTS = {"presolve": "power-20", "patterns": "power-20"}
@@ -122,8 +133,14 @@ def solve(arguments, limit, without=(), threads=1):
     from topoform.solve.selection import spelling
 
     spec, *inputs = shlex.split(arguments)
-    options = topoform.Options(time_limit=limit, threads=threads, explain=False, without_parts=without)
     given = dict(each.split("=", 1) for each in inputs)
+    options = topoform.Options(
+        backend=given.pop("backend", None),
+        time_limit=limit,
+        threads=threads,
+        explain=False,
+        without_parts=without,
+    )
     clock = time.process_time if threads == 1 else time.perf_counter  # CP-SAT has a process of its own
     result, seconds = timed(lambda: topoform.load(spec).solve(options, **given), clock, LOADING_SECONDS)
     goal = next((each for each in result.objectives if each["gap"] != 0), result.objectives[0])

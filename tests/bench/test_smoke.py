@@ -28,7 +28,9 @@ def test_differing_optima_stop_the_benchmark(other):
         harness.require_agreement([1.0, 10.0], [None, other])
 
 
-@pytest.mark.parametrize(("name", "start"), [("plain", "the plain spec"), ("editor", "an edit")])
+@pytest.mark.parametrize(
+    ("name", "start"), [("plain", "the plain spec"), ("editor", "an edit"), ("convex", "water-filling")]
+)
 def test_the_command_prints_a_row(capsys, name, start):
     main([name, "--quick"])
     assert capsys.readouterr().out.splitlines()[-1].startswith(f"| {start}")

@@ -225,7 +225,7 @@ def test_continuous_rows_ratios_and_guards(text, best):
         ("require r: x or a", "x", "is continuous"),
         ("minimize c: x * y", "x * y", "product of continuous"),
         ("minimize c: x * n", "x * n", "multiplies `x` by `n`"),
-        ("minimize c: n ^ 2", "n ^ 2", "each value of `n`"),
+        ("minimize c: n % 3", "n % 3", "each value of `n`"),
         ("minimize c: x / y", "x / y", "dividing by a variable"),
         ("require r: x / (y - 1) >= 2", "x / (y - 1)", "between -1 and 9"),
         ("var z: real >= 0\nrequire r: z <= 1 or x <= 1", "z <= 1", "`z` has no bound"),

@@ -388,6 +388,21 @@ FAULTS = [
         "(columns >= 0) & (columns != trees[number if number else -1])",
         "test_steiner_forest.py::test_steiner_forest_cuts_keep_the_optimum",
     ),
+    # Convex terms
+    Fault(
+        "a tangent lies inside its function",
+        "ConvexRows.lines",
+        "self.atom.at(points) - (slopes * points).sum(axis=1)",
+        "self.atom.at(points) - (slopes * points).sum(axis=1) + 0.01 * self.atom.sign",
+        "test_convex.py::test_tangents_in_our_tree",
+    ),
+    Fault(
+        "a perspective cut is lifted too far",
+        "Lines._lines",
+        "np.where(gaps > _ROUNDING * magnitudes, gaps, 0.0)",
+        "np.where(gaps > _ROUNDING * magnitudes, 1.5 * gaps, 0.0)",
+        "test_convex.py::test_tangents_in_our_tree",
+    ),
     Fault(
         "a tour crosses each cut three times",
         "Connected.formulate",

@@ -55,7 +55,7 @@ def test_additions_with_no_plan():
     ("shortcuts", "addition", "words"),
     [
         (True, lambda level: level["a"] <= 99, "shortcuts"),
-        (False, lambda level: cp.norm2(level) <= 99, "cone"),
+        (False, lambda level: cp.lambda_max(cp.diag(level)) <= 99, "semidefinite"),
         (False, lambda level: cp.abs(level["a"]) >= 1, "not convex"),
         (False, lambda level: level["z"] <= 1, "no entry"),
     ],

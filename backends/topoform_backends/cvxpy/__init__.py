@@ -10,11 +10,12 @@ from importlib import metadata
 
 import numpy as np
 
-from topoform.plugin import Backend, Matrices, Outcome, PluginError, Rows, Stop, Task
+from topoform.plugin import Backend, Capability, Cone, Matrices, Outcome, PluginError, Rows, Stop, Task
 from topoform_backends.common import allow_for_options, is_feasible, may_be_unbounded
 from topoform_backends.cvxpy.dialect import Call, Dialect
 from topoform_backends.cvxpy.proof import prove
 from topoform_backends.cvxpy.solvers import DIALECTS
+from topoform_backends.scip import Scip
 
 _TOLERANCE = 1e-4  # well above solvers' own
 # Where a solver's makers publish it as a Python package.
@@ -56,6 +57,8 @@ class CvxpySolver(Backend):
         self._dialect = DIALECTS.get(solver, Dialect)(solver)
         self.note = self._dialect.note
         self.limit_options = self._dialect.limit_options
+        self.cones = _cones_of(solver)
+        self.capabilities = frozenset({Capability.CONES} if self.cones else ())
         self.install = f"pip install {_PACKAGES[solver]}" if solver in _PACKAGES else ""
 
     def version(self) -> str:
@@ -72,6 +75,8 @@ class CvxpySolver(Backend):
         self._dialect.options(options)
 
     def solve(self, task: Task) -> Outcome:
+        if task.convex and self._solver == "SCIP":  # see its dialect for why CVXPY does not call it
+            return Scip().solve(task)
         deadline = time.monotonic() + task.time_limit
         outcome = self._solve_once(task, task.matrices, deadline)
         if self._dialect.is_trusted(task):
@@ -99,7 +104,7 @@ class CvxpySolver(Backend):
         if ((rows.lower > 0) | (rows.upper < 0))[empty].any():
             return Outcome(Stop.INFEASIBLE)  # some of CVXPY's interfaces skip a row with no entries
         padded = _with_constant_column(matrices)
-        stated = Task(padded)
+        stated = Task(padded, convex=task.convex)
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # the outcome says what they would
@@ -123,6 +128,16 @@ class CvxpySolver(Backend):
         if x is None or (stop is Stop.LIMIT and not is_feasible(padded, x, _TOLERANCE)):
             return Outcome(stop, None, bound)
         return Outcome(stop, x[:-1], bound)
+
+
+def _cones_of(solver: str) -> frozenset[Cone]:
+    """Return the cones that CVXPY can give a solver beside integer variables."""
+    import cvxpy
+    from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC
+
+    supported = getattr(SOLVER_MAP_CONIC.get(solver), "MI_SUPPORTED_CONSTRAINTS", ())
+    kinds = {Cone.SECOND_ORDER: cvxpy.SOC, Cone.EXPONENTIAL: cvxpy.ExpCone}
+    return frozenset(cone for cone, constraint in kinds.items() if constraint in supported)
 
 
 def _with_constant_column(matrices: Matrices) -> Matrices:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from topoform.plugin import Backend, Capability, Outcome, Relaxation, Task
+from topoform.plugin import Backend, Capability, Cone, Outcome, Relaxation, Task
 from topoform_backends.common import allow_for_options, without_columns
 from topoform_backends.scip.options import LIMIT_OPTIONS, typed_options
 
@@ -17,6 +17,7 @@ class Scip(Backend):
 
     name = "scip"
     capabilities = frozenset(Capability) - {Capability.HEURISTIC}
+    cones = frozenset(Cone)
     install = "pip install pyscipopt"
     note = "it searches on one thread"
     limit_options = LIMIT_OPTIONS

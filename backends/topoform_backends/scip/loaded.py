@@ -67,8 +67,9 @@ class LoadedTask:
         return otherwise
 
     def _load(self) -> bool:
-        """Give SCIP the columns and rows. Returns False if the time ran out first."""
-        matrices, model = self.task.matrices, self.model
+        """Give SCIP the columns, rows and cones. Returns False if the time ran out first."""
+        conic, model = self.task.conic, self.model
+        matrices, width = conic.matrices, len(self.task.matrices.cost)
         lower = np.where(matrices.integer, np.ceil(matrices.lower), matrices.lower)
         upper = np.where(matrices.integer, np.floor(matrices.upper), matrices.upper)
         kinds = np.where(matrices.integer, np.where((lower >= 0) & (upper <= 1), "B", "I"), "C")
@@ -77,7 +78,7 @@ class LoadedTask:
         columns = zip(np.where(crossed, "C", kinds).tolist(), *bounds, matrices.cost.tolist(), strict=True)
         self.variables = [model.addVar("", *column) for column in columns]
         self._terms = [Term(variable) for variable in self.variables]
-        vector = np.fromiter(self.variables, dtype=object, count=len(self.variables))
+        vector = np.fromiter(self.variables, dtype=object, count=width)
         self._vector = vector.view(pyscipopt.MatrixVariable)
         model.addObjoffset(matrices.offset)
         if crossed.any():
@@ -86,6 +87,11 @@ class LoadedTask:
             if count % _ROWS_BETWEEN_CLOCK_CHECKS == 0 and count and self._out_of_time():
                 return False
             self.add_row(*row)
+        for cone in conic.second_order:
+            length, *parts = (self.variables[column] for column in cone)
+            model.addCons(pyscipopt.quicksum(part * part for part in parts) <= length * length)
+        for exponent, value in conic.exponential:
+            model.addCons(pyscipopt.exp(self.variables[exponent]) <= self.variables[value])
         return True
 
     def _out_of_time(self) -> bool:

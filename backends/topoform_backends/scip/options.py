@@ -31,6 +31,7 @@ def settings(task: Task) -> dict[str, Any]:
         "limits/gap": task.gap,
         "misc/catchctrlc": False,
         "misc/scaleobj": task.gap >= _FINE_GAP,  # it rounds costs that differ in the ninth digit to one value
+        "nlp/disable": True,  # on cones, its NLP solver has crashed, and has given plans outside their bounds
         "randomization/randomseedshift": task.seed % 2**31,
     } | typed_options("scip", task.options)
 

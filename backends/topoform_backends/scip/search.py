@@ -79,8 +79,9 @@ class Search(LoadedTask):
             LazyRows(self, task.separate).install()
         model.attachEventHandlerCallback(self._on_event, _EVENTS, name="progress")
         if task.start is not None:
-            start = model.createSol()
-            for column in np.flatnonzero(task.start).tolist():
+            # SCIP completes the start in the columns that the cones have added.
+            start = model.createPartialSol() if task.convex else model.createSol()
+            for column in np.flatnonzero((task.start != 0) | bool(task.convex)).tolist():
                 start[self.variables[column]] = task.start[column]
             model.addSol(start)
         model.setParams(settings(task))

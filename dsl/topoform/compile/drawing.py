@@ -153,9 +153,27 @@ def _stated_sketches(context: Context, draws: list[t.Draw]) -> Iterator[_Sketch]
             continue
         table = evaluated(context, draw.table, f"the layer `{draw.name}`")
         keys = ("from", "to") if draw.shape in ("links", "arrows") else ("at",)
-        ends = [table.pop(key, None) for key in keys]
+        ends = [_as_ids(context, table.pop(key, None)) for key in keys]
         if all(isinstance(end, Ids) for end in ends):  # or else it is `none` in every row
             yield _Sketch(draw.name, draw.shape, draw.style, ends, table)
+
+
+def _as_ids(context: Context, end: Value) -> Value:
+    """Give pairs of coordinates ids of their own, in the system of the data's points."""
+    if not isinstance(end, Tuples):
+        return end
+    places = np.column_stack(end.slots).astype(float)
+    is_known = np.isfinite(places).all(axis=1)
+    distinct, own = np.unique(places[is_known], axis=0, return_inverse=True)
+    like = next((domain.positions for domain in context.inputs.domains if domain.positions), None)
+    is_geographic = like is not None and like.geographic
+    positions = (
+        Positions.on_earth(distinct) if is_geographic else Positions(distinct, crs=like.crs if like else None)
+    )
+    names = np.array([f"({x:.8g}, {y:.8g})" for x, y in distinct.tolist()], dtype=object)
+    index = np.full(len(places), -1)
+    index[is_known] = own.ravel()
+    return Ids(Domain("places", names, positions=positions), index)
 
 
 def _inferred_sketches(context: Context, tables: Mapping[str, Table]) -> Iterator[_Sketch]:

@@ -8,10 +8,12 @@ import numpy as np
 
 from topoform.algorithms.indexing import first_true
 from topoform.arrays import Array
+from topoform.compile.convex.finishing import finish_terms
 from topoform.compile.evaluate.context import Context
 from topoform.compile.evaluate.frame import UNIT
 from topoform.compile.evaluate.loops import run_loop
 from topoform.compile.formulation import formulate
+from topoform.compile.logic.big_m import BigM
 from topoform.compile.logic.linearise import linearise
 from topoform.compile.model import Model, require_finite
 from topoform.compile.rules import lower_rule
@@ -55,7 +57,10 @@ def lower(
         set_objective(context, objective)
     if extend:
         extend(context)
+    rule_bounds = BigM(model, propagates=True)  # before the rows that the terms themselves need
     linearise(model)
+    for note in finish_terms(model, rule_bounds):
+        context.note(note)
     formulate(model)
     return context
 

@@ -20,7 +20,7 @@ from topoform.compile.evaluate.calls import formula_frame
 from topoform.compile.evaluate.context import Context
 from topoform.compile.evaluate.frame import Frame
 from topoform.compile.evaluate.loops import run_loop
-from topoform.compile.evaluate.operators import compared
+from topoform.compile.evaluate.operators import compared, sides_of
 from topoform.compile.logic.equalities import require_nonzero, same_ids
 from topoform.compile.logic.inequalities import strictly_below_zero
 from topoform.compile.logic.ratios import Ratio, difference
@@ -127,7 +127,7 @@ def _comparison(context: Context, node: t.Compare, frame: Frame, wanted: bool) -
     """Require a comparison, or its opposite."""
     assert context.model is not None
     model, span, entries = context.model, node.span, np.arange(frame.size)
-    left, right = context.number(node.left, frame), context.number(node.right, frame)
+    left, right = sides_of(context, node, frame)
     operator = node.operator if wanted else _OPPOSITE[node.operator]
     if not truths.has_variables(left, right):
         holds = compared(context, node, left, right)

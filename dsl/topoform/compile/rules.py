@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from topoform.arrays import Array
+from topoform.compile.convex.switching import in_perspective
 from topoform.compile.evaluate import truths
 from topoform.compile.evaluate.calls import call_library
 from topoform.compile.evaluate.context import Context
@@ -49,7 +50,7 @@ def lower_rule(
     filled = (each for each in requirements_of(context, rule, loop.frame) if len(each.entries))
     for number, requirement in enumerate(filled):
         name = f"{rule.name}.{number + 1}" if number else rule.name
-        require(context.model, name, owner_of(rule), keys, requirement)
+        require(context.model, name, owner_of(rule), keys, in_perspective(context.model, requirement))
 
 
 def _call_constraint(context: Context, rule: t.Rule, call: t.Call, frame: Frame, keys: list[Value]) -> None:

@@ -10,6 +10,9 @@ import cvxpy as cp
 import numpy as np
 
 from topoform.arrays import Array
+from topoform.model.convex import ConvexRows
+from topoform.model.cvxpy_atoms import constraint
+from topoform.model.linear import Linear
 from topoform.model.matrices import Matrices
 
 
@@ -42,11 +45,12 @@ def build(
     variables: Sequence[tuple[Array, Any]] | None = None,
     row_families: Sequence[tuple[str, Array]] | None = None,
     factor: float = 1.0,
+    convex: Sequence[ConvexRows] = (),
 ) -> CvxpyModel:
     """Build the CVXPY problem, with the objective times `factor`. A negative factor maximises it.
 
     `variables` cover the columns; by default, one holds the integer columns and one the continuous ones.
-    Each named family of rows becomes a labelled constraint.
+    Each named family of rows becomes a labelled constraint, and each of the `convex` rows an atom.
     """
     rows, (lower, upper) = matrices.rows, _bounds(matrices)
     if variables is None:
@@ -78,6 +82,13 @@ def build(
                 constraints.append(row.set_label(name) if name else row)
     if len(crossed := np.flatnonzero((lower > upper)[order])):
         constraints.append(x[crossed] <= upper[order[crossed]])  # type: ignore[index]
+
+    def expression(linear: Linear) -> Any:
+        if not linear.varies.any():
+            return cp.Constant(linear.constant)
+        return cp.Constant(linear.matrix(len(order))[:, order]) @ x + linear.constant
+
+    constraints += [constraint(each, expression) for each in convex]
     value = cp.Constant(0.0) if x is None else cp.Constant(factor * matrices.cost[order]) @ x
     value = value + factor * matrices.offset if matrices.offset else value
     return CvxpyModel(

@@ -10,6 +10,7 @@ from typing import TypeVar
 import numpy as np
 
 from topoform.arrays import Array
+from topoform.model.convex import ConvexTerms
 from topoform.model.facts import (
     Connectivity,
     Coverage,
@@ -62,6 +63,11 @@ class Problem:
     def networks(self) -> list[Flow | Connectivity]:
         """The facts of all `flow` and `connected` statements."""
         return [*self.facts(Flow), *self.facts(Connectivity)]
+
+    @cached_property
+    def convex_terms(self) -> list[ConvexTerms]:
+        """The facts of all convex rows. Each comes after those of the terms in its arguments."""
+        return self.facts(ConvexTerms)
 
     @cached_property
     def surrogates(self) -> Array:

@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from topoform.arrays import Array
+from topoform.algorithms import csr
+from topoform.arrays import Array, Sparse
 from topoform.model.linear import Linear
 from topoform.model.rows import entry_rows
 
@@ -17,6 +18,12 @@ def merged(linear: Linear) -> Linear:
         return linear
     matrix = linear.matrix(int(linear.columns.max(initial=0)) + 1)
     return Linear(entry_rows(matrix), matrix.indices.astype(np.int64), matrix.data, linear.constant)
+
+
+def substituted(linear: Linear, step: Sparse, shift: Array) -> Linear:
+    """Return expressions in `x` as expressions in `y`, where `x = step @ y + shift`."""
+    terms = csr.product(linear.matrix(len(shift)), step)
+    return Linear(entry_rows(terms), terms.indices.astype(np.int64), terms.data, linear.at(shift))
 
 
 def terms_of(linear: Linear) -> Linear:

@@ -7,7 +7,18 @@ from typing import TYPE_CHECKING, Any
 
 from topoform.errors import DataError, PluginError, SpecError, UsageError, suggestion
 from topoform.interpreter import python_executable
-from topoform.plugin.backend import Backend, Capability, Matrices, Outcome, Relaxation, Rows, Stop, Task
+from topoform.plugin.backend import (
+    Backend,
+    Capability,
+    Cone,
+    ConicForm,
+    Matrices,
+    Outcome,
+    Relaxation,
+    Rows,
+    Stop,
+    Task,
+)
 from topoform.plugin.hooks import hookimpl
 
 if TYPE_CHECKING:
@@ -35,6 +46,8 @@ __all__ = [
     "Array",
     "Backend",
     "Capability",
+    "Cone",
+    "ConicForm",
     "Connectivity",
     "Constraint",
     "ConstraintHandler",

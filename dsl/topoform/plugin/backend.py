@@ -9,11 +9,14 @@ from enum import StrEnum
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Protocol
 
+from topoform.model.cones import Cone as Cone
+from topoform.model.cones import ConicForm as ConicForm
 from topoform.model.matrices import Matrices as Matrices
 from topoform.model.matrices import Rows as Rows
 
 if TYPE_CHECKING:
     from topoform.arrays import Array
+    from topoform.model.convex import ConvexRows
     from topoform.model.cvxpy_model import CvxpyModel
 
 
@@ -27,6 +30,7 @@ class Capability(StrEnum):
     INTERRUPT = "interrupt"  # polls `Task.should_stop`
     HEURISTIC = "heuristic"  # proves no optimum, and gets the model as the spec wrote it
     THREADSAFE = "threadsafe"  # solves may run in several threads at once, and release the GIL
+    CONES = "cones"  # keeps the convex rows that reduce to its `Backend.cones`
 
 
 class Stop(StrEnum):
@@ -77,6 +81,17 @@ class Task:
     facts: Sequence[object] = ()
     better_plan: Callable[[], Array | None] = lambda: None  # one that another solver has found meanwhile
     note: Callable[[str], None] = lambda text: None  # adds a note to the user's result
+    # Rows beyond `matrices`, for a backend that has `cones`. Read them through `problem` or `conic`.
+    convex: Sequence[ConvexRows] = ()
+
+    @cached_property
+    def conic(self) -> ConicForm:
+        """The task as linear rows and cones, which CVXPY's reductions make of its convex rows."""
+        if not self.convex:
+            return ConicForm(self.matrices)
+        from topoform.model.cvxpy_atoms import conic_form
+
+        return conic_form(self.matrices, self.convex)
 
     @cached_property
     def problem(self) -> Any:
@@ -91,7 +106,7 @@ class Task:
     def _cvxpy(self) -> CvxpyModel:
         from topoform.model.cvxpy_model import build
 
-        return build(self.matrices)
+        return build(self.matrices, convex=self.convex)
 
 
 class Relaxation(Protocol):
@@ -124,6 +139,7 @@ class Backend:
     # The options that can end a solve early, each with its kind: "count" (of nodes, plans or
     # iterations), "seconds", "gap" or "objective". The conformance kit stops the backend by each.
     limit_options: Mapping[str, str] = {}
+    cones: frozenset[Cone] = frozenset()  # with `Capability.CONES`: the kinds that it takes
     takes_facts: bool = False  # it enforces `Task.facts` itself, so it is left to do the branching
     is_concurrent: bool = False  # unless the user names a backend, it runs beside the search
 

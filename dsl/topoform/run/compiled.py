@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -23,7 +25,7 @@ from topoform.model.linear import Linear
 from topoform.plugin.backend import Matrices
 from topoform.result import Result
 from topoform.solve.options import Options
-from topoform.solve.presolve.scaling import power_of_two, scale
+from topoform.solve.presolve.scaling import power_of_two, scale, scaled_convex_rows
 
 if TYPE_CHECKING:
     from topoform.model.cvxpy_model import CvxpyModel
@@ -50,6 +52,9 @@ class Compiled:
         self._prepared, self._session = prepared, session
         self.size = prepared.size
         self.seconds = seconds
+        self._awaiting_duals: tuple[list[Any], Any] | None = (
+            None  # the additions of a solve that gave none yet
+        )
 
     @cached_property
     def _spec_variables(self) -> list[tuple[Array, Any]]:
@@ -75,12 +80,14 @@ class Compiled:
         ]
         families = [(block.name, block.positions) for block in prepared.model.row_blocks]
         sign = -1.0 if prepared.model.maximize else 1.0
-        built = build(scaled.matrices, variables, families, sign / cost_unit)
+        convex = scaled_convex_rows(prepared.incumbent.problem, scaled.column_units)
+        built = build(scaled.matrices, variables, families, sign / cost_unit, convex)
         return prepared, built, scaled.column_units, cost_unit
 
     @property
     def problem(self) -> Any:
         """The entire model as a `cvxpy.Problem`. Rules that a solve adds as cuts are written as flows."""
+        self._give_duals()
         return self._written_out[1].problem
 
     @property
@@ -103,12 +110,14 @@ class Compiled:
         }
 
     def __getitem__(self, name: str) -> Any:
-        """A variable, goal or linear `let` of the spec as a CVXPY expression, in the spec's units.
+        """A variable, goal or `let` of the spec as a CVXPY expression, in the spec's units.
 
         A family is a vector that also takes the user's ids, as in `model["link"]["a", "c"]`.
-        A `one of` variable gives its indicators, with the id as the last index.
+        A `one of` variable gives its indicators, with the id as the last index. CVXPY's logic atoms
+        take binaries, and a convex term is the atom itself.
         """
-        from topoform.run.cvxpy_families import family_expression
+        from topoform.run.cvxpy_expressions import in_cvxpy
+        from topoform.run.cvxpy_families import BinaryExpression, family_expression
 
         context = self._prepared.context
         kinds = t.Var | t.Built | t.Let | t.Objective
@@ -118,7 +127,7 @@ class Compiled:
         names = [n for n in names if context.checked.scope.known[n].stage == Stage.LINEAR]
         if name not in names:
             fix = suggestion(str(name), names) or f"it has {', '.join(names) or 'none'}"
-            raise UsageError(f"the spec has no variable or linear expression named `{name}`", help=fix)
+            raise UsageError(f"the spec has no variable or expression of variables named `{name}`", help=fix)
         # Evaluating a `let` may add helper columns, which the model itself must not get.
         scratch = replace(context, known=dict(context.known), hoisted={}, model=self._prepared.model.copy())
         value = scratch.value(name)
@@ -126,27 +135,13 @@ class Compiled:
         if isinstance(entries, Chosen):
             rows, ids, entries = entries.options()
             keys = joined([ids] if keys is None else [keys.take(rows), ids])
-        expression = self._expression(name, Linear.of(entries))
-        return (
-            expression[0] if keys is None else family_expression(name, expression, _labels(keys), keys.edges)
-        )
-
-    def _expression(self, name: str, linear: Linear) -> Any:
-        """Write linear expressions over the model's columns as a vector of the spec's CVXPY variables."""
-        import cvxpy as cp
-
-        width = self._prepared.model.defined
-        if (linear.columns >= width).any():
-            message = f"`{name}` holds logic, a product, or a `min`, `max` or `abs` of variables"
-            raise UsageError(message, help="write that part in CVXPY, from the spec's variables")
-        matrix = linear.matrix(max(width, 1)) * self._prepared.incumbent.units[: max(width, 1)]
-        used = [
-            (columns, variable)
-            for columns, variable in self._spec_variables
-            if np.isin(linear.columns, columns).any()
-        ]
-        terms = [cp.Constant(matrix.tocsc()[:, columns]) @ variable for columns, variable in used]
-        return sum(terms, start=cp.Constant(linear.constant))
+        assert scratch.model is not None
+        linear, units = Linear.of(entries), self._prepared.incumbent.units
+        vector = in_cvxpy(name, linear, scratch.model, self._spec_variables, units)
+        is_binary = len(linear) > 0 and scratch.model.is_switch(linear)
+        if keys is None:
+            return BinaryExpression(vector[0]) if is_binary else vector[0]
+        return family_expression(name, vector, _labels(keys), keys.edges, is_binary)
 
     def solve(
         self, constraints: Sequence[Any] = (), objective: Any = None, options: Options | None = None
@@ -154,7 +149,8 @@ class Compiled:
         """Solve with these CVXPY constraints added, and with this objective in place of the spec's goals.
 
         The solve has Topoform's cuts, heuristics and verification. Afterwards the variables hold the plan.
-        Without `options`, those of `compile` are used.
+        Without `options`, those of `compile` are used. If no variable is an integer, the added constraints
+        and those of `problem` get their `dual_value`, for the first goal.
         """
         from topoform.run.cvxpy_additions import Additions
 
@@ -190,7 +186,27 @@ class Compiled:
                 variable.save_value(x[columns] / units[columns])
             if additions:
                 additions.hand_back(added_columns[0].at(x))
+            if result.status == "optimal" and not lowered.model.bounds()[2].any():
+                self._awaiting_duals = (additions.constraints if additions else []), objective
+                if additions or "_written_out" in vars(self):
+                    self._give_duals()
         return result
+
+    def _give_duals(self) -> None:
+        """Have CVXPY solve the continuous model of the last solve for its duals, and keep the plan."""
+        import cvxpy as cp
+
+        if self._awaiting_duals is None:
+            return
+        (constraints, objective), self._awaiting_duals = self._awaiting_duals, None
+        with suppress(UsageError, cp.SolverError), warnings.catch_warnings():  # no compact form, or no duals
+            warnings.simplefilter("ignore")
+            own, unit = self._written_out[1].problem, self._written_out[3]
+            entire = cp.Problem(objective or own.objective * unit, [*own.constraints, *constraints])
+            plan = [(each, each.value) for each in entire.variables() if each.value is not None]
+            entire.solve(solver=cp.HIGHS if entire.is_lp() else cp.CLARABEL)
+            for variable, value in plan:
+                variable.save_value(value)
 
 
 def _variables(prepared: Prepared, matrices: Matrices, columns: range) -> list[tuple[Array, Any]]:

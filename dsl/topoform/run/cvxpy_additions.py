@@ -1,4 +1,4 @@
-"""Constraints and an objective that a user wrote in CVXPY, as columns and rows of the model."""
+"""Constraints and an objective that a user wrote in CVXPY, as columns, rows and terms of the model."""
 
 from __future__ import annotations
 
@@ -8,23 +8,35 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import CLARABEL
 from scipy import sparse
 
 from topoform.arrays import Array
+from topoform.compile.convex import cones
 from topoform.compile.evaluate.context import Context
 from topoform.compile.model import Owner
 from topoform.errors import Source, Span, UsageError
 from topoform.model.linear import Linear, stacked
 
 ADDED = "added"  # the name of these rows and columns in messages
-_LINEAR = (
-    "`abs`, `maximum`, `max`, `norm1`, `norm_inf` and `pos` reduce to linear rows; squares and 2-norms do not"
-)
+
+
+class _StandardForm(CLARABEL):  # type: ignore[misc]
+    """What CVXPY is asked to reduce the additions to: three kinds of cone, with bounds and integers."""
+
+    MIP_CAPABLE = BOUNDED_VARIABLES = True
+    SUPPORTED_CONSTRAINTS = MI_SUPPORTED_CONSTRAINTS = (cp.Zero, cp.NonNeg, cp.SOC, cp.ExpCone, cp.PowCone3D)
+
+    def name(self) -> str:
+        return "TOPOFORM"
+
+    def supports_quad_obj(self) -> bool:
+        return False
 
 
 @dataclass(frozen=True)
 class Additions:
-    """CVXPY's own reduction of the additions to `rows @ v <= or == side`, over its vector `v`.
+    """CVXPY's own reduction of the additions: `b - A @ v` lies in some cones, where `v` is its vector.
 
     `known` maps the id of each of the model's CVXPY variables to its columns and their units.
     """
@@ -62,12 +74,18 @@ class Additions:
             if parameter.value is None:
                 raise UsageError(f"the parameter `{parameter.name()}` has no value", help="give it one")
         try:
-            data, _, inverse = problem.get_problem_data(cp.SCIPY, ignore_dpp=True)
+            data, _, inverse = problem.get_problem_data(_StandardForm(), ignore_dpp=True)
         except cp.SolverError:
+            fix = "use atoms of numbers and vectors, and no eigenvalue, determinant or other matrix function"
             raise UsageError(
-                "the additions need a cone, and Topoform solves only linear models", help=_LINEAR
+                "the additions need a semidefinite cone, which Topoform lacks", help=fix
             ) from None
         return cls(problem, data, float(inverse[-1]["offset"]), objective is not None, known)
+
+    @property
+    def constraints(self) -> list[Any]:
+        """The user's own constraints."""
+        return list(self.problem.constraints[:-1])
 
     def add_to(self, context: Context) -> Linear:
         """Add the rows and objective to the context's model. Returns CVXPY's vector in its columns."""
@@ -82,11 +100,23 @@ class Additions:
             products: Linear = vector.take(terms.col) * terms.data
             return products.summed(terms.row.astype(np.int64), terms.shape[0])
 
-        # CVXPY states its rows as G @ v <= h and A @ v == b.
-        for matrix, side, name, sense in (("G", "h", ADDED, "<="), ("A", "b", f"{ADDED}.equal", "==")):
-            if data[matrix] is not None:
-                keys = [np.arange(1.0, len(data[side]) + 1)]
-                model.add_rows(name, owner, keys, times(data[matrix]) - data[side], sense)  # type: ignore[arg-type]
+        dims, entries = data["dims"], data["b"] - times(data["A"])
+        counts = dims.zero, dims.nonneg, sum(dims.soc), 3 * dims.exp
+        equal, positive, second_order, exponential, power = (
+            entries.take(rows) for rows in np.split(np.arange(len(entries)), np.cumsum(counts))
+        )
+        convex = [
+            *cones.second_order(model, second_order, np.array(dims.soc, dtype=np.int64), owner.span),
+            *cones.exponential(model, exponential, model.defined, owner.span),
+            *cones.power_cones(model, power, np.array(dims.p3d), owner.span),
+        ]
+        for name, excess, sense in (
+            (ADDED, -positive, "<="),
+            (f"{ADDED}.equal", -equal, "=="),
+            (f"{ADDED}.cone", stacked(convex), "<="),
+        ):
+            model.locks.add(excess, sense)  # type: ignore[arg-type]
+            model.add_rows(name, owner, [np.arange(1.0, len(excess) + 1)], excess, sense)  # type: ignore[arg-type]
         if self.has_objective:
             model.maximize = isinstance(self.problem.objective, cp.Maximize)
             model.objective = (times(data["c"][None]) + self.offset) * (-1.0 if model.maximize else 1.0)
@@ -105,8 +135,9 @@ class Additions:
                 is_new[positions[-1]] = False
         lower = np.full(size, -np.inf) if data["lower_bounds"] is None else np.array(data["lower_bounds"])
         upper = np.full(size, np.inf) if data["upper_bounds"] is None else np.array(data["upper_bounds"])
+        stuffed = data["param_prob"].x
         binary, general_integer = (
-            np.isin(np.arange(size), data[key]) for key in ("bool_vars_idx", "int_vars_idx")
+            np.isin(np.arange(size), np.ravel(each)) for each in (stuffed.boolean_idx, stuffed.integer_idx)
         )
         lower[binary], upper[binary] = np.maximum(lower[binary], 0), np.minimum(upper[binary], 1)
         for name, integer in (("integer", True), ("real", False)):

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from topoform.arrays import Array
+from topoform.compile.convex.terms import terms_of_model
 from topoform.compile.evaluate.context import Context
 from topoform.compile.lower import clear_entries, set_entries, set_objective
 from topoform.compile.model import Owner
@@ -19,6 +20,7 @@ from topoform.language.syntax import tree as t
 from topoform.model.linear import Linear, Value
 
 _SLACK = 1e-12  # relative, so that rounding never cuts off the plan that reached a limit
+_CONVEX_SLACK = 1e-7  # the same beside convex terms, whose optimum no solver reaches exactly
 
 
 @dataclass(eq=False)
@@ -73,6 +75,8 @@ def pose(context: Context, earlier: Sequence[Goal], goal: t.Objective) -> None:
         sign, owner = -1.0 if each.maximize else 1.0, Owner(each.name, each.statement.span, "require")
         loss = Linear.of(context.value(each.name)) * sign
         excess = loss - with_slack(sign * each.limit, loss, model.bounds()[2])
+        if terms_of_model(model):
+            excess -= _CONVEX_SLACK * abs(each.limit)
         model.locks.add(excess, "<=")
         model.add_rows(each.name, owner, [], excess, "<=")
     set_objective(context, goal)

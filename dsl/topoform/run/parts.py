@@ -19,9 +19,11 @@ from topoform.run.near_plan import NEAR_PLAN
 from topoform.run.trimming import TRIMMING
 from topoform.solve import built_in
 from topoform.solve.completion import POLISHING
+from topoform.solve.convex.clarabel import CLARABEL
 from topoform.solve.heuristic_backends import warm_up_step
 from topoform.solve.reformulations.big_m_branching import BIG_M_BRANCHING
 from topoform.solve.search.concurrent import concurrent_step
+from topoform.solve.search.convex import CONES
 from topoform.solve.search.exact import PRESOLVE
 from topoform.solve.search.lp.chains import EXACT_LEVELS
 from topoform.solve.search.lp.pricing import PRICING
@@ -35,7 +37,17 @@ from topoform.solve.solver import Solver
 
 _STEPS = [
     *(PRESOLVE, SIMPLEX, PRICING, EXACT_LEVELS, ROOT, TREE, BACKEND_MIP, BIG_M_BRANCHING, SCHEDULER),
-    *(REDUCED_COSTS, POLISHING, TRIMMING, CoreReformulation, CORE_BOUND, NARROWING, NEAR_PLAN),
+    *(
+        REDUCED_COSTS,
+        POLISHING,
+        TRIMMING,
+        CoreReformulation,
+        CORE_BOUND,
+        NARROWING,
+        NEAR_PLAN,
+        CLARABEL,
+        CONES,
+    ),
 ]
 
 

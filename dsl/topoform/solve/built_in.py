@@ -28,10 +28,13 @@ from topoform.solve.presolvers.conflict_pairs import ConflictPairs
 from topoform.solve.presolvers.steiner import SpecialDistances
 from topoform.solve.presolvers.total_capacity import TotalCapacity
 from topoform.solve.reformulations.big_m import BigMReformulation
+from topoform.solve.reformulations.continuous import ContinuousReformulation
 from topoform.solve.reformulations.patterns.reformulation import PatternReformulation
+from topoform.solve.search.tangents import TangentCuts
 
 # Parts of one kind are tried in this order. Those of the second list are built from the problem.
 _PLAIN_PARTS: list[Callable[[], Part]] = [
+    ContinuousReformulation,
     BigMReformulation,
     PatternReformulation,
     LabelOrdering,
@@ -50,6 +53,7 @@ _PLAIN_PARTS: list[Callable[[], Part]] = [
     Rounding,
 ]
 _PROBLEM_PARTS: list[Callable[[Problem], Part]] = [
+    TangentCuts,
     FailureCuts,
     ShortTours,
     RouteSearch,

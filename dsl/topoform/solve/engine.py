@@ -14,13 +14,13 @@ import numpy as np
 from topoform.model.rows import bound_from_bounds
 from topoform.plugin.backend import Capability, Matrices, Rows, Stop
 from topoform.solve.completion import remove_slack
+from topoform.solve.convex.rays import unbounded_direction
 from topoform.solve.cuts.carried import CarriedCuts
 from topoform.solve.heuristic_backends import WarmUp, solve_heuristically
 from topoform.solve.incumbent import DualBound, Incumbent
 from topoform.solve.memory import return_freed_memory
 from topoform.solve.presolve.presolved import Presolved
 from topoform.solve.presolve.propagation import Infeasible, Locks
-from topoform.solve.presolve.rays import improving_ray
 from topoform.solve.search.background import background_heuristics
 from topoform.solve.search.concurrent import ConcurrentBackend
 from topoform.solve.search.exact import solve_exactly, solve_sub_mip
@@ -80,13 +80,24 @@ def _solve(root: Subproblem, carried: CarriedCuts | None) -> Stop:
     scheduler.at_start(root)
     if root.proven:
         return Stop.OPTIMAL
-    if improving_ray(root.matrices, solver) is not None:
+    if unbounded_direction(root.incumbent, root.matrices, solver) is not None:
         return Stop.INFEASIBLE_OR_UNBOUNDED
     if (cores := solver.options.threads or _processors()) > 1:
         scheduler.other_threads = partial(_other_threads, scheduler, cores)
-    if (stop := scheduler.reformulate(root)) is not None:
-        return stop
-    return solve_exactly(scheduler.presolved_root(root), scheduler)
+    stop = scheduler.reformulate(root) or solve_exactly(scheduler.presolved_root(root), scheduler)
+    if stop is Stop.INFEASIBLE_OR_UNBOUNDED and root.incumbent.problem.convex_terms:
+        return _without_verdict(root)
+    return stop
+
+
+def _without_verdict(root: Subproblem) -> Stop:
+    """End a search whose tangents left the LP unbounded, which the problem itself need not be."""
+    if root.incumbent.best is None:
+        stop = solve_problem(root.incumbent, DualBound(), root.solver, math.inf, root.note, ignore_cost=True)
+        if stop is Stop.INFEASIBLE:
+            raise Infeasible
+    root.note("no bound on the goal was found, and it may have none; give the variables of its terms bounds")
+    return Stop.LIMIT
 
 
 @contextmanager

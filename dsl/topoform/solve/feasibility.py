@@ -11,6 +11,7 @@ import numpy as np
 from topoform.algorithms import csr
 from topoform.arrays import Array, Sparse
 from topoform.model.facts import HelperColumns
+from topoform.model.linear import Linear, stacked
 from topoform.model.problem import Problem
 from topoform.model.rows import TOLERANCE, per_row
 from topoform.plugin.backend import Matrices
@@ -19,6 +20,7 @@ _ROUNDING = 1e-12  # of a sum of fractional coefficients, relative to its terms
 _CANCELLING = 1e-14  # of a few large terms that cancel
 _LARGEST_EXACT = 2.0**53  # past this, a sum of integers may be rounded
 _INFLATION = 100  # continuous terms that cancel widen the tolerance by no more than this
+NEAR_POLE = 1e-5  # share of its size below which the argument of a logarithm or a reciprocal is next to 0
 
 
 def fault(problem: Problem, units: Array, x: Array) -> str | None:
@@ -32,8 +34,13 @@ def fault(problem: Problem, units: Array, x: Array) -> str | None:
     for column in np.flatnonzero(~is_inside | (matrices.integer & (x != np.round(x))))[:1]:
         return f"`{problem.column_name(column)}` cannot be {x[column]:g}"
     exact = with_true_helpers(problem, x)
+    if not np.isfinite(exact).all():
+        return next(
+            filter(None, (each.check(exact) for each in problem.handlers)), "a term has no finite value"
+        )
+    has_floor = not _has_tiny_terms(problem, units, exact)
     for point in (x,) if exact is x or np.array_equal(exact, x) else (exact, x):
-        for row in violated_rows(matrices, units, point)[:1]:
+        for row in violated_rows(matrices, units, point, has_floor)[:1]:
             return f"it breaks `{problem.row_name(row)}`"
     return next(filter(None, (handler.check(exact) for handler in problem.handlers)), None)
 
@@ -48,11 +55,30 @@ def with_true_helpers(problem: Problem, x: Array) -> Array:
     return exact
 
 
-def violated_rows(matrices: Matrices, units: Array, x: Array) -> Array:
+def _has_tiny_terms(problem: Problem, units: Array, x: Array) -> bool:
+    """Tell whether an amount that cannot be 0 is next to it, so that no tolerance may hide or invent it."""
+    if not problem.convex_terms:
+        return False
+    positive = (terms.columns for terms in problem.convex_terms if terms.rows.atom.is_never_zero)
+    is_tiny = any((x[columns] < NEAR_POLE * units[columns]).any() for columns in positive)
+    return is_tiny or bool((pole_arguments(problem, units).at(x) < NEAR_POLE).any())
+
+
+def pole_arguments(problem: Problem, units: Array) -> Linear:
+    """Return the arguments of logarithms and reciprocals that the bounds allow to be 0, over their sizes."""
+    bounds, parts = (problem.matrices.lower, problem.matrices.upper), [Linear.of(np.zeros(0))]
+    for rows in (terms.rows for terms in problem.convex_terms if terms.rows.atom.has_pole):
+        arguments = rows.arguments * (1 / rows.sizes(units, *bounds))
+        parts.append(arguments.take(np.flatnonzero(arguments.extent(*bounds)[0] <= 0)))
+    return stacked(parts)
+
+
+def violated_rows(matrices: Matrices, units: Array, x: Array, has_floor: bool = True) -> Array:
     """Return the rows that `x` misses by more than their tolerance.
 
     A row of integers may be missed only by rounding. Any other may be missed by `TOLERANCE` times its
     continuous terms. `units` holds each column's typical magnitude, as scaling found it.
+    With `has_floor`, a row whose terms are all near 0 has a small tolerance too.
     """
     rows = matrices.rows
     activity = rows.matrix @ x
@@ -77,7 +103,7 @@ def violated_rows(matrices: Matrices, units: Array, x: Array) -> Array:
         _ROUNDING * integer_terms * is_inexact,  # 0 where the sum is exact
     )
     # Terms near 0 would allow no error at all, so the problem's smallest amount sets a floor.
-    if ((violation > allowed) & (violation <= TOLERANCE * least_unit)).any():
+    if has_floor and ((violation > allowed) & (violation <= TOLERANCE * least_unit)).any():
         floor = TOLERANCE * least_unit * _smallest_amount(matrices, units, integer_part)
         allowed = np.maximum(allowed, floor)
     return np.asarray(suspects[~(violation <= allowed)])

@@ -20,6 +20,8 @@ _ARITHMETIC = 2e-9  # a relative gap below this is the solver's arithmetic,
 _STEP_SHARE = 0.9  # unless it is more than this share of the least difference between two plans
 _MOST_STEPS = 1e6  # past this, a solver's bound is not good to one step
 _NOISE = 1e-7  # share of the least cost, within which a bound meets a plan worth 0
+_CONVEX_ARITHMETIC = 3e-8  # a relative gap that is the solver's arithmetic beside convex terms
+_TERM_NOISE = 1e-9  # share of its unit below which a convex term counts as 0
 _GAP_SHARE = 0.9  # of the user's gap that a proof must reach, so that rounding leaves it standing
 
 # The objective has a step if all costs are integers once they are multiplied by one of these.
@@ -72,6 +74,14 @@ class Incumbent:
         return _NOISE * float(costs[costs > 0].min()) if costs.any() else 0.0
 
     @cached_property
+    def _convex_noise(self) -> float:
+        """The distance within which a bound meets a plan worth about 0, as a term is never exactly 0."""
+        blocks = [terms.columns for terms in self.problem.convex_terms if not terms.rows.atom.is_never_zero]
+        columns = np.concatenate([np.zeros(0, dtype=np.int64), *blocks])
+        costs = (np.abs(self.problem.matrices.cost) * np.minimum(self.units, 1))[columns]
+        return _TERM_NOISE * float(costs[costs > 0].min()) if costs.any() else 0.0
+
+    @cached_property
     def step(self) -> float:
         """The objective's step: the greatest common divisor of the costs, or 0 if values can lie anywhere.
 
@@ -102,6 +112,8 @@ class Incumbent:
         """Return how far below a plan's value a bound may be, by the solver's arithmetic, and meet it."""
         if value == 0:
             return self.noise
+        if self.problem.convex_terms:
+            return max(self._convex_noise, _CONVEX_ARITHMETIC * abs(value - self.problem.matrices.offset))
         step_limit = _STEP_SHARE * self.least_gain(value) or math.inf  # no limit where there is no step
         return min(_ARITHMETIC * abs(value), step_limit)
 

@@ -32,7 +32,7 @@ def test_the_form_of_an_error():
         ("minimize c: size(links)", "links", "is a graph", "`edges(links)`"),
         ("minimize c: sum(x[i] for i in links)", "links", "not a set", "`edges(links)`"),
         ("minimize c: x[1]", "1", "is a number", "in quotes"),
-        ("minimize c: sqrt(sum(x))", "sum(x)", "cannot hold variables", "data"),
+        ("minimize c: floor(sum(x))", "sum(x)", "cannot hold variables", "data"),
         ("minimize c: 1 if true else none", "1 if true else none", "outputs alone", "number"),
         ("require r: x <= 1", "x", "not a number", "`x[i]`"),
         ("require r: sum(x)", "sum(x)", "not a row or a test", "`<=`"),

@@ -66,7 +66,7 @@ def help_for(text, head=HEAD):
         ("let a = sum(x[:, 1])", "no slices"),
         ("require r: y[a] == 1", '`y["a"]`'),
         ("require r: x[a, b] == 1", '`x["a", "b"]`'),
-        ("maximize life: min(i.cost / sum(y) for i in nodes)", "`search`"),
+        ("maximize life: min(y[i] / sum(y) for i in nodes)", "`search`"),
         ("let d(i, j) = distance(i, j) ^ 2", "`let d[i in nodes, j in nodes]"),
         ("let d(i) = i.cost", "`let d[i in nodes]"),
         ("let d(n) = n + nodes", "`size(nodes)`"),

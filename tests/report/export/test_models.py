@@ -51,6 +51,9 @@ def exported(folder, *words):
 @pytest.mark.parametrize("name", BUNDLED)
 def test_each_example_reads_back_to_its_optimum(name, tmp_path):
     spec = topoform.load(name)
+    if spec._checked.scope.convex_terms:
+        assert main(["export", name, f"--out={tmp_path / 'm.lp'}"]) == 2
+        return
     best, search = spec.solve(**spec.example).objective, spec._checked.only(t.Search)
     if not search:
         for path in exported(tmp_path, name):

@@ -39,5 +39,5 @@ def test_cuts(family, kind):
 
 def test_every_family_of_cuts_has_a_case():
     families = {name for name, part in known_parts(Registry()).items() if kind_of(part) == "cuts"}
-    in_other_files = {"capacity-cuts", "steiner-forest-cuts"}
+    in_other_files = {"capacity-cuts", "steiner-forest-cuts", "tangent-cuts"}
     assert families <= {family for family, _ in FAMILIES} | in_other_files

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from topoform.arrays import Array
+from topoform.compile.convex.functions import norm
 from topoform.compile.evaluate import truths
 from topoform.compile.evaluate.context import Context
 from topoform.compile.evaluate.frame import Frame
@@ -21,7 +22,7 @@ from topoform.model.linear import Linear, stacked, summed
 
 
 def aggregate(context: Context, node: t.Call, frame: Frame) -> Value:
-    """Evaluate a call of `sum`, `min`, `max`, `abs`, `any`, `all`, `argmin` or `argmax`.
+    """Evaluate a call of `sum`, `min`, `max`, `abs`, `norm`, `any`, `all`, `argmin` or `argmax`.
 
     The terms of all rows of `frame` are listed together, and `owners` says which row each belongs to.
     """
@@ -30,9 +31,11 @@ def aggregate(context: Context, node: t.Call, frame: Frame) -> Value:
         parts = [context.number(argument, frame) for argument in node.arguments]
         if node.name == "abs":  # abs(a) is max(a, -a)
             parts.append(-parts[0])
-        if not any(isinstance(part, Linear) for part in parts):
+        is_data = not any(isinstance(part, Linear) for part in parts)
+        if is_data and node.name != "norm":
             return (np.minimum if node.name == "min" else np.maximum).reduce(parts)
-        terms, owners = stacked(parts), np.tile(np.arange(size), len(parts))
+        terms = np.concatenate(parts) if is_data else stacked(parts)
+        owners = np.tile(np.arange(size), len(parts))
     elif isinstance(first, t.Comprehension):
         loop = ordered_loop(context, first, frame)
         if node.name in ("any", "all"):
@@ -55,10 +58,17 @@ def aggregate(context: Context, node: t.Call, frame: Frame) -> Value:
     elif isinstance(collection := context.evaluate(first, frame), Family):
         terms = collection.content()[1]
         owners = np.zeros(len(terms), dtype=np.int64)
+    elif node.name == "norm":  # of one number
+        terms, owners = collection, np.arange(size)
     else:
         owners, terms = collection.spread(first.span)
     if node.name == "sum":
         return summed(terms, owners, size)
+    if node.name == "norm":
+        if not isinstance(terms, Linear):
+            return np.sqrt(np.bincount(owners, np.square(terms * 1.0), size))
+        assert context.model is not None
+        return norm(context.model, terms, owners, size, node.span)
     sign = -1.0 if node.name == "min" else 1.0
     if not isinstance(terms, Linear):
         return sign * largest(sign * terms, owners, size)

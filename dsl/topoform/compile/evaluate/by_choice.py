@@ -20,23 +20,27 @@ from topoform.compile.logic.relations import Relation
 from topoform.compile.model import Model
 from topoform.compile.values.base import Value, take
 from topoform.compile.values.chosen import Chosen, Options
-from topoform.errors import Span
+from topoform.errors import DataError, Span
 from topoform.language.syntax import tree as t
 from topoform.limits import MAX_OPTIONS
 from topoform.model.linear import Linear
 from topoform.model.terms import masked
 
+_FEW_VALUES = 16
+
 
 def looked_up(context: Context, node: t.Node, frame: Frame) -> Relation | Linear | None:
     """Evaluate a lookup: a test of data to a relation, and anything else to a number.
 
-    Returns None if the node is no lookup, or is a large one that has a linear form too.
+    Returns None if the node is no lookup, or is better written in the linear or convex form that it also has.
     """
     model, lookup = context.model, context.checked.scope.lookups.get(node)
     if model is None or lookup is None:
         return None
     entries = {choice.text: choice.node for choice in lookup.choices}
     values = {name: context.evaluate(entry, frame) for name, entry in entries.items()}
+    if lookup.is_convex and any(_is_wide(model, values[c.text]) for c in lookup.choices if not c.is_declared):
+        return None
     numbers = {name: _numbers(model, value, node.span) for name, value in values.items()}
     sizes = [model.choices.sizes(each).astype(float) for each in numbers.values()]
     if lookup.is_optional and np.prod(sizes, axis=0).sum() > MAX_OPTIONS:
@@ -51,10 +55,23 @@ def looked_up(context: Context, node: t.Node, frame: Frame) -> Relation | Linear
         cases, rows = cases.take(options.rows, **{name: options.values}), rows[options.rows]
         steps.append(options)
     names = {choice.node: t.Name(choice.node.span, choice.text) for choice in lookup.choices}
-    result = context.evaluate(_substituted(node, names), cases)
+    try:
+        result = context.evaluate(_substituted(node, names), cases)
+    except DataError:
+        if lookup.is_convex:  # a value lies outside the function's domain, which the convex form leaves out
+            return None
+        raise
+    if lookup.is_convex and not np.isfinite(Linear.of(result).constant).all():
+        return None
     if isinstance(result, np.ndarray) and result.dtype == bool:
         return _relation(steps, result, frame.size)
     return _weighted_sum(model, steps, result, node.span).summed(rows, frame.size)
+
+
+def _is_wide(model: Model, integers: Linear) -> bool:
+    """Tell whether some of these integers have too many values for a convex term of them to be a lookup."""
+    least, most = model.extent(integers)
+    return bool((most - least >= _FEW_VALUES).any())
 
 
 def _numbers(model: Model, value: Chosen | Linear, span: Span) -> Array:

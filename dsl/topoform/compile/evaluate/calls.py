@@ -42,6 +42,7 @@ from topoform.language.check.inputs import spelled_choice
 from topoform.language.check.signatures import KINDS, match
 from topoform.language.syntax import tree as t
 from topoform.model.linear import Linear
+from topoform.model.rows import Sense
 
 _KEYS = ("point", "node", "nodes", "item", "failed")  # the kinds of argument that `none` may stand for
 # The kinds of argument that name nodes of the first argument.
@@ -54,7 +55,7 @@ def evaluate_call(context: Context, node: t.Call, frame: Frame) -> Value:
         return context.number(formula.value, formula_frame(context, formula, node, frame))
     if node.name == "given":
         return np.array([node.arguments[0].span.text in context.inputs.given])
-    if node.name in (*AGGREGATES, "abs"):
+    if node.name in (*AGGREGATES, "abs") or context.checked.scope.is_norm(node):
         return aggregate(context, node, frame)
     result = call_library(context, node, frame)
     if isinstance(result, np.ndarray) and result.dtype == float:
@@ -119,7 +120,8 @@ def _arguments(site: Site, given: dict[str, t.Node], frame: Frame) -> dict[str, 
     context, scope = site.context, site.context.checked.scope
     is_rule = site.owner is not None and site.owner.role != "definition"
     arguments: dict[str, Value] = {}
-    for parameter in scope.signatures[site.call.name].parameters:
+    signature = scope.signatures[site.call.name]
+    for parameter in signature.parameters:
         written = given.get(parameter.name)
         if written is None or (parameter.optional and _was_left_out(context, written)):
             continue
@@ -144,18 +146,18 @@ def _arguments(site: Site, given: dict[str, t.Node], frame: Frame) -> dict[str, 
             value = _as_ids(value, _ends(subject)[parameter.kind == "ends"], written.span)
         if isinstance(value, Family) and isinstance(subject, Graph):
             value = _indexed_like(value, subject, written.span)
-        if parameter.linear and context.model is not None:
-            _hold_exactly(context.model, value)
+        if parameter.linear and context.model is not None and not signature.is_term:
+            _lock(context.model, value, ">=" if parameter.is_limit else "==")
         arguments[parameter.name] = value
     return arguments
 
 
-def _hold_exactly(model: Model, value: Value) -> None:
-    """Lock the helper columns of an argument both ways, as a handler may use it in any way."""
+def _lock(model: Model, value: Value, sense: Sense) -> None:
+    """Lock the helper columns of an argument: both ways, unless its handler only wants it to be high."""
     value = value.family if isinstance(value, Slices) else value
     is_stored = isinstance(value, Family) and not isinstance(value, ComputedFamily)  # which is data
     if isinstance(entries := value.content()[1] if is_stored else value, Linear):
-        model.locks.add(entries, "==")
+        model.locks.add(entries, sense)
 
 
 def _call(site: Site, given: dict[str, t.Node], frame: Frame) -> Value:

@@ -9,12 +9,13 @@ from functools import partial, reduce
 import numpy as np
 
 from topoform.arrays import Array
+from topoform.compile.convex.functions import as_ratio, exponential, power, quotient
+from topoform.compile.convex.switching import times
 from topoform.compile.evaluate import truths
 from topoform.compile.evaluate.context import Context
 from topoform.compile.evaluate.frame import Frame
 from topoform.compile.evaluate.lookups import positions_of
 from topoform.compile.evaluate.uniting import united
-from topoform.compile.logic.products import product
 from topoform.compile.logic.ratios import Ratio
 from topoform.compile.values.base import (
     Ids,
@@ -104,16 +105,25 @@ def _apply(context: Context, node: t.Binary, left: Value, frame: Frame) -> Value
         return _set_algebra(context, node, left, right)
     if node.operator == "..":
         return _ranges(left, right, node.span)
-    if isinstance(right, Linear) and node.operator == "/":
-        return Ratio(Linear.of(left), right, node.span)
-    if isinstance(left, Linear) and isinstance(right, Linear) and node.operator == "*":
-        assert context.model is not None
-        return product(context.model, left, right, node.span)
     if truths.has_variables(left, right):
-        return _ON_VARIABLES[node.operator](left, right)
+        return _on_variables(context, node, left, right)
     result = _ON_NUMBERS[node.operator](left, right)
     require_defined(context, result, node, frame)
     return result
+
+
+def _on_variables(context: Context, node: t.Binary, left: Value, right: Value) -> Value:
+    """Apply an arithmetic operator to two sides, at least one of which holds variables."""
+    model, span = context.model, node.span
+    assert model is not None
+    if node.operator == "^":
+        return (power if isinstance(left, Linear) else exponential)(model, left, right, span)
+    if isinstance(right, Linear) and node.operator == "/":
+        is_reciprocal = not isinstance(left, Linear) or node in context.checked.scope.quotients
+        return (partial(quotient, model) if is_reciprocal else Ratio)(Linear.of(left), right, span)
+    if isinstance(left, Linear) and isinstance(right, Linear) and node.operator == "*":
+        return times(model, left, right, span)
+    return _ON_VARIABLES[node.operator](left, right)
 
 
 def require_defined(context: Context, result: Array, node: t.Node, frame: Frame) -> None:
@@ -200,11 +210,22 @@ def _set_algebra(context: Context, node: t.Binary, left: Sets, right: Sets) -> S
 
 def compare(context: Context, node: t.Compare, frame: Frame) -> Linear | Array:
     """Evaluate a comparison or a test of membership, row by row."""
-    left, right = context.number(node.left, frame), context.number(node.right, frame)
+    left, right = sides_of(context, node, frame)
     if not truths.has_variables(left, right):
         return compared(context, node, left, right)
     assert context.model is not None
     return truths.comparison(context.model, node, left, right)
+
+
+def sides_of(context: Context, node: t.Compare, frame: Frame) -> tuple[Value, Value]:
+    """Evaluate both sides of a comparison. A reciprocal that is compared with data becomes a ratio."""
+    left, right = context.number(node.left, frame), context.number(node.right, frame)
+    if context.model is not None and node.operator in ("<=", ">=", "=="):
+        if isinstance(left, Linear) and isinstance(right, np.ndarray):
+            left = as_ratio(context.model, left)
+        if isinstance(right, Linear) and isinstance(left, np.ndarray):
+            right = as_ratio(context.model, right)
+    return left, right
 
 
 def compared(context: Context, node: t.Compare, left: Value, right: Value) -> Array:

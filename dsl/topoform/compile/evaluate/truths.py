@@ -7,11 +7,11 @@ from collections.abc import Iterable
 import numpy as np
 
 from topoform.arrays import Array
+from topoform.compile.convex.switching import blend
 from topoform.compile.evaluate.context import Context
 from topoform.compile.evaluate.frame import Frame
 from topoform.compile.logic.equalities import is_nonzero, is_zero, same_ids
 from topoform.compile.logic.inequalities import any_of, at_most_zero, strictly_below_zero
-from topoform.compile.logic.products import product
 from topoform.compile.logic.ratios import Ratio, difference
 from topoform.compile.logic.relations import Relation
 from topoform.compile.model import Model
@@ -93,13 +93,13 @@ def comparison(model: Model, node: t.Compare, left: Value, right: Value) -> Line
 
 
 def blended(context: Context, node: t.Conditional, frame: Frame, truth: Linear) -> Linear:
-    """Evaluate `a if TEST else b` as `b + TEST * (a - b)`. A test that data decides guards the branches."""
+    """Evaluate `a if TEST else b` by products with the test. A test that data decides guards the branches."""
     assert context.model is not None
     then, otherwise = (
         Linear.of(context.number(branch, frame.only(rows)) if len(rows) else rows).summed(rows, frame.size)
         for branch, rows in ((node.then, may_be(truth, 1)), (node.otherwise, may_be(truth, 0)))
     )
-    return otherwise + product(context.model, truth, then - otherwise, node.span)
+    return blend(context.model, truth, then, otherwise, node.span)
 
 
 def may_be(truth: Linear, value: int) -> Array:

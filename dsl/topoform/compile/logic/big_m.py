@@ -58,7 +58,7 @@ class BigM:
         has_range = ((self._upper - self._lower > 1) | ~self._integer)[linear.columns].any()
         # The rows of a model that is not final may still be taken away, so they count only where they must.
         if self._propagates and has_range and (model.is_final or np.isinf(most).any()):
-            bounds = self._propagated
+            bounds = self.propagated
             tighter = model.choices.extent(linear, *bounds)[1]
             most = tighter if model.is_final else np.where(np.isinf(most), tighter, most)
             model.relies_on_rows |= not model.is_final
@@ -69,7 +69,7 @@ class BigM:
         return most
 
     @cached_property
-    def _propagated(self) -> tuple[Array, Array]:
+    def propagated(self) -> tuple[Array, Array]:
         """The bounds that the rows imply, which are carried on to the helper columns."""
         model, lower, upper = self._model, self._lower, self._upper
         matrix, side, _ = one_sided(model.stacked_rows(self._blocks, len(lower)))

@@ -35,6 +35,8 @@ def check_call(checker: Checking, node: t.Call, local: Locals, as_rule: bool = F
             fix = hints.column(node.name, scope.definitions, node.arguments) or fix
         fix = fix or "define it with `let`, or load the plugin that has it"
         raise SpecError(f"there is no function `{node.name}`", node.span, fix)
+    if scope.is_norm(node):
+        return _norm(checker, node, local)
     known = _library(checker, node, scope.signatures[node.name], local, as_rule)
     if known.type == ty.CONSTRAINT and not as_rule:
         fix = f"write `require NAME: {node.name}(...)`"
@@ -116,6 +118,23 @@ def _special(checker: Checking, node: t.Call, local: Locals) -> Known:
     return terms
 
 
+def _norm(checker: Checking, node: t.Call, local: Locals) -> Known:
+    """Check the Euclidean length of some numbers, of the terms of a loop, or of a family."""
+    if node.keywords or not node.arguments:
+        raise SpecError("`norm` takes numbers, in any order", node.span, "write `norm(a, b, ...)`")
+    first = node.arguments[0]
+    if len(node.arguments) > 1:
+        return logic.convex_term(checker.scope, node, *(checker.number(a, local) for a in node.arguments))
+    if isinstance(first, t.Comprehension):
+        inner, loop = checker.loop(first, local)
+        parts = ty.combined(ty.NUMBER, loop, checker.number(first.element, inner))
+    else:
+        parts = checker.family(first, local)
+        if not (isinstance(parts.type, ty.Family) and ty.is_numeric(parts.type.value)):
+            parts = checker.number(first, local)
+    return logic.convex_term(checker.scope, node, replace(parts, choices=()))
+
+
 def _of_family(checker: Checking, node: t.Call, local: Locals) -> Known:
     first = node.arguments[0]
     known = checker.family(first, local)
@@ -158,6 +177,8 @@ def _library(checker: Checking, node: t.Call, signature: Signature, local: Local
         kind = signature.returns(kinds)
     except TypeError as mismatch:
         raise SpecError(str(mismatch), node.span, "check the order of the arguments") from None
+    if signature.is_term and all(part.why is None for part in parts):
+        return logic.convex_term(checker.scope, node, *map(ty.as_number, as_written))
     known = ty.combined(kind, *as_written)
     is_function = not signature.constraint and not isinstance(kind, ty.Family | ty.Graph)
     invariant = [

@@ -33,6 +33,18 @@ def lookup(scope: Scope, node: t.Node, known: Known, is_optional: bool = False) 
     return logic(scope, node, known)
 
 
+def convex_term(scope: Scope, node: t.Node, *parts: Known) -> Known:
+    """Return the result of a convex or concave function. Of a choice or two, it may be a lookup instead."""
+    known = ty.combined(ty.NUMBER, *parts)
+    if known.stage != Stage.LINEAR:
+        return known
+    if known.choices:
+        scope.lookups[node] = Lookup(known.choices, is_convex=True)
+    elif known.continuous:
+        scope.convex_terms.add(node)
+    return logic(scope, node, replace(known, continuous=not known.choices))
+
+
 def on_data(scope: Scope, node: t.Node, kind: ty.Type, why: SpecError, *parts: Known) -> Known:
     """Return the result of a step that needs data. It is a lookup if its parts hold only a choice or two."""
     known = ty.combined(kind, *parts)

@@ -47,14 +47,20 @@ def _arithmetic(scope: Scope, node: t.Binary, left: Known, right: Known) -> Know
         return replace(known, is_ratio=left.is_ratio)
     if node.operator == "*" and left.stage == Stage.DATA:
         return replace(known, is_ratio=right.is_ratio)
-    is_reciprocal = node.operator == "/" and left.stage == Stage.DATA
-    if (node.operator in ("*", "/") and known.is_of_declared_choices) or (is_reciprocal and known.choices):
+    if node.operator in ("/", "^") and Stage.DATA in (left.stage, right.stage):
+        return logic.convex_term(scope, node, left, right)
+    if node.operator in ("*", "/") and known.is_of_declared_choices:
         return logic.lookup(scope, node, known)
+    if node.operator == "/" and _variable_part(scope, node.left) == _variable_part(scope, node.right):
+        scope.quotients.add(node)
+        return logic.convex_term(scope, node, left, right)
     if node.operator == "*" and left.continuous and right.continuous:
         message = (
             f"`{node.left.span.text}` times `{node.right.span.text}` is a product of continuous variables"
         )
-        return ty.only_in_plan(ty.NUMBER, SpecError(message, node.span, logic.PRODUCT_FIX), left, right)
+        is_square = node.left.span.text == node.right.span.text
+        fix = f"for its square, write `{node.left.span.text} ^ 2`" if is_square else logic.PRODUCT_FIX
+        return ty.only_in_plan(ty.NUMBER, SpecError(message, node.span, fix), left, right)
     if node.operator == "*":
         return logic.logic(scope, node, known)
     if node.operator == "/":
@@ -67,6 +73,17 @@ def _arithmetic(scope: Scope, node: t.Binary, left: Known, right: Known) -> Know
     why = SpecError(f"`{node.operator}` of a variable is not linear", node.span, logic.DATA_FIX)
     kind = ty.Set(ty.NUMBER) if node.operator == ".." else ty.NUMBER
     return logic.on_data(scope, node, kind, why, left, right)
+
+
+def _variable_part(scope: Scope, node: t.Node) -> str:
+    """Return the text of an expression without the data that is added to it or that scales it."""
+    while isinstance(node, t.Unary | t.Binary) and node.operator in ("+", "-", "*", "/"):
+        sides = (node.operand,) if isinstance(node, t.Unary) else (node.left, node.right)
+        varying = [side for side in sides if not scope.with_variables.isdisjoint(side.walk())]
+        if len(varying) != 1 or (node.operator == "/" and varying[0] is sides[-1]):
+            break
+        node = varying[0]
+    return "".join(node.span.text.split()).strip("()")
 
 
 def _refuse_arithmetic(node: t.Binary, left: ty.Set | ty.Graph, right: ty.Type) -> None:

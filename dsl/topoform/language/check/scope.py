@@ -36,6 +36,7 @@ class Lookup:
 
     choices: tuple[ty.Choice, ...]  # each place where it names one
     is_optional: bool = False  # it is a comparison that has a linear form too
+    is_convex: bool = False  # it is a convex or concave term too
 
 
 class Scope:
@@ -53,6 +54,8 @@ class Scope:
         self.with_variables: set[t.Node] = set()  # expressions that hold variables, and may be in the model
         self.logic: set[t.Node] = set()  # those of them that are not linear as they stand
         self.lookups: dict[t.Node, Lookup] = {}
+        self.convex_terms: set[t.Node] = set()  # convex or concave terms of continuous variables
+        self.quotients: set[t.Node] = set()  # divisions such as `a / (c - a)`, which are reciprocals
         self.slices: dict[t.Node, int] = {}  # for each, how many slots of its family's index it fixes
         self.varying: set[t.Node] = set()  # graphs and families that are arguments, and vary with a loop
         self.unpacked: set[t.Node] = (
@@ -97,6 +100,10 @@ class Scope:
             return False
         signature = self.signatures.get(node.name)
         return signature is not None and signature.constraint
+
+    def is_norm(self, call: t.Call) -> bool:
+        """Tell whether a call is of the library's `norm`, and not of a plugin's function of that name."""
+        return call.name == "norm" and self.signatures[call.name].is_term
 
     def lacks(self, node: t.Node, local: Locals) -> bool:
         return isinstance(node, t.Name) and node.name not in local and node.name not in self.definitions

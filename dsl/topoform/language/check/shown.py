@@ -8,12 +8,8 @@ from topoform.language.check.expressions import Checker
 from topoform.language.syntax import tree as t
 
 STYLES = ("faint", "plain", "strong")
-SHAPES: dict[str, dict[str, type[ty.Type]]] = {
-    "points": {"at": ty.Member},
-    "circles": {"at": ty.Member, "radius": ty.Plain},
-    "links": {"from": ty.Member, "to": ty.Member},
-    "arrows": {"from": ty.Member, "to": ty.Member},
-}
+SHAPES = {"points": ("at",), "circles": ("at", "radius"), "links": ("from", "to"), "arrows": ("from", "to")}
+_COORDINATES = ty.Tuple((ty.NUMBER, ty.NUMBER))
 
 
 def check_table(checker: Checker, node: t.Node) -> dict[str, ty.Type]:
@@ -34,7 +30,11 @@ def check_draw(checker: Checker, draw: t.Draw) -> None:
             raise SpecError("terrain is drawn from a surface", draw.table.span, "give `surface(...)`")
         return
     columns = check_table(checker, draw.table)
-    for name, kind in SHAPES[draw.shape].items():
-        if not isinstance(columns.get(name), kind) or (name == "radius" and columns[name] != ty.NUMBER):
-            wanted = "a number" if name == "radius" else "an id"
+    for name in SHAPES[draw.shape]:
+        given = columns.get(name)
+        fits = (
+            given == ty.NUMBER if name == "radius" else isinstance(given, ty.Member) or given == _COORDINATES
+        )
+        if not fits:
+            wanted = "a number" if name == "radius" else "an id, or coordinates `(x, y)`"
             raise SpecError(f"{draw.shape} need the column `{name}`", draw.table.span, f"give it {wanted}")

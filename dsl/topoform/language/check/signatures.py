@@ -21,6 +21,7 @@ class Parameter:
     linear: bool = False  # may hold variables without needing a plan
     choices: tuple[str, ...] = ()
     description: str = ""  # Markdown, for editors and the reference
+    is_limit: bool = False  # it is `linear`, and the call only ever wants it to be high
 
 
 @dataclass(frozen=True)
@@ -30,16 +31,21 @@ class Signature:
     columns: Mapping[str, ty.Type] | None = field(default=None)  # it makes a new domain, with these
     constraint: bool = False  # an entire rule, not a value
     description: str = ""
+    is_term: bool = False  # of variables, it is a convex term or a `piecewise`, which locks its own arguments
 
 
 def parameters(text: str) -> tuple[Parameter, ...]:
-    """Read `graph: graph, links: ~per_edge, method?: a|b`. `?` is optional and `~` may be linear."""
+    """Read `graph: graph, links: ~per_edge, method?: a|b`.
+
+    `?` marks an optional parameter, `~` one that may be linear, and `~+` one that is also an upper limit.
+    """
     read = []
     for part in filter(None, text.split(", ")):
         name, kind = part.split(": ")
         choices = tuple(kind.split("|")) if "|" in kind else ()
-        word = "word" if choices else kind.lstrip("~")
-        read.append(Parameter(name.rstrip("?"), word, name.endswith("?"), kind.startswith("~"), choices))
+        word = "word" if choices else kind.lstrip("~+")
+        flags = name.endswith("?"), kind.startswith("~")
+        read.append(Parameter(name.rstrip("?"), word, *flags, choices, is_limit=kind.startswith("~+")))
     return tuple(read)
 
 
@@ -128,6 +134,10 @@ KINDS = {
     "point": Kind("a point", lambda k, _: isinstance(k, ty.Member)),
     "points": Kind("a set of ids", lambda k, _: isinstance(k, ty.Set) and type(k.item) is ty.Member, True),
     "pairs": Kind("a set of pairs of ids", lambda k, _: _pairs(k), is_invariant=True),
+    "breakpoints": Kind(
+        "a set of points, such as `{{(0, 0), (10, 8)}}`", lambda k, _: k == ty.Set(ty.Tuple((ty.NUMBER,) * 2))
+    ),
+    "parts": Kind("numbers, a family of numbers, or a loop", lambda k, _: ty.is_numeric(k)),  # of `norm`
     "links": Kind("a family indexed by edges or arcs", lambda k, _: _links(k), is_invariant=True),
     "flow": Kind(
         "a flow", lambda k, _: isinstance(k, ty.Family) and "sent" in dict(k.parts), is_invariant=True

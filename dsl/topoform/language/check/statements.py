@@ -12,6 +12,7 @@ from topoform.errors import Span, SpecError, raise_all, suggestion
 from topoform.language.check import hints, logic
 from topoform.language.check import types as ty
 from topoform.language.check.calls import check_call
+from topoform.language.check.curvature import check_curvature
 from topoform.language.check.expressions import Checker
 from topoform.language.check.inputs import check_default, declare
 from topoform.language.check.rules import check_rule, data_only, in_model, reduced_name
@@ -146,10 +147,13 @@ class _Statements:
             case t.Var():
                 for bound in filter(None, (statement.lower, statement.upper)):
                     data_only(checker.number(bound, self._index(statement.index)[0]), bound, "a bound")
-            case t.Objective(within=t.Allowance(amount=amount)):
-                data_only(checker.number(amount, {}), amount, "`within`")
+            case t.Objective():
+                check_curvature(self.scope, statement)
+                if statement.within:
+                    data_only(checker.number(amount := statement.within.amount, {}), amount, "`within`")
             case t.Rule():
                 check_rule(checker, statement)
+                check_curvature(self.scope, statement)
             case t.Reduce():
                 reduced_name(statement, self.scope.definitions)
                 self._index(statement.clauses)

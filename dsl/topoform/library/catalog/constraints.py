@@ -82,7 +82,7 @@ CONSTRAINTS.add(
 )
 CONSTRAINTS.add(
     "constraints.flow.statement",
-    "flow statement(graph: graph, sources: nodes, sinks: nodes, capacity?: ~per_edge, supply?: ~amount, "
+    "flow statement(graph: graph, sources: nodes, sinks: nodes, capacity?: ~+per_edge, supply?: ~+amount, "
     "demand?: ~amount, exact_supply?: ~amount, factor?: number)",
     _flow,
     "Sends flow over the graph's arcs, conserved at every node but the sources and sinks. "

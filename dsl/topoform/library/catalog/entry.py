@@ -51,7 +51,8 @@ class Section:
             raise ValueError(f"`{name}` has no argument `{unknown.pop()}` to describe")
         described = tuple(replace(p, description=(_USUAL | arguments).get(p.name, "")) for p in wanted)
         returns = (lambda _: gives) if isinstance(gives, ty.Type) else gives
-        signature = Signature(described, returns, columns, gives == ty.CONSTRAINT, description)
+        is_term = home == "functions.convex"
+        signature = Signature(described, returns, columns, gives == ty.CONSTRAINT, description, is_term)
         self.entries[name] = Entry(signature, _loaded_on_first_use(home, name.replace(" ", "_")))
 
 

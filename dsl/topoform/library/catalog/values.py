@@ -12,11 +12,29 @@ NUMBERS = Section("Numbers")
 SETS = Section("Sets")
 
 for _name, _description in {
-    "sqrt": "The square root.",
-    "exp": "e to the power of `value`.",
-    "log": "The natural logarithm.",
-    "log2": "The logarithm to base 2.",
-    "log10": "The logarithm to base 10.",
+    "sqrt": "The square root. Of variables it is concave, but that of a sum of squares is their `norm`.",
+    "exp": "e to the power of `value`. Of variables it is convex.",
+    "log": "The natural logarithm. Of variables it is concave.",
+    "log2": "The logarithm to base 2. Of variables it is concave.",
+    "log10": "The logarithm to base 10. Of variables it is concave.",
+}.items():
+    NUMBERS.add("functions.convex", f"{_name}(value: ~number)", ty.NUMBER, _description)
+NUMBERS.add(
+    "functions.convex",
+    "norm(parts: ~parts)",
+    ty.NUMBER,
+    "The Euclidean length: the square root of the sum of the squares. Of variables it is convex.",
+    parts="several numbers, a family, or a loop such as `x[i] for i in SET`",
+)
+NUMBERS.add(
+    "functions.convex",
+    "piecewise(value: ~number, points: breakpoints)",
+    ty.NUMBER,
+    "The height at `value` of the line through some points, which may have any shape.",
+    value="a number within the range of the points; a plan keeps it there",
+    points="a set of pairs `(x, y)`, in any order",
+)
+for _name, _description in {
     "floor": "The largest whole number that is not above `value`.",
     "ceil": "The smallest whole number that is not below `value`.",
     "round": "The nearest whole number. Halves go up.",

@@ -17,7 +17,6 @@ def _each(function: Callable[[Array], Array]) -> Callable[[Site, Array], Array]:
     return apply
 
 
-sqrt, exp, log, log2, log10 = map(_each, (np.sqrt, np.exp, np.log, np.log2, np.log10))
 floor, ceil = _each(np.floor), _each(np.ceil)
 round_ = _each(lambda value: np.floor(value + 0.5))
 sin, cos, tan, radians, degrees = map(_each, (np.sin, np.cos, np.tan, np.radians, np.degrees))

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from topoform.plugin.backend import Backend, Capability
-from topoform.plugin.kit import capabilities, concurrency, conduct, limits, models
+from topoform.plugin.kit import capabilities, concurrency, conduct, cones, limits, models
 from topoform.plugin.kit.judge import Failure, solve_and_judge
 from topoform.plugin.language import GraphConstraint
 
@@ -46,7 +46,7 @@ def checks(backend: Backend) -> list[Check]:
     else:
         chosen |= {name: partial(_solves, cases) for name, cases in models.FAMILIES.items()}
         chosen |= conduct.FOR_EXACT
-    chosen |= limits.checks(backend)
+    chosen |= limits.checks(backend) | cones.checks(backend)
     for capability, more in capabilities.CHECKS.items():
         if capability in backend.capabilities:
             chosen |= more

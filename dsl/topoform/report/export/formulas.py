@@ -29,8 +29,9 @@ _LARGE = {
 }  # fmt: skip
 _FENCES = {
     "size": (r"\lvert", r"\rvert"), "abs": (r"\lvert", r"\rvert"),
-    "ceil": (r"\lceil", r"\rceil"), "floor": (r"\lfloor", r"\rfloor"),
+    "ceil": (r"\lceil", r"\rceil"), "floor": (r"\lfloor", r"\rfloor"), "norm": (r"\lVert", r"\rVert"),
 }  # fmt: skip
+_NAMED = {"exp": r"\exp", "log": r"\ln", "log2": r"\log_2", "log10": r"\log_{10}"}
 _WIDEST_UNBROKEN = 70  # characters of the spec, in one case or one side of a fraction. These cannot break
 COMMA = r",\allowbreak "
 IVERSON_BRACKET = r"\lbrack "
@@ -234,8 +235,12 @@ def _call(node: t.Call) -> tuple[str, int]:
         return f"{sign} {term(over.element, _PRODUCT)}", _PRODUCT
     inside = _listed([*node.arguments, *node.keywords])
     match node:
-        case t.Call(name="distinct", arguments=(t.Comprehension() as values,)):
+        case t.Call(name="distinct" | "norm", arguments=(t.Comprehension() as values,)):
             inside = _loop(values)  # braces would merge equal values
+        case t.Call(name="sqrt") if _width(node) <= _WIDEST_UNBROKEN:
+            return rf"\sqrt{{{inside}}}", _ATOM
+        case t.Call(name="exp" | "log" | "log2" | "log10"):
+            return f"{_NAMED[node.name]}({inside})", _ATOM
         case t.Call(name="expect" | "advise"):  # these take a test as it is
             inside = COMMA.join(map(formula, [*node.arguments, *node.keywords]))
     if node.name in _FENCES:

@@ -9,7 +9,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from topoform.arrays import Array, Sparse
+from topoform.compile.convex.terms import terms_of_model
 from topoform.compile.prepare import Prepared
+from topoform.errors import UsageError
 from topoform.language.syntax import tree as t
 from topoform.model.rows import widened
 from topoform.report.export.names import legal
@@ -65,6 +67,11 @@ def listing(prepared: Prepared, title: str, scaled: bool = False) -> Listing:
     """List a compact model, in the spec's units or else `scaled` as the solver gets it."""
     model, scaling = prepared.model, prepared.incumbent.scaled
     prepared.require_written_out()
+    for term in (term for term in terms_of_model(model) if term.is_held.any()):
+        fix = (
+            "take `compile().problem` in Python, or export `.tex`; a `piecewise` through its points is linear"
+        )
+        raise UsageError(f"LP and MPS files cannot hold the convex term `{term.span.text}`", term.span, fix)
     matrices = scaling.matrices if scaled else prepared.incumbent.problem.matrices
     goal = prepared.context.checked.only(t.Objective)
     objective, *rows = legal(

@@ -5,9 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterator
 from functools import partial
 
+from topoform.compile.convex.terms import terms_of_model
 from topoform.compile.evaluate.context import Context
 from topoform.language.syntax import tree as t
 from topoform.run.explain.conflict import Conflict
+from topoform.run.explain.domains import term_without_value
 from topoform.run.explain.evident import evident_faults
 from topoform.run.explain.limits import adjustable, within
 from topoform.run.explain.relax import InputSearch
@@ -45,19 +47,23 @@ def explain(job: Job, context: Context) -> None:
         model = trials.lower()
         conflict = Conflict(trials, model, report)
         faults = evident_faults(model, trials.checked, trials.statement, partial(within, trials))
+        undefined = None if faults or not terms_of_model(model) else term_without_value(trials)
         if faults:
             report([finding(text, statement, proven=True, rows=rows) for statement, text, rows in faults])
             culprits = [faults[0].statement]
+        elif undefined:
+            report([undefined])
+            culprits = conflict.members
         else:
             with trials.share(_RULES_SHARE):
                 conflict.among_rules()
             culprits = conflict.members
         if not culprits:
             return
-        for found in _relaxations(trials, culprits, spared_shares=0 if faults else 1):
+        for found in _relaxations(trials, culprits, spared_shares=0 if faults or undefined else 1):
             relaxations.append(found)
             publish()
-        if not faults:
+        if not faults and not undefined:
             conflict.among_rows()
 
 

@@ -15,12 +15,14 @@ import numpy as np
 from scipy import sparse
 
 from topoform.arrays import Array
+from topoform.compile.convex.terms import terms_of_model
 from topoform.compile.evaluate.guards import check_guards
 from topoform.compile.model import Model
 from topoform.errors import TopoformError
 from topoform.language.check import types as ty
 from topoform.language.check.rules import subsets_clause
 from topoform.language.syntax import tree as t
+from topoform.model.memo import hashes
 from topoform.model.rows import widened
 from topoform.run.explain.trials import Trials
 from topoform.run.explain.words import Finding, finding, shown
@@ -276,9 +278,11 @@ def _right_sides(model: Model) -> Array:
 
 
 def _matrix_digest(model: Model) -> bytes:
-    """Return a digest of a model's bounds and coefficients, without right-hand sides or objective."""
+    """Return a digest of a model's bounds, coefficients and terms, without right-hand sides or objective."""
     digest = hashlib.sha256(b"".join(part.tobytes() for part in model.bounds()))
     for block in model.row_blocks:
         for part in (block.matrix.indptr, block.matrix.indices, block.matrix.data):
             digest.update(part.tobytes())
+    for term in terms_of_model(model):
+        digest.update(repr(term.rows.atom).encode() + hashes(term.rows.arguments).tobytes())
     return digest.digest()

@@ -9,7 +9,7 @@ from topoform.compile.model import block_at
 from topoform.language.syntax import tree as t
 from topoform.run.explain.words import Finding, finding, series
 from topoform.run.findings import Findings
-from topoform.solve.presolve.rays import improving_ray
+from topoform.solve.convex.rays import unbounded_direction
 
 _NEGLIGIBLE = 1e-7  # a column that moves less along the ray stands still
 
@@ -24,7 +24,7 @@ def why_unbounded(findings: Findings, context: Context) -> Finding:
     goal, objective = findings.failed_goal, findings.failed_goal.statement
     called = goal.name or "the objective"
     model, matrices = findings.prepared.model, findings.prepared.incumbent.scaled.matrices
-    ray = improving_ray(matrices, findings.solver)
+    ray = unbounded_direction(findings.prepared.incumbent, matrices, findings.solver)
     if ray is None:
         return finding(f"{called} has no limit", objective)
     moving = np.flatnonzero(np.abs(ray) > _NEGLIGIBLE)

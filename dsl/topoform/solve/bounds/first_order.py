@@ -83,6 +83,8 @@ class FirstOrderBound(Relaxator):
         rows, least = len(subproblem.matrices.rows), self.parameters.least_rows
         if not subproblem.width or rows < least:
             raise NotApplicable(f"the LP has fewer than {least:,} rows")
+        if subproblem.incumbent.problem.convex_terms:
+            raise NotApplicable("tangents need an exact LP")
         if long_chains(subproblem.matrices, subproblem.solver):
             raise NotApplicable("the LP is small in exact levels")
         if rows < _WORTH_WAITING and not is_compiled():

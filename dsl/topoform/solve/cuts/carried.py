@@ -29,7 +29,8 @@ class CarriedCuts:
     def recording(self, parts: Iterable[Part]) -> Iterator[Part]:
         """Yield the parts, with each generator of lazy rows made to start from this store and add to it."""
         for part in parts:
-            if kind_of(part) == "cuts" and getattr(part, "required", False):
+            is_lazy = kind_of(part) == "cuts" and getattr(part, "required", False)
+            if is_lazy and getattr(part, "is_carried", True):
                 yield _Recording(part.name, cast(CutGenerator, part), self)
             else:
                 yield part

@@ -16,6 +16,8 @@ class TrivialPlans(Heuristic):
     timing = (Timing.START,)
 
     def why_not(self, problem: Problem) -> str | None:
+        if problem.convex_terms and not problem.matrices.integer.any():
+            return "there is no integer variable"
         if problem.lazy or (problem.networks and problem.matrices.integer.any()):
             return None
         return "there is no network and no lazy row, so the backend tries these plans itself"

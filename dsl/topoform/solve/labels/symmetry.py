@@ -16,13 +16,14 @@ import numpy as np
 from topoform.algorithms import csr
 from topoform.algorithms.indexing import as_mask
 from topoform.arrays import Array, Sparse
+from topoform.model.convex import ConvexTerms
 from topoform.model.facts import Choices, Connectivity
 from topoform.model.linear import Linear
 from topoform.model.matrices import Rows
 from topoform.model.memo import hashes
 from topoform.model.partitions import binaries, partitions
 from topoform.model.problem import Problem
-from topoform.model.rows import entry_rows, one_sided, per_row, row_sums
+from topoform.model.rows import as_rows, entry_rows, one_sided, per_row, row_sums, stack_rows
 from topoform.model.terms import merged
 from topoform.solve.per_problem import once_per_problem
 
@@ -61,7 +62,7 @@ def labels_of(problem: Problem) -> Labels | None:
     if len(problem.surrogates):
         return None
     integers, is_replaced = _integers_from_binaries(problem)
-    written = problem.matrices.rows
+    written = _with_convex_rows(problem)
     rows = replace(written, matrix=csr.product(written.matrix, integers)) if is_replaced.any() else written
     cost, sides = problem.matrices.cost @ integers, None
     for guesses, (seeds, are_items) in enumerate(_guesses(problem, rows, cost)):
@@ -79,6 +80,21 @@ def labels_of(problem: Problem) -> Labels | None:
             if not are_items or np.array_equal(columns[items], seeds[np.argsort(seeds[:, 0])]):
                 return Labels(columns, items, len(ranking) > 0, integers)
     return None
+
+
+def _with_convex_rows(problem: Problem) -> Rows:
+    """Return the written rows, and one that stands for each argument of a convex term.
+
+    Such a row also holds the term's column, with a coefficient that tells its atom and the argument's place.
+    """
+    rows, marks = [problem.matrices.rows], dict[object, float]()
+    for each in (terms.rows for terms in problem.convex_terms):
+        places = each.by_row(np.arange(len(each.arguments))).T
+        parts = [*map(each.arguments.take, places), *([] if each.scales is None else [each.scales])]
+        for place, part in enumerate(parts):
+            marked = part + each.values * marks.setdefault((each.atom, place), np.pi * (len(marks) + 1))
+            rows.append(as_rows(marked.matrix(problem.width), "<=", -marked.constant))
+    return stack_rows(rows, problem.width) if len(rows) > 1 else rows[0]
 
 
 def _integers_from_binaries(problem: Problem) -> tuple[Sparse, Array]:
@@ -188,6 +204,8 @@ def _is_symmetric(
     for handler in (each for each in problem.handlers if each.lazy):
         if getattr(handler, "is_stated", False):
             networks += [fact for fact in handler.facts() if isinstance(fact, Connectivity)]
+        elif any(isinstance(fact, ConvexTerms) for fact in handler.facts()):
+            continue  # `matrix` has rows that stand for them
         elif any(moves[locked].any() for locked in handler.locks()):
             return False
     if any(is_replaced[each.columns].any() for fact in networks for each in _expressions(fact)):

@@ -10,9 +10,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from topoform.algorithms import csr
+from topoform.algorithms.indexing import as_mask
 from topoform.arrays import Array, Sparse
+from topoform.model.convex import ConvexRows
+from topoform.model.linear import stacked
 from topoform.model.problem import Problem
-from topoform.model.rows import per_row
+from topoform.model.rows import as_rows, per_row, stack_rows
 from topoform.plugin.backend import Matrices, Rows
 
 _SMALL, _LARGE = 2.0**-4, 2.0**12  # sizes between these need no scaling
@@ -24,6 +27,7 @@ _OUTLYING = 2.0**14  # a variable gets its own unit if it is so many times off i
 _CANCELLING = 1e-14  # what rounding leaves of terms that cancel, relative to them
 _LARGEST_OBJECTIVE = 2.0**24  # an objective from 1 to this needs no scaling
 _SCALED_PLAN, _SCALED_COST = 2.0**17, 2.0**20  # otherwise a plan's value, or the largest cost, becomes this
+_EXTREME = 2.0**200  # past which no term has a size
 _LARGEST_COST = 2.0**40  # of any column, once it is scaled
 
 
@@ -48,7 +52,7 @@ def _in_range(sizes: Array) -> bool:
 def scale(problem: Problem, first_units: Array | None = None) -> Scaled:
     """Scale the continuous columns, and then the rows. The units of the first columns may be given."""
     matrices = problem.matrices
-    units = _column_units(problem)
+    units = _convex_units(problem) if problem.convex_terms else _column_units(problem)
     if first_units is not None:
         units[: len(first_units)] = first_units
     rows = scale_rows(matrices.rows, units, matrices.integer)
@@ -56,6 +60,19 @@ def scale(problem: Problem, first_units: Array | None = None) -> Scaled:
         return Scaled(replace(matrices, rows=rows), units)
     bounds = matrices.lower / units, matrices.upper / units
     return Scaled(Matrices(matrices.cost * units, matrices.offset, rows, *bounds, matrices.integer), units)
+
+
+def scaled_convex_rows(problem: Problem, units: Array) -> list[ConvexRows]:
+    """Return a problem's convex rows in the scaled columns. Those of extreme sizes are normalised too."""
+    step = csr.with_entries(csr.selection(np.arange(problem.width), problem.width), units)
+    blocks = []
+    for rows in (terms.rows for terms in problem.convex_terms if not terms.is_implied):
+        sizes = rows.sizes(units, problem.matrices.lower, problem.matrices.upper)
+        is_plain = _in_range(rows.value_sizes(sizes) if rows.atom.kind == "exp" else sizes)
+        blocks.append(
+            (rows if is_plain else rows.normalised(sizes)).substituted(step, np.zeros(problem.width))
+        )
+    return blocks
 
 
 def scale_rows(rows: Rows, units: Array, integer: Array) -> Rows:
@@ -80,6 +97,37 @@ def _row_factors(matrix: Sparse, sizes: Array, integer: Array) -> Array:
     # Solvers treat a row of integers exactly, and would not once it is scaled.
     is_integer = per_row(np.minimum, matrix, (integer[matrix.indices] & (sizes % 1 == 0)) * 1.0, 1.0) > 0
     return np.where(far_out & ~(is_integer & (largest <= _LARGEST_INTEGER)), 1 / power_of_two(middle), 1.0)
+
+
+def _convex_units(problem: Problem) -> Array:
+    """Choose each column's unit beside convex terms.
+
+    Each argument counts as a row. The sizes of the arguments give those of the terms, and the terms then
+    give sizes to the columns that they share rows with.
+    """
+    matrices, blocks = problem.matrices, [terms.rows for terms in problem.convex_terms]
+    values = np.concatenate([rows.values.columns for rows in blocks])
+    lower, upper = matrices.lower.copy(), matrices.upper.copy()
+    lower[values], upper[values] = -np.inf, np.inf  # those of a wide range say little of a term's size
+    arguments = stacked([rows.arguments + (rows.atom.kind == "exp") * 1.0 for rows in blocks])
+    known = [matrices.rows, as_rows(arguments.matrix(problem.width), "==", -arguments.constant)]
+    widths = np.where(as_mask(arguments.columns, problem.width), matrices.upper - matrices.lower, np.inf)
+    is_narrow = ~matrices.integer & (widths > 0)
+    for _ in range(2):
+        extended = replace(matrices, rows=stack_rows(known, problem.width), lower=lower, upper=upper)
+        units = _column_units(replace(problem, matrices=extended))
+        # A coordinate far from 0 varies by much less than its size.
+        units = np.where(is_narrow & (widths < units), _unit_for(np.where(is_narrow, widths, 1.0)), units)
+        for rows in blocks:
+            sizes = rows.value_sizes(rows.sizes(units, matrices.lower, matrices.upper))
+            units[rows.values.columns] = _unit_for(np.clip(sizes, 1 / _EXTREME, _EXTREME))
+        known[2:] = [as_rows(csr.selection(values, problem.width), "==", units[values])]
+    return units
+
+
+def _unit_for(sizes: Array) -> Array:
+    """Return the unit for columns of these sizes, which is 1 where they need no scaling."""
+    return np.where((sizes >= _SMALL) & (sizes <= _LARGE), 1.0, power_of_two(sizes))
 
 
 def _column_units(problem: Problem) -> Array:

@@ -18,6 +18,7 @@ from topoform.solve.clock import OutOfTime
 from topoform.solve.presolve.propagation import Infeasible
 from topoform.solve.presolve.scaling import cost_unit
 from topoform.solve.search.branch_and_cut import BranchAndCut
+from topoform.solve.search.convex import with_first_tangents
 from topoform.solve.search.lp.relaxation import SIMPLEX, Unsolved
 from topoform.solve.search.root import ROOT, cut_root, with_first_cuts, without_dear_columns
 from topoform.solve.search.row_generation import BACKEND_MIP, RowGeneration
@@ -36,6 +37,7 @@ PRESOLVE = Step("presolve", "search", "Merges, substitutes and fixes columns bef
 
 def solve_exactly(subproblem: Subproblem, scheduler: Scheduler) -> Stop:
     """Search a subproblem, and return why that ended. Raises `Infeasible` if no plan beats the incumbent."""
+    subproblem = with_first_tangents(subproblem)
     incumbent, first = subproblem.incumbent, _presolved(subproblem, scheduler)
     stop = _search_with_other_threads(first, scheduler)
     is_tiny = 0 < abs(incumbent.value) < _LEAST_VALUE * first.unit
@@ -149,6 +151,12 @@ def _why_no_own_tree(subproblem: Subproblem, scheduler: Scheduler) -> str | None
         return "there are no lazy rows, so the backend branches"
     if solver.can(Capability.LAZY):
         return "the backend takes lazy rows, so it branches"
+    has_only_tangents = subproblem.incumbent.problem.convex_terms and scheduler.lazy_generators == 1
+    if (
+        has_only_tangents
+        and subproblem.bound.value <= bound_from_bounds(subproblem.matrices) * subproblem.unit
+    ):
+        return "the LP adds nothing to the variables' bounds, so the backend's propagation will do better"
     if solver.backend.takes_facts:
         return "the backend takes networks whole, so it branches"
     return None if solver.can(Capability.LIVE) else "the backend keeps no LP live"

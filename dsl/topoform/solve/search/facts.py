@@ -4,13 +4,10 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-import numpy as np
-
-from topoform.algorithms import csr
 from topoform.model.facts import Connectivity
 from topoform.model.linear import Linear
 from topoform.model.routes import Routes
-from topoform.model.rows import entry_rows
+from topoform.model.terms import substituted
 from topoform.solve.search.subproblem import Subproblem
 
 
@@ -44,7 +41,4 @@ def facts_in(subproblem: Subproblem) -> list[object]:
 
 def _restated(subproblem: Subproblem, linear: Linear) -> Linear:
     """Rewrite expressions of the user's columns in those of the subproblem."""
-    units, presolved = subproblem.incumbent.units, subproblem.presolved
-    scaled = replace(linear, coefficients=linear.coefficients * units[linear.columns])
-    terms = csr.product(scaled.matrix(len(units)), presolved.expansion)
-    return Linear(entry_rows(terms), terms.indices.astype(np.int64), terms.data, scaled.at(presolved.base))
+    return substituted(linear, *subproblem.substitution)

@@ -17,6 +17,7 @@ from topoform.plugin.backend import Capability, Outcome, Rows, Stop
 from topoform.solve.completion import polish
 from topoform.solve.cuts.pool import VIOLATED
 from topoform.solve.feasibility import violated_rows
+from topoform.solve.search.convex import cones_for_backend
 from topoform.solve.search.facts import facts_in
 from topoform.solve.search.scheduler import Scheduler
 from topoform.solve.search.subproblem import LPSolution, Subproblem
@@ -71,7 +72,9 @@ class RowGeneration:
     def _solve(self) -> tuple[Outcome, bool]:
         """Solve the MIP once. Also returns whether we stopped it for the bound that it reported."""
         subproblem, solver, start = self.subproblem, self.solver, self.subproblem.start()
-        lazy = self.scheduler.has_cuts and solver.can(Capability.LAZY)
+        convex, has_all_cones = cones_for_backend(subproblem)
+        needs_cuts = self.scheduler.has_cuts and not (has_all_cones and self.scheduler.lazy_generators == 1)
+        lazy = needs_cuts and solver.can(Capability.LAZY)
         task = solver.task(
             self.matrices,
             gap=min(_GAP_SHARE * subproblem.gap, _ANY_GAP),
@@ -82,6 +85,7 @@ class RowGeneration:
             facts=facts_in(subproblem) if solver.backend.takes_facts else (),
             better_plan=self._better_plan,
             note=(lambda text: None) if self.scheduler.in_sub_mip else subproblem.note,
+            convex=convex,
         )
         self._known_value = math.inf if start is None else self.incumbent.value
         try:
@@ -129,10 +133,12 @@ class RowGeneration:
     def _consider(self, y: Array) -> str | None:
         """Offer an answer, and keep the lazy rows that it violates. Returns any other fault that it has."""
         fault = self.incumbent.offer(x := self.subproblem.candidate(y))
-        if not fault and self.incumbent.cost(x) < self._known_value:
+        # Beside convex terms, an answer may be a plan and yet be worth less than the backend thinks.
+        has_terms = bool(self.incumbent.problem.convex_terms)
+        if not fault and not has_terms and self.incumbent.cost(x) < self._known_value:
             self._known_value = self.found_value = self.incumbent.cost(x)
             self.found_at = working_clock() if self.found_value <= self.incumbent.value else self.found_at
-        if fault and self.scheduler.has_lazy_rows:
+        if (fault or has_terms) and self.scheduler.has_lazy_rows:
             rounded = self.subproblem.rounded(y)
             cuts = self.scheduler.cuts(self.subproblem, rounded, integral=True)
             if (violation(cuts, y) > VIOLATED).any():

@@ -159,8 +159,13 @@ class Scheduler:
         return self.has_cuts or any(map(_wants_lp, [*heuristics, *self._propagators]))
 
     @property
+    def lazy_generators(self) -> int:
+        """The number of cut generators that hold lazy rows."""
+        return sum(record.part.required for record in self._generators)
+
+    @property
     def has_lazy_rows(self) -> bool:
-        return any(record.part.required for record in self._generators)
+        return self.lazy_generators > 0
 
     @property
     def has_background_work(self) -> bool:

@@ -9,8 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
-from topoform.arrays import Array
-from topoform.model.rows import distinct, some_rows, stack_rows, substituted, value_of, violation
+from topoform.algorithms import csr
+from topoform.arrays import Array, Sparse
+from topoform.model.rows import distinct, entry_rows, some_rows, stack_rows, substituted, value_of, violation
 from topoform.plugin.backend import Matrices, Rows
 from topoform.solve.completion import completed_by_handlers
 from topoform.solve.incumbent import DualBound, Incumbent
@@ -92,6 +93,13 @@ class Subproblem:
     def user_bounds(self) -> tuple[Array, Array]:
         """The bounds that this subproblem puts on the user's columns."""
         return self.to_user_bounds(self.matrices.lower, self.matrices.upper)
+
+    @cached_property
+    def substitution(self) -> tuple[Sparse, Array]:
+        """The `step` and `shift` by which a point `y` is the user's `step @ y + shift`."""
+        expansion, units = self.presolved.expansion, self.incumbent.units
+        step = csr.with_entries(expansion, expansion.data * units[entry_rows(expansion)])
+        return step, self.presolved.base * units
 
     @property
     def cutoff(self) -> float:
