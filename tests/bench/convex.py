@@ -90,14 +90,13 @@ def _shown(runs):
     return f"{fmean(value for (value, _, _), _ in runs):.6g}, {gap} after {seconds}"
 
 
-def _by_scip(problem, cap):
+def _by_scip(problem, cap, settings=None):
     """CVXPY's own call of SCIP. It raises at a limit with no plan."""
     import cvxpy as cp
 
     data, chain, _ = problem.get_problem_data(cp.SCIP)
-    model = chain.solve_via_data(
-        problem, data, solver_opts={"scip_params": {"limits/time": cap, "limits/gap": 1e-6}}
-    )["model"]
+    settings = {"limits/time": cap, "limits/gap": 1e-6} | (settings or {})
+    model = chain.solve_via_data(problem, data, solver_opts={"scip_params": settings})["model"]
     if not model.getNSols():
         return None, None, None
     value = model.getPrimalbound()
@@ -167,7 +166,8 @@ def squared_degrees(cap, nodes, price):
     rules = [(balance @ flow)[1:] == 1, cp.abs(flow) <= (order - 1) * link, cp.sum(link) == order - 1]
     degree = abs(balance) @ link
     cost = np.linalg.norm(places[one] - places[other], axis=1) @ link + price * cp.sum(cp.square(degree))
-    return _by_scip(cp.Problem(cp.Minimize(cost), [*rules, degree >= 1]), cap)
+    # With its NLP solver on, SCIP aborts the process on some of these.
+    return _by_scip(cp.Problem(cp.Minimize(cost), [*rules, degree >= 1]), cap, {"nlp/disable": True})
 
 
 def drones(cap, users, k):

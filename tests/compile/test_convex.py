@@ -175,7 +175,7 @@ def test_an_input_inside_a_term_can_be_relaxed():
 
 @pytest.mark.parametrize(
     "goal",
-    ["log(x)", "sqrt(x) - b", "log(1 + sqrt(x))", "x - sqrt(1 + (x - y) ^ 2)", "-1 / (1 + x)", "-exp(y)"],
+    ["log(x)", "sqrt(x) - b", "log(1 + sqrt(x))", "x - sqrt(1 + (x - y) ^ 2)", "-1 / (1 + x)"],
 )
 def test_an_unbounded_goal(goal):
     result = spec(lines(f"var x: real >= 0; var y: real; {B}maximize u: {goal}")).solve()

@@ -1,8 +1,8 @@
 """Whether a problem with convex rows has an objective that improves for ever.
 
 A logarithm or a root grows without limit, and yet along no ray. So its row counts as no limit at all once its
-argument can grow for free. A reciprocal or an exponential falls towards 0 and never gets there, so a goal that
-counts one has no best plan either if its argument can move that way for free.
+argument can grow for free. A reciprocal or an exponential falls towards 0 and never gets there, so a goal
+that counts one has no best plan either if its argument can move that way for free.
 """
 
 from __future__ import annotations
