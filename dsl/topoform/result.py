@@ -6,7 +6,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from topoform.errors import UsageError, suggestion
 from topoform.model.result import ResultData
@@ -15,6 +15,9 @@ from topoform.report.save import save
 from topoform.report.tables import read_result_fields, strict_json
 from topoform.report.text import counted, headline, plain, table_columns
 from topoform.report.tiles import tile_server
+
+if TYPE_CHECKING:
+    from topoform.report.difference import Difference
 
 
 @dataclass(repr=False)
@@ -41,8 +44,14 @@ class Result(ResultData):
 
     @staticmethod
     def load(path: str | os.PathLike[str]) -> Result:
-        """Read a result saved as JSON, which holds the verdict and the tables but no drawing."""
+        """Read a result saved as JSON, which holds the verdict, the tables, the plan and a bare map."""
         return Result(**read_result_fields(Path(path)))
+
+    def diff(self, other: Result) -> Difference:
+        """What has changed from this result to another: the goals, the plan, and each table's rows."""
+        from topoform.report.difference import Difference
+
+        return Difference(self, other)
 
     def to_pandas(self, table: str | None = None) -> Any:
         """One output table as a data frame or, with no name, all of them by their names."""

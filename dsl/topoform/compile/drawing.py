@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from topoform.compile.evaluate.context import Context
+from topoform.compile.plans.violations import Violation
 from topoform.compile.tables import Table, as_rows, cells, evaluated, noting_faults
-from topoform.compile.values.base import Ids, Tuples, Value, stands_for_tuples, take, unpacked
+from topoform.compile.values.base import Ids, Tuples, Value, concatenate, stands_for_tuples, take, unpacked
 from topoform.compile.values.unions import moved, parts_of
 from topoform.data.positions import Positions
 from topoform.data.values import Domain
 from topoform.language.syntax import tree as t
-from topoform.model.result import Drawing, Layer, Section
+from topoform.model.result import FAULT_COLOUR, Drawing, Layer, Section
 
 if TYPE_CHECKING:
     from topoform.data.geo import Profile
@@ -53,6 +54,27 @@ def drawing_without_plan(context: Context, rows: list[str]) -> Drawing:
                 _Sketch(f"{all_points.name} at fault", "points", "strong", [Ids(domain, index)], {})
             )
     return _drawing_of(context, sketches)
+
+
+def with_faults(picture: Drawing, violations: Sequence[Violation]) -> Drawing:
+    """Add layers that mark each violation: as a link if it has two places, and as a point if it has one."""
+    drawn = {name for layer in picture.layers for name in (layer.domain, layer.end_domain)}
+    groups: dict[tuple[Domain, ...], list[tuple[list[Ids], Violation]]] = {}
+    for each in violations:
+        places = [ids for ids in each.places if ids.domain.positions or ids.domain.name in drawn][:2]
+        if places:
+            groups.setdefault(tuple(ids.domain for ids in places), []).append((places, each))
+    sketches = []
+    for domains, members in sorted(groups.items(), key=lambda group: -len(group[0])):
+        ends = [concatenate([places[end] for places, _ in members]) for end in range(len(domains))]
+        fields = {"fault": np.array([each.message for _, each in members], dtype=object)}
+        name, shape = ("links", "links") if len(ends) == 2 else (domains[0].name.split("@")[0], "points")
+        sketches.append(_Sketch(f"{name} at fault", shape, "strong", ends, fields))
+    marks = [
+        replace(_layer(each, [end.domain for end in each.ends], None), colour=FAULT_COLOUR)
+        for each in sketches
+    ]
+    return replace(picture, layers=[*picture.layers, *marks])
 
 
 def _drawing_of(context: Context, sketches: list[_Sketch]) -> Drawing:

@@ -43,7 +43,7 @@ def lower(
     `extend` may add to the model, or change its objective, before the handlers formulate.
     """
     refuse_oversized(context, rules)
-    context = context.fixing({})
+    given, context = context, context.fixing({})
     model = context.model = Model(compact=compact, is_final=is_final)
     for statement in (*context.checked.all(t.Var), *context.checked.all(t.Built)):
         context.value(statement.name)
@@ -62,14 +62,16 @@ def lower(
     for note in finish_terms(model, rule_bounds):
         context.note(note)
     formulate(model)
+    given.known |= context.fixing({}).known  # so that the next model need not compute the data again
     return context
 
 
-def set_objective(context: Context, goal: t.Objective) -> None:
-    """Make a goal the objective of the context's model."""
+def set_objective(context: Context, goal: t.Objective, value: Value = None) -> None:
+    """Make a goal the objective of the context's model. One that the spec lacks brings its own `value`."""
     model = context.model
     assert model is not None
-    model.objective, model.maximize = Linear.of(context.value(goal.name)), goal.maximize
+    model.objective = Linear.of(context.value(goal.name) if value is None else value)
+    model.maximize = goal.maximize
     require_finite(model.objective, goal.name, goal.span, [], constant_too=True)
     model.locks.add(model.objective, ">=" if goal.maximize else "<=")
 
@@ -138,9 +140,9 @@ def start_values(context: Context, start: t.Start) -> Array:
 
 
 def clear_entries(context: Context, x: Array, name: str) -> None:
-    """Set to 0 the entries of a `var` that a partial plan leaves open, unless they are choices."""
+    """Set to 0 the entries of a variable that a partial plan leaves open, unless they are choices."""
     var = context.checked.scope.definitions[name]
-    if isinstance(var, t.Var) and var.among is None:
+    if not isinstance(var, t.Var) or var.among is None:
         columns = context.value(name).content()[1].columns
         x[columns] = np.nan_to_num(x[columns])
 

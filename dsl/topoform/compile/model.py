@@ -38,6 +38,7 @@ class Owner:
     name: str
     span: Span
     role: Literal["require", "strengthen", "definition"]
+    keys: Sequence[Value] = field(default=(), compare=False)  # the one entry of the rule that a handler is of
 
 
 @dataclass(frozen=True)

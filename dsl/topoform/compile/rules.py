@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -62,9 +63,8 @@ def _call_constraint(context: Context, rule: t.Rule, call: t.Call, frame: Frame,
     context.model.locks.add(switches, "==")
     for row in truths.may_be(switches, 1)[:, None]:
         switch = switches.take(row) if switches.varies[row[0]] else None
-        call_library(
-            context, call, frame.take(row), owner_of(rule), tuple(take(key, row) for key in keys), switch
-        )
+        own = tuple(take(key, row) for key in keys)
+        call_library(context, call, frame.take(row), replace(owner_of(rule), keys=own), own, switch)
 
 
 def rows_of(context: Context, rule: t.Rule, frame: Frame) -> Iterator[tuple[Linear, Sense]]:

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import argparse
+import os
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -62,6 +64,32 @@ def add_solving(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--set", action="append", default=[], metavar="PART.PARAMETER=VALUE", help="tune a part"
     )
+
+
+def add_from(parser: argparse.ArgumentParser, purpose: str, required: bool = False) -> None:
+    parser.add_argument(
+        "--from",
+        dest="from_plan",
+        action="append",
+        default=[],
+        required=required,
+        metavar="PLAN",
+        help=f"{purpose}: a result's .json file, or NAME=TABLE for each variable",
+    )
+
+
+def given_plan(words: Sequence[str]) -> list[object] | None:
+    """Turn the words of `--plan` or `--from` into a plan's parts: a stored one, and then tables."""
+    tables = [word for word in words if is_table(word)]
+    stored = [word for word in words if word not in tables]
+    if len(stored) > 1:
+        raise UsageError(f"`{stored[0]}` and `{stored[1]}` are two plans", help="give one")
+    return [*stored, *[pairs(tables, "NAME=TABLE")] * bool(tables)] or None
+
+
+def is_table(word: str) -> bool:
+    """Tell whether a word gives one variable of a plan, as `link=links.csv` does."""
+    return bool(re.match(r"\w+=", word)) and not os.path.isfile(word)
 
 
 def add_tiles(parser: argparse.ArgumentParser) -> None:

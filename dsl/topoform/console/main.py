@@ -15,6 +15,9 @@ from topoform.solve import threads
 
 COMMANDS = {
     "run": "solve a spec, and show the verified plan",
+    "verify": "judge a stored or hand-written plan, and list all that it breaks",
+    "why": "find what it costs to insist on one more rule",
+    "diff": "show what has changed between two results",
     "check": "find a spec's errors; with data, also give the model's size",
     "fmt": "lay specs out in the standard style",
     "lsp": "run the language server, for an editor",
@@ -47,7 +50,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    if arguments is None and sys.argv[1:2] in (["run"], ["tradeoff"]):
+    if arguments is None and sys.argv[1:2] in (["run"], ["verify"], ["why"], ["tradeoff"]):
         _keep_stdout_for_results()
         gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
     if arguments is None and sys.argv[1:2] == ["run"]:

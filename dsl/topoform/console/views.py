@@ -16,6 +16,7 @@ from rich.text import Text
 from topoform.errors import TopoformError
 from topoform.model.result import Cell
 from topoform.report import text as words
+from topoform.report.answers import answer_tables, change_words, price_words
 from topoform.report.text import counted, plain, plain_lines
 from topoform.result import Result
 
@@ -50,19 +51,27 @@ def console(stderr: bool = False) -> Console:
 def show_result(result: Result, console: Console, with_tables: bool = True) -> None:
     """The verdict, the tables and the explanation. The caller shows `result.notes`."""
     verdict = Text(words.headline(result), style="bold")
-    verdict.stylize(_STATUS_STYLES.get(result.status, "bold red"), 0, len(result.status))
+    style = "bold green" if result.violations == [] else _STATUS_STYLES.get(result.status, "bold red")
+    verdict.stylize(style, 0, verdict.plain.index(":"))
     if standing := words.standing(result):
         verdict = Text.assemble(verdict, f"  ({', '.join(standing)})")
     effort = Text(", ".join([plain(result.spec), *words.effort(result)]), style="dim")
     for facts in (verdict, effort):  # a terminal would break a line in the middle of a number
         console.print(facts, soft_wrap=not console.is_terminal)
-    if len(result.objectives) > 1 and result.verified:
+    for line in filter(
+        None, [None if result.violations else words.own_headline(result), *price_words(result)]
+    ):
+        console.print(Text(line, style="bold"), soft_wrap=True)
+    _show_violations(result, console)
+    if len(result.objectives) > 1 and (result.verified or result.violations):
         console.print()
-        show_table("goals", result.objectives, list(result.objectives[0]), console)
+        known = list(result.objectives[0]) if result.violations is None else ["name", "value"]
+        show_table("goals", result.objectives, known, console)
     columns, units = words.table_columns(result), words.units(result)
     for name in words.shown_tables(result) if with_tables else ():
         console.print()
         show_table(name, result.outputs.get(name, []), columns[name], console, units=units)
+    _show_answers(result, console)
     for heading, items in words.explained(result).items():
         console.print(Text(f"\n{heading}", style="bold"))
         for item in items:
@@ -71,6 +80,36 @@ def show_result(result: Result, console: Console, with_tables: bool = True) -> N
                 console.print(Text(f"  --> {plain(str(item['place']))}", style="blue"), soft_wrap=True)
             for line in item["source"].expandtabs(4).split("\n") if item.get("source") else ():
                 console.print(Text(f"      {plain(line)}", style="dim"), soft_wrap=True)
+
+
+def _show_violations(result: Result, console: Console) -> None:
+    """List what a plan breaks: on a terminal the worst few, and anywhere else all of it."""
+    violations = result.violations or []
+    shown = violations[:_MOST_ROWS] if console.is_terminal else violations
+    if violations:
+        console.print(Text("\nWhat the plan breaks, the worst first", style="bold"))
+    for each in shown:
+        console.print(Text(f"- {plain(each['message'])}"), soft_wrap=True)
+    _say_left_out(len(violations) - len(shown), console)
+
+
+def _show_answers(result: Result, console: Console) -> None:
+    """Show the alternatives side by side, and the changes from a given plan."""
+    tables = answer_tables(result)
+    if rows := tables.get("alternatives"):
+        console.print(Text("\nalternatives", style="bold"))
+        cells = [[words.cell_text(cell) for cell in row.values()] for row in rows]
+        show_grid(["", *list(rows[0])[1:]], cells, [at > 0 for at in range(len(rows[0]))], console)
+    if result.changes is not None and result.verified:
+        console.print(Text(f"\n{change_words(result.changes)}", style="bold"), soft_wrap=True)
+        if rows := tables["changes"]:
+            show_table("changes", rows, list(rows[0]), console)
+
+
+def _say_left_out(count: int, console: Console) -> None:
+    if count:
+        hint = f"... and {counted(count, 'more row')}; for all, save to a .csv file or pipe the output"
+        console.print(Text(hint, style="dim"))
 
 
 def show_stats(result: Result, console: Console) -> None:
@@ -114,9 +153,7 @@ def show_table(
     cells = [[words.measure_text(row.get(column), digits.get(column)) for column in columns] for row in shown]
     numeric = [words.is_numeric(shown, column) for column in columns]
     show_grid(headers, cells, numeric, console)
-    if left := len(rows) - len(shown):
-        hint = f"... and {counted(left, 'more row')}; for all, save to a .csv file or pipe the output"
-        console.print(Text(hint, style="dim"))
+    _say_left_out(len(rows) - len(shown), console)
 
 
 def show_grid(headers: list[str], cells: list[list[str]], numeric: list[bool], console: Console) -> None:

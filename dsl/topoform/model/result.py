@@ -9,6 +9,8 @@ if TYPE_CHECKING:
     from topoform.arrays import Array
 
 FORMAT = 1  # of the JSON that `to_dict` gives
+FAULT_COLOUR = "#d0021b"
+_MOST_FAINT_STORED = 20_000  # things; a larger faint layer shows candidates, and is no part of a plan
 
 Status: TypeAlias = Literal["optimal", "feasible", "infeasible", "unbounded", "unknown"]
 Cell: TypeAlias = str | int | float | bool | None  # None stands for a number that is not finite
@@ -57,6 +59,17 @@ class Layer:
     altitudes: Array | None = field(default=None, kw_only=True)  # of the antenna at each end
     above_sea: Array | None = field(default=None, kw_only=True)  # for each row; if not, above the ground
     sections: list[Section] | None = field(default=None, kw_only=True)
+    colour: str | None = field(default=None, kw_only=True)  # where that has a meaning, as red has for faults
+    alternative: int = field(default=0, kw_only=True)  # which plan it shows, in a drawing of several
+
+    def things(self) -> list[list[Any]]:
+        """List each end's id, x and y for each thing drawn, and then a circle's radius."""
+        columns: list[list[Any]] = []
+        for ids, positions in ((self.ids, self.positions), (self.end_ids, self.end_positions)):
+            if ids is not None:
+                columns += [ids, *([[None] * len(ids)] * 2 if positions is None else positions.T.tolist())]
+        columns += [] if self.radii is None else [self.radii.tolist()]
+        return [[None if cell != cell else cell for cell in row] for row in zip(*columns, strict=True)]
 
 
 @dataclass(frozen=True)
@@ -89,6 +102,21 @@ class Drawing:
     backdrop: Backdrop | None = None
     tiles: TileServer | None = field(default=None, kw_only=True)  # None stands for the default server
 
+    def to_dict(self) -> dict[str, Any] | None:
+        """What a stored result keeps of the drawing: enough to map the difference between two plans."""
+        layers = [
+            {
+                "name": layer.name,
+                "shape": layer.shape,
+                "style": layer.style,
+                "sets": [layer.domain, layer.end_domain],
+                "things": layer.things(),
+            }
+            for layer in self.layers
+            if len(layer.ids) <= _MOST_FAINT_STORED or layer.style != "faint"
+        ]
+        return {"geographic": self.geographic, "crs": self.crs, "layers": layers} if layers else None
+
 
 @dataclass
 class ResultData:
@@ -119,8 +147,25 @@ class ResultData:
     unused_parts: list[dict[str, Any]] = field(default_factory=list, kw_only=True, compare=False)
     # For each input that was given, its `name` and `value`, and for a file also `file` and `sha256`.
     inputs: list[dict[str, Any]] = field(default_factory=list, kw_only=True, compare=False)
+    # For each variable, the entries that are not 0: each is its keys, and then its value.
+    plan: dict[str, list[list[Any]]] | None = field(default=None, kw_only=True)
+    # The rest answer questions about a given plan, and are None where that was not asked.
+    # For each rule that it breaks, the `rule`, `index`, `amount` and `message`.
+    violations: list[dict[str, Any]] | None = field(default=None, kw_only=True)
+    # For each entry that differs from it, the `variable`, `index`, `before` and `after`.
+    changes: list[dict[str, Any]] | None = field(default=None, kw_only=True)
+    # For each of several good plans, its `objective`, `objectives`, `distance`, `plan` and `outputs`.
+    alternatives: list[dict[str, Any]] | None = field(default=None, kw_only=True)
+    price_goal: str | None = field(default=None, kw_only=True)  # the goal in which a rule has its price
+    price: float | None = field(default=None, kw_only=True)
+    price_low: float | None = field(default=None, kw_only=True)
+    price_high: float | None = field(default=None, kw_only=True)
+    _other_drawings: list[Drawing] = field(default_factory=list, kw_only=True, repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """What `topoform run --json` prints."""
         public = {name: value for name, value in vars(self).items() if not name.startswith("_")}
-        return {"format": FORMAT, **public}
+        unasked = [name for name in ("violations", "changes", "alternatives") if public[name] is None]
+        unasked += ["price_goal", "price", "price_low", "price_high"] * (self.price_goal is None)
+        asked = {name: value for name, value in public.items() if name not in unasked}
+        return {"format": FORMAT, **asked, "map": self._drawing.to_dict()}

@@ -13,6 +13,8 @@ from typing import Any, get_args
 
 from topoform.errors import DataError
 from topoform.model.result import FORMAT, Cell, ResultData, Status
+from topoform.report.answers import with_answers
+from topoform.report.stored_map import stored_drawing
 from topoform.report.text import plain, table_columns
 
 _FORMULA = re.compile(r"\s*[=+\-@\uff1d\uff0b\uff0d\uff20]")
@@ -24,12 +26,34 @@ _FIELD_TYPES: dict[str, Any] = {
     "spec": str, "backend": str, "status": str, "objective": _NUMBER, "bound": _NUMBER, "gap": _NUMBER,
     "verified": bool, "size": dict, "seconds": dict, "outputs": dict, "objective_name": str, "notes": list,
     "explanation": dict | None, "objectives": list, "stats": list, "unused_parts": list, "inputs": list,
+    "plan": dict | None, "violations": list, "changes": list, "alternatives": list, "price_goal": str,
+    "price": _NUMBER, "price_low": _NUMBER, "price_high": _NUMBER,
 }  # fmt: skip
+_ANSWER_KEYS = {
+    "violations": {"rule", "index", "amount", "message"},
+    "changes": {"variable", "index", "before", "after"},
+    "alternatives": {"objective", "objectives", "distance", "plan", "outputs"},
+}
 
 
 def strict_json(value: object, indent: int | None = None) -> str:
-    """JSON in ASCII, with null for each number that is not finite."""
-    return json.dumps(_strict(value), indent=indent, allow_nan=False)
+    """JSON in ASCII, with null for each number that is not finite. A list of plain values takes one line."""
+    return (
+        json.dumps(_strict(value), allow_nan=False)
+        if indent is None
+        else _laid_out(_strict(value), indent, "")
+    )
+
+
+def _laid_out(value: Any, indent: int, margin: str) -> str:
+    inner = margin + " " * indent
+    if isinstance(value, dict) and value:
+        items = (f"{json.dumps(str(key))}: {_laid_out(item, indent, inner)}" for key, item in value.items())
+        return f"{{\n{inner}" + f",\n{inner}".join(items) + f"\n{margin}}}"
+    if isinstance(value, list) and any(isinstance(item, list | dict) for item in value):
+        lines = (_laid_out(item, indent, inner) for item in value)
+        return f"[\n{inner}" + f",\n{inner}".join(lines) + f"\n{margin}]"
+    return json.dumps(value, allow_nan=False)
 
 
 def _strict(value: Any) -> Any:
@@ -78,7 +102,25 @@ def read_result_fields(path: Path) -> dict[str, Any]:
         items = (saved.get("explanation") or {}).get(part, [])
         if not isinstance(items, list) or not all(map(_has_message, items)):
             raise refuse(f"the explanation's `{part}` is not a list of messages")
-    return {name: saved[name] for name in _FIELD_TYPES if name in saved}
+    for name, entries in (saved.get("plan") or {}).items():
+        if not isinstance(entries, list) or not all(map(_is_entry, entries)):
+            raise refuse(f"the plan's `{plain(name)}` is not a list of entries")
+    for name, keys in _ANSWER_KEYS.items():
+        if not all(isinstance(item, dict) and keys <= item.keys() for item in saved.get(name, [])):
+            raise refuse(f"each of its `{name}` must have {', '.join(sorted(keys))}")
+    try:
+        drawing = stored_drawing(saved.get("map"))
+    except (AttributeError, LookupError, TypeError, ValueError):
+        raise refuse("its `map` is damaged", "remove that key, or save the result again") from None
+    return {name: saved[name] for name in _FIELD_TYPES if name in saved} | {"_drawing": drawing}
+
+
+def _is_entry(entry: object) -> bool:
+    return (
+        isinstance(entry, list)
+        and bool(entry)
+        and not any(isinstance(key, list | dict) for key in entry[:-1])
+    )
 
 
 def _is_row(row: object) -> bool:
@@ -91,6 +133,7 @@ def _has_message(item: object) -> bool:
 
 def result_csv(result: ResultData, path: Path) -> dict[Path, bytes]:
     """The result's tables; or else its verdict, and no rows where an earlier plan's other tables may lie."""
+    result = with_answers(result, first=False)
     if columns := table_columns(result):
         return csv_files(result.outputs, columns, path)
     emptied = csv_files({}, result._tables, path) if result._tables else {}

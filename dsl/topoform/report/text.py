@@ -75,6 +75,11 @@ def table_columns(result: ResultData) -> dict[str, list[str]]:
 
 def headline(result: ResultData) -> str:
     """Such as `optimal: total_power = 983.5`."""
+    if result.violations is not None:
+        verdict = f"broken: {counted(len(result.violations), 'violation')}"
+        verdict = verdict if result.violations else "sound: the plan keeps every rule"
+        name = plain(result.objective_name)
+        return verdict if result.objective is None else f"{verdict}, with {name} = {number(result.objective)}"
     if result.objective is not None:
         name = plain(result.objective_name) or "objective"
         return f"{result.status}: {name} = {number(result.objective)}"
@@ -85,7 +90,9 @@ def headline(result: ResultData) -> str:
 
 def standing(result: ResultData) -> list[str]:
     """How far the headline can be trusted."""
-    facts = []
+    facts: list[str] = []
+    if result.violations is not None:
+        return facts
     if result.status == "feasible" and result.objective is not None:
         facts.append("not proven best")
     unproven = [goal for goal in result.objectives if goal.get("gap") is None or goal["gap"] > 1e-6]
@@ -112,7 +119,10 @@ def goals(result: ResultData) -> list[str]:
         bound = finite(goal.get("bound"))
         proof = "no bound" if bound is None else f"bound {bound:.7g}"
         proof = "proven" if goal.get("gap") is not None and goal["gap"] <= 1e-6 else proof
-        found.append(f"{plain(goal['name'])} = {goal['value']:.7g} ({proof})")
+        value = "-" if goal.get("value") is None else f"{goal['value']:.7g}"
+        found.append(
+            f"{plain(goal['name'])} = {value}" + (f" ({proof})" if result.violations is None else "")
+        )
     return found
 
 
@@ -144,6 +154,12 @@ def units(result: ResultData) -> dict[str, str]:
     return {column: plain(str(unit)) for column, unit in rows[0].items()} if others >= set(rows[0]) else {}
 
 
+def own_headline(result: ResultData) -> str | None:
+    """The spec's own words for its plan, from a table named `headline` with one cell of text."""
+    cells = [cell for row in result.outputs.get("headline", []) for cell in row.values()]
+    return plain(cells[0]) if len(cells) == 1 and isinstance(cells[0], str) else None
+
+
 def heading(column: str, units: Mapping[str, str]) -> str:
     return plain(column) + (f" ({units[column]})" if column in units else "")
 
@@ -151,10 +167,11 @@ def heading(column: str, units: Mapping[str, str]) -> str:
 def shown_tables(result: ResultData) -> dict[str, dict[str, str]]:
     """For people: each table's columns and their headings, which take the place of the table of units."""
     known = units(result)
+    is_hidden = {"units": known, "headline": own_headline(result)}
     return {
         name: {column: heading(column, known) for column in columns}
         for name, columns in table_columns(result).items()
-        if not (known and name == "units")
+        if not is_hidden.get(name)
     }
 
 

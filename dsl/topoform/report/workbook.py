@@ -16,12 +16,14 @@ from openpyxl.utils import get_column_letter
 from topoform.errors import UsageError
 from topoform.model.result import Cell, ResultData
 from topoform.report import text as words
+from topoform.report.answers import price_words, with_answers
 
 _MOST_ROWS, _LONGEST_TITLE = 1_048_575, 31  # Excel's limits
 _BOLD = Font(bold=True)
 
 
 def workbook(result: ResultData) -> bytes:
+    result = with_answers(result)
     book, tables, units = Workbook(write_only=True), words.shown_tables(result), words.units(result)
     names = [re.sub(r"[][*?:/\\']", "_", words.plain(name)) for name in [*tables, "run"]]
     *titles, last = words.distinct_names(names, _LONGEST_TITLE, taken=["history"])
@@ -42,7 +44,11 @@ def workbook(result: ResultData) -> bytes:
 
 def _run(result: ResultData) -> list[list[Cell]]:
     reasons = [item["message"] for items in words.explained(result).values() for item in items]
-    said: dict[Cell, Sequence[Cell]] = {"goal": words.goals(result), "note": [*reasons, *result.notes]}
+    said: dict[Cell, Sequence[Cell]] = {
+        "goal": words.goals(result),
+        "price": price_words(result),
+        "note": [*reasons, *result.notes],
+    }
     return [
         ["spec", result.spec],
         ["verdict", ", ".join([words.headline(result), *words.standing(result)])],

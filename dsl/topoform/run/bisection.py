@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from topoform.algorithms.indexing import first_true
 from topoform.compile.evaluate.context import Context
 from topoform.errors import DataError
 from topoform.language.syntax import tree as t
@@ -27,6 +28,9 @@ def bisect(job: Job, context: Context, search: t.Search) -> None:
     findings.has_started = True
     # Positions in `values`. A value is unsolved if no plan was found, and infeasible if none can exist.
     last_solved, first_unsolved, first_infeasible = -1, len(values), len(values)
+    if findings.start and (started := first_true(values == findings.start.values[0])) is not None:
+        last_solved = started
+        findings.record_trial(findings.start.prepared, value_at(last_solved), value_at(len(values) - 1))
     while first_unsolved - last_solved > 1:
         middle = (last_solved + first_unsolved) // 2
         prepared = job.prepare(at_value(context, search, values[middle]), search_rules(search))

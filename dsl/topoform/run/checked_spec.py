@@ -83,8 +83,10 @@ class CheckedSpec:
             tables[output.name] = [field.name for field in row.fields] if isinstance(row, t.Record) else []
         return tables or {var.name: [] for var in (*checked.all(t.Var), *checked.all(t.Built))}
 
-    def _options(self, options: object) -> Options:
+    def _options(self, options: object, takes_plans: bool = False) -> Options:
         """Check the first argument of `solve`, where a caller may have put an input by mistake."""
+        if not takes_plans and isinstance(options, Options) and (options.from_plan or options.alternatives):
+            raise UsageError("`from_plan` and `alternatives` have no meaning here", help="use `Spec.solve`")
         if options is None or isinstance(options, Options):
             return options or Options()
         name = next((d.name for d in self.inputs if d.kind in _DATA_KINDS), "NAME")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from topoform.compile.evaluate.context import Context
 from topoform.compile.lower import reductions
@@ -18,6 +18,7 @@ from topoform.compile.prepare import Prepared, prepare
 from topoform.compile.values.graph import Core, Graph
 from topoform.errors import DataError
 from topoform.language.syntax import tree as t
+from topoform.model.plans import Plan
 from topoform.plugin.backend import Capability, Stop
 from topoform.run.goals import Goal
 from topoform.run.job import Job, starting_from
@@ -43,22 +44,37 @@ class CoreReformulation:
 
     def reformulate(self, job: Job, context: Context) -> None:
         """Solve a job's goals from cores. Raises `NotApplicable` to leave them to the complete graph."""
-        if context.checked.only(t.Search) or not job.findings.goals[0].statement:
+        if context.checked.only(t.Search) or job.findings.goals[0].statement not in context.checked.uses:
             raise NotApplicable("the spec has a `search`, or no goal")
         if job.extend or job.solver.can(Capability.HEURISTIC):
             raise NotApplicable("the model has additions, or the backend is a heuristic")
-        rules = [r for r in context.checked.all(t.Rule) if r.required and r.name not in job.dropped]
         with job.solver.clock.timing("compile"):
-            pairs = _complete_graph(job, context, rules)
-        _CoreSearch(job, pairs, rules, job.solver.parameters(self)).solve()
+            pairs = _complete_graph(job, context, job.hints)
+        _CoreSearch(job, pairs, job.required_rules(context), job.solver.parameters(self)).solve()
 
 
 CORE = CoreReformulation()
 
 
-def _complete_graph(job: Job, context: Context, rules: Sequence[t.Rule]) -> AllPairs:
-    """Return the first complete graph that is large enough for a core, and on which a core gives plans."""
-    parameters, checked = job.solver.parameters(CORE), context.checked
+def around_plan(job: Job, context: Context, plan: Plan) -> Context:
+    """Return the spec on a core that has all links of a plan, or as it is if no core stands for the plan."""
+    with suppress(NotApplicable):
+        if job.solver.selection.is_on(CORE) and not job.extend and not context.checked.only(t.Search):
+            pairs = _complete_graph(job, replace(context, notes=[]), [plan])
+            core = next(pairs.cores(job.solver.parameters(CORE)), None)
+            if core is not None and all(var.name in plan for var in pairs.uses.variables):
+                return Subgraph.of(context, pairs, Graph(core.edges))
+    return context
+
+
+def _complete_graph(job: Job, context: Context, plans: Sequence[Plan]) -> AllPairs:
+    """Return the first complete graph that is large enough for a core, and on which a core gives plans.
+
+    Each of its cores has the links of the `plans`.
+    """
+    parameters, checked, rules = job.solver.parameters(CORE), context.checked, job.required_rules(context)
+    if any(checked.scope.is_was(node) for each in checked.program.statements for node in each.walk()):
+        raise NotApplicable("the spec uses `was`")
     min_links = max(parameters.min_links_unbounded if job.findings.goals[1:] else parameters.min_links, 1)
     statements = [*checked.all(t.Var), *checked.all(t.Built), *rules, *checked.all(t.Objective)]
     reason = NotApplicable(f"no graph over all pairs of points has variables for {min_links:,} links or more")
@@ -67,7 +83,7 @@ def _complete_graph(job: Job, context: Context, rules: Sequence[t.Rule]) -> AllP
             judge.require_exact(pairs, statements)
             if pairs.size >= min_links:
                 judge.require_rules_hold_when_off(pairs, rules, _time_for_tests(job.solver))
-                return pairs
+                return replace(pairs, plans=plans)
         except Refusal as refusal:
             reason, size = refusal, pairs.pair_count
             with suppress(DataError):  # such as a graph past the limit of size
@@ -198,7 +214,8 @@ class _CoreSearch:
     def _later_goal_bound(self, core: Core, goal: Goal, prepared: Prepared) -> DualBound:
         """Return the spanning tree's bound on a later goal, or no bound if the tree gives none."""
         with suppress(Refusal):
-            return self._tree_bound(self._bound_checks(core, goal), core, prepared)
+            if goal.measure is None:
+                return self._tree_bound(self._bound_checks(core, goal), core, prepared)
         return DualBound()
 
     def _lowered(self, context: Context) -> Prepared:
@@ -206,7 +223,9 @@ class _CoreSearch:
         solver = self.job.solver
         shortcuts = (each.name for each in context.checked.program.statements if t.is_shortcut(each))
         with solver.clock.timing("compile"), solver.running(CORE):
-            return prepare(context, solver, {*self.job.dropped, *shortcuts})
+            prepared = prepare(context, solver, {*self.job.dropped, *shortcuts})
+        self.job.offer_hints(prepared)
+        return prepared
 
     def _seek_plan(self, prepared: Prepared, dual_bound: DualBound, solver: Solver) -> None:
         """Search a core for a short while, so that the next model starts from a good plan."""

@@ -14,6 +14,10 @@ from topoform.solve.search.subproblem import NotApplicable
 def run_job(job: Job, context: Context) -> None:
     """Solve the job's goals on the data of `context`, and keep its findings up to date."""
     findings = job.findings
+    if job.start is not None:
+        from topoform.run.judging.starting import start_from
+
+        start_from(job, context, job.start)
     if not _ends_on_a_core(job, context):
         _solve_as_written(job, context)
     if findings.verdict and job.solver.options.explain:

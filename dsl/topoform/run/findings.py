@@ -9,15 +9,26 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from topoform.arrays import Array
+from topoform.compile.plans.violations import Violation
 from topoform.compile.prepare import Prepared
 from topoform.model.result import Status
 from topoform.plugin.backend import Capability
-from topoform.run.goals import Goal
+from topoform.run.goals import Goal, values_at
 from topoform.solve.clock import relative_gap
 from topoform.solve.incumbent import DualBound
 from topoform.solve.solver import Solver
 
 _log = logging.getLogger("topoform.run")
+
+
+@dataclass(frozen=True)
+class VerifiedStart:
+    """A plan that a run starts from, and its value in each goal."""
+
+    prepared: Prepared
+    plan: Array
+    values: list[float]
+    is_repaired: bool = False
 
 
 @dataclass
@@ -31,6 +42,9 @@ class Findings:
     verdict: Status | None = None  # where there is no optimum
     failed_goal: Goal | None = None  # the one that the verdict is about
     explanation: dict[str, Any] | None = None
+    start: VerifiedStart | None = None
+    has_judged_start: bool = False  # the plan that the job was given is known to be sound, or not
+    violations: list[Violation] = field(default_factory=list)  # of that plan
     has_started: bool = False  # any `start` has had its chance
     size: dict[str, int] = field(
         default_factory=lambda: dict.fromkeys(("variables", "constraints", "nonzeros"), 0)
@@ -48,7 +62,31 @@ class Findings:
     def close(self) -> None:
         """Keep the findings as they are from now on, whatever a late worker still finds."""
         with self._lock:
+            if self.start and not self.verdict and self._is_as_good(self.start):
+                self.prepared, self.plan = self.start.prepared, self.start.plan
             self._is_closed = True
+
+    def take_start(self, start: VerifiedStart) -> None:
+        """Record a first plan. It stays the result, unless another is better by the goals in their order."""
+        with self._lock:
+            if not self._is_closed:
+                self.start, self.prepared, self.plan = start, start.prepared, start.plan
+                self.size = start.prepared.size
+                self._record(self.goals[0], start.values[0], None)
+                self.solver.clock.show(start.values[0], None)
+
+    def _is_as_good(self, start: VerifiedStart) -> bool:
+        """Tell whether the start is no worse than the plan. A goal with an allowance counts by its limit."""
+        if self.prepared is None or self.plan is None or self.plan is start.plan:
+            return True
+        values = values_at(self.prepared.context.at_plan(self.plan), self.goals)
+        for goal, own, other in zip(self.goals, start.values, values, strict=True):
+            if goal.limit is not None and goal.limit != goal.value:
+                if goal.loss(own, goal.limit) > 0:
+                    return False
+            elif loss := goal.loss(own, other):
+                return loss < 0
+        return True
 
     def take_model(self, prepared: Prepared) -> None:
         """Record a model of the first goal, whose size the result gives."""

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,11 +16,14 @@ from topoform.compile.model import Owner
 from topoform.compile.prepare import Prepared
 from topoform.compile.values.base import take
 from topoform.compile.values.families import Family
-from topoform.errors import DataError
+from topoform.errors import DataError, Source, Span
+from topoform.language.check.integers import is_integer_variable
+from topoform.language.check.statements import Checked
 from topoform.language.syntax import tree as t
 from topoform.model.linear import Linear, Value
 
 _SLACK = 1e-12  # relative, so that rounding never cuts off the plan that reached a limit
+_SAME_VALUE = 1e-9  # relative. Two plans whose values are so close are equally good
 _CONVEX_SLACK = 1e-7  # the same beside convex terms, whose optimum no solver reaches exactly
 
 
@@ -35,6 +39,41 @@ class Goal:
     proven: bool = False  # its own solve closed the gap
     ran_out_of_time: bool = False  # its own solve used all of its share
     limit: float | None = None  # the worst value that later goals may give it
+    measure: Callable[[Context], Value] | None = None  # gives the value of a goal that the spec does not have
+
+    @classmethod
+    def added(
+        cls, name: str, maximize: bool, measure: Callable[[Context], Value], within: t.Allowance | None = None
+    ) -> Goal:
+        """Make a goal that the spec does not have. `measure` evaluates it, in a model and at a plan."""
+        span = span_of(name)
+        statement = t.Objective(span, name, maximize, t.Constant(span, None), True, within)
+        return cls(name, maximize, statement, measure=measure)
+
+    def of(self, context: Context) -> Value:
+        """Return the goal's expression in the context's model, or its value at the context's plan."""
+        if self.measure is None or self.statement is None:
+            return context.value(self.name)
+        if self.statement not in context.hoisted:  # as measuring may add columns
+            context.hoisted[self.statement] = self.measure(context)
+        return context.hoisted[self.statement]
+
+    def loss(self, value: float, reference: float) -> float:
+        """Return by how much `value` is worse than `reference`, and 0 if only rounding sets them apart."""
+        if math.isclose(value, reference, rel_tol=_SAME_VALUE):
+            return 0.0
+        return reference - value if self.maximize else value - reference
+
+
+def span_of(text: str) -> Span:
+    """Return a place for something that the user asked for outside the spec."""
+    return Span(Source("<options>", text), 0, len(text))
+
+
+def goals_of(checked: Checked, order: Sequence[t.Objective] = ()) -> list[Goal]:
+    """List a spec's goals, in their own order or in another. A `search` comes first."""
+    goals = [Goal(search.name, search.largest) for search in checked.all(t.Search)]
+    return goals + [Goal(each.name, each.maximize, each) for each in order or checked.all(t.Objective)]
 
 
 def limit_for(context: Context, goal: Goal, following: t.Objective) -> float:
@@ -63,29 +102,47 @@ def with_slack(limit: Value, loss: Linear, integer: Array) -> Array:
 
 def value_in_plan(plan: Context, goal: Goal) -> float:
     """Evaluate a goal of the spec on the plan that the context is at."""
-    return float(plan.value(goal.name)[0]) + 0.0  # adding 0.0 turns -0.0 into 0.0
+    return float(goal.of(plan)[0]) + 0.0  # adding 0.0 turns -0.0 into 0.0
 
 
-def pose(context: Context, earlier: Sequence[Goal], goal: t.Objective) -> None:
+def values_at(plan: Context, goals: Sequence[Goal]) -> list[float]:
+    """Evaluate each goal on the plan that the context is at. One that has no value there is at its worst."""
+    values = []
+    for goal in goals:
+        try:
+            values.append(value_in_plan(plan, goal) if goal.name else 0.0)
+        except DataError:
+            values.append(-math.inf if goal.maximize else math.inf)
+    return values
+
+
+def pose(context: Context, earlier: Sequence[Goal], goal: Goal) -> None:
     """Make `goal` the objective of the context's model, and hold each earlier goal to its limit."""
+    assert goal.statement is not None
+    hold(context, earlier)
+    set_objective(context, goal.statement, goal.of(context))
+
+
+def hold(context: Context, goals: Sequence[Goal]) -> None:
+    """Hold each goal to its limit, in the context's model."""
     model = context.model
     assert model is not None
-    for each in earlier:
+    for each in goals:
         assert each.statement is not None and each.limit is not None
         sign, owner = -1.0 if each.maximize else 1.0, Owner(each.name, each.statement.span, "require")
-        loss = Linear.of(context.value(each.name)) * sign
+        loss = Linear.of(each.of(context)) * sign
         excess = loss - with_slack(sign * each.limit, loss, model.bounds()[2])
         if terms_of_model(model):
             excess -= _CONVEX_SLACK * abs(each.limit)
         model.locks.add(excess, "<=")
         model.add_rows(each.name, owner, [], excess, "<=")
-    set_objective(context, goal)
 
 
 def carried_plan(old: Prepared, x: Array, new: Prepared) -> Array:
     """Map a plan of one model to a partial plan of another, whose families may have more entries."""
     partial = np.full(new.model.width, np.nan)
-    for var in new.context.checked.all(t.Var):
+    checked = new.context.checked
+    for var in (*checked.all(t.Var), *filter(is_integer_variable, checked.all(t.Built))):
         old_var, new_var = old.context.value(var.name), new.context.value(var.name)
         if isinstance(new_var, Family):
             (keys, old_entries), entries = old_var.content(), new_var.content()[1]

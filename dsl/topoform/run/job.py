@@ -5,17 +5,20 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from topoform.compile.evaluate.context import Context
 from topoform.compile.lower import lower
-from topoform.compile.prepare import Prepared, prepare
+from topoform.compile.prepare import Prepared, prepare, start_step
 from topoform.errors import UsageError
+from topoform.language.check.statements import Checked
 from topoform.language.syntax import tree as t
+from topoform.model.plans import Plan
 from topoform.plugin.backend import Capability, Stop
 from topoform.run.findings import Findings
 from topoform.run.goals import Goal, carried_plan, limit_for, pose, search_rules, value_in_plan
+from topoform.run.hints import offer_plan
 from topoform.run.narrowing import narrowed
 from topoform.run.near_plan import search_near_plan
 from topoform.run.trimming import TRIMMING, trim
@@ -48,13 +51,50 @@ class Job:
     findings: Findings
     dropped: Collection[str]  # the names of the statements that are left out
     extend: Callable[[Context], None] | None = None
+    start: Plan | None = None  # the result is no worse than this plan, if it keeps the rules
+    hints: list[Plan] = field(default_factory=list)  # plans that are offered to each model
     trimming_seconds: float | None = None  # that the last trimming took, once there has been one
 
     def prepare(self, context: Context, extra: Sequence[t.Rule] = (), compact: bool = False) -> Prepared:
         """Lower the model of the first goal, with the spec's shortcuts and starts and the `extra` rules."""
+        first = self.findings.goals[0]
+        extend = self._posing([], first) if first.measure else self.extend
         self.solver.clock.phase("compiling")
         with self.solver.clock.timing("compile"):
-            return prepare(context, self.solver, self.dropped, extra, compact, self.extend)
+            prepared = prepare(context, self.solver, self.dropped, extra, compact, extend)
+        self.offer_hints(prepared)
+        return prepared
+
+    def required_rules(self, context: Context) -> list[t.Rule]:
+        """List the spec's `require` rules that the job has not left out."""
+        return [
+            rule for rule in context.checked.all(t.Rule) if rule.required and rule.name not in self.dropped
+        ]
+
+    def _posing(self, earlier: Sequence[Goal], goal: Goal) -> Callable[[Context], None]:
+        """Return what makes the job's additions to a model, and then poses one goal in it."""
+
+        def extend(lowering: Context) -> None:
+            if self.extend:
+                self.extend(lowering)
+            pose(lowering, earlier, goal)
+
+        return extend
+
+    def offer_hints(self, prepared: Prepared) -> None:
+        """Offer a model each plan that the job was given."""
+        for plan in self.hints:
+            offer_plan(prepared, self.solver, plan)
+
+    def aside(
+        self, checked: Checked, seconds: float, goals: list[Goal], extend: Callable[[Context], None] | None
+    ) -> Job:
+        """Make a job that serves this one for so many seconds. It has no shortcut and no `start`."""
+        solver = self.solver.within(seconds)
+        for start in checked.all(t.Start):
+            solver = solver.without(start_step(start))
+        shortcuts = (each.name for each in checked.program.statements if t.is_shortcut(each))
+        return Job(solver, Findings(solver, goals or [Goal("", False)]), {*self.dropped, *shortcuts}, extend)
 
     def optimise_goals(self, context: Context, first: int, full_bound: GoalBound | None = None) -> None:
         """Solve the goals in order, from position `first` on.
@@ -85,7 +125,7 @@ class Job:
         # pass solves the compact model, which has all rows written out.
         for compact in (False, True):
             prepared, search_bound = self._model_of(context, position, compact), DualBound()
-            if not (self.extend or full_bound or self.solver.can(Capability.HEURISTIC)):
+            if not (self.extend or goal.measure or full_bound or self.solver.can(Capability.HEURISTIC)):
                 prepared = self._with_narrow_ranges(context, position, compact, prepared)
             starting_plan, stop = prepared.incumbent.best, Stop.LIMIT
             reported_bound = full_bound(goal, prepared) if full_bound else search_bound
@@ -117,7 +157,8 @@ class Job:
         if position:
             prepared = self._lower_later_goal(context, position, compact)
         else:
-            prepared = self.prepare(context, compact=compact)
+            search = context.checked.only(t.Search)  # its value is given, as it is not the first goal
+            prepared = self.prepare(context, search_rules(search) if search else (), compact)
             findings.take_model(prepared)
         goal.maximize = prepared.model.maximize
         self.carry_plan_into(prepared)
@@ -141,17 +182,15 @@ class Job:
         assert statement is not None
         if earlier:
             earlier[-1].limit = limit_for(context, earlier[-1], statement)
-        rules = [r for r in context.checked.all(t.Rule) if r.required and r.name not in self.dropped]
-        rules += search_rules(search) if search else []
-
-        def extend(lowering: Context) -> None:
-            if self.extend:
-                self.extend(lowering)
-            pose(lowering, earlier, statement)
+        rules = [*self.required_rules(context), *(search_rules(search) if search else ())]
 
         self.solver.clock.phase(f"compiling {statement.name}")
         with self.solver.clock.timing("compile"):
-            return Prepared.of(lower(context, rules, compact, extend=extend))
+            prepared = Prepared.of(
+                lower(context, rules, compact, extend=self._posing(earlier, goals[position]))
+            )
+        self.offer_hints(prepared)
+        return prepared
 
     def carry_plan_into(self, prepared: Prepared) -> None:
         """Offer another model the best plan so far."""

@@ -14,6 +14,7 @@ from topoform.language.syntax import tree as t
 from topoform.plugin.language import GraphConstraint
 from topoform.plugin.registry import Registry
 from topoform.run.cores import CORE_BOUND, CoreReformulation
+from topoform.run.judging.repair_step import REPAIR
 from topoform.run.narrowing import NARROWING
 from topoform.run.near_plan import NEAR_PLAN
 from topoform.run.trimming import TRIMMING
@@ -45,6 +46,7 @@ _STEPS = [
         CORE_BOUND,
         NARROWING,
         NEAR_PLAN,
+        REPAIR,
         CLARABEL,
         CONES,
     ),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
@@ -14,18 +15,21 @@ from topoform.compile.drawing import drawing_without_plan
 from topoform.compile.evaluate.context import Context
 from topoform.compile.evaluate.evaluator import Evaluator
 from topoform.compile.evaluate.guards import check_guards
+from topoform.compile.plans.storing import stored_plan
 from topoform.compile.prepare import Prepared, prepare
+from topoform.compile.values.base import Value
 from topoform.data.binding.bind import bind
 from topoform.data.values import Inputs
 from topoform.errors import DataError, UsageError, suggestion
 from topoform.language.syntax import tree as t
+from topoform.model.plans import Plan
 from topoform.plugin.backend import Capability
 from topoform.result import Result
 from topoform.run.checked_spec import CheckedSpec
 from topoform.run.compiled import Compiled, SessionCalls
 from topoform.run.course import run_job
 from topoform.run.findings import Findings
-from topoform.run.goals import Goal, at_value, search_rules
+from topoform.run.goals import Goal, at_value, goals_of, search_rules
 from topoform.run.job import Job
 from topoform.run.outputs import Outputs
 from topoform.run.parts import check_selection, unmet_names
@@ -53,10 +57,13 @@ class Session:
         self.off: Collection[str] = ()  # `require` rules to leave out, which changes the problem
         self.plan: Context | None = None  # of the last solve
         self.prepared: Prepared | None = None
+        self.findings: Findings | None = None
+        self.earlier: Plan = {}  # the plan that `was` reads
+        self.known: dict[str, Value] | None = None  # the data computed so far, if several solves share it
 
-    def context(self) -> Context:
-        """Read the inputs if need be, check their guards, and return the spec with its data."""
-        checked, search = self.spec._checked, self.spec._checked.only(t.Search)
+    def read(self) -> Inputs:
+        """Read the inputs, unless that has been done."""
+        search = self.spec._checked.only(t.Search)
         if self.inputs is None:
             if search and search.name in self.given:
                 raise UsageError(
@@ -65,10 +72,14 @@ class Session:
             given = {name: value for name, value in self.given.items() if value is not None}
             self.inputs = bind(self.spec.inputs, given, self.spec._registry.readers())
             self.on_read(self.inputs)
-        context = Evaluator(
-            checked, self.inputs, {name: entry.run for name, entry in self.spec._library.items()}
-        )
-        context.notes += self.inputs.notes
+        return self.inputs
+
+    def context(self) -> Context:
+        """Read the inputs if need be, check their guards, and return the spec with its data."""
+        inputs, functions = self.read(), {name: entry.run for name, entry in self.spec._library.items()}
+        context = Evaluator(self.spec._checked, inputs, functions, list(inputs.notes), earlier=self.earlier)
+        if self.known is not None:
+            context.known = self.known
         check_guards(context)
         return context
 
@@ -150,7 +161,9 @@ class Session:
                 without=options.without,
                 shortcuts=options.shortcuts,
             )
-            return self.solve(chosen, extend, has_objective), self.plan
+            return self.solve(
+                chosen, extend, [Goal("objective", False)] if has_objective else None
+            ), self.plan
 
         kept_shortcuts = [
             s.name
@@ -165,14 +178,17 @@ class Session:
         self,
         options: Options,
         extend: Callable[[Context], None] | None = None,
-        has_objective: bool = False,
-        order: Sequence[t.Objective] = (),
+        goals: list[Goal] | None = None,
+        start: Plan | None = None,
+        hints: Sequence[Plan] = (),
+        course: Callable[[Job, Context], None] = run_job,
     ) -> Result:
         """Solve the spec within the options' time limit, and evaluate its outputs.
 
-        `extend` adds to each model before it is solved. With `has_objective`, it also replaces the goals.
-        `order` gives the spec's goals in another order, and `extend` must then pose the first of them.
+        `goals` replace the spec's own. If the first is not the spec's first and has no measure, `extend`
+        must pose it. `extend`, `start` and `hints` are the fields of `Job`, and `course` does the job.
         """
+        goals = (goals_of(self.spec._checked) if goals is None else goals) or [Goal("", False)]
         dropped = self.dropped(options.without, options.shortcuts)
         with ExitStack() as backends, supervised() as supervisor:
             interrupts = supervisor.interrupts
@@ -183,24 +199,18 @@ class Session:
             check_selection(solver.selection, self.spec._registry, self.spec._checked)
             with solver.blamed():
                 solver.backend.check_options({key: str(v) for key, v in options.solver_options.items()})
-            findings = Findings(solver, self._goals(has_objective, order))
+            findings = self.findings = Findings(solver, goals)
+            job = Job(solver, findings, dropped, extend, start, list(hints))
             with kernel_account(lambda: clock.remaining, is_repeatable=options.threads == 1) as kernels:
-                data, inputs = self._run(Job(solver, findings, dropped, extend), supervisor)
+                data, inputs = self._run(job, course, supervisor)
             result = self._result(findings, data, supervisor)
             result.inputs = inputs
             result.notes += [*kernels.notes(), *unmet_names(solver, self.spec._registry, self.spec._checked)]
         return result
 
-    def _goals(self, has_objective: bool, order: Sequence[t.Objective]) -> list[Goal]:
-        """List the goals of a run in their order. A spec with none has one, without a name."""
-        if has_objective:
-            return [Goal("objective", False)]
-        checked = self.spec._checked
-        goals = [Goal(search.name, search.largest) for search in checked.all(t.Search)]
-        goals += [Goal(each.name, each.maximize, each) for each in order or checked.all(t.Objective)]
-        return goals or [Goal("", False)]
-
-    def _run(self, job: Job, supervisor: Supervisor) -> tuple[Context | None, list[dict[str, Any]]]:
+    def _run(
+        self, job: Job, course: Callable[[Job, Context], None], supervisor: Supervisor
+    ) -> tuple[Context | None, list[dict[str, Any]]]:
         """Read the data and run the job until it ends or its time is up.
 
         Returns the data and the record of the inputs, if there was time to read them.
@@ -211,9 +221,11 @@ class Session:
         def work() -> None:
             with clock.timing("read"):
                 read.append((self.context(), recorded(self.given)))
-            run_job(job, read[0][0])
+            course(job, read[0][0])
 
         def grace() -> float:
+            if job.start is not None and not (job.findings.has_judged_start or supervisor.interrupts.count):
+                return math.inf  # whatever the limit, a sound plan is not lost
             awaits_start = self.spec._checked.all(t.Start) and not job.findings.has_started
             return _START_GRACE_SECONDS if awaits_start else _GRACE_SECONDS
 
@@ -236,6 +248,7 @@ class Session:
         result = result_of(self.spec.name, findings, self.plan)
         result._tables, result._writers = self.spec._tables, self.spec._registry.writers()
         if self.plan:
+            result.plan = stored_plan(self.plan)
             Outputs(self.plan, findings.solver.clock.is_past_deadline).add_to(result, supervisor)
         notes = data.notes if data else []
         if data and result.status == "infeasible":

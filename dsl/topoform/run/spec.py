@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -42,8 +43,23 @@ class Spec(CheckedSpec):
     def solve(self, options: Options | None = None, **inputs: object) -> Result:
         """Inputs may be numbers, words, paths, arrays, lists, mappings, data frames or NetworkX graphs."""
         from topoform.run.session import Session
+        from topoform.run.solving import solve
 
-        return Session(self, inputs).solve(self._options(options))
+        return solve(Session(self, inputs), self._options(options, takes_plans=True))
+
+    def verify(self, plan: object, /, options: Options | None = None, **inputs: object) -> Result:
+        """Judge a plan: a result, its JSON file, or a table for each variable. See `Result.violations`."""
+        from topoform.run.plans.verifying import verify
+        from topoform.run.session import Session
+
+        return verify(Session(self, inputs), plan, self._options(options, takes_plans=True))
+
+    def why(self, plan: object, rule: str, /, options: Options | None = None, **inputs: object) -> Result:
+        """The best plan near the given one that also keeps `rule`, and its cost. See `Result.price`."""
+        from topoform.run.plans.pricing import price_of
+        from topoform.run.session import Session
+
+        return price_of(Session(self, inputs), rule, replace(self._options(options), from_plan=plan))
 
     def compile(self, options: Options | None = None, **inputs: object) -> Compiled:
         """The model for these inputs, unsolved. Of the options, `without` and `shortcuts` shape it."""

@@ -20,7 +20,7 @@ from topoform.model.result import Cell
 from topoform.report.save import check_writable, write_files
 from topoform.report.tables import csv_bytes, strict_json
 from topoform.result import Result
-from topoform.run.goals import Goal, pose
+from topoform.run.goals import Goal, goals_of, pose
 from topoform.run.interrupts import Interrupts, deferred_interrupts
 from topoform.run.session import Session
 from topoform.solve.options import Options
@@ -144,11 +144,13 @@ def _trace(
         if limit is not None:
             held = [Goal(other.name, other.maximize, other, limit=-limit if other.maximize else limit)]
 
+        ordered = goals_of(session.spec._checked, order)
+
         def extend(context: Context) -> None:
-            pose(context, held, order[0])
+            pose(context, held, ordered[0])
 
         run_options = replace(options, shortcuts=False, explain=options.explain and not runs)
-        result = session.solve(run_options, extend, order=order)
+        result = session.solve(run_options, extend, ordered)
         runs.append(result)
         if not result.verified:
             return None

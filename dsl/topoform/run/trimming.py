@@ -38,7 +38,7 @@ def trim(prepared: Prepared, goals: Sequence[Goal], solver: Solver) -> None:
     assert incumbent.best is not None
     original, plan = problem.matrices, incumbent.best[1]
     signs = np.array([-1.0 if goal.maximize else 1.0 for goal in goals])
-    expressions = stacked([Linear.of(prepared.context.value(goal.name)) for goal in goals]) * signs
+    expressions = stacked([Linear.of(goal.of(prepared.context)) for goal in goals]) * signs
     losses = expressions.matrix(problem.width)
     values = losses @ plan
     goal_rows = as_rows(

@@ -10,6 +10,7 @@ from topoform.algorithms.indexing import first_true, grouped
 from topoform.arrays import Array
 from topoform.compile.evaluate.aggregates import aggregate
 from topoform.compile.evaluate.context import Context, Site
+from topoform.compile.evaluate.earlier import earlier_value
 from topoform.compile.evaluate.frame import UNIT, Frame
 from topoform.compile.evaluate.lookups import family_and_keys
 from topoform.compile.evaluate.loops import run_loop
@@ -50,11 +51,13 @@ _NODE_KINDS = ("node", "nodes", "ends", "chosen", "marked", "failed")
 
 
 def evaluate_call(context: Context, node: t.Call, frame: Frame) -> Value:
-    """Evaluate a call of a spec's formula, of `given`, of an aggregate or of a library function."""
+    """Evaluate a call of a spec's formula, of `given` or `was`, of an aggregate or of a library function."""
     if isinstance(formula := context.checked.scope.definitions.get(node.name), t.Formula):
         return context.number(formula.value, formula_frame(context, formula, node, frame))
     if node.name == "given":
         return np.array([node.arguments[0].span.text in context.inputs.given])
+    if context.checked.scope.is_was(node):
+        return earlier_value(context, node.arguments[0], frame)
     if node.name in (*AGGREGATES, "abs") or context.checked.scope.is_norm(node):
         return aggregate(context, node, frame)
     result = call_library(context, node, frame)

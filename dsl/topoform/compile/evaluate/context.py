@@ -21,6 +21,7 @@ from topoform.language.check.statements import Checked
 from topoform.language.check.types import Stage
 from topoform.language.syntax import tree as t
 from topoform.model.linear import Linear
+from topoform.model.plans import Plan
 
 
 @dataclass(eq=False)
@@ -41,6 +42,7 @@ class Context(ABC):
     hoisted: dict[t.Node, Value] = field(default_factory=dict)
     unions: dict[frozenset[Domain], Union] = field(default_factory=dict)  # by their parts
     ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # that an optimum keeps, by `var`
+    earlier: Plan = field(default_factory=dict)  # the plan that `was` reads
 
     @abstractmethod
     def evaluate(self, node: t.Node, frame: Frame = UNIT) -> Value:

@@ -37,7 +37,12 @@ def family_and_keys(context: Context, node: t.Subscript, frame: Frame) -> tuple[
     if isinstance(family, Sets):
         table = node.base.span.text
         family = row_column(context, table, next(iter(context.checked.scope.row_columns[table])))
-    return family, joined([_index(context, index, frame) for index in node.indices])
+    return family, keys_of(context, node, frame)
+
+
+def keys_of(context: Context, node: t.Subscript, frame: Frame) -> Tuples:
+    """Evaluate the index of `family[index]`."""
+    return joined([_index(context, index, frame) for index in node.indices])
 
 
 def product_names(context: Context, let: t.Statement | None) -> list[str] | None:

@@ -16,10 +16,12 @@ from topoform.compile.lower import assigned
 from topoform.compile.near_pairs.parameters import CoreParameters
 from topoform.compile.near_pairs.uses import Uses
 from topoform.compile.values.base import Ids, Tuples, in_edge_order
+from topoform.compile.values.cells import keys_like
 from topoform.compile.values.graph import Core, Graph
 from topoform.compile.values.sets import Sets
 from topoform.errors import DataError
 from topoform.language.syntax import tree as t
+from topoform.model.plans import Plan
 
 _SAMPLE = 20_000  # pairs, from which the number of links is estimated
 _LEAST_HITS = 30  # with fewer links in the sample, the graph is sparse as it is
@@ -39,6 +41,7 @@ class AllPairs:
     loop: t.Comprehension
     link: t.Tuple  # the loop's element
     points: Ids
+    plans: Sequence[Plan] = ()  # whose links every core has
 
     @classmethod
     def all_of(cls, context: Context, statements: Sequence[t.Statement]) -> Iterator[AllPairs]:
@@ -152,8 +155,11 @@ class AllPairs:
             neighbours *= 2
 
     def _started_pairs(self) -> Iterator[Array]:
-        """Yield the pairs that a `start` switches on, unless it searches the graph for them."""
+        """Yield the pairs that the plans switch on, and a `start` unless it searches the graph for them."""
         context, variables = self.uses.context, {var.name for var in self.uses.variables}
+        for entries in (plan[name] for plan in self.plans for name in variables & plan.keys()):
+            pairs = self._positions(keys_like(entries, Tuples((self.points, self.points))))
+            yield pairs[(pairs >= 0).all(axis=1)]
         for each in (each for start in context.checked.all(t.Start) for each in start.assignments):
             if each.name in variables and not self.uses.reads_graph(each):
                 keys, values = assigned(context, each)

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 
 from topoform.compile.evaluate.context import Context
-from topoform.console.shell import typed
 from topoform.data.tables import scalars
 from topoform.data.values import Inputs
 from topoform.errors import TopoformError, UsageError, suggestion
 from topoform.language.syntax import tree as t
 from topoform.result import Result
+from topoform.run import typed
 from topoform.run.session import Session
+from topoform.run.solving import solve
 from topoform.run.spec import Spec
 from topoform.solve.options import Options
 
@@ -122,7 +123,7 @@ class Bench:
     def context(self) -> Context:
         return self.session().context()
 
-    def solve(self, options: Options) -> Run:
+    def solve(self, options: Options, answer: Callable[[Session, Options], Result] = solve) -> Run:
         session = self.session()
-        result = session.solve(replace(options, without=self.without))
+        result = answer(session, replace(options, without=self.without))
         return Run(result, session.plan, self.settings)

@@ -11,9 +11,10 @@ from pathlib import Path
 from rich.console import Console
 
 from topoform.console import export
-from topoform.console.arguments import pairs
+from topoform.console.arguments import given_plan, pairs
+from topoform.console.diff import show_difference
 from topoform.console.live import live_progress
-from topoform.console.overwriting import refuse_overwriting
+from topoform.console.overwriting import refuse_overwriting, save_result
 from topoform.console.shell import looking
 from topoform.console.shell.bench import Bench, Run
 from topoform.console.shell.rows import show_rows
@@ -26,7 +27,12 @@ from topoform.language.syntax.mistakes import FORMS
 from topoform.language.syntax.parser import OPENS_STATEMENT
 from topoform.plugin.registry import Registry
 from topoform.report.text import counted, shown_tables
+from topoform.result import Result
 from topoform.run.interrupts import deferred_interrupts
+from topoform.run.plans.pricing import price_of
+from topoform.run.plans.verifying import verify
+from topoform.run.session import Session
+from topoform.run.solving import solve
 from topoform.run.spec import load
 from topoform.solve.options import Options
 
@@ -44,14 +50,21 @@ COMMANDS = {
     "backend": ("NAME", "switch the solver"),
     "limit": ("SECONDS", "limit each solve; `none` lifts the limit"),
     "solve": ("[NAME=VALUE ...]", "solve; Ctrl-C stops with the best plan"),
+    "from": ("[PLAN]", "start each solve from a plan, by default the last; or `none`"),
+    "keep": ("[NAME ...]", "what is on in these variables of that plan stays on"),
+    "replan": ("[WITHIN]", "solve from that plan, with the fewest changes"),
+    "alternatives": ("N [WITHIN] [NAME ...]", "solve for N plans that differ in these variables"),
+    "verify": ("[PLAN]", "judge a plan, by default the last, on the present rules"),
+    "why": ("RULE", "price one more rule, from that plan or the last"),
     "print": ("EXPRESSION", "evaluate on the data or plan; `print` is optional"),
     "rows": ("NAME", "list a family's rows, or some: `rows degree[s2]`"),
-    "compare": ("", "set the last run against the one before"),
+    "compare": ("[FILE.json]", "set the last run against the one before, or a saved one"),
     "save": ("FILE", "write the result, or the model: .lp, .mps, .tex"),
     "show": ("", "print the spec"),
     "help": ("", "list the commands"),
     "quit": ("", "leave"),
 }
+_PLAN_COMMANDS = {"from", "keep", "replan", "alternatives", "verify", "why"}
 _OPENS_EXPRESSION = {"not", "true", "false", "none", "inf"}
 ASSIGNMENT = re.compile(r"\w+\s*=(?!=)")
 
@@ -65,6 +78,7 @@ class Shell:
         self.tiles: dict[str, str | None] = {}  # the keywords with which a page is saved
         self.finished, self.exit_code = False, 0
         self._wanted = ""
+        self._plans: list[str] = []  # the words of `from` and `verify`, whose files `save` must spare
         self._manifest: str | None = None
 
     @property
@@ -87,8 +101,13 @@ class Shell:
 
     def _names_table(self, line: str) -> bool:
         """Whether the line is a table's name. A command that is complete without arguments comes first."""
-        is_command = line in COMMANDS and not _needs_arguments(line)
+        is_command = line in COMMANDS.keys() - _PLAN_COMMANDS and not _needs_arguments(line)
         return line in self._tables and not is_command
+
+    def _is_own_name(self, word: str, rest: str) -> bool:
+        """Whether a line is an expression with a name of the spec that a command about plans also has."""
+        is_defined = self.loaded is not None and word in self.loaded.spec._checked.scope.definitions
+        return is_defined and word in _PLAN_COMMANDS and not re.match(r"(?!(and|or|if|in)\b)\w", rest)
 
     def say(self, text: str) -> None:
         self.screen.print(plain(text), soft_wrap=True)
@@ -122,7 +141,7 @@ class Shell:
             return self._add(line)
         elif self._names_table(line):
             return looking.show_output(line, self.bench, self._last_run, self.screen, self.errors)
-        elif word not in COMMANDS:
+        elif word not in COMMANDS or self._is_own_name(word, rest):
             defined = self.loaded and word in self.loaded.spec._checked.scope.definitions
             if not defined and word in FORMS:
                 return self._add(line)
@@ -140,6 +159,8 @@ class Shell:
 
     def open(self, wanted: str, given: Mapping[str, object], manifest: str | None = None) -> None:
         bench = Bench(load(wanted, self.plugins))
+        if wanted != self._wanted:
+            self.options = replace(self.options, from_plan=None, keep=())
         self.loaded, self._wanted, self._manifest = bench, wanted, manifest
         on_example = bench.spec._or_example(given)[1]
         self.say(f"loaded {bench.spec.name}{', with its example' * on_example}")
@@ -225,9 +246,53 @@ class Shell:
     def _solve(self, text: str) -> None:
         if text:
             self._set(text)
+        self._answer(self.options)
+
+    def _plan(self, text: str) -> object:
+        """Return the plan that some words give or, with none, that of the last run."""
+        if words := _words(text):
+            self._plans += words
+            return given_plan(words)
+        if (last := self._last_run) is None or last.result.plan is None:
+            raise UsageError("there is no plan yet", help="`solve` first, or name a saved one")
+        return last.result
+
+    def _from(self, text: str) -> None:
+        plan = None if text == "none" else self._plan(text)
+        self.options = replace(self.options, from_plan=plan, keep=self.options.keep if plan else ())
+
+    def _keep(self, text: str) -> None:
+        self.options = replace(self._with_plan(), keep=text.split())
+
+    def _with_plan(self) -> Options:
+        """Return the options with the plan of `from`, or else with that of the last run."""
+        return replace(self.options, from_plan=self.options.from_plan or self._plan(""))
+
+    def _replan(self, text: str) -> None:
+        self._answer(replace(self._with_plan(), fewest_changes=True, within=text or None))
+
+    def _alternatives(self, text: str) -> None:
+        count, *rest = text.split()
+        if not count.isdecimal():
+            raise UsageError(f"`{count}` is not a number of plans", help="write `alternatives 5 2%`")
+        within = rest.pop(0) if rest and not rest[0].isidentifier() else None
+        self._answer(replace(self.options, alternatives=int(count), within=within, vary=rest))
+
+    def _verify(self, text: str) -> None:
+        plan = self._plan(text)
+        self._answer(replace(self.options, keep=()), lambda session, options: verify(session, plan, options))
+
+    def _why(self, text: str) -> None:
+        rule = text[1:-1] if text[0] == text[-1] == "'" else text
+        self._answer(
+            replace(self._with_plan(), keep=()), lambda session, options: price_of(session, rule, options)
+        )
+
+    def _answer(self, options: Options, answer: Callable[[Session, Options], Result] = solve) -> None:
+        """Make a run, show its verdict, and keep it as the last one."""
         with deferred_interrupts(sigterm=True) as interrupts:
             with live_progress(self.errors) as progress:
-                run = self.bench.solve(replace(self.options, progress=progress))
+                run = self.bench.solve(replace(options, progress=progress), answer)
             self.runs = [*self.runs[-1:], run]
             for note in run.result.notes:
                 show_note(note, self.errors)
@@ -249,22 +314,26 @@ class Shell:
     def _rows(self, text: str) -> None:
         show_rows(text, self.bench, self.screen)
 
-    def _compare(self) -> None:
+    def _compare(self, text: str) -> None:
+        if text and self.runs:
+            saved = Result.load(Path(" ".join(_words(text))).expanduser())
+            return show_difference(saved.diff(self.runs[-1].result), self.screen)
         if len(self.runs) < 2:
             raise UsageError(
                 "it takes two runs to compare", help="`solve`, change something, and `solve` again"
             )
-        looking.show_comparison(self.runs[0], self.runs[1], self.screen)
+        return looking.show_comparison(self.runs[0], self.runs[1], self.screen)
 
     def _save(self, text: str) -> None:
         path, bench = Path(" ".join(_words(text))).expanduser(), self.bench
-        refuse_overwriting([path], bench.spec, bench.values, self._manifest)
+        refuse_overwriting([path], bench.spec, bench.values, self._manifest, self._plans)
         if path.suffix.lower() in export.SUFFIXES:
             for note in export.export(bench.session(), [path], bench.without):
                 self.say(note)
         elif last := self._last_run:
             looking.note_if_outdated(last, bench, self.errors)
-            self.say(f"wrote {', '.join(map(str, last.result.save(path, **self.tiles)))}")
+            written = save_result(path, last.result, self._plans, **self.tiles)
+            self.say(f"wrote {', '.join(map(str, written))}")
         else:
             raise UsageError("there is no result to save", help="`solve` first")
 
@@ -273,8 +342,8 @@ class Shell:
 
     def _help(self) -> None:
         for name, (form, purpose) in COMMANDS.items():
-            self.say(f"{f'{name} {form}':28}{purpose}")
-        self.say(f"{'require NAME: ...':28}add a statement to the spec: a rule, a `let` and so on")
+            self.say(f"{f'{name} {form}':36}{purpose}")
+        self.say(f"{'require NAME: ...':36}add a statement to the spec: a rule, a `let` and so on")
 
     def _quit(self) -> None:
         self.finished = True

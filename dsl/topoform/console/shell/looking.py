@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
-
 import numpy as np
 from rich.console import Console
 
@@ -12,14 +10,16 @@ from topoform.compile.values.base import Ids, Places, Tuples, Value, slots
 from topoform.compile.values.families import Family, GraphFamily
 from topoform.compile.values.graph import Graph
 from topoform.compile.values.sets import Sets
+from topoform.console.diff import show_difference
 from topoform.console.shell.bench import Bench, Run
-from topoform.console.views import plain, show_grid, show_note, show_table
+from topoform.console.views import show_note, show_table
 from topoform.errors import DataError, Source, Span, UsageError
 from topoform.language.check.expressions import Checker
 from topoform.language.check.types import Known, Stage
 from topoform.language.syntax import tree as t
 from topoform.language.syntax.parser import parse_expression
-from topoform.report.text import cell_text, counted, number, shown_tables, table_columns, units
+from topoform.report.difference import Difference
+from topoform.report.text import cell_text, counted, number, table_columns, units
 
 
 def note_if_outdated(last: Run, bench: Bench, errors: Console) -> None:
@@ -106,42 +106,11 @@ def _absent(setting: str) -> str:
 
 
 def show_comparison(before: Run, after: Run, screen: Console) -> None:
-    def facts(run: Run) -> dict[str, str]:
-        return {**run.settings, "backend": run.result.backend}
-
-    def outcome(run: Run) -> dict[str, str]:
-        result = run.result
-        seconds = f"{sum(result.seconds.values()):.2f}"
-        later = {f"then {goal['name']}": cell_text(goal["value"]) for goal in result.objectives[1:]}
-        return {
-            "status": result.status,
-            "objective": cell_text(result.objective),
-            **later,
-            "seconds": seconds,
-        }
-
-    old, new = facts(before), facts(after)
-    rows = [
-        [key, *(side.get(key, _absent(key)) for side in (old, new))]
+    """Show the difference between two runs, with the settings that were changed at the prompt."""
+    old, new = before.settings, after.settings
+    settings = [
+        (key, old.get(key, _absent(key)), new.get(key, _absent(key)))
         for key in {**old, **new}
         if old.get(key) != new.get(key)
     ]
-    old, new = outcome(before), outcome(after)
-    rows += [[key, old.get(key, "-"), new.get(key, "-")] for key in {**old, **new}]
-    show_grid(["", "before", "now"], [list(map(plain, row)) for row in rows], [False] * 3, screen)
-    for name in filter(before.result.outputs.__contains__, shown_tables(after.result)):
-        was, now = (
-            Counter(tuple(row.items()) for row in run.result.outputs[name]) for run in (before, after)
-        )
-        changed = [
-            {" ": sign, **dict(row)}
-            for sign, rest in (("-", was - now), ("+", now - was))
-            for row in rest.elements()
-        ]
-        screen.print()
-        if changed:
-            columns = [" ", *table_columns(after.result)[name]]
-            changed.sort(key=lambda row: str(row.get(columns[1])))
-            show_table(f"changes in {name}", changed, columns, screen, units=units(after.result))
-        else:
-            screen.out(f"{plain(name)}: the same")
+    show_difference(Difference(before.result, after.result, settings), screen)

@@ -6,6 +6,8 @@ import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+import numpy as np
+
 from topoform.cancellation import checkpoint
 from topoform.data import generators, loading, systems
 from topoform.data.binding import links
@@ -20,12 +22,12 @@ from topoform.data.tables.sheet import Expected
 from topoform.data.tables.source import Source, file_of, listing, means_file, open_source, with_file
 from topoform.data.tables.spellings import plain, singular
 from topoform.data.tables.table import Content, Table, as_text, from_columns
-from topoform.data.values import Bound, Inputs
+from topoform.data.values import Bound, Domain, Inputs, Relation
 from topoform.errors import DataError, TopoformError, UsageError, raise_all, suggestion
 from topoform.language.declared import Declared
 from topoform.plugin.reader import Reader
 
-__all__ = ["bind", "file_of", "with_file"]
+__all__ = ["bind", "bind_alone", "file_of", "with_file"]
 
 _EXAMPLES = {
     "real": "NUMBER", "int": "NUMBER", "bool": "true", "text": "TEXT", "choice": "WORD",
@@ -56,6 +58,25 @@ def bind(declared: Sequence[Declared], given: Mapping[str, object], readers: Seq
             binder.failed.add(wanted.name)
     raise_all(errors)
     return binder.finish()
+
+
+def bind_alone(
+    wanted: Declared,
+    value: object,
+    known: Mapping[str, list[str]],
+    readers: Sequence[Reader],
+    notes: list[str],
+) -> Relation:
+    """Read one table or subset over sets that hold the `known` ids so far, and take in any others."""
+    binder = _Binder([wanted], {wanted.name: value}, readers)
+    for name, ids in known.items():
+        positions = {id_: at for at, id_ in enumerate(ids)}
+        binder.indexes[name] = IdIndex(Domain(name, np.array(ids, dtype=object)), positions, open=True)
+    binder.bind(wanted)
+    notes += binder.inputs.notes
+    relation = binder.inputs.values[wanted.name]
+    assert isinstance(relation, Relation)
+    return relation
 
 
 class _Binder:

@@ -26,6 +26,11 @@ BUILT_IN = {
     "argmax": BuiltIn(_VALUES, "The first item of the loop at which the value is largest."),
     "abs": BuiltIn("VALUE", "The absolute value."),
     "given": BuiltIn("INPUT", "Whether an input was given."),
+    "was": BuiltIn(
+        "ENTRY",
+        "The value of a variable's entry in the plan of `--from`. "
+        "It is 0 where that plan has none, or `none` for a choice.",
+    ),
     "subsets": BuiltIn(
         "NODES",
         "Each non-empty proper subset, as the start of a rule's index: `[S in subsets(nodes)]`. "

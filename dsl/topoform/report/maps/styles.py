@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import colorsys
-import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from topoform.model.plans import natural_order
 from topoform.model.result import Layer
 from topoform.report.text import cell_text
 
@@ -46,24 +47,27 @@ class Style:
 def group_colours(layers: Sequence[Layer]) -> dict[str, str]:
     """A colour for each value of `group`, which it keeps in every layer."""
     groups = {cell_text(row["group"]) for layer in layers for row in layer.details if "group" in row}
-    return {group: nth_colour(rank) for rank, group in enumerate(sorted(groups, key=_natural))}
+    return {group: nth_colour(rank) for rank, group in enumerate(sorted(groups, key=natural_order))}
 
 
 def layer_styles(layers: Sequence[Layer], on_terrain: bool = False) -> list[Style]:
     groups = group_colours(layers)
     found: list[Style] = []
-    coloured = 0
+    coloured: Counter[int] = Counter()  # by alternative, so that each plan looks like the others
     for position, layer in enumerate(layers):
         family = [below for below in layers[:position] if _family(below) == _family(layer)]
         alike = sum(below.style == layer.style for below in family)
-        if layer.style == "faint":
+        if layer.colour is not None:
+            colour, alike = layer.colour, 0
+        elif layer.style == "faint":
             greys = _DARKS if on_terrain and layer.shape != "points" else _GREYS  # pale lines are lost on it
             colour = greys[alike % len(greys)]
         elif is_grouped(layer):
             colour = MUTED
         else:
-            colour = _DARKS[coloured % len(_DARKS)] if groups else nth_colour(coloured)
-            coloured += 1
+            rank = coloured[layer.alternative]
+            colour = _DARKS[rank % len(_DARKS)] if groups else nth_colour(rank)
+            coloured[layer.alternative] += 1
         rows = layer.details or [{}] * len(layer.ids)
         crowding = max(0.35, min(1.0, (_ROOMY / max(len(layer.ids), 1)) ** 0.27))
         if layer.shape == "circles":
@@ -99,10 +103,5 @@ def nth_colour(rank: int) -> str:
     return "#" + "".join(f"{round(255 * channel):02x}" for channel in channels)
 
 
-def _family(layer: Layer) -> str:
-    return "links" if layer.shape == "arrows" else layer.shape
-
-
-def _natural(text: str) -> list[str]:
-    """Sorts `n2` before `n10`."""
-    return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", text)]
+def _family(layer: Layer) -> tuple[str, int]:
+    return "links" if layer.shape == "arrows" else layer.shape, layer.alternative

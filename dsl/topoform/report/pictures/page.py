@@ -5,11 +5,14 @@ from __future__ import annotations
 import base64
 import hashlib
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from html import escape
 from importlib.resources import files
+from itertools import chain, repeat
 
-from topoform.model.result import Cell, ResultData
+from topoform.model.result import Cell, Drawing, ResultData
 from topoform.report import text as words
+from topoform.report.answers import price_words, with_answers
 from topoform.report.pictures.convergence import convergence_svg
 from topoform.report.pictures.page_map import data_url, map_html
 from topoform.report.pictures.picture import png
@@ -21,18 +24,32 @@ _MOST_NOTEBOOK_ROWS = 30
 
 
 def page(result: ResultData) -> bytes:
-    scene, styles = scene_of(result._drawing), _resource("page.css")
-    scripts = ["page_tables.js"] * bool(result.outputs or scene) + ["page.js", "page_sheets.js"] * bool(scene)
+    plans = _alternatives(result)
+    layers = [
+        replace(layer, alternative=at) for at, plan in enumerate(plans) for layer in plan._drawing.layers
+    ]
+    scene, styles = scene_of(replace(result._drawing, layers=layers)), _resource("page.css")
+    answers = with_answers(replace(result, outputs={}, _columns={}))
+    title = words.own_headline(result) if not result.violations else None
+    scripts = ["page_tables.js"] * bool(result.outputs or answers.outputs or scene)
+    scripts += ["page.js", "page_sheets.js"] * bool(scene) + ["page_alternatives.js"] * (len(plans) > 1)
     tiles = result._drawing.tiles or tile_server()
     has_streets = scene is not None and scene.geographic
     script = "".join(map(_resource, [*scripts, "page_streets.js"] if has_streets else scripts))
     parts = [
         f'<header><p class="muted">{_text(result.spec)}</p>',
-        f'<h1 class="{escape(result.status)}">{_text(words.headline(result))}</h1>{_facts(result)}</header>',
+        f'<h1 class="{escape(result.status)}">{_text(title or words.headline(result))}</h1>',
+        f"{f'<p>{_text(words.headline(result))}</p>' if title else ''}{_facts(result)}</header>",
         _explanation(result, "h2"),
+        f'<div class="tables answers">{_tables(answers, "h2", _MOST_PAGE_ROWS)}</div>'
+        if answers.outputs
+        else "",
+        _switches(len(plans)),
         map_html(scene, tiles) if scene else f'<p class="muted">{escape(why_blank(result))}</p>',
-        f'<div class="tables">{_tables(result, "h2", _MOST_PAGE_ROWS)}</div>',
     ]
+    for at, plan in enumerate(plans):
+        shown = f' data-alternative="{at}"{" hidden" * (at > 0)}' * (len(plans) > 1)
+        parts.append(f'<div class="tables"{shown}>{_tables(plan, "h2", _MOST_PAGE_ROWS)}</div>')
     if chart := convergence_svg(result):
         parts.append(
             '<h2>Convergence</h2><img id="convergence" alt="The best plan and the bound over time" '
@@ -58,6 +75,24 @@ def page(result: ResultData) -> bytes:
     ).encode()
 
 
+def _alternatives(result: ResultData) -> list[ResultData]:
+    """The result, and then one with the tables and the drawing of each other alternative."""
+    others = zip(
+        (result.alternatives or [])[1:], chain(result._other_drawings, repeat(Drawing())), strict=False
+    )
+    return [result, *(replace(result, outputs=each["outputs"], _drawing=drawing) for each, drawing in others)]
+
+
+def _switches(count: int) -> str:
+    """The buttons that choose which of several plans the map and the tables show."""
+    boxes = (
+        f'<label><input type="radio" name="plan" value="{at}" autocomplete="off"{" checked" * (at == 0)}>'
+        f"plan {at + 1}</label>"
+        for at in range(count)
+    )
+    return f'<fieldset id="plans"><legend>Show</legend>{"".join(boxes)}</fieldset>' if count > 1 else ""
+
+
 def notebook_html(result: ResultData) -> str:
     """No script and no style sheet, which would leak into the notebook or be stripped from it."""
     drawn = any(layer.ids for layer in result._drawing.layers)
@@ -66,7 +101,8 @@ def notebook_html(result: ResultData) -> str:
     return (
         '<div class="tex2jax_ignore mathjax_ignore">'
         f"<p><strong>{_text(words.headline(result))}</strong> ({_text(result.spec)})</p>{_facts(result)}"
-        f"{_explanation(result, 'h4')}{picture}{_tables(result, 'h4', _MOST_NOTEBOOK_ROWS)}</div>"
+        f"{_explanation(result, 'h4')}{picture}"
+        f"{_tables(with_answers(result), 'h4', _MOST_NOTEBOOK_ROWS)}</div>"
     )
 
 
@@ -82,7 +118,8 @@ def _facts(result: ResultData) -> str:
     facts = " &middot; ".join(map(_text, [*words.standing(result), *words.effort(result)]))
     notes = "".join(f'<p class="note">Note: {_text(note)}</p>' for note in result.notes)
     goals = " &middot; ".join(map(_text, words.goals(result)))
-    return f'{goals and f"<p>{goals}</p>"}<p class="muted">{facts}</p>{notes}'
+    price = "".join(f"<p><strong>{_text(line)}</strong></p>" for line in price_words(result))
+    return f'{price}{goals and f"<p>{goals}</p>"}<p class="muted">{facts}</p>{notes}'
 
 
 def _explanation(result: ResultData, level: str) -> str:

@@ -50,6 +50,7 @@ def map_html(scene: Scene, tiles: TileServer) -> str:
         groups.append(f'<g id="streets" {settings} style="display:none"></g>')
         legend.append(_switch("streets", _patch("#f2efe9"), "streets (online)", is_on=False))
         credit = _credit(tiles)
+    has_alternatives = any(marks.layer.alternative for marks in scene.marks)
     for number, marks in enumerate(scene.marks):
         things = (
             _thing(marks, row, outline)
@@ -57,8 +58,10 @@ def map_html(scene: Scene, tiles: TileServer) -> str:
                 marks.rows.tolist(), on_page(marks.vertices).round(4).tolist(), strict=True
             )
         )
-        groups.append(f'<g id="layer{number}" {_styled(marks)}>{"".join(things)}</g>')
-        legend.append(_switch(f"layer{number}", _key(marks), marks.caption))
+        plan = f' data-alternative="{marks.layer.alternative}"' * has_alternatives
+        plan += ' style="display:none"' * (marks.layer.alternative > 0)
+        groups.append(f'<g id="layer{number}"{plan} {_styled(marks)}>{"".join(things)}</g>')
+        legend.append(_switch(f"layer{number}", _key(marks), marks.caption, attributes=plan))
     for group, colour in scene.groups.items():
         legend.append(f'<span class="group">{_icon(_patch(colour))}{escape(shortened(group, 28))}</span>')
     scale = "" if scene.invented else f' data-unit="{scene.size[0] / _WIDTH!r}"'
@@ -180,6 +183,6 @@ def _icon(sample: str) -> str:
     return f'<svg viewBox="-13 -11 26 22" width="26" height="22" aria-hidden="true">{sample}</svg>'
 
 
-def _switch(target: str, sample: str, caption: str, is_on: bool = True) -> str:
+def _switch(target: str, sample: str, caption: str, is_on: bool = True, attributes: str = "") -> str:
     box = f'<input type="checkbox" {"checked" if is_on else "autocomplete=off"} data-layer="{target}">'
-    return f"<label>{box}{_icon(sample)}{escape(caption)}</label>"
+    return f"<label{attributes}>{box}{_icon(sample)}{escape(caption)}</label>"

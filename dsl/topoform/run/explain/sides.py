@@ -30,10 +30,10 @@ def written_sign(checked: Checked, statement: t.Statement, block: RowBlock) -> f
     return None
 
 
-def apart(part: t.Compare, amount: str, above: bool) -> str:
+def apart(part: t.Compare, amount: str, above: bool, exactly: bool = False) -> str:
     """Word the distance between the sides of a comparison, as in "`x` at least 2 below `y + 1`"."""
     left, right = _quoted(part.left, "its left side"), _quoted(part.right, "its right side")
-    return f"{left} at least {amount} {'above' if above else 'below'} {right}"
+    return f"{left} {'' if exactly else 'at least '}{amount} {'above' if above else 'below'} {right}"
 
 
 def _quoted(side: t.Node, otherwise: str) -> str:

@@ -47,8 +47,7 @@ class Trials:
         self._extend = job.extend
         self._search = self.checked.only(t.Search)
         self.extra = search_rules(self._search) if self._search else []  # the condition of a `search`
-        required = [r for r in self.checked.all(t.Rule) if r.required and r.name not in job.dropped]
-        self.rules = [*required, *self.extra]
+        self.rules = [*job.required_rules(context), *self.extra]
 
     @contextmanager
     def share(self, fraction: float) -> Iterator[None]:

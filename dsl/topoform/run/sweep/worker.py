@@ -66,7 +66,7 @@ def _outcome(job: Job, folder: Path) -> Outcome:
         inputs = {name: unpacked(value) for name, value in job.inputs.items()}
         result = spec.solve(options=topoform.Options(**job.options), **inputs)
         result.notes = [in_users_paths(note) for note in result.notes]
-        return {"result": result.to_dict()}
+        return {"result": {key: value for key, value in result.to_dict().items() if key != "map"}}
     except TopoformError as error:
         return failure(in_users_paths(str(error)), error.exit_code)
     except Exception as error:

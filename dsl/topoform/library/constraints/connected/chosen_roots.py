@@ -24,7 +24,6 @@ from topoform.library.constraints.connected.cut_forms import BinaryLinks
 from topoform.library.constraints.connected.cut_network import rows_at_least
 from topoform.library.constraints.connected.disjoint_paths import ArcTerms, PathCuts, PathNetwork
 from topoform.library.constraints.connected.extra_nodes import with_artificial_root
-from topoform.library.constraints.connected.faults import fault
 from topoform.library.constraints.connected.flows import add_path_flows
 from topoform.library.constraints.connected.form import Form, prefixed, uses_cuts
 from topoform.library.constraints.connected.hops import has_hop_limit
@@ -63,9 +62,8 @@ class ChosenRoots(Restated):
     def _rooted(self) -> Network:
         return with_artificial_root(self.switched, self.is_root)
 
-    def fault(self, is_available: IsOn, wanted: Array) -> str | None:
-        network = self.network.having(roots=np.flatnonzero(is_available(self.is_root)))
-        return fault(network, is_available(network.fact.links), is_available(network.fact.usable), wanted)
+    def with_roots(self, is_available: IsOn) -> Network:
+        return self.network.having(roots=np.flatnonzero(is_available(self.is_root)))
 
     def _root_columns(self) -> Array:
         return self.is_root.columns

@@ -7,7 +7,7 @@ import numpy as np
 from topoform.arrays import Array
 from topoform.compile.values.base import texts
 from topoform.library.constraints.arguments import link_count
-from topoform.library.constraints.connected.disjoint_paths import PathNetwork
+from topoform.library.constraints.connected.disjoint_paths import PathNetwork, SmallCut
 from topoform.library.constraints.connected.network import Network
 from topoform.library.constraints.covers import noun
 
@@ -60,6 +60,12 @@ def _too_few_paths(network: Network, links: Array, usable: Array, wanted: Array)
     fact = network.fact
     if (cut := PathNetwork(fact).smallest_cut(links, usable, wanted)) is None:
         return None
+    return cut_in_words(network, cut)
+
+
+def cut_in_words(network: Network, cut: SmallCut) -> str:
+    """Say that a node needs more paths than a cut allows, and name the cut's nodes and links."""
+    fact = network.fact
     ends = [texts(network.ids(end[cut.arcs])) for end in (fact.tails, fact.heads)]
     cut_links = [f"{one} {'->' if fact.directed else '--'} {other}" for one, other in zip(*ends, strict=True)]
     count, obstacles = len(cut.arcs) + len(cut.nodes), []

@@ -9,6 +9,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from topoform.arrays import Array
+from topoform.compile.plans.violations import ListsFaults
+from topoform.compile.values.base import Ids
 from topoform.library.constraints.connected.arborescence import Powered
 from topoform.library.constraints.connected.cut_forms import (
     ArborescenceCuts,
@@ -32,6 +34,7 @@ from topoform.library.constraints.connected.network import Network
 from topoform.library.constraints.connected.node_separators import NodeSeparators
 from topoform.library.constraints.connected.steiner_forest import SteinerForest, terminal_sets
 from topoform.library.constraints.connected.trees import TreeHeuristic
+from topoform.library.constraints.connected.weak_nodes import weak_nodes
 from topoform.model.facts import Connectivity, LevelChain, Surrogates, Tour, sharing_links
 from topoform.model.linear import Linear
 from topoform.model.problem import Problem
@@ -44,7 +47,7 @@ _SPREAD_OUT = 3  # a graph is spread out if its diameter is so many times that o
 
 
 @dataclass(eq=False)
-class Connected(ConstraintHandler):
+class Connected(ConstraintHandler, ListsFaults):
     """One call of `connected`."""
 
     name: str
@@ -180,6 +183,9 @@ class Connected(ConstraintHandler):
         links, usable, wanted = (linear.at(x) > 0.5 for linear in (fact.links, fact.usable, fact.wanted))
         found = fault(self.network, links, usable, wanted)
         return found and f"in `{self.name}`, {found}"
+
+    def faults(self, x: Array) -> Iterator[tuple[Ids, float, str]]:
+        return weak_nodes(self.network, x)
 
     def conflict(self, lower: Array, upper: Array) -> str | None:
         fact = self.network.fact

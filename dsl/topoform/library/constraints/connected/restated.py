@@ -9,6 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from topoform.arrays import Array
+from topoform.compile.plans.violations import ListsFaults
+from topoform.compile.values.base import Ids
 from topoform.library.constraints.connected.cut_forms import BinaryLinks, UndirectedCuts
 from topoform.library.constraints.connected.extra_nodes import with_artificial_root, with_terminals_as_leaves
 from topoform.library.constraints.connected.faults import fault
@@ -23,6 +25,7 @@ from topoform.library.constraints.connected.form import (
 from topoform.library.constraints.connected.handler import Connected
 from topoform.library.constraints.connected.network import Network
 from topoform.library.constraints.connected.roots import FreeRoot
+from topoform.library.constraints.connected.weak_nodes import weak_nodes
 from topoform.model.facts import Connectivity
 from topoform.model.linear import Linear
 from topoform.model.problem import Problem
@@ -33,7 +36,7 @@ IsOn = Callable[[Linear], Array]
 
 
 @dataclass(eq=False)
-class Restated(ConstraintHandler):
+class Restated(ConstraintHandler, ListsFaults):
     """One call of `connected`, whose rows and parts come from inner handlers and forms."""
 
     name: str
@@ -53,10 +56,16 @@ class Restated(ConstraintHandler):
         """Return the network that other parts of the solver may rely on."""
         return self.switched
 
+    def with_roots(self, is_available: IsOn) -> Network:
+        """Return the network as the spec gave it, with the available roots if the plan chooses them."""
+        return self.network
+
     def fault(self, is_available: IsOn, wanted: Array) -> str | None:
         """Say why the available links, nodes and roots do not join the `wanted` nodes, or return None."""
         fact = self.network.fact
-        return fault(self.network, is_available(fact.links), is_available(fact.usable), wanted)
+        return fault(
+            self.with_roots(is_available), is_available(fact.links), is_available(fact.usable), wanted
+        )
 
     def formulate(self, model: Formulation) -> None:
         if self.switched.fact.can_be_wanted.any():
@@ -76,6 +85,10 @@ class Restated(ConstraintHandler):
 
         found = self._fault_if_required(is_on, is_on)
         return found and f"in `{self.name}`, {found}"
+
+    def faults(self, x: Array) -> Iterator[tuple[Ids, float, str]]:
+        if self.switch is None or self.switch.at(x)[0] > 0.5:
+            yield from weak_nodes(self.with_roots(lambda linear: linear.at(x) > 0.5), x)
 
     def conflict(self, lower: Array, upper: Array) -> str | None:
         return self._fault_if_required(

@@ -1,16 +1,18 @@
-"""Statements typed at the prompt. They make a spec of their own, which uses the loaded one."""
+"""Statements typed at the prompt, or asked of `why`. They make a spec that uses the loaded one."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import TypeVar
 
 from topoform.errors import Source, UsageError
 from topoform.language.syntax import tree as t
 from topoform.language.syntax.parser import parse
 from topoform.language.syntax.program import namespace
+from topoform.run.checked_spec import CheckedSpec
 from topoform.run.sources import Sources
-from topoform.run.spec import Spec
 
+S = TypeVar("S", bound=CheckedSpec)
 _NAME = "<typed>"
 _ONLY_NAMING = (t.Let, t.Formula, t.Graph, t.Output, t.Draw)
 
@@ -42,12 +44,13 @@ def changing(typed: Sequence[t.Statement]) -> list[t.Statement]:
     return [] if harmless else found
 
 
-def extended(spec: Spec, typed: Sequence[t.Statement]) -> Spec:
+def extended(spec: S, typed: Sequence[t.Statement], name: str = _NAME) -> S:
+    """Return the spec with these statements added. Messages call their text `name`."""
     # A shortcut is known to be right only for the problem that it was written for.
     use = 'use "loaded"' + " with shortcuts" * (not changing(typed))
     text = "\n".join([*(s.span.source.text for s in typed), use])
-    used = {**spec.sources.used, (_NAME, "loaded"): spec.sources.main}
-    sources = Sources(spec.name, Source(_NAME, text), used)
-    whole = Spec(sources, sources.resolve, spec._registry, spec._path)
+    used = {**spec.sources.used, (name, "loaded"): spec.sources.main}
+    sources = Sources(spec.name, Source(name, text), used)
+    whole = type(spec)(sources, sources.resolve, spec._registry, spec._path)
     whole._files, whole._checked.program.doc = spec._files, spec.doc
     return whole

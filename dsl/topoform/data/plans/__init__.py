@@ -1,0 +1,1 @@
+"""Read the plans that users give: stored results, and tables written by hand."""
