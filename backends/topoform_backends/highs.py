@@ -272,6 +272,8 @@ class _Model:
             solver.clearSolver()  # a basis left by many changes can be too ill-conditioned to go on from
             self._run()
             stop = STOPS.get(solver.getModelStatus().name)
+        if stop is None and not self._branching:
+            return Outcome(Stop.LIMIT)  # the search can go on without this LP
         if stop is None:
             status = solver.modelStatusToString(solver.getModelStatus())
             raise PluginError(f"HiGHS gave up with the status `{status}`", help="try another backend")

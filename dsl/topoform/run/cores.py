@@ -56,14 +56,19 @@ class CoreReformulation:
 CORE = CoreReformulation()
 
 
-def around_plan(job: Job, context: Context, plan: Plan) -> Context:
-    """Return the spec on a core that has all links of a plan, or as it is if no core stands for the plan."""
+def around_plans(job: Job, context: Context, plans: Sequence[Plan]) -> Context:
+    """Return the spec on a core that has all links of some plans, or as it is if no core stands for them."""
+    if (
+        isinstance(context, Subgraph)
+        or context.checked.only(t.Search)
+        or not job.solver.selection.is_on(CORE)
+    ):
+        return context
     with suppress(NotApplicable):
-        if job.solver.selection.is_on(CORE) and not job.extend and not context.checked.only(t.Search):
-            pairs = _complete_graph(job, replace(context, notes=[]), [plan])
-            core = next(pairs.cores(job.solver.parameters(CORE)), None)
-            if core is not None and all(var.name in plan for var in pairs.uses.variables):
-                return Subgraph.of(context, pairs, Graph(core.edges))
+        pairs = _complete_graph(job, replace(context, notes=[]), plans)
+        core = next(pairs.cores(job.solver.parameters(CORE)), None)
+        if core is not None and all(var.name in plan for var in pairs.uses.variables for plan in plans):
+            return Subgraph.of(context, pairs, Graph(core.edges))
     return context
 
 

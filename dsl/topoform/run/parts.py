@@ -14,7 +14,7 @@ from topoform.language.syntax import tree as t
 from topoform.plugin.language import GraphConstraint
 from topoform.plugin.registry import Registry
 from topoform.run.cores import CORE_BOUND, CoreReformulation
-from topoform.run.judging.repair_step import REPAIR
+from topoform.run.judging.steps import PENALTIES, REPAIR
 from topoform.run.narrowing import NARROWING
 from topoform.run.near_plan import NEAR_PLAN
 from topoform.run.trimming import TRIMMING
@@ -47,6 +47,7 @@ _STEPS = [
         NARROWING,
         NEAR_PLAN,
         REPAIR,
+        PENALTIES,
         CLARABEL,
         CONES,
     ),

@@ -36,7 +36,8 @@ minimize cost: sum(level)
     "flow": GRAPH
     + """
 let room[e in edges(g)] = 2 * link[e]
-flow traffic on g from {i for i in nodes(g) if i == "a"} to {i for i in nodes(g) if i != "a"} demand 1 capacity room
+let hub = {i for i in nodes(g) if i == "a"}
+flow traffic on g from hub to nodes(g) - hub demand 1 capacity room
 minimize cost: sum(e.cost * link[e] for e in edges(g))
 """,
     "labels": """
@@ -47,7 +48,8 @@ var width[i in nodes(g) if i == "a" or i == "b"]: int in 0..2
 require apart[(i, j) in edges(g) if g.time[i, j] > 2]: band[i] != band[j]
 require wide: width["a"] + width["b"] >= 2 when band["a"] == band["c"]
 strengthen first_band: band["a"] == first(bands)
-minimize cost: 10 + sum(g.cost[i, j] * (band[i] == band[j]) for (i, j) in edges(g)) + width["a"] + 2 * width["b"]
+let shared = sum(g.cost[i, j] * (band[i] == band[j]) for (i, j) in edges(g))
+minimize cost: 10 + shared + width["a"] + 2 * width["b"]
 """,
 }
 
@@ -63,7 +65,9 @@ class Listed:
     @property
     def plan(self):
         names = ["band", "width"] if any(entry[0] == "band" for entry in self.entries) else ["link"]
-        return {"plan": {n: [list(entry[1:]) for entry in sorted(self.entries) if entry[0] == n] for n in names}}
+        return {
+            "plan": {n: [list(entry[1:]) for entry in sorted(self.entries) if entry[0] == n] for n in names}
+        }
 
     def distance(self, other):
         return len({entry[:-1] for entry in self.entries ^ other.entries})
@@ -83,7 +87,9 @@ def case(kind, seed):
     edges = sorted(tuple(sorted(edge)) for edge in graph.edges)
     if kind == "labels":
         labellings = product(product("xyz", repeat=len(NODES)), product(range(3), repeat=2))
-        listed = [_labelled(graph, dict(zip(NODES, bands, strict=True)), widths) for bands, widths in labellings]
+        listed = [
+            _labelled(graph, dict(zip(NODES, bands, strict=True)), widths) for bands, widths in labellings
+        ]
     else:
         listed = [_linked(kind, graph, on) for count in range(9) for on in combinations(edges, count)]
     inputs = {"g": graph} | ({"bands": list("xyz")} if kind == "labels" else {})
@@ -110,7 +116,10 @@ def _linked(kind, graph, on):
 
 def _labelled(graph, band, widths):
     alike = [link for one, other, link in graph.edges(data=True) if band[one] == band[other]]
-    holds = {"apart": all(link["time"] <= 2 for link in alike), "wide": sum(widths) >= 2 or band["a"] != band["c"]}
+    holds = {
+        "apart": all(link["time"] <= 2 for link in alike),
+        "wide": sum(widths) >= 2 or band["a"] != band["c"],
+    }
     entries = {("band", *pair) for pair in band.items()}
     entries |= {("width", node, width) for node, width in zip("ab", widths, strict=True) if width}
     cost = 10 + sum(link["cost"] for link in alike) + widths[0] + 2 * widths[1]

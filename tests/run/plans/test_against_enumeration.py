@@ -16,7 +16,14 @@ def setting(kind, seed):
     inputs, listed = case(kind, seed)
     sound = [each for each in listed.values() if not each.broken]
     backend = "scip" if seed == 1 else "highs"
-    return spec_of(TEXTS[kind]), inputs, listed, sound, random.Random(seed), {"backend": backend, "threads": 1}
+    return (
+        spec_of(TEXTS[kind]),
+        inputs,
+        listed,
+        sound,
+        random.Random(seed),
+        {"backend": backend, "threads": 1},
+    )
 
 
 def goals(result, count):
@@ -29,7 +36,9 @@ def test_verify_names_the_broken_rules_and_gives_the_goals(kind, seed):
     for each in [*rng.sample(list(listed.values()), 6), *rng.sample(sound, 3)]:
         result = spec.verify(each.plan, Options(**how), **inputs)
         assert {violation["rule"] for violation in result.violations} == each.broken
-        assert (result.status, result.verified) == (("infeasible", False) if each.broken else ("feasible", True))
+        assert (result.status, result.verified) == (
+            ("infeasible", False) if each.broken else ("feasible", True)
+        )
         assert goals(result, 2) == pytest.approx(each.goals)
         amounts = [violation["amount"] for violation in result.violations]
         assert amounts == sorted(amounts, reverse=True) and all(amount > 0 for amount in amounts)
@@ -60,9 +69,13 @@ def test_an_optimum_is_left_as_it_is(kind, seed):
 def test_fewest_changes(kind, seed, within):
     spec, inputs, listed, sound, rng, how = setting(kind, seed)
     *earlier, last = min(each.goals for each in sound)
-    allowed = [e for e in sound if list(e.goals[:-1]) == earlier and e.goals[-1] <= last * (1.2 if within else 1)]
+    allowed = [
+        e for e in sound if list(e.goals[:-1]) == earlier and e.goals[-1] <= last * (1.2 if within else 1)
+    ]
     for given in rng.sample(list(listed.values()), 2):
-        result = spec.solve(Options(from_plan=given.plan, fewest_changes=True, within=within, **how), **inputs)
+        result = spec.solve(
+            Options(from_plan=given.plan, fewest_changes=True, within=within, **how), **inputs
+        )
         found, fewest = listed[entries_of(result.plan)], min(map(given.distance, allowed))
         assert result.status == "optimal" and found in allowed
         assert result.objectives[-1]["name"] == "changes"
@@ -92,8 +105,12 @@ def test_alternatives_are_all_found_and_the_second_is_the_farthest(kind, seed):
         result = spec.solve(options, **inputs)
         found = [listed[entries_of(each["plan"])] for each in result.alternatives]
         assert len(set(found)) == len(found) == min(count, len(near)) and set(found) <= set(near)
-        assert [each.goals for each in found] == sorted(each.goals for each in found) and found[0].goals == best
-        assert [each["objective"] for each in result.alternatives] == pytest.approx([e.goals[0] for e in found])
+        assert [each.goals for each in found] == sorted(each.goals for each in found) and found[
+            0
+        ].goals == best
+        assert [each["objective"] for each in result.alternatives] == pytest.approx(
+            [e.goals[0] for e in found]
+        )
         assert any("no other plan" in note for note in result.notes) == (len(near) < count)
         if len(found) == 2:
             assert found[0].distance(found[1]) == max(map(found[0].distance, near))

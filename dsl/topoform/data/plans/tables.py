@@ -35,6 +35,8 @@ def entries_of_table(
     is_file = isinstance(given, os.PathLike) or (isinstance(given, str) and means_file(given))
     if shape.is_binary and len(keys) == 1 and not is_file and isinstance(given, str | list | set | tuple):
         wanted = Declared(name, "subset", span, within=sets[0])
+    elif shape.keys.pairs == (0,) and len(keys) == 2 and sets[0] == sets[1]:
+        wanted = Declared(name, "graph", span, within=sets[0], columns=values)
     else:
         wanted = Declared(name, "table", span, keys=keys, columns=values)
     known = {each: _ids_of(each, inputs) for each in sets}

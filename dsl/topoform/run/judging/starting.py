@@ -14,12 +14,12 @@ from topoform.compile.prepare import Prepared
 from topoform.errors import SpecError
 from topoform.language.syntax import tree as t
 from topoform.model.plans import Plan
-from topoform.run.cores import around_plan
+from topoform.run.cores import around_plans
 from topoform.run.findings import VerifiedStart
 from topoform.run.goals import Goal, values_at
 from topoform.run.job import Job
 from topoform.run.judging.judge import Judge, at_searched_value
-from topoform.run.judging.repair_step import REPAIR
+from topoform.run.judging.steps import REPAIR
 from topoform.solve.clock import OutOfTime
 
 _COMPLETION_SHARE = 0.5  # of the run's time, for the variables that the plan leaves open
@@ -29,7 +29,7 @@ _QUOTED = 3  # violations in the note
 def start_from(job: Job, context: Context, plan: Plan) -> None:
     """Give the job's findings a first plan, and its hints the same, for each of its models."""
     job.solver.clock.phase("verifying the plan")
-    context = around_plan(job, at_searched_value(context, plan), plan)
+    context = around_plans(job, at_searched_value(context, plan), [plan])
     judgement = Judge(job, context, plan, _COMPLETION_SHARE).judgement(completes_broken=False)
     if judgement.is_sound:
         _take(job, judgement.prepared, judgement.x, is_repaired=False)

@@ -1,13 +1,15 @@
 """`run --alternatives`: several good plans, each as far from the others as can be found.
 
 Each new plan maximises its least distance from the earlier ones, among the plans whose goals are within the
-allowance. No shortcut and no core is used for that, as either may cut off a good plan.
+allowance. No shortcut is used for that, as one may cut off a good plan. That search starts from a Lagrangian
+heuristic: the spec's own problem, with a penalty on each entry that an earlier plan has on.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cmp_to_key
 
@@ -17,24 +19,34 @@ from topoform.compile.evaluate.context import Context
 from topoform.compile.logic.extremes import maximum
 from topoform.compile.model import Owner
 from topoform.compile.plans.distance import distance_from
+from topoform.compile.plans.storing import stored_plan
 from topoform.compile.values.base import Value
 from topoform.errors import UsageError
 from topoform.language.syntax import tree as t
 from topoform.model.linear import stacked
 from topoform.model.plans import Plan, changes_between
 from topoform.result import Result
-from topoform.run.goals import Goal, at_value, goals_of, hold, span_of
+from topoform.run.cores import around_plans
+from topoform.run.course import run_job
+from topoform.run.goals import Goal, at_value, goals_of, hold, span_of, values_at
 from topoform.run.job import Job
+from topoform.run.judging.steps import PENALTIES
 from topoform.run.plans.inquiry import Inquiry, allowance, holding, inquiring
 from topoform.run.plans.replanning import keeping, solve_from_plan, with_changes
 from topoform.run.session import Session
-from topoform.solve.clock import TimeSlice, relative_gap
+from topoform.solve.clock import OutOfTime, TimeSlice, relative_gap
 from topoform.solve.options import Options
 
 _DEFAULT_WITHIN = "5%"
 _FIRST_SHARE = 0.4  # of a time limit, for the best plan
 _SEARCH_SHARE = 0.8  # of one alternative's time, for its distance; the rest is for its goals
-_LEAST_SECONDS = 0.3  # with no limit, each search has this or the time of the first solve, once it has a plan
+_LEAST_SECONDS = 0.2  # with no limit, each search has this or the time of the first solve, once it has a plan
+_PENALISED_SHARE = 0.7  # of a search's time, for that heuristic
+_FIRST_PENALTY = 10.0  # on all of one plan's entries together, in allowances
+_PENALTY_STEP = 2.0  # by which it falls after a plan outside the allowance, and rises after a timid one
+_TIMID = 0.3  # share of the allowance, below which a plan could have gone farther
+_PENALISED_TRIES = 4
+_PENALISED_GAP = 0.2  # of the allowance
 _DIFFERENT = Owner("different", span_of("different"), "require")
 
 
@@ -68,6 +80,7 @@ class _Search:
     within: t.Allowance
     results: list[Result]
     patience: float = 0.0  # seconds for each search, where there is no time limit
+    penalty: float = _FIRST_PENALTY
 
     @property
     def _plans(self) -> list[Plan]:
@@ -110,7 +123,12 @@ class _Search:
         seconds = min(seconds * (1 - _SEARCH_SHARE) / _SEARCH_SHARE, inquiry.remaining)
         limit = None if inquiry.options.time_limit is None and not inquiry.interrupts.count else seconds
         options = inquiry.share(time_limit=limit, shortcuts=False, explain=False)
-        result = session.solve(options, extend, start=far.plan)
+        fixed = {name: far.plan[name] for name in self.varied}
+
+        def course(job: Job, context: Context) -> None:
+            run_job(job, around_plans(job, context, [fixed]))  # no other link can be on
+
+        result = session.solve(options, extend, start=far.plan, course=course)
         self.results += [result] * result.verified
         return result.verified
 
@@ -131,15 +149,64 @@ class _Search:
         def course(job: Job, context: Context) -> None:
             if search := context.checked.only(t.Search):
                 context = at_value(context, search, _least_demanding(context, search, goals[0]))
-            share = TimeSlice(job.solver.clock, seconds)
+            job.solver.clock.phase(f"alternative {len(plans) + 1}")
+            share, near = TimeSlice(job.solver.clock, seconds), around_plans(job, context, plans)
+            job.hints += self._penalised(job, near, _PENALISED_SHARE * seconds)
             clock = TimeSlice(
                 job.solver.clock, math.inf, lambda: share.over() and job.findings.plan is not None
             )
-            job.solver.clock.phase(f"alternative {len(plans) + 1}")
-            replace(job, solver=replace(job.solver, clock=clock)).optimise_goals(context, 0)
+            # Only all links can show that there is no other plan.
+            replace(job, solver=replace(job.solver, clock=clock)).optimise_goals(
+                near if job.hints else context, 0
+            )
 
         goal, options = Goal.added("distance", True, least_distance), self.inquiry.share(shortcuts=False)
         return self.inquiry.session.solve(options, self._restricting(lambda _: None), [goal], course=course)
+
+    def _penalised(self, job: Job, context: Context, seconds: float) -> list[Plan]:
+        """Look for a new plan within the allowance by penalising the old ones. Returns one, or none."""
+        plans, limited = (
+            self._plans,
+            [goal for goal in self._limited_goals(self.results[0]) if goal.statement],
+        )
+        allowances = [abs((goal.limit or 0.0) - (goal.value or 0.0)) for goal in limited]
+        on = sum(len(plan[name]) for plan in plans for name in self.varied)
+        if not (on and limited and all(allowances) and job.solver.uses(PENALTIES)):
+            return []
+
+        def penalised(context: Context) -> Value:
+            """Sum the goals, each in its allowances, and the penalty on what the plans so far have on."""
+            shared = on - sum(distance_from(context, plan, self.varied, only_on=True) for plan in plans)
+            losses = (
+                goal.of(context) * ((-1 if goal.maximize else 1) / allowance)
+                for goal, allowance in zip(limited, allowances, strict=True)
+            )
+            return sum(losses, shared * (self.penalty / on))
+
+        size = sum(
+            abs(goal.value or 0.0) / allowance for goal, allowance in zip(limited, allowances, strict=True)
+        )
+        for _ in range(_PENALISED_TRIES):
+            attempt = job.aside(
+                context.checked, seconds, [Goal.added("penalised", False, penalised)], keeping(self.inquiry)
+            )
+            options = replace(attempt.solver.options, gap=_PENALISED_GAP / max(size, 1))
+            attempt.solver, attempt.hints = replace(attempt.solver, options=options), plans[:1]
+            with job.solver.running(PENALTIES), suppress(OutOfTime):
+                attempt.optimise_goals(context, 0)
+            if attempt.findings.prepared is None or attempt.findings.plan is None:
+                break
+            found = attempt.findings.prepared.context.at_plan(attempt.findings.plan)
+            rows = zip(limited, values_at(found, limited), allowances, strict=True)
+            used = max(goal.loss(value, goal.value or 0.0) / allowance for goal, value, allowance in rows)
+            is_new = all(distance_from(found, plan, self.varied)[0] for plan in plans)
+            if used > 1:
+                self.penalty /= _PENALTY_STEP
+            elif used < _TIMID or not is_new:
+                self.penalty *= _PENALTY_STEP
+            if used <= 1 and is_new:
+                return [stored_plan(found)]
+        return []
 
     def answer(self) -> Result:
         """Return the result of the best plan, with all plans as its alternatives, the best first."""

@@ -8,7 +8,7 @@ from topoform.compile.drawing import with_faults
 from topoform.compile.evaluate.context import Context
 from topoform.errors import UsageError
 from topoform.result import Result
-from topoform.run.cores import around_plan
+from topoform.run.cores import around_plans
 from topoform.run.findings import VerifiedStart
 from topoform.run.goals import values_at
 from topoform.run.job import Job
@@ -27,7 +27,7 @@ def verify(session: Session, given: object, options: Options) -> Result:
 
         def judge(job: Job, context: Context) -> None:
             job.solver.clock.phase("verifying the plan")
-            found = Judge(job, around_plan(job, at_searched_value(context, plan), plan), plan).judgement()
+            found = Judge(job, around_plans(job, at_searched_value(context, plan), [plan]), plan).judgement()
             judgements.append(found)
             if found.is_complete or found.violations:
                 values = values_at(found.prepared.context.at_plan(found.x), job.findings.goals)

@@ -47,17 +47,20 @@ def _rootless(network: Network, links: Array, usable: Array, wanted: Array) -> F
             faults |= _from_roots(rooted, links, usable, wanted, source, is_turned=way is not network)
         return faults
 
-    tried, left = dict[int, Faults](), ranked
+    def around(source: int) -> Faults:
+        """A source may itself be a cut node, which only the paths from other sources show."""
+        faults = from_source(source)
+        for other in [node for node in ranked if node != source and node not in faults][
+            : fact.sources_needed - 1
+        ]:
+            faults = from_source(other) | faults
+        return faults
+
+    tried, left = list[Faults](), ranked
     while left and len(tried) < _MOST_SOURCES:
-        faults = tried[left[0]] = from_source(left[0])
-        left = [node for node in left[1:] if node in faults and 2 * len(faults) > len(ranked)]
-    best = min(tried, key=lambda source: len(tried[source]))
-    # A source may itself be a cut node, which only the paths from another one show.
-    others = [node for node in ranked if node != best and node not in tried[best]]
-    faults = tried[best]
-    for source in others[: fact.sources_needed - 1]:
-        faults = from_source(source) | faults
-    return faults
+        tried.append(around(left[0]))
+        left = [node for node in left[1:] if node in tried[-1] and 2 * len(tried[-1]) > len(ranked)]
+    return min(tried, key=len)
 
 
 def _from_roots(

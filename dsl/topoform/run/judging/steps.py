@@ -1,4 +1,4 @@
-"""The repair of a given plan, as a part of the solver that can be tuned and switched off."""
+"""The heuristics that work from given plans, as parts of the solver that can be tuned and switched off."""
 
 from __future__ import annotations
 
@@ -17,3 +17,4 @@ class RepairParameters:
 REPAIR = Step(
     "repair", "heuristic", "Changes a broken `--from` plan as little as it can.", RepairParameters()
 )
+PENALTIES = Step("penalised plans", "heuristic", "Finds an alternative by penalising the plans so far.", None)
