@@ -23,7 +23,7 @@ def test_each_argument_is_described():
 
 
 def test_each_function_that_the_checker_knows_itself_is_described():
-    assert set(BUILT_IN) == {*SPECIAL, "was"}
+    assert set(BUILT_IN) == {*SPECIAL, "was", "lazy"}
 
 
 def test_no_name_is_in_two_sections():

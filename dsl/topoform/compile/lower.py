@@ -13,6 +13,7 @@ from topoform.compile.evaluate.context import Context
 from topoform.compile.evaluate.frame import UNIT
 from topoform.compile.evaluate.loops import run_loop
 from topoform.compile.formulation import formulate
+from topoform.compile.lazy_sets import limit_outside
 from topoform.compile.logic.big_m import BigM
 from topoform.compile.logic.linearise import linearise
 from topoform.compile.model import Model, require_finite
@@ -48,6 +49,7 @@ def lower(
     for statement in (*context.checked.all(t.Var), *context.checked.all(t.Built)):
         context.value(statement.name)
     model.defined = model.width
+    limit_outside(context)
     for rule in rules:
         if clause := subsets_clause(rule):
             lower_subsets(context, rule, clause)

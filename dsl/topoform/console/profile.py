@@ -26,9 +26,7 @@ _UNITS = {
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("start", metavar="FROM", help="the id of a site or target; with no `sites`, LAT,LON")
     parser.add_argument("end", metavar="TO", help="likewise")
-    names = (
-        "sites, targets, terrain, buildings, mast, target_height, frequency, radios, rates, margin or rain"
-    )
+    names = "sites, targets, terrain, buildings, trees, mast, target_height, frequency, radios and so on"
     parser.add_argument("inputs", nargs="*", default=[], metavar="NAME=VALUE", help=names)
     parser.add_argument(
         "--data", metavar="FILE.toml", help="a plan's inputs, of which it takes those it needs"

@@ -231,6 +231,14 @@ class HelperColumns:
 
 
 @dataclass(frozen=True, eq=False)
+class KernelItems:
+    """The integer columns of the variables that one lazy set indexes, such as each sector's channel."""
+
+    columns: Array
+    items: Array  # for each column, the number of its item
+
+
+@dataclass(frozen=True, eq=False)
 class Surrogates:
     """Columns that stand for links which the model leaves out, so that its bound holds with those too.
 

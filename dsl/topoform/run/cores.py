@@ -8,6 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from topoform.compile.evaluate.context import Context
+from topoform.compile.lazy_sets import Kernel
 from topoform.compile.lower import reductions
 from topoform.compile.near_pairs import judge
 from topoform.compile.near_pairs.all_pairs import AllPairs
@@ -57,7 +58,9 @@ CORE = CoreReformulation()
 
 
 def around_plans(job: Job, context: Context, plans: Sequence[Plan]) -> Context:
-    """Return the spec on a core that has all links of some plans, or as it is if no core stands for them."""
+    """Return the spec on a kernel or a core that has all that some plans use, or else the spec as it is."""
+    if (kernel := Kernel.of_plans(context, plans)) is not None:
+        return kernel.context(context)
     if (
         isinstance(context, Subgraph)
         or context.checked.only(t.Search)
@@ -78,7 +81,7 @@ def _complete_graph(job: Job, context: Context, plans: Sequence[Plan]) -> AllPai
     Each of its cores has the links of the `plans`.
     """
     parameters, checked, rules = job.solver.parameters(CORE), context.checked, job.required_rules(context)
-    if any(checked.scope.is_was(node) for each in checked.program.statements for node in each.walk()):
+    if any(checked.scope.calls(node, "was") for each in checked.program.statements for node in each.walk()):
         raise NotApplicable("the spec uses `was`")
     min_links = max(parameters.min_links_unbounded if job.findings.goals[1:] else parameters.min_links, 1)
     statements = [*checked.all(t.Var), *checked.all(t.Built), *rules, *checked.all(t.Objective)]

@@ -75,6 +75,13 @@ class Findings:
                 self._record(self.goals[0], start.values[0], None)
                 self.solver.clock.show(start.values[0], None)
 
+    def record_bound(self, goal: Goal, bound: float | None) -> None:
+        """Record a bound on a goal that comes from a relaxation of the whole job."""
+        with self._lock:
+            if bound is not None and (goal.bound is None or goal.loss(bound, goal.bound) > 0):
+                is_past = goal.value is not None and goal.loss(goal.value, bound) <= 0
+                self._record(goal, goal.value, goal.value if is_past else bound)
+
     def _is_as_good(self, start: VerifiedStart) -> bool:
         """Tell whether the start is no worse than the plan. A goal with an allowance counts by its limit."""
         if self.prepared is None or self.plan is None or self.plan is start.plan:

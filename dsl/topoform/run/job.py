@@ -109,15 +109,15 @@ class Job:
                 return
             # A shortcut is known to be right only for the first goal, and so are the cuts that lean on it.
             cuts = None if has_shortcuts and position == 0 else carried_cuts
-            self._optimise_goal(context, position, cuts, full_bound)
+            self.optimise_goal(context, position, cuts, full_bound)
 
-    def _optimise_goal(
+    def optimise_goal(
         self, context: Context, position: int, carried_cuts: CarriedCuts | None, full_bound: GoalBound | None
     ) -> None:
         """Lower and solve the goal at `position`, and record a verdict if it is infeasible or unbounded.
 
-        `carried_cuts` passes cuts from one goal to the next. With `full_bound`, the model is a core's:
-        the search's own dual bound then only ends the search, and the user is given that of `full_bound`.
+        `carried_cuts` passes cuts from one goal to the next. With `full_bound`, the model is a core's or
+        a kernel's: its own dual bound then only ends the search, and the user is given that of `full_bound`.
         """
         findings, gap = self.findings, self.solver.options.gap
         goal = findings.goals[position]
@@ -148,7 +148,7 @@ class Job:
             stop = self.find_any_plan(prepared, ignore_cost=True)
             if prepared.incumbent.best:
                 findings.conclude("unbounded", prepared, goal)
-        if stop is Stop.INFEASIBLE and findings.plan is None and not position:
+        if stop is Stop.INFEASIBLE and findings.plan is None and not position and not full_bound:
             findings.conclude("infeasible", prepared, goal)
 
     def _model_of(self, context: Context, position: int, compact: bool) -> Prepared:

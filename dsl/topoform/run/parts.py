@@ -15,6 +15,7 @@ from topoform.plugin.language import GraphConstraint
 from topoform.plugin.registry import Registry
 from topoform.run.cores import CORE_BOUND, CoreReformulation
 from topoform.run.judging.steps import PENALTIES, REPAIR
+from topoform.run.kernel_search import KERNEL_SEARCH
 from topoform.run.narrowing import NARROWING
 from topoform.run.near_plan import NEAR_PLAN
 from topoform.run.trimming import TRIMMING
@@ -44,6 +45,7 @@ _STEPS = [
         TRIMMING,
         CoreReformulation,
         CORE_BOUND,
+        KERNEL_SEARCH,
         NARROWING,
         NEAR_PLAN,
         REPAIR,

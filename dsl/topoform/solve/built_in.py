@@ -16,7 +16,7 @@ from topoform.solve.heuristics.copies import StandingStill
 from topoform.solve.heuristics.dive import PropagationDive
 from topoform.solve.heuristics.local_search.heuristic import LocalSearch
 from topoform.solve.heuristics.local_search.windows import WindowSearch
-from topoform.solve.heuristics.neighbourhoods import RINS, FewFacilities
+from topoform.solve.heuristics.neighbourhoods import RINS, FewFacilities, FewItems
 from topoform.solve.heuristics.recombination import Recombination
 from topoform.solve.heuristics.routes.heuristic import RouteSearch
 from topoform.solve.heuristics.spanning_trees import SpanningTrees
@@ -62,6 +62,7 @@ _PROBLEM_PARTS: list[Callable[[Problem], Part]] = [
     WindowSearch,
     RINS,
     FewFacilities,
+    FewItems,
 ]
 PARTS = [*_PLAIN_PARTS, *_PROBLEM_PARTS]
 

@@ -56,7 +56,9 @@ def evaluate_call(context: Context, node: t.Call, frame: Frame) -> Value:
         return context.number(formula.value, formula_frame(context, formula, node, frame))
     if node.name == "given":
         return np.array([node.arguments[0].span.text in context.inputs.given])
-    if context.checked.scope.is_was(node):
+    if context.checked.scope.calls(node, "lazy"):
+        return context.evaluate(node.arguments[0], frame)
+    if context.checked.scope.calls(node, "was"):
         return earlier_value(context, node.arguments[0], frame)
     if node.name in (*AGGREGATES, "abs") or context.checked.scope.is_norm(node):
         return aggregate(context, node, frame)

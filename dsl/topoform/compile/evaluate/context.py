@@ -43,6 +43,7 @@ class Context(ABC):
     unions: dict[frozenset[Domain], Union] = field(default_factory=dict)  # by their parts
     ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # that an optimum keeps, by `var`
     earlier: Plan = field(default_factory=dict)  # the plan that `was` reads
+    most_outside: float = 0.0  # items that a plan may use, of those that each thinned lazy set lacks
 
     @abstractmethod
     def evaluate(self, node: t.Node, frame: Frame = UNIT) -> Value:

@@ -10,6 +10,7 @@ from topoform.compile.evaluate.by_choice import looked_up
 from topoform.compile.evaluate.calls import evaluate_call
 from topoform.compile.evaluate.context import Context
 from topoform.compile.evaluate.frame import UNIT, Frame
+from topoform.compile.evaluate.inputs import unreached_set
 from topoform.compile.evaluate.loops import ordered_loop
 from topoform.compile.evaluate.uniting import united
 from topoform.compile.logic.relations import Relation
@@ -42,6 +43,8 @@ def evaluate(context: Context, node: t.Node, frame: Frame) -> Value:
     """
     free = node.names & frame.names
     if not free:
+        if not frame.size and (unreached := unreached_set(context, node)) is not None:
+            return repeat(unreached, 0)
         if node not in context.hoisted:
             with np.errstate(all="ignore"):
                 value = _evaluate(context, node, UNIT)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,11 @@ from topoform.compile.values.base import Ids, Tuples, Value, is_absent
 from topoform.compile.values.families import Family, PartialFamily
 from topoform.compile.values.graph import Graph
 from topoform.compile.values.sets import Sets
+from topoform.data.tables.cells import absent
 from topoform.data.values import Domain, Relation
 from topoform.errors import DataError
 from topoform.language.check.inputs import spelled_choice
+from topoform.language.declared import Declared
 from topoform.language.syntax import tree as t
 
 
@@ -43,6 +46,21 @@ def input_value(context: Context, statement: t.Input) -> Value:
         return Sets.single(Ids(domain, np.zeros(0, dtype=np.int64)))
     fix = f"pass `{statement.name}=...`, or use it only where `given({statement.name})`"
     raise DataError(f"the input `{statement.name}` is needed here, but was not given", statement.span, fix)
+
+
+def unreached_set(context: Context, node: t.Node) -> Sets | None:
+    """Return an empty set for the name of a `set` that was not given, in a loop that has no rows."""
+    declared = context.checked.inputs.get(node.name) if isinstance(node, t.Name) else None
+    if declared is None or declared.kind != "set" or declared.name in context.inputs.values:
+        return None
+    return Sets.single(Ids.all(_empty_domain(declared)))
+
+
+@cache
+def _empty_domain(declared: Declared) -> Domain:
+    return Domain(
+        declared.name, np.empty(0, object), {each.name: absent(each, 0) for each in declared.columns}
+    )
 
 
 def _keys(relation: Relation, name: str, undirected: bool) -> Tuples:

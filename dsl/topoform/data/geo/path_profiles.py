@@ -1,4 +1,4 @@
-"""The surface along a path, and how much of the first Fresnel zone it leaves clear."""
+"""The surface along a path, sample by sample, for pictures and for `topoform profile`."""
 
 from __future__ import annotations
 
@@ -63,33 +63,6 @@ def profiles(surface: Surface, a: Domain, a_index: Array, b: Domain, b_index: Ar
         top = np.max(heights, axis=0)
         found.append(Profile(length, t * length, heights[0], top, np.max(obstacles, axis=0), *ends))
     return found
-
-
-def clearance(
-    surface: Surface,
-    a: Domain,
-    a_index: Array,
-    b: Domain,
-    b_index: Array,
-    a_mast: Array | float,
-    b_mast: Array | float,
-    frequency: Array | float,
-    refraction: float = 4 / 3,
-) -> Array:
-    """The least share of the first Fresnel zone that is clear on each path.
-
-    It is 0 where the straight line grazes the surface, negative below that, and -inf over unknown ground.
-    """
-    sight.check_settings(frequency, refraction)
-    masts = sight.masts_at(np.asarray(a_mast), a, a_index), sight.masts_at(np.asarray(b_mast), b, b_index)
-    settings = np.column_stack([*masts, np.broadcast_to(frequency, a_index.shape)])
-    least = np.empty(len(a_index))
-    for first in range(0, len(least), 1000):  # bounds the memory
-        part = slice(first, first + 1000)
-        sections = profiles(surface, a, a_index[part], b, b_index[part])
-        for pair, section in enumerate(sections, first):
-            least[pair] = fresnel_shares(section, *settings[pair], refraction=refraction).min()
-    return least
 
 
 def fresnel_shares(

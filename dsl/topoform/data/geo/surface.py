@@ -29,10 +29,11 @@ class Surface:
     footprints: Footprints | None = None
     notes: list[str] = field(default_factory=list)
     roofs_above_sea: bool = False  # the buildings were given with `heights=absolute`
+    trees: Grid | None = None  # the heights of their crowns, which block paths and carry no mast
 
     @property
     def grids(self) -> list[Grid]:
-        return [grid for grid in (self.terrain, self.buildings) if grid is not None]
+        return [grid for grid in (self.terrain, self.buildings, self.trees) if grid is not None]
 
     def system(self, positions: Positions, name: str) -> str | None:
         """The coordinate system of these points. Those that name none are in the map's."""
@@ -60,8 +61,8 @@ class Surface:
         return np.asarray((feet > 0).all(axis=1) & self.roofs_above_sea)
 
     def heights(self, places: Array, crs: str | None) -> Array:
-        """The top of whatever is at each place; NaN off the map, and where there is no data."""
-        tops = [grid.at(grid.cells(places, crs)) for grid in self.grids]
+        """The ground or roof at each place; NaN off the map, and where there is no data."""
+        tops = [grid.at(grid.cells(places, crs)) for grid in self.grids if grid is not self.trees]
         if self.terrain is None:
             tops.append(np.zeros(len(places)))
         if self.footprints is not None:
@@ -73,6 +74,7 @@ def load_surface(
     terrain: os.PathLike[str] | str | None,
     buildings: os.PathLike[str] | str | None,
     around: Sequence[Positions] = (),
+    trees: os.PathLike[str] | str | None = None,
 ) -> Surface:
     """Options follow a path as for any file: `roofs.geojson,height=H`.
 
@@ -91,9 +93,7 @@ def load_surface(
         surface.notes += source.notes
         located = [(places, crs or ground.crs) for places, crs in located]
     if buildings is not None:
-        source = open_source(buildings, tiles=True)
-        if surface.terrain and surface.terrain.crs and _names_no_system(source):
-            source.options.setdefault("crs", surface.terrain.crs)
+        source = _source_over(buildings, surface.terrain)
         if (grid := read_raster(source, located)) is not None:
             surface.buildings = _roofs(grid, surface.terrain, source)
         else:
@@ -102,7 +102,31 @@ def load_surface(
         surface.roofs_above_sea = source.option("heights") == "absolute"
         source.refuse_unused()
         surface.notes += source.notes
+    if trees is not None:
+        source = _source_over(trees, surface.terrain)
+        surface.trees = _crowns(source, surface.terrain, located)
+        source.refuse_unused()
+        surface.notes += source.notes
     return surface
+
+
+def _source_over(file: os.PathLike[str] | str, terrain: Grid | None) -> Source:
+    """Open a map of what stands on the terrain. If it names no coordinate system, it has the terrain's."""
+    source = open_source(file, tiles=True)
+    if terrain and terrain.crs and _names_no_system(source):
+        source.options.setdefault("crs", terrain.crs)
+    return source
+
+
+def _crowns(source: Source, terrain: Grid | None, located: Sequence[Located]) -> Grid:
+    """Read a raster of canopy heights. No tree stands where it has no data, or beyond its edge."""
+    if (grid := read_raster(source, located)) is None:
+        fix = "give the heights of the canopy as GeoTIFF or ESRI ASCII"
+        raise DataError("this is not a map of heights", source.name, fix)
+    grid.heights[np.isnan(grid.heights)] = OPEN
+    grid = _roofs(grid, terrain, source)
+    grid.bounded = False
+    return grid
 
 
 def system_of_maps(files: Iterable[os.PathLike[str]]) -> str | None:

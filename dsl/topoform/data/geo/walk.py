@@ -28,7 +28,7 @@ _Four: TypeAlias = tuple[float, float, float, float]
 _Function = TypeVar("_Function", bound=Callable[..., object])
 
 
-def _compiled(function: _Function) -> _Function:
+def compiled(function: _Function) -> _Function:
     """Make a kernel that always runs compiled, as plain Python rounds single precision differently."""
     return cast(_Function, Kernel(function, error_model="numpy").compiled)
 
@@ -51,7 +51,7 @@ def _lowest(rise: float, bulge: float, fresnel: float) -> float:
     return (low + high) / 2
 
 
-@_compiled
+@compiled
 def over_level_ground(paths: Array, verdicts: Array) -> None:
     """Each row of `paths` is start, rise, bulge and fresnel."""
     for at in range(len(paths)):
@@ -96,14 +96,14 @@ def _centre(heights: Array, row: int, column: int) -> float:
     return _beyond(_in_row(heights, edge, column), inner, innermost)
 
 
-def _flat_height(heights: Array, x: float, y: float) -> float:
+def flat_height(heights: Array, x: float, y: float) -> float:
     rows, columns = heights.shape
     return float(heights[min(max(int(y), 0), rows - 1), min(max(int(x), 0), columns - 1)])
 
 
-def _smooth_height(heights: Array, x: float, y: float) -> float:
+def smooth_height(heights: Array, x: float, y: float) -> float:
     """NaN in a cell with no data. A neighbour with no data counts as level with this cell."""
-    own = _flat_height(heights, x, y)
+    own = flat_height(heights, x, y)
     left, top = math.floor(x - 0.5), math.floor(y - 0.5)
     height = own
     for row in range(top, top + 2):
@@ -114,17 +114,17 @@ def _smooth_height(heights: Array, x: float, y: float) -> float:
     return height
 
 
-@_compiled
+@compiled
 def smooth_heights(heights: Array, cells: Array) -> Array:
     found = np.empty(len(cells))
     for at in range(len(cells)):
-        found[at] = _smooth_height(heights, cells[at, 0], cells[at, 1])
+        found[at] = smooth_height(heights, cells[at, 0], cells[at, 1])
     return found
 
 
 def _excess(heights: Array, line: _Four, path: _Four, t: float) -> float:
     """How far smooth ground reaches over the ceiling."""
-    ground = _smooth_height(heights, line[0] + line[1] * t, line[2] + line[3] * t)
+    ground = smooth_height(heights, line[0] + line[1] * t, line[2] + line[3] * t)
     return ground - _ceiling(t, path[0], path[1], path[2], path[3])
 
 
@@ -138,7 +138,7 @@ def _between_centres(heights: Array, line: _Four, path: _Four, first: float, las
     one, other = min(max(min(one, other), first), last), min(max(max(one, other), first), last)
     for low, high in ((first, one), (one, other), (other, last)):
         t = (low + high) / 2
-        if high - low > _GRAZE and math.isnan(_flat_height(heights, x + dx * t, y + dy * t)):
+        if high - low > _GRAZE and math.isnan(flat_height(heights, x + dx * t, y + dy * t)):
             verdict = UNKNOWN
     step = (last - first) / _PROBES
     best, best_t, bend, before, previous = -math.inf, first, 0.0, math.nan, math.nan
@@ -213,13 +213,13 @@ def _leg(
     return verdict
 
 
-def _cell(x: float, y: float, rows: int, columns: int) -> int:
+def cell_number(x: float, y: float, rows: int, columns: int) -> int:
     if not (0 <= x <= columns and 0 <= y <= rows):
         return -1
     return min(int(y), rows - 1) * columns + min(int(x), columns - 1)
 
 
-@_compiled
+@compiled
 def over_grid(
     heights: Array,
     smooth: bool,
@@ -238,7 +238,7 @@ def over_grid(
         path = (paths[at, 0], paths[at, 1], paths[at, 2], paths[at, 3])
         lowest = _lowest(path[1], path[2], path[3])
         ax, ay, bx, by, bow_x, bow_y = a[at, 0], a[at, 1], b[at, 0], b[at, 1], bows[at, 0], bows[at, 1]
-        own = (_cell(ax, ay, rows, columns), _cell(bx, by, rows, columns))
+        own = (cell_number(ax, ay, rows, columns), cell_number(bx, by, rows, columns))
         legs = 1 + int(math.sqrt(math.hypot(bow_x, bow_y) / _STRAY))
         for leg in range(legs):
             first, last = leg / legs, (leg + 1) / legs
@@ -253,7 +253,7 @@ def over_grid(
             if (
                 bounded
                 and leg
-                and _cell(line[0] + line[1] * first, line[2] + line[3] * first, rows, columns) < 0
+                and cell_number(line[0] + line[1] * first, line[2] + line[3] * first, rows, columns) < 0
             ):
                 verdict = max(verdict, UNKNOWN)
             verdicts[at] = max(verdicts[at], verdict)

@@ -9,6 +9,7 @@ from topoform.language.check import hints, logic
 from topoform.language.check import types as ty
 from topoform.language.check.checking import Checking
 from topoform.language.check.inputs import spelled_choice
+from topoform.language.check.named_variables import check_lazy, check_was
 from topoform.language.check.scope import Locals
 from topoform.language.check.signatures import KINDS, Parameter, Signature, match, subject
 from topoform.language.check.types import Known, Stage
@@ -23,8 +24,10 @@ def check_call(checker: Checking, node: t.Call, local: Locals, as_rule: bool = F
     scope = checker.scope
     if isinstance(scope.definitions.get(node.name), t.Formula):
         return _formula(checker, node, local)
-    if scope.is_was(node):
-        return _was(checker, node, local)
+    if scope.calls(node, "was"):
+        return check_was(checker, node, local)
+    if scope.calls(node, "lazy"):
+        return check_lazy(checker, node, local)
     if node.name in SPECIAL:
         return _special(checker, node, local)
     if node.name not in scope.signatures:
@@ -118,22 +121,6 @@ def _special(checker: Checking, node: t.Call, local: Locals) -> Known:
         )
         return ty.only_in_plan(kind, why, terms)
     return terms
-
-
-def _was(checker: Checking, node: t.Call, local: Locals) -> Known:
-    """Check `was(x[i])`, which is data though it names a variable."""
-    entry = node.arguments[0] if len(node.arguments) == 1 and not node.keywords else node
-    name = entry.base if isinstance(entry, t.Subscript) else entry
-    known = Known(ty.NONE) if entry is node else checker.check(entry, local)
-    is_global = isinstance(name, t.Name) and name.name not in local
-    variable = checker.scope.definitions.get(name.name) if isinstance(name, t.Name) and is_global else None
-    if not isinstance(variable, t.Var | t.Built) or isinstance(known.type, ty.Family):
-        raise SpecError("`was` takes one entry of a variable", entry.span, "write `was(built[i])`")
-    indices = entry.indices if isinstance(entry, t.Subscript) else ()
-    with checker.scope.checking_again():
-        parts = [checker.check(index, local) for index in indices]
-    why = SpecError("the index of `was` cannot hold variables", entry.span, "use data here")
-    return ty.only_in_plan(ty.unpacked(known.type), why, *parts)
 
 
 def _norm(checker: Checking, node: t.Call, local: Locals) -> Known:

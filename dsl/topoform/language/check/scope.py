@@ -105,10 +105,11 @@ class Scope:
         """Tell whether a call is of the library's `norm`, and not of a plugin's function of that name."""
         return call.name == "norm" and self.signatures[call.name].is_term
 
-    def is_was(self, node: t.Node) -> bool:
-        """Tell whether a node calls the language's `was`, and not a formula or a plugin's function."""
-        is_own = "was" in self.signatures or isinstance(self.definitions.get("was"), t.Formula)
-        return isinstance(node, t.Call) and node.name == "was" and not is_own
+    def calls(self, node: t.Node, word: str) -> bool:
+        """Tell whether a node calls the language's `was` or `lazy`, and no formula or plugin's function."""
+        if not isinstance(node, t.Call) or node.name != word:
+            return False
+        return word not in self.signatures and not isinstance(self.definitions.get(word), t.Formula)
 
     def lacks(self, node: t.Node, local: Locals) -> bool:
         return isinstance(node, t.Name) and node.name not in local and node.name not in self.definitions

@@ -29,7 +29,12 @@ BUILT_IN = {
     "was": BuiltIn(
         "ENTRY",
         "The value of a variable's entry in the plan of `--from`. "
-        "It is 0 where that plan has none, or `none` for a choice.",
+        "It is 0 where that plan has none, or `none` for a choice. An index `_` sums over that place.",
+    ),
+    "lazy": BuiltIn(
+        "SET, VARIABLE",
+        "The set, with a promise: an item matters only where the binary variable is on for it, and to leave "
+        "one out only drops requirements. The solver then writes the model out for a few items at a time.",
     ),
     "subsets": BuiltIn(
         "NODES",

@@ -45,11 +45,12 @@ GEOMETRY.add(
 )
 GEOMETRY.add(
     "functions.sight",
-    "surface(terrain?: file, buildings?: file)",
+    "surface(terrain?: file, buildings?: file, trees?: file)",
     ty.SURFACE,
     "The heights of the ground and of what stands on it, for `line_of_sight` and `draw terrain`.",
     terrain="a `file` input with heights above the sea; a smooth Earth if absent",
     buildings="a `file` input with heights above the ground, as a raster or as polygons; none if absent",
+    trees="a `file` input with a raster of canopy heights above the ground; no mast stands on them",
 )
 GEOMETRY.add(
     "functions.sight",
@@ -115,6 +116,28 @@ RADIO.add(
     rain="the rain rate, in mm/h",
     polarization="in degrees from the horizontal: 90 is vertical, and 45 slant or circular. 0 if absent, "
     "which fades most",
+)
+RADIO.add(
+    "functions.sight",
+    "diffraction_loss(surface: surface, one: point, other: point, one_mast: number, other_mast: number, "
+    "frequency: number)",
+    ty.NUMBER,
+    "What the surface takes from a path, in dB, by the Bullington method of ITU-R P.526. It is 0 for a path "
+    "that is clear, and `inf` if an end is off the map.",
+    **_ENDS,
+    frequency="in GHz",
+)
+RADIO.add(
+    "functions.losses",
+    "okumura_hata_loss(distance: number, frequency: number, base_height: number, mobile_height: number, "
+    "area?: urban|large_city|suburban|open)",
+    ty.NUMBER,
+    "The median loss by Okumura and Hata, in dB, and never less than in free space. It was fitted for "
+    "0.15 to 1.5 GHz, 1 to 20 km, and base stations 30 to 200 m high.",
+    **_PATH,
+    base_height="in metres above the ground around it",
+    mobile_height="in metres",
+    area="what is built there; `urban`, a small or medium city, if absent",
 )
 
 _CLUSTER = {"nodes": "how many nodes share the channel", "radius": "the cluster's radius"}

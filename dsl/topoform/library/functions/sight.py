@@ -13,9 +13,9 @@ from topoform.compile.values.base import Ids
 from topoform.data import geo
 
 
-def surface(site: Site, terrain: Any = None, buildings: Any = None) -> Any:
+def surface(site: Site, terrain: Any = None, buildings: Any = None, trees: Any = None) -> Any:
     around = [domain.positions for domain in site.context.inputs.domains if domain.positions]
-    return geo.load_surface(terrain, buildings, around)
+    return geo.load_surface(terrain, buildings, around, trees)
 
 
 def line_of_sight(
@@ -53,6 +53,18 @@ def clearance(
     return geo.clearance(
         surface, one.domain, one.index, other.domain, other.index, one_mast, other_mast, frequency
     )
+
+
+def diffraction_loss(
+    site: Site, surface: Any, one: Ids, other: Ids, one_mast: Array, other_mast: Array, frequency: Array
+) -> Array:
+    paths = geo.Obstruction.of(
+        surface, one.domain, one.index, other.domain, other.index, one_mast, other_mast, frequency
+    )
+    if (paths.has_gaps & paths.is_placed).any():
+        fix = "`,missing=METRES` after the map's name gives them a height"
+        site.context.note(f"`diffraction_loss` takes cells with no data as no obstacle; {fix}")
+    return paths.loss()
 
 
 def tilt(site: Site, surface: Any, one: Ids, other: Ids, one_mast: Array, other_mast: Array) -> Array:

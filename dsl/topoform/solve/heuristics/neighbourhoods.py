@@ -13,6 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from topoform.arrays import Array
+from topoform.model.facts import KernelItems
 from topoform.model.problem import Problem
 from topoform.plugin.parameters import parameter
 from topoform.plugin.parts import Heuristic, Search, Timing
@@ -114,3 +115,28 @@ class FewFacilities(_Neighbourhood):
         # A weighted draw without replacement, in which a facility's weight is 1 / (rank + size).
         draw = np.argsort((rank + self._size) * random.exponential(size=len(rank)))
         return closed[draw[int(self._size) :]], best
+
+
+class FewItems(_Neighbourhood):
+    """Frees a few items of a kernel. The others keep their own variables, which settles most of the logic."""
+
+    name = "sub-MIP on few items"
+    parameters = NeighbourhoodParameters(first_size=6)
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        facts, none = problem.facts(KernelItems), np.zeros(0, dtype=np.int64)
+        self._columns = np.concatenate([none, *(fact.columns for fact in facts)])
+        items = np.concatenate([none, *(fact.items * len(facts) + at for at, fact in enumerate(facts))])
+        distinct, self._items = np.unique(items, return_inverse=True)
+        self._full_size = len(distinct)
+
+    def why_not(self, problem: Problem) -> str | None:
+        return None if self._full_size else "no variable is indexed by a kernel"
+
+    def fixings(self, search: Search) -> tuple[Array, Array] | None:
+        """Fix the columns of all but a few items, which are drawn at random."""
+        if (best := search.best) is None:
+            return None
+        freed = search.random.permutation(self._full_size)[: int(self._size)]
+        return self._columns[~np.isin(self._items, freed)], best

@@ -1,0 +1,199 @@
+"""Solve a spec with lazy sets on kernels: a few of their items at a time.
+
+The model in which the lazy sets are empty is a relaxation. It gives the bounds, and its plan gives the first
+kernel. Then two solves take turns, for one goal after another. One finds the best plan that uses only the
+kernel. The other proposes new items: it may use a few from outside the kernel, whose rules it does not see.
+The name and the idea of a growing restricted problem are from Angelelli, Mansini and Speranza, 2010.
+"""
+
+from __future__ import annotations
+
+import logging
+import math
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+
+from topoform.compile.evaluate.context import Context
+from topoform.compile.lazy_sets import Kernel, LazySet, lazy_sets
+from topoform.compile.plans.storing import stored_plan
+from topoform.language.syntax import tree as t
+from topoform.model.plans import Plan
+from topoform.plugin.backend import Capability
+from topoform.plugin.parameters import parameter
+from topoform.run.findings import Findings
+from topoform.run.goals import Goal, hold, limit_for
+from topoform.run.job import Job
+from topoform.solve.clock import OutOfTime, TimeSlice
+from topoform.solve.heuristics.local_search.heuristic import LocalSearch
+from topoform.solve.heuristics.neighbourhoods import RINS, FewFacilities
+from topoform.solve.incumbent import DualBound
+from topoform.solve.search.root import ROOT
+from topoform.solve.search.tree import TREE
+from topoform.solve.selection import Named, Step
+
+_log = logging.getLogger("topoform.run")
+# A kernel's LP leaves its logic undecided, so these parts would only take time from the others.
+_IDLE_ON_KERNELS: tuple[Named, ...] = ROOT, TREE, RINS, FewFacilities, LocalSearch
+
+
+@dataclass(frozen=True)
+class KernelParameters:
+    least_items: int = parameter(12, "in all lazy sets; with fewer, the model is written out whole")
+    relaxation_share: float = parameter(0.3, "of the time, for the relaxation", 0.001, 1)
+    relaxation_seconds: float = parameter(120.0, "the most that it may take, once it has a plan")
+    goal_share: float = parameter(0.9, "of the time that is left, for a goal that others follow", 0.001, 1)
+    first_seconds: float = parameter(8.0, "for one solve of a kernel at first")
+    proposal_share: float = parameter(0.4, "of those seconds, for a proposal", 0.001, 100)
+    first_outside: int = parameter(4, "new items of each set that one proposal may use at first", 1)
+    growth: float = parameter(1.5, "factor on both, after a round that gains nothing", 1.01, 100)
+
+
+KERNEL_SEARCH = Step(
+    "kernel search", "reformulation", "Writes lazy sets out for a few items at a time.", KernelParameters()
+)
+
+
+def solve_on_kernels(job: Job, context: Context) -> Context | None:
+    """Solve a job's goals as far as time allows, or return None to leave them to the whole model.
+
+    Returns the context in which a verdict that there is no plan was reached.
+    """
+    sets, parameters = lazy_sets(context), job.solver.parameters(KERNEL_SEARCH)
+    why_not = None
+    if sum(len(each.items) for each in sets) < max(parameters.least_items, 1):
+        why_not = "the spec has no large lazy set"
+    elif any(each.let.name in context.fixed for each in sets):
+        why_not = "the lazy sets are thinned already"
+    elif context.checked.only(t.Search) or job.solver.can(Capability.HEURISTIC):
+        why_not = "the spec has a `search`, or the backend is a heuristic"
+    if not job.solver.uses(KERNEL_SEARCH, why_not):
+        return None
+    shortcuts = (each.name for each in context.checked.program.statements if t.is_shortcut(each))
+    job = replace(job, dropped={*job.dropped, *shortcuts})
+    return _KernelSearch(job, context, sets, parameters).solve()
+
+
+def _plan_of(findings: Findings) -> list[Plan]:
+    """Return the best plan so far, if there is one."""
+    if findings.prepared is None or findings.plan is None:
+        return []
+    return [stored_plan(findings.prepared.context.at_plan(findings.plan))]
+
+
+@dataclass
+class _KernelSearch:
+    """The solve of one job's goals. `relaxed` holds the relaxation's goals, with their values and bounds."""
+
+    job: Job
+    context: Context
+    sets: list[LazySet]
+    parameters: KernelParameters
+    relaxed: list[Goal] = field(default_factory=list)
+
+    def solve(self) -> Context | None:
+        job, findings = self.job, self.job.findings
+        relaxation = Kernel.empty(self.sets).context(self.context, math.inf)
+        found = self._relax(relaxation)
+        if found.verdict == "infeasible":
+            findings.conclude("infeasible", found.prepared, findings.goals[0])
+            return relaxation
+        if found.verdict:
+            return None
+        job.hints += (proposed := _plan_of(found))
+        for position, goal in enumerate(findings.goals):
+            if job.solver.clock.over() or (position and findings.plan is None):
+                break
+            if (ended := self._optimise(position, goal, proposed)) is not None:
+                return ended
+            proposed = []
+        return self.context
+
+    def _relax(self, relaxation: Context) -> Findings:
+        """Solve all goals with no lazy item. It stops at its share of the time once it has a plan."""
+        job, parameters = self.job, self.parameters
+        self.relaxed = [replace(goal, value=None, bound=None, proven=False) for goal in job.findings.goals]
+        seconds = min(parameters.relaxation_share * job.solver.clock.remaining, parameters.relaxation_seconds)
+        job.solver.clock.phase("solving with no lazy items")
+        while True:
+            aside = job.aside(self.context.checked, seconds, self.relaxed, job.extend)
+            aside.hints = list(job.hints)
+            with job.solver.running(KERNEL_SEARCH), suppress(OutOfTime):
+                aside.optimise_goals(relaxation, 0)
+            self.context.known |= {k: v for k, v in relaxation.known.items() if self._is_shared(k)}
+            if aside.findings.plan is not None or aside.findings.verdict or job.solver.clock.over():
+                return aside.findings
+            seconds *= parameters.growth
+
+    def _is_shared(self, name: str) -> bool:
+        """Tell whether some data is the same on every kernel."""
+        return all(
+            each.let.name not in {name, *self.context.checked.scope.usage[name].names} for each in self.sets
+        )
+
+    def _optimise(self, position: int, goal: Goal, proposed: list[Plan]) -> Context | None:
+        """Improve one goal until it is proven or its time is up. Returns the context of a verdict."""
+        findings, parameters, clock = self.job.findings, self.parameters, self.job.solver.clock
+        share = TimeSlice(
+            clock, clock.remaining * (1 if goal is findings.goals[-1] else parameters.goal_share)
+        )
+        earlier = findings.goals[:position]
+        if earlier and goal.statement:
+            earlier[-1].limit = limit_for(self.context, earlier[-1], goal.statement)
+        # The relaxation's bound holds if it held the earlier goals no tighter than they are held now.
+        if all(
+            own.limit is not None and other.limit is not None and own.loss(own.limit, other.limit) <= 0
+            for own, other in zip(earlier, self.relaxed, strict=False)
+        ):
+            findings.record_bound(goal, self.relaxed[position].bound)
+        kernel = Kernel.empty(self.sets).with_plans([*_plan_of(findings), *proposed])
+        seconds, outside = parameters.first_seconds, float(parameters.first_outside)
+        while not (goal.proven or clock.over() or (share.over() and findings.plan is not None)):
+            before = goal.value
+            self._solve_within(kernel, position, seconds)
+            _log.info("a kernel of %d items gives %s = %s", kernel.size, goal.name, goal.value)
+            if findings.verdict or goal.proven:
+                return kernel.context(self.context) if findings.verdict else None
+            if goal.value != before and before is not None and clock.remaining < math.inf:
+                kernel = Kernel.empty(self.sets).with_plans(_plan_of(findings))
+            elif before is not None or goal.value is None:
+                seconds, outside = seconds * parameters.growth, outside * parameters.growth
+            is_free = findings.plan is None or outside >= max(len(each.items) for each in self.sets)
+            found = self._propose(
+                kernel, position, parameters.proposal_share * seconds, math.inf if is_free else round(outside)
+            )
+            if is_free and found.verdict == "infeasible":
+                findings.conclude("infeasible", found.prepared, goal)
+                return kernel.context(self.context, math.inf)
+            if is_free:
+                findings.record_bound(goal, found.goals[0].bound)
+            kernel = kernel.with_plans(plans := _plan_of(found))
+            self.job.hints[:] = plans
+            _log.info("a proposal with %s more gives %s", outside, found.goals[0].value)
+        goal.ran_out_of_time = not goal.proven
+        return None
+
+    def _solve_within(self, kernel: Kernel, position: int, seconds: float) -> None:
+        """Improve the findings by plans that use only the kernel."""
+        solver = self.job.solver
+        for part in _IDLE_ON_KERNELS:
+            solver = solver.without(part)
+        job = replace(self.job, solver=replace(solver, clock=TimeSlice(solver.clock, seconds, quiet=False)))
+        with suppress(OutOfTime):
+            job.optimise_goal(kernel.context(self.context), position, None, lambda goal, model: DualBound())
+
+    def _propose(self, kernel: Kernel, position: int, seconds: float, most_outside: float) -> Findings:
+        """Solve one goal with some items from outside the kernel, which are spared their rules."""
+        job, goals = self.job, self.job.findings.goals
+
+        def extend(context: Context) -> None:
+            if job.extend:
+                job.extend(context)
+            hold(context, goals[:position])
+
+        goal = goals[position]
+        own = Goal.added(goal.name, goal.maximize, goal.of) if goal.statement else replace(goal, value=None)
+        aside = job.aside(self.context.checked, seconds, [own], extend)
+        aside.hints = _plan_of(job.findings)
+        with job.solver.running(KERNEL_SEARCH), suppress(OutOfTime):
+            aside.optimise_goals(kernel.context(self.context, most_outside), 0)
+        return aside.findings
