@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
@@ -15,6 +16,7 @@ from topoform.compile.values.base import Ids, Tuples, Value, concatenate, stands
 from topoform.compile.values.unions import moved, parts_of
 from topoform.data.positions import Positions
 from topoform.data.values import Domain
+from topoform.language.check.types import Member
 from topoform.language.syntax import tree as t
 from topoform.model.result import FAULT_COLOUR, Drawing, Layer, Section
 
@@ -40,20 +42,30 @@ def drawing(context: Context, tables: Mapping[str, Table]) -> Drawing:
     return _drawing_of(context, list(sketches))
 
 
-def drawing_without_plan(context: Context, rows: list[str]) -> Drawing:
-    """Draw the places in the data, and mark those that index one of the `rows`, such as `covered[t2]`."""
-    ids_at_fault = {row.partition("[")[2].removesuffix("]") for row in rows}
+def drawing_without_plan(context: Context, reasons: Sequence[Mapping[str, Any]]) -> Drawing:
+    """Draw the places in the data, and mark those that the reasons for having no plan name."""
     placed_domains = [domain for domain in context.inputs.domains if domain.positions]
+    names = [domain.name.split("@")[0] for domain in placed_domains]
     sketches = [
-        _Sketch(domain.name.split("@")[0], "points", "faint", [Ids.all(domain)], {})
-        for domain in placed_domains
+        _Sketch(name, "points", "faint", [Ids.all(domain)], {})
+        for name, domain in zip(names, placed_domains, strict=True)
     ]
-    for domain, all_points in zip(placed_domains, list(sketches), strict=True):
-        if len(index := np.flatnonzero([name in ids_at_fault for name in domain.ids])):
-            sketches.append(
-                _Sketch(f"{all_points.name} at fault", "points", "strong", [Ids(domain, index)], {})
-            )
-    return _drawing_of(context, sketches)
+    for name, domain in zip(names, placed_domains, strict=True):
+        named = {each for reason in reasons for each in _named_ids(reason, Member(domain.name).noun)}
+        if len(index := np.flatnonzero([each in named for each in domain.ids])):
+            sketches.append(_Sketch(f"{name} at fault", "points", "strong", [Ids(domain, index)], {}))
+    picture = _drawing_of(context, sketches)
+    layers = [
+        replace(each, colour=FAULT_COLOUR) if each.style == "strong" else each for each in picture.layers
+    ]
+    return replace(picture, layers=layers)
+
+
+def _named_ids(reason: Mapping[str, Any], noun: str) -> list[str]:
+    """List what indexes a reason's rows, as in `covered[t2]`, and what its words name, as in "sites a, b"."""
+    indices = [row.partition("[")[2].removesuffix("]") for row in reason.get("rows", [])]
+    listed = re.findall(rf"\b(?:{re.escape(noun)}|node)s? \(?([^\s,;)]+(?:, [^\s,;)]+)*)", reason["message"])
+    return [*indices, *(each for text in (*indices, *listed) for each in text.split(", "))]
 
 
 def with_faults(picture: Drawing, violations: Sequence[Violation]) -> Drawing:

@@ -15,7 +15,8 @@ import numpy as np
 from topoform.arrays import Array
 from topoform.compile.evaluate.context import Context
 from topoform.compile.model import Owner, block_at
-from topoform.compile.values.base import Value, in_edge_order, joined, take, unpacked
+from topoform.compile.plans.storing import shapes_of
+from topoform.compile.values.base import Value, joined, take, unpacked
 from topoform.compile.values.cells import keys_like
 from topoform.compile.values.keys import KeyIndex
 from topoform.compile.values.sets import Sets
@@ -32,11 +33,12 @@ class LazySet:
     let: t.Let
     variable: str
     items: Value
+    pairs: tuple[int, ...]  # the undirected pairs in the variable's keys
 
     def used_by(self, plan: Plan) -> Array:
         """Mark the items that are on in a stored plan."""
         own = joined([unpacked(self.items)])
-        asked = in_edge_order(keys_like(plan.get(self.variable, []), own).slots, own.edges)
+        asked = keys_like(plan.get(self.variable, []), own, self.pairs).slots
         return np.isin(np.arange(len(own)), KeyIndex(own.slots).find(asked))
 
 
@@ -47,7 +49,10 @@ def lazy_sets(context: Context) -> list[LazySet]:
         if isinstance(call := let.value, t.Call) and context.checked.scope.calls(call, "lazy"):
             if call not in context.hoisted:
                 context.hoisted[call] = context.evaluate(call)
-            found.append(LazySet(let, call.arguments[1].span.text, context.hoisted[call].members))
+            name = call.arguments[1].span.text
+            found.append(
+                LazySet(let, name, context.hoisted[call].members, shapes_of(context)[name].keys.pairs)
+            )
     return [each for each in found if len(each.items)]
 
 

@@ -30,6 +30,7 @@ COMMANDS = {
     "export": "write the model as LP or MPS, or the formulation as LaTeX",
     "sweep": "run every combination of specs, inputs, seeds and backends",
     "tradeoff": "find the curve between two goals",
+    "candidates": "make candidate roofs and homes from a map of buildings",
     "profile": "show the ground, clearance and link budget between two places",
     "shell": "load, change and solve again at a prompt",
 }
@@ -113,7 +114,7 @@ def _dispatch(arguments: list[str]) -> int:
 
 
 def _overview() -> str:
-    commands = "\n".join(f"  {name:<11}{purpose}" for name, purpose in COMMANDS.items())
+    commands = "\n".join(f"  {name:<12}{purpose}" for name, purpose in COMMANDS.items())
     return (
         "usage: topoform COMMAND ...\n\nDesign a network: say what you want, and get a verified plan.\n\n"
         f"commands:\n{commands}\n\n"

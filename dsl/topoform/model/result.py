@@ -62,13 +62,22 @@ class Layer:
     colour: str | None = field(default=None, kw_only=True)  # where that has a meaning, as red has for faults
     alternative: int = field(default=0, kw_only=True)  # which plan it shows, in a drawing of several
 
+    def wedge(self, row: int) -> tuple[float, float]:
+        """Return a circle's fields `azimuth` and `beam`, in degrees. Without them it is whole: 0 and 360."""
+        azimuth, beam = (
+            self.details[row].get(name) if self.details else None for name in ("azimuth", "beam")
+        )
+        is_wedge = isinstance(azimuth, int | float) and isinstance(beam, int | float) and 0 < beam < 360
+        return (float(azimuth or 0), float(beam or 0)) if is_wedge else (0.0, 360.0)
+
     def things(self) -> list[list[Any]]:
-        """List each end's id, x and y for each thing drawn, and then a circle's radius."""
-        columns: list[list[Any]] = []
+        """List each end's id, x and y for each thing drawn, and then a circle's radius, azimuth and beam."""
+        columns: list[Any] = []
         for ids, positions in ((self.ids, self.positions), (self.end_ids, self.end_positions)):
             if ids is not None:
                 columns += [ids, *([[None] * len(ids)] * 2 if positions is None else positions.T.tolist())]
-        columns += [] if self.radii is None else [self.radii.tolist()]
+        if self.radii is not None:
+            columns += [self.radii.tolist(), *zip(*map(self.wedge, range(len(self.ids))), strict=True)]
         return [[None if cell != cell else cell for cell in row] for row in zip(*columns, strict=True)]
 
 

@@ -9,7 +9,7 @@ from typing import Any
 from topoform.model.result import FAULT_COLOUR, Drawing, Layer
 
 _COLOURS = {"kept": "#7b8794", "removed": FAULT_COLOUR, "new": "#0b8f4d"}
-_WIDTHS = {"points": 3, "circles": 4, "links": 6, "arrows": 6}  # cells in a thing of each shape
+_WIDTHS = {"points": 3, "circles": 6, "links": 6, "arrows": 6}  # cells in a thing of each shape
 
 
 def stored_drawing(stored: Mapping[str, Any] | None) -> Drawing:
@@ -39,7 +39,11 @@ def _holding(layer: Layer, things: Sequence[Sequence[Any]]) -> Layer:
         fields[f"{prefix}positions"] = None if np.isnan(positions).all() else positions
     radii = np.array([thing[3] for thing in things], dtype=float) if layer.shape == "circles" else None
     bare: dict[str, Any] = dict.fromkeys(("altitudes", "above_sea", "sections"))
-    return replace(layer, details=[{} for _ in things], radii=radii, **fields, **bare)
+    details: list[dict[str, Any]] = [
+        {"azimuth": thing[4], "beam": thing[5]} if radii is not None and thing[5] != 360 else {}
+        for thing in things
+    ]
+    return replace(layer, details=details, radii=radii, **fields, **bare)
 
 
 def difference_map(before: Drawing, after: Drawing) -> Drawing:

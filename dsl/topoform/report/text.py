@@ -11,6 +11,8 @@ from topoform.model.result import Cell, ResultData
 
 # Controls, line separators, overrides of the writing direction, and what XML cannot hold.
 _HIDDEN = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+_PROVEN = 1e-6  # the gap up to which a goal counts as proven
+_USEFUL_GAP = 0.9  # a wider one says nothing of a plan
 _MEANINGS = {
     "infeasible": "no plan exists",
     "unbounded": "the objective has no limit",
@@ -95,14 +97,14 @@ def standing(result: ResultData) -> list[str]:
         return facts
     if result.status == "feasible" and result.objective is not None:
         facts.append("not proven best")
-    unproven = [goal for goal in result.objectives if goal.get("gap") is None or goal["gap"] > 1e-6]
+    unproven = [goal for goal in result.objectives if goal.get("gap") is None or goal["gap"] > _PROVEN]
     if result.status == "feasible" and unproven and unproven[0] is not result.objectives[0]:
         # The first goal's gap of 0 would say nothing of why the plan is not proven.
         goal = unproven[0]
         facts.append(f"{plain(str(goal.get('name')))} = {cell_text(goal.get('value'))}")
         if goal.get("gap") is not None:
             facts[-1] += f" with a gap of {percent(goal['gap'])}"
-    elif result.status != "optimal" or (result.gap or 0) > 1e-6:
+    elif result.status != "optimal" or (result.gap or 0) > _PROVEN:
         if (bound := finite(result.bound)) is not None:
             facts.append(f"bound {number(bound)}")
         if (gap := finite(result.gap)) is not None:
@@ -118,7 +120,7 @@ def goals(result: ResultData) -> list[str]:
     for goal in result.objectives if len(result.objectives) > 1 and result.objective is not None else ():
         bound = finite(goal.get("bound"))
         proof = "no bound" if bound is None else f"bound {bound:.7g}"
-        proof = "proven" if goal.get("gap") is not None and goal["gap"] <= 1e-6 else proof
+        proof = "proven" if goal.get("gap") is not None and goal["gap"] <= _PROVEN else proof
         value = "-" if goal.get("value") is None else f"{goal['value']:.7g}"
         found.append(
             f"{plain(goal['name'])} = {value}" + (f" ({proof})" if result.violations is None else "")
@@ -155,9 +157,23 @@ def units(result: ResultData) -> dict[str, str]:
 
 
 def own_headline(result: ResultData) -> str | None:
-    """The spec's own words for its plan, from a table named `headline` with one cell of text."""
+    """The spec's words for its plan, from a table `headline` with one cell of text, and how good it is."""
     cells = [cell for row in result.outputs.get("headline", []) for cell in row.values()]
-    return plain(cells[0]) if len(cells) == 1 and isinstance(cells[0], str) else None
+    if len(cells) != 1 or not isinstance(cells[0], str):
+        return None
+    return "; ".join([plain(cells[0]), *_nearness(result.objectives)])
+
+
+def _nearness(goals: Sequence[Mapping[str, Any]]) -> list[str]:
+    """Say how near the best a plan is, by its first goal that is not proven."""
+    names = [plain(str(goal.get("name"))) for goal in goals]
+    for at, goal in enumerate(goals):
+        if (gap := finite(goal.get("gap"))) is not None and gap <= _PROVEN:
+            continue
+        if gap is not None and gap < _USEFUL_GAP:
+            return [f"{names[at]} within {percent(gap)} of the best"]
+        return [f"the best {' and '.join(names[:at])}"] if at else []
+    return ["proven best"] * bool(goals)
 
 
 def heading(column: str, units: Mapping[str, str]) -> str:

@@ -10,18 +10,21 @@ from __future__ import annotations
 
 import logging
 import math
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 from topoform.compile.evaluate.context import Context
 from topoform.compile.lazy_sets import Kernel, LazySet, lazy_sets
-from topoform.compile.plans.storing import stored_plan
+from topoform.compile.plans.storing import shapes_of, stored_plan
+from topoform.compile.values.base import Value
 from topoform.language.syntax import tree as t
 from topoform.model.plans import Plan
 from topoform.plugin.backend import Capability
 from topoform.plugin.parameters import parameter
 from topoform.run.findings import Findings
 from topoform.run.goals import Goal, hold, limit_for
+from topoform.run.hints import holding
 from topoform.run.job import Job
 from topoform.solve.clock import OutOfTime, TimeSlice
 from topoform.solve.heuristics.local_search.heuristic import LocalSearch
@@ -32,6 +35,7 @@ from topoform.solve.search.tree import TREE
 from topoform.solve.selection import Named, Step
 
 _log = logging.getLogger("topoform.run")
+_TIE_WEIGHT = 0.01  # of each goal against the one before it, both as shares of their values
 # A kernel's LP leaves its logic undecided, so these parts would only take time from the others.
 _IDLE_ON_KERNELS: tuple[Named, ...] = ROOT, TREE, RINS, FewFacilities, LocalSearch
 
@@ -149,6 +153,7 @@ class _KernelSearch:
         seconds, outside = parameters.first_seconds, float(parameters.first_outside)
         while not (goal.proven or clock.over() or (share.over() and findings.plan is not None)):
             before = goal.value
+            seconds = seconds if findings.plan is None else min(seconds, share.remaining)
             self._solve_within(kernel, position, seconds)
             _log.info("a kernel of %d items gives %s = %s", kernel.size, goal.name, goal.value)
             if findings.verdict or goal.proven:
@@ -157,7 +162,14 @@ class _KernelSearch:
                 kernel = Kernel.empty(self.sets).with_plans(_plan_of(findings))
             elif before is not None or goal.value is None:
                 seconds, outside = seconds * parameters.growth, outside * parameters.growth
+            if findings.plan is not None and parameters.proposal_share * seconds > share.remaining:
+                break
             is_free = findings.plan is None or outside >= max(len(each.items) for each in self.sets)
+            if added := self._propose_additions(
+                kernel, position, parameters.proposal_share * seconds, round(outside)
+            ):
+                kernel = kernel.with_plans(added)
+                continue
             found = self._propose(
                 kernel, position, parameters.proposal_share * seconds, math.inf if is_free else round(outside)
             )
@@ -181,18 +193,55 @@ class _KernelSearch:
         with suppress(OutOfTime):
             job.optimise_goal(kernel.context(self.context), position, None, lambda goal, model: DualBound())
 
-    def _propose(self, kernel: Kernel, position: int, seconds: float, most_outside: float) -> Findings:
-        """Solve one goal with some items from outside the kernel, which are spared their rules."""
+    def _propose_additions(
+        self, kernel: Kernel, position: int, seconds: float, most_outside: float
+    ) -> list[Plan]:
+        """Look for a better plan that only adds to the best one. Later goals break its ties."""
+        goals, best = self.job.findings.goals, _plan_of(self.job.findings)
+        if not best or not goals[position].statement:
+            return []
+        weights = [
+            (-1 if goal.maximize else 1) * _TIE_WEIGHT**at / (abs(goal.value or 0.0) or 1.0)
+            for at, goal in enumerate(self.relaxed[position:])
+        ]
+
+        def weighted(context: Context) -> Value:
+            return sum(
+                goal.of(context) * weight for goal, weight in zip(goals[position:], weights, strict=True)
+            )
+
+        integers = [name for name, shape in shapes_of(self.context).items() if shape.is_integer]
+        keep = holding("keep", best, integers, only_on=True)
+        found = self._propose(
+            kernel, position, seconds, most_outside, Goal.added("weighted", False, weighted), keep
+        )
+        plans = _plan_of(found)
+        _log.info("a proposal of additions has %d new items", kernel.with_plans(plans).size - kernel.size)
+        return plans if kernel.with_plans(plans).size > kernel.size else []
+
+    def _propose(
+        self,
+        kernel: Kernel,
+        position: int,
+        seconds: float,
+        most_outside: float,
+        goal: Goal | None = None,
+        more: Callable[[Context], None] | None = None,
+    ) -> Findings:
+        """Solve with some items from outside the kernel, which are spared their rules.
+
+        `goal` takes the place of that at `position`, and `more` adds to the model.
+        """
         job, goals = self.job, self.job.findings.goals
 
         def extend(context: Context) -> None:
-            if job.extend:
-                job.extend(context)
+            for each in filter(None, (job.extend, more)):
+                each(context)
             hold(context, goals[:position])
 
-        goal = goals[position]
-        own = Goal.added(goal.name, goal.maximize, goal.of) if goal.statement else replace(goal, value=None)
-        aside = job.aside(self.context.checked, seconds, [own], extend)
+        own = goals[position]
+        own = Goal.added(own.name, own.maximize, own.of) if own.statement else Goal("", False)
+        aside = job.aside(self.context.checked, seconds, [goal or own], extend)
         aside.hints = _plan_of(job.findings)
         with job.solver.running(KERNEL_SEARCH), suppress(OutOfTime):
             aside.optimise_goals(kernel.context(self.context, most_outside), 0)

@@ -253,8 +253,7 @@ class Session:
         notes = data.notes if data else []
         if data and result.status == "infeasible":
             reasons = (result.explanation or {}).get("reasons", [])
-            rows = [row for reason in reasons for row in reason.get("rows", [])]
-            result._drawing = drawing_without_plan(data, rows)
+            result._drawing = drawing_without_plan(data, reasons)
             notes = [note for note in notes if not note.startswith("the start `")]  # no start could be a plan
         result.notes = [*self.spec._registry.warnings, *notes, *stop_notes]
         result.seconds = findings.solver.clock.seconds()

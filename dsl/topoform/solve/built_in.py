@@ -8,6 +8,7 @@ from topoform.model.problem import Problem
 from topoform.plugin.hooks import hookimpl
 from topoform.plugin.parts import Part
 from topoform.solve.bounds.first_order import FirstOrderBound
+from topoform.solve.bounds.knapsack import KnapsackBound
 from topoform.solve.bounds.spanning_tree import SpanningTreeBound
 from topoform.solve.cuts.capacities import CapacityCuts
 from topoform.solve.cuts.failures import FailureCuts
@@ -42,6 +43,7 @@ _PLAIN_PARTS: list[Callable[[], Part]] = [
     TotalCapacity,
     ConflictPairs,
     SpanningTreeBound,
+    KnapsackBound,
     OrbitalShrinking,
     FirstOrderBound,
     CapacityCuts,

@@ -15,6 +15,7 @@ from topoform.compile.values.base import ABSENT, Ids, Tuples, Value, like, stand
 from topoform.compile.values.cells import keys_like
 from topoform.compile.values.chosen import Chosen
 from topoform.compile.values.families import Family
+from topoform.language.check.plan_shapes import shape_of
 from topoform.language.syntax import tree as t
 from topoform.model.facts import LevelChain
 from topoform.model.linear import Linear
@@ -40,7 +41,9 @@ class Aligned:
         keys, entries = variable.content() if isinstance(variable, Family) else (None, variable)
         rows = np.zeros(len(listed), dtype=np.int64)
         if keys is not None:
-            rows = variable.find(keys_like(listed, keys), statement.span)
+            rows = variable.find(
+                keys_like(listed, keys, shape_of(context.checked.scope, statement).keys.pairs), statement.span
+            )
         given = [entry[-1] for entry, row in zip(listed, rows, strict=True) if row >= 0]
         if isinstance(entries, Chosen):
             options = Ids.all(entries.domain)

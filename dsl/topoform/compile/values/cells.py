@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from topoform.compile.values.base import ABSENT, Ids, Tuples, Value, joined, unpacked
+from topoform.compile.values.base import ABSENT, Ids, Tuples, Value, in_edge_order, joined, unpacked
 
 
 def key_cells(keys: Sequence[Value]) -> list[list[Any]]:
@@ -25,8 +25,11 @@ def plain_cells(column: Value) -> list[Any]:
     return [int(value) if value.is_integer() else value for value in column.astype(float).tolist()]
 
 
-def keys_like(rows: Sequence[Sequence[Any]], model: Value) -> Tuples:
-    """Convert rows of cells to keys with the slots of `model`. An id that its set lacks becomes ABSENT."""
+def keys_like(rows: Sequence[Sequence[Any]], model: Value, pairs: Sequence[int] = ()) -> Tuples:
+    """Convert rows of cells to keys with the slots of `model`. An id that its set lacks becomes ABSENT.
+
+    Each of the undirected `pairs` is put in the order of the data.
+    """
     own, columns = joined([unpacked(model)]), list[Value]()
     for at, slot in enumerate(own.slots):
         cells = [row[at] for row in rows]
@@ -36,4 +39,4 @@ def keys_like(rows: Sequence[Sequence[Any]], model: Value) -> Tuples:
             columns.append(Ids(slot.domain, index))
         else:
             columns.append(np.array(cells, dtype=object if slot.dtype == object else float))
-    return Tuples(tuple(columns), own.edges)
+    return Tuples(in_edge_order(columns, pairs), own.edges)

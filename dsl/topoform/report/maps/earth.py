@@ -21,11 +21,19 @@ def metres_per_degree(latitude: Array | float) -> tuple[Array, Array]:
     return across * np.cos(angle), across * (1 - _ECCENTRICITY_SQUARED) / squashed
 
 
-def rings(centres: Array, radii: Array, geographic: bool) -> Array:
-    """A closed anticlockwise polygon for each circle. Longitudes run on past 180, so that none tears."""
-    turn = np.linspace(0, 2 * np.pi, _RING_SIDES + 1)
-    turn[-1] = 0
-    east, north = np.outer(radii, np.cos(turn)), np.outer(radii, np.sin(turn))
+def rings(centres: Array, radii: Array, geographic: bool, wedges: Array | None = None) -> Array:
+    """A closed anticlockwise polygon for each circle. Longitudes run on past 180, so that none tears.
+
+    `wedges` holds an azimuth and a width for each, in degrees. One under 360 wide starts at its centre.
+    """
+    turn = np.tile(np.linspace(0, 2 * np.pi, _RING_SIDES + 1), (len(radii), 1))
+    turn[:, -1] = 0
+    reach = np.outer(radii, np.ones(_RING_SIDES + 1))
+    if wedges is not None and (is_wedge := wedges[:, 1] < 360).any():
+        azimuth, width = np.radians(wedges[is_wedge]).T[:, :, None]
+        turn[is_wedge, 1:-1] = np.pi / 2 - azimuth + width * np.linspace(-0.5, 0.5, _RING_SIDES - 1)
+        reach[is_wedge, 0] = reach[is_wedge, -1] = 0
+    east, north = reach * np.cos(turn), reach * np.sin(turn)
     x, y = centres[:, :1], centres[:, 1:2]
     if not geographic:
         return np.stack([x + east, y + north], axis=-1)

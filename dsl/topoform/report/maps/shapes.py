@@ -25,7 +25,9 @@ def outlines(layer: Layer, geographic: bool) -> tuple[Array, Array]:
     starts = known(layer.positions)
     if layer.shape == "circles":
         radii = np.full(count, np.nan) if layer.radii is None else np.asarray(layer.radii, dtype=float)
-        vertices = earth.rings(starts, np.where(np.isfinite(radii), np.maximum(radii, 0), np.nan), geographic)
+        wedges = np.array([layer.wedge(row) for row in range(count)]).reshape(-1, 2)
+        radii = np.where(np.isfinite(radii), np.maximum(radii, 0), np.nan)
+        vertices = earth.rings(starts, radii, geographic, wedges)
     elif layer.shape == "points":
         vertices = starts[:, None]
     else:

@@ -29,6 +29,7 @@ _RADII = {"faint": 2.7, "plain": 4.0, "strong": 6.0}
 _WIDTHS = {"faint": 0.7, "plain": 1.5, "strong": 2.5}
 _OPACITIES = {"faint": 0.6, "plain": 0.9, "strong": 1.0}
 _FILLS = {"faint": 0.05, "plain": 0.08, "strong": 0.16}
+_WEDGE_FILL = 3  # times a circle's, as wedges overlap less and their colour must show
 _ROOMY = 120  # marks shrink in a layer with more things than this
 
 
@@ -74,6 +75,7 @@ def layer_styles(layers: Sequence[Layer], on_terrain: bool = False) -> list[Styl
             width, opacity = 0.55 * _WIDTHS[layer.style] + 0.2, 0.6 * crowding
         else:
             width, opacity = _WIDTHS[layer.style], _OPACITIES[layer.style]
+        is_wedged = layer.shape == "circles" and any(layer.wedge(at)[1] < 360 for at in range(len(layer.ids)))
         if on_terrain and layer.style == "faint":
             width, opacity = 1.3 * width, 1.3 * opacity
         found.append(
@@ -85,7 +87,7 @@ def layer_styles(layers: Sequence[Layer], on_terrain: bool = False) -> list[Styl
                 _RADII[layer.style] * crowding,
                 width * crowding,
                 opacity,
-                _FILLS[layer.style] * crowding,
+                _FILLS[layer.style] * crowding * (_WEDGE_FILL if is_wedged else 1),
             )
         )
     return found

@@ -3,10 +3,12 @@ const map = byId("map");
 const tip = byId("tip");
 const whole = map.getAttribute("viewBox").split(" ").map(Number);
 const MOST_NAMES = 80;
+const PICKED_ZOOM = 3; // the most by which the view closes in on what was picked
 const points = [...map.querySelectorAll("[data-name]")].reverse().map((mark) => {
   const { e: x, f: y } = mark.transform.baseVal[0].matrix;
-  return { x, y, name: mark.dataset.name, layer: mark.parentNode };
+  return { x, y, name: mark.dataset.name, layer: mark.parentNode, mark };
 });
+const pointLayers = [...new Set(points.map((point) => point.layer))];
 const view = { x: 0, y: 0, pixel: 1 }; // the middle, and the size of a pixel in the map's units
 const pointers = new Map();
 let lit = [];
@@ -40,13 +42,14 @@ function drawScale() {
   byId("scale").style.width = `${length / perPixel}px`;
 }
 
-// Names appear once few points are in view, leaving out any that would overlap another.
+// Whole layers are named, from the top down, while few of their points are in view. No name overlaps another.
 function drawNames(width, height) {
-  const seen = new Map();
-  for (const point of points) {
-    const inView = Math.abs(point.x - view.x) < width / 2 && Math.abs(point.y - view.y) < height / 2;
-    if (inView && point.layer.style.display !== "none") seen.set(`${point.x} ${point.y} ${point.name}`, point);
-    if (seen.size > MOST_NAMES) return byId("names").replaceChildren();
+  const inView = (point) => Math.abs(point.x - view.x) < width / 2 && Math.abs(point.y - view.y) < height / 2;
+  let seen = new Map();
+  for (const layer of pointLayers.filter(({ style }) => style.display !== "none")) {
+    const own = points.filter((point) => point.layer === layer && inView(point));
+    const more = new Map([...seen, ...own.map((point) => [`${point.x} ${point.y} ${point.name}`, point])]);
+    if (more.size <= MOST_NAMES) seen = more;
   }
   const named = [];
   for (const point of seen.values()) {
@@ -77,6 +80,20 @@ function zoom(factor, at) {
     view.y += (at.clientY - box.top - box.height / 2) * (view.pixel - pixel);
   }
   view.pixel = pixel;
+  redraw();
+}
+
+// Centres the view on some marks, and zooms so that they take about half of it.
+function bringIntoView(marks) {
+  const boxes = marks.map((mark) => {
+    const { x = 0, y = 0, width = 0, height = 0 } = points.find((point) => point.mark === mark) ?? mark.getBBox();
+    return [x, y, x + width, y + height];
+  });
+  const [left, top] = [0, 1].map((side) => Math.min(...boxes.map((box) => box[side])));
+  const [right, bottom] = [2, 3].map((side) => Math.max(...boxes.map((box) => box[side])));
+  const needed = 2 * Math.max((right - left) / map.clientWidth, (bottom - top) / map.clientHeight);
+  const pixel = Math.min(Math.max(needed, fittingPixel() / PICKED_ZOOM), fittingPixel());
+  Object.assign(view, { x: (left + right) / 2, y: (top + bottom) / 2, pixel });
   redraw();
 }
 

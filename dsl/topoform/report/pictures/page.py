@@ -32,14 +32,16 @@ def page(result: ResultData) -> bytes:
     answers = with_answers(replace(result, outputs={}, _columns={}))
     title = words.own_headline(result) if not result.violations else None
     scripts = ["page_tables.js"] * bool(result.outputs or answers.outputs or scene)
-    scripts += ["page.js", "page_sheets.js"] * bool(scene) + ["page_alternatives.js"] * (len(plans) > 1)
+    scripts += ["page.js", "page_sheets.js", "page_picking.js"] * bool(scene) + ["page_alternatives.js"] * (
+        len(plans) > 1
+    )
     tiles = result._drawing.tiles or tile_server()
     has_streets = scene is not None and scene.geographic
     script = "".join(map(_resource, [*scripts, "page_streets.js"] if has_streets else scripts))
     parts = [
         f'<header><p class="muted">{_text(result.spec)}</p>',
         f'<h1 class="{escape(result.status)}">{_text(title or words.headline(result))}</h1>',
-        f"{f'<p>{_text(words.headline(result))}</p>' if title else ''}{_facts(result)}</header>",
+        f"{_facts(result, is_brief=bool(title))}</header>",
         _explanation(result, "h2"),
         f'<div class="tables answers">{_tables(answers, "h2", _MOST_PAGE_ROWS)}</div>'
         if answers.outputs
@@ -114,8 +116,12 @@ def _text(text: object) -> str:
     return escape(words.plain(str(text)))
 
 
-def _facts(result: ResultData) -> str:
-    facts = " &middot; ".join(map(_text, [*words.standing(result), *words.effort(result)]))
+def _facts(result: ResultData, is_brief: bool = False) -> str:
+    """The goals, the verdict and the notes. Under a spec's own headline, the model's size is left out."""
+    said = [*words.standing(result), *words.effort(replace(result, size={}) if is_brief else result)]
+    facts = " &middot; ".join(
+        map(_text, [words.headline(result)] * (is_brief and not words.goals(result)) + said)
+    )
     notes = "".join(f'<p class="note">Note: {_text(note)}</p>' for note in result.notes)
     goals = " &middot; ".join(map(_text, words.goals(result)))
     price = "".join(f"<p><strong>{_text(line)}</strong></p>" for line in price_words(result))
@@ -143,7 +149,8 @@ def _tables(result: ResultData, level: str, most: int) -> str:
             size = f"the first {most:,} of {size}; a .csv or .json file has all"
         decimals = {column: words.decimals(rows, column) for column in headings if column in units}
         parts.append(
-            f'<section><{level}>{_text(name)} <small class="muted">{size}</small></{level}>'
+            f'<section data-table="{_text(name)}">'
+            f'<{level}>{_text(name)} <small class="muted">{size}</small></{level}>'
             f"{_table(rows[:most], headings, decimals)}</section>"
         )
     return "".join(parts)
@@ -157,7 +164,10 @@ def _table(
     def cell(value: Cell, column: str) -> str:
         return f"<td{kinds[column]}>{escape(words.measure_text(value, decimals.get(column)))}</td>"
 
-    head = "".join(f"<th{kinds[column]}>{escape(heading)}</th>" for column, heading in headings.items())
+    head = "".join(
+        f'<th{kinds[column]} data-column="{_text(column)}">{escape(heading)}</th>'
+        for column, heading in headings.items()
+    )
     body = "\n".join(
         f"<tr>{''.join(cell(row.get(column), column) for column in headings)}</tr>" for row in rows
     )

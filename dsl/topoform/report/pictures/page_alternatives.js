@@ -6,6 +6,5 @@ document.getElementById("plans").addEventListener("change", ({ target }) => {
     if (part.matches(".tables")) part.hidden = !isShown;
     else part.style.display = isShown && isTicked ? "" : "none";
   }
-  document.getElementById("detail")?.replaceChildren();
   window.dispatchEvent(new Event("resize"));
 });

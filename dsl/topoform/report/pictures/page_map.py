@@ -70,6 +70,9 @@ def map_html(scene: Scene, tiles: TileServer) -> str:
     if any(marks.layer.shape == "points" and marks.layer.altitudes is not None for marks in scene.marks):
         more += ' Click a site for its sheet. <button id="print">Print a sheet for each site</button>'
     return (
+        '<form id="find" role="search"><input id="sought" type="search" list="ids" autocomplete="off" '
+        'aria-label="Find a place by its id" placeholder="Find a place"> <button>Find</button> '
+        '<span id="not-found" class="muted" role="status"></span><datalist id="ids"></datalist></form>'
         '<section class="atlas"><div id="stage">'
         f'<svg id="map" viewBox="0 0 {_WIDTH:g} {height:.3f}" tabindex="0" role="img" '
         f'aria-label="Map of the plan"{scale} data-metres="{int(scene.geographic)}">'
@@ -78,9 +81,9 @@ def map_html(scene: Scene, tiles: TileServer) -> str:
         '<button id="out" title="Zoom out">&minus;</button>'
         '<button id="fit" title="Show all">Fit</button></div>'
         f'{credit}<div id="scale"></div><div id="tip" hidden></div></div>'
-        f'<div id="legend">{"".join(legend)}</div></section>'
+        f'<div id="legend">{"".join(legend)}</div><div id="detail" tabindex="-1"></div></section>'
         f'<p class="muted">{hint}Drag to pan, scroll to zoom, point at anything for its details. '
-        f'Click a row of a table to find it here.{more}</p><div id="detail"></div>'
+        f"Click a row of a table, or press Enter on it, to find it here.{more}</p>"
     )
 
 

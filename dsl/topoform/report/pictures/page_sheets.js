@@ -1,13 +1,21 @@
-// Ties the tables to the map, and makes the profile of a link and the sheet of a site.
+// Makes the profile of a link, the sheet of a site, and the card of any other place.
 const things = [...map.querySelectorAll("[data-ids]")].map((mark) => ({ mark, ids: JSON.parse(mark.dataset.ids) }));
-const rowsOf = (table) => [...table.tBodies[0].rows];
+const isShown = ({ mark }) => (mark.parentNode.dataset.alternative ?? shownPlan()) === shownPlan();
 const isLink = (thing) => thing.ids.length === 2;
+const isSite = (thing) => "mast" in thing.mark.dataset;
+const shownPlan = () => document.querySelector("#plans :checked")?.value ?? "0";
+const siteIds = () => new Set(things.filter((thing) => isSite(thing) && isShown(thing)).map(({ ids }) => ids[0]));
+const sections = () => [...document.querySelectorAll(".tables:not([hidden]) section")];
+const columnsOf = (table) => [...table.tHead.rows[0].cells].map((heading) => heading.dataset.column);
+const cellOf = (row, column) => row.cells[columnsOf(row.closest("table")).indexOf(column)]?.textContent;
+const AIM_COLUMNS = ["azimuth", "back_azimuth", "tilt"];
+const SKETCH = { size: 260, radius: 92, narrowest: 20 }; // a beam of fewer degrees is drawn as a ray
 
-// The text of a row's cells, with both ends of a link that is written `a -- b`.
+// The text of a row's cells, with both ends of a link that is written `a -- b`, and each part of an index.
 function namesIn(row) {
-  const texts = [...row.cells].map((cell) => cell.textContent);
-  const named = texts.filter((_, place) => !row.cells[place].classList.contains("number"));
-  return new Set([...named, ...named.flatMap((text) => text.split(/ -[->] /))]);
+  const named = [...row.cells].filter((cell) => !cell.classList.contains("number")).map((cell) => cell.textContent);
+  const index = cellOf(row, "index")?.split(", ") ?? [];
+  return new Set([...named, ...named.flatMap((text) => text.split(/ -[->] /)), ...index]);
 }
 
 function element(tag, text, ...children) {
@@ -16,18 +24,16 @@ function element(tag, text, ...children) {
   return made;
 }
 
-function pick(row) {
-  for (const old of document.querySelectorAll(".picked")) old.classList.remove("picked");
-  row.classList.add("picked");
-  const names = namesIn(row);
-  const found = things.filter(({ ids }) => ids.every((id) => names.has(id)));
-  for (const { mark } of found) mark.classList.add("picked");
-  if (found.length) explain(found.find(isLink) ?? found.findLast(({ mark }) => "mast" in mark.dataset));
-}
-
-function explain(thing) {
-  const { section, mast } = thing?.mark.dataset ?? {};
-  byId("detail").replaceChildren(...(section ? [profile(thing)] : mast === "" ? [sheet(thing)] : []));
+// Returns an empty picture, and a function that adds a shape to it.
+function drawing(width, height) {
+  const svg = document.createElementNS(map.namespaceURI, "svg");
+  svg.setAttribute("viewBox", `0 0 ${width} ${height}`);
+  const add = (tag, attributes, text) => {
+    const shape = svg.appendChild(document.createElementNS(map.namespaceURI, tag));
+    for (const [name, value] of Object.entries(attributes)) shape.setAttribute(name, value);
+    shape.textContent = text ?? "";
+  };
+  return [svg, add];
 }
 
 function profile({ mark }) {
@@ -38,13 +44,7 @@ function profile({ mark }) {
   const [low, high] = [Math.min(...every) - 2, Math.max(...every) + 2];
   const y = (height) => 170 - (160 * ((height ?? low) - low)) / (high - low);
   const along = (heights) => heights.map((height, k) => `${50 + (540 * k) / (heights.length - 1)},${y(height)}`);
-  const svg = document.createElementNS(map.namespaceURI, "svg");
-  svg.setAttribute("viewBox", "0 0 600 190");
-  const add = (tag, attributes, text) => {
-    const shape = svg.appendChild(document.createElementNS(map.namespaceURI, tag));
-    for (const [name, value] of Object.entries(attributes)) shape.setAttribute(name, value);
-    shape.textContent = text ?? "";
-  };
+  const [svg, add] = drawing(600, 190);
   for (const [kind, heights] of Object.entries({ top, ground })) {
     add("polygon", { class: kind, points: ["50,170", ...along(heights), "590,170"].join(" ") });
   }
@@ -59,36 +59,110 @@ function profile({ mark }) {
   return element("figure", "", svg, element("figcaption", mark.dataset.tip.replaceAll("\n", " · ") + zoneNote));
 }
 
-// Every row that names the site, and the profiles of its links to other sites.
-function sheet({ ids: [site] }) {
-  const page = element("article", "", element("h2", `Site ${site}`));
-  for (const section of document.querySelectorAll(".tables section")) {
-    const table = section.querySelector("table");
-    const rows = rowsOf(table).filter((row) => namesIn(row).has(site));
-    if (!rows.length) continue;
-    const body = element("tbody", "", ...rows.map((row) => row.cloneNode(true)));
-    const title = section.firstChild.firstChild.textContent;
-    page.append(element("h3", title), element("table", "", table.tHead.cloneNode(true), body));
-  }
-  const joins = ({ ids, mark }) => mark.dataset.section && ids.includes(site) && ids.every((id) => sites.has(id));
-  page.append(...things.filter(joins).map(profile));
-  return page;
+// The rows of the table `aims` as seen from above, each numbered as in the table.
+function sketch(rows) {
+  const [svg, add] = drawing(SKETCH.size, SKETCH.size);
+  const middle = SKETCH.size / 2;
+  const at = (degrees, share) => {
+    const turn = (degrees * Math.PI) / 180;
+    return [middle + share * SKETCH.radius * Math.sin(turn), middle - share * SKETCH.radius * Math.cos(turn)];
+  };
+  add("circle", { class: "compass", cx: middle, cy: middle, r: SKETCH.radius });
+  add("text", { x: middle, y: 10, "text-anchor": "middle" }, "true north");
+  rows.forEach((row, place) => {
+    const [azimuth, beam] = ["azimuth", "beam"].map((column) => Number(cellOf(row, column)));
+    const isRay = !(beam >= SKETCH.narrowest);
+    if (Number.isNaN(azimuth)) {
+      add("circle", { class: "zone", cx: middle, cy: middle, r: 0.3 * SKETCH.radius });
+    } else if (isRay) {
+      add("polyline", { class: "beam", points: [at(0, 0), at(azimuth, 1)].join(" ") });
+    } else {
+      const rim = [...Array(25).keys()].map((step) => at(azimuth + beam * (step / 24 - 0.5), 0.75));
+      add("polygon", { class: "zone wedge", points: [at(0, 0), ...rim].join(" ") });
+    }
+    const [x, y] = Number.isNaN(azimuth) ? at(180, 0.18) : at(azimuth, isRay ? 1.14 : 0.55);
+    add("text", { class: "number", x, y: y + 4, "text-anchor": "middle" }, place + 1);
+  });
+  const figure = element("figure", "", svg);
+  figure.className = "sketch";
+  return figure;
 }
 
-const sites = new Map(things.filter(({ mark }) => "mast" in mark.dataset).map((thing) => [thing.ids[0], thing]));
-for (const table of document.querySelectorAll(".tables table")) {
-  table.tBodies[0].addEventListener("click", (event) => pick(event.target.closest("tr")));
+// A copy of some rows of a table, without the columns `hidden` and those that are empty in all of them.
+function excerpt(section, rows, hidden, isNumbered = false) {
+  const table = section.querySelector("table");
+  const kept = columnsOf(table).map(
+    (column, place) => !hidden.includes(column) && rows.some((row) => row.cells[place].textContent !== "-"),
+  );
+  const copy = (row, tag, number) => {
+    const cells = [...row.cells].filter((_, place) => kept[place]).map((cell) => cell.cloneNode(true));
+    for (const cell of cells) cell.removeAttribute("tabindex");
+    return element("tr", "", ...(isNumbered ? [element(tag, number)] : []), ...cells);
+  };
+  const head = element("thead", "", copy(table.tHead.rows[0], "th", ""));
+  const body = element("tbody", "", ...rows.map((row, place) => copy(row, "td", place + 1)));
+  const holder = element("div", "", element("table", "", head, body));
+  holder.className = "excerpt";
+  return holder;
 }
-let pressed = null;
-map.addEventListener("pointerdown", (event) => (pressed = event));
-map.addEventListener("pointerup", (event) => {
-  if (!pressed || Math.hypot(event.clientX - pressed.clientX, event.clientY - pressed.clientY) > 4) return;
-  const mark = marksAt(event).find(({ dataset }) => dataset.section || "mast" in dataset);
-  explain(things.find((thing) => thing.mark === mark));
-});
-byId("print")?.addEventListener("click", () => {
-  byId("sheets").replaceChildren(...[...sites.values()].map(sheet));
+
+const rowsOf = (section) => [...section.querySelector("tbody").rows];
+
+// Every row that names a place.
+function rowsNaming(id) {
+  return sections().flatMap((section) => {
+    const rows = rowsOf(section).filter((row) => namesIn(row).has(id));
+    return rows.length ? [element("h3", section.dataset.table), excerpt(section, rows, [])] : [];
+  });
+}
+
+// Where a spec has the table `aims`, a sheet has no aim but those, as others may be from a link's far end.
+function rowsOnRoof(site, aims) {
+  const own = (section) => rowsOf(section).filter((row) => cellOf(row, "site") === site);
+  const parts = [];
+  if (own(aims).length) {
+    const title = element("h3", `Aims and settings. Every azimuth and tilt is from ${site}, and from true north`);
+    parts.push(title, sketch(own(aims)), excerpt(aims, own(aims), ["site"], true));
+  }
+  const others = sections().filter((section) => section !== aims && own(section).length);
+  for (const section of others.sort((one, other) => own(one).length - own(other).length)) {
+    parts.push(element("h3", section.dataset.table), excerpt(section, own(section), ["site", ...AIM_COLUMNS]));
+  }
+  return parts;
+}
+
+function sheet(site) {
+  const aims = sections().find((section) => section.dataset.table === "aims");
+  const hasAims = aims && ["site", "azimuth"].every((name) => columnsOf(aims.querySelector("table")).includes(name));
+  const sites = siteIds();
+  const links = things.filter(
+    (thing) => thing.mark.dataset.section && isShown(thing) && thing.ids.includes(site) && thing.ids.every((id) => sites.has(id)),
+  );
+  const rows = hasAims ? rowsOnRoof(site, aims) : rowsNaming(site);
+  return element("article", "", element("h2", `Site ${site}`), ...rows, ...links.map(profile));
+}
+
+function card(id) {
+  const links = things.filter((thing) => thing.mark.dataset.section && isShown(thing) && thing.ids.includes(id));
+  const tips = things.filter((thing) => !isLink(thing) && isShown(thing) && thing.ids[0] === id);
+  const facts = tips.map(({ mark }) => element("p", mark.dataset.tip.replaceAll("\n", " · ")));
+  const rows = rowsNaming(id);
+  return element("article", "", element("h2", id), ...(rows.length ? rows : facts), ...links.map(profile));
+}
+
+// Each sheet stands in a table of one cell, as a browser repeats a table's head on every page.
+function printSheets(sites) {
+  const today = new Date();
+  const date = [today.getFullYear(), today.getMonth() + 1, today.getDate()].map((part) => String(part).padStart(2, "0"));
+  const spec = document.querySelector("header p").textContent;
+  const framed = (site) => {
+    const head = element("thead", "", element("tr", "", element("th", `Site ${site} · ${spec} · printed ${date.join("-")}`)));
+    return element("table", "", head, element("tbody", "", element("tr", "", element("td", "", sheet(site)))));
+  };
+  byId("sheets").replaceChildren(...sites.map(framed));
   document.body.classList.add("sheets");
   window.print();
-});
+}
+
+byId("print")?.addEventListener("click", () => printSheets([...siteIds()]));
 window.addEventListener("afterprint", () => document.body.classList.remove("sheets"));

@@ -29,9 +29,10 @@ from topoform.result import Result
 from topoform.run.cores import around_plans
 from topoform.run.course import run_job
 from topoform.run.goals import Goal, at_value, goals_of, hold, span_of, values_at
+from topoform.run.hints import holding
 from topoform.run.job import Job
 from topoform.run.judging.steps import PENALTIES
-from topoform.run.plans.inquiry import Inquiry, allowance, holding, inquiring
+from topoform.run.plans.inquiry import Inquiry, allowance, inquiring
 from topoform.run.plans.replanning import keeping, solve_from_plan, with_changes
 from topoform.run.session import Session
 from topoform.solve.clock import OutOfTime, TimeSlice, relative_gap

@@ -4,22 +4,15 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
-
-from topoform.compile.evaluate.context import Context
-from topoform.compile.model import Owner
-from topoform.compile.plans.placing import placed
-from topoform.compile.values.base import take
 from topoform.data.plans.reading import PlanReader
 from topoform.errors import UsageError, suggestion
 from topoform.language.check.plan_shapes import Shape, plan_shapes
 from topoform.language.syntax import tree as t
-from topoform.model.linear import Linear
 from topoform.model.plans import Plan
 from topoform.plugin.backend import Capability
 from topoform.result import Result
@@ -105,28 +98,3 @@ def allowance(within: str | float) -> t.Allowance:
         raise UsageError(f"`--within` cannot be `{text}`", help="give a share such as `5%`, or an amount")
     span = span_of(f"within {text}")
     return t.Allowance(span, t.Number(span, amount), text.endswith("%"))
-
-
-def holding(
-    name: str, plans: Sequence[Plan], names: Collection[str], only_on: bool = False
-) -> Callable[[Context], None]:
-    """Return what adds a rule `name` to a model: each column on which the plans agree keeps its value.
-
-    It covers the variables `names`. With `only_on`, a column that is 0 in the plans stays free.
-    """
-    owner = Owner(name, span_of(name), "require")
-
-    def extend(context: Context) -> None:
-        model = context.model
-        assert model is not None
-        first, *others = (placed(context, plan, names).admissible for plan in plans)
-        is_held = np.all([first == other for other in (first, *others)], axis=0) & (
-            (first != 0) | (not only_on)
-        )
-        for block in list(model.column_blocks):
-            if len(own := np.flatnonzero(is_held[block.positions])):
-                excess = Linear.variables(block.first + own) - first[block.first + own]
-                model.locks.add(excess, "==")
-                model.add_rows(name, owner, [take(key, own) for key in block.keys], excess, "==")
-
-    return extend

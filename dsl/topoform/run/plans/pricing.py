@@ -18,8 +18,9 @@ from topoform.report.text import number
 from topoform.result import Result
 from topoform.run import typed
 from topoform.run.goals import Goal, goals_of
+from topoform.run.hints import holding
 from topoform.run.judging.starting import changes_goal, misfit_note
-from topoform.run.plans.inquiry import Inquiry, holding, inquiring
+from topoform.run.plans.inquiry import Inquiry, inquiring
 from topoform.run.plans.replanning import with_changes
 from topoform.run.session import Session
 from topoform.solve.clock import relative_gap

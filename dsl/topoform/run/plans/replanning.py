@@ -10,8 +10,9 @@ from topoform.language.syntax import tree as t
 from topoform.model.plans import changes_between
 from topoform.result import Result
 from topoform.run.goals import goals_of
+from topoform.run.hints import holding
 from topoform.run.judging.starting import changes_goal, misfit_note
-from topoform.run.plans.inquiry import Inquiry, allowance, holding, inquiring
+from topoform.run.plans.inquiry import Inquiry, allowance, inquiring
 from topoform.run.session import Session
 from topoform.solve.options import Options
 
