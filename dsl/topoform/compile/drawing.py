@@ -4,24 +4,40 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from topoform.compile.evaluate.context import Context
+from topoform.compile.evaluate.frame import UNIT
+from topoform.compile.evaluate.loops import run_loop
 from topoform.compile.plans.violations import Violation
 from topoform.compile.tables import Table, as_rows, cells, evaluated, noting_faults
-from topoform.compile.values.base import Ids, Tuples, Value, concatenate, stands_for_tuples, take, unpacked
+from topoform.compile.values.base import (
+    Ids,
+    Tuples,
+    Value,
+    concatenate,
+    labels,
+    stands_for_tuples,
+    take,
+    unpacked,
+)
 from topoform.compile.values.unions import moved, parts_of
 from topoform.data.positions import Positions
 from topoform.data.values import Domain
+from topoform.errors import TopoformError
+from topoform.language.check.rules import subsets_clause
 from topoform.language.check.types import Member
 from topoform.language.syntax import tree as t
 from topoform.model.result import FAULT_COLOUR, Drawing, Layer, Section
 
 if TYPE_CHECKING:
     from topoform.data.geo import Profile
+
+_FEW_ROWS = 6  # of a rule, for its places to count as at fault when a reason names no row
 
 
 @dataclass(frozen=True)
@@ -51,7 +67,7 @@ def drawing_without_plan(context: Context, reasons: Sequence[Mapping[str, Any]])
         for name, domain in zip(names, placed_domains, strict=True)
     ]
     for name, domain in zip(names, placed_domains, strict=True):
-        named = {each for reason in reasons for each in _named_ids(reason, Member(domain.name).noun)}
+        named = {each for reason in reasons for each in _named_ids(context, reason, Member(domain.name).noun)}
         if len(index := np.flatnonzero([each in named for each in domain.ids])):
             sketches.append(_Sketch(f"{name} at fault", "points", "strong", [Ids(domain, index)], {}))
     picture = _drawing_of(context, sketches)
@@ -61,9 +77,14 @@ def drawing_without_plan(context: Context, reasons: Sequence[Mapping[str, Any]])
     return replace(picture, layers=layers)
 
 
-def _named_ids(reason: Mapping[str, Any], noun: str) -> list[str]:
+def _named_ids(context: Context, reason: Mapping[str, Any], noun: str) -> list[str]:
     """List what indexes a reason's rows, as in `covered[t2]`, and what its words name, as in "sites a, b"."""
     indices = [row.partition("[")[2].removesuffix("]") for row in reason.get("rows", [])]
+    rules = [rule for rule in context.checked.all(t.Rule) if rule.name == reason.get("rule") and not indices]
+    for rule in (rule for rule in rules if not subsets_clause(rule)):  # it is at fault as a whole
+        with suppress(TopoformError):  # its index may use the value of a `search`
+            loop = run_loop(context, rule.index, UNIT, keyed=True)
+            indices = labels(loop.keys, np.arange(loop.frame.size)) if loop.frame.size <= _FEW_ROWS else []
     listed = re.findall(rf"\b(?:{re.escape(noun)}|node)s? \(?([^\s,;)]+(?:, [^\s,;)]+)*)", reason["message"])
     return [*indices, *(each for text in (*indices, *listed) for each in text.split(", "))]
 

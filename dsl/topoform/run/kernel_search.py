@@ -42,7 +42,7 @@ _IDLE_ON_KERNELS: tuple[Named, ...] = ROOT, TREE, RINS, FewFacilities, LocalSear
 
 @dataclass(frozen=True)
 class KernelParameters:
-    least_items: int = parameter(12, "in all lazy sets; with fewer, the model is written out whole")
+    least_items: int = parameter(40, "in all lazy sets; with fewer, the model is written out whole")
     relaxation_share: float = parameter(0.3, "of the time, for the relaxation", 0.001, 1)
     relaxation_seconds: float = parameter(120.0, "the most that it may take, once it has a plan")
     goal_share: float = parameter(0.9, "of the time that is left, for a goal that others follow", 0.001, 1)
@@ -151,6 +151,7 @@ class _KernelSearch:
             findings.record_bound(goal, self.relaxed[position].bound)
         kernel = Kernel.empty(self.sets).with_plans([*_plan_of(findings), *proposed])
         seconds, outside = parameters.first_seconds, float(parameters.first_outside)
+        largest = max(len(each.items) for each in self.sets)
         while not (goal.proven or clock.over() or (share.over() and findings.plan is not None)):
             before = goal.value
             seconds = seconds if findings.plan is None else min(seconds, share.remaining)
@@ -161,10 +162,10 @@ class _KernelSearch:
             if goal.value != before and before is not None and clock.remaining < math.inf:
                 kernel = Kernel.empty(self.sets).with_plans(_plan_of(findings))
             elif before is not None or goal.value is None:
-                seconds, outside = seconds * parameters.growth, outside * parameters.growth
+                seconds, outside = seconds * parameters.growth, min(outside * parameters.growth, largest)
             if findings.plan is not None and parameters.proposal_share * seconds > share.remaining:
                 break
-            is_free = findings.plan is None or outside >= max(len(each.items) for each in self.sets)
+            is_free = findings.plan is None or outside >= largest
             if added := self._propose_additions(
                 kernel, position, parameters.proposal_share * seconds, round(outside)
             ):
@@ -178,6 +179,8 @@ class _KernelSearch:
                 return kernel.context(self.context, math.inf)
             if is_free:
                 findings.record_bound(goal, found.goals[0].bound)
+            elif found.goals[0].proven and found.goals[0].value == goal.value:
+                outside = largest  # so few new items gain nothing, so the next proposal gives a bound
             kernel = kernel.with_plans(plans := _plan_of(found))
             self.job.hints[:] = plans
             _log.info("a proposal with %s more gives %s", outside, found.goals[0].value)

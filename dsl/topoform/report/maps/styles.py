@@ -67,7 +67,9 @@ def layer_styles(layers: Sequence[Layer], on_terrain: bool = False) -> list[Styl
             colour = MUTED
         else:
             rank = coloured[layer.alternative]
-            colour = _DARKS[rank % len(_DARKS)] if groups else nth_colour(rank)
+            colour = (
+                _DARKS[0 if layer.style == "strong" else rank % len(_DARKS)] if groups else nth_colour(rank)
+            )
             coloured[layer.alternative] += 1
         rows = layer.details or [{}] * len(layer.ids)
         crowding = max(0.35, min(1.0, (_ROOMY / max(len(layer.ids), 1)) ** 0.27))

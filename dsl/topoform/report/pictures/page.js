@@ -45,10 +45,11 @@ function drawScale() {
 // Whole layers are named, from the top down, while few of their points are in view. No name overlaps another.
 function drawNames(width, height) {
   const inView = (point) => Math.abs(point.x - view.x) < width / 2 && Math.abs(point.y - view.y) < height / 2;
-  let seen = new Map();
+  const keyed = (point) => [`${point.x} ${point.y} ${point.name}`, point];
+  let seen = new Map(points.filter(({ mark }) => mark.classList.contains("picked")).map(keyed));
   for (const layer of pointLayers.filter(({ style }) => style.display !== "none")) {
     const own = points.filter((point) => point.layer === layer && inView(point));
-    const more = new Map([...seen, ...own.map((point) => [`${point.x} ${point.y} ${point.name}`, point])]);
+    const more = new Map([...seen, ...own.map(keyed)]);
     if (more.size <= MOST_NAMES) seen = more;
   }
   const named = [];

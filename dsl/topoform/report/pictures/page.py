@@ -120,7 +120,11 @@ def _facts(result: ResultData, is_brief: bool = False) -> str:
     """The goals, the verdict and the notes. Under a spec's own headline, the model's size is left out."""
     said = [*words.standing(result), *words.effort(replace(result, size={}) if is_brief else result)]
     facts = " &middot; ".join(
-        map(_text, [words.headline(result)] * (is_brief and not words.goals(result)) + said)
+        map(
+            _text,
+            [words.headline(result)] * (is_brief and (result.violations == [] or not words.goals(result)))
+            + said,
+        )
     )
     notes = "".join(f'<p class="note">Note: {_text(note)}</p>' for note in result.notes)
     goals = " &middot; ".join(map(_text, words.goals(result)))

@@ -43,7 +43,7 @@ function closeDetail() {
   (row ?? map).focus();
 }
 
-const placesNamed = (id) => things.filter((thing) => isShown(thing) && !isLink(thing) && thing.ids[0] === id);
+const placesNamed = (id) => things.filter((thing) => isShown(thing) && "name" in thing.mark.dataset && thing.ids[0] === id);
 
 function pickRow(row) {
   const names = namesIn(row);
@@ -100,7 +100,7 @@ map.addEventListener("pointerup", (event) => {
   showPicked(thing ? (isLink(thing) ? [thing] : placesNamed(thing.ids[0])) : [], thing);
 });
 
-const placeIds = [...new Set(things.filter((thing) => !isLink(thing)).map(({ ids }) => ids[0]))];
+const placeIds = [...new Set(things.filter(({ mark }) => "name" in mark.dataset).map(({ ids }) => ids[0]))];
 byId("ids").append(...placeIds.map((id) => Object.assign(document.createElement("option"), { value: id })));
 byId("find").addEventListener("submit", (event) => {
   event.preventDefault();

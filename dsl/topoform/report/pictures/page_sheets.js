@@ -108,11 +108,21 @@ function excerpt(section, rows, hidden, isNumbered = false) {
 
 const rowsOf = (section) => [...section.querySelector("tbody").rows];
 
+// One row as a list of its headings and cells, which fits a narrow screen.
+function listed(section, row) {
+  const headings = [...section.querySelector("thead").rows[0].cells];
+  const pairs = headings.flatMap((heading, place) =>
+    row.cells[place].textContent === "-" ? [] : [element("dt", heading.textContent), element("dd", row.cells[place].textContent)],
+  );
+  return element("dl", "", ...pairs);
+}
+
 // Every row that names a place.
-function rowsNaming(id) {
+function rowsNaming(id, listsOne = false) {
   return sections().flatMap((section) => {
     const rows = rowsOf(section).filter((row) => namesIn(row).has(id));
-    return rows.length ? [element("h3", section.dataset.table), excerpt(section, rows, [])] : [];
+    if (!rows.length) return [];
+    return [element("h3", section.dataset.table), listsOne && rows.length === 1 ? listed(section, rows[0]) : excerpt(section, rows, [])];
   });
 }
 
@@ -146,7 +156,7 @@ function card(id) {
   const links = things.filter((thing) => thing.mark.dataset.section && isShown(thing) && thing.ids.includes(id));
   const tips = things.filter((thing) => !isLink(thing) && isShown(thing) && thing.ids[0] === id);
   const facts = tips.map(({ mark }) => element("p", mark.dataset.tip.replaceAll("\n", " · ")));
-  const rows = rowsNaming(id);
+  const rows = rowsNaming(id, true);
   return element("article", "", element("h2", id), ...(rows.length ? rows : facts), ...links.map(profile));
 }
 
