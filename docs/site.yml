@@ -13,6 +13,6 @@ nav:
   - gallery.md
   - Writing specs: [language.md, convex.md, library.md, editors.md, solving.md]
   - Bundled specs: [isp.md, backbone.md, power.md, mobile.md, classic.md]
-  - Data and results: [data.md, line-of-sight.md, outputs.md, workbench.md, sweeps.md]
+  - Data and results: [data.md, line-of-sight.md, outputs.md, plans.md, workbench.md, sweeps.md]
   - Solvers and plugins: [backends.md, plugin-tutorial.md, hooks.md]
   - Inside: [performance.md, architecture.md, glossary.md, contributing.md]

@@ -5,7 +5,7 @@ from functools import cached_property
 from pathlib import Path
 from statistics import fmean, geometric_mean, median
 
-from tests.bench import city, convex, editor, others, printed, sight, town, workers
+from tests.bench import city, convex, editor, others, plans, printed, sight, town, workers
 from tests.bench import instances as make
 from tests.bench.harness import measure, measure_alone, nonzeros, optimum, plan, require_agreement
 
@@ -305,6 +305,18 @@ class Comparisons:
                     f"cost {cost['value']:,.0f}, bound {cost['bound'] or 0:,.0f}"
                 )
             yield work, f"{seconds:.0f} s, {megabytes:.0f} MB", "its own bounds", result
+
+    def air(self):
+        if not self.quick:
+            yield measure_alone(town.on_air, self.shared)
+            yield measure_alone(town.backhaul, self.shared)
+            yield measure_alone(town.from_footprints, self.shared)
+
+    def plans(self):
+        yield measure_alone(plans.alternatives, 12 if self.quick else 200)
+        if not self.quick:
+            yield measure_alone(plans.mesh, self.shared)
+            yield from measure_alone(plans.town_rows, self.shared)
 
     def convex(self):
         yield from convex.rows(self.shared, self.quick)

@@ -17,8 +17,9 @@ from tests.bench.harness import CAP, require_agreement, timed, wait_for_kernels
 HEADINGS = ["part", "case", "with it", "without it", "change"]
 LIMIT = 6.0  # seconds for each run
 LONG_LIMITS = {"bilbao": 30.0, "broadcast-60": 20.0, "one-way-1000": 10.0, "few-links-1000": 10.0}
+LONG_LIMITS |= {"bilbao-channels": 60.0, "bilbao-3000-homes": 30.0}
 # With one thread, the heuristics of so large a case would get no turn within its limit.
-TWO_THREADS = {"bilbao", "one-way-1000", "few-links-1000"}
+TWO_THREADS = {"bilbao", "bilbao-channels", "bilbao-3000-homes", "one-way-1000", "few-links-1000"}
 TWO_THREADS |= {"colouring-le450", "frequency-celar2", "spacing-celar2"}  # for CP-SAT
 LOADING_SECONDS = 0.1  # a run that spends longer on loading compiled loops is timed once more
 
@@ -49,6 +50,8 @@ OWN_CASES = {
     "terrain=../data/elevation/bilbao_terrain.tif buildings=../data/elevation/bilbao_building_heights.tif "
     "radios=../planner/radios.csv rates=../planner/rates.csv mast=4 max_hops=4 share=0.95",
 }
+OWN_CASES["bilbao-channels"] = f"{OWN_CASES['bilbao']} channels=../planner/channels.csv separation=10"
+OWN_CASES["bilbao-3000-homes"] = OWN_CASES["bilbao"].replace("homes.csv", "homes-large.csv")
 # Each part, and cases of several kinds on which it runs.
 PARTS = {
     "core": "power-300 few-links-300-3",
@@ -107,6 +110,9 @@ PARTS = {
     "clarabel": "fair-germany50-log free-drones-24",
     "continuous-model": "water-filling",
     "cones": "free-drones-24-scip",
+    "knapsack": "bilbao-3000-homes",
+    "working-sets": "bilbao-channels",
+    "sub-mip-on-few-items": "bilbao-channels",
 }
 NAMES_IN_STATS = {"lp": "root"}  # its time is counted where it is called
 QUICK_PARTS = {"presolve": "power-20", "patterns": "power-20"}

@@ -154,11 +154,11 @@ def test_every_figure_under_interference(tmp_path, seed, settings):
         (tmp_path / "wall.asc").write_text(WALL, "utf-8")
         inputs["buildings"] = f"{tmp_path / 'wall.asc'},missing=0"
     result = bundled("backbone/isp").solve(
-        topoform.Options(parameters={"kernel-search.least_items": 1}), **inputs
+        topoform.Options(parameters={"working-sets.least_items": 1}), **inputs
     )
-    assert result.status == "optimal" and "kernel search" in parts_used(result)
+    assert result.status == "optimal" and "working sets" in parts_used(result)
     assert max(check(result, inputs)) > 1  # interference has cost some receiver a decibel
-    whole = bundled("backbone/isp").solve(topoform.Options(without_parts="kernel-search"), **inputs)
+    whole = bundled("backbone/isp").solve(topoform.Options(without_parts="working-sets"), **inputs)
     assert [goal["value"] for goal in result.objectives] == approx(
         [goal["value"] for goal in whole.objectives]
     )

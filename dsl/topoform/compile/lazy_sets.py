@@ -1,7 +1,7 @@
 """Lazy sets, `let NAME = lazy(SET, VARIABLE)`, and the models in which they hold only some of their items.
 
-The items that they hold are a *kernel*. If no other item may be in use, each plan of that model is a plan of
-the spec. If any may, the model is a relaxation.
+The items that they hold are a *working set*. If no other item may be in use, each plan of that model is a
+plan of the spec. If any may, the model is a relaxation.
 """
 
 from __future__ import annotations
@@ -14,14 +14,14 @@ import numpy as np
 
 from topoform.arrays import Array
 from topoform.compile.evaluate.context import Context
-from topoform.compile.model import Owner, block_at
+from topoform.compile.model import Owner
 from topoform.compile.plans.storing import shapes_of
 from topoform.compile.values.base import Value, joined, take, unpacked
 from topoform.compile.values.cells import keys_like
 from topoform.compile.values.keys import KeyIndex
 from topoform.compile.values.sets import Sets
 from topoform.language.syntax import tree as t
-from topoform.model.facts import KernelItems
+from topoform.model.facts import WorkingItems
 from topoform.model.plans import Plan
 from topoform.plugin.parts import ConstraintHandler
 
@@ -57,24 +57,24 @@ def lazy_sets(context: Context) -> list[LazySet]:
 
 
 @dataclass(frozen=True)
-class Kernel:
+class WorkingSet:
     """For each lazy set, a mask of the items that it holds."""
 
     masks: Mapping[LazySet, Array]
 
     @classmethod
-    def empty(cls, sets: Sequence[LazySet]) -> Kernel:
+    def empty(cls, sets: Sequence[LazySet]) -> WorkingSet:
         return cls({each: np.zeros(len(each.items), dtype=bool) for each in sets})
 
     @classmethod
-    def of_plans(cls, context: Context, plans: Sequence[Plan]) -> Kernel | None:
+    def of_plans(cls, context: Context, plans: Sequence[Plan]) -> WorkingSet | None:
         """Return the items that some plans use, or None unless they say that of a lazy set."""
         sets = [each for each in lazy_sets(context) if all(each.variable in plan for plan in plans)]
         return cls.empty(sets).with_plans(plans) if sets else None
 
-    def with_plans(self, plans: Sequence[Plan]) -> Kernel:
-        """Return this kernel with the items that some plans use."""
-        return Kernel(
+    def with_plans(self, plans: Sequence[Plan]) -> WorkingSet:
+        """Return this working set with the items that some plans use."""
+        return WorkingSet(
             {each: np.any([mask, *map(each.used_by, plans)], axis=0) for each, mask in self.masks.items()}
         )
 
@@ -87,7 +87,7 @@ class Kernel:
         return all(mask.all() for mask in self.masks.values())
 
     def context(self, context: Context, most_outside: float = 0.0) -> Context:
-        """Return the spec on this kernel. A plan may use `most_outside` other items of each set."""
+        """Return the spec on this working set. A plan may use `most_outside` other items of each set."""
         held = {
             each.let.name: Sets.single(take(each.items, np.flatnonzero(mask)))
             for each, mask in self.masks.items()
@@ -97,16 +97,16 @@ class Kernel:
 
 @dataclass
 class _ItemColumns(ConstraintHandler):
-    """States which columns belong to which item of a kernel."""
+    """States which columns belong to which item of a working set."""
 
     name: str
-    fact: KernelItems
+    fact: WorkingItems
 
-    def facts(self) -> Iterator[KernelItems]:
+    def facts(self) -> Iterator[WorkingItems]:
         yield self.fact
 
 
-def _item_columns(context: Context, each: LazySet) -> KernelItems:
+def _item_columns(context: Context, each: LazySet) -> WorkingItems:
     """Gather the columns of the integer variables whose index begins with an item of the lazy set."""
     assert context.model is not None
     held, none = joined([context.fixed[each.let.name].members]), np.zeros(0, dtype=np.int64)
@@ -117,7 +117,7 @@ def _item_columns(context: Context, each: LazySet) -> KernelItems:
             block = next(block for block in context.model.column_blocks if block.owner.span == var.span)
             columns.append(block.positions)
             items.append(KeyIndex(held.slots).find(joined(block.keys).slots[: len(held.slots)]))
-    return KernelItems(np.concatenate(columns), np.concatenate(items))
+    return WorkingItems(np.concatenate(columns), np.concatenate(items))
 
 
 def limit_outside(context: Context) -> None:
@@ -145,8 +145,6 @@ def limit_outside(context: Context) -> None:
                 "<=",
             )
         elif len(outside):
-            block = block_at(model.column_blocks, outside.columns[0])
-            at = next(at for at, other in enumerate(model.column_blocks) if other is block)
-            model.column_blocks[at] = replace(
-                block, upper=np.where(np.isin(block.positions, outside.columns), 0.0, block.upper)
-            )
+            at, block = next(pair for pair in enumerate(model.column_blocks) if pair[1].name == each.variable)
+            upper = np.where(np.isin(block.positions, outside.columns), 0.0, block.upper)
+            model.column_blocks[at] = replace(block, upper=upper)

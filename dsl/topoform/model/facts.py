@@ -231,7 +231,7 @@ class HelperColumns:
 
 
 @dataclass(frozen=True, eq=False)
-class KernelItems:
+class WorkingItems:
     """The integer columns of the variables that one lazy set indexes, such as each sector's channel."""
 
     columns: Array

@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from topoform.compile.evaluate.context import Context
-from topoform.compile.lazy_sets import Kernel
+from topoform.compile.lazy_sets import WorkingSet
 from topoform.compile.lower import reductions
 from topoform.compile.near_pairs import judge
 from topoform.compile.near_pairs.all_pairs import AllPairs
@@ -58,9 +58,9 @@ CORE = CoreReformulation()
 
 
 def around_plans(job: Job, context: Context, plans: Sequence[Plan]) -> Context:
-    """Return the spec on a kernel or a core that has all that some plans use, or else the spec as it is."""
-    if (kernel := Kernel.of_plans(context, plans)) is not None:
-        return kernel.context(context)
+    """Return the spec on a working set or a core that has all that some plans use, or else as it is."""
+    if (working := WorkingSet.of_plans(context, plans)) is not None:
+        return working.context(context)
     if (
         isinstance(context, Subgraph)
         or context.checked.only(t.Search)

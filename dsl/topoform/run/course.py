@@ -8,7 +8,7 @@ from topoform.run.bisection import bisect
 from topoform.run.cores import CORE
 from topoform.run.goals import at_value
 from topoform.run.job import Job
-from topoform.run.kernel_search import solve_on_kernels
+from topoform.run.working_sets import solve_on_working_sets
 from topoform.solve.search.subproblem import NotApplicable
 
 
@@ -19,7 +19,7 @@ def run_job(job: Job, context: Context) -> None:
         from topoform.run.judging.starting import start_from
 
         start_from(job, context, job.start)
-    if ended := solve_on_kernels(job, context):
+    if ended := solve_on_working_sets(job, context):
         context = ended
     elif not _ends_on_a_core(job, context):
         _solve_as_written(job, context)

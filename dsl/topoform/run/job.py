@@ -117,7 +117,7 @@ class Job:
         """Lower and solve the goal at `position`, and record a verdict if it is infeasible or unbounded.
 
         `carried_cuts` passes cuts from one goal to the next. With `full_bound`, the model is a core's or
-        a kernel's: its own dual bound then only ends the search, and the user is given that of `full_bound`.
+        a working set's: its own bound then only ends the search, and the user is given that of `full_bound`.
         """
         findings, gap = self.findings, self.solver.options.gap
         goal = findings.goals[position]

@@ -15,10 +15,10 @@ from topoform.plugin.language import GraphConstraint
 from topoform.plugin.registry import Registry
 from topoform.run.cores import CORE_BOUND, CoreReformulation
 from topoform.run.judging.steps import PENALTIES, REPAIR
-from topoform.run.kernel_search import KERNEL_SEARCH
 from topoform.run.narrowing import NARROWING
 from topoform.run.near_plan import NEAR_PLAN
 from topoform.run.trimming import TRIMMING
+from topoform.run.working_sets import WORKING_SETS
 from topoform.solve import built_in
 from topoform.solve.completion import POLISHING
 from topoform.solve.convex.clarabel import CLARABEL
@@ -45,7 +45,7 @@ _STEPS = [
         TRIMMING,
         CoreReformulation,
         CORE_BOUND,
-        KERNEL_SEARCH,
+        WORKING_SETS,
         NARROWING,
         NEAR_PLAN,
         REPAIR,

@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from topoform.arrays import Array
-from topoform.model.facts import KernelItems
+from topoform.model.facts import WorkingItems
 from topoform.model.problem import Problem
 from topoform.plugin.parameters import parameter
 from topoform.plugin.parts import Heuristic, Search, Timing
@@ -118,21 +118,21 @@ class FewFacilities(_Neighbourhood):
 
 
 class FewItems(_Neighbourhood):
-    """Frees a few items of a kernel. The others keep their own variables, which settles most of the logic."""
+    """Frees a few items of a working set. The others keep their variables, which settles most logic."""
 
     name = "sub-MIP on few items"
     parameters = NeighbourhoodParameters(first_size=6)
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        facts, none = problem.facts(KernelItems), np.zeros(0, dtype=np.int64)
+        facts, none = problem.facts(WorkingItems), np.zeros(0, dtype=np.int64)
         self._columns = np.concatenate([none, *(fact.columns for fact in facts)])
         items = np.concatenate([none, *(fact.items * len(facts) + at for at, fact in enumerate(facts))])
         distinct, self._items = np.unique(items, return_inverse=True)
         self._full_size = len(distinct)
 
     def why_not(self, problem: Problem) -> str | None:
-        return None if self._full_size else "no variable is indexed by a kernel"
+        return None if self._full_size else "no variable is indexed by a working set"
 
     def fixings(self, search: Search) -> tuple[Array, Array] | None:
         """Fix the columns of all but a few items, which are drawn at random."""

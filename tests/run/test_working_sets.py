@@ -1,4 +1,4 @@
-"""Lazy sets: the kernel search against the model written out whole."""
+"""Lazy sets: working sets against the model written out whole."""
 
 import numpy as np
 import pytest
@@ -22,7 +22,7 @@ minimize cost: sum(i.cost * used[i] for i in masts)
 then maximize east: sum(round(i.x) * used[i] for i in masts)
 """
 HURRIED = {
-    "parameters": {"kernel-search.first_outside": 1, "kernel-search.least_items": 1},
+    "parameters": {"working-sets.first_outside": 1, "working-sets.least_items": 1},
     "without_parts": ["heuristics"],
 }
 
@@ -37,14 +37,14 @@ def masts(seed):
 @pytest.mark.parametrize(("slots", "wanted"), [(1, 3), (2, 7), (1, 9)])
 def test_the_same_optimum_or_verdict_as_the_whole_model(seed, slots, wanted):
     inputs = {"masts": masts(seed), "slots": slots, "wanted": wanted}
-    whole = solve(MASTS, {"without_parts": ["kernel-search"]}, **inputs)
+    whole = solve(MASTS, {"without_parts": ["working-sets"]}, **inputs)
     found = solve(MASTS, HURRIED, **inputs)
-    assert "kernel search" in parts_used(found) - parts_used(whole)
+    assert "working sets" in parts_used(found) - parts_used(whole)
     assert found.status == whole.status == ("infeasible" if wanted == 9 else whole.status)
     assert [goal["value"] for goal in found.objectives] == [goal["value"] for goal in whole.objectives]
     if found.verified:
         assert (
-            spec(MASTS).verify(found, topoform.Options(without_parts=["kernel-search"]), **inputs).violations
+            spec(MASTS).verify(found, topoform.Options(without_parts=["working-sets"]), **inputs).violations
             == []
         )
 

@@ -1,9 +1,9 @@
-"""Solve a spec with lazy sets on kernels: a few of their items at a time.
+"""Solve a spec with lazy sets on working sets: a few of their items at a time.
 
 The model in which the lazy sets are empty is a relaxation. It gives the bounds, and its plan gives the first
-kernel. Then two solves take turns, for one goal after another. One finds the best plan that uses only the
-kernel. The other proposes new items: it may use a few from outside the kernel, whose rules it does not see.
-The name and the idea of a growing restricted problem are from Angelelli, Mansini and Speranza, 2010.
+working set. Then two solves take turns, for one goal after another. One finds the best plan that uses only
+the working set. The other proposes new items: it may use a few from outside, whose rules it does not see.
+Compare the kernel search of Angelelli, Mansini and Speranza, 2010.
 """
 
 from __future__ import annotations
@@ -15,7 +15,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 from topoform.compile.evaluate.context import Context
-from topoform.compile.lazy_sets import Kernel, LazySet, lazy_sets
+from topoform.compile.lazy_sets import LazySet, WorkingSet, lazy_sets
 from topoform.compile.plans.storing import shapes_of, stored_plan
 from topoform.compile.values.base import Value
 from topoform.language.syntax import tree as t
@@ -36,33 +36,33 @@ from topoform.solve.selection import Named, Step
 
 _log = logging.getLogger("topoform.run")
 _TIE_WEIGHT = 0.01  # of each goal against the one before it, both as shares of their values
-# A kernel's LP leaves its logic undecided, so these parts would only take time from the others.
-_IDLE_ON_KERNELS: tuple[Named, ...] = ROOT, TREE, RINS, FewFacilities, LocalSearch
+# A working set's LP leaves its logic undecided, so these parts would only take time from the others.
+_IDLE_PARTS: tuple[Named, ...] = ROOT, TREE, RINS, FewFacilities, LocalSearch
 
 
 @dataclass(frozen=True)
-class KernelParameters:
+class WorkingSetParameters:
     least_items: int = parameter(40, "in all lazy sets; with fewer, the model is written out whole")
     relaxation_share: float = parameter(0.3, "of the time, for the relaxation", 0.001, 1)
     relaxation_seconds: float = parameter(120.0, "the most that it may take, once it has a plan")
     goal_share: float = parameter(0.9, "of the time that is left, for a goal that others follow", 0.001, 1)
-    first_seconds: float = parameter(8.0, "for one solve of a kernel at first")
+    first_seconds: float = parameter(8.0, "for one solve of a working set at first")
     proposal_share: float = parameter(0.4, "of those seconds, for a proposal", 0.001, 100)
     first_outside: int = parameter(4, "new items of each set that one proposal may use at first", 1)
     growth: float = parameter(1.5, "factor on both, after a round that gains nothing", 1.01, 100)
 
 
-KERNEL_SEARCH = Step(
-    "kernel search", "reformulation", "Writes lazy sets out for a few items at a time.", KernelParameters()
+WORKING_SETS = Step(
+    "working sets", "reformulation", "Writes lazy sets out for a few items at a time.", WorkingSetParameters()
 )
 
 
-def solve_on_kernels(job: Job, context: Context) -> Context | None:
+def solve_on_working_sets(job: Job, context: Context) -> Context | None:
     """Solve a job's goals as far as time allows, or return None to leave them to the whole model.
 
     Returns the context in which a verdict that there is no plan was reached.
     """
-    sets, parameters = lazy_sets(context), job.solver.parameters(KERNEL_SEARCH)
+    sets, parameters = lazy_sets(context), job.solver.parameters(WORKING_SETS)
     why_not = None
     if sum(len(each.items) for each in sets) < max(parameters.least_items, 1):
         why_not = "the spec has no large lazy set"
@@ -70,11 +70,11 @@ def solve_on_kernels(job: Job, context: Context) -> Context | None:
         why_not = "the lazy sets are thinned already"
     elif context.checked.only(t.Search) or job.solver.can(Capability.HEURISTIC):
         why_not = "the spec has a `search`, or the backend is a heuristic"
-    if not job.solver.uses(KERNEL_SEARCH, why_not):
+    if not job.solver.uses(WORKING_SETS, why_not):
         return None
     shortcuts = (each.name for each in context.checked.program.statements if t.is_shortcut(each))
     job = replace(job, dropped={*job.dropped, *shortcuts})
-    return _KernelSearch(job, context, sets, parameters).solve()
+    return _Search(job, context, sets, parameters).solve()
 
 
 def _plan_of(findings: Findings) -> list[Plan]:
@@ -85,18 +85,18 @@ def _plan_of(findings: Findings) -> list[Plan]:
 
 
 @dataclass
-class _KernelSearch:
+class _Search:
     """The solve of one job's goals. `relaxed` holds the relaxation's goals, with their values and bounds."""
 
     job: Job
     context: Context
     sets: list[LazySet]
-    parameters: KernelParameters
+    parameters: WorkingSetParameters
     relaxed: list[Goal] = field(default_factory=list)
 
     def solve(self) -> Context | None:
         job, findings = self.job, self.job.findings
-        relaxation = Kernel.empty(self.sets).context(self.context, math.inf)
+        relaxation = WorkingSet.empty(self.sets).context(self.context, math.inf)
         found = self._relax(relaxation)
         if found.verdict == "infeasible":
             findings.conclude("infeasible", found.prepared, findings.goals[0])
@@ -121,7 +121,7 @@ class _KernelSearch:
         while True:
             aside = job.aside(self.context.checked, seconds, self.relaxed, job.extend)
             aside.hints = list(job.hints)
-            with job.solver.running(KERNEL_SEARCH), suppress(OutOfTime):
+            with job.solver.running(WORKING_SETS), suppress(OutOfTime):
                 aside.optimise_goals(relaxation, 0)
             self.context.known |= {k: v for k, v in relaxation.known.items() if self._is_shared(k)}
             if aside.findings.plan is not None or aside.findings.verdict or job.solver.clock.over():
@@ -129,7 +129,7 @@ class _KernelSearch:
             seconds *= parameters.growth
 
     def _is_shared(self, name: str) -> bool:
-        """Tell whether some data is the same on every kernel."""
+        """Tell whether some data is the same on every working set."""
         return all(
             each.let.name not in {name, *self.context.checked.scope.usage[name].names} for each in self.sets
         )
@@ -149,55 +149,58 @@ class _KernelSearch:
             for own, other in zip(earlier, self.relaxed, strict=False)
         ):
             findings.record_bound(goal, self.relaxed[position].bound)
-        kernel = Kernel.empty(self.sets).with_plans([*_plan_of(findings), *proposed])
+        working = WorkingSet.empty(self.sets).with_plans([*_plan_of(findings), *proposed])
         seconds, outside = parameters.first_seconds, float(parameters.first_outside)
         largest = max(len(each.items) for each in self.sets)
         while not (goal.proven or clock.over() or (share.over() and findings.plan is not None)):
             before = goal.value
             seconds = seconds if findings.plan is None else min(seconds, share.remaining)
-            self._solve_within(kernel, position, seconds)
-            _log.info("a kernel of %d items gives %s = %s", kernel.size, goal.name, goal.value)
+            self._solve_within(working, position, seconds)
+            _log.info("a working set of %d items gives %s = %s", working.size, goal.name, goal.value)
             if findings.verdict or goal.proven:
-                return kernel.context(self.context) if findings.verdict else None
+                return working.context(self.context) if findings.verdict else None
             if goal.value != before and before is not None and clock.remaining < math.inf:
-                kernel = Kernel.empty(self.sets).with_plans(_plan_of(findings))
+                working = WorkingSet.empty(self.sets).with_plans(_plan_of(findings))
             elif before is not None or goal.value is None:
                 seconds, outside = seconds * parameters.growth, min(outside * parameters.growth, largest)
             if findings.plan is not None and parameters.proposal_share * seconds > share.remaining:
                 break
             is_free = findings.plan is None or outside >= largest
             if added := self._propose_additions(
-                kernel, position, parameters.proposal_share * seconds, round(outside)
+                working, position, parameters.proposal_share * seconds, round(outside)
             ):
-                kernel = kernel.with_plans(added)
+                working = working.with_plans(added)
                 continue
             found = self._propose(
-                kernel, position, parameters.proposal_share * seconds, math.inf if is_free else round(outside)
+                working,
+                position,
+                parameters.proposal_share * seconds,
+                math.inf if is_free else round(outside),
             )
             if is_free and found.verdict == "infeasible":
                 findings.conclude("infeasible", found.prepared, goal)
-                return kernel.context(self.context, math.inf)
+                return working.context(self.context, math.inf)
             if is_free:
                 findings.record_bound(goal, found.goals[0].bound)
             elif found.goals[0].proven and found.goals[0].value == goal.value:
                 outside = largest  # so few new items gain nothing, so the next proposal gives a bound
-            kernel = kernel.with_plans(plans := _plan_of(found))
+            working = working.with_plans(plans := _plan_of(found))
             self.job.hints[:] = plans
             _log.info("a proposal with %s more gives %s", outside, found.goals[0].value)
         goal.ran_out_of_time = not goal.proven
         return None
 
-    def _solve_within(self, kernel: Kernel, position: int, seconds: float) -> None:
-        """Improve the findings by plans that use only the kernel."""
+    def _solve_within(self, working: WorkingSet, position: int, seconds: float) -> None:
+        """Improve the findings by plans that use only the working set."""
         solver = self.job.solver
-        for part in _IDLE_ON_KERNELS:
+        for part in _IDLE_PARTS:
             solver = solver.without(part)
         job = replace(self.job, solver=replace(solver, clock=TimeSlice(solver.clock, seconds, quiet=False)))
         with suppress(OutOfTime):
-            job.optimise_goal(kernel.context(self.context), position, None, lambda goal, model: DualBound())
+            job.optimise_goal(working.context(self.context), position, None, lambda goal, model: DualBound())
 
     def _propose_additions(
-        self, kernel: Kernel, position: int, seconds: float, most_outside: float
+        self, working: WorkingSet, position: int, seconds: float, most_outside: float
     ) -> list[Plan]:
         """Look for a better plan that only adds to the best one. Later goals break its ties."""
         goals, best = self.job.findings.goals, _plan_of(self.job.findings)
@@ -216,22 +219,22 @@ class _KernelSearch:
         integers = [name for name, shape in shapes_of(self.context).items() if shape.is_integer]
         keep = holding("keep", best, integers, only_on=True)
         found = self._propose(
-            kernel, position, seconds, most_outside, Goal.added("weighted", False, weighted), keep
+            working, position, seconds, most_outside, Goal.added("weighted", False, weighted), keep
         )
         plans = _plan_of(found)
-        _log.info("a proposal of additions has %d new items", kernel.with_plans(plans).size - kernel.size)
-        return plans if kernel.with_plans(plans).size > kernel.size else []
+        _log.info("a proposal of additions has %d new items", working.with_plans(plans).size - working.size)
+        return plans if working.with_plans(plans).size > working.size else []
 
     def _propose(
         self,
-        kernel: Kernel,
+        working: WorkingSet,
         position: int,
         seconds: float,
         most_outside: float,
         goal: Goal | None = None,
         more: Callable[[Context], None] | None = None,
     ) -> Findings:
-        """Solve with some items from outside the kernel, which are spared their rules.
+        """Solve with some items from outside the working set, which are spared their rules.
 
         `goal` takes the place of that at `position`, and `more` adds to the model.
         """
@@ -246,6 +249,6 @@ class _KernelSearch:
         own = Goal.added(own.name, own.maximize, own.of) if own.statement else Goal("", False)
         aside = job.aside(self.context.checked, seconds, [goal or own], extend)
         aside.hints = _plan_of(job.findings)
-        with job.solver.running(KERNEL_SEARCH), suppress(OutOfTime):
-            aside.optimise_goals(kernel.context(self.context, most_outside), 0)
+        with job.solver.running(WORKING_SETS), suppress(OutOfTime):
+            aside.optimise_goals(working.context(self.context, most_outside), 0)
         return aside.findings
