@@ -8,7 +8,7 @@ import math
 import shlex
 import time
 from contextlib import chdir
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
@@ -17,9 +17,10 @@ from tests.bench.harness import CAP, require_agreement, timed, wait_for_kernels
 HEADINGS = ["part", "case", "with it", "without it", "change"]
 LIMIT = 6.0  # seconds for each run
 LONG_LIMITS = {"bilbao": 30.0, "broadcast-60": 20.0, "one-way-1000": 10.0, "few-links-1000": 10.0}
-LONG_LIMITS |= {"bilbao-channels": 60.0, "bilbao-3000-homes": 30.0}
+LONG_LIMITS |= {"bilbao-channels": 60.0, "bilbao-3000-homes": 30.0, "bilbao-lower-masts": 10.0}
 # With one thread, the heuristics of so large a case would get no turn within its limit.
 TWO_THREADS = {"bilbao", "bilbao-channels", "bilbao-3000-homes", "one-way-1000", "few-links-1000"}
+TWO_THREADS |= {"bilbao-lower-masts"}
 TWO_THREADS |= {"colouring-le450", "frequency-celar2", "spacing-celar2"}  # for CP-SAT
 LOADING_SECONDS = 0.1  # a run that spends longer on loading compiled loops is timed once more
 
@@ -52,6 +53,9 @@ OWN_CASES = {
 }
 OWN_CASES["bilbao-channels"] = f"{OWN_CASES['bilbao']} channels=../planner/channels.csv separation=10"
 OWN_CASES["bilbao-3000-homes"] = OWN_CASES["bilbao"].replace("homes.csv", "homes-large.csv")
+# `earlier` changes one input, for a first plan to start from.
+OWN_CASES["bilbao-lower-masts"] = f"{OWN_CASES['bilbao']} earlier=mast=5"
+OWN_CASES["power-200-alternatives"] = "power/min-power nodes=uniform:200,seed=1 kappa=4 alternatives=5"
 # Each part, and cases of several kinds on which it runs.
 PARTS = {
     "core": "power-300 few-links-300-3",
@@ -110,6 +114,8 @@ PARTS = {
     "clarabel": "fair-germany50-log free-drones-24",
     "continuous-model": "water-filling",
     "cones": "free-drones-24-scip",
+    "repair": "bilbao-lower-masts",
+    "penalised-plans": "power-200-alternatives",
     "knapsack": "bilbao-3000-homes",
     "working-sets": "bilbao-channels",
     "sub-mip-on-few-items": "bilbao-channels",
@@ -146,11 +152,17 @@ def solve(arguments, limit, without=(), threads=1):
         threads=threads,
         explain=False,
         without_parts=without,
+        alternatives=int(given.pop("alternatives", 0)) or None,
     )
+    if earlier := given.pop("earlier", None):
+        first = topoform.load(spec).solve(options, **given | dict([earlier.split("=")]))
+        options = replace(options, from_plan=first)
     clock = time.process_time if threads == 1 else time.perf_counter  # CP-SAT has a process of its own
     result, seconds = timed(lambda: topoform.load(spec).solve(options, **given), clock, LOADING_SECONDS)
     goal = next((each for each in result.objectives if each["gap"] != 0), result.objectives[0])
     gap = 0.0 if result.status == "optimal" else math.inf if goal["gap"] is None else goal["gap"]
+    if options.alternatives:  # the value is how many were found, and the gap the share that were not
+        goal, gap = {"value": len(result.alternatives)}, 1 - len(result.alternatives) / options.alternatives
     return Run(seconds, goal["value"], gap, frozenset(spelling(row["part"]) for row in result.stats))
 
 

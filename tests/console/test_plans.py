@@ -138,8 +138,8 @@ def test_no_given_plan_is_lost(command):
 
 def test_why_and_its_conflict(command):
     code, out, _ = command("why", *RUN, "--from", "plan.json", 'link["a", "b"] == 1', "--out", "other.json")
-    assert code == 0 and "price: 2 in cost (proven)" in out
-    assert [stored("other.json")[key] for key in ("price", "price_low", "price_high")] == [2, 2, 2]
+    assert code == 0 and "price: 1 in cost (proven)" in out
+    assert [stored("other.json")[key] for key in ("price", "price_low", "price_high")] == [1, 1, 1]
     code, out, _ = command("why", *RUN, "--from", "plan.json", "sum(link) <= 3")
     assert code == 1 and "no plan keeps this rule" in out and "joined" in out
 

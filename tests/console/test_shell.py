@@ -38,8 +38,8 @@ def test_what_ifs_do_not_read_the_data_again(shell, tmp_path):
     (tmp_path / "line.csv").unlink()
     assert "total_power = 17" in shell.answer("kappa = 3", "backend scip", "solve")
     compared = [line.split() for line in shell.answer("compare").splitlines()]
-    assert ["objective", "9", "17"] in compared and ["backend", "highs", "scip"] in compared
-    assert ["+", "c", "8", "2"] in compared
+    assert ["total_power", "9", "17"] in compared and ["backend", "highs", "scip"] in compared
+    assert ["changed", "c", "4", "->", "8", "2"] in compared
     assert "total_power = 0" in shell.answer("off joined", "solve")
     assert "total_power = 9" in shell.answer("on joined", "unset kappa", "off pruning", "solve")
     assert "max_power = 4 allows a plan" in shell.answer("solve max_power=2")

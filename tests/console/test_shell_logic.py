@@ -49,7 +49,7 @@ def test_a_choice_is_typed_solved_looked_at_switched_off_and_compared(answer):
         "1 row",
     ]
     assert "far = 8" in answer("off alone", "solve")[0]
-    assert answer("compare")[-2:] == ["- c d", "+ c b"]
+    assert answer("compare")[-1] == "changed c d -> b"
     for line, value in {
         'server["c"]': "b",
         'server["d"].x': "3",

@@ -36,7 +36,7 @@ def ridge(tmp_path, monkeypatch):
 def test_a_workbook_has_each_table_with_units_and_every_digit(tmp_path):
     result = isp()
     book = openpyxl.load_workbook(result.save(tmp_path / "plan.xlsx")[0])
-    assert book.sheetnames == [*(name for name in result.outputs if name != "units"), "run"]
+    assert book.sheetnames == [*(name for name in result.outputs if name not in ("units", "headline")), "run"]
     heading, first = book["links"]["I1"], book["links"]["I2"]
     assert (heading.value, first.number_format) == ("signal (dBm)", "0.0")
     assert first.value == pytest.approx(result.outputs["links"][0]["signal"], rel=1e-14)

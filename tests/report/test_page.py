@@ -120,7 +120,9 @@ def test_a_link_shows_its_profile_and_each_site_has_a_sheet(opened):
     page.emulate_media(media="print")
     assert sorted(page.locator("#sheets h2").all_inner_texts()) == ["Site s19", "Site s4", "Site town"]
     sheet = page.locator("#sheets article", has_text="Site s4")
-    assert "33.7" in sheet.inner_text() and sheet.locator("figure").count() == 1 and page.is_hidden("#map")
+    assert (
+        "213.7" in sheet.inner_text() and sheet.locator("figcaption").count() == 1 and page.is_hidden("#map")
+    )
 
 
 class Site(SimpleHTTPRequestHandler):

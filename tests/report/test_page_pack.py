@@ -62,12 +62,8 @@ def test_one_sheet_prints_alone_with_no_column_cut(page):
     page.click("text=Print this sheet")
     page.emulate_media(media="print")
     page.set_viewport_size({"width": A4_WIDTH, "height": 1000})
-    assert (
-        page.evaluate(
-            "Math.max(...[...document.querySelectorAll('#sheets td')].map(c => c.getBoundingClientRect().right))"
-        )
-        <= A4_WIDTH
-    )
+    edges = page.locator("#sheets td").evaluate_all("all => all.map(c => c.getBoundingClientRect().right)")
+    assert max(edges) <= A4_WIDTH
     texts = [each.extract_text() for each in pypdf.PdfReader(io.BytesIO(page.pdf(format="A4"))).pages]
     assert len(texts) > 1 and all(
         "Site town" in text and str(datetime.date.today().year) in text for text in texts

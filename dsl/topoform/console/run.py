@@ -39,7 +39,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--vary", action="append", default=[], metavar="NAME", help="a variable in which they must differ"
     )
     parser.add_argument(
-        "--within", metavar="5%", help="what an alternative, or fewer changes, may cost: a share or an amount"
+        "--within", metavar="AMOUNT", help="what an alternative, or fewer changes, may cost, such as 5%%"
     )
     add_reporting(parser)
 

@@ -47,7 +47,8 @@ const placesNamed = (id) => things.filter((thing) => isShown(thing) && "name" in
 
 function pickRow(row) {
   const names = namesIn(row);
-  const found = things.filter((thing) => isShown(thing) && thing.ids.every((id) => names.has(id)));
+  const isNamed = (thing) => (isLink(thing) || "name" in thing.mark.dataset) && thing.ids.every((id) => names.has(id));
+  const found = things.filter((thing) => isShown(thing) && isNamed(thing));
   const [own] = placesNamed(row.cells[0].textContent);
   // A row that begins with a home is about that home, and one that joins two sites is about their link.
   showPicked(found, own && !siteIds().has(own.ids[0]) && !cellOf(row, "to") ? own : (found.find(isLink) ?? found.findLast(isSite) ?? found[0]));

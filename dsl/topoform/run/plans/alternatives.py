@@ -10,8 +10,9 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cmp_to_key
+from typing import Any
 
 import numpy as np
 
@@ -82,6 +83,7 @@ class _Search:
     results: list[Result]
     patience: float = 0.0  # seconds for each search, where there is no time limit
     penalty: float = _FIRST_PENALTY
+    penalty_stats: list[dict[str, Any]] = field(default_factory=list)  # a row for each search
 
     @property
     def _plans(self) -> list[Plan]:
@@ -115,6 +117,7 @@ class _Search:
         seconds = inquiry.remaining / (inquiry.options.alternatives - count)
         seconds = _SEARCH_SHARE * seconds if math.isfinite(seconds) else self.patience
         far = self._farthest(seconds) if inquiry.remaining else None
+        self.penalty_stats += (row for row in (far.stats if far else ()) if row["part"] == PENALTIES.name)
         if far is None or far.plan is None:
             is_all = far is not None and far.status == "infeasible"
             why = "no other plan is" if is_all else "there was no time to find another plan"
@@ -233,6 +236,7 @@ class _Search:
         if best is not first:
             best = _with_bound_of(best, first)
         best.alternatives = [self._summary(each, ranked) for each in ranked]
+        best.stats = [*first.stats, *self.penalty_stats]
         best._other_drawings = [each._drawing for each in others]
         return best
 

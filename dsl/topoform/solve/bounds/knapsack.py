@@ -2,19 +2,26 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from topoform.arrays import Array
 from topoform.model.problem import Problem
 from topoform.model.rows import bound_from_bounds, one_sided
+from topoform.plugin.parameters import parameter
 from topoform.plugin.parts import Timing
 from topoform.solve.presolve.propagation import implied_bounds
 from topoform.solve.search.scheduler import Relaxator, Scheduler
 from topoform.solve.search.subproblem import NotApplicable, Subproblem
 
-_LEAST_COLUMNS = 20_000  # with fewer, the LP comes as soon
-_ROWS = 8  # that are tried, the longest first
 _MARGIN = 1e-9  # relative, for rounding
+
+
+@dataclass(frozen=True)
+class KnapsackParameters:
+    least_columns: int = parameter(20_000, "with fewer, the LP comes as soon")
+    rows: int = parameter(8, "that are tried, the longest first", 1)
 
 
 class KnapsackBound(Relaxator):
@@ -22,9 +29,10 @@ class KnapsackBound(Relaxator):
 
     name = "knapsack"
     timing = (Timing.START,)
+    parameters = KnapsackParameters()
 
     def why_not(self, problem: Problem) -> str | None:
-        return None if problem.width >= _LEAST_COLUMNS else "the problem is small"
+        return None if problem.width >= self.parameters.least_columns else "the problem is small"
 
     def relax(self, subproblem: Subproblem, scheduler: Scheduler) -> tuple[Subproblem, None]:
         matrices, cost = subproblem.matrices, subproblem.matrices.cost
@@ -41,7 +49,7 @@ class KnapsackBound(Relaxator):
                 matrices.integer,
                 continuous_too=True,
             )
-            for row in np.argsort(-np.diff(matrix.indptr), kind="stable")[:_ROWS]:
+            for row in np.argsort(-np.diff(matrix.indptr), kind="stable")[: self.parameters.rows]:
                 own = slice(matrix.indptr[row], matrix.indptr[row + 1])
                 columns = matrix.indices[own]
                 extra = _least_extra(
