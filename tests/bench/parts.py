@@ -17,9 +17,9 @@ from tests.bench.harness import CAP, require_agreement, timed, wait_for_kernels
 HEADINGS = ["part", "case", "with it", "without it", "change"]
 LIMIT = 6.0  # seconds for each run
 LONG_LIMITS = {"bilbao": 30.0, "broadcast-60": 20.0, "one-way-1000": 10.0, "few-links-1000": 10.0}
-LONG_LIMITS |= {"bilbao-channels": 60.0, "bilbao-3000-homes": 30.0, "bilbao-lower-masts": 10.0}
+LONG_LIMITS |= {"bilbao-channels": 60.0, "bilbao-lower-masts": 10.0}
 # With one thread, the heuristics of so large a case would get no turn within its limit.
-TWO_THREADS = {"bilbao", "bilbao-channels", "bilbao-3000-homes", "one-way-1000", "few-links-1000"}
+TWO_THREADS = {"bilbao", "bilbao-channels", "one-way-1000", "few-links-1000"}
 TWO_THREADS |= {"bilbao-lower-masts"}
 TWO_THREADS |= {"colouring-le450", "frequency-celar2", "spacing-celar2"}  # for CP-SAT
 LOADING_SECONDS = 0.1  # a run that spends longer on loading compiled loops is timed once more
@@ -52,7 +52,6 @@ OWN_CASES = {
     "radios=../planner/radios.csv rates=../planner/rates.csv mast=4 max_hops=4 share=0.95",
 }
 OWN_CASES["bilbao-channels"] = f"{OWN_CASES['bilbao']} channels=../planner/channels.csv separation=10"
-OWN_CASES["bilbao-3000-homes"] = OWN_CASES["bilbao"].replace("homes.csv", "homes-large.csv")
 # `earlier` changes one input, for a first plan to start from.
 OWN_CASES["bilbao-lower-masts"] = f"{OWN_CASES['bilbao']} earlier=mast=5"
 OWN_CASES["power-200-alternatives"] = "power/min-power nodes=uniform:200,seed=1 kappa=4 alternatives=5"
@@ -116,7 +115,6 @@ PARTS = {
     "cones": "free-drones-24-scip",
     "repair": "bilbao-lower-masts",
     "penalised-plans": "power-200-alternatives",
-    "knapsack": "bilbao-3000-homes",
     "working-sets": "bilbao-channels",
     "sub-mip-on-few-items": "bilbao-channels",
 }

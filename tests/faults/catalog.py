@@ -410,19 +410,12 @@ FAULTS = [
         "np.maximum(network.fact.paths, 3)",
         "test_routes.py::test_routes_keep_their_optimum[orienteering-highs]",
     ),
-    # Bounds from relaxations that need no LP of the whole model
-    Fault(
-        "the knapsack takes its dearest items first",
-        "_least_extra",
-        "np.argsort(prices)",
-        "np.argsort(-prices)",
-        "test_relaxations.py::test_the_knapsack_bound",
-    ),
+    # Working sets
     Fault(
         "a proposal with few new items counts as a bound",
-        "_Search._optimise",
-        "math.inf if is_free else round(outside)",
-        "round(outside) // 4",
-        "test_relaxations.py::test_working_sets",
+        "_Search._proposal",
+        "math.inf if is_free else outside",
+        "outside // 4",
+        "test_lazy_sets.py::test_working_sets",
     ),
 ]

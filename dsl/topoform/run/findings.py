@@ -45,6 +45,7 @@ class Findings:
     start: VerifiedStart | None = None
     has_judged_start: bool = False  # the plan that the job was given is known to be sound, or not
     violations: list[Violation] = field(default_factory=list)  # of that plan
+    solves: int = 0  # of one goal in one model, that have begun
     has_started: bool = False  # any `start` has had its chance
     size: dict[str, int] = field(
         default_factory=lambda: dict.fromkeys(("variables", "constraints", "nonzeros"), 0)
@@ -134,7 +135,7 @@ class Findings:
             publish()
 
         self.solver.clock.goal = goal.name if len(self.goals) > 1 else ""
-        self.has_started = True
+        self.has_started, self.solves = True, self.solves + 1
         incumbent.on_plan, bound.on_change = on_plan, publish
         publish()
 

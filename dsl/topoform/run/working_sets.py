@@ -14,6 +14,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
+from topoform.algorithms.loading import working_clock
 from topoform.compile.evaluate.context import Context
 from topoform.compile.lazy_sets import LazySet, WorkingSet, lazy_sets
 from topoform.compile.plans.storing import shapes_of, stored_plan
@@ -35,6 +36,7 @@ from topoform.solve.search.tree import TREE
 from topoform.solve.selection import Named, Step
 
 _log = logging.getLogger("topoform.run")
+_STOPPING_SECONDS = 1.5  # that are left at the end, as a backend may be slow to stop on these models
 _TIE_WEIGHT = 0.01  # of each goal against the one before it, both as shares of their values
 # A working set's LP leaves its logic undecided, so these parts would only take time from the others.
 _IDLE_PARTS: tuple[Named, ...] = ROOT, TREE, RINS, FewFacilities, LocalSearch
@@ -43,11 +45,11 @@ _IDLE_PARTS: tuple[Named, ...] = ROOT, TREE, RINS, FewFacilities, LocalSearch
 @dataclass(frozen=True)
 class WorkingSetParameters:
     least_items: int = parameter(40, "in all lazy sets; with fewer, the model is written out whole")
-    relaxation_share: float = parameter(0.3, "of the time, for the relaxation", 0.001, 1)
+    relaxation_share: float = parameter(0.25, "of the time, for the relaxation", 0.001, 1)
     relaxation_seconds: float = parameter(120.0, "the most that it may take, once it has a plan")
     goal_share: float = parameter(0.9, "of the time that is left, for a goal that others follow", 0.001, 1)
-    first_seconds: float = parameter(8.0, "for one solve of a working set at first")
-    proposal_share: float = parameter(0.4, "of those seconds, for a proposal", 0.001, 100)
+    patience: float = parameter(4.0, "seconds with no better plan that end a solve, at first", 0.001)
+    proposal_share: float = parameter(0.6, "of those seconds, for a proposal", 0.001, 100)
     first_outside: int = parameter(4, "new items of each set that one proposal may use at first", 1)
     growth: float = parameter(1.5, "factor on both, after a round that gains nothing", 1.01, 100)
 
@@ -82,6 +84,27 @@ def _plan_of(findings: Findings) -> list[Plan]:
     if findings.prepared is None or findings.plan is None:
         return []
     return [stored_plan(findings.prepared.context.at_plan(findings.plan))]
+
+
+class _Stall:
+    """Tells when a goal has had no better plan for some seconds. The wait begins with its next solve."""
+
+    def __init__(self, findings: Findings, goal: Goal, seconds: float) -> None:
+        self._findings, self._goal, self._seconds = findings, goal, seconds
+        self._seen, self._since = (findings.solves, goal.value), math.inf
+
+    def __call__(self) -> bool:
+        if (now := (self._findings.solves, self._goal.value)) != self._seen:
+            self._seen, self._since = now, working_clock()
+        return working_clock() > self._since + self._seconds
+
+
+@dataclass
+class _Effort:
+    """How long a solve may go on without a better plan, and how many new items a proposal may use."""
+
+    seconds: float
+    outside: float
 
 
 @dataclass
@@ -137,67 +160,83 @@ class _Search:
     def _optimise(self, position: int, goal: Goal, proposed: list[Plan]) -> Context | None:
         """Improve one goal until it is proven or its time is up. Returns the context of a verdict."""
         findings, parameters, clock = self.job.findings, self.parameters, self.job.solver.clock
-        share = TimeSlice(
-            clock, clock.remaining * (1 if goal is findings.goals[-1] else parameters.goal_share)
-        )
+        seconds = parameters.goal_share * clock.remaining
+        if goal is findings.goals[-1]:
+            seconds = max(seconds, clock.remaining - _STOPPING_SECONDS)
+        share = TimeSlice(clock, seconds)
+        self._hold_earlier(position, goal)
+        working = WorkingSet.empty(self.sets).with_plans([*_plan_of(findings), *proposed])
+        effort = _Effort(parameters.patience, parameters.first_outside)
+        while not (goal.proven or clock.over() or (share.over() and findings.plan is not None)):
+            before = goal.value
+            self._solve_within(working, position, effort.seconds, share)
+            _log.info("a working set of %d items gives %s = %s", working.size, goal.name, goal.value)
+            if findings.verdict or goal.proven:
+                return working.context(self.context) if findings.verdict else None
+            if goal.value is None or goal.value == before:
+                effort.seconds, effort.outside = (
+                    effort.seconds * parameters.growth,
+                    effort.outside * parameters.growth,
+                )
+            elif (
+                before is not None and clock.remaining < math.inf
+            ):  # with no limit, only growth ends in a proof
+                working = WorkingSet.empty(self.sets).with_plans(_plan_of(findings))
+            if findings.plan is not None and effort.seconds > share.remaining:
+                break
+            self.job.hints[:] = self._proposal(working, position, effort)
+            if findings.verdict:
+                return working.context(self.context, math.inf)
+            working = working.with_plans(self.job.hints)
+        goal.ran_out_of_time = not goal.proven
+        return None
+
+    def _hold_earlier(self, position: int, goal: Goal) -> None:
+        """Set the limit of the goal before this one, and take the relaxation's bound if that holds for it."""
+        findings = self.job.findings
         earlier = findings.goals[:position]
         if earlier and goal.statement:
             earlier[-1].limit = limit_for(self.context, earlier[-1], goal.statement)
-        # The relaxation's bound holds if it held the earlier goals no tighter than they are held now.
+        # It does if the relaxation held the earlier goals no tighter than they are held now.
         if all(
             own.limit is not None and other.limit is not None and own.loss(own.limit, other.limit) <= 0
             for own, other in zip(earlier, self.relaxed, strict=False)
         ):
             findings.record_bound(goal, self.relaxed[position].bound)
-        working = WorkingSet.empty(self.sets).with_plans([*_plan_of(findings), *proposed])
-        seconds, outside = parameters.first_seconds, float(parameters.first_outside)
-        largest = max(len(each.items) for each in self.sets)
-        while not (goal.proven or clock.over() or (share.over() and findings.plan is not None)):
-            before = goal.value
-            seconds = seconds if findings.plan is None else min(seconds, share.remaining)
-            self._solve_within(working, position, seconds)
-            _log.info("a working set of %d items gives %s = %s", working.size, goal.name, goal.value)
-            if findings.verdict or goal.proven:
-                return working.context(self.context) if findings.verdict else None
-            if goal.value != before and before is not None and clock.remaining < math.inf:
-                working = WorkingSet.empty(self.sets).with_plans(_plan_of(findings))
-            elif before is not None or goal.value is None:
-                seconds, outside = seconds * parameters.growth, min(outside * parameters.growth, largest)
-            if findings.plan is not None and parameters.proposal_share * seconds > share.remaining:
-                break
-            is_free = findings.plan is None or outside >= largest
-            if added := self._propose_additions(
-                working, position, parameters.proposal_share * seconds, round(outside)
-            ):
-                working = working.with_plans(added)
-                continue
-            found = self._propose(
-                working,
-                position,
-                parameters.proposal_share * seconds,
-                math.inf if is_free else round(outside),
-            )
-            if is_free and found.verdict == "infeasible":
-                findings.conclude("infeasible", found.prepared, goal)
-                return working.context(self.context, math.inf)
-            if is_free:
-                findings.record_bound(goal, found.goals[0].bound)
-            elif found.goals[0].proven and found.goals[0].value == goal.value:
-                outside = largest  # so few new items gain nothing, so the next proposal gives a bound
-            working = working.with_plans(plans := _plan_of(found))
-            self.job.hints[:] = plans
-            _log.info("a proposal with %s more gives %s", outside, found.goals[0].value)
-        goal.ran_out_of_time = not goal.proven
-        return None
 
-    def _solve_within(self, working: WorkingSet, position: int, seconds: float) -> None:
-        """Improve the findings by plans that use only the working set."""
-        solver = self.job.solver
+    def _solve_within(self, working: WorkingSet, position: int, patience: float, share: TimeSlice) -> None:
+        """Improve the findings by plans that use only the working set, until none has come for a while."""
+        solver, findings = self.job.solver, self.job.findings
         for part in _IDLE_PARTS:
             solver = solver.without(part)
-        job = replace(self.job, solver=replace(solver, clock=TimeSlice(solver.clock, seconds, quiet=False)))
+        stalled = _Stall(findings, findings.goals[position], patience)
+        clock = TimeSlice(
+            solver.clock,
+            math.inf,
+            lambda: stalled() or (share.over() and findings.plan is not None),
+            quiet=False,
+        )
+        job = replace(self.job, solver=replace(solver, clock=clock))
         with suppress(OutOfTime):
             job.optimise_goal(working.context(self.context), position, None, lambda goal, model: DualBound())
+
+    def _proposal(self, working: WorkingSet, position: int, effort: _Effort) -> list[Plan]:
+        """Return a plan with new items, if one is found. A proposal that may use any gives a bound too."""
+        findings, seconds = self.job.findings, self.parameters.proposal_share * effort.seconds
+        goal, largest = findings.goals[position], max(len(each.items) for each in self.sets)
+        outside = round(min(effort.outside, largest))
+        if added := self._propose_additions(working, position, seconds, outside):
+            return added
+        is_free = findings.plan is None or outside == largest
+        found = self._propose(working, position, seconds, math.inf if is_free else outside)
+        _log.info("a proposal of up to %d new items gives %s", outside, found.goals[0].value)
+        if found.verdict == "infeasible" and findings.plan is None:
+            findings.conclude("infeasible", found.prepared, goal)
+        elif is_free:
+            findings.record_bound(goal, found.goals[0].bound)
+        elif found.goals[0].proven and found.goals[0].value == goal.value:
+            effort.outside = largest  # so few gain nothing
+        return _plan_of(found)
 
     def _propose_additions(
         self, working: WorkingSet, position: int, seconds: float, most_outside: float
@@ -247,7 +286,9 @@ class _Search:
 
         own = goals[position]
         own = Goal.added(own.name, own.maximize, own.of) if own.statement else Goal("", False)
-        aside = job.aside(self.context.checked, seconds, [goal or own], extend)
+        aside = job.aside(self.context.checked, math.inf, [goal or own], extend)
+        stalled = _Stall(aside.findings, goal or own, seconds)
+        aside.solver = replace(aside.solver, clock=TimeSlice(aside.solver.clock, math.inf, stalled))
         aside.hints = _plan_of(job.findings)
         with job.solver.running(WORKING_SETS), suppress(OutOfTime):
             aside.optimise_goals(working.context(self.context, most_outside), 0)

@@ -8,7 +8,6 @@ from topoform.model.problem import Problem
 from topoform.plugin.hooks import hookimpl
 from topoform.plugin.parts import Part
 from topoform.solve.bounds.first_order import FirstOrderBound
-from topoform.solve.bounds.knapsack import KnapsackBound
 from topoform.solve.bounds.spanning_tree import SpanningTreeBound
 from topoform.solve.cuts.capacities import CapacityCuts
 from topoform.solve.cuts.failures import FailureCuts
@@ -43,7 +42,6 @@ _PLAIN_PARTS: list[Callable[[], Part]] = [
     TotalCapacity,
     ConflictPairs,
     SpanningTreeBound,
-    KnapsackBound,
     OrbitalShrinking,
     FirstOrderBound,
     CapacityCuts,

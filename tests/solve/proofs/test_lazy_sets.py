@@ -1,4 +1,4 @@
-"""The knapsack bound and the bounds of working sets, against enumeration."""
+"""The bounds of working sets, against enumeration."""
 
 import math
 from itertools import combinations
@@ -6,14 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from tests.solve.proofs.checks import Case, prove
-from tests.specs import subsets
 
-COVER = """
-input items: set(cost: real, size: real)
-var taken[items]: binary
-require enough: sum(i.size * taken[i] for i in items) >= 20
-minimize cost: sum(i.cost * taken[i] for i in items)
-"""
 APART = """
 input masts: points(cost: real)
 var used[masts]: binary
@@ -22,17 +15,6 @@ require apart[i in live, j in live if i < j and distance(i, j) < 35]: used[i] + 
 require enough: sum(used) >= 3
 minimize cost: sum(i.cost * used[i] for i in masts)
 """
-
-
-def test_the_knapsack_bound():
-    def case(seed):
-        costs, sizes = np.random.default_rng(seed).integers([[-1], [-2]], 12, (2, 11))
-        best = min(costs[list(taken)].sum() for taken in subsets(range(11)) if sizes[list(taken)].sum() >= 20)
-        items = {"id": list(range(11)), "cost": costs, "size": sizes}
-        return Case(f"cover {seed}", COVER, {"items": items}, best)
-
-    totals = prove(map(case, range(12)), parameters={"knapsack.least_columns": 0}, starts=[False])
-    assert totals["knapsack", "calls"] >= 12
 
 
 def test_working_sets():
