@@ -171,20 +171,17 @@ class _Search:
             before = goal.value
             self._solve_within(working, position, effort.seconds, share)
             _log.info("a working set of %d items gives %s = %s", working.size, goal.name, goal.value)
+            has_stalled = goal.ran_out_of_time
             if findings.verdict or goal.proven:
                 return working.context(self.context) if findings.verdict else None
             if goal.value is None or goal.value == before:
-                effort.seconds, effort.outside = (
-                    effort.seconds * parameters.growth,
-                    effort.outside * parameters.growth,
-                )
-            elif (
-                before is not None and clock.remaining < math.inf
-            ):  # with no limit, only growth ends in a proof
-                working = WorkingSet.empty(self.sets).with_plans(_plan_of(findings))
-            if findings.plan is not None and effort.seconds > share.remaining:
+                effort.seconds *= parameters.growth if has_stalled else 1
+                effort.outside *= parameters.growth
+            elif has_stalled and before is not None and clock.remaining < math.inf:
+                working = WorkingSet.empty(self.sets).with_plans(_plan_of(findings))  # it has grown too hard
+            if share.over() and findings.plan is not None:
                 break
-            self.job.hints[:] = self._proposal(working, position, effort)
+            self.job.hints[:] = self._proposal(working, position, effort, share)
             if findings.verdict:
                 return working.context(self.context, math.inf)
             working = working.with_plans(self.job.hints)
@@ -220,15 +217,20 @@ class _Search:
         with suppress(OutOfTime):
             job.optimise_goal(working.context(self.context), position, None, lambda goal, model: DualBound())
 
-    def _proposal(self, working: WorkingSet, position: int, effort: _Effort) -> list[Plan]:
+    def _proposal(self, working: WorkingSet, position: int, effort: _Effort, share: TimeSlice) -> list[Plan]:
         """Return a plan with new items, if one is found. A proposal that may use any gives a bound too."""
         findings, seconds = self.job.findings, self.parameters.proposal_share * effort.seconds
+        seconds = (
+            seconds if findings.plan is None else min(seconds, share.remaining / 2)
+        )  # there are two solves
         goal, largest = findings.goals[position], max(len(each.items) for each in self.sets)
         outside = round(min(effort.outside, largest))
         if added := self._propose_additions(working, position, seconds, outside):
             return added
         is_free = findings.plan is None or outside == largest
         found = self._propose(working, position, seconds, math.inf if is_free else outside)
+        if is_free and found.goals[0].ran_out_of_time:
+            effort.seconds *= self.parameters.growth
         _log.info("a proposal of up to %d new items gives %s", outside, found.goals[0].value)
         if found.verdict == "infeasible" and findings.plan is None:
             findings.conclude("infeasible", found.prepared, goal)
