@@ -58,9 +58,7 @@ def show_result(result: Result, console: Console, with_tables: bool = True) -> N
     effort = Text(", ".join([plain(result.spec), *words.effort(result)]), style="dim")
     for facts in (verdict, effort):  # a terminal would break a line in the middle of a number
         console.print(facts, soft_wrap=not console.is_terminal)
-    for line in filter(
-        None, [None if result.violations else words.own_headline(result), *price_words(result)]
-    ):
+    for line in filter(None, [words.own_headline(result), *price_words(result)]):
         console.print(Text(line, style="bold"), soft_wrap=True)
     _show_violations(result, console)
     if len(result.objectives) > 1 and (result.verified or result.violations):

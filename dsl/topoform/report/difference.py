@@ -101,11 +101,13 @@ class Difference:
 
     def _as_report(self) -> ResultData:
         """Return a result whose tables and drawing are those of the difference."""
+        sums = {} if self.changes is None else {"the plan": change_words(self.changes)}
+        sums |= {name: table.summary for name, table in self.tables.items()}
         outputs: dict[str, list[dict[str, Cell]]] = {
             "goals": [{" ": name, "before": old, "after": new} for name, old, new in self.facts],
-            "tables": [{"table": name, "rows": table.summary} for name, table in self.tables.items()],
+            "sums": [{"of": name, "changes": words} for name, words in sums.items()],
             **{f"changes in {name}": rows for name, table in self.tables.items() if (rows := table.listed())},
-            "headline": [{"text": "the difference" if self.changes is None else change_words(self.changes)}],
+            "headline": [{"text": "What was kept, what is new and what was removed"}],
         }
         after, drawing = self.after, difference_map(self.before._drawing, self.after._drawing)
         verdict = after.status, after.objective, after.bound, after.gap, after.verified

@@ -12,7 +12,7 @@ from topoform.model.result import Cell, ResultData
 # Controls, line separators, overrides of the writing direction, and what XML cannot hold.
 _HIDDEN = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 _PROVEN = 1e-6  # the gap up to which a goal counts as proven
-_USEFUL_GAP = 0.9  # a wider one says nothing of a plan
+_USEFUL_GAP = 0.5  # a wider one says little of a plan
 _MEANINGS = {
     "infeasible": "no plan exists",
     "unbounded": "the objective has no limit",
@@ -156,12 +156,15 @@ def units(result: ResultData) -> dict[str, str]:
     return {column: plain(str(unit)) for column, unit in rows[0].items()} if others >= set(rows[0]) else {}
 
 
-def own_headline(result: ResultData) -> str | None:
-    """The spec's words for its plan, from a table `headline` with one cell of text, and how good it is."""
+def _own_words(result: ResultData) -> str | None:
     cells = [cell for row in result.outputs.get("headline", []) for cell in row.values()]
-    if len(cells) != 1 or not isinstance(cells[0], str):
-        return None
-    return "; ".join([plain(cells[0]), *_nearness(result.objectives)])
+    return plain(cells[0]) if len(cells) == 1 and isinstance(cells[0], str) else None
+
+
+def own_headline(result: ResultData) -> str | None:
+    """The spec's words for a sound plan, from a table `headline` of one text, and how good it is."""
+    own = None if result.violations else _own_words(result)
+    return own and "; ".join([own, *_nearness(result.objectives)])
 
 
 def _nearness(goals: Sequence[Mapping[str, Any]]) -> list[str]:
@@ -183,7 +186,7 @@ def heading(column: str, units: Mapping[str, str]) -> str:
 def shown_tables(result: ResultData) -> dict[str, dict[str, str]]:
     """For people: each table's columns and their headings, which take the place of the table of units."""
     known = units(result)
-    is_hidden = {"units": known, "headline": own_headline(result)}
+    is_hidden = {"units": known, "headline": _own_words(result)}
     return {
         name: {column: heading(column, known) for column in columns}
         for name, columns in table_columns(result).items()

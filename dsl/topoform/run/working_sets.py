@@ -179,7 +179,7 @@ class _Search:
                 effort.outside *= parameters.growth
             elif has_stalled and before is not None and clock.remaining < math.inf:
                 working = WorkingSet.empty(self.sets).with_plans(_plan_of(findings))  # it has grown too hard
-            if share.over() and findings.plan is not None:
+            if share.remaining < _STOPPING_SECONDS and findings.plan is not None:
                 break
             self.job.hints[:] = self._proposal(working, position, effort, share)
             if findings.verdict:

@@ -30,7 +30,7 @@ def page(result: ResultData) -> bytes:
     ]
     scene, styles = scene_of(replace(result._drawing, layers=layers)), _resource("page.css")
     answers = with_answers(replace(result, outputs={}, _columns={}))
-    title = words.own_headline(result) if not result.violations else None
+    title = words.own_headline(result)
     scripts = ["page_tables.js"] * bool(result.outputs or answers.outputs or scene)
     scripts += ["page.js", "page_sheets.js", "page_picking.js"] * bool(scene) + ["page_alternatives.js"] * (
         len(plans) > 1

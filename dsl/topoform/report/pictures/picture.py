@@ -25,6 +25,7 @@ from topoform.report.pictures.scene import Marks, Scene, round_length, scene_of,
 from topoform.report.pictures.terrain import relief
 
 _LARGEST_INCHES = (8.6, 7.2)
+_LONGEST_TITLE = 80  # letters of a spec's own headline
 _ARROWHEAD = np.array([1.0, -1 + 0.62j, -0.55, -1 - 0.62j])  # as complex numbers, which turn by a product
 _PLATE = {"boxstyle": "round,pad=0.08", "facecolor": "white", "linewidth": 0, "alpha": 0.6}  # behind a label
 
@@ -46,12 +47,17 @@ def font_note(result: ResultData) -> str | None:
     return f"no installed font has `{shown}`, so a PNG shows boxes for them; write .svg or .html instead"
 
 
+def _title(result: ResultData) -> str:
+    own = words.own_headline(result)
+    return words.shortened(own, _LONGEST_TITLE) if own else words.headline(result)
+
+
 def _reasons(result: ResultData) -> list[str]:
     return [words.plain(item["message"]) for items in words.explained(result).values() for item in items]
 
 
 def _texts(result: ResultData) -> list[str]:
-    texts = [result.spec, result.objective_name, *_reasons(result), *group_colours(result._drawing.layers)]
+    texts = [result.spec, _title(result), *_reasons(result), *group_colours(result._drawing.layers)]
     for layer in result._drawing.layers:
         texts += [layer.name, *layer.ids, *(layer.end_ids or [])]
         texts += [str(row["label"]) for row in layer.details if "label" in row]
@@ -66,7 +72,7 @@ def _picture(result: ResultData, kind: str, dpi: int) -> bytes:
         figure = Figure(figsize=(width * inches, height * inches))
         axes = figure.add_axes((0, 0, 1, 1))
         subtitle = ", ".join([words.shortened(result.spec, 70), *words.standing(result)])
-        _caption(axes, words.headline(result), 1, 24, fontsize=14, fontweight="bold")
+        _caption(axes, _title(result), 1, 24, fontsize=14, fontweight="bold")
         _caption(axes, subtitle, 1, 9, color=MUTED, fontsize=9.5)
         if scene:
             _map(axes, scene, 72 * width * inches)

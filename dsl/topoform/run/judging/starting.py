@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection
 from contextlib import suppress
+from itertools import islice, zip_longest
 
 from topoform.arrays import Array
 from topoform.compile.evaluate.context import Context
@@ -53,10 +54,15 @@ def integer_names(context: Context, among: Collection[str]) -> list[str]:
 
 
 def misfit_note(violations: list[Violation]) -> str:
-    """Say what no longer fits in a plan."""
-    more = len(violations) - _QUOTED
-    rest = f"; and {more:,} more, which `topoform verify` lists" if more > 0 else ""
-    return f"the given plan no longer fits: {'; '.join(each.message for each in violations[:_QUOTED])}{rest}"
+    """Say what no longer fits in a plan, by the worst violations of a few rules."""
+    by_rule: dict[str, list[str]] = {}
+    for each in violations:
+        by_rule.setdefault(each.rule, []).append(each.message)
+    in_turn = (message for row in zip_longest(*by_rule.values()) for message in row if message)
+    quoted = list(islice(in_turn, _QUOTED))
+    more = len(violations) - len(quoted)
+    rest = f"; and {more:,} more, which `topoform verify` lists" if more else ""
+    return f"the given plan no longer fits: {'; '.join(quoted)}{rest}"
 
 
 def _take(job: Job, prepared: Prepared, x: Array, is_repaired: bool) -> None:
