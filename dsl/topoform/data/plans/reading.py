@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import math
 import os
+import unicodedata
 from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import Any
@@ -174,6 +175,6 @@ def _number(cell: Any) -> float | None:
 
 def _text(cell: object) -> str | None:
     if isinstance(cell, str):
-        return cell
+        return unicodedata.normalize("NFC", cell)  # as the ids of all data are
     is_number = isinstance(cell, Real) and not isinstance(cell, bool) and _number(cell) is not None
     return str(cell).removesuffix(".0") if is_number else None
