@@ -198,6 +198,23 @@ def test_the_shell_asks_the_same_questions(command, monkeypatch):
     )
 
 
+@pytest.mark.parametrize(
+    ("lines", "cost"),
+    [
+        (["from link=old.csv"], 42),
+        (["from link=old.csv", "keep link"], 45),  # `b` is full, so `e` joins `c`
+        (["from link=old.csv", "keep link", "keep"], 42),
+        (["from link=old.csv", "keep link", "from none"], 42),
+    ],
+)
+def test_the_shell_keeps_what_stands_until_it_is_told_otherwise(command, monkeypatch, lines, cost):
+    Path("old.csv").write_text("from,to\na,b\nb,c\n", "utf-8")
+    monkeypatch.setattr("sys.stdin", io.StringIO("\n".join([*lines, "solve"])))
+    code, out, _ = command("shell", *RUN)
+    assert code == 0
+    assert f"optimal: cost = {cost} " in out
+
+
 WAS = """
 input g: graph
 input colours: set
