@@ -81,6 +81,10 @@ class Linear:
     def _by_row(self) -> Sparse:
         return self.matrix(int(self.columns.max(initial=0)) + 1)
 
+    def columns_of(self, entry: int) -> Array:
+        """Return the columns that one of the expressions holds."""
+        return np.asarray(self.columns[self.rows == entry])
+
     def take(self, rows: Array) -> Linear:
         """The entries at these positions, in their order."""
         if self.plain is not None:

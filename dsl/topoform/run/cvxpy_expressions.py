@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import cvxpy as cp
@@ -39,7 +38,7 @@ def in_cvxpy(
         for sign in (1, -1):  # CVXPY knows the curvature of a product only if its factors have one sign
             if len(own := np.flatnonzero(np.sign(linear.coefficients[positions]) == sign)):
                 used, places = np.unique(entries[own], return_inverse=True)
-                arguments = replace(term.rows, arguments=term.written).take(used).arguments
+                arguments = term.written_arguments(used)
                 atoms = applied(term.rows.atom, in_cvxpy(name, arguments, model, variables, units))
                 terms = positions[own]
                 factors = Linear(linear.rows[terms], places, linear.coefficients[terms], linear.constant)

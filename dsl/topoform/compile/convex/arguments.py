@@ -9,6 +9,7 @@ import numpy as np
 
 from topoform.arrays import Array
 from topoform.compile.logic.definitions import Definition, Extent, add_helpers, register
+from topoform.compile.logic.products import McCormick, product_extent
 from topoform.compile.model import Model
 from topoform.compile.requirement import Requirement
 from topoform.errors import Span
@@ -29,7 +30,7 @@ class Sum(Definition):
         return self.terms.at(x)
 
     def operands(self, entry: int) -> Array:
-        return np.asarray(self.terms.columns[self.terms.rows == entry])
+        return self.terms.columns_of(entry)
 
     def extent(self, extent_of: Extent) -> tuple[Array, Array]:
         return extent_of(self.terms)
@@ -53,7 +54,7 @@ def shortened(model: Model, arguments: Linear, span: Span) -> Linear:
 
 
 @dataclass(eq=False)
-class Switched(Definition):
+class Switched(McCormick):
     """Columns that equal a linear expression where their switch is 1, and are 0 where it is 0."""
 
     switches: Linear
@@ -64,23 +65,13 @@ class Switched(Definition):
         return np.where(switches == 0, 0.0, switches * self.terms.at(x))
 
     def operands(self, entry: int) -> Array:
-        return np.asarray(self.terms.columns[self.terms.rows == entry])
+        return self.terms.columns_of(entry)
 
     def extent(self, extent_of: Extent) -> tuple[Array, Array]:
-        return _with_zero(*extent_of(self.terms))
+        return product_extent(extent_of, self.terms)
 
-    def at_least(self, model: Model, entries: Array) -> Iterator[Requirement]:
-        yield from self._held(entries, -1.0)
-
-    def at_most(self, model: Model, entries: Array) -> Iterator[Requirement]:
-        yield from self._held(entries, 1.0)
-
-    def _held(self, entries: Array, sign: float) -> Iterator[Requirement]:
-        """Yield the rows by which `sign * column` is at most its true value, with the switch off and on."""
-        own, terms = self.own(entries) * sign, self.terms.take(entries) * sign
-        switches = self.switches.take(entries)
-        yield Requirement(self.span, entries, own, "<=", switches, when_off=terms)
-        yield Requirement(self.span, entries, own - terms, "<=", 1 - switches, when_off=-terms)
+    def switch_and_factor(self, entries: Array) -> tuple[Linear, Linear]:
+        return self.switches.take(entries), self.terms.take(entries)
 
 
 def switched_linear(model: Model, switches: Linear, terms: Linear, span: Span) -> Linear:
@@ -93,14 +84,10 @@ def switched_linear(model: Model, switches: Linear, terms: Linear, span: Span) -
     own_switches, own_terms = merged(switches.take(varying)), merged(terms.take(varying))
 
     def create(new: Array) -> Array:
-        ends = _with_zero(*model.extent(own_terms.take(new)))
+        ends = product_extent(model.extent, own_terms.take(new))
         helpers = add_helpers(model, "switched", span, len(new), *ends, integer=False)
         return register(model, Switched(*helpers, own_switches.take(new), own_terms.take(new)))
 
     columns = model.memos["switched"].columns(paired(hashes(own_switches), hashes(own_terms)), create)
     constants = switches * np.where(terms.varies, 0.0, terms.constant)
     return Linear.variables(columns).summed(varying, len(terms)) + constants
-
-
-def _with_zero(least: Array, most: Array) -> tuple[Array, Array]:
-    return np.minimum(least, 0), np.maximum(most, 0)

@@ -99,7 +99,7 @@ class Piecewise(Definition):
         return self.points.at(self.arguments.at(x))
 
     def operands(self, entry: int) -> Array:
-        return np.asarray(self.arguments.columns[self.arguments.rows == entry])
+        return self.arguments.columns_of(entry)
 
     def extent(self, extent_of: Extent) -> tuple[Array, Array]:
         return self.points.ranges(self.points.ys)
@@ -140,7 +140,7 @@ class Fills(Definition):
 
     def operands(self, entry: int) -> Array:
         owner = self.points.owners[self.points.starts[self.segments[entry]]]
-        return np.asarray(self.arguments.columns[self.arguments.rows == owner])
+        return self.arguments.columns_of(owner)
 
 
 def interpolated(

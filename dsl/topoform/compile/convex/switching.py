@@ -88,7 +88,7 @@ def _suits_big_m(model: Model, found: list[tuple[Term, Array, Array]]) -> bool:
     tighten it.
     """
     for term, _, entries in found:
-        written = replace(term.rows, arguments=term.written).take(entries).arguments
+        written = term.written_arguments(entries)
         is_finite = np.isfinite(model.extent(term.own(entries))).all() and not terms_in(model, written)
         is_shared = len(written.columns) > _MOST_COPIES * len(np.unique(written.columns))
         if not (is_finite and is_shared) or term.shape.needs_domain[entries].any():
@@ -106,7 +106,7 @@ class Enforced(Definition):
         return np.asarray(np.heaviside(0.5 - self.off.at(x), 0))
 
     def operands(self, entry: int) -> Array:
-        return np.asarray(self.off.columns[self.off.rows == entry])
+        return self.off.columns_of(entry)
 
     def at_least(self, model: Model, entries: Array) -> Iterator[Requirement]:
         yield Requirement(self.span, entries, 1 - self.off.take(entries) - self.own(entries))
@@ -167,7 +167,7 @@ def _switched_terms(model: Model, switches: Linear, terms: Linear) -> Linear:
 def _switched_term(model: Model, switches: Linear, term: Term, entries: Array) -> Linear:
     """Multiply some entries of a term by their switches."""
     atom, rows = term.rows.atom, term.rows
-    written = replace(rows, arguments=term.written).take(entries).arguments
+    written = term.written_arguments(entries)
     least, most = map(rows.by_row, model.extent(written))
     anchors = np.zeros(least.shape)
     if atom.kind == "exp":

@@ -72,6 +72,10 @@ class Term(Definition):
         values = self.rows.true_values(x)
         return np.where(np.isinf(values) & ~self.is_used, self.idle_values, values)
 
+    def written_arguments(self, entries: Array) -> Linear:
+        """Return the arguments of some entries, as they were before the long ones were given columns."""
+        return replace(self.rows, arguments=self.written).take(entries).arguments
+
     def operands(self, entry: int) -> Array:
         return self.rows.take(np.array([entry])).operands
 

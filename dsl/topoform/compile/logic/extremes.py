@@ -79,7 +79,7 @@ class Picks(Definition):
         return np.where(np.bincount(self.owners, np.isnan(terms))[self.owners] > 0, np.nan, picked)
 
     def operands(self, entry: int) -> Array:
-        return np.asarray(self.terms.columns[self.terms.rows == entry])
+        return self.terms.columns_of(entry)
 
 
 def maximum(model: Model, function: str, terms: Linear, owners: Array, size: int, span: Span) -> Linear:

@@ -41,7 +41,7 @@ class InequalityTest(Definition):
         return np.where(np.isnan(excess), np.nan, excess <= np.where(self.is_integer, 0.0, allowed))
 
     def operands(self, entry: int) -> Array:
-        return np.asarray(self.excess.columns[self.excess.rows == entry])
+        return self.excess.columns_of(entry)
 
     def at_most(self, model: Model, entries: Array) -> Iterator[Requirement]:
         yield from self._holds_unless(model, entries, self.excess.take(entries), 1 - self.own(entries))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -21,8 +22,29 @@ from topoform.model.memo import hashes
 from topoform.model.terms import either, masked, merged, term_counts, terms_of
 
 
+class McCormick(Definition):
+    """Columns that McCormick's inequalities hold to a switch, which is 0 or 1, times a linear factor."""
+
+    @abstractmethod
+    def switch_and_factor(self, entries: Array) -> tuple[Linear, Linear]:
+        """Return the two expressions whose product some entries are."""
+
+    def at_least(self, model: Model, entries: Array) -> Iterator[Requirement]:
+        yield from self._held(entries, -1.0)
+
+    def at_most(self, model: Model, entries: Array) -> Iterator[Requirement]:
+        yield from self._held(entries, 1.0)
+
+    def _held(self, entries: Array, sign: float) -> Iterator[Requirement]:
+        """Yield the rows by which `sign * product` is at most its true value, with the switch off and on."""
+        switch, factor = self.switch_and_factor(entries)
+        product, factor = self.own(entries) * sign, factor * sign
+        yield Requirement(self.span, entries, product, "<=", switch, when_off=factor)
+        yield Requirement(self.span, entries, product - factor, "<=", 1 - switch, when_off=-factor)
+
+
 @dataclass(eq=False)
-class Product(Definition):
+class Product(McCormick):
     """Columns that equal a binary column, the *switch*, times a linear *factor* that has no constant."""
 
     switches: Array
@@ -33,23 +55,13 @@ class Product(Definition):
         return np.asarray(x[self.switches] * self.factors.at(x))
 
     def operands(self, entry: int) -> Array:
-        return np.asarray(self.factors.columns[self.factors.rows == entry])
+        return self.factors.columns_of(entry)
 
     def extent(self, extent_of: Extent) -> tuple[Array, Array]:
-        return _product_extent(extent_of, self.factors)
+        return product_extent(extent_of, self.factors)
 
-    def at_least(self, model: Model, entries: Array) -> Iterator[Requirement]:
-        yield from self._held(entries, -1.0)
-
-    def at_most(self, model: Model, entries: Array) -> Iterator[Requirement]:
-        yield from self._held(entries, 1.0)
-
-    def _held(self, entries: Array, sign: float) -> Iterator[Requirement]:
-        """Yield the rows by which `sign * product` is at most its true value, with the switch off and on."""
-        product, factor = self.own(entries) * sign, self.factors.take(entries) * sign
-        switch = Linear.variables(self.switches[entries])
-        yield Requirement(self.span, entries, product, "<=", switch, when_off=factor)
-        yield Requirement(self.span, entries, product - factor, "<=", 1 - switch, when_off=-factor)
+    def switch_and_factor(self, entries: Array) -> tuple[Linear, Linear]:
+        return Linear.variables(self.switches[entries]), self.factors.take(entries)
 
 
 def product(model: Model, one: Linear, other: Linear, span: Span) -> Linear:
@@ -141,13 +153,14 @@ def _columns(
     def create(new: Array) -> Array:
         own = factors.take(new)
         helpers = add_helpers(
-            model, "product", span, len(new), *_product_extent(model.extent, own), is_integer
+            model, "product", span, len(new), *product_extent(model.extent, own), is_integer
         )
         return register(model, Product(*helpers, switches[new], own, is_of_binaries))
 
     return model.memos["product"].columns(hashes(replace(factors, constant=switches)), create)
 
 
-def _product_extent(extent_of: Extent, factors: Linear) -> tuple[Array, Array]:
+def product_extent(extent_of: Extent, factors: Linear) -> tuple[Array, Array]:
+    """Return the least and the most of a switch times each factor."""
     least, most = extent_of(factors)
     return np.minimum(least, 0), np.maximum(most, 0)
