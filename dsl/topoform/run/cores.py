@@ -229,9 +229,8 @@ class _CoreSearch:
     def _lowered(self, context: Context) -> Prepared:
         """Lower the spec with no shortcut, as one is known to be right only for the complete graph."""
         solver = self.job.solver
-        shortcuts = (each.name for each in context.checked.program.statements if t.is_shortcut(each))
         with solver.clock.timing("compile"), solver.running(CORE):
-            prepared = prepare(context, solver, {*self.job.dropped, *shortcuts})
+            prepared = prepare(context, solver, self.job.dropped_and_shortcuts(context.checked))
         self.job.offer_hints(prepared)
         return prepared
 

@@ -71,6 +71,10 @@ class Job:
             rule for rule in context.checked.all(t.Rule) if rule.required and rule.name not in self.dropped
         ]
 
+    def dropped_and_shortcuts(self, checked: Checked) -> set[str]:
+        """Name the statements that a model with no shortcut leaves out."""
+        return {*self.dropped, *(each.name for each in checked.program.statements if t.is_shortcut(each))}
+
     def _posing(self, earlier: Sequence[Goal], goal: Goal) -> Callable[[Context], None]:
         """Return what makes the job's additions to a model, and then poses one goal in it."""
 
@@ -93,8 +97,8 @@ class Job:
         solver = self.solver.within(seconds)
         for start in checked.all(t.Start):
             solver = solver.without(start_step(start))
-        shortcuts = (each.name for each in checked.program.statements if t.is_shortcut(each))
-        return Job(solver, Findings(solver, goals or [Goal("", False)]), {*self.dropped, *shortcuts}, extend)
+        findings = Findings(solver, goals or [Goal("", False)])
+        return Job(solver, findings, self.dropped_and_shortcuts(checked), extend)
 
     def optimise_goals(self, context: Context, first: int, full_bound: GoalBound | None = None) -> None:
         """Solve the goals in order, from position `first` on.

@@ -74,8 +74,7 @@ def solve_on_working_sets(job: Job, context: Context) -> Context | None:
         why_not = "the spec has a `search`, or the backend is a heuristic"
     if not job.solver.uses(WORKING_SETS, why_not):
         return None
-    shortcuts = (each.name for each in context.checked.program.statements if t.is_shortcut(each))
-    job = replace(job, dropped={*job.dropped, *shortcuts})
+    job = replace(job, dropped=job.dropped_and_shortcuts(context.checked))
     return _Search(job, context, sets, parameters).solve()
 
 

@@ -7,6 +7,7 @@ import time
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 from topoform.data.plans.reading import PlanReader
@@ -32,7 +33,7 @@ class Inquiry:
     began: float = field(default_factory=time.perf_counter)
     notes: list[str] = field(default_factory=list)
 
-    @property
+    @cached_property
     def shapes(self) -> dict[str, Shape]:
         checked = self.session.spec._checked
         return plan_shapes(checked.scope, checked.only(t.Search))
