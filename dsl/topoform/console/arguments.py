@@ -92,6 +92,10 @@ def is_table(word: str) -> bool:
     return bool(re.match(r"\w+=", word)) and not os.path.isfile(word)
 
 
+def add_out(parser: argparse.ArgumentParser, purpose: str) -> None:
+    parser.add_argument("--out", action="append", default=[], type=Path, metavar="FILE", help=purpose)
+
+
 def add_tiles(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--tiles", metavar="URL", help="a page's street map, with {z}, {x} and {y} (default: OpenStreetMap)"

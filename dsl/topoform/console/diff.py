@@ -26,14 +26,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("after", type=Path, metavar="B.json", help="the later result")
     parser.add_argument("--all", action="store_true", help=f"list every row, and not {_MOST_ROWS} of a table")
     parser.add_argument("--json", action="store_true", help="print the difference as JSON")
-    parser.add_argument(
-        "--out",
-        action="append",
-        default=[],
-        type=Path,
-        metavar="FILE",
-        help="also write .html, .png and so on",
-    )
+    arguments.add_out(parser, "also write .html, .png and so on")
     arguments.add_tiles(parser)
 
 

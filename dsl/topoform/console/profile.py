@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rich.text import Text
@@ -32,9 +31,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--data", metavar="FILE.toml", help="a plan's inputs, of which it takes those it needs"
     )
     parser.add_argument("--json", action="store_true", help="print the figures as JSON")
-    parser.add_argument(
-        "--out", action="append", default=[], type=Path, metavar="FILE", help="draw it, as .png or .svg"
-    )
+    arguments.add_out(parser, "draw it, as .png or .svg")
 
 
 def execute(args: argparse.Namespace) -> int:

@@ -54,9 +54,7 @@ def add_reporting(parser: argparse.ArgumentParser) -> None:
         "-v", "--verbose", action="count", default=0, help="log the solve; twice for every LP"
     )
     kinds = ".json, .csv, .xlsx, .geojson, .gpkg, .kml, .graphml, .png, .svg or .html"
-    parser.add_argument(
-        "--out", action="append", default=[], type=Path, metavar="FILE", help=f"also write {kinds}"
-    )
+    arguments.add_out(parser, f"also write {kinds}")
     arguments.add_tiles(parser)
 
 

@@ -37,14 +37,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--points", type=int, default=10, metavar="N", help="the most points (default: 10)")
     arguments.add_solving(parser)
     parser.add_argument("--json", action="store_true", help="print the curve as JSON")
-    parser.add_argument(
-        "--out",
-        action="append",
-        default=[],
-        type=Path,
-        metavar="FILE",
-        help="write the curve as .csv, .json, .png or .svg",
-    )
+    arguments.add_out(parser, "write the curve as .csv, .json, .png or .svg")
     parser.add_argument(
         "--plan",
         action="append",
